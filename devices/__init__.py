@@ -1,0 +1,1 @@
+"""Bytes in, recordings and cuff readings out."""

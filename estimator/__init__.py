@@ -1,0 +1,49 @@
+"""Arrays in, numbers out: beats, windows of features, calibration, estimates and their accuracy.
+
+The names below are the public interface; the modules are not. They reach SciPy as `scipy.signal` and so on, which
+loads on first use, so importing this package costs little more than NumPy.
+"""
+
+from estimator.accuracy import Accuracy, Errors, Score, score_reading, score_readings, summarise_accuracy
+from estimator.anchors import READING_SPAN_S, Anchor, anchor_readings
+from estimator.calibration import MAX_READINGS, VERSION, Calibration, calibrate, calibration_history
+from estimator.estimates import Estimates, estimate, estimate_series
+from estimator.hints import explain_no_anchors
+from estimator.inputs import CuffReading, Flag, InputError, Recording, Signal
+from estimator.methods import DEFAULT_METHOD, METHODS
+from estimator.simulator import Simulation, simulate
+from estimator.windows import PULSE_FEATURES, FeatureSet, Status, Windows
+
+__all__ = [
+    "DEFAULT_METHOD",
+    "MAX_READINGS",
+    "METHODS",
+    "PULSE_FEATURES",
+    "READING_SPAN_S",
+    "VERSION",
+    "Accuracy",
+    "Anchor",
+    "Calibration",
+    "CuffReading",
+    "Errors",
+    "Estimates",
+    "FeatureSet",
+    "Flag",
+    "InputError",
+    "Recording",
+    "Score",
+    "Signal",
+    "Simulation",
+    "Status",
+    "Windows",
+    "anchor_readings",
+    "calibrate",
+    "calibration_history",
+    "estimate",
+    "estimate_series",
+    "explain_no_anchors",
+    "score_reading",
+    "score_readings",
+    "simulate",
+    "summarise_accuracy",
+]

@@ -1,0 +1,83 @@
+"""Calibrations: one method fitted to one person's readings on one sensor set-up."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from estimator.anchors import Anchor, feature_columns
+from estimator.delay import align
+from estimator.inputs import Flag, InputError
+from estimator.methods import DEFAULT_METHOD, find_method
+from estimator.methods.interface import Method, Observations, Parameters
+
+VERSION = "1"
+MAX_READINGS = 120
+_FORMAT = 1
+_DOUBTFUL = {Flag.IRREGULAR_PULSE, Flag.LOOSE_CUFF, Flag.WRONG_POSITION}
+_DOUBTFUL_TRUST = 0.25
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """All that is needed to turn windows into pressures.
+
+    `time_s` is when its newest reading was taken. `hold` is the readings' mean (SBP, DBP), the yardstick for its
+    error. `ptt_ms` is their typical transit time, which settles which pulse belongs to which beat.
+    """
+
+    method: str
+    estimator_version: str
+    time_s: float
+    readings: int
+    hold: tuple[float, float]
+    ptt_ms: float
+    parameters: Parameters
+
+    def to_json(self) -> dict[str, Any]:
+        return {"format": _FORMAT, **asdict(self), "hold": list(self.hold)}
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Self:
+        fields = dict(stored)
+        if (found := fields.pop("format", None)) != _FORMAT:
+            raise InputError(f"This calibration has format {found!r}, and only {_FORMAT} is known. Upgrade Cuffless.")
+        try:
+            return cls(**fields | {"hold": tuple(fields["hold"])})
+        except (KeyError, TypeError) as error:
+            raise InputError(f"This calibration is damaged ({error}). Recalibrate.") from error
+
+
+def calibrate(anchors: Sequence[Anchor], method: str | Method = DEFAULT_METHOD) -> Calibration:
+    """Fit a method to the newest `MAX_READINGS` of these anchors, which come oldest first."""
+    method, anchors = find_method(method), anchors[-MAX_READINGS:]
+    if len(anchors) < method.min_readings:
+        raise InputError(
+            f"The method {method.name} needs {method.min_readings} cuff readings taken while the signals were good, "
+            f"and has {len(anchors)}. Take more readings while wearing the sensors."
+        )
+    readings = [anchor.reading for anchor in anchors]
+    columns = feature_columns(anchors)
+    features = align(columns, np.quantile(columns["ptt_ms"], 0.5, method="lower"))
+    time_s = np.array([reading.time_s for reading in readings])
+    pressure = np.array([(reading.sbp, reading.dbp) for reading in readings], dtype=float)
+    trust = np.array([_DOUBTFUL_TRUST if reading.flags & _DOUBTFUL else 1.0 for reading in readings])
+    seen = Observations(features, time_s[-1] - time_s, np.array([anchor.quality for anchor in anchors]))
+    sbp, dbp = pressure.mean(axis=0).tolist()
+    return Calibration(
+        method=method.name,
+        estimator_version=VERSION,
+        time_s=float(time_s[-1]),
+        readings=len(anchors),
+        hold=(sbp, dbp),
+        ptt_ms=float(np.median(features["ptt_ms"])),
+        parameters=method.fit(seen, pressure, trust),
+    )
+
+
+def calibration_history(anchors: Sequence[Anchor], method: str | Method = DEFAULT_METHOD) -> list[Calibration]:
+    """A version for each time that a reading was taken, fitted to the readings up to then, once there are enough."""
+    counts = {anchor.reading.time_s: count for count, anchor in enumerate(anchors, 1)}
+    needed = find_method(method).min_readings
+    return [calibrate(anchors[:count], method) for count in counts.values() if count >= needed]

@@ -1,0 +1,41 @@
+"""The one interface that every method has."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from estimator.inputs import Floats
+from estimator.windows import FeatureSet
+
+Parameters = dict[str, Any]
+INTERVAL_SHARE = 0.9
+CUFF_SD_MMHG = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Features, the time from the newest cuff reading in seconds, and signal quality, one row each."""
+
+    features: Mapping[str, Floats]
+    age_s: Floats
+    quality: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Rows of (SBP, DBP) in mmHg, and how far the 90% interval reaches to either side of each."""
+
+    pressure: Floats
+    margin: Floats
+
+
+class Method(Protocol):
+    name: str
+    summary: str
+    feature_set: FeatureSet
+    min_readings: int
+
+    def fit(self, seen: Observations, pressure: Floats, trust: Floats) -> Parameters:
+        """Plain JSON from rows of (SBP, DBP), oldest first. `trust` is 1 for a sound reading and less otherwise."""
+
+    def predict(self, parameters: Parameters, seen: Observations) -> Prediction: ...

@@ -1,0 +1,101 @@
+"""ECG and PPG of an invented person whose pressure is known, for tests and demonstrations."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimator.anchors import READING_SPAN_S
+from estimator.inputs import CuffReading, Floats, Recording, Signal
+
+Course = float | Callable[[Floats], Floats]
+
+# (time from R in seconds, width in seconds, height) of the P, Q, R, S and T waves.
+_ECG_WAVES = (-0.16, 0.022, 0.12), (-0.028, 0.008, -0.1), (0.0, 0.01, 1.0), (0.03, 0.009, -0.22), (0.25, 0.045, 0.28)
+_PTT_AT_120_MMHG_S = 0.33
+_PTT_S_PER_MMHG = -0.0012
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """A recording and its truth, beat by beat: Unix times of the R and pulse peaks, and pressures in mmHg."""
+
+    recording: Recording
+    r_s: Floats
+    pulse_s: Floats
+    sbp: Floats
+    dbp: Floats
+
+    def reading(self, time_s: float) -> CuffReading:
+        """What a perfect cuff, finishing at this time, would show."""
+        beats = (self.r_s > time_s - READING_SPAN_S / 2) & (self.r_s <= time_s)
+        return CuffReading(time_s, round(self.sbp[beats].mean()), round(self.dbp[beats].mean()))
+
+
+def simulate(
+    *,
+    seconds: float,
+    start_s: float = 1_750_000_000.0,
+    sbp: Course = 120.0,
+    hr_bpm: Course = 70.0,
+    ecg_rate_hz: float = 250.0,
+    ppg_rate_hz: float = 125.0,
+    delay_ms: Course = 0.0,
+    noise: float = 0.01,
+    seed: int = 0,
+) -> Simulation:
+    """Simulate one session. `sbp`, `hr_bpm` and the PPG's `delay_ms` are constants or functions of Unix time.
+
+    The pulse arrives 1.2 ms sooner for each mmHg of SBP, and DBP moves half as far as SBP. Nothing else about the
+    pulse follows pressure, so simulated accuracy says nothing about accuracy on people.
+    """
+    random = np.random.default_rng(seed)
+    r_s = _beat_times(seconds, start_s, hr_bpm, random)
+    systolic = _follow(sbp, start_s + r_s)
+    ptt_s = _PTT_AT_120_MMHG_S + _PTT_S_PER_MMHG * (systolic - 120) + random.normal(0, 0.001, len(r_s))
+    pulse_s = r_s + ptt_s + _follow(delay_ms, start_s + r_s) / 1000
+    ecg = _sample(_heartbeat, r_s, seconds, ecg_rate_hz, noise, random)
+    ppg = _sample(_pulse, pulse_s, seconds, ppg_rate_hz, noise, random)
+    recording = Recording(
+        Signal(ecg, ecg_rate_hz, start_s, "ECG"), Signal(ppg, ppg_rate_hz, start_s, "PPG"), format="simulated"
+    )
+    inside = (r_s >= 0) & (r_s < seconds)
+    systolic = systolic[inside]
+    return Simulation(recording, start_s + r_s[inside], start_s + pulse_s[inside], systolic, 18 + systolic / 2)
+
+
+def _follow(course: Course, time_s: Floats) -> Floats:
+    return np.broadcast_to(course(time_s) if callable(course) else course, time_s.shape).astype(float)
+
+
+def _beat_times(seconds: float, start_s: float, hr_bpm: Course, random: np.random.Generator) -> Floats:
+    time_s = np.arange(-3, seconds + 3, 0.1)
+    breathing = 1 + 0.03 * np.sin(2 * np.pi * time_s / 4.3)
+    beats = np.cumsum(_follow(hr_bpm, start_s + time_s) * breathing) / 600
+    whole = np.arange(1, int(beats[-1]))
+    return np.interp(whole + random.normal(0, 0.01, len(whole)), beats, time_s)
+
+
+def _heartbeat(from_r_s: Floats) -> Floats:
+    return np.sum([height * np.exp(-0.5 * ((from_r_s - at) / width) ** 2) for at, width, height in _ECG_WAVES], axis=0)
+
+
+def _pulse(from_peak_s: Floats) -> Floats:
+    systolic = np.exp(-0.5 * (from_peak_s / np.where(from_peak_s < 0, 0.06, 0.11)) ** 2)
+    return systolic + 0.35 * np.exp(-0.5 * ((from_peak_s - 0.3) / np.where(from_peak_s < 0.3, 0.07, 0.17)) ** 2)
+
+
+def _sample(
+    shape: Callable[[Floats], Floats],
+    at_s: Floats,
+    seconds: float,
+    rate_hz: float,
+    noise: float,
+    random: np.random.Generator,
+) -> Floats:
+    count = round(seconds * rate_hz)
+    index = np.round(at_s * rate_hz).astype(int)[:, None] + np.arange(int(-0.35 * rate_hz), int(0.9 * rate_hz))
+    inside = (index >= 0) & (index < count)
+    samples = np.bincount(index[inside], shape(index / rate_hz - at_s[:, None])[inside], minlength=count)
+    wander = 5 * np.sin(2 * np.pi * np.arange(count) / rate_hz / 4.3)
+    return samples + noise * (wander + random.normal(size=count))

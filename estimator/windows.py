@@ -1,0 +1,76 @@
+"""Windows of features: all that calibration and estimation know of a recording."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimator.inputs import Floats, Ints, Mask
+
+Statuses = NDArray[np.object_]
+
+
+class Status(StrEnum):
+    """Why a window has a pressure (the first two) or has none."""
+
+    OK = "ok"
+    BEFORE_CALIBRATION = "before_calibration"
+    UNCALIBRATED = "uncalibrated"
+    NO_SIGNAL = "no_signal"
+    POOR_ECG = "poor_ecg"
+    POOR_PPG = "poor_ppg"
+    UNPAIRED = "unpaired"
+    IMPLAUSIBLE = "implausible"
+
+
+@dataclass(frozen=True)
+class FeatureSet:
+    """Names a family of window features. The version rises whenever stored values would differ."""
+
+    name: str
+    version: int
+
+
+PULSE_FEATURES = FeatureSet("pulse", 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """Equal-length columns, one row per window.
+
+    `status` holds `Status` values as plain strings and `quality` runs from 0 to 1. `features` has at least `hr_bpm`
+    and `ptt_ms`, and is NaN where a window is withheld. Features are exact in 32 bits, so storing them so loses
+    nothing.
+    """
+
+    start_s: Floats
+    end_s: Floats
+    status: Statuses
+    quality: Floats
+    features: Mapping[str, Floats]
+
+    def __len__(self) -> int:
+        return len(self.start_s)
+
+    @property
+    def usable(self) -> Mask:
+        return np.asarray(self.status == Status.OK.value)
+
+    def take(self, rows: Mask | Ints | slice) -> Self:
+        features = {name: column[rows] for name, column in self.features.items()}
+        return type(self)(self.start_s[rows], self.end_s[rows], self.status[rows], self.quality[rows], features)
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """One or more sets of windows as one, in order of time."""
+        joined = cls(
+            np.concatenate([part.start_s for part in parts]),
+            np.concatenate([part.end_s for part in parts]),
+            np.concatenate([part.status for part in parts]),
+            np.concatenate([part.quality for part in parts]),
+            {name: np.concatenate([part.features[name] for part in parts]) for name in parts[0].features},
+        )
+        return joined.take(np.argsort(joined.start_s, kind="stable"))
