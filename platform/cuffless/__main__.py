@@ -1,0 +1,8 @@
+"""`python -m cuffless`."""
+
+import sys
+
+from cuffless.cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,91 @@
+"""The `cuffless` command. Each command is a module here with `add_arguments(parser)` and `run(args)`.
+
+Only the chosen command's module is imported, so a command pays for nothing that it does not use.
+"""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+__all__ = ["main"]
+
+_COMMANDS = {
+    "estimate": "Turn one person's recordings and cuff readings into blood pressure, as CSV.",
+    "beats": "List a recording's R peaks and pulse peaks, as CSV.",
+    "readings": "List the readings in a cuff's export, as CSV.",
+    "inspect": "Say what was recognised in recordings: channels, rates, times, gaps and warnings.",
+    "methods": "List the estimation methods.",
+    "serve": "Run the platform: web server, worker and scheduler.",
+    "demo": "Run the platform with simulated patients.",
+    "manage": "Run one of Django's own commands, such as createsuperuser.",
+    "push": "Send recordings and cuff readings to a server, as a phone app does.",
+}
+_BAD_INPUT = 2
+# As a shell reports a process that SIGINT or SIGPIPE ended.
+_INTERRUPTED = 130
+_BROKEN_PIPE = 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    try:
+        status = _dispatch(list(sys.argv[1:] if argv is None else argv))
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes standard output again on exit, and would complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _BROKEN_PIPE
+    return status
+
+
+def _dispatch(words: list[str]) -> int:
+    name = _overview().parse_args(words[:1] or ["--help"]).command
+    command = import_module(f"{__name__}.{name}")
+    if name == "manage":
+        args = argparse.Namespace(arguments=words[1:])
+    else:
+        parser = argparse.ArgumentParser(prog=f"cuffless {name}", description=_COMMANDS[name], allow_abbrev=False)
+        command.add_arguments(parser)
+        args = parser.parse_intermixed_args(words[1:])
+    from estimator import InputError  # Here, so that --help and --version need no NumPy.
+
+    try:
+        return command.run(args) or 0
+    except InputError as error:
+        return _refuse(str(error))
+    except OSError as error:
+        if error.filename is None:
+            raise
+        return _refuse(f"{error.filename}: {error.strerror}. Check the path and its permissions.")
+
+
+def _refuse(message: str) -> int:
+    print("cuffless:", " ".join(message.splitlines()), file=sys.stderr)
+    return _BAD_INPUT
+
+
+def _overview() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="cuffless",
+        description="Blood pressure from wearable ECG and PPG plus a few cuff readings.",
+        epilog="`cuffless COMMAND --help` describes a command.",
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, summary in _COMMANDS.items():
+        commands.add_parser(name, help=summary)
+    return parser
+
+
+class _Version(argparse.Action):
+    """Looks the version up only when asked, since reading package metadata is slow."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print("cuffless", version("cuffless"))
+        parser.exit()
