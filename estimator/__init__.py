@@ -5,12 +5,16 @@ loads on first use, so importing this package costs little more than NumPy.
 """
 
 from estimator.accuracy import Accuracy, Errors, Score, score_reading, score_readings, summarise_accuracy
+from estimator.analysis import Analysis, analyse
 from estimator.anchors import READING_SPAN_S, Anchor, anchor_readings
+from estimator.beats import Beats
 from estimator.calibration import MAX_READINGS, VERSION, Calibration, calibrate, calibration_history
+from estimator.ecg import best_lead, find_r_peaks
 from estimator.estimates import Estimates, estimate, estimate_series
 from estimator.hints import explain_no_anchors
 from estimator.inputs import CuffReading, Flag, InputError, Recording, Signal
 from estimator.methods import DEFAULT_METHOD, METHODS
+from estimator.ppg import find_pulse_peaks
 from estimator.simulator import Simulation, simulate
 from estimator.windows import PULSE_FEATURES, FeatureSet, Status, Windows
 
@@ -22,7 +26,9 @@ __all__ = [
     "READING_SPAN_S",
     "VERSION",
     "Accuracy",
+    "Analysis",
     "Anchor",
+    "Beats",
     "Calibration",
     "CuffReading",
     "Errors",
@@ -36,12 +42,16 @@ __all__ = [
     "Simulation",
     "Status",
     "Windows",
+    "analyse",
     "anchor_readings",
+    "best_lead",
     "calibrate",
     "calibration_history",
     "estimate",
     "estimate_series",
     "explain_no_anchors",
+    "find_pulse_peaks",
+    "find_r_peaks",
     "score_reading",
     "score_readings",
     "simulate",

@@ -1,0 +1,54 @@
+"""From a recording to its beats and its windows of features."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimator.beats import Beats, measure_beats
+from estimator.ecg import find_complexes
+from estimator.features import window_features
+from estimator.grid import Grid
+from estimator.inputs import Floats, InputError, Recording, Signal
+from estimator.ppg import find_pulses
+from estimator.quality import judge
+from estimator.windows import Status, Windows
+
+_WINDOW_RANGE_S = 5.0, 600.0
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    beats: Beats
+    windows: Windows
+
+
+def analyse(recording: Recording, *, window_s: float = 30.0) -> Analysis:
+    """Find, pair and grade the beats, and describe each window of `window_s` from the recording's start.
+
+    A poor stretch gives windows whose status says so. `InputError` is for a recording that can give none: a missing,
+    flat or too slowly sampled signal, or two that do not overlap.
+    """
+    if not _WINDOW_RANGE_S[0] <= window_s <= _WINDOW_RANGE_S[1]:
+        raise InputError(f"A window of {window_s:g} s cannot be used. Choose 5 to 600 s.")
+    ecg, ppg = _both_signals(recording)
+    complexes, pulses = find_complexes(ecg), find_pulses(ppg)
+    beats, arrivals = measure_beats(complexes, pulses)
+    grid = Grid.covering(recording.start_s, recording.end_s, window_s)
+    status, quality = judge(grid, (ecg, ppg), complexes, pulses, beats, arrivals)
+    features = window_features(grid, complexes, pulses, beats, arrivals)
+    status[(status == Status.OK.value) & ~np.isfinite(list(features.values())).all(axis=0)] = Status.POOR_PPG.value
+    kept = {name: _single(np.where(status == Status.OK.value, column, np.nan)) for name, column in features.items()}
+    return Analysis(beats, Windows(grid.edges_s[:-1], grid.edges_s[1:], status, _single(quality), kept))
+
+
+def _both_signals(recording: Recording) -> tuple[Signal, Signal]:
+    ecg, ppg = recording.ecg, recording.ppg
+    if ecg is None or ppg is None:
+        raise InputError(f"The recording has no {'PPG' if ecg else 'ECG'}. Pressure needs both: add the other signal.")
+    if min(ecg.end_s, ppg.end_s) <= max(ecg.start_s, ppg.start_s):
+        raise InputError("The ECG and the PPG do not overlap in time. Check that they are from the same session.")
+    return ecg, ppg
+
+
+def _single(values: Floats) -> Floats:
+    return values.astype(np.float32).astype(np.float64)

@@ -1,0 +1,89 @@
+"""Finding the heartbeats in an ECG."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from estimator.filters import Trace, condition, refine
+from estimator.inputs import Floats, InputError, Mask, Signal
+from estimator.likeness import grade, likeness
+from estimator.pieces import Columns, find_in_pieces, require_waveform
+from estimator.rhythm import Rules, pick_beats, prematurity
+
+_LOWEST_RATE_HZ = 49.0
+_QRS_BAND_HZ = 8.0, 22.0
+_SHAPE_BAND_HZ = 3.0, 25.0
+_SMOOTHING_S = 0.03
+_RULES = Rules(refractory_s=0.22, certain=0.4, faint=0.15, echo_s=0.36, echo=0.55)
+_SHAPE_S = np.arange(-0.1, 0.121, 0.01)
+
+
+@dataclass(frozen=True, eq=False)
+class Complexes:
+    """QRS complexes, one row each, with a quality from 0 to 1.
+
+    `centre_s` is the middle of a complex's energy. Arrival times are counted from it because, where R and S are about
+    equally tall, the peak can be either from one session to the next.
+    """
+
+    r_s: Floats
+    centre_s: Floats
+    quality: Floats
+    ectopic: Mask
+
+
+def find_r_peaks(signal: Signal) -> Floats:
+    """Unix times of every heartbeat in an ECG of either polarity and any scale, ectopic ones included."""
+    return find_complexes(signal).r_s
+
+
+def find_complexes(signal: Signal) -> Complexes:
+    require_waveform(signal, "ECG", _LOWEST_RATE_HZ)
+    return Complexes(**find_in_pieces(signal, _find, "centre_s"))
+
+
+def best_lead(leads: Sequence[Signal]) -> Signal:
+    """The lead with the most clean beats. Of leads that are about as good, the first, so that the choice is stable."""
+    if len(leads) == 1:
+        return leads[0]
+    scores = np.array([_clean_beats(lead) for lead in leads])
+    return leads[int(np.argmax(scores >= 0.9 * scores.max()))]
+
+
+def _clean_beats(lead: Signal) -> float:
+    try:
+        quality = find_complexes(lead).quality
+    except InputError:
+        return 0.0
+    return float(np.sum(quality**2))
+
+
+def _find(signal: Signal) -> Columns:
+    trace = condition(signal)
+    energy = scipy.ndimage.gaussian_filter1d(trace.band(*_QRS_BAND_HZ).values ** 2, _SMOOTHING_S * trace.rate_hz)
+    envelope = replace(trace, values=np.sqrt(energy))
+    centres = refine(envelope.values, pick_beats(envelope, _RULES))
+    shape = trace.band(*_SHAPE_BAND_HZ, order=3)
+    early = prematurity(trace.times(centres))
+    similar, size = likeness(shape.around(centres, _SHAPE_S), early < 0.1)
+    intact = trace.intact(centres, 0.1, 0.1)
+    return {
+        "r_s": trace.times(_r_peaks(shape, centres)),
+        "centre_s": trace.times(centres),
+        "quality": grade(similar, size, worthless=0.7, size_limit=2.0) * intact,
+        "ectopic": (early > np.where(similar < 0.85, 0.08, 0.2)) & (size < 5) & intact,
+    }
+
+
+def _r_peaks(shape: Trace, centres: Floats) -> Floats:
+    """The extreme of each complex, in the direction that most complexes point."""
+    if not len(centres):
+        return centres
+    reach = round(0.06 * shape.rate_hz)
+    index = np.clip(np.round(centres).astype(np.intp)[:, None] + np.arange(-reach, reach + 1), 0, len(shape.values) - 1)
+    near = shape.values[index]
+    up, down = near.max(axis=1), -near.min(axis=1)
+    sign = 1.0 if np.median(up) >= np.median(down) else -1.0
+    return refine(sign * shape.values, index[np.arange(len(index)), np.argmax(sign * near, axis=1)])

@@ -1,0 +1,77 @@
+"""Finding the pulses in a PPG."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from estimator.filters import Trace, condition, refine
+from estimator.inputs import Floats, Ints, Signal
+from estimator.likeness import grade, likeness
+from estimator.pieces import Columns, find_in_pieces, require_waveform
+from estimator.rhythm import Rules, pick_beats, prematurity
+
+OUTLINE_S = np.arange(-30, 100) / 100
+_LOWEST_RATE_HZ = 20.0
+_BAND_HZ = 0.4, 9.0
+_SMOOTHING_S = 0.03
+_RULES = Rules(refractory_s=0.25, certain=0.45, faint=0.12, echo_s=0.45, echo=0.5)
+_COMPARED = (OUTLINE_S >= -0.16) & (OUTLINE_S <= 0.32)
+
+
+@dataclass(frozen=True, eq=False)
+class Pulses:
+    """Pulses, one row each, with a quality from 0 to 1.
+
+    `rise_s` is the steepest point of the upstroke, and `outline` the wave at `OUTLINE_S` from there, scaled to a
+    height of about 1.
+    """
+
+    rise_s: Floats
+    peak_s: Floats
+    quality: Floats
+    outline: Floats
+
+
+def find_pulse_peaks(signal: Signal) -> Floats:
+    """Unix times of the systolic peaks in a PPG of either polarity and any scale."""
+    return find_pulses(signal).peak_s
+
+
+def find_pulses(signal: Signal) -> Pulses:
+    require_waveform(signal, "PPG", _LOWEST_RATE_HZ)
+    return Pulses(**find_in_pieces(signal, _find, "rise_s"))
+
+
+def _find(signal: Signal) -> Columns:
+    wave = _upright(condition(signal).band(*_BAND_HZ, order=3))
+    slope = scipy.ndimage.gaussian_filter1d(wave.values, _SMOOTHING_S * wave.rate_hz, order=1)
+    steepest = pick_beats(replace(wave, values=slope), _RULES)
+    rises = refine(slope, steepest)
+    outline = wave.around(rises, OUTLINE_S)
+    similar, size = likeness(outline[:, _COMPARED], prematurity(wave.times(rises)) < 0.1)
+    height = np.maximum(np.ptp(outline[:, _COMPARED], axis=1, keepdims=True), 1e-12)
+    return {
+        "rise_s": wave.times(rises),
+        "peak_s": wave.times(refine(wave.values, _peaks(wave, steepest))),
+        "quality": grade(similar, size, worthless=0.8, size_limit=3.0) * wave.intact(rises, 0.3, 0.5),
+        "outline": (outline / height).astype(np.float32),
+    }
+
+
+def _upright(wave: Trace) -> Trace:
+    """Raw light falls as blood arrives. Whichever way it is stored, a pulse rises faster than it falls."""
+    size = round(2 * wave.rate_hz)
+    slope = np.diff(wave.values)
+    blocks = slope[: len(slope) // size * size].reshape(-1, size)
+    squares = blocks * blocks
+    skew = np.einsum("ij,ij->i", squares, blocks) / np.maximum(squares.sum(axis=1), 1e-24) ** 1.5
+    return replace(wave, values=-wave.values) if skew.sum() < 0 else wave
+
+
+def _peaks(wave: Trace, steepest: Ints) -> Ints:
+    """The highest point after each upstroke, in the first half of its beat."""
+    steps = np.arange(round(0.35 * wave.rate_hz))
+    after = wave.values[np.minimum(steepest[:, None] + steps, len(wave.values) - 1)]
+    room = np.diff(steepest, append=np.iinfo(np.int32).max) / 2
+    return steepest + np.argmax(np.where(steps <= room[:, None], after, -np.inf), axis=1)
