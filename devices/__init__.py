@@ -1,1 +1,21 @@
-"""Bytes in, recordings and cuff readings out."""
+"""Bytes in, recordings and cuff readings out. Formats are recognised by content.
+
+The names below are the public interface; the modules are not. Every failure is an `estimator.InputError`.
+"""
+
+from devices.files import companion_files
+from devices.joining import require_both
+from devices.previews import Preview, preview_files
+from devices.readings import CuffFile, Skipped, read_readings
+from devices.recordings import read_recordings
+
+__all__ = [
+    "CuffFile",
+    "Preview",
+    "Skipped",
+    "companion_files",
+    "preview_files",
+    "read_readings",
+    "read_recordings",
+    "require_both",
+]

@@ -1,0 +1,47 @@
+"""Time zones, and what a device's clock can be trusted to say."""
+
+from datetime import UTC, datetime, tzinfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from devices.tables import quote
+from estimator.inputs import InputError
+
+NO_ZONE = "Its times are local and name no zone. Give the zone as tz, such as --tz Europe/Rome."
+
+# The years 1980 to 2100. A clock that was never set counts from 1970.
+_DATED_S = (315_532_800, 4_102_444_800)
+
+
+def find_zone(name: str | None) -> ZoneInfo | None:
+    if not name:
+        return None
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError) as error:
+        raise InputError(f"There is no time zone {quote(name)}. Use an IANA name, such as Europe/Rome.") from error
+
+
+def is_dated(time_s: float) -> bool:
+    return _DATED_S[0] <= time_s < _DATED_S[1]
+
+
+def ticks_per_second(stamp: float) -> int | None:
+    """Whether a Unix time counts seconds, ms, µs or ns. None where it is no plausible date in any of them."""
+    return next((ticks for ticks in (1, 10**3, 10**6, 10**9) if is_dated(stamp / ticks)), None)
+
+
+def unix_time(moment: datetime, zone: tzinfo | None) -> float:
+    """The Unix time of a moment, which is in `zone` unless it carries its own offset."""
+    if not is_dated(moment.replace(tzinfo=UTC).timestamp()):
+        raise InputError(f"The year {moment.year} cannot be right. Check the clock, and correct the date.")
+    if moment.tzinfo:
+        return moment.timestamp()
+    if zone is None:
+        raise InputError(NO_ZONE)
+    first, second = (moment.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
+    if first != second:
+        raise InputError(
+            f"{moment:%Y-%m-%d %H:%M} {'came twice' if first < second else 'never came'} in {zone}, as the clocks "
+            f"changed. Write it with its offset, such as {moment.replace(tzinfo=zone).isoformat()}."
+        )
+    return first

@@ -1,0 +1,18 @@
+"""Cuff exports, one module per layout. `read(table)` gives the table's entries, or None for another layout."""
+
+from devices.cuffs import headed, headerless
+from devices.cuffs.entries import Entry
+from devices.source import Source
+from estimator.inputs import InputError
+
+_READERS = (headed.read, headerless.read)
+
+
+def read_entries(source: Source) -> list[Entry]:
+    for read in _READERS:
+        if source.table and (entries := read(source.table)) is not None:
+            return entries
+    raise InputError(
+        "This is not a known cuff export. Give OMRON's CSV export in English, a CSV with the columns time, sbp and "
+        "dbp, or lines of unix_time;SBP;DBP."
+    )

@@ -1,0 +1,18 @@
+"""What every layout is reduced to."""
+
+from dataclasses import dataclass
+
+from estimator.inputs import Flag
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One row's cells by meaning, still as text."""
+
+    line: int
+    when: str
+    sbp: str
+    dbp: str
+    pulse: str = ""
+    zone: str = ""
+    flags: frozenset[Flag] = frozenset()

@@ -1,0 +1,110 @@
+"""Captures that overlap in time become one recording, with one signal of each kind."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from itertools import pairwise
+
+import numpy as np
+
+import estimator
+from devices.captures import Capture, Role
+from devices.sampling import splice
+from estimator.inputs import InputError, Recording, Signal
+
+# Back-to-back files can share a sample or so, and are still separate sessions.
+_TOUCHING_S = 0.25
+
+
+def group_by_time(captures: Iterable[Capture]) -> list[list[Capture]]:
+    groups: list[list[Capture]] = []
+    for capture in sorted(captures, key=lambda each: each.start_s):
+        if groups and capture.start_s < max(each.end_s for each in groups[-1]) - _TOUCHING_S:
+            groups[-1].append(capture)
+        else:
+            groups.append([capture])
+    return groups
+
+
+def join(group: Sequence[Capture], zone: str | None) -> Recording:
+    (ecg, ecg_notes), (ppg, ppg_notes), (abp, _) = (choose(group, role) for role in (Role.ECG, Role.PPG, Role.ABP))
+    sources = tuple(capture.name for capture in group)
+    if not ecg and not ppg:
+        raise InputError(f"{', '.join(sources)}: The ECG and PPG channels hold no samples. Check the sensors.")
+    warnings = [f"{capture.name}: {warning}" for capture in group for warning in capture.warnings]
+    warnings += [f"{', '.join(sources)}: {note}" for note in ecg_notes + ppg_notes]
+    formats = ", ".join(dict.fromkeys(capture.format for capture in group))
+    return Recording(ecg, ppg, abp, zone=zone, format=formats, sources=sources, warnings=tuple(warnings))
+
+
+def choose(group: Sequence[Capture], role: Role) -> tuple[Signal | None, list[str]]:
+    """The one signal to use, and a note of each choice made. A channel that runs through several files is spliced."""
+    stretches: dict[tuple[str, int], list[Signal]] = {}
+    for capture in group:
+        own = [channel.signal for channel in capture.channels if channel.role is role]
+        for position, signal in enumerate(own):
+            stretches.setdefault((signal.name, position), []).append(signal)
+    signals = [splice(parts) for parts in stretches.values()]
+    notes = []
+    if any(a.end_s - _TOUCHING_S > b.start_s for parts in stretches.values() for a, b in pairwise(parts)):
+        notes.append(f"Several files hold {role.name} for the same time; the one that starts first is used there.")
+    if len(signals) < 2:
+        return next(iter(signals), None), notes
+    best = estimator.best_lead(signals) if role is Role.ECG else max(signals, key=_live_seconds)
+    return best, [
+        *notes,
+        f"Of the {role.name} channels {', '.join(each.name for each in signals)}, {best.name} is used.",
+    ]
+
+
+def _live_seconds(signal: Signal) -> int:
+    """Roughly how long a signal is present and moving, so that near equals tie and the first is kept."""
+    return round(np.count_nonzero(np.abs(np.diff(signal.samples[:: max(1, round(signal.rate_hz))])) > 0) / 30)
+
+
+def require_both(recordings: Sequence[Recording]) -> list[Recording]:
+    """The recordings that have ECG and PPG at the same time. The first gains a warning for each one left out."""
+    kept = [each for each in recordings if _has_both(each)]
+    if not kept:
+        raise InputError(_explain_none(recordings))
+    if twins := [each for each in kept if _is_one_signal_twice(each)]:
+        raise InputError(f"{_names(twins)}: The ECG and the PPG are the same signal. Give one of each.")
+    note = "Left out, since it does not have ECG and PPG at the same time."
+    left = [f"{_names([each])}: {note}" for each in recordings if each not in kept]
+    return [replace(kept[0], warnings=(*kept[0].warnings, *left)), *kept[1:]] if left else kept
+
+
+def _has_both(recording: Recording) -> bool:
+    ecg, ppg = recording.ecg, recording.ppg
+    return bool(ecg and ppg and max(ecg.start_s, ppg.start_s) < min(ecg.end_s, ppg.end_s))
+
+
+def _is_one_signal_twice(recording: Recording) -> bool:
+    """Two flat signals are equal as well, but the analysis names that cause."""
+    ecg, ppg = recording.ecg, recording.ppg
+    if not (ecg and ppg and np.array_equal(ecg.samples, ppg.samples, equal_nan=True)):
+        return False
+    return bool((np.abs(np.diff(ecg.samples)) > 0).any())
+
+
+def _explain_none(recordings: Sequence[Recording]) -> str:
+    ecgs, ppgs = [each.ecg for each in recordings if each.ecg], [each.ppg for each in recordings if each.ppg]
+    if ecgs and ppgs:
+        return (
+            f"{_names(recordings)}: The ECG ({_span(ecgs)}) and the PPG ({_span(ppgs)}) do not overlap in time. "
+            "Give files from the same session, and check both devices' clocks."
+        )
+    missing = "PPG" if ecgs else "ECG"
+    return (
+        f"{_names(recordings)}: There is no {missing} channel with samples, and estimating needs both ECG and PPG. "
+        f"Add the file that holds the {missing}."
+    )
+
+
+def _names(recordings: Sequence[Recording]) -> str:
+    return ", ".join(name for each in recordings for name in each.sources) or "The recording"
+
+
+def _span(signals: Sequence[Signal]) -> str:
+    edges_s = min(each.start_s for each in signals), max(each.end_s for each in signals)
+    return " to ".join(f"{datetime.fromtimestamp(edge_s, UTC):%Y-%m-%d %H:%M:%S}" for edge_s in edges_s) + " UTC"

@@ -1,0 +1,57 @@
+"""A look at files that may have no date. A preview is not a `Recording`, so it cannot be analysed or stored as one."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
+
+from devices.captures import Capture, Clock, Role
+from devices.clocks import find_zone
+from devices.files import list_files, read_captures
+from devices.joining import choose
+from devices.source import AnyPath
+from estimator.inputs import Signal
+
+
+@dataclass(frozen=True, eq=False)
+class Preview:
+    """One file's signals, with times in seconds from its first sample.
+
+    `signals` has the keys `ecg` and `ppg`, or `unnamed` where the file does not say what it holds. `start` is None
+    where the file has no date, and naive where its zone is unknown.
+    """
+
+    name: str
+    format: str
+    start: datetime | None
+    signals: Mapping[str, Signal]
+    warnings: tuple[str, ...]
+
+
+def preview_files(
+    paths: Iterable[AnyPath],
+    *,
+    tz: str | None = None,
+    start: str | datetime | None = None,
+    ecg: AnyPath | None = None,
+    ppg: AnyPath | None = None,
+) -> list[Preview]:
+    """Read each file by itself. The options are those of `read_recordings`, and none is ever needed."""
+    zone = find_zone(tz)
+    captures = read_captures(list_files(paths, ecg, ppg), zone=zone, start=start, arterial=False)
+    return [_preview(capture, zone) for capture in captures]
+
+
+def _preview(capture: Capture, zone: ZoneInfo | None) -> Preview:
+    relative = capture.starting_at(0, Clock.UNDATED)
+    chosen = {role.value: choose([relative], role) for role in Role}
+    signals = {role: signal for role, (signal, _) in chosen.items() if signal}
+    warnings = (*capture.warnings, *(note for _, notes in chosen.values() for note in notes))
+    return Preview(capture.name, capture.format, _start(capture, zone), signals, warnings)
+
+
+def _start(capture: Capture, zone: ZoneInfo | None) -> datetime | None:
+    if capture.clock is Clock.UNDATED:
+        return None
+    moment = datetime.fromtimestamp(capture.start_s, zone or UTC)
+    return moment.replace(tzinfo=None) if capture.clock is Clock.LOCAL else moment

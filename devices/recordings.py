@@ -1,0 +1,50 @@
+"""Files in, dated recordings out."""
+
+from collections.abc import Iterable
+from datetime import datetime
+
+from devices.captures import Capture, Clock, Role
+from devices.clocks import NO_ZONE, find_zone
+from devices.files import list_files, read_captures
+from devices.joining import group_by_time, join
+from devices.source import AnyPath
+from estimator.inputs import InputError, Recording
+
+_UNPLACED = {
+    Clock.LOCAL: NO_ZONE,
+    Clock.UNDATED: "It has no date, or its clock was never set. Give the time of its first sample as start, "
+    "such as --start 2025-05-04T09:30:00+02:00.",
+}
+
+
+def read_recordings(
+    paths: Iterable[AnyPath],
+    *,
+    tz: str | None = None,
+    start: str | datetime | None = None,
+    ecg: AnyPath | None = None,
+    ppg: AnyPath | None = None,
+    arterial: bool = False,
+) -> list[Recording]:
+    """Read one person's files, oldest first. Files that overlap in time are one recording.
+
+    `tz` is the IANA zone of times that name none, and `start` the time of the first sample of a file with no date.
+    Every time returned is a real one: a file that needs either and lacks it is refused. `ecg` and `ppg` are further
+    files, which need not say what they hold. An arterial line is read only with `arterial`.
+
+    A recording may have one signal only; `require_both` keeps those fit for estimating.
+    """
+    zone = find_zone(tz)
+    captures = read_captures(list_files(paths, ecg, ppg), zone=zone, start=start, arterial=arterial)
+    for capture in captures:
+        _require_meaning(capture)
+    return [join(group, tz or None) for group in group_by_time(captures)]
+
+
+def _require_meaning(capture: Capture) -> None:
+    if any(channel.role is Role.UNNAMED for channel in capture.channels):
+        raise InputError(
+            f"{capture.name}: It does not say which signal it holds. Give it as ecg or as ppg (--ecg FILE, --ppg FILE)."
+        )
+    if capture.clock in _UNPLACED:
+        raise InputError(f"{capture.name}: {_UNPLACED[capture.clock]}")

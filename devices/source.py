@@ -1,0 +1,49 @@
+"""A file being recognised. Each view of it is made once, whichever formats ask."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+
+from devices import matlab
+from devices.tables import Table, sniff_table
+from estimator.inputs import Floats, InputError
+
+AnyPath = str | os.PathLike[str]
+
+_HEAD_BYTES = 65_536
+
+
+class Source:
+    def __init__(self, path: Path) -> None:
+        if path.exists() and not path.is_file():
+            raise InputError("This is a folder or a pipe, not a file. Name the files themselves.")
+        self.path = path
+        with path.open("rb") as file:
+            self.head = file.read(_HEAD_BYTES)
+        if not self.head.strip():
+            raise InputError("The file is empty. Export or copy it again.")
+
+    @cached_property
+    def variables(self) -> dict[str, Floats] | None:
+        """The numeric vectors of a MAT file, or None for any other file."""
+        return matlab.read_vectors(self.path, self.head) if matlab.recognises(self.head) else None
+
+    @cached_property
+    def table(self) -> Table | None:
+        """The file as rows of cells, or None where it is not text."""
+        return None if matlab.recognises(self.head) else sniff_table(self.path, self.head)
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name before any refusal. Its folder stays out, since on a server that is a temporary one."""
+    name = path.name or str(path)
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error
+    except OSError as error:
+        cause = error.strerror or "It cannot be read"
+        raise InputError(f"{name}: {cause}. Check the path and its permissions.") from error

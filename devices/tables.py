@@ -1,0 +1,120 @@
+"""Text files as rows of cells: the one place that knows of encodings, separators, headers and decimal marks."""
+
+import codecs
+import csv
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from estimator.inputs import InputError
+
+MISSING = frozenset({"", "-", "--", "na", "n/a", "nan", "null"})
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+# A tie goes to the first, since a comma may also be a decimal mark.
+_SEPARATORS = "\t;|,"
+_TOP_ROWS = 50
+
+
+@dataclass(frozen=True)
+class Row:
+    """Trimmed cells, without empty ones at the end. Lines count from 1."""
+
+    line: int
+    cells: tuple[str, ...]
+
+    def cell(self, index: int | None) -> str:
+        return self.cells[index] if index is not None and index < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    encoding: str
+    separator: str
+
+    def rows(self) -> Iterator[Row]:
+        """Every row that holds anything."""
+        with self.path.open(encoding=self.encoding, errors="replace", newline="") as file:
+            reader = csv.reader(file, delimiter=self.separator, skipinitialspace=True)
+            try:
+                for raw in reader:
+                    cells = [cell.strip() for cell in raw]
+                    while cells and not cells[-1]:
+                        cells.pop()
+                    if cells:
+                        yield Row(reader.line_num, tuple(cells))
+            except csv.Error as error:
+                raise InputError(f"Line {reader.line_num} is not a row of a table. Save the file as CSV.") from error
+
+    def top(self, after_line: int = 0) -> list[Row]:
+        return list(islice((row for row in self.rows() if row.line > after_line), _TOP_ROWS))
+
+    def find_header(self, is_header: Callable[[Row], bool]) -> Row | None:
+        """The first row near the top that passes the test. Titles and notes may stand above it."""
+        return next(filter(is_header, self.top()), None)
+
+
+def sniff_table(path: Path, head: bytes) -> Table | None:
+    """How to read a file that begins with these bytes, or None where it is not text."""
+    encoding = _encoding(head)
+    text = head.decode(encoding, errors="replace")
+    return None if re.search(r"[\x00-\x08]", text) else Table(path, encoding, _separator(text))
+
+
+def fold(text: str) -> str:
+    """Lower-case words without accents or punctuation, so that spellings of one name compare equal."""
+    letters = "".join(each for each in unicodedata.normalize("NFKD", text) if not unicodedata.combining(each))
+    return " ".join(re.findall(r"[^\W_]+", letters.casefold()))
+
+
+def label(text: str) -> str:
+    """A column's name, folded and without a unit in brackets."""
+    return fold(re.split(r"[(\[]", unicodedata.normalize("NFKC", text))[0])
+
+
+def number(text: str) -> float | None:
+    """A finite number with either decimal mark, or None."""
+    try:
+        value = float(text.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+    except ValueError:
+        return None
+    return value if math.isfinite(value) else None
+
+
+def quote(text: str) -> str:
+    """A user's text, made short and printable for a message."""
+    return repr(text if len(text) <= 40 else text[:40] + "...")
+
+
+def _encoding(head: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    if head.count(0) > len(head) / 3:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def _separator(text: str) -> str:
+    if declared := re.match(r'"?sep=([^\w"\r\n])', text, re.IGNORECASE):
+        return declared[1]
+    lines = [re.sub(r'"[^"]*"', "", line) for line in text.splitlines()[: 2 * _TOP_ROWS]]
+    counts = {separator: sum(separator in line.strip() for line in lines) for separator in _SEPARATORS}
+    # A title or a note may hold a comma, so nearly as many lines is enough.
+    return next(each for each in _SEPARATORS if counts[each] >= 0.6 * max(counts.values()))
