@@ -1,0 +1,18 @@
+"""Arguments that several commands share."""
+
+from argparse import ArgumentParser
+from pathlib import Path
+
+
+def add_recordings(parser: ArgumentParser) -> None:
+    parser.add_argument("files", nargs="*", type=Path, metavar="FILE", help="a recording; for WFDB, the .hea file")
+    parser.add_argument("--ecg", type=Path, metavar="FILE", help="a file that holds ECG and does not say so")
+    parser.add_argument("--ppg", type=Path, metavar="FILE", help="a file that holds PPG and does not say so")
+
+
+def add_zone(parser: ArgumentParser) -> None:
+    parser.add_argument("--tz", metavar="ZONE", help="the zone of times that name none, such as Europe/Rome")
+
+
+def add_start(parser: ArgumentParser) -> None:
+    parser.add_argument("--start", metavar="TIME", help="when a file with no date begins, such as 2025-05-04T09:30")

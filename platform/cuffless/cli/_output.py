@@ -1,0 +1,41 @@
+"""Results go to standard output, and everything else to standard error."""
+
+import csv
+import math
+import sys
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
+from typing import TypeVar
+from zoneinfo import ZoneInfo
+
+T = TypeVar("T")
+
+_PATIENCE_S = 1.0
+
+
+def write_csv(header: Sequence[str], rows: Iterable[Iterable[str]]) -> None:
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(header)
+    writer.writerows(rows)
+
+
+def warn(message: str) -> None:
+    print("cuffless: warning:", message, file=sys.stderr)
+
+
+def fixed(value: float, places: int) -> str:
+    """Empty where there is no value."""
+    return "" if math.isnan(value) else f"{value:.{places}f}"
+
+
+def iso(time_s: float, zone: str | None, timespec: str = "milliseconds") -> str:
+    return datetime.fromtimestamp(round(time_s, 3), ZoneInfo(zone) if zone else UTC).isoformat(timespec=timespec)
+
+
+def progress(items: Iterable[T], doing: str, unit: str) -> Iterable[T]:
+    """The items, with a bar on a terminal once the work proves long."""
+    if not sys.stderr.isatty():
+        return items
+    from tqdm import tqdm
+
+    return tqdm(items, doing, unit=unit, delay=_PATIENCE_S, leave=False)

@@ -1,0 +1,48 @@
+"""`cuffless beats`."""
+
+from argparse import ArgumentParser, Namespace
+
+from cuffless.cli._options import add_recordings
+from cuffless.cli._output import progress, warn, write_csv
+from devices import Preview, preview_files
+from estimator import InputError, find_pulse_peaks, find_r_peaks
+
+_FINDERS = {"ecg": find_r_peaks, "ppg": find_pulse_peaks}
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_recordings(parser)
+
+
+def run(args: Namespace) -> None:
+    previews = preview_files(args.files, ecg=args.ecg, ppg=args.ppg)
+    offsets_s = _offsets_s(previews)
+    work = [(each, role, offset_s) for each, offset_s in zip(previews, offsets_s, strict=True) for role in each.signals]
+    beats: list[tuple[float, str]] = []
+    faults = []
+    for preview, role, offset_s in progress(work, "Finding beats", "signal"):
+        try:
+            beats += [(offset_s + time_s, role) for time_s in _find(preview, role)]
+        except InputError as error:
+            faults.append(f"{preview.name}: {error}")
+    if len(faults) == len(work):
+        raise InputError(faults[0])
+    for message in [*(f"{each.name}: {warning}" for each in previews for warning in each.warnings), *faults]:
+        warn(message)
+    write_csv(("signal", "time_s"), ((role, f"{time_s:.4f}") for time_s, role in sorted(beats)))
+
+
+def _find(preview: Preview, role: str) -> list[float]:
+    if role not in _FINDERS:
+        raise InputError("It does not say which signal it holds. Give it as --ecg FILE or --ppg FILE.")
+    return _FINDERS[role](preview.signals[role]).tolist()
+
+
+def _offsets_s(previews: list[Preview]) -> list[float]:
+    """Each file's start, in seconds from the earliest."""
+    if len(previews) == 1:
+        return [0.0]
+    starts = [each.start for each in previews if each.start]
+    if len(starts) < len(previews) or len({start.tzinfo for start in starts}) > 1:
+        raise InputError("These files have no clock in common. Give them one at a time.")
+    return [(start - min(starts)).total_seconds() for start in starts]

@@ -1,0 +1,74 @@
+"""`cuffless estimate`."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from cuffless.cli._options import add_recordings, add_start, add_zone
+from cuffless.cli._output import fixed, iso, progress, warn, write_csv
+from cuffless.cli.readings import read_and_warn
+from devices import read_recordings, require_both
+from estimator import DEFAULT_METHOD, METHODS, Estimates, InputError, Recording, Windows, analyse, estimate_series
+
+_PRESSURES = ("sbp", "dbp", "map", "sbp_low", "sbp_high", "dbp_low", "dbp_high")
+_PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_recordings(parser)
+    parser.add_argument("--cuff", type=Path, required=True, metavar="FILE", help="the cuff's export")
+    add_zone(parser)
+    add_start(parser)
+    parser.add_argument("--window", type=float, default=30.0, metavar="SECONDS", help="seconds to a row (default 30)")
+    parser.add_argument("--method", default=DEFAULT_METHOD, metavar="NAME", help="one of `cuffless methods`")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="also draw signals and trend, as .png, .svg or .pdf")
+
+
+def run(args: Namespace) -> None:
+    _check_options(args)
+    recordings = require_both(read_recordings(args.files, tz=args.tz, start=args.start, ecg=args.ecg, ppg=args.ppg))
+    readings = read_and_warn(args.cuff, args.tz)
+    windows, faults = _analyse(recordings, args.window)
+    estimates = estimate_series(windows, readings, args.method)
+    for message in [*(warning for each in recordings for warning in each.warnings), *faults]:
+        warn(message)
+    if args.plot:
+        from cuffless.cli._plot import draw
+
+        draw(recordings, estimates, readings, args.tz).savefig(args.plot, dpi=130)
+    write_csv(("start", "end", *_PRESSURES, "hr", "ptt_ms", "quality", "status"), _rows(estimates, args.tz))
+
+
+def _check_options(args: Namespace) -> None:
+    """Before the long work, not after it."""
+    if args.method not in METHODS:
+        raise InputError(f"There is no method called {args.method!r}. Choose one of: {', '.join(METHODS)}.")
+    if args.plot and args.plot.suffix.lower() not in _PICTURES:
+        raise InputError(f"{args.plot.name}: A plot cannot have this name. End it in one of {', '.join(_PICTURES)}.")
+    if args.plot and not args.plot.parent.is_dir():
+        raise InputError(f"{args.plot}: There is no such folder for the plot. Make it, or choose another.")
+
+
+def _analyse(recordings: Sequence[Recording], window_s: float) -> tuple[Windows, list[str]]:
+    """The windows, and why any recording gave none. One bad session does not cost the others."""
+    parts, faults = [], []
+    for recording in progress(recordings, "Analysing", "session"):
+        try:
+            parts.append(analyse(recording, window_s=window_s).windows)
+        except InputError as error:
+            faults.append(f"{', '.join(recording.sources)}: {error}")
+    if not parts:
+        raise InputError(faults[0])
+    return Windows.join(parts), faults
+
+
+def _rows(estimates: Estimates, tz: str | None) -> Iterator[list[str]]:
+    tenths = [*(getattr(estimates, name) for name in _PRESSURES), estimates.hr_bpm, estimates.ptt_ms]
+    for row in range(len(estimates)):
+        yield [
+            iso(estimates.start_s[row], tz),
+            iso(estimates.end_s[row], tz),
+            *(fixed(column[row], 1) for column in tenths),
+            fixed(estimates.quality[row], 2),
+            estimates.status[row],
+        ]

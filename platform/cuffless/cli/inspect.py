@@ -1,0 +1,55 @@
+"""`cuffless inspect`."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+
+import numpy as np
+
+from cuffless.cli._options import add_recordings, add_start, add_zone
+from devices import Preview, preview_files
+from estimator import Signal
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_recordings(parser)
+    add_zone(parser)
+    add_start(parser)
+
+
+def run(args: Namespace) -> None:
+    for preview in preview_files(args.files, tz=args.tz, start=args.start, ecg=args.ecg, ppg=args.ppg):
+        print(f"{preview.name}: {preview.format}")
+        for topic, text in _facts(preview):
+            print(f"  {topic:8} {text}")
+
+
+def _facts(preview: Preview) -> Iterator[tuple[str, str]]:
+    if preview.start is None:
+        yield "start", "unknown (estimating needs --start)"
+    else:
+        advice = "" if preview.start.tzinfo else " local time (estimating needs --tz)"
+        yield "start", preview.start.isoformat(timespec="milliseconds") + advice
+    for role, signal in preview.signals.items():
+        yield (
+            role,
+            f"{signal.name}, {signal.rate_hz:.5g} Hz, {signal.start_s:.1f} to {signal.end_s:.1f} s, {_gaps(signal)}",
+        )
+        if role == "unnamed":
+            yield "warning", "It does not say which signal it holds. Give it as --ecg FILE or --ppg FILE."
+        if np.nanmin(signal.samples) == np.nanmax(signal.samples):
+            yield "warning", f"{signal.name} is flat."
+    for warning in preview.warnings:
+        yield "warning", warning
+
+
+def _gaps(signal: Signal) -> str:
+    edges = np.flatnonzero(np.diff(np.isnan(signal.samples), prepend=False, append=False))
+    if not len(edges):
+        return "no gaps"
+    lengths_s = (edges[1::2] - edges[::2]) / signal.rate_hz
+    at_s = signal.start_s + edges[2 * lengths_s.argmax()] / signal.rate_hz
+    if len(lengths_s) == 1:
+        return f"1 gap of {lengths_s[0]:.2f} s at {at_s:.1f} s"
+    return (
+        f"{len(lengths_s)} gaps of {lengths_s.sum():.2f} s in all, the longest {lengths_s.max():.2f} s at {at_s:.1f} s"
+    )

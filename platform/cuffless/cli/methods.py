@@ -1,0 +1,15 @@
+"""`cuffless methods`."""
+
+from argparse import ArgumentParser, Namespace
+
+from estimator import DEFAULT_METHOD, METHODS
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """It has none."""
+
+
+def run(args: Namespace) -> None:
+    width = max(map(len, METHODS))
+    for name, method in METHODS.items():
+        print(f"{name:{width}}  {method.summary}{' (default)' if name == DEFAULT_METHOD else ''}")

@@ -1,0 +1,31 @@
+"""`cuffless readings`."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from cuffless.cli._options import add_zone
+from cuffless.cli._output import iso, warn, write_csv
+from devices import read_readings
+from estimator import CuffReading
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="a cuff's export")
+    add_zone(parser)
+
+
+def run(args: Namespace) -> None:
+    readings = read_and_warn(args.file, args.tz)
+    write_csv(("time", "sbp", "dbp", "pulse", "flags"), (_row(reading, args.tz) for reading in readings))
+
+
+def read_and_warn(path: Path, tz: str | None) -> tuple[CuffReading, ...]:
+    cuff = read_readings(path, tz=tz)
+    for skipped in cuff.skipped:
+        warn(f"{path.name}: Line {skipped.line} is skipped. {skipped.reason}")
+    return cuff.readings
+
+
+def _row(reading: CuffReading, tz: str | None) -> list[str]:
+    numbers = ("" if value is None else f"{value:g}" for value in (reading.sbp, reading.dbp, reading.pulse))
+    return [iso(reading.time_s, tz or reading.zone, "seconds"), *numbers, " ".join(sorted(reading.flags))]
