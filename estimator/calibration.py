@@ -44,7 +44,7 @@ class Calibration:
         if (found := fields.pop("format", None)) != _FORMAT:
             raise InputError(f"This calibration has format {found!r}, and only {_FORMAT} is known. Upgrade Cuffless.")
         try:
-            return cls(**fields | {"hold": tuple(fields["hold"])})
+            return cls(hold=tuple(fields.pop("hold")), **fields)
         except (KeyError, TypeError) as error:
             raise InputError(f"This calibration is damaged ({error}). Recalibrate.") from error
 

@@ -16,7 +16,7 @@ _LOWEST_RATE_HZ = 49.0
 _QRS_BAND_HZ = 8.0, 22.0
 _SHAPE_BAND_HZ = 3.0, 25.0
 _SMOOTHING_S = 0.03
-_RULES = Rules(refractory_s=0.22, certain=0.4, faint=0.15, echo_s=0.36, echo=0.55)
+_RULES = Rules(refractory_s=0.22, certain=0.33, faint=0.15, echo_s=0.36, echo=0.55)
 _SHAPE_S = np.arange(-0.1, 0.121, 0.01)
 
 
@@ -62,9 +62,11 @@ def _clean_beats(lead: Signal) -> float:
 
 def _find(signal: Signal) -> Columns:
     trace = condition(signal)
-    energy = scipy.ndimage.gaussian_filter1d(trace.band(*_QRS_BAND_HZ).values ** 2, _SMOOTHING_S * trace.rate_hz)
-    envelope = replace(trace, values=np.sqrt(energy))
-    centres = refine(envelope.values, pick_beats(envelope, _RULES))
+    qrs = trace.band(*_QRS_BAND_HZ).values
+    envelope = replace(trace, values=_envelope(qrs, trace.rate_hz))
+    # A T wave can be taller than its QRS complex, but never bends as sharply.
+    sharpness = _envelope(np.pad(np.diff(qrs, 2), 1), trace.rate_hz)
+    centres = refine(envelope.values, pick_beats(envelope, sharpness, _RULES))
     shape = trace.band(*_SHAPE_BAND_HZ, order=3)
     early = prematurity(trace.times(centres))
     similar, size = likeness(shape.around(centres, _SHAPE_S), early < 0.1)
@@ -75,6 +77,10 @@ def _find(signal: Signal) -> Columns:
         "quality": grade(similar, size, worthless=0.7, size_limit=2.0) * intact,
         "ectopic": (early > np.where(similar < 0.85, 0.08, 0.2)) & (size < 5) & intact,
     }
+
+
+def _envelope(values: Floats, rate_hz: float) -> Floats:
+    return np.sqrt(scipy.ndimage.gaussian_filter1d(values * values, _SMOOTHING_S * rate_hz, truncate=3))
 
 
 def _r_peaks(shape: Trace, centres: Floats) -> Floats:

@@ -8,7 +8,10 @@ _NEIGHBOURS = 40
 
 
 def likeness(shapes: Floats, ordinary: Mask) -> tuple[Floats, Floats]:
-    """Each row's correlation with the median of the `ordinary` rows near it, and its size as a ratio to theirs."""
+    """Each row's correlation with the median of a block of `ordinary` rows near it, and its size as a ratio to theirs.
+
+    The block is the best fitting of its own and the two beside it, so clean beats next to an artefact stay clean.
+    """
     models = np.flatnonzero(ordinary)
     if len(models) < 3:
         return np.zeros(len(shapes)), np.ones(len(shapes))
@@ -18,10 +21,13 @@ def likeness(shapes: Floats, ordinary: Mask) -> tuple[Floats, Floats]:
     count = min(_NEIGHBOURS, len(models))
     firsts = np.minimum(np.arange(0, len(models), count), len(models) - count)
     blocks = models[firsts[:, None] + np.arange(count)]
-    block = np.maximum(np.cumsum(ordinary) - 1, 0) // count
     templates = np.median(unit[blocks], axis=1)
     templates /= np.maximum(np.linalg.norm(templates, axis=1, keepdims=True), 1e-12)
-    return np.einsum("ij,ij->i", unit, templates[block]), size / np.median(size[blocks], axis=1)[block]
+    near = np.clip((np.cumsum(ordinary) - 1) // count + np.array([[0], [-1], [1]]), 0, len(blocks) - 1)
+    similar = np.array([np.einsum("ij,ij->i", unit, templates[block]) for block in near])
+    ratio = size / np.median(size[blocks], axis=1)[near]
+    best = np.argmax(similar - 0.1 * np.abs(np.log(ratio)), axis=0), np.arange(len(shapes))
+    return similar[best], ratio[best]
 
 
 def grade(similar: Floats, size: Floats, *, worthless: float, size_limit: float) -> Floats:

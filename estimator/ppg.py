@@ -46,7 +46,7 @@ def find_pulses(signal: Signal) -> Pulses:
 def _find(signal: Signal) -> Columns:
     wave = _upright(condition(signal).band(*_BAND_HZ, order=3))
     slope = scipy.ndimage.gaussian_filter1d(wave.values, _SMOOTHING_S * wave.rate_hz, order=1)
-    steepest = pick_beats(replace(wave, values=slope), _RULES)
+    steepest = pick_beats(replace(wave, values=slope), slope, _RULES)
     rises = refine(slope, steepest)
     outline = wave.around(rises, OUTLINE_S)
     similar, size = likeness(outline[:, _COMPARED], prematurity(wave.times(rises)) < 0.1)
@@ -60,13 +60,18 @@ def _find(signal: Signal) -> Columns:
 
 
 def _upright(wave: Trace) -> Trace:
-    """Raw light falls as blood arrives. Whichever way it is stored, a pulse rises faster than it falls."""
+    """Raw light falls as blood arrives. An upright pulse rises faster than it falls, and mostly has a narrow crest."""
     size = round(2 * wave.rate_hz)
-    slope = np.diff(wave.values)
-    blocks = slope[: len(slope) // size * size].reshape(-1, size)
+    lean = _skew(np.diff(wave.values), size) + 0.6 * _skew(wave.values, size)
+    return replace(wave, values=-wave.values) if lean < 0 else wave
+
+
+def _skew(values: Floats, size: int) -> float:
+    """Summed over short blocks, so that a large artefact has no more say than a pulse."""
+    blocks = values[: len(values) // size * size].reshape(-1, size)
+    blocks = blocks - blocks.mean(axis=1, keepdims=True)
     squares = blocks * blocks
-    skew = np.einsum("ij,ij->i", squares, blocks) / np.maximum(squares.sum(axis=1), 1e-24) ** 1.5
-    return replace(wave, values=-wave.values) if skew.sum() < 0 else wave
+    return float(np.sum(np.einsum("ij,ij->i", squares, blocks) / np.maximum(squares.sum(axis=1), 1e-24) ** 1.5))
 
 
 def _peaks(wave: Trace, steepest: Ints) -> Ints:

@@ -26,8 +26,8 @@ class Rules:
     echo: float  # the most that wave can be of the beat
 
 
-def pick_beats(curve: Trace, rules: Rules) -> Ints:
-    """Indices of the peaks of `curve` that are beats."""
+def pick_beats(curve: Trace, sharpness: Floats, rules: Rules) -> Ints:
+    """Indices of the peaks of `curve` that are beats. `sharpness` is a curve on which second waves are low."""
     peaks, _ = scipy.signal.find_peaks(curve.values, height=1e-9, distance=round(rules.refractory_s * curve.rate_hz))
     peaks = peaks[~curve.lost[peaks]]
     if len(peaks) < 3:
@@ -35,7 +35,7 @@ def pick_beats(curve: Trace, rules: Rules) -> Ints:
     time_s, height = peaks / curve.rate_hz, curve.values[peaks]
     share = height / _typical_height(time_s, height)
     chosen = share > rules.certain
-    echoes = _echoes(time_s, height, chosen, rules)
+    echoes = _echoes(time_s, sharpness[peaks], chosen, rules)
     chosen &= ~echoes
     for _ in range(2):
         chosen[_intruders(time_s, height, np.flatnonzero(chosen))] = False
@@ -80,7 +80,7 @@ def _intruders(time_s: Floats, height: Floats, beats: Ints) -> Ints:
     odd = np.abs(np.log(height[beats] / running_median(height[beats], 15)))
     cost = np.where(span < 1.3, np.abs(span - 1) - odd[1:-1], np.inf)
     padded = np.pad(cost, 1, constant_values=np.inf)
-    return beats[1:-1][(cost < padded[:-2]) & (cost <= padded[2:]) & (odd[1:-1] > 0.15)]
+    return beats[1:-1][(cost < padded[:-2]) & (cost <= padded[2:]) & (odd[1:-1] > 0.3)]
 
 
 def _missed(time_s: Floats, height: Floats, chosen: Mask, possible: Mask) -> Ints:
