@@ -1,0 +1,1 @@
+"""The HTTP API. Views check and shape data; the rules are in `cuffless`."""

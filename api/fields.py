@@ -1,0 +1,96 @@
+"""Fields and query parameters that several routes share."""
+
+import math
+from datetime import datetime
+from typing import Any
+
+from django.utils import timezone
+from rest_framework import serializers
+from rest_framework.request import Request
+
+from cuffless.times import EARLIEST, LATEST, validate_zone
+
+
+class Time(serializers.DateTimeField):
+    """ISO 8601. A time without an offset is in the current zone, which is the patient's."""
+
+    default_error_messages = {
+        "invalid": "Write the time like 2025-06-30T08:15:00+02:00; in a URL, write + as %2B.",
+        "make_aware": "A clock change skips or repeats this time in {timezone}. Add its offset, such as +02:00.",
+        "range": f"The time is outside the years {EARLIEST.year} to {LATEST.year}. Check the clock.",
+    }
+
+    def to_internal_value(self, value: Any) -> datetime:
+        moment = super().to_internal_value(value)
+        if not EARLIEST <= moment <= LATEST:
+            self.fail("range")
+        return moment.astimezone(EARLIEST.tzinfo)
+
+    def enforce_timezone(self, value: datetime) -> datetime:
+        if timezone.is_naive(value):
+            zone = timezone.get_current_timezone()
+            if zone.utcoffset(value) != zone.utcoffset(value.replace(fold=1)):
+                self.fail("make_aware", timezone=zone)
+        return super().enforce_timezone(value)
+
+
+class Zone(serializers.CharField):
+    default_validators = [validate_zone]
+
+
+class Finite(serializers.FloatField):
+    def to_internal_value(self, data: Any) -> float:
+        if not math.isfinite(number := super().to_internal_value(data)):
+            self.fail("invalid")
+        return number
+
+
+class Rounded(serializers.FloatField):
+    """An output, without digits that mean nothing."""
+
+    def __init__(self, digits: int = 2, **options: Any) -> None:
+        super().__init__(allow_null=True, **options)
+        self.digits = digits
+
+    def to_representation(self, value: float) -> float:
+        return round(value, self.digits)
+
+
+class Upload(serializers.FileField):
+    default_error_messages = {"empty": "The file is empty. Export it again and send the new copy."}
+
+
+class SpanQuery(serializers.Serializer):
+    """`from` and `to`, given to the view as `start` and `end`."""
+
+    def get_fields(self) -> dict[str, serializers.Field]:
+        return {
+            "from": Time(source="start", required=False, help_text="Included. Without it, from the beginning."),
+            "to": Time(source="end", required=False, help_text="Excluded. Without it, to the end."),
+            **super().get_fields(),
+        }
+
+    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
+        attrs = {"start": EARLIEST, "end": LATEST, **attrs}
+        if attrs["start"] > attrs["end"]:
+            raise serializers.ValidationError("`from` is later than `to`. Swap them.")
+        return attrs
+
+
+class _ZoneOption(serializers.Serializer):
+    tz = Zone(required=False)
+
+
+def use_zone(data: Any) -> None:
+    """Where a body has a `tz`, read its other times in that zone."""
+    option = _ZoneOption(data=data)
+    option.is_valid(raise_exception=True)
+    if "tz" in option.validated_data:
+        timezone.activate(option.validated_data["tz"])
+
+
+def single(request: Request, *names: str) -> None:
+    """Refuse a second file under these names, which a form would drop without a word."""
+    for name in names:
+        if len(request.FILES.getlist(name)) > 1:
+            raise serializers.ValidationError({name: "Only one file fits here. Send each in a request of its own."})

@@ -1,0 +1,77 @@
+"""Every error as RFC 9457 problem details."""
+
+from collections.abc import Iterator
+from http import HTTPStatus
+from typing import Any
+
+from django.core import exceptions as django_errors
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.views import defaults
+from django.views.decorators.csrf import csrf_exempt
+from rest_framework import exceptions, serializers
+from rest_framework.settings import api_settings
+from rest_framework.views import exception_handler
+
+from cuffless.calibration.recalibration import CannotCalibrate
+from estimator import InputError
+
+MEDIA_TYPE = "application/problem+json"
+
+
+class FieldErrorSerializer(serializers.Serializer):
+    field = serializers.CharField(allow_blank=True)
+    message = serializers.CharField()
+
+
+class ProblemSerializer(serializers.Serializer):
+    type = serializers.CharField()
+    title = serializers.CharField()
+    status = serializers.IntegerField()
+    detail = serializers.CharField(help_text="The cause and the remedy, fit to show to a user.")
+    errors = FieldErrorSerializer(many=True, required=False)  # type: ignore[assignment]
+
+
+def problem(status: int, detail: str, **more: Any) -> JsonResponse:
+    body = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": detail, **more}
+    return JsonResponse(body, status=status, content_type=MEDIA_TYPE)
+
+
+def handle(error: Exception, context: dict[str, Any]) -> HttpResponse | None:
+    match error:
+        case InputError():
+            return problem(409 if isinstance(error, CannotCalibrate) else 400, str(error))
+        case django_errors.ValidationError() | exceptions.ValidationError():
+            return _invalid(serializers.as_serializer_error(error))
+        case django_errors.RequestDataTooBig() | django_errors.TooManyFieldsSent() | django_errors.TooManyFilesSent():
+            return problem(413, "The request holds too much. Send it in several smaller ones.")
+    if (usual := exception_handler(error, context)) is None:
+        return None
+    response = problem(usual.status_code, usual.data["detail"])
+    for header in {"WWW-Authenticate", "Retry-After"} & set(usual.headers):
+        response[header] = usual[header]
+    return response
+
+
+@csrf_exempt
+def no_such_route(request: HttpRequest) -> HttpResponse:
+    return problem(404, "There is no such route. Ids are UUIDs, and paths have no trailing slash; see /api/v1/docs.")
+
+
+def server_error(request: HttpRequest) -> HttpResponse:
+    if request.path.startswith("/api/"):
+        return problem(500, "The server failed. Try again; if it persists, ask its operator to read the log.")
+    return defaults.server_error(request)
+
+
+def _invalid(details: Any) -> HttpResponse:
+    errors = list(_flatten(details))
+    lines = [f"{field}: {message}" if field else message for field, message in errors[:3]]
+    return problem(400, " ".join(lines), errors=[{"field": field, "message": message} for field, message in errors])
+
+
+def _flatten(details: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, str]]:
+    if isinstance(details, str):
+        yield ".".join(name for name in path if name != api_settings.NON_FIELD_ERRORS_KEY), details
+        return
+    for key, inner in details.items() if isinstance(details, dict) else enumerate(details):
+        yield from _flatten(inner, path if isinstance(inner, str) and isinstance(key, int) else (*path, str(key)))

@@ -1,0 +1,28 @@
+from django.urls import path, re_path
+from drf_spectacular.renderers import OpenApiJsonRenderer, OpenApiJsonRenderer2, OpenApiYamlRenderer
+from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerSplitView
+
+from api import problems
+from api.views import accuracy, auth, calibrations, patients, pressure, readings, sessions
+
+app_name = "api"
+_PATIENT = "patients/<uuid:patient_id>"
+_JSON_FIRST = [OpenApiJsonRenderer2, OpenApiJsonRenderer, OpenApiYamlRenderer]
+
+urlpatterns = [
+    path("auth/token", auth.TokenView.as_view()),
+    path("me", auth.MeView.as_view()),
+    path("patients", patients.PatientsView.as_view()),
+    path(_PATIENT, patients.OnePatientView.as_view()),
+    path(f"{_PATIENT}/devices", patients.DevicesView.as_view()),
+    path(f"{_PATIENT}/sessions", sessions.SessionsView.as_view()),
+    path(f"{_PATIENT}/cuff-readings", readings.ReadingsView.as_view()),
+    path(f"{_PATIENT}/blood-pressure", pressure.BloodPressureView.as_view()),
+    path(f"{_PATIENT}/calibrations", calibrations.CalibrationsView.as_view()),
+    path(f"{_PATIENT}/accuracy", accuracy.PatientAccuracyView.as_view()),
+    path("sessions/<uuid:session_id>", sessions.OneSessionView.as_view(), name="session"),
+    path("accuracy", accuracy.AccuracyView.as_view()),
+    path("schema", SpectacularAPIView.as_view(renderer_classes=_JSON_FIRST), name="schema"),
+    path("docs", SpectacularSwaggerSplitView.as_view(url_name="api:schema")),
+    re_path("", problems.no_such_route),
+]

@@ -1,0 +1,1 @@
+"""A module per subject, each with its serializers and views."""

@@ -1,0 +1,60 @@
+from typing import Any
+from uuid import UUID
+
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from api.base import MAX_PAGE, PAGING, PatientView, valid
+from api.fields import Rounded, SpanQuery
+from cuffless.calibration.reconcile import notice_for
+from cuffless.trends import series
+
+
+class SeriesQuery(SpanQuery):
+    resolution = serializers.ChoiceField(["window", "hour", "day"], default="window")
+
+
+class PressureSerializer(serializers.Serializer):
+    start = serializers.DateTimeField()
+    end = serializers.DateTimeField()
+    sbp = Rounded()
+    dbp = Rounded()
+    map = serializers.SerializerMethodField()
+    sbp_low = Rounded(help_text="Low and high bound a 90% interval; for an hour or day, they are the windows' mean.")
+    sbp_high = Rounded()
+    dbp_low = Rounded()
+    dbp_high = Rounded()
+    hr = Rounded(source="hr_bpm")
+    ptt_ms = Rounded()
+    quality = Rounded(3)
+    status = serializers.CharField(help_text="`ok`, `before_calibration`, or why there is no pressure.")
+    session_id = serializers.UUIDField(required=False, help_text="Windows only.")
+    calibration_version = serializers.IntegerField(allow_null=True, help_text="Null for an hour or day.")
+    windows = serializers.IntegerField(required=False, help_text="Hours and days only: windows with a pressure.")
+    withheld = serializers.IntegerField(required=False, help_text="Hours and days only: windows without one.")
+
+    def get_map(self, row: dict[str, Any]) -> float | None:
+        return None if row["sbp"] is None else round((row["sbp"] + 2 * row["dbp"]) / 3, 2)
+
+
+class SeriesSerializer(serializers.Serializer):
+    results = PressureSerializer(many=True)
+    next = serializers.URLField(allow_null=True)
+    time_zone = serializers.CharField()
+    notice = serializers.CharField(allow_blank=True, help_text="Why there is no calibration, and the remedy.")
+
+
+class BloodPressureView(PatientView):
+    @extend_schema(summary="Estimated blood pressure", parameters=[SeriesQuery, *PAGING], responses=SeriesSerializer)
+    def get(self, request: Request, patient_id: UUID) -> Response:
+        """In mmHg, oldest first, from the windows that start in the span. Hours and days come in one page."""
+        span = valid(SeriesQuery, request.query_params)
+        resolution = span.pop("resolution")
+        if resolution == "window":
+            page = self.page(series.windows(self.patient, **span), PressureSerializer, by="start", size=MAX_PAGE)
+        else:
+            means = series.means(self.patient, resolution, **span)
+            page = {"results": PressureSerializer(means, many=True).data, "next": None}
+        return Response({**page, "time_zone": self.patient.time_zone, "notice": notice_for(self.patient)})

@@ -1,0 +1,101 @@
+from typing import Any
+from uuid import UUID
+
+from django.db.models import Exists, OuterRef
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.parsers import JSONParser, MultiPartParser
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+import estimator
+from api.base import PAGING, PatientView, page_of, valid
+from api.fields import Finite, SpanQuery, Time, Upload, Zone, single, use_zone
+from cuffless.calibration.models import Anchor
+from cuffless.recordings.readings import add_readings, read_cuff_file
+
+
+class NewReadingSerializer(serializers.Serializer):
+    time = Time(help_text="The end of the measurement.")
+    sbp = Finite()
+    dbp = Finite()
+    pulse = Finite(required=False, allow_null=True, min_value=1, max_value=400)
+    flags = serializers.ListField(child=serializers.ChoiceField([each.value for each in estimator.Flag]), default=list)
+
+    def validate(self, attrs: dict[str, Any]) -> estimator.CuffReading:
+        flags = frozenset(map(estimator.Flag, attrs["flags"]))
+        try:
+            return estimator.CuffReading(
+                attrs["time"].timestamp(), attrs["sbp"], attrs["dbp"], attrs.get("pulse"), flags
+            )
+        except estimator.InputError as error:
+            raise serializers.ValidationError(str(error)) from error
+
+
+class ReadingSerializer(NewReadingSerializer):
+    id = serializers.UUIDField()
+    tz = serializers.CharField(source="time_zone")
+    calibrates = serializers.BooleanField(help_text="Whether it was taken at rest while the signals were good.")
+
+
+class ReadingListSerializer(serializers.Serializer):
+    readings = NewReadingSerializer(many=True)
+    tz = Zone(required=False, help_text="The zone of times that name none; by default the patient's.")
+
+
+class ReadingFileSerializer(serializers.Serializer):
+    file = Upload(help_text="A cuff's export.")
+    tz = Zone(required=False, help_text="The zone of times that name none; by default the patient's.")
+
+
+class SkippedSerializer(serializers.Serializer):
+    line = serializers.IntegerField()
+    reason = serializers.CharField()
+
+
+class ReadingsAddedSerializer(serializers.Serializer):
+    created = serializers.IntegerField()
+    duplicates = serializers.IntegerField(help_text="Those already known, by time, SBP and DBP.")
+    skipped = SkippedSerializer(many=True, help_text="Rows of a file that hold no usable reading.")
+
+
+class ReadingsView(PatientView):
+    parser_classes = [JSONParser, MultiPartParser]
+
+    @extend_schema(
+        summary="List cuff readings, oldest first",
+        parameters=[SpanQuery, *PAGING],
+        responses=page_of(ReadingSerializer),
+    )
+    def get(self, request: Request, patient_id: UUID) -> Response:
+        span = valid(SpanQuery, request.query_params)
+        readings = self.patient.readings.filter(time__gte=span["start"], time__lt=span["end"])
+        readings = readings.annotate(calibrates=Exists(Anchor.objects.filter(reading=OuterRef("id"))))
+        return Response(self.page(readings, ReadingSerializer, by="time"))
+
+    @extend_schema(
+        summary="Add cuff readings",
+        request={"application/json": ReadingListSerializer, "multipart/form-data": ReadingFileSerializer},
+        responses=dict.fromkeys([200, 201], ReadingsAddedSerializer),
+    )
+    def post(self, request: Request, patient_id: UUID) -> Response:
+        """201 if any is new, and otherwise 200. A bare list of readings, or one reading, will also do as JSON."""
+        body = self._from_file() if request.content_type.startswith("multipart/") else self._from_json()
+        created = add_readings(by=self.user, patient=self.patient, readings=body["readings"], tz=body.get("tz"))
+        added = {"created": created, "duplicates": len(body["readings"]) - created, "skipped": body.get("skipped", [])}
+        return Response(ReadingsAddedSerializer(added).data, status=201 if created else 200)
+
+    def _from_file(self) -> dict[str, Any]:
+        single(self.request, "file")
+        form = {"tz": self.patient.time_zone, **valid(ReadingFileSerializer, self.request.data)}
+        found = read_cuff_file(form["file"], tz=form["tz"])
+        return {"readings": found.readings, "skipped": found.skipped, "tz": form["tz"]}
+
+    def _from_json(self) -> dict[str, Any]:
+        data: Any = self.request.data
+        if not isinstance(data, dict):
+            data = {"readings": data}
+        elif "readings" not in data:
+            data = {**data, "readings": [data]}
+        use_zone(data)
+        return valid(ReadingListSerializer, data)

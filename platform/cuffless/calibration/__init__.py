@@ -1,0 +1,1 @@
+"""What follows from the measurements: calibration versions, estimates and their scores."""

@@ -1,0 +1,18 @@
+from django.contrib import admin
+
+from cuffless.calibration.models import Calibration, Recalibration
+from cuffless.db import ReadOnlyAdmin
+
+
+@admin.register(Calibration)
+class CalibrationAdmin(ReadOnlyAdmin):
+    list_display = ["patient", "version", "method", "in_force_from", "reason", "superseded_at"]
+    list_filter = ["method"]
+    search_fields = ["patient__name"]
+    ordering = ["-created_at"]
+
+
+@admin.register(Recalibration)
+class RecalibrationAdmin(ReadOnlyAdmin):
+    list_display = ["setup", "requested_by", "method", "reason", "created_at", "applied_at"]
+    ordering = ["-created_at"]

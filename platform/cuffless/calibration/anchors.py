@@ -1,0 +1,64 @@
+"""Keeping a set-up's anchors in step with its readings and windows."""
+
+import math
+from datetime import datetime, timedelta
+
+from django.db.models import Q
+
+import estimator
+from cuffless.calibration.models import Anchor
+from cuffless.recordings.blocks import blocks_of, read_windows
+from cuffless.recordings.models import CuffReading, Setup
+
+# A second more than is needed, since a block's bounds are rounded.
+_SLACK = timedelta(seconds=1)
+_SPAN = timedelta(seconds=estimator.READING_SPAN_S) + _SLACK
+_READINGS_AT_ONCE = 50
+_ORDER = "time", "reading__sbp", "reading__dbp"
+
+
+def update_anchors(setup: Setup, start: datetime, end: datetime) -> datetime | None:
+    """Pair the readings that a change in this span can touch. Returns the time of the first that came out changed."""
+    span = start, end + _SPAN
+    readings = list(CuffReading.objects.filter(patient_id=setup.patient_id, time__range=span).order_by("time"))
+    wanted = {
+        anchor.reading_id: anchor
+        for at in range(0, len(readings), _READINGS_AT_ONCE)
+        for anchor in _pair(setup, readings[at : at + _READINGS_AT_ONCE])
+    }
+    stored = {anchor.reading_id: anchor for anchor in setup.anchors.filter(time__range=span)}
+    outdated = [anchor for key, anchor in stored.items() if not _same(anchor, wanted.get(key))]
+    new = [anchor for key, anchor in wanted.items() if not _same(anchor, stored.get(key))]
+    for anchor in outdated:
+        anchor.delete()
+    Anchor.objects.bulk_create(new, batch_size=500)
+    return min((anchor.time for anchor in outdated + new), default=None)
+
+
+def anchors_for_fits(setup: Setup, since: datetime) -> list[Anchor]:
+    """The anchors from this time on, after as many earlier ones as a fit can use, oldest first."""
+    anchors = setup.anchors.select_related("reading").order_by(*_ORDER)
+    earlier = list(anchors.filter(time__lt=since).reverse()[: estimator.MAX_READINGS])
+    return [*reversed(earlier), *anchors.filter(time__gte=since)]
+
+
+def _pair(setup: Setup, readings: list[CuffReading]) -> list[Anchor]:
+    near = [Q(end__gt=reading.time - _SPAN, start__lt=reading.time + _SLACK) for reading in readings]
+    blocks = blocks_of(setup).filter(Q(*near, _connector=Q.OR), end__gt=readings[0].time - _SPAN).order_by("start")
+    if not blocks:
+        return []
+    rows = {reading.as_value(): reading for reading in readings}
+    return [_row(setup, rows[each.reading], each) for each in estimator.anchor_readings(rows, read_windows(blocks))]
+
+
+def _row(setup: Setup, reading: CuffReading, anchor: estimator.Anchor) -> Anchor:
+    features = {name: value if math.isfinite(value) else None for name, value in anchor.features.items()}
+    return Anchor(
+        setup=setup, reading=reading, time=reading.time, features=features, quality=anchor.quality, flags=reading.flags
+    )
+
+
+def _same(one: Anchor, other: Anchor | None) -> bool:
+    return other is not None and all(
+        getattr(one, name) == getattr(other, name) for name in ("time", "features", "quality", "flags")
+    )

@@ -1,0 +1,156 @@
+import math
+from typing import Any
+
+from django.db import models
+from django.db.models import F, Q
+
+import estimator
+from cuffless.db import Entity, RealField
+from cuffless.people.models import Patient, User
+from cuffless.recordings.models import CuffReading, Session, Setup
+
+
+class Anchor(models.Model):
+    """A cuff reading with what one set-up's sensors saw while it was taken. A missing feature is null."""
+
+    setup = models.ForeignKey(Setup, models.CASCADE, related_name="anchors", db_index=False)
+    reading = models.ForeignKey(CuffReading, models.CASCADE, related_name="anchors")
+    time = models.DateTimeField()
+    features = models.JSONField()
+    quality = models.FloatField()
+    flags = models.JSONField(default=list, help_text="The reading's flags when it was paired.")
+
+    class Meta:
+        indexes = [models.Index(name="anchor_by_time", fields=["setup", "time"])]
+        constraints = [models.UniqueConstraint(name="anchor_once", fields=["setup", "reading"])]
+
+    def __str__(self) -> str:
+        return f"Anchor at {self.time}"
+
+    def as_value(self) -> estimator.Anchor:
+        features = {name: math.nan if value is None else float(value) for name, value in self.features.items()}
+        return estimator.Anchor(self.reading.as_value(), features, self.quality)
+
+
+class Recalibration(Entity):
+    """An admin's order: fit `method` to the readings up to `readings_until`, and use that from `in_force_from`.
+
+    It is kept apart from the version that it makes, so that a late reading can remake that version like any other.
+    """
+
+    setup = models.ForeignKey(Setup, models.CASCADE, related_name="recalibrations")
+    requested_by = models.ForeignKey(User, models.PROTECT, related_name="+")
+    reason = models.TextField()
+    method = models.CharField(max_length=64)
+    in_force_from = models.DateTimeField()
+    readings_until = models.DateTimeField()
+    applied_at = models.DateTimeField(null=True, blank=True)
+
+    class Meta:
+        constraints = [
+            models.CheckConstraint(name="recalibration_has_reason", condition=~Q(reason="")),
+            models.CheckConstraint(name="recalibration_span", condition=Q(in_force_from__lte=F("readings_until"))),
+        ]
+
+    def __str__(self) -> str:
+        return f"Recalibration {self.id}"
+
+
+class Calibration(Entity):
+    """One version, numbered per patient. It is never edited, only marked as superseded when its readings change."""
+
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="calibrations", db_index=False)
+    setup = models.ForeignKey(Setup, models.CASCADE, related_name="calibrations", db_index=False)
+    version = models.PositiveIntegerField()
+    recalibration = models.ForeignKey(Recalibration, models.RESTRICT, null=True, blank=True, related_name="versions")
+    reason = models.TextField()
+    method = models.CharField(max_length=64)
+    estimator_version = models.CharField(max_length=32)
+    in_force_from = models.DateTimeField()
+    readings_until = models.DateTimeField()
+    readings = models.JSONField(help_text="The ids of the cuff readings that it was fitted to, oldest first.")
+    fitted = models.JSONField(help_text="The estimator's own JSON.")
+    superseded_at = models.DateTimeField(null=True, blank=True)
+
+    class Meta:
+        indexes = [models.Index(name="calibration_by_time", fields=["setup", "readings_until"])]
+        constraints = [
+            models.UniqueConstraint(name="calibration_version_once", fields=["patient", "version"]),
+            models.UniqueConstraint(
+                name="calibration_one_per_reading",
+                fields=["setup", "readings_until"],
+                condition=Q(superseded_at=None, recalibration=None),
+            ),
+            models.UniqueConstraint(
+                name="calibration_one_per_order", fields=["recalibration"], condition=Q(superseded_at=None)
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"Calibration {self.version}"
+
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        if not self._state.adding:
+            raise TypeError("A calibration version is never edited. Make a new one.")
+        super().save(*args, **kwargs)
+
+    def as_value(self) -> estimator.Calibration:
+        return estimator.Calibration.from_json(self.fitted)
+
+
+class Estimate(models.Model):
+    """One window. There are millions, so it has four-byte floats, two indexes, and its calibration by number."""
+
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="estimates", db_index=False)
+    session = models.ForeignKey(Session, models.CASCADE, related_name="estimates", db_index=False)
+    start = models.DateTimeField()
+    end = models.DateTimeField()
+    calibration_version = models.PositiveIntegerField(null=True)
+    sbp = RealField(null=True)
+    dbp = RealField(null=True)
+    sbp_low = RealField(null=True)
+    sbp_high = RealField(null=True)
+    dbp_low = RealField(null=True)
+    dbp_high = RealField(null=True)
+    hr_bpm = RealField(null=True)
+    ptt_ms = RealField(null=True)
+    quality = RealField(null=True)
+    status = models.CharField(max_length=32)
+
+    class Meta:
+        indexes = [models.Index(name="estimate_by_time", fields=["patient", "start"])]
+        constraints = [
+            models.UniqueConstraint(name="estimate_once", fields=["session", "start"]),
+            models.CheckConstraint(
+                name="estimate_has_grounds",
+                condition=Q(sbp=None, dbp=None) | Q(sbp__gt=F("dbp"), calibration_version__isnull=False),
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"Estimate from {self.start}"
+
+
+class Score(models.Model):
+    """What the last version fitted before a reading would have said of it, and what holding the cuff would."""
+
+    anchor = models.OneToOneField(Anchor, models.CASCADE, primary_key=True)
+    calibration = models.ForeignKey(Calibration, models.CASCADE, related_name="scores")
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="scores", db_index=False)
+    time = models.DateTimeField()
+    cuff_sbp = models.FloatField()
+    cuff_dbp = models.FloatField()
+    sbp = models.FloatField()
+    dbp = models.FloatField()
+    sbp_low = models.FloatField()
+    sbp_high = models.FloatField()
+    dbp_low = models.FloatField()
+    dbp_high = models.FloatField()
+    hold_sbp = models.FloatField()
+    hold_dbp = models.FloatField()
+
+    class Meta:
+        indexes = [models.Index(name="score_by_time", fields=["patient", "time"])]
+
+    def __str__(self) -> str:
+        return f"Score at {self.time}"

@@ -1,0 +1,69 @@
+"""The one step that brings all that is derived into line with what was measured."""
+
+from datetime import datetime
+
+from django.utils import timezone
+
+import estimator
+from cuffless.calibration.accuracy import update_scores
+from cuffless.calibration.anchors import update_anchors
+from cuffless.calibration.estimates import update_estimates
+from cuffless.calibration.versions import current_versions, revise_versions
+from cuffless.people.models import Patient
+from cuffless.people.patients import locked
+from cuffless.recordings.blocks import blocks_of, read_windows
+from cuffless.recordings.models import CuffReading, Setup
+from cuffless.times import EARLIEST, LATEST
+
+NO_RECORDING = "No recording has been processed yet. Upload one, with a cuff reading taken while wearing the sensors."
+_BLOCKS_TO_EXPLAIN = 48
+_READINGS_TO_EXPLAIN = 50
+
+
+def reconcile(*, setup: Setup) -> None:
+    """Anchors, then versions, estimates and scores, in one transaction and only as far as the change reaches.
+
+    The result depends on what was measured and not on the order of arrival. With no change on record it does nothing.
+    """
+    with locked(setup.patient_id):
+        setup.refresh_from_db()
+        if setup.changed_from is None or setup.changed_to is None:
+            return
+        start, end = setup.changed_from, setup.changed_to
+        if revised_from := _revise(setup, update_anchors(setup, start, end)):
+            start, end = min(start, revised_from), LATEST
+        update_estimates(setup, start, end)
+        setup.changed_from = setup.changed_to = setup.due_at = None
+        setup.notice = "" if setup.anchors.exists() else _explain(setup)
+        setup.save()
+
+
+def notice_for(patient: Patient) -> str:
+    """Why some or all of this patient's recordings have no pressures; empty if they are all calibrated."""
+    if notices := list(patient.setups.exclude(notice="").select_related("device").order_by("created_at")):
+        return " ".join(f"{setup.device}: {setup.notice}" if setup.device else setup.notice for setup in notices)
+    return "" if patient.estimates.exists() else NO_RECORDING
+
+
+def _revise(setup: Setup, anchors_changed_at: datetime | None) -> datetime | None:
+    """Bring versions and scores up to date. Returns the time from which estimates may differ, if any may."""
+    orders = setup.recalibrations.filter(applied_at=None)
+    since = min(filter(None, [anchors_changed_at, *orders.values_list("readings_until", flat=True)]), default=None)
+    if since is None:
+        return None
+    revised_from = revise_versions(setup, since)
+    update_scores(setup, since)
+    orders.update(applied_at=timezone.now())
+    # The first version also serves the windows before it.
+    if revised_from and not current_versions(setup).filter(in_force_from__lt=revised_from).exists():
+        return EARLIEST
+    return revised_from
+
+
+def _explain(setup: Setup) -> str:
+    """From the newest data only, so that a patient who never calibrates costs no more each day."""
+    blocks = blocks_of(setup).order_by("-end")[:_BLOCKS_TO_EXPLAIN]
+    if not blocks:
+        return ""
+    readings = CuffReading.objects.filter(patient_id=setup.patient_id).order_by("-time")[:_READINGS_TO_EXPLAIN]
+    return estimator.explain_no_anchors([reading.as_value() for reading in readings], read_windows(blocks))

@@ -1,0 +1,51 @@
+"""`cuffless demo`: the platform with simulated patients, in a data folder of its own."""
+
+import argparse
+import json
+import os
+import sys
+from functools import partial
+from pathlib import Path
+
+from cuffless.server import embedded, folder
+from cuffless.server.processes import Children
+from estimator import InputError
+
+_MARKER = "this-is-a-demo"
+_LOGINS = "demo.json"
+_REAL_INSTALLATION = "DATABASE_URL", "BROKER_URL", "CUFFLESS_SECRET_KEY", "CUFFLESS_HTTPS"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    embedded.add_port_argument(parser)
+    parser.add_argument(
+        "--data-dir", type=Path, default=folder.user_folder("cuffless-demo"), help="default %(default)s"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    data_dir = folder.prepare(args.data_dir)
+    if not (data_dir / _MARKER).exists() and any((data_dir / n).exists() for n in (folder.DATABASE, folder.SECRET_KEY)):
+        raise InputError(f"{data_dir} holds a real installation. Give the demo another folder with --data-dir.")
+    if ignored := [name for name in _REAL_INSTALLATION if os.environ.pop(name, None)]:
+        print(f"The demo keeps to its own folder, and ignores {', '.join(ignored)}.", file=sys.stderr)
+    with embedded.sole_user_of(data_dir):
+        (data_dir / _MARKER).touch()
+        (data_dir / _LOGINS).unlink(missing_ok=True)  # Its presence means "ready".
+        when_up = partial(_populate, data_dir)
+        return embedded.serve(data_dir=data_dir, host=embedded.LOOPBACK, port=args.port, when_up=when_up)
+
+
+def _populate(data_dir: Path, url: str, children: Children) -> None:
+    from cuffless.demo import accounts, history  # These need Django set up.
+
+    print("Simulating patients and uploading their recordings...", file=sys.stderr)
+    logins = accounts.open_accounts()
+    for name in history.COURSES:
+        history.upload_history(url, logins[name])
+    while history.is_pending():
+        children.watch()
+    folder.write_private(data_dir / _LOGINS, json.dumps({"url": url, "accounts": logins}, indent=2))
+    table = [f"  {login['username']:<17}{login['password']}" for login in logins.values()]
+    print(f"The Cuffless demo is ready at {url}", "", f"  {'USERNAME':<17}PASSWORD", *table, "", sep="\n")
+    print(f"API docs: {url}/api/v1/docs", f"Tokens: {data_dir / _LOGINS}", "Ctrl-C stops it.", sep="\n", flush=True)

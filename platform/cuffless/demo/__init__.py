@@ -1,0 +1,1 @@
+"""Invented clinics and simulated patients, for `cuffless demo`."""

@@ -1,0 +1,1 @@
+"""Clinics, users, patients, tokens, and who may see and do what."""

@@ -1,0 +1,51 @@
+"""Who may see and do what. Every page and route starts from here."""
+
+from enum import Enum
+from uuid import UUID
+
+from django.core.exceptions import PermissionDenied
+from django.db.models import QuerySet
+from django.http import Http404
+
+from cuffless.people.models import Patient, Role, User
+
+
+class Action(Enum):
+    ADD_DATA = "add recordings, readings or devices"
+    ADD_PATIENT = "add a patient"
+    EDIT_PATIENT = "change a patient's details"
+    ASSIGN_CARE = "choose a patient's clinicians"
+    RECALIBRATE = "recalibrate"
+
+
+_ROLES = {
+    Action.ADD_DATA: (Role.PATIENT, Role.CLINICIAN, Role.ADMIN),
+    Action.ADD_PATIENT: (Role.CLINICIAN, Role.ADMIN),
+    Action.EDIT_PATIENT: (Role.CLINICIAN, Role.ADMIN),
+    Action.ASSIGN_CARE: (Role.ADMIN,),
+    Action.RECALIBRATE: (Role.ADMIN,),
+}
+
+
+def visible_patients(user: User) -> QuerySet[Patient]:
+    """Themselves for a patient, those in their care for a clinician, and the whole clinic for an admin."""
+    if not user.is_active or user.clinic_id is None:
+        return Patient.objects.none()
+    in_clinic = Patient.objects.filter(clinic_id=user.clinic_id)
+    if user.role == Role.ADMIN:
+        return in_clinic
+    return in_clinic.filter(clinicians=user) if user.role == Role.CLINICIAN else in_clinic.filter(user=user)
+
+
+def find_patient(user: User, patient_id: UUID) -> Patient:
+    """A patient who is hidden from this user is reported just like one who does not exist."""
+    if patient := visible_patients(user).filter(id=patient_id).first():
+        return patient
+    raise Http404("There is no such patient among those that you may see.")
+
+
+def require(user: User, action: Action, patient: Patient | None = None) -> None:
+    if patient:
+        find_patient(user, patient.id)
+    if user.role not in _ROLES[action]:
+        raise PermissionDenied(f"Only {' and '.join(f'{role}s' for role in _ROLES[action])} may {action.value}.")

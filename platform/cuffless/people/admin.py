@@ -1,0 +1,52 @@
+from django.contrib import admin
+from django.contrib.auth.admin import UserAdmin as DjangoUserAdmin
+from django.contrib.auth.models import Group
+from django.db.models import QuerySet
+from django.http import HttpRequest
+
+from cuffless.db import ReadOnlyAdmin
+from cuffless.people.models import Clinic, Patient, Token, User
+from cuffless.people.tokens import revoke_token
+
+admin.site.site_header = admin.site.site_title = "Cuffless"
+admin.site.unregister(Group)
+
+
+@admin.register(Clinic)
+class ClinicAdmin(admin.ModelAdmin):
+    search_fields = ["name"]
+    ordering = ["name"]
+
+
+@admin.register(User)
+class UserAdmin(DjangoUserAdmin):
+    list_display = ["username", "role", "clinic", "is_active", "is_superuser"]
+    list_filter = ["role", "is_active", "clinic"]
+    list_select_related = ["clinic"]
+    fieldsets = [
+        (None, {"fields": ["username", "password", "first_name", "last_name", "email"]}),
+        ("Access", {"fields": ["clinic", "role", "is_active", "is_superuser"]}),
+    ]
+    add_fieldsets = ((None, {"fields": ["username", "usable_password", "password1", "password2", "clinic", "role"]}),)
+
+
+@admin.register(Patient)
+class PatientAdmin(admin.ModelAdmin):
+    list_display = ["name", "clinic", "time_zone", "simulated"]
+    list_filter = ["clinic", "simulated"]
+    search_fields = ["name"]
+    ordering = ["name"]
+    autocomplete_fields = ["user", "clinicians"]
+    readonly_fields = ["id"]
+
+
+@admin.register(Token)
+class TokenAdmin(ReadOnlyAdmin):
+    list_display = ["user", "created_at", "expires_at", "revoked_at"]
+    search_fields = ["user__username"]
+    actions = ["revoke"]
+
+    @admin.action(description="Revoke the selected tokens")
+    def revoke(self, request: HttpRequest, tokens: QuerySet[Token]) -> None:
+        for token in tokens:
+            revoke_token(token=token)

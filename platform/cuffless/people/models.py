@@ -1,0 +1,78 @@
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from django.contrib.auth.models import AbstractUser
+from django.db import models
+from django.db.models import F, Q
+
+from cuffless.db import Entity
+from cuffless.times import validate_zone
+
+
+class Clinic(Entity):
+    name = models.CharField(max_length=200)
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class Role(models.TextChoices):
+    PATIENT = "patient"
+    CLINICIAN = "clinician"
+    ADMIN = "admin"
+
+
+class User(Entity, AbstractUser):
+    """A login. It has a role in one clinic, or neither, like a superuser who only runs the installation."""
+
+    role = models.CharField(max_length=16, choices=Role, blank=True)
+    clinic = models.ForeignKey(Clinic, models.PROTECT, null=True, blank=True, related_name="users")
+
+    class Meta:
+        constraints = [
+            models.CheckConstraint(
+                name="user_role_goes_with_clinic",
+                condition=Q(role="", clinic__isnull=True) | Q(role__in=Role.values, clinic__isnull=False),
+                violation_error_message="Give both a role and a clinic, or neither.",
+            ),
+            models.CheckConstraint(name="user_only_superusers_are_staff", condition=Q(is_staff=F("is_superuser"))),
+        ]
+
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        # `is_staff` opens the Django admin, which shows every clinic.
+        self.is_staff = self.is_superuser
+        super().save(*args, **kwargs)
+
+
+class Patient(Entity):
+    """A person whose pressure is estimated. Their row is also the lock for changes to their data."""
+
+    clinic = models.ForeignKey(Clinic, models.PROTECT, related_name="patients")
+    name = models.CharField(max_length=200)
+    time_zone = models.CharField(max_length=64, default="UTC", validators=[validate_zone])
+    simulated = models.BooleanField(default=False)
+    user = models.OneToOneField(
+        User, models.SET_NULL, null=True, blank=True, related_name="patient", limit_choices_to={"role": Role.PATIENT}
+    )
+    clinicians = models.ManyToManyField(
+        User, blank=True, related_name="patients_in_care", limit_choices_to={"role": Role.CLINICIAN}
+    )
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.time_zone)
+
+
+class Token(Entity):
+    """An API login. Only the SHA-256 of its secret is kept."""
+
+    user = models.ForeignKey(User, models.CASCADE, related_name="tokens")
+    digest = models.CharField(max_length=64, unique=True, editable=False)
+    expires_at = models.DateTimeField()
+    revoked_at = models.DateTimeField(null=True, blank=True)
+
+    def __str__(self) -> str:
+        return f"Token {self.id}"

@@ -1,0 +1,59 @@
+"""Adding and changing patients."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from uuid import UUID
+
+from django.db import transaction
+from django.http import Http404
+
+from cuffless.people.access import Action, require
+from cuffless.people.models import Patient, Role, User
+
+
+@contextmanager
+def locked(patient_id: UUID) -> Iterator[None]:
+    """A transaction in which nobody else changes this patient's data. On SQLite every transaction is alone."""
+    with transaction.atomic():
+        Patient.objects.select_for_update(no_key=True).only("id").get(id=patient_id)
+        yield
+
+
+@transaction.atomic
+def add_patient(*, by: User, name: str, time_zone: str = "UTC", clinicians: Collection[UUID] | None = None) -> Patient:
+    """A patient in the user's clinic, and in their care if they are a clinician."""
+    require(by, Action.ADD_PATIENT)
+    patient = Patient(clinic_id=by.clinic_id, name=name, time_zone=time_zone)  # type: ignore[misc]
+    patient.full_clean()
+    patient.save()
+    if by.role == Role.CLINICIAN:
+        patient.clinicians.add(by)
+    if clinicians is not None:
+        _assign_care(by, patient, clinicians)
+    return patient
+
+
+@transaction.atomic
+def change_patient(
+    *,
+    by: User,
+    patient: Patient,
+    name: str | None = None,
+    time_zone: str | None = None,
+    clinicians: Collection[UUID] | None = None,
+) -> Patient:
+    require(by, Action.EDIT_PATIENT, patient)
+    patient.name, patient.time_zone = name or patient.name, time_zone or patient.time_zone
+    patient.full_clean()
+    patient.save(update_fields=["name", "time_zone"])
+    if clinicians is not None:
+        _assign_care(by, patient, clinicians)
+    return patient
+
+
+def _assign_care(by: User, patient: Patient, ids: Collection[UUID]) -> None:
+    require(by, Action.ASSIGN_CARE, patient)
+    clinicians = User.objects.filter(id__in=ids, clinic=patient.clinic, role=Role.CLINICIAN)
+    if len(clinicians) != len(set(ids)):
+        raise Http404("There is no such clinician in this clinic.")
+    patient.clinicians.set(clinicians)

@@ -1,0 +1,30 @@
+"""Issuing, checking and revoking API tokens."""
+
+import hashlib
+import secrets
+
+from django.conf import settings
+from django.utils import timezone
+
+from cuffless.people.models import Token, User
+
+
+def issue_token(*, user: User) -> tuple[Token, str]:
+    """The token and its secret, which cannot be had again."""
+    # The prefix keeps a secret from starting with "-", and lets scanners recognise a leaked one.
+    secret = f"cfl_{secrets.token_urlsafe(32)}"
+    expires_at = timezone.now() + settings.TOKEN_LIFETIME
+    return Token.objects.create(user=user, digest=_digest(secret), expires_at=expires_at), secret
+
+
+def find_token(secret: str) -> Token | None:
+    valid = Token.objects.filter(revoked_at=None, expires_at__gt=timezone.now(), user__is_active=True)
+    return valid.select_related("user").filter(digest=_digest(secret)).first()
+
+
+def revoke_token(*, token: Token) -> None:
+    Token.objects.filter(id=token.id, revoked_at=None).update(revoked_at=timezone.now())
+
+
+def _digest(secret: str) -> str:
+    return hashlib.sha256(secret.encode()).hexdigest()

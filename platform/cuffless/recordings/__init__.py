@@ -1,0 +1,1 @@
+"""What was measured: devices, sessions with their originals and features, and cuff readings."""

@@ -1,0 +1,48 @@
+from django.contrib import admin
+from django.db.models import QuerySet
+from django.http import HttpRequest
+
+from cuffless.db import ReadOnlyAdmin
+from cuffless.recordings.models import CuffReading, Device, Session, Setup
+from cuffless.recordings.uploads import retry_session
+
+
+@admin.register(Device)
+class DeviceAdmin(admin.ModelAdmin):
+    list_display = ["serial", "kind", "patient"]
+    search_fields = ["serial", "patient__name"]
+    autocomplete_fields = ["patient"]
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Device | None = None) -> list[str]:
+        return ["id", "patient"] if obj else []
+
+
+@admin.register(Setup)
+class SetupAdmin(ReadOnlyAdmin):
+    list_display = ["patient", "device", "due_at", "notice"]
+    list_select_related = ["patient", "device"]
+
+
+@admin.register(Session)
+class SessionAdmin(ReadOnlyAdmin):
+    list_display = ["id", "patient", "created_at", "status", "reason"]
+    list_filter = ["status"]
+    search_fields = ["patient__name"]
+    ordering = ["-created_at"]
+    readonly_fields = ["files"]
+    actions = ["retry"]
+
+    def files(self, session: Session) -> str:
+        return "\n".join(f"{each.name}, kept as {each.content.name}" for each in session.originals.all())
+
+    @admin.action(description="Retry the selected failed sessions")
+    def retry(self, request: HttpRequest, sessions: QuerySet[Session]) -> None:
+        for session in sessions:
+            retry_session(session=session)
+
+
+@admin.register(CuffReading)
+class CuffReadingAdmin(ReadOnlyAdmin):
+    list_display = ["patient", "time", "sbp", "dbp", "pulse", "flags"]
+    search_fields = ["patient__name"]
+    ordering = ["-time"]

@@ -1,0 +1,98 @@
+"""Beats and windows of features as blocks of `.npz` bytes. Whatever columns the estimator gives are kept, exactly."""
+
+import dataclasses
+import io
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from django.db.models import QuerySet
+from numpy.typing import NDArray
+
+import estimator
+from cuffless.recordings.models import BeatBlock, FeatureBlock, Session, Setup
+from cuffless.times import to_datetime
+from estimator import Windows
+
+Columns = Mapping[str, NDArray[Any]]
+
+FEATURES = estimator.METHODS[estimator.DEFAULT_METHOD].feature_set
+WINDOWS_PER_BLOCK = 120
+BEATS_PER_BLOCK = 4096
+
+
+def feature_blocks(session: Session, windows: Windows) -> list[FeatureBlock]:
+    parts = [windows.take(slice(at, at + WINDOWS_PER_BLOCK)) for at in range(0, len(windows), WINDOWS_PER_BLOCK)]
+    return [
+        FeatureBlock(
+            session=session,
+            setup_id=session.setup_id,
+            feature_set=FEATURES.name,
+            version=FEATURES.version,
+            start=to_datetime(part.start_s[0]),
+            end=to_datetime(part.end_s[-1]),
+            data=_pack_windows(part),
+        )
+        for part in parts
+    ]
+
+
+def beat_blocks(session: Session, beats: Any) -> list[BeatBlock]:
+    """`beats` is a dataclass of equal-length arrays, in order of its `r_s`."""
+    columns = {field.name: getattr(beats, field.name) for field in dataclasses.fields(beats)}
+    parts = [
+        {name: column[at : at + BEATS_PER_BLOCK] for name, column in columns.items()}
+        for at in range(0, len(beats.r_s), BEATS_PER_BLOCK)
+    ]
+    return [
+        BeatBlock(session=session, start=to_datetime(part["r_s"][0]), end=to_datetime(part["r_s"][-1]), data=pack(part))
+        for part in parts
+    ]
+
+
+def blocks_of(setup: Setup) -> QuerySet[FeatureBlock]:
+    return FeatureBlock.objects.filter(setup=setup, feature_set=FEATURES.name, version=FEATURES.version)
+
+
+def read_windows(blocks: Iterable[FeatureBlock]) -> Windows:
+    """The windows of one or more blocks, in order of time."""
+    return Windows.join([_unpack_windows(block.data) for block in blocks])
+
+
+def pack(columns: Columns) -> bytes:
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, allow_pickle=False, **{name: _narrow(column) for name, column in columns.items()})
+    return buffer.getvalue()
+
+
+def unpack(data: bytes | memoryview) -> Columns:
+    with np.load(io.BytesIO(data), allow_pickle=False) as stored:
+        return {name: column.astype(float) if column.dtype.kind == "f" else column for name, column in stored.items()}
+
+
+def _narrow(column: NDArray[Any]) -> NDArray[Any]:
+    """In 32 bits where that loses nothing: features are, times are not."""
+    if column.dtype.kind != "f":
+        return column
+    narrow = column.astype(np.float32)
+    return narrow if np.array_equal(narrow, column, equal_nan=True) else column
+
+
+def _pack_windows(windows: Windows) -> bytes:
+    # The features are one matrix because each member of an archive costs as much to open as to read.
+    return pack(
+        {
+            "start_s": windows.start_s,
+            "end_s": windows.end_s,
+            "status": windows.status.astype(str),
+            "quality": windows.quality,
+            "names": np.array(list(windows.features)),
+            "features": np.array(list(windows.features.values())),
+        }
+    )
+
+
+def _unpack_windows(data: bytes | memoryview) -> Windows:
+    stored = unpack(data)
+    features = dict(zip(stored["names"].tolist(), stored["features"], strict=True))
+    return Windows(stored["start_s"], stored["end_s"], stored["status"].astype(object), stored["quality"], features)

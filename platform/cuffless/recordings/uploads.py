@@ -1,0 +1,97 @@
+"""Taking in sessions."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from datetime import datetime
+from uuid import UUID
+
+from django.core.files import File
+from django.db import transaction
+from django.utils import timezone
+
+from cuffless.celery import PROCESS_SESSION, RESEND_AFTER, enqueue
+from cuffless.people.access import Action, require
+from cuffless.people.models import Patient, User
+from cuffless.recordings.files import store_original
+from cuffless.recordings.models import Original, Session, SessionStatus, Setup
+from cuffless.recordings.setups import find_device
+from estimator import InputError
+
+
+def upload_session(
+    *,
+    by: User,
+    patient: Patient,
+    files: Sequence[File] = (),
+    ecg: File | None = None,
+    ppg: File | None = None,
+    tz: str | None = None,
+    start: datetime | None = None,
+    device_id: UUID | None = None,
+) -> tuple[Session, bool]:
+    """Keep the files and queue their analysis. Returns the session, and whether it is new."""
+    require(by, Action.ADD_DATA, patient)
+    parts = _parts(files, ecg, ppg)
+    setup, _ = Setup.objects.get_or_create(patient=patient, device=find_device(patient, device_id))
+    draft = Session(patient=patient, setup=setup, uploaded_by=by, time_zone=tz or patient.time_zone, stated_start=start)
+    originals: list[Original] = []
+    created = False
+    try:
+        for part, file in parts:
+            originals.append(store_original(draft, part, file))
+        session, created = _register(draft, originals)
+    finally:
+        if not created:
+            for original in originals:
+                original.content.delete(save=False)
+    return session, created
+
+
+def retry_session(*, session: Session) -> None:
+    """Give a failed session a fresh start."""
+    failed = Session.objects.filter(id=session.id, status=SessionStatus.FAILED)
+    if failed.update(status=SessionStatus.QUEUED, reason="", attempts=0, due_at=timezone.now() + RESEND_AFTER):
+        enqueue(PROCESS_SESSION, session.id)
+    session.refresh_from_db()
+
+
+def _parts(files: Sequence[File], ecg: File | None, ppg: File | None) -> list[tuple[str, File]]:
+    named = [("file", file) for file in files] + [("ecg", ecg), ("ppg", ppg)]
+    parts = [(part, file) for part, file in named if file is not None]
+    if not parts:
+        raise InputError("The upload holds no file. Send the recording as `file`, or as `ecg` and `ppg`.")
+    return parts
+
+
+@transaction.atomic
+def _register(draft: Session, originals: list[Original]) -> tuple[Session, bool]:
+    session, created = Session.objects.get_or_create(
+        patient=draft.patient,
+        fingerprint=_fingerprint(draft, originals),
+        defaults={
+            **{name: getattr(draft, name) for name in ("id", "setup", "uploaded_by", "time_zone", "stated_start")},
+            "due_at": timezone.now() + RESEND_AFTER,
+        },
+    )
+    if created:
+        Original.objects.bulk_create(originals)
+        enqueue(PROCESS_SESSION, session.id)
+    elif session.status == SessionStatus.FAILED and _adopt_names(session, originals):
+        retry_session(session=session)
+    return session, created
+
+
+def _fingerprint(session: Session, originals: list[Original]) -> str:
+    contents = sorted({(original.part, original.sha256) for original in originals})
+    start = session.stated_start and session.stated_start.timestamp()
+    return hashlib.sha256(json.dumps([contents, session.time_zone, start, str(session.setup_id)]).encode()).hexdigest()
+
+
+def _adopt_names(session: Session, originals: list[Original]) -> bool:
+    """A name can be why a session failed, as with a renamed WFDB file, so the same bytes may bring better ones."""
+    if {(each.sha256, each.name) for each in originals} == set(session.originals.values_list("sha256", "name")):
+        return False
+    for each in originals:
+        session.originals.filter(part=each.part, sha256=each.sha256).update(name=each.name)
+    return True

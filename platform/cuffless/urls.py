@@ -1,0 +1,13 @@
+from django.contrib import admin
+from django.urls import include, path
+
+from cuffless.server import health
+
+urlpatterns = [
+    path("", include("cuffless.web.urls")),
+    path("admin/", admin.site.urls),
+    path("api/v1/", include("api.urls")),
+    path("healthz", health.healthz),
+    path("readyz", health.readyz),
+]
+handler500 = "api.problems.server_error"

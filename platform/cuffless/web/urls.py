@@ -1,0 +1,11 @@
+from django.contrib.auth.views import LoginView, LogoutView
+from django.urls import path
+
+from cuffless.web import views
+
+urlpatterns = [
+    path("", views.patient_list, name="patients"),
+    path("patients/<uuid:patient_id>", views.patient_page, name="patient"),
+    path("login", LoginView.as_view(), name="login"),
+    path("logout", LogoutView.as_view(), name="logout"),
+]

@@ -1,0 +1,69 @@
+"""Fixtures for the platform and the API."""
+
+import pytest
+from django.db import transaction
+from rest_framework.test import APIClient
+
+from cuffless import tasks
+from cuffless.people.models import Role
+from cuffless.people.tokens import issue_token
+from tests.factories import PatientFactory, UserFactory
+
+_DATABASE_FIXTURES = {"db", "transactional_db", "live_server", "database_url"}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.get_closest_marker("django_db") or _DATABASE_FIXTURES & set(item.fixturenames):
+            item.add_marker(pytest.mark.database)
+
+
+class Worker:
+    """Stands in for the broker: holds the messages that were sent until `run` delivers them."""
+
+    def __init__(self):
+        self.messages = []
+
+    def run(self):
+        while self.messages:
+            name, arguments = self.messages.pop(0)
+            tasks.app.tasks[name].run(*arguments)
+
+
+@pytest.fixture
+def worker(db, monkeypatch, settings, tmp_path):
+    worker = Worker()
+    settings.MEDIA_ROOT = tmp_path / "files"
+    monkeypatch.setattr(tasks.app, "send_task", lambda name, arguments: worker.messages.append((name, arguments)))
+    # The test's own transaction never commits.
+    monkeypatch.setattr(transaction, "on_commit", lambda send: send())
+    return worker
+
+
+@pytest.fixture
+def patient(db):
+    return PatientFactory(time_zone="Europe/Rome")
+
+
+@pytest.fixture
+def clinician(patient):
+    user = UserFactory(clinic=patient.clinic)
+    patient.clinicians.add(user)
+    return user
+
+
+@pytest.fixture
+def clinic_admin(patient):
+    return UserFactory(clinic=patient.clinic, role=Role.ADMIN)
+
+
+@pytest.fixture
+def api_as(worker):
+    """Makes a client that carries a user's token."""
+    return lambda user: APIClient(headers={"Authorization": f"Bearer {issue_token(user=user)[1]}"})
+
+
+@pytest.fixture
+def api(api_as, patient):
+    return api_as(patient.user)
