@@ -64,7 +64,7 @@ class Columns:
         filled = text != ""
         has_offset = bool(re.search(r":\d\d([.,]\d+)? ?(Z|[+-]\d\d(:?\d\d)?)$", text[filled.idxmax()]))
         moments = pd.to_datetime(text.str.replace(",", "."), format="ISO8601", utc=True, errors="coerce")
-        self._refuse_first(index, moments.isna() & filled, "Unix time or a date like 2025-05-04 09:30:00.125")
+        self._refuse_first(index, moments.isna() & filled, "a full time like 2025-05-04 09:30:00.125")
         if zone and not has_offset:
             try:
                 moments = moments.dt.tz_localize(None).dt.tz_localize(zone, ambiguous="infer")
@@ -82,7 +82,8 @@ class Columns:
         if len(rows) and rows[0] < len(self._frame) - 1:
             raise InputError(
                 f"Line {self._first_line + rows[0]} has {quote(str(self._frame[index].iloc[rows[0]]))} under "
-                f"{quote(self._header.cells[index])}, which is not {expected}. Correct it, or export the file again."
+                f"{quote(self._header.cells[index])}, which is not {expected}. "
+                "Correct it, or use an export that no spreadsheet has saved."
             )
 
 

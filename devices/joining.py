@@ -53,7 +53,7 @@ def choose(group: Sequence[Capture], role: Role) -> tuple[Signal | None, list[st
     best = estimator.best_lead(signals) if role is Role.ECG else max(signals, key=_live_seconds)
     return best, [
         *notes,
-        f"Of the {role.name} channels {', '.join(each.name for each in signals)}, {best.name} is used.",
+        f"{role.name} channel {best.name} is used, as the best of {', '.join(each.name for each in signals)}.",
     ]
 
 

@@ -22,7 +22,7 @@ _TIME = re.compile(
 _TIME_KINDS = ("unix", "formattedunix", "shimmer")
 _ECG = re.compile(r"(ECG_(LA.RA|LL.RA|LL.LA|Vx.RL)|ExG1_CH1)(_(16|24)BIT)?_(UN)?CAL$", re.I)
 _PPG = re.compile(r"PPG_A(0|1|12|13)_(UN)?CAL$", re.I)
-# Older set-ups record the PPG under the name of its socket, which others leave unused.
+# Some set-ups record the PPG under the name of its socket, which in others is unused and reads mostly zero.
 _SOCKET = re.compile(r"Int_Exp_A13_(UN)?CAL$", re.I)
 _COUNTER_PERIOD_S = 512
 
@@ -54,7 +54,7 @@ def _capture(format: str, names: Sequence[str], load: _Load, request: Request, c
     roles = _choose(names, request)
     stamps = {name: _time_column(name, names) for name in roles}
     values = load({*roles, *stamps.values()})
-    if all(_SOCKET.search(name) and not np.any(values[name]) for name in roles):
+    if all(_SOCKET.search(name) and 2 * np.count_nonzero(values[name]) < len(values[name]) for name in roles):
         raise InputError(lacking([Role.ECG, Role.PPG], _waveforms(names)))
     signals = {name: place_samples(values[stamps[name]] / 1000, values[name], name) for name in roles}
     channels = [Channel(roles[name], signal) for name, signal in signals.items() if signal]
@@ -63,7 +63,8 @@ def _capture(format: str, names: Sequence[str], load: _Load, request: Request, c
         raise InputError(
             "Its units' clocks were not set, so nothing aligns them. Set them in Consensys, and record again."
         )
-    warnings = [warning for name in set(stamps.values()) for warning in _clock_warnings(name, values[name], roles)]
+    clocks = {stamp: values[stamp] for stamp in stamps.values()}
+    warnings = _clock_warnings(clocks, one_unit=len(clocks) == 1 and len(set(roles.values())) > 1)
     return Capture(format, clock if dated else Clock.UNDATED, channels, tuple(warnings))
 
 
@@ -98,10 +99,11 @@ def _is_formatted(name: str) -> bool:
     return "formattedunix" in name.lower()
 
 
-def _clock_warnings(name: str, time_ms: Floats, roles: Mapping[str, Role]) -> list[str]:
+def _clock_warnings(clocks: Mapping[str, Floats], *, one_unit: bool) -> list[str]:
+    """`one_unit` says that ECG and PPG share a clock, which then needs no synchronising."""
     warnings = []
-    if "timestampsync" not in name.lower() and len(set(roles.values())) == 1:
+    if not one_unit and any("timestampsync" not in name.lower() for name in clocks):
         warnings.append("Its clock was not synchronised with another unit's, and any drift between them reads as PTT.")
-    if (np.abs(np.diff(time_ms) / 1000 - _COUNTER_PERIOD_S) < 1).any():
+    if any((np.abs(np.diff(time_ms) / 1000 - _COUNTER_PERIOD_S) < 1).any() for time_ms in clocks.values()):
         warnings.append(f"Its clock jumps by {_COUNTER_PERIOD_S} s, a SHIMMER fault. Later samples may be misplaced.")
     return warnings

@@ -46,14 +46,26 @@ def _draw_signals(axes: Axes, signals: Sequence[Signal], name: str) -> None:
     ranges = []
     for signal in signals:
         firsts = np.arange(0, len(signal.samples), max(1, int(column_s * signal.rate_hz)))
-        ranges.append(np.column_stack([edge.reduceat(signal.samples, firsts) for edge in (np.fmin, np.fmax)]).ravel())
+        samples = _level(signal)
+        ranges.append(np.column_stack([edge.reduceat(samples, firsts) for edge in (np.fmin, np.fmax)]).ravel())
         time_s = np.repeat(signal.start_s + firsts / signal.rate_hz, 2)
         axes.plot(_days(time_s), ranges[-1], color="#333333", linewidth=0.4)
     # Artefacts can dwarf the signal, so they may run off the scale.
-    low, high = np.nanpercentile(np.concatenate(ranges), [5, 95])
-    if high > low:
-        axes.set_ylim(low - (high - low) / 3, high + (high - low) / 3)
+    if reach := 6 * np.nanmedian(np.abs(np.concatenate(ranges))):
+        axes.set_ylim(-reach, reach)
     axes.set(ylabel=name, yticks=[])
+
+
+def _level(signal: Signal) -> Floats:
+    """The samples less their baseline, whose wander would hide the beats."""
+    count = len(signal.samples)
+    firsts = np.arange(0, count, max(1, round(signal.rate_hz)))
+    sizes = np.diff(firsts, append=count)
+    means = np.add.reduceat(signal.samples, firsts) / sizes
+    known = np.isfinite(means)
+    if not known.any():
+        return signal.samples
+    return signal.samples - np.interp(np.arange(count), (firsts + sizes / 2)[known], means[known])
 
 
 def _draw_pressure(axes: Axes, estimates: Estimates, readings: Sequence[CuffReading], name: str) -> None:

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from estimator import DEFAULT_METHOD, METHODS
+from estimator import METHODS
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -12,4 +12,4 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     width = max(map(len, METHODS))
     for name, method in METHODS.items():
-        print(f"{name:{width}}  {method.summary}{' (default)' if name == DEFAULT_METHOD else ''}")
+        print(f"{name:{width}}  {method.summary}")
