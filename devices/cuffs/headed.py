@@ -1,5 +1,6 @@
 """Tables whose header names the columns: OMRON connect's export, and any that use the same or plainer words."""
 
+import re
 from collections.abc import Iterator, Mapping
 
 from devices.cuffs.entries import Entry
@@ -28,7 +29,7 @@ def read(table: Table) -> list[Entry] | None:
     header = table.find_header(_is_header)
     if not header:
         return None
-    if not {"date", "time"} & _columns(header).keys():
+    if not _heads_a_table(header):
         raise InputError("It has no column of dates. Add one headed time, with values such as 2025-05-04 09:30.")
     return list(_entries(table))
 
@@ -47,15 +48,15 @@ def _entries(table: Table) -> Iterator[Entry]:
     """Steps, weight and temperature can follow in tables of their own, whose numbers are not pressures."""
     columns: dict[str, int] = {}
     for row in table.rows():
-        if _is_heading(row):
+        if _heads_a_table(row):
             columns = _columns(row) if _is_header(row) else {}
         elif columns:
             yield _entry(row, columns)
 
 
-def _is_heading(row: Row) -> bool:
-    words = [cell for cell in row.cells if cell.lower() not in MISSING]
-    return len(words) > 2 and not any(cell[:1].isdigit() or cell[-1:].isdigit() for cell in words[:3])
+def _heads_a_table(row: Row) -> bool:
+    """A reading whose note is the word "time" does not, since it starts with a date."""
+    return not re.search(r"\d", row.cell(0)) and bool({"date", "time"} & _columns(row).keys())
 
 
 def _entry(row: Row, columns: Mapping[str, int]) -> Entry:

@@ -9,7 +9,7 @@ def read(table: Table) -> list[Entry] | None:
     top = table.top()
     if not any(map(_fits, top)) or _is_waveform([row for row in top if _fits(row)]):
         return None
-    rows = (row for row in table.rows() if row.cell(0)[:1].isdigit())
+    rows = (row for row in table.rows() if any(number(cell) is not None for cell in row.cells))
     return [Entry(row.line, row.cell(0), row.cell(1), row.cell(2)) for row in rows]
 
 

@@ -78,6 +78,7 @@ def test_flags_are_kept_and_not_detected_is_not_one(read):
     [
         ("2025-05-04 09:40,-2147483648,-2147483648", "failed"),
         ("2025-05-04 09:40,12", "missing"),
+        ("felt dizzy,sat down,tried again", "not a pressure"),
         ("2025-05-04 09:40,1200,80", "outside 40 to 300"),
         ("2025-05-04 09:40,high,80", "'high' is not a pressure"),
         ("2025-02-30 09:40,120,80", "not a date"),
@@ -89,6 +90,10 @@ def test_an_unusable_row_is_skipped_with_its_line_and_reason(read, row, reason):
     cuff = read(f"time,sbp,dbp\n2025-05-04 09:30,120,80\n\n{row}\n")
     assert len(cuff.readings) == 1
     assert [(each.line, reason in each.reason) for each in cuff.skipped] == [(4, True)]
+
+
+def test_a_damaged_row_without_a_header_is_reported_too(read):
+    assert [each.line for each in read("#VALUE!;131;84\n1743311100;142;91\n").skipped] == [1]
 
 
 def test_a_table_of_weights_below_is_not_read_as_pressures(read):
