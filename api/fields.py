@@ -52,7 +52,7 @@ class Rounded(serializers.FloatField):
         super().__init__(allow_null=True, **options)
         self.digits = digits
 
-    def to_representation(self, value: float) -> float:
+    def to_representation(self, value: float) -> Any:
         return round(value, self.digits)
 
 

@@ -46,6 +46,9 @@ def _populate(data_dir: Path, url: str, children: Children) -> None:
     while history.is_pending():
         children.watch()
     folder.write_private(data_dir / _LOGINS, json.dumps({"url": url, "accounts": logins}, indent=2))
-    table = [f"  {login['username']:<17}{login['password']}" for login in logins.values()]
-    print(f"The Cuffless demo is ready at {url}", "", f"  {'USERNAME':<17}PASSWORD", *table, "", sep="\n")
-    print(f"API docs: {url}/api/v1/docs", f"Tokens: {data_dir / _LOGINS}", "Ctrl-C stops it.", sep="\n", flush=True)
+    table = "\n".join(f"  {login['username']:<17}{login['password']}" for login in logins.values())
+    print(
+        f"The Cuffless demo is ready at {url}\n\n  {'USERNAME':<17}PASSWORD\n{table}\n\n"
+        f"API docs: {url}/api/v1/docs\nTokens: {data_dir / _LOGINS}\nCtrl-C stops it.",
+        flush=True,
+    )

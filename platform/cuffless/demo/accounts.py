@@ -58,4 +58,6 @@ def _login(user: User) -> Login:
     user.save()
     patient = Patient.objects.filter(user=user).first()
     token = issue_token(user=user)[1]
-    return Login(username=user.username, password=password, token=token, patient_id=patient and str(patient.id))
+    return Login(
+        username=user.username, password=password, token=token, patient_id=str(patient.id) if patient else None
+    )

@@ -15,7 +15,7 @@ from estimator.inputs import Floats
 
 _RATE_HZ = 125.0
 _CUFF_SD_MMHG = 2.5
-_READING_EVERY_S = 40 * 60
+_READING_EVERY_S = 30 * 60
 
 
 @dataclass(frozen=True)
@@ -27,9 +27,9 @@ class _Course:
 
 
 COURSES = {
-    "patient": _Course(134, ((8, 100), (5.5, 90), (3, 130))),
-    "second_patient": _Course(152, ((3, 45), (1.5, 45))),
-    "other_patient": _Course(116, ((2, 45),)),
+    "patient": _Course(134, ((5.5, 70), (3.5, 50), (2, 100))),
+    "second_patient": _Course(152, ((2, 35), (1, 35))),
+    "other_patient": _Course(116, ((1, 35),)),
 }
 
 

@@ -23,7 +23,7 @@ def locked(patient_id: UUID) -> Iterator[None]:
 def add_patient(*, by: User, name: str, time_zone: str = "UTC", clinicians: Collection[UUID] | None = None) -> Patient:
     """A patient in the user's clinic, and in their care if they are a clinician."""
     require(by, Action.ADD_PATIENT)
-    patient = Patient(clinic_id=by.clinic_id, name=name, time_zone=time_zone)  # type: ignore[misc]
+    patient = Patient(clinic_id=by.clinic_id, name=name, time_zone=time_zone)
     patient.full_clean()
     patient.save()
     if by.role == Role.CLINICIAN:

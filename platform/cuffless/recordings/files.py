@@ -32,14 +32,15 @@ class _Hashing(File):
 
     def __init__(self, file: File) -> None:
         super().__init__(file)
+        self._source = file
         self.seek(0)
 
     def seek(self, offset: int, whence: int = 0) -> int:
         self.digest = hashlib.sha256()
-        return self.file.seek(offset, whence)
+        return self._source.seek(offset, whence)
 
     def read(self, size: int = -1) -> bytes:
-        self.digest.update(chunk := self.file.read(size))
+        self.digest.update(chunk := self._source.read(size))
         return chunk
 
 

@@ -38,7 +38,7 @@ def _outcome(name: str, check: Callable[[], object]) -> str:
 
 def _reach_broker() -> None:
     with app.connection_for_write() as connection:
-        connection.default_channel.queue_declare(app.conf.task_default_queue, durable=True, auto_delete=False)
+        app.amqp.queues[app.conf.task_default_queue](connection.default_channel).queue_declare()
 
 
 def _write_to_storage() -> None:

@@ -38,7 +38,7 @@ def _estimates(patient: Patient, start: datetime, end: datetime) -> QuerySet[Est
     return Estimate.objects.filter(patient=patient, start__gte=start, start__lt=end)
 
 
-def _quarter_sums(estimates: QuerySet[Estimate]) -> Iterable[Row]:
+def _quarter_sums(estimates: QuerySet[Estimate]) -> QuerySet[Estimate, Any]:
     # Every zone's hours are made of whole UTC quarters. Truncating in the zone would merge a repeated hour.
     return (
         estimates.annotate(hour=TruncHour("start", tzinfo=UTC), minute=ExtractMinute("start", tzinfo=UTC))

@@ -36,17 +36,18 @@ def trend_chart(patient: Patient) -> dict[str, Any] | None:
     }
 
 
-def _runs(rows: Iterable[series.Row], zone: ZoneInfo) -> list[list[series.Row]]:
+def _runs(rows: Iterable[series.Row], zone: ZoneInfo) -> list[series.Row]:
     """Unbroken stretches of estimates, so that no line is drawn across a gap or a withheld window."""
-    runs: list[list[series.Row]] = []
+    runs: list[series.Row] = []
     last_end = None
     for row in rows:
         if row["sbp"] is None:
             continue
         if last_end is None or abs(row["start"] - last_end) > _GAP:
-            runs.append([])
+            runs.append({"start": _clock(row["start"], zone), "rows": []})
         middle, last_end = row["start"] + (row["end"] - row["start"]) / 2, row["end"]
-        runs[-1].append({"time": _clock(middle, zone), **{name: round(row[name], 1) for name in _PRESSURES}})
+        runs[-1]["rows"].append({"time": _clock(middle, zone), **{name: round(row[name], 1) for name in _PRESSURES}})
+        runs[-1]["end"] = _clock(last_end, zone)
     return runs
 
 

@@ -5,12 +5,14 @@ const { runs, cuff, zone } = JSON.parse(document.getElementById("trend-data").te
 const COLOURS = { sbp: "23, 89, 122", dbp: "176, 84, 16" };
 
 // A null after each run breaks the line there.
-const along = (pick) => runs.flatMap((run) => [...pick(run), null]);
+const along = (pick, parts = runs.map((run) => run.rows)) => parts.flatMap((rows) => [...pick(rows), null]);
 const column = (rows, name) => rows.map((row) => row[name]);
+// Bands reach to the edges of their first and last windows.
+const widened = runs.map(({ start, end, rows }) => [{ ...rows[0], time: start }, ...rows, { ...rows.at(-1), time: end }]);
 
 const band = (name) => ({
-  x: along((run) => [...column(run, "time"), ...column(run, "time").reverse()]),
-  y: along((run) => [...column(run, `${name}_high`), ...column(run, `${name}_low`).reverse()]),
+  x: along((run) => [...column(run, "time"), ...column(run, "time").reverse()], widened),
+  y: along((run) => [...column(run, `${name}_high`), ...column(run, `${name}_low`).reverse()], widened),
   mode: "none",
   fill: "toself",
   fillcolor: `rgba(${COLOURS[name]}, 0.16)`,

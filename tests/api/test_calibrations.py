@@ -1,0 +1,114 @@
+import pytest
+
+import estimator
+from cuffless.calibration.models import Calibration
+from cuffless.times import to_datetime
+from tests.api.calls import offline_windows, refusal, results, send, upload, url
+from tests.factories import START_S, simulation
+
+
+@pytest.fixture(scope="module")
+def session():
+    return simulation(seconds=420, hr_bpm=lambda time_s: 70 + (time_s - START_S) ** 2 / 20_000)
+
+
+@pytest.fixture
+def take(api, patient, worker, session):
+    """Sends readings taken so many seconds into the uploaded session, and lets the worker run."""
+    upload(api, patient, session)
+
+    def take(*seconds):
+        send(api, patient, *(session.reading(START_S + at) for at in seconds))
+        worker.run()
+
+    return take
+
+
+@pytest.fixture
+def order(api_as, clinic_admin, patient, worker):
+    def order(**body):
+        response = api_as(clinic_admin).post(url(patient, "calibrations"), {"reason": "Review", **body}, format="json")
+        worker.run()
+        return response
+
+    return order
+
+
+def versions_used(api, patient):
+    return [row["calibration_version"] for row in results(api, patient, "blood-pressure")]
+
+
+def test_a_late_reading_supersedes_only_the_versions_after_it(api, patient, take):
+    take(70, 310)
+    before = results(api, patient, "calibrations")
+    take(190)
+    after = results(api, patient, "calibrations")
+    summary = [(each["version"], len(each["readings"]), bool(each["superseded_at"])) for each in after]
+    assert summary == [(4, 3, False), (3, 2, False), (2, 2, True), (1, 1, False)]
+    assert [each | {"superseded_at": None} for each in after[2:]] == before
+    assert "late" in after[0]["reason"]
+    assert versions_used(api, patient) == [1] * 6 + [3] * 4 + [4] * 4
+
+
+def test_a_version_cannot_be_edited(take):
+    take(70)
+    with pytest.raises(TypeError, match="never edited"):
+        Calibration.objects.get().save()
+
+
+def test_an_admins_order_always_makes_a_version_and_says_who_and_why(api, patient, take, order, clinic_admin):
+    take(70, 310)
+    assert order().status_code == 202
+    second = order(reason="Again").json()["results"][0]
+    newest = results(api, patient, "calibrations")[0]
+    assert (newest["version"], newest["reason"], newest["created_by"]) == (4, "Again", str(clinic_admin.id))
+    assert newest["recalibration_id"] == second["id"]
+    assert versions_used(api, patient) == [1] * 10 + [4] * 4
+
+
+def test_an_order_overrides_from_its_time_and_later_readings_keep_its_method(api, patient, take, order, session):
+    take(70, 130, 190, 250)
+    accuracy = api.get(url(patient, "accuracy")).json()
+    order(method="linear", in_force_from=to_datetime(START_S + 100).isoformat())
+    assert api.get(url(patient, "accuracy")).json() == accuracy, "no reading is scored by a fit that saw it"
+    take(370)
+    assert versions_used(api, patient) == [1] * 3 + [5] * 9 + [6] * 2
+
+    windows = offline_windows(session)
+    anchors = estimator.anchor_readings([session.reading(START_S + at) for at in (70, 130, 190, 250, 370)], windows)
+    fits = [estimator.calibrate(anchors[:1]), *(estimator.calibrate(anchors[:count], "linear") for count in (4, 5))]
+    expected = estimator.estimate(windows, fits, in_force_from_s=[START_S + at for at in (70, 100, 370)])
+    assert [row["sbp"] for row in results(api, patient, "blood-pressure")] == pytest.approx(expected.sbp, abs=0.0051)
+
+
+def test_a_late_reading_remakes_an_admins_version(api, patient, take, order):
+    take(70, 310)
+    order(in_force_from="2025-01-01")
+    take(190)
+    newest = results(api, patient, "calibrations")[0]
+    assert (newest["reason"], len(newest["readings"])) == ("Review", 3)
+    assert set(versions_used(api, patient)) == {newest["version"]}
+
+
+def test_an_order_counts_readings_that_no_worker_has_seen_yet(api, patient, take, order, session):
+    take()
+    send(api, patient, session.reading(START_S + 70))
+    assert order().status_code == 202
+
+
+def test_an_order_that_cannot_be_met_is_refused_with_the_reason(api, patient, take, order):
+    take()
+    assert "no cuff reading" in refusal(order(), 409)
+    take(70)
+    assert "needs 3" in refusal(order(method="linear"), 409)
+    assert "Choose one of" in refusal(order(method="magic"))
+    assert "reason" in refusal(order(reason=" "))
+    assert "future" in refusal(order(in_force_from="2299-01-01"))
+    assert len(results(api, patient, "calibrations")) == 1
+
+
+def test_patients_and_clinicians_may_not_recalibrate(api_as, patient, clinician, take):
+    take(70)
+    for user in patient.user, clinician:
+        response = api_as(user).post(url(patient, "calibrations"), {"reason": "Please"}, format="json")
+        assert "Only admins" in refusal(response, 403)

@@ -1,0 +1,173 @@
+import random
+from dataclasses import asdict, replace
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pytest
+
+import estimator
+from cuffless.calibration.models import Estimate
+from cuffless.recordings import blocks
+from tests.api.calls import offline_windows, refusal, results, send, upload, url
+from tests.factories import START_S, DeviceFactory, simulation
+
+COLUMNS = ["sbp", "dbp", "map", "sbp_low", "sbp_high", "dbp_low", "dbp_high", "ptt_ms", "quality"]
+
+
+@pytest.fixture(scope="module")
+def history():
+    """Three sessions that start between seconds, one with a dead stretch, and readings in and between them."""
+    sessions = [simulation(START_S + 3600 * n + 0.123456, 240, seed=n, hr_bpm=65 + 6 * n) for n in range(3)]
+    sessions[1].recording.ppg.samples[125 * 150 : 125 * 215] = 0
+    taken = [(0, 100), (0, 200), (1, 70), (1, 130), (2, 90), (2, 230)]
+    readings = [sessions[n].reading(START_S + 3600 * n + at) for n, at in taken]
+    return sessions, [*readings, estimator.CuffReading(START_S + 1800, 150, 90)]
+
+
+def assert_same_series(rows, expected):
+    assert [row["status"] for row in rows] == list(expected.status)
+    starts = [datetime.fromisoformat(row["start"]).timestamp() for row in rows]
+    np.testing.assert_allclose(starts, expected.start_s, rtol=0, atol=1e-6)
+    for name in COLUMNS:
+        served = np.array([row[name] for row in rows], dtype=float)
+        np.testing.assert_allclose(served, getattr(expected, name), rtol=0, atol=0.0051, err_msg=name)
+
+
+@pytest.mark.parametrize("order", ["sessions first", "readings first", "backwards", 1, 2, 3])
+def test_any_order_of_arrival_gives_the_offline_numbers(api, patient, worker, history, order, monkeypatch):
+    monkeypatch.setattr(blocks, "WINDOWS_PER_BLOCK", 3)
+    sessions, readings = history
+    arrivals = {"readings first": readings + sessions, "backwards": (readings + sessions)[::-1]}.get(
+        order, sessions + readings
+    )
+    if isinstance(order, int):
+        arrivals = random.Random(order).sample(arrivals * 2, 2 * len(arrivals))
+    for number, each in enumerate(arrivals):
+        (send if isinstance(each, estimator.CuffReading) else upload)(api, patient, each)
+        if order != 3 or number % 4 == 3:
+            worker.run()
+    worker.run()
+
+    windows = offline_windows(*sessions)
+    expected = estimator.estimate_series(windows, readings)
+    assert {"ok", "before_calibration"} < set(expected.status)
+    assert_same_series(results(api, patient, "blood-pressure"), expected)
+    anchors = estimator.anchor_readings(readings, windows)
+    accuracy = estimator.summarise_accuracy(estimator.score_readings(anchors, estimator.calibration_history(anchors)))
+    served = api.get(url(patient, "accuracy")).json()
+    assert served["sbp"]["n"] == 5
+    for name, figures in asdict(accuracy).items():
+        assert served[name] == pytest.approx({key: figures[key] for key in served[name]}, abs=0.001)
+
+
+def test_fits_that_drop_their_oldest_readings_match_too(api, patient, worker, history, monkeypatch):
+    monkeypatch.setattr(estimator, "MAX_READINGS", 2)
+    monkeypatch.setattr(estimator.calibration, "MAX_READINGS", 2)
+    sessions, readings = history
+    for each in sessions:
+        upload(api, patient, each)
+    for each in [*readings[1:], readings[0]]:
+        send(api, patient, each)
+        worker.run()
+    expected = estimator.estimate_series(offline_windows(*sessions), readings)
+    assert_same_series(results(api, patient, "blood-pressure"), expected)
+
+
+def test_a_repeat_that_adds_the_movement_flag_takes_the_calibration_away(api, patient, worker):
+    session = simulation()
+    reading = session.reading(START_S + 90)
+    upload(api, patient, session)
+    send(api, patient, reading)
+    worker.run()
+    assert all(row["sbp"] for row in results(api, patient, "blood-pressure"))
+    assert send(api, patient, replace(reading, flags=frozenset({estimator.Flag.MOVEMENT}))).json()["created"] == 0
+    worker.run()
+    series = api.get(url(patient, "blood-pressure")).json()
+    assert {(row["status"], row["sbp"]) for row in series["results"]} == {("uncalibrated", None)}
+    assert "movement" in series["notice"]
+
+
+def test_readings_that_match_no_recording_are_explained_until_one_does(api, patient, worker):
+    session = simulation()
+    reading = session.reading(START_S + 90)
+    send(api, patient, replace(reading, time_s=reading.time_s - 7200))
+    assert "No recording" in api.get(url(patient, "blood-pressure")).json()["notice"]
+    location = upload(api, patient, session)["Location"]
+    worker.run()
+    assert "time zone" in api.get(url(patient, "blood-pressure")).json()["notice"]
+    assert "time zone" in api.get(location).json()["notice"]
+    send(api, patient, reading)
+    worker.run()
+    assert api.get(url(patient, "blood-pressure")).json()["notice"] == ""
+    assert [row["calibrates"] for row in results(api, patient, "cuff-readings")] == [False, True]
+
+
+def test_another_device_does_not_borrow_the_calibration(api, patient, worker):
+    first = simulation()
+    upload(api, patient, first)
+    send(api, patient, first.reading(START_S + 90))
+    other = upload(api, patient, simulation(START_S + 3600), device=DeviceFactory(patient=patient).id).json()["id"]
+    worker.run()
+    rows = results(api, patient, "blood-pressure")
+    assert {(row["session_id"] == other, row["sbp"] is None) for row in rows} == {(True, True), (False, False)}
+
+
+def test_pages_and_spans_cover_each_window_once(api, patient, worker):
+    upload(api, patient, simulation())
+    worker.run()
+    rows = results(api, patient, "blood-pressure")
+    assert rows[0]["start"] == "2025-06-15T17:06:40+02:00"
+    page = api.get(url(patient, "blood-pressure"), {"limit": 4}).json()
+    last = api.get(page["next"]).json()
+    assert (page["results"] + last["results"], last["next"]) == (rows, None)
+    assert results(api, patient, "blood-pressure", **{"from": rows[1]["start"], "to": rows[3]["start"]}) == rows[1:3]
+
+
+@pytest.mark.parametrize(
+    ("query", "status", "words"),
+    [
+        ("from=yesterday", 400, "from: Write the time"),
+        ("from=0001-01-01T00:00:00Z", 400, "outside the years"),
+        ("from=2025-02-01&to=2025-01-01", 400, "Swap"),
+        ("resolution=week", 400, "resolution"),
+        ("cursor=cD1ub25zZW5zZQ==", 404, "cursor"),
+        ("cursor=%ff", 404, "cursor"),
+    ],
+)
+def test_a_bad_query_is_named(api, patient, query, status, words):
+    assert words in refusal(api.get(url(patient, f"blood-pressure?{query}")), status)
+
+
+@pytest.fixture
+def store(api, patient):
+    """Stores a window every ten minutes from a UTC time, with these SBPs."""
+    session_id = upload(api, patient, simulation(seconds=1)).json()["id"]
+
+    def store(start, pressures):
+        for number, sbp in enumerate(pressures):
+            at = start.replace(tzinfo=UTC) + timedelta(minutes=10 * number)
+            window = {"start": at, "end": at + timedelta(seconds=30), "sbp": sbp, "dbp": sbp and 60}
+            Estimate.objects.create(patient=patient, session_id=session_id, calibration_version=1, **window)
+
+    return store
+
+
+def test_the_hour_that_a_clock_change_repeats_is_two_hours_of_one_long_day(api, patient, store):
+    store(datetime.fromisoformat("2025-10-26T00:00"), [100] * 6 + [120] * 5 + [None] * 2)
+    hours = results(api, patient, "blood-pressure", resolution="hour")
+    assert [(row["start"][11:], row["sbp"], row["windows"], row["withheld"], row["status"]) for row in hours] == [
+        ("02:00:00+02:00", 100, 6, 0, "ok"),
+        ("02:00:00+01:00", 120, 5, 1, "ok"),
+        ("03:00:00+01:00", None, 0, 1, "withheld"),
+    ]
+    (day,) = results(api, patient, "blood-pressure", resolution="day")
+    assert (day["start"], day["end"], day["sbp"]) == ("2025-10-26T00:00:00+02:00", "2025-10-27T00:00:00+01:00", 109.09)
+
+
+@pytest.mark.parametrize("resolution", ["hour", "day"])
+def test_hours_and_days_turn_on_the_patients_own_clock(api, patient, store, resolution):
+    patient.time_zone = "Asia/Kathmandu"
+    patient.save()
+    store(datetime.fromisoformat("2025-01-01T18:00"), [100, 110, 130, 140])
+    rows = results(api, patient, "blood-pressure", resolution=resolution)
+    assert ([row["sbp"] for row in rows], rows[1]["start"]) == ([105, 135], "2025-01-02T00:00:00+05:45")

@@ -1,0 +1,46 @@
+import dataclasses
+
+import numpy as np
+import pytest
+from django.core.files.base import ContentFile
+
+import estimator
+from cuffless.recordings import blocks
+from cuffless.recordings.files import working_copies
+from cuffless.recordings.models import Session
+from cuffless.server import folder
+from tests.factories import simulation
+
+
+def test_windows_and_beats_come_back_from_blocks_exactly(monkeypatch):
+    monkeypatch.setattr(blocks, "WINDOWS_PER_BLOCK", 4)
+    monkeypatch.setattr(blocks, "BEATS_PER_BLOCK", 100)
+    analysis = estimator.analyse(simulation(1_750_000_000.123456).recording)
+    features = {**analysis.windows.features, "new": np.array([0.5, np.nan] * 3)}
+    windows = dataclasses.replace(analysis.windows, features=features)
+    stored = blocks.feature_blocks(Session(), windows)
+    assert len(stored) == 2
+    np.testing.assert_equal(vars(blocks.read_windows(stored)), vars(windows))
+    parts = [blocks.unpack(block.data) for block in blocks.beat_blocks(Session(), analysis.beats)]
+    np.testing.assert_equal({name: np.concatenate([p[name] for p in parts]) for name in parts[0]}, vars(analysis.beats))
+
+
+@pytest.mark.parametrize("name", ["../../up.csv", "/root.csv", "..", "", "a\\..\\b", "nul\0.csv", "x" * 999])
+def test_a_working_copy_stays_in_its_folder_and_is_removed(name, settings):
+    with working_copies([(name, ContentFile(b"bytes"))]) as (path,):
+        assert path.resolve().parents[2] == settings.FILE_UPLOAD_TEMP_DIR
+        assert path.read_bytes() == b"bytes"
+    assert not path.exists()
+
+
+def test_the_data_folder_is_private_and_keeps_its_key(tmp_path):
+    data = folder.prepare(tmp_path / "data")
+    assert folder.secret_key(data) == folder.secret_key(data) != folder.secret_key(folder.prepare(tmp_path / "other"))
+    folder.database(data)
+    assert {path.stat().st_mode & 0o077 for path in [data, *data.iterdir()]} == {0}
+
+
+def test_a_file_cannot_be_the_data_folder(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(estimator.InputError, match="--data-dir"):
+        folder.prepare(tmp_path / "file")

@@ -1,0 +1,92 @@
+"""Pending work is in the database, so nothing is lost with a message or a worker."""
+
+from datetime import timedelta
+from uuid import UUID
+
+import pytest
+from django.db import connection
+from django.test.utils import CaptureQueriesContext
+from django.utils import timezone
+
+import estimator
+from cuffless import tasks
+from cuffless.calibration.models import Calibration, Estimate
+from cuffless.recordings import analysis, blocks
+from cuffless.recordings.models import FeatureBlock, Session
+from tests.api.calls import send, upload
+from tests.factories import START_S, simulation
+
+
+@pytest.fixture
+def sweep(worker):
+    def sweep(minutes_later):
+        tasks.requeue(due_by=timezone.now() + timedelta(minutes=minutes_later))
+        worker.run()
+
+    return sweep
+
+
+def test_the_sweep_sends_again_what_the_broker_never_took(api, patient, sweep, monkeypatch):
+    def broker_down(*_):
+        raise ConnectionError
+
+    session = simulation()
+    for request, table in (
+        (lambda: upload(api, patient, session), Estimate),
+        (lambda: send(api, patient, session.reading(START_S + 70)), Calibration),
+    ):
+        with monkeypatch.context() as patch:
+            patch.setattr(tasks.app, "send_task", broker_down)
+            assert request().status_code in (201, 202)
+        sweep(0)
+        assert not table.objects.exists()
+        sweep(2)
+        assert table.objects.exists()
+
+
+def test_a_silent_workers_session_is_taken_over_and_its_late_result_dropped(api, patient, worker, sweep):
+    claim = analysis.claim_session(session_id=UUID(upload(api, patient, simulation()).json()["id"]))
+    sweep(2)
+    assert Session.objects.get().status == "processing"
+    sweep(20)
+    analysis.finish_session(session=claim, analysed=analysis.analyse_session(claim))
+    assert (Session.objects.get().status, FeatureBlock.objects.count(), Estimate.objects.count()) == ("done", 1, 6)
+
+
+def test_a_recording_that_keeps_crashing_fails_after_three_attempts(api, patient, worker, sweep, monkeypatch):
+    monkeypatch.setattr(estimator, "analyse", lambda recording: 1 / 0)
+    upload(api, patient, simulation(seconds=30))
+    worker.messages.clear()
+    seen = []
+    for _ in range(4):
+        sweep(5)
+        seen.append(Session.objects.values_list("status", "attempts").get())
+    assert seen == [("queued", 1), ("queued", 2), ("failed", 3), ("failed", 3)]
+    assert "files are kept" in Session.objects.get().reason
+
+
+def test_tasks_delivered_twice_change_nothing(api, patient, worker):
+    session = simulation()
+    upload(api, patient, session)
+    send(api, patient, session.reading(START_S + 70))
+    messages = list(worker.messages)
+    worker.run()
+    before = list(Estimate.objects.values()), list(Calibration.objects.values())
+    worker.messages += messages
+    worker.run()
+    assert (list(Estimate.objects.values()), list(Calibration.objects.values())) == before
+
+
+def test_a_new_session_costs_the_same_however_long_the_history(api, patient, worker, monkeypatch):
+    opened, unpack, costs = [], blocks.unpack, []
+    monkeypatch.setattr(blocks, "unpack", lambda data: opened.append(1) or unpack(data))
+    for day in range(6):
+        session = simulation(START_S + 86_400 * day, 90)
+        send(api, patient, session.reading(session.recording.start_s + 70))
+        worker.run()
+        upload(api, patient, session)
+        opened.clear()
+        with CaptureQueriesContext(connection) as queries:
+            worker.run()
+        costs.append((len(queries), len(opened)))
+    assert set(costs[1:]) == {(costs[1][0], 2)}
