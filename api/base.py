@@ -10,7 +10,7 @@ from django.utils import timezone
 from django.utils.cache import add_never_cache_headers
 from drf_spectacular.utils import OpenApiParameter, inline_serializer
 from rest_framework import serializers
-from rest_framework.exceptions import NotFound
+from rest_framework.exceptions import APIException, NotFound
 from rest_framework.pagination import CursorPagination
 from rest_framework.request import Request
 from rest_framework.views import APIView
@@ -27,12 +27,23 @@ PAGING = [
 ]
 
 
+class _LengthRequired(APIException):
+    status_code = 411
+    default_detail = "A chunked body cannot be read. Send the request with a Content-Length."
+
+
 class View(APIView):
     def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
         with timezone.override(None):  # A view may switch to its patient's zone, for this request only.
             response = super().dispatch(request, *args, **kwargs)
         add_never_cache_headers(response)
         return response
+
+    def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
+        super().initial(request, *args, **kwargs)
+        # Django would take such a body for an empty one.
+        if "Transfer-Encoding" in request.headers and not request.headers.get("Content-Length"):
+            raise _LengthRequired
 
     @property
     def user(self) -> User:

@@ -4,12 +4,13 @@ from django.contrib.auth import authenticate
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.exceptions import AuthenticationFailed
-from rest_framework.parsers import FormParser, JSONParser
+from rest_framework.parsers import FormParser
 from rest_framework.permissions import AllowAny, BasePermission, IsAuthenticated
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from api.base import View, valid
+from api.parsers import JSONParser
 from cuffless.people.models import Token, User
 from cuffless.people.tokens import issue_token, revoke_token
 

@@ -4,13 +4,13 @@ from uuid import UUID
 from django.db.models import Exists, OuterRef
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
-from rest_framework.parsers import JSONParser, MultiPartParser
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 import estimator
 from api.base import PAGING, PatientView, page_of, valid
 from api.fields import Finite, SpanQuery, Time, Upload, Zone, single, use_zone
+from api.parsers import JSONParser, MultiPartParser
 from cuffless.calibration.models import Anchor
 from cuffless.recordings.readings import add_readings, read_cuff_file
 

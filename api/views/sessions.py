@@ -6,12 +6,12 @@ from django.utils import timezone
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.exceptions import NotFound
-from rest_framework.parsers import MultiPartParser
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from api.base import PAGING, PatientView, View, page_of, valid
 from api.fields import Time, Upload, Zone, single, use_zone
+from api.parsers import MultiPartParser
 from cuffless.people.access import visible_patients
 from cuffless.recordings.models import Session, SessionStatus
 from cuffless.recordings.uploads import upload_session

@@ -55,3 +55,9 @@ def test_the_wrong_kind_of_file_is_refused_by_its_own_name(api, patient, setting
     message = refusal(api.post(url(patient, "cuff-readings"), {"file": Upload("photo.png", bytes(range(256)))}))
     assert "photo.png" in message
     assert str(settings.DATA_DIR) not in message
+
+
+def test_a_body_that_cannot_be_read_says_why(api, patient):
+    address = url(patient, "cuff-readings")
+    assert "nested" in refusal(api.post(address, "[" * 100_000, content_type="application/json"))
+    assert "Content-Length" in refusal(api.generic("POST", address, headers={"Transfer-Encoding": "chunked"}), 411)

@@ -1,9 +1,11 @@
 import hashlib
+import io
 
 import numpy as np
 import pytest
 import wfdb
 from django.core.files.uploadedfile import SimpleUploadedFile as Upload
+from django.test.client import BOUNDARY, MULTIPART_CONTENT, encode_multipart
 
 from cuffless.recordings.models import Original, Session
 from tests.api.calls import refusal, results, upload, url
@@ -106,3 +108,10 @@ def test_a_bad_request_is_refused_and_leaves_nothing(api, patient, settings):
     assert "no such device" in refusal(post(file=file(), device=DeviceFactory().id), 404)
     assert "media type" in refusal(api.post(url(patient, "sessions"), {"file": "x"}, format="json"), 415)
     assert (Session.objects.count(), stored_files(settings)) == (0, [])
+
+
+def test_an_upload_cut_off_after_its_first_file_is_not_taken_for_the_whole(api, patient):
+    body = encode_multipart(BOUNDARY, {"file": [Upload(name, b"x" * 1000) for name in ("a.csv", "b.csv")]})
+    dropped = {"wsgi.input": io.BytesIO(body[:-500])}
+    assert "cut off" in refusal(api.generic("POST", url(patient, "sessions"), body, MULTIPART_CONTENT, **dropped))
+    assert not Session.objects.exists()
