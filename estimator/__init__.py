@@ -13,9 +13,10 @@ from estimator.ecg import best_lead, find_r_peaks
 from estimator.estimates import Estimates, estimate, estimate_series
 from estimator.hints import explain_no_anchors
 from estimator.inputs import CuffReading, Flag, InputError, Recording, Signal
-from estimator.methods import DEFAULT_METHOD, METHODS
+from estimator.methods import DEFAULT_METHOD, METHODS, load_method
 from estimator.ppg import find_pulse_peaks
 from estimator.simulator import Simulation, simulate
+from estimator.training import train_prior, training_example
 from estimator.windows import PULSE_FEATURES, FeatureSet, Status, Windows
 
 __all__ = [
@@ -52,8 +53,11 @@ __all__ = [
     "explain_no_anchors",
     "find_pulse_peaks",
     "find_r_peaks",
+    "load_method",
     "score_reading",
     "score_readings",
     "simulate",
     "summarise_accuracy",
+    "train_prior",
+    "training_example",
 ]

@@ -11,7 +11,7 @@ from estimator.likeness import grade, likeness
 from estimator.pieces import Columns, find_in_pieces, require_waveform
 from estimator.rhythm import Rules, pick_beats, prematurity
 
-OUTLINE_S = np.arange(-30, 100) / 100
+OUTLINE_S = np.arange(-30, 70) / 100
 _LOWEST_RATE_HZ = 20.0
 _BAND_HZ = 0.4, 9.0
 _SMOOTHING_S = 0.03

@@ -1,31 +1,96 @@
 """The default method."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from estimator.inputs import Floats
-from estimator.methods.interface import CUFF_SD_MMHG, Observations, Parameters, Prediction
+from estimator.methods import drift
+from estimator.methods.interface import NORMAL_REACH, Observations, Parameters, Prediction
+from estimator.methods.prior import Prior, bounded, input_rows, shipped_prior
+from estimator.methods.update import update
 from estimator.windows import PULSE_FEATURES
 
-_SLOPES = np.array([[-0.4, -0.15], [0.2, 0.3]])
-_SLOPE_SD = np.array([0.15, 0.2])
+_LEVEL_SD_MMHG = 200.0
+# For SBP and for DBP, how far a person's response may be from the population's: as a share of the expected change,
+# in mmHg per ms of arrival time, and in mmHg per beat a minute.
+_SLOPE_SD = np.array([[0.15, 0.28, 0.12], [0.15, 0.12, 0.1]])
+_LINEAR_RANGE = np.array([130.0, 100.0])
+_SLOPES_FADE_S = 14 * drift.DAY_S
 
 
+@dataclass(frozen=True)
 class Adaptive:
-    """A ridge fit on PTT and heart rate whose slopes are shrunk toward physiological ones."""
+    """A linear model per person, centred on the population's response to a change in the features.
+
+    Pressure = the change that the prior expects + a level + a passing offset + the person's own gain on that change
+    + their own slopes on arrival time and heart rate. The readings set those five numbers. The parameters include
+    the prior, so a calibration gives the same pressures whatever prior ships later.
+    """
+
+    prior: Prior | None = None
 
     name = "adaptive"
-    summary = "the default: population slopes, updated by this person's readings; works from one reading"
+    summary = "the default: a population prior on how pressure changes, updated by this person's readings"
     feature_set = PULSE_FEATURES
     min_readings = 1
 
     def fit(self, seen: Observations, pressure: Floats, trust: Floats) -> Parameters:
-        inputs = np.column_stack([seen.features["ptt_ms"], seen.features["hr_bpm"]])
-        centred, level = inputs - inputs.mean(axis=0), pressure.mean(axis=0)
-        precision = centred.T @ centred + np.diag((2 * CUFF_SD_MMHG / _SLOPE_SD) ** 2)
-        slopes = _SLOPES + np.linalg.solve(precision, centred.T @ (pressure - level - centred @ _SLOPES))
-        return {"centre": inputs.mean(axis=0).tolist(), "level": level.tolist(), "slopes": slopes.tolist()}
+        prior, inputs = self.prior or shipped_prior(), input_rows(seen.features)
+        centre = np.median(inputs[-15:], axis=0)
+        expected = prior.expected_change(inputs - centre)
+        unexplained, errors = pressure - expected, _error_covariance(seen, trust)
+        level = np.median(unexplained, axis=0)
+        fits = [
+            update(
+                _rows(inputs - centre, expected[:, which], seen.age_s),
+                unexplained[:, which] - level[which],
+                errors[:, :, which],
+                np.array([_LEVEL_SD_MMHG, drift.PASSING_SD_MMHG[which]]),
+                _SLOPE_SD[which],
+            )
+            for which in (0, 1)
+        ]
+        return {
+            "prior": prior.numbers(),
+            "centre": centre.tolist(),
+            "range": [inputs.min(axis=0).tolist(), inputs.max(axis=0).tolist()],
+            "level": level.tolist(),
+            "coefficients": [fit.mean.tolist() for fit in fits],
+            "covariance": [fit.covariance.tolist() for fit in fits],
+        }
 
     def predict(self, parameters: Parameters, seen: Observations) -> Prediction:
-        centred = np.column_stack([seen.features["ptt_ms"], seen.features["hr_bpm"]]) - parameters["centre"]
-        spread = np.sqrt((centred**2 @ _SLOPE_SD**2)[:, None] + np.array([8.0, 5.0]) ** 2)
-        return Prediction(centred @ parameters["slopes"] + parameters["level"], 1.645 * spread)
+        pressure, terms = pressure_and_interval_terms(parameters, seen)
+        learned = np.einsum("wtp,tp->wp", terms, parameters["prior"]["interval"])
+        return Prediction(pressure, np.sqrt(learned + NORMAL_REACH**2 * drift.lasting_variance(seen.age_s)))
+
+
+def pressure_and_interval_terms(parameters: Parameters, seen: Observations) -> tuple[Floats, Floats]:
+    """Rows of (SBP, DBP), and for each row the `INTERVAL_TERMS` of both."""
+    prior, inputs = Prior.from_numbers(parameters["prior"]), input_rows(seen.features)
+    change = inputs - parameters["centre"]
+    expected = prior.expected_change(change)
+    rows = np.array([_rows(change, column, seen.age_s) for column in expected.T])
+    pressure = expected + parameters["level"] + np.einsum("pwc,pc->wp", rows, parameters["coefficients"])
+    uncertainty = np.einsum("pwc,pwc->wp", rows @ parameters["covariance"], rows)
+    uncertainty += np.outer(1 - drift.remembered(seen.age_s) ** 2, drift.PASSING_SD_MMHG**2)
+    outside = np.abs(inputs - np.clip(inputs, *parameters["range"])) / prior.scale
+    distance = np.log1p(4 * np.sqrt(np.mean(outside**2, axis=1, keepdims=True)))
+    poor_signal = 1 - seen.quality[:, None]
+    return pressure, np.stack(np.broadcast_arrays(1.0, uncertainty, distance, poor_signal), axis=1)
+
+
+def _rows(change: Floats, expected: Floats, age_s: Floats) -> Floats:
+    own = bounded(change[:, :2] / _LINEAR_RANGE) * _LINEAR_RANGE
+    return np.column_stack([np.ones(len(change)), drift.remembered(age_s), expected, own])
+
+
+def _error_covariance(seen: Observations, trust: Floats) -> Floats:
+    """Between each two readings, for SBP and for DBP, of all that the state at the newest one does not explain."""
+    age_s = seen.age_s
+    shared = drift.remembered(np.abs(age_s - age_s[:, None])) - drift.remembered(age_s + age_s[:, None])
+    own = np.outer(1 / trust, drift.CUFF_SD_MMHG**2) + np.outer(1 - seen.quality, drift.POOR_SIGNAL_SD_MMHG**2)
+    own += np.outer(1 / trust - 1 + (age_s / _SLOPES_FADE_S) ** 2, drift.PASSING_SD_MMHG**2)
+    lasting = drift.lasting_variance(np.minimum(age_s, age_s[:, None]))
+    return shared[:, :, None] * drift.PASSING_SD_MMHG**2 + lasting + np.eye(len(age_s))[:, :, None] * own

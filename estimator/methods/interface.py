@@ -9,7 +9,7 @@ from estimator.windows import FeatureSet
 
 Parameters = dict[str, Any]
 INTERVAL_SHARE = 0.9
-CUFF_SD_MMHG = 3.0
+NORMAL_REACH = 1.645  # standard deviations that hold that share
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,8 @@ import numpy as np
 import scipy
 
 from estimator.inputs import Floats
-from estimator.methods.interface import CUFF_SD_MMHG, INTERVAL_SHARE, Observations, Parameters, Prediction
+from estimator.methods.drift import CUFF_SD_MMHG, unseen_variance
+from estimator.methods.interface import INTERVAL_SHARE, NORMAL_REACH, Observations, Parameters, Prediction
 from estimator.windows import PULSE_FEATURES
 
 
@@ -12,7 +13,8 @@ class Linear:
     """Pressure = a x PTT + b x heart rate + c, for SBP and for DBP (Figini et al. 2022, equation 11).
 
     The paper interpolates the cuff readings to every beat; here each reading is one point. It gives no interval, so
-    this is the textbook prediction interval, with the scatter never taken to be less than a cuff's own.
+    this is the textbook prediction interval, with the scatter never less than a cuff's own, widened for age and poor
+    signal.
     """
 
     name = "linear"
@@ -39,7 +41,8 @@ class Linear:
         centred, readings = _inputs(seen) - parameters["centre"], parameters["readings"]
         leverage = 1 / readings + np.sum(centred @ parameters["spread"] * centred, axis=1)
         reach = scipy.special.stdtrit(max(readings - 3, 1), (1 + INTERVAL_SHARE) / 2)
-        margin = reach * np.outer(np.sqrt(1 + leverage), parameters["scatter"])
+        textbook = reach * np.outer(np.sqrt(1 + leverage), parameters["scatter"])
+        margin = np.sqrt(textbook**2 + NORMAL_REACH**2 * unseen_variance(seen.age_s, seen.quality))
         return Prediction(centred @ parameters["slopes"] + parameters["level"], margin)
 
 

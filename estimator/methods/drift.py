@@ -1,0 +1,30 @@
+"""How far pressure wanders from a cuff reading in ways that the features do not show. Pairs are (SBP, DBP)."""
+
+import numpy as np
+
+from estimator.inputs import Floats
+
+CUFF_SD_MMHG = np.array([3.6, 3.2])
+# A passing offset, which is forgotten within hours...
+PASSING_SD_MMHG = np.array([7.0, 3.5])
+PASSING_S = 3600.0
+# ...and a lasting one, which grows as the root of time. No recording here is long enough to measure it: it is set so
+# that a month doubles the variance.
+LASTING_SD_MMHG_PER_ROOT_DAY = np.array([1.8, 0.9])
+DAY_S = 86_400.0
+POOR_SIGNAL_SD_MMHG = np.array([4.0, 2.0])
+
+
+def remembered(age_s: Floats) -> Floats:
+    """The share of a passing offset that is left after this long."""
+    return np.exp(-age_s / PASSING_S)
+
+
+def lasting_variance(age_s: Floats) -> Floats:
+    return np.multiply.outer(age_s / DAY_S, LASTING_SD_MMHG_PER_ROOT_DAY**2)
+
+
+def unseen_variance(age_s: Floats, quality: Floats) -> Floats:
+    """What time and a poor signal add to the variance of an estimate that was right at the reading."""
+    passing = np.outer(2 * (1 - remembered(age_s)), PASSING_SD_MMHG**2)
+    return passing + lasting_variance(age_s) + np.outer(1 - quality, POOR_SIGNAL_SD_MMHG**2)

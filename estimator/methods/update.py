@@ -1,0 +1,57 @@
+"""Bayesian regression of one pressure on a person's readings, with errors that drift and may be gross."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimator.inputs import Floats
+
+# Most people are near the population's slopes and a few are far off: (how wide the prior is, how likely that is).
+_WIDTHS = (0.7, 0.8), (2.2, 0.2)
+_WRONG_CHANCE = 0.01
+_WRONG_SD_MMHG = 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    mean: Floats
+    covariance: Floats
+    log_evidence: float
+
+
+def update(rows: Floats, values: Floats, errors: Floats, fixed_sd: Floats, slope_sd: Floats) -> Posterior:
+    """Coefficients for `rows`, given the covariance of the `errors` and priors centred on zero.
+
+    The first columns have the priors `fixed_sd`. The rest are slopes, and the result is the average over how widely
+    slopes may differ, weighted by how well each width explains the readings.
+    """
+    fits = [_robust_fit(rows, values, errors, np.append(fixed_sd, width * slope_sd) ** 2) for width, _ in _WIDTHS]
+    evidence = np.array([fit.log_evidence + np.log(chance) for fit, (_, chance) in zip(fits, _WIDTHS, strict=True)])
+    total = np.logaddexp.reduce(evidence)
+    weights, means = np.exp(evidence - total), np.array([fit.mean for fit in fits])
+    mean = weights @ means
+    within = np.tensordot(weights, [fit.covariance for fit in fits], 1)
+    return Posterior(mean, within + (means - mean).T * weights @ (means - mean), float(total))
+
+
+def _robust_fit(rows: Floats, values: Floats, errors: Floats, prior: Floats) -> Posterior:
+    """Set aside, one at a time, the reading that the others contradict most, while it is more likely wrong than not."""
+    covariance, doubt = rows * prior @ rows.T + errors, 0.0
+    # Of two readings that disagree, nothing says which is wrong.
+    for _ in range((len(values) - 1) // 2):
+        odds = _log_odds_wrong(np.linalg.inv(covariance), values)
+        worst = np.argmax(odds)
+        if odds[worst] < 0:
+            break
+        covariance[worst, worst] += 10 * _WRONG_SD_MMHG**2
+        doubt += np.log(_WRONG_CHANCE * np.sqrt(10))
+    solved = np.linalg.solve(covariance, np.column_stack([values, rows * prior]))
+    evidence = doubt - (values @ solved[:, 0] + np.linalg.slogdet(covariance)[1]) / 2
+    return Posterior(prior * (solved[:, 0] @ rows), np.diag(prior) - (rows * prior).T @ solved[:, 1:], evidence)
+
+
+def _log_odds_wrong(precision: Floats, values: Floats) -> Floats:
+    """From each reading's distance to what all the others predict for it."""
+    variance = 1 / np.diag(precision)
+    square, wide = (precision @ values * variance) ** 2, variance + _WRONG_SD_MMHG**2
+    return np.log(_WRONG_CHANCE) + (np.log(variance / wide) + square / variance - square / wide) / 2
