@@ -17,6 +17,7 @@ _COMMANDS = {
     "readings": "List the readings in a cuff's export, as CSV.",
     "inspect": "Say what was recognised in recordings: channels, rates, times, gaps and warnings.",
     "methods": "List the estimation methods.",
+    "train": "Learn a method's population model from records with an arterial channel.",
     "serve": "Run the platform: web server, worker and scheduler.",
     "demo": "Run the platform with simulated patients.",
     "manage": "Run one of Django's own commands, such as createsuperuser.",

@@ -3,6 +3,8 @@
 from argparse import ArgumentParser
 from pathlib import Path
 
+from estimator import METHODS, InputError
+
 
 def add_recordings(parser: ArgumentParser) -> None:
     parser.add_argument("files", nargs="*", type=Path, metavar="FILE", help="a recording; for WFDB, the .hea file")
@@ -16,3 +18,16 @@ def add_zone(parser: ArgumentParser) -> None:
 
 def add_start(parser: ArgumentParser) -> None:
     parser.add_argument("--start", metavar="TIME", help="when a file with no date begins, such as 2025-05-04T09:30")
+
+
+def check_method(name: str) -> None:
+    if name not in METHODS:
+        raise InputError(f"There is no method called {name!r}. Choose one of: {', '.join(METHODS)}.")
+
+
+def check_output(path: Path) -> None:
+    """Before the long work, not after it."""
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: There is no such folder to write it in. Make it, or choose another.")
+    if path.is_dir():
+        raise InputError(f"{path}: Is a directory. Name a file.")

@@ -32,10 +32,10 @@ def iso(time_s: float, zone: str | None, timespec: str = "milliseconds") -> str:
     return datetime.fromtimestamp(round(time_s, 3), ZoneInfo(zone) if zone else UTC).isoformat(timespec=timespec)
 
 
-def progress(items: Iterable[T], doing: str, unit: str) -> Iterable[T]:
+def progress(items: Iterable[T], doing: str, unit: str, total: int | None = None) -> Iterable[T]:
     """The items, with a bar on a terminal once the work proves long."""
     if not sys.stderr.isatty():
         return items
     from tqdm import tqdm
 
-    return tqdm(items, doing, unit=unit, delay=_PATIENCE_S, leave=False)
+    return tqdm(items, doing, total, unit=unit, delay=_PATIENCE_S, leave=False)

@@ -1,14 +1,16 @@
 """`cuffless estimate`."""
 
+import json
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from cuffless.cli._options import add_recordings, add_start, add_zone
+from cuffless.cli._options import add_recordings, add_start, add_zone, check_method, check_output
 from cuffless.cli._output import fixed, iso, progress, warn, write_csv
 from cuffless.cli.readings import read_and_warn
 from devices import read_recordings, require_both
-from estimator import DEFAULT_METHOD, METHODS, Estimates, InputError, Recording, Windows, analyse, estimate_series
+from estimator import DEFAULT_METHOD, Estimates, InputError, Recording, Windows, analyse, estimate_series, load_method
+from estimator.methods.interface import Method
 
 _PRESSURES = ("sbp", "dbp", "map", "sbp_low", "sbp_high", "dbp_low", "dbp_high")
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
@@ -20,16 +22,20 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_zone(parser)
     add_start(parser)
     parser.add_argument("--window", type=float, default=30.0, metavar="SECONDS", help="seconds to a row (default 30)")
-    parser.add_argument("--method", default=DEFAULT_METHOD, metavar="NAME", help="one of `cuffless methods`")
+    parser.add_argument("--method", metavar="NAME", help=f"one of `cuffless methods` (default {DEFAULT_METHOD})")
+    parser.add_argument(
+        "--model", type=Path, metavar="FILE", help="a model from `cuffless train`, for the built-in one"
+    )
     parser.add_argument("--plot", type=Path, metavar="FILE", help="also draw signals and trend, as .png, .svg or .pdf")
 
 
 def run(args: Namespace) -> None:
     _check_options(args)
+    method = _read_model(args.model, args.method) if args.model else args.method or DEFAULT_METHOD
     recordings = require_both(read_recordings(args.files, tz=args.tz, start=args.start, ecg=args.ecg, ppg=args.ppg))
     readings = read_and_warn(args.cuff, args.tz)
     windows, faults = _analyse(recordings, args.window)
-    estimates = estimate_series(windows, readings, args.method)
+    estimates = estimate_series(windows, readings, method)
     for message in [*(warning for each in recordings for warning in each.warnings), *faults]:
         warn(message)
     if args.plot:
@@ -41,12 +47,24 @@ def run(args: Namespace) -> None:
 
 def _check_options(args: Namespace) -> None:
     """Before the long work, not after it."""
-    if args.method not in METHODS:
-        raise InputError(f"There is no method called {args.method!r}. Choose one of: {', '.join(METHODS)}.")
+    if args.method is not None:
+        check_method(args.method)
     if args.plot and args.plot.suffix.lower() not in _PICTURES:
         raise InputError(f"{args.plot.name}: A plot cannot have this name. End it in one of {', '.join(_PICTURES)}.")
-    if args.plot and not args.plot.parent.is_dir():
-        raise InputError(f"{args.plot}: There is no such folder for the plot. Make it, or choose another.")
+    if args.plot:
+        check_output(args.plot)
+
+
+def _read_model(path: Path, method_name: str | None) -> Method:
+    try:
+        method = load_method(json.loads(path.read_bytes()))
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from error
+    except (ValueError, OverflowError, RecursionError) as error:
+        raise InputError(f"{path.name}: It is not a model in JSON. Make one with `cuffless train`.") from error
+    if method_name not in (None, method.name):
+        raise InputError(f"{path.name}: It is a model of {method.name}, not {method_name}. Drop --method or --model.")
+    return method
 
 
 def _analyse(recordings: Sequence[Recording], window_s: float) -> tuple[Windows, list[str]]:
