@@ -32,7 +32,7 @@ class RecalibrateSerializer(serializers.Serializer):
     reason = serializers.CharField(max_length=1000)
     method = serializers.CharField(required=False, help_text="By default the one in use. Later readings keep to it.")
     in_force_from = Time(required=False, help_text="By default the time of the newest usable reading.")
-    device = serializers.UUIDField(source="device_id", required=False, help_text="By default all that have readings.")
+    device = serializers.UUIDField(source="device_id", required=False, help_text="By default all that can calibrate.")
 
     def validate_method(self, name: str) -> str:
         if name not in estimator.METHODS:
@@ -61,7 +61,7 @@ class CalibrationsView(PatientView):
         summary="Recalibrate", request=RecalibrateSerializer, responses={202: page_of(RecalibrationSerializer)}
     )
     def post(self, request: Request, patient_id: UUID) -> Response:
-        """Admins only. A worker makes a new version for each set-up; 409 where there are too few usable readings."""
+        """Admins only. A worker makes a new version for each set-up with enough usable readings; 409 if none has."""
         require(self.user, Action.RECALIBRATE)  # Before the body is judged.
         orders = recalibrate(by=self.user, patient=self.patient, **valid(RecalibrateSerializer, request.data))
         return Response({"results": RecalibrationSerializer(orders, many=True).data, "next": None}, status=202)

@@ -4,7 +4,7 @@ import estimator
 from cuffless.calibration.models import Calibration
 from cuffless.times import to_datetime
 from tests.api.calls import offline_windows, refusal, results, send, upload, url
-from tests.factories import START_S, simulation
+from tests.factories import START_S, DeviceFactory, simulation
 
 
 @pytest.fixture(scope="module")
@@ -105,6 +105,27 @@ def test_an_order_that_cannot_be_met_is_refused_with_the_reason(api, patient, ta
     assert "reason" in refusal(order(reason=" "))
     assert "future" in refusal(order(in_force_from="2299-01-01"))
     assert len(results(api, patient, "calibrations")) == 1
+
+
+@pytest.mark.parametrize("method", [name for name, each in estimator.METHODS.items() if each.min_readings == 1])
+def test_one_reading_is_enough_for_an_order(api, patient, take, order, method):
+    take(70)
+    assert (order(method=method).status_code, order().status_code) == (202, 202)
+    assert [each["method"] for each in results(api, patient, "calibrations")] == [
+        method,
+        method,
+        estimator.DEFAULT_METHOD,
+    ]
+
+
+def test_a_device_with_too_few_readings_does_not_stop_an_order_for_another(api, patient, take, order):
+    spare, later = DeviceFactory(patient=patient), simulation(START_S + 3600)
+    upload(api, patient, later, device=spare.id)
+    send(api, patient, later.reading(START_S + 3670))
+    take(70, 190, 310)
+    assert [each["device"] for each in order(method="linear").json()["results"]] == [None]
+    assert results(api, patient, "calibrations")[0]["method"] == "linear"
+    assert "needs 3" in refusal(order(method="linear", device=spare.id), 409)
 
 
 def test_patients_and_clinicians_may_not_recalibrate(api_as, patient, clinician, take):

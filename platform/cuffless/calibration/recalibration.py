@@ -32,7 +32,7 @@ def recalibrate(
     in_force_from: datetime | None = None,
     device_id: UUID | None = None,
 ) -> list[Recalibration]:
-    """Order a new version for one device, or for each set-up that has usable readings.
+    """Order a new version for one device, or for each set-up that has enough usable readings.
 
     It is in force from its newest reading unless `in_force_from` says otherwise, and until the next reading.
     """
@@ -47,7 +47,15 @@ def recalibrate(
         ready = [setup for setup in setups if setup.anchors.exists()]
         if not ready:
             raise CannotCalibrate(notice_for(patient) or NO_RECORDING)
-        return [_order(by, setup, reason, method or method_after(setup), in_force_from) for setup in ready]
+        orders, refusals = [], []
+        for setup in ready:
+            try:
+                orders.append(_order(by, setup, reason, method or method_after(setup), in_force_from))
+            except CannotCalibrate as error:
+                refusals.append(error)
+        if not orders:
+            raise refusals[0]
+        return orders
 
 
 def _order(by: User, setup: Setup, reason: str, method: str, in_force_from: datetime | None) -> Recalibration:
