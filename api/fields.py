@@ -4,6 +4,7 @@ import math
 from datetime import datetime
 from typing import Any
 
+from django.core.files.uploadedfile import UploadedFile
 from django.utils import timezone
 from rest_framework import serializers
 from rest_framework.request import Request
@@ -57,7 +58,10 @@ class Rounded(serializers.FloatField):
 
 
 class Upload(serializers.FileField):
-    default_error_messages = {"empty": "The file is empty. Export it again and send the new copy."}
+    def to_internal_value(self, data: Any) -> Any:
+        if isinstance(data, UploadedFile) and not data.size:
+            raise serializers.ValidationError(f"{data.name}: The file is empty. Export it again and send the new copy.")
+        return super().to_internal_value(data)
 
 
 class SpanQuery(serializers.Serializer):

@@ -8,7 +8,6 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
-import estimator
 from cuffless import tasks
 from cuffless.calibration.models import Calibration, Estimate
 from cuffless.recordings import analysis, blocks
@@ -54,7 +53,7 @@ def test_a_silent_workers_session_is_taken_over_and_its_late_result_dropped(api,
 
 
 def test_a_recording_that_keeps_crashing_fails_after_three_attempts(api, patient, worker, sweep, monkeypatch):
-    monkeypatch.setattr(estimator, "analyse", lambda recording: 1 / 0)
+    monkeypatch.setattr("cuffless.analysing.analyse", lambda recording, **options: 1 / 0)
     upload(api, patient, simulation(seconds=30))
     worker.messages.clear()
     seen = []

@@ -3,7 +3,8 @@
 import csv
 import math
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import TypeVar
 from zoneinfo import ZoneInfo
@@ -39,3 +40,20 @@ def progress(items: Iterable[T], doing: str, unit: str, total: int | None = None
     from tqdm import tqdm
 
     return tqdm(items, doing, total, unit=unit, delay=_PATIENCE_S, leave=False)
+
+
+@contextmanager
+def progress_bar(doing: str) -> Iterator[Callable[[float], None]]:
+    """The same for work that reports the share of it that is done, from 0 to 1."""
+    if not sys.stderr.isatty():
+        yield lambda share: None
+        return
+    from tqdm import tqdm
+
+    layout = "{l_bar}{bar}| {elapsed}<{remaining}"
+    with tqdm(desc=doing, total=1000, bar_format=layout, delay=_PATIENCE_S, leave=False) as bar:
+
+        def show(share: float) -> None:
+            bar.update(round(1000 * share) - bar.n)
+
+        yield show

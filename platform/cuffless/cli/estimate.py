@@ -2,14 +2,15 @@
 
 import json
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
+from cuffless.analysing import analyse_each
 from cuffless.cli._options import add_recordings, add_start, add_zone, check_method, check_output
-from cuffless.cli._output import fixed, iso, progress, warn, write_csv
+from cuffless.cli._output import fixed, iso, progress_bar, warn, write_csv
 from cuffless.cli.readings import read_and_warn
 from devices import read_recordings, require_both
-from estimator import DEFAULT_METHOD, Estimates, InputError, Recording, Windows, analyse, estimate_series, load_method
+from estimator import DEFAULT_METHOD, Estimates, InputError, Windows, estimate_series, load_method
 from estimator.methods.interface import Method
 
 _PRESSURES = ("sbp", "dbp", "map", "sbp_low", "sbp_high", "dbp_low", "dbp_high")
@@ -34,9 +35,10 @@ def run(args: Namespace) -> None:
     method = _read_model(args.model, args.method) if args.model else args.method or DEFAULT_METHOD
     recordings = require_both(read_recordings(args.files, tz=args.tz, start=args.start, ecg=args.ecg, ppg=args.ppg))
     readings = read_and_warn(args.cuff, args.tz)
-    windows, faults = _analyse(recordings, args.window)
-    estimates = estimate_series(windows, readings, method)
-    for message in [*(warning for each in recordings for warning in each.warnings), *faults]:
+    with progress_bar("Analysing") as show:
+        analyses, warnings = analyse_each(recordings, window_s=args.window, progress=show)
+    estimates = estimate_series(Windows.join([each.windows for each in analyses]), readings, method)
+    for message in warnings:
         warn(message)
     if args.plot:
         from cuffless.cli._plot import draw
@@ -65,19 +67,6 @@ def _read_model(path: Path, method_name: str | None) -> Method:
     if method_name not in (None, method.name):
         raise InputError(f"{path.name}: It is a model of {method.name}, not {method_name}. Drop --method or --model.")
     return method
-
-
-def _analyse(recordings: Sequence[Recording], window_s: float) -> tuple[Windows, list[str]]:
-    """The windows, and why any recording gave none. One bad session does not cost the others."""
-    parts, faults = [], []
-    for recording in progress(recordings, "Analysing", "session"):
-        try:
-            parts.append(analyse(recording, window_s=window_s).windows)
-        except InputError as error:
-            faults.append(f"{', '.join(recording.sources)}: {error}")
-    if not parts:
-        raise InputError(faults[0])
-    return Windows.join(parts), faults
 
 
 def _rows(estimates: Estimates, tz: str | None) -> Iterator[list[str]]:

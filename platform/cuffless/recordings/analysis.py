@@ -11,6 +11,7 @@ from django.utils import timezone
 
 import devices
 import estimator
+from cuffless.analysing import analyse_each
 from cuffless.celery import RESEND_AFTER
 from cuffless.recordings.blocks import beat_blocks, feature_blocks
 from cuffless.recordings.files import working_copies
@@ -43,15 +44,14 @@ def claim_session(*, session_id: UUID) -> Session | None:
 
 def analyse_session(session: Session) -> Analysed:
     """Read and analyse the originals. This is the slow part, so it writes nothing and holds no lock."""
-    recordings = _read(session)
-    analyses = [estimator.analyse(recording) for recording in recordings]
+    analyses, warnings = analyse_each(_read(session))
     windows = estimator.Windows.join([analysis.windows for analysis in analyses])
     if not windows.usable.any():
         raise estimator.InputError(estimator.explain_no_anchors([], windows))
     return Analysed(
         features=[block for analysis in analyses for block in feature_blocks(session, analysis.windows)],
         beats=[block for analysis in analyses for block in beat_blocks(session, analysis.beats)],
-        warnings=[_storable(warning) for recording in recordings for warning in recording.warnings],
+        warnings=[_storable(warning) for warning in warnings],
     )
 
 

@@ -77,7 +77,8 @@ def test_manage_gets_its_arguments_untouched(command, monkeypatch):
 
 
 @pytest.mark.parametrize("terminal", [True, False])
-def test_progress_shows_only_on_a_terminal(command, record, monkeypatch, terminal):
+def test_progress_shows_only_on_a_terminal(command, record, cuff, monkeypatch, terminal):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     monkeypatch.setattr(_output, "_PATIENCE_S", 0)
     assert ("Finding beats" in command("beats", record).err) is terminal
+    assert ("Analysing" in command("estimate", record, "--cuff", cuff, "--tz", "UTC").err) is terminal
