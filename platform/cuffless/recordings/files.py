@@ -20,28 +20,13 @@ _MAX_NAME_BYTES = 200
 
 def store_original(session: Session, part: str, file: File) -> Original:
     """Stream a file to storage. The row that is returned is not yet saved."""
-    original = Original(session=session, part=part, name=plain_name(file.name or ""), size=file.size)
-    content = _Hashing(file)
-    original.content = default_storage.save(f"originals/{session.patient_id}/{original.id}", content)
-    original.sha256 = content.digest.hexdigest()
+    digest = hashlib.sha256()
+    for chunk in file.chunks():
+        digest.update(chunk)
+    name = plain_name(file.name or "")
+    original = Original(session=session, part=part, name=name, size=file.size, sha256=digest.hexdigest())
+    original.content = default_storage.save(f"originals/{session.patient_id}/{original.id}", file)
     return original
-
-
-class _Hashing(File):
-    """Hashes what a storage reads from it."""
-
-    def __init__(self, file: File) -> None:
-        super().__init__(file)
-        self._source = file
-        self.seek(0)
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        self.digest = hashlib.sha256()
-        return self._source.seek(offset, whence)
-
-    def read(self, size: int = -1) -> bytes:
-        self.digest.update(chunk := self._source.read(size))
-        return chunk
 
 
 def plain_name(name: str) -> str:
