@@ -4,6 +4,7 @@ None depends on a sensor's gain, offset or rate. Only `ptt_ms` depends on its de
 """
 
 import numpy as np
+import scipy
 
 from estimator.beats import Arrivals, Beats
 from estimator.ecg import Complexes
@@ -22,16 +23,39 @@ def window_features(
     """`crest_ms` runs from the steepest rise to the peak, so `ptt_ms` less it is the arrival of the rise."""
     beat_s, good = complexes.centre_s, beats.quality > 0
     ptt_ms, hr_bpm = grid.mean(beat_s, beats.ptt_ms), grid.mean(beat_s, beats.hr_bpm)
+    own_s, outlines = beat_s[good], pulses.outline[arrivals.pulse[good]]
     # Averaging the pulses first, not their measures, is what lets a noisy wearable show its shape.
-    outline = grid.mean(beat_s[good], pulses.outline[arrivals.pulse[good]])
     with np.errstate(divide="ignore", invalid="ignore"):
-        shape = _shape(outline, 60_000 / hr_bpm)
-    crest_ms = ptt_ms - grid.mean(beat_s[good], arrivals.rise_ms[good])
-    return {"ptt_ms": ptt_ms, "hr_bpm": hr_bpm, "crest_ms": crest_ms, **shape}
+        whole, even, odd = (
+            _shape(grid.mean(own_s[rows], outlines[rows]), 60_000 / hr_bpm) for rows in np.s_[:, ::2, 1::2]
+        )
+        shape = _steady(*(np.array(list(each.values())) for each in (whole, even, odd)), grid.count(own_s))
+    crest_ms = ptt_ms - grid.mean(own_s, arrivals.rise_ms[good])
+    return {"ptt_ms": ptt_ms, "hr_bpm": hr_bpm, "crest_ms": crest_ms, **dict(zip(whole, shape, strict=True))}
+
+
+def _steady(whole: Floats, even: Floats, odd: Floats, beats: Ints) -> Floats:
+    """Draw each measure toward its neighbours by the share of its movement that is noise (a Wiener filter).
+
+    The noise is how far a window's even and odd pulses disagree, so a clean signal is left as it is.
+    """
+
+    def nearby(values: Floats, windows: float) -> Floats:
+        weights = np.isfinite(values) * beats.astype(float)
+        sums = np.array([np.where(weights > 0, values * weights, 0), weights])
+        total, weight = scipy.ndimage.gaussian_filter1d(sums, windows, mode="constant")
+        return total / weight
+
+    trend = nearby(whole, 2)
+    noise = nearby((even - odd) ** 2 / 4, 4) / nearby((whole - trend) ** 2, 4)
+    return trend + (whole - trend) * np.clip(1 - np.nan_to_num(noise), 0, 1)
 
 
 def _shape(outline: Floats, beat_ms: Floats) -> dict[str, Floats]:
-    """Times count from the steepest rise; heights run from 0 at the foot to 1 at the peak."""
+    """Times count from the steepest rise; heights run from 0 at the foot to 1 at the peak.
+
+    Eighths are of the beat, from the onset: where the tangent at the steepest rise meets the level of the foot.
+    """
     rows, reach_ms = np.arange(len(outline)), beat_ms[:, None] / 2
     foot = np.argmin(np.where((_MS < 0) & (-0.9 * reach_ms < _MS), outline, np.inf), axis=1)
     peak = np.argmax(np.where((_MS > 0) & (np.minimum(reach_ms, 350) > _MS), outline, -np.inf), axis=1)
@@ -41,7 +65,7 @@ def _shape(outline: Floats, beat_ms: Floats) -> dict[str, Floats]:
     onset_ms = -1000 * _at(wave, 0) / _at(slope, 0)
     return {
         **{f"height_{ms}ms": _at(wave, ms) for ms in _HEIGHTS_AT_MS},
-        "height_late_systole": _at(wave, onset_ms + beat_ms * 3 / 8),
+        **{f"height_{part}_eighths": _at(wave, onset_ms + beat_ms * part / 8) for part in range(2, 7)},
         "rise_50_ms": _crossing(wave, 0.5, peak, -1),
         "rise_75_ms": _crossing(wave, 0.75, peak, -1),
         "fall_50_ms": np.minimum(_crossing(wave, 0.5, peak, 1), beat_ms - 150),

@@ -23,9 +23,9 @@ _FEWEST_WINDOWS = 4
 _MOST_WINDOWS_COUNTED = 60
 _PAIRS_PER_WINDOW = 20
 _RIDGE = 2e-4
-_HUBER_MMHG = 4.0
-# Changes this large are what the product is for (ISO 81060-3 counts these), so they weigh double.
-_MOVED_MMHG = 15.0, 10.0
+_HUBER_MMHG = 10.0
+# Systolic changes this large are what the product is for (ISO 81060-3 counts from here), so they weigh double.
+_MOVED_MMHG = 15.0
 _CUFF_NOISE_MMHG = 3.0
 
 
@@ -70,7 +70,9 @@ def train_prior(examples: Sequence[Example]) -> dict[str, Any]:
     changes = np.vstack([_changes(person, random) for person in people])
     inputs, pressure = changes[:, : len(INPUTS)], changes[:, len(INPUTS) :]
     scale = np.maximum(4 * np.quantile(np.abs(inputs), 0.85, axis=0), 1e-3)
-    slopes = [_fit_slopes(tame(inputs / scale), *each) for each in zip(pressure.T, _MOVED_MMHG, strict=True)]
+    sbp, dbp = pressure.T
+    tamed = tame(inputs / scale)
+    slopes = _fit_slopes(tamed, sbp, 1.0 + (np.abs(sbp) >= _MOVED_MMHG)), _fit_slopes(tamed, dbp, np.ones(len(dbp)))
     prior = Prior(scale, np.column_stack(slopes), np.zeros((len(INTERVAL_TERMS), 2)))
     prior = replace(prior, interval=_fit_interval(prior, people, random))
     return prior.to_model() | {"people": len(people), "windows": sum(len(person.windows) for person in people)}
@@ -83,9 +85,9 @@ def _changes(person: Example, random: np.random.Generator) -> Floats:
     return table[(first + random.integers(1, len(table), size=len(first))) % len(table)] - table[first]
 
 
-def _fit_slopes(inputs: Floats, change: Floats, moved_mmhg: float) -> Floats:
+def _fit_slopes(inputs: Floats, change: Floats, importance: Floats) -> Floats:
     """Ridge regression with Huber's loss, by reweighting."""
-    weights = importance = 1.0 + (np.abs(change) >= moved_mmhg)
+    weights = importance
     for _ in range(15):
         weighted = inputs.T * (weights / weights.sum())
         slopes = np.linalg.solve(weighted @ inputs + _RIDGE * np.eye(inputs.shape[1]), weighted @ change)

@@ -16,6 +16,8 @@ _LEVEL_SD_MMHG = 200.0
 # in mmHg per ms of arrival time, and in mmHg per beat a minute.
 _SLOPE_SD = np.array([[0.15, 0.28, 0.12], [0.15, 0.12, 0.1]])
 _LINEAR_RANGE = np.array([130.0, 100.0])
+# The share of an expected change by which the features miss, so that one odd window cannot bend the slopes.
+_MISFIT = 0.3
 _SLOPES_FADE_S = 14 * drift.DAY_S
 
 
@@ -39,7 +41,7 @@ class Adaptive:
         prior, inputs = self.prior or shipped_prior(), input_rows(seen.features)
         centre = np.median(inputs[-15:], axis=0)
         expected = prior.expected_change(inputs - centre)
-        unexplained, errors = pressure - expected, _error_covariance(seen, trust)
+        unexplained, errors = pressure - expected, _error_covariance(seen, trust, expected)
         level = np.median(unexplained, axis=0)
         fits = [
             update(
@@ -86,11 +88,12 @@ def _rows(change: Floats, expected: Floats, age_s: Floats) -> Floats:
     return np.column_stack([np.ones(len(change)), drift.remembered(age_s), expected, own])
 
 
-def _error_covariance(seen: Observations, trust: Floats) -> Floats:
+def _error_covariance(seen: Observations, trust: Floats, expected: Floats) -> Floats:
     """Between each two readings, for SBP and for DBP, of all that the state at the newest one does not explain."""
     age_s = seen.age_s
     shared = drift.remembered(np.abs(age_s - age_s[:, None])) - drift.remembered(age_s + age_s[:, None])
     own = np.outer(1 / trust, drift.CUFF_SD_MMHG**2) + np.outer(1 - seen.quality, drift.POOR_SIGNAL_SD_MMHG**2)
     own += np.outer(1 / trust - 1 + (age_s / _SLOPES_FADE_S) ** 2, drift.PASSING_SD_MMHG**2)
+    own += (_MISFIT * expected) ** 2
     lasting = drift.lasting_variance(np.minimum(age_s, age_s[:, None]))
     return shared[:, :, None] * drift.PASSING_SD_MMHG**2 + lasting + np.eye(len(age_s))[:, :, None] * own

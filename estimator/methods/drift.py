@@ -6,11 +6,11 @@ from estimator.inputs import Floats
 
 CUFF_SD_MMHG = np.array([3.6, 3.2])
 # A passing offset, which is forgotten within hours...
-PASSING_SD_MMHG = np.array([7.0, 3.5])
+PASSING_SD_MMHG = np.array([7.0, 5.5])
 PASSING_S = 3600.0
 # ...and a lasting one, which grows as the root of time. No recording here is long enough to measure it: it is set so
 # that a month doubles the variance.
-LASTING_SD_MMHG_PER_ROOT_DAY = np.array([1.8, 0.9])
+LASTING_SD_MMHG_PER_ROOT_DAY = np.array([1.8, 1.4])
 DAY_S = 86_400.0
 POOR_SIGNAL_SD_MMHG = np.array([4.0, 2.0])
 

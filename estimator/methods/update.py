@@ -10,6 +10,9 @@ from estimator.inputs import Floats
 _WIDTHS = (0.7, 0.8), (2.2, 0.2)
 _WRONG_CHANCE = 0.01
 _WRONG_SD_MMHG = 30.0
+# Pressure can really swing within a minute. The newest reading gets more leeway, since it may begin a lasting change.
+_SWING_SD_MMHG = 3.5
+_NEWEST_SWING_SD_MMHG = 7.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +23,7 @@ class Posterior:
 
 
 def update(rows: Floats, values: Floats, errors: Floats, fixed_sd: Floats, slope_sd: Floats) -> Posterior:
-    """Coefficients for `rows`, given the covariance of the `errors` and priors centred on zero.
+    """Coefficients for `rows` (oldest first), given the covariance of the `errors` and priors centred on zero.
 
     The first columns have the priors `fixed_sd`. The rest are slopes, and the result is the average over how widely
     slopes may differ, weighted by how well each width explains the readings.
@@ -39,7 +42,7 @@ def _robust_fit(rows: Floats, values: Floats, errors: Floats, prior: Floats) -> 
     covariance, doubt = rows * prior @ rows.T + errors, 0.0
     # Of two readings that disagree, nothing says which is wrong.
     for _ in range((len(values) - 1) // 2):
-        odds = _log_odds_wrong(np.linalg.inv(covariance), values)
+        odds = _log_odds_wrong(covariance, values)
         worst = np.argmax(odds)
         if odds[worst] < 0:
             break
@@ -50,8 +53,11 @@ def _robust_fit(rows: Floats, values: Floats, errors: Floats, prior: Floats) -> 
     return Posterior(prior * (solved[:, 0] @ rows), np.diag(prior) - (rows * prior).T @ solved[:, 1:], evidence)
 
 
-def _log_odds_wrong(precision: Floats, values: Floats) -> Floats:
+def _log_odds_wrong(covariance: Floats, values: Floats) -> Floats:
     """From each reading's distance to what all the others predict for it."""
-    variance = 1 / np.diag(precision)
-    square, wide = (precision @ values * variance) ** 2, variance + _WRONG_SD_MMHG**2
+    precision = np.linalg.inv(covariance)
+    square = (precision @ values / np.diag(precision)) ** 2
+    swing = np.append(np.full(len(values) - 1, _SWING_SD_MMHG), _NEWEST_SWING_SD_MMHG)
+    variance = 1 / np.diag(precision) + swing**2
+    wide = variance + _WRONG_SD_MMHG**2
     return np.log(_WRONG_CHANCE) + (np.log(variance / wide) + square / variance - square / wide) / 2
