@@ -8,7 +8,7 @@ from estimator.inputs import Floats
 from estimator.methods import drift
 from estimator.methods.interface import NORMAL_REACH, Observations, Parameters, Prediction
 from estimator.methods.prior import Prior, bounded, input_rows, shipped_prior
-from estimator.methods.update import update
+from estimator.methods.update import Posterior, update
 from estimator.windows import PULSE_FEATURES
 
 _LEVEL_SD_MMHG = 200.0
@@ -43,16 +43,13 @@ class Adaptive:
         expected = prior.expected_change(inputs - centre)
         unexplained, errors = pressure - expected, _error_covariance(seen, trust, expected)
         level = np.median(unexplained, axis=0)
-        fits = [
-            update(
-                _rows(inputs - centre, expected[:, which], seen.age_s),
-                unexplained[:, which] - level[which],
-                errors[:, :, which],
-                np.array([_LEVEL_SD_MMHG, drift.PASSING_SD_MMHG[which]]),
-                _SLOPE_SD[which],
-            )
-            for which in (0, 1)
-        ]
+        fits: list[Posterior] = []
+        for which in 0, 1:
+            rows = _rows(inputs - centre, expected[:, which], seen.age_s)
+            # A measurement that failed for SBP failed for DBP too.
+            doubted = errors[:, :, which] + sum(fit.set_aside for fit in fits)
+            fixed_sd = np.array([_LEVEL_SD_MMHG, drift.PASSING_SD_MMHG[which]])
+            fits.append(update(rows, unexplained[:, which] - level[which], doubted, fixed_sd, _SLOPE_SD[which]))
         return {
             "prior": prior.numbers(),
             "centre": centre.tolist(),

@@ -17,9 +17,12 @@ _NEWEST_SWING_SD_MMHG = 7.0
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
+    """`set_aside` is the error covariance added for the readings that were found wrong."""
+
     mean: Floats
     covariance: Floats
     log_evidence: float
+    set_aside: Floats
 
 
 def update(rows: Floats, values: Floats, errors: Floats, fixed_sd: Floats, slope_sd: Floats) -> Posterior:
@@ -34,23 +37,26 @@ def update(rows: Floats, values: Floats, errors: Floats, fixed_sd: Floats, slope
     weights, means = np.exp(evidence - total), np.array([fit.mean for fit in fits])
     mean = weights @ means
     within = np.tensordot(weights, [fit.covariance for fit in fits], 1)
-    return Posterior(mean, within + (means - mean).T * weights @ (means - mean), float(total))
+    between = (means - mean).T * weights @ (means - mean)
+    return Posterior(mean, within + between, float(total), fits[np.argmax(weights)].set_aside)
 
 
 def _robust_fit(rows: Floats, values: Floats, errors: Floats, prior: Floats) -> Posterior:
     """Set aside, one at a time, the reading that the others contradict most, while it is more likely wrong than not."""
-    covariance, doubt = rows * prior @ rows.T + errors, 0.0
+    covariance, set_aside, doubt = rows * prior @ rows.T + errors, np.zeros_like(errors), 0.0
     # Of two readings that disagree, nothing says which is wrong.
     for _ in range((len(values) - 1) // 2):
-        odds = _log_odds_wrong(covariance, values)
+        odds = _log_odds_wrong(covariance + set_aside, values)
         worst = np.argmax(odds)
         if odds[worst] < 0:
             break
-        covariance[worst, worst] += 10 * _WRONG_SD_MMHG**2
+        set_aside[worst, worst] = 10 * _WRONG_SD_MMHG**2
         doubt += np.log(_WRONG_CHANCE * np.sqrt(10))
+    covariance += set_aside
     solved = np.linalg.solve(covariance, np.column_stack([values, rows * prior]))
     evidence = doubt - (values @ solved[:, 0] + np.linalg.slogdet(covariance)[1]) / 2
-    return Posterior(prior * (solved[:, 0] @ rows), np.diag(prior) - (rows * prior).T @ solved[:, 1:], evidence)
+    spread = np.diag(prior) - (rows * prior).T @ solved[:, 1:]
+    return Posterior(prior * (solved[:, 0] @ rows), spread, evidence, set_aside)
 
 
 def _log_odds_wrong(covariance: Floats, values: Floats) -> Floats:
