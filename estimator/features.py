@@ -26,12 +26,11 @@ def window_features(
     own_s, outlines = beat_s[good], pulses.outline[arrivals.pulse[good]]
     # Averaging the pulses first, not their measures, is what lets a noisy wearable show its shape.
     with np.errstate(divide="ignore", invalid="ignore"):
-        whole, even, odd = (
-            _shape(grid.mean(own_s[rows], outlines[rows]), 60_000 / hr_bpm) for rows in np.s_[:, ::2, 1::2]
-        )
-        shape = _steady(*(np.array(list(each.values())) for each in (whole, even, odd)), grid.count(own_s))
+        shapes = [_shape(grid.mean(own_s[rows], outlines[rows]), 60_000 / hr_bpm) for rows in np.s_[:, ::2, 1::2]]
+        whole, even, odd = (np.array(list(each.values())) for each in shapes)
+        shape = _steady(whole, even, odd, grid.count(own_s))
     crest_ms = ptt_ms - grid.mean(own_s, arrivals.rise_ms[good])
-    return {"ptt_ms": ptt_ms, "hr_bpm": hr_bpm, "crest_ms": crest_ms, **dict(zip(whole, shape, strict=True))}
+    return {"ptt_ms": ptt_ms, "hr_bpm": hr_bpm, "crest_ms": crest_ms, **dict(zip(shapes[0], shape, strict=True))}
 
 
 def _steady(whole: Floats, even: Floats, odd: Floats, beats: Ints) -> Floats:

@@ -22,7 +22,7 @@ _FEWEST_PEOPLE = 10
 _FEWEST_WINDOWS = 4
 _MOST_WINDOWS_COUNTED = 60
 _PAIRS_PER_WINDOW = 20
-_RIDGE = 2e-4
+_RIDGE = 6e-4
 _HUBER_MMHG = 10.0
 # Systolic changes this large are what the product is for (ISO 81060-3 counts from here), so they weigh double.
 _MOVED_MMHG = 15.0

@@ -18,6 +18,7 @@ _SLOPE_SD = np.array([[0.15, 0.28, 0.12], [0.15, 0.12, 0.1]])
 _LINEAR_RANGE = np.array([130.0, 100.0])
 # The share of an expected change by which the features miss, so that one odd window cannot bend the slopes.
 _MISFIT = 0.3
+_NARROWEST_PULSE = 0.4
 _SLOPES_FADE_S = 14 * drift.DAY_S
 
 
@@ -55,6 +56,7 @@ class Adaptive:
             "centre": centre.tolist(),
             "range": [inputs.min(axis=0).tolist(), inputs.max(axis=0).tolist()],
             "level": level.tolist(),
+            "pulse_pressure": float(np.median(pressure[:, 0] - pressure[:, 1])),
             "coefficients": [fit.mean.tolist() for fit in fits],
             "covariance": [fit.covariance.tolist() for fit in fits],
         }
@@ -72,6 +74,8 @@ def pressure_and_interval_terms(parameters: Parameters, seen: Observations) -> t
     expected = prior.expected_change(change)
     rows = np.array([_rows(change, column, seen.age_s) for column in expected.T])
     pressure = expected + parameters["level"] + np.einsum("pwc,pc->wp", rows, parameters["coefficients"])
+    # The two are fitted apart, so nothing else keeps them from closing in on each other.
+    pressure[:, 1] = np.minimum(pressure[:, 1], pressure[:, 0] - _NARROWEST_PULSE * parameters["pulse_pressure"])
     uncertainty = np.einsum("pwc,pwc->wp", rows @ parameters["covariance"], rows)
     uncertainty += np.outer(1 - drift.remembered(seen.age_s) ** 2, drift.PASSING_SD_MMHG**2)
     outside = np.abs(inputs - np.clip(inputs, *parameters["range"])) / prior.scale

@@ -11,7 +11,7 @@ _WIDTHS = (0.7, 0.8), (2.2, 0.2)
 _WRONG_CHANCE = 0.01
 _WRONG_SD_MMHG = 30.0
 # Pressure can really swing within a minute. The newest reading gets more leeway, since it may begin a lasting change.
-_SWING_SD_MMHG = 3.5
+_SWING_SD_MMHG = 5.0
 _NEWEST_SWING_SD_MMHG = 7.0
 
 

@@ -101,3 +101,9 @@ def test_default_beats_hold_on_a_simulated_swing():
     windows, readings = analyse(person.recording).windows, [person.reading(time_s) for time_s in (60, 120, 180)]
     default, hold = (np.abs(estimate_series(windows, readings, name).sbp[-10:] - 150) for name in ("adaptive", "hold"))
     assert default.mean() < 0.4 * hold.mean()
+
+
+def test_default_keeps_dbp_clear_of_sbp():
+    got = said([anchor(0, 104, 88)], ptt_ms=385)
+    assert got.sbp < 90
+    assert got.sbp - got.dbp >= 6
