@@ -9,6 +9,7 @@ from estimator.ecg import find_complexes
 from estimator.features import window_features
 from estimator.grid import Grid
 from estimator.inputs import Floats, InputError, Recording, Signal
+from estimator.pieces import Progress
 from estimator.ppg import find_pulses
 from estimator.quality import judge
 from estimator.windows import Status, Windows
@@ -22,22 +23,25 @@ class Analysis:
     windows: Windows
 
 
-def analyse(recording: Recording, *, window_s: float = 30.0) -> Analysis:
+def analyse(recording: Recording, *, window_s: float = 30.0, progress: Progress | None = None) -> Analysis:
     """Find, pair and grade the beats, and describe each window of `window_s` from the recording's start.
 
     A poor stretch gives windows whose status says so. `InputError` is for a recording that can give none: a missing,
-    flat or too slowly sampled signal, or two that do not overlap.
+    flat or too slowly sampled signal, or two that do not overlap. `progress` is called with the share done, up to 1.
     """
     if not _WINDOW_RANGE_S[0] <= window_s <= _WINDOW_RANGE_S[1]:
         raise InputError(f"A window of {window_s:g} s cannot be used. Choose 5 to 600 s.")
     ecg, ppg = _both_signals(recording)
-    complexes, pulses = find_complexes(ecg), find_pulses(ppg)
+    report = progress or (lambda share: None)
+    complexes = find_complexes(ecg, lambda share: report(0.45 * share))
+    pulses = find_pulses(ppg, lambda share: report(0.45 + 0.45 * share))
     beats, arrivals = measure_beats(complexes, pulses)
     grid = Grid.covering(recording.start_s, recording.end_s, window_s)
     status, quality = judge(grid, (ecg, ppg), complexes, pulses, beats, arrivals)
     features = window_features(grid, complexes, pulses, beats, arrivals)
     status[(status == Status.OK.value) & ~np.isfinite(list(features.values())).all(axis=0)] = Status.POOR_PPG.value
     kept = {name: _single(np.where(status == Status.OK.value, column, np.nan)) for name, column in features.items()}
+    report(1.0)
     return Analysis(beats, Windows(grid.edges_s[:-1], grid.edges_s[1:], status, _single(quality), kept))
 
 

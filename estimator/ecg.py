@@ -9,7 +9,7 @@ import scipy
 from estimator.filters import Trace, condition, refine
 from estimator.inputs import Floats, InputError, Mask, Signal
 from estimator.likeness import grade, likeness
-from estimator.pieces import Columns, find_in_pieces, require_waveform
+from estimator.pieces import Columns, Progress, find_in_pieces, require_waveform
 from estimator.rhythm import Rules, pick_beats, prematurity
 
 _LOWEST_RATE_HZ = 49.0
@@ -39,9 +39,9 @@ def find_r_peaks(signal: Signal) -> Floats:
     return find_complexes(signal).r_s
 
 
-def find_complexes(signal: Signal) -> Complexes:
+def find_complexes(signal: Signal, progress: Progress | None = None) -> Complexes:
     require_waveform(signal, "ECG", _LOWEST_RATE_HZ)
-    return Complexes(**find_in_pieces(signal, _find, "centre_s"))
+    return Complexes(**find_in_pieces(signal, _find, "centre_s", progress))
 
 
 def best_lead(leads: Sequence[Signal]) -> Signal:

@@ -11,12 +11,15 @@ from numpy.typing import NDArray
 from estimator.inputs import InputError, Signal
 
 Columns = dict[str, NDArray[Any]]
+Progress = Callable[[float], None]
 _PIECE_S = 1800.0
 _MARGIN_S = 20.0
 _SEAM_S = 0.1
 
 
-def find_in_pieces(signal: Signal, find: Callable[[Signal], Columns], time_column: str) -> Columns:
+def find_in_pieces(
+    signal: Signal, find: Callable[[Signal], Columns], time_column: str, progress: Progress | None
+) -> Columns:
     """Run a detector on overlapping pieces and join the rows that it finds."""
     count, margin = len(signal.samples), round(_MARGIN_S * signal.rate_hz)
     edges = np.linspace(0, count, int(np.ceil(count / signal.rate_hz / _PIECE_S)) + 1).astype(int)
@@ -30,6 +33,8 @@ def find_in_pieces(signal: Signal, find: Callable[[Signal], Columns], time_colum
         own = (time_s > max(from_s - _SEAM_S, latest_s + _SEAM_S)) & (time_s < until_s)
         latest_s = time_s[own].max(initial=latest_s)
         parts.append({name: column[own] for name, column in found.items()})
+        if progress:
+            progress(float(end / count))
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 

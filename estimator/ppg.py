@@ -8,7 +8,7 @@ import scipy
 from estimator.filters import Trace, condition, refine
 from estimator.inputs import Floats, Ints, Signal
 from estimator.likeness import grade, likeness
-from estimator.pieces import Columns, find_in_pieces, require_waveform
+from estimator.pieces import Columns, Progress, find_in_pieces, require_waveform
 from estimator.rhythm import Rules, pick_beats, prematurity
 
 OUTLINE_S = np.arange(-30, 70) / 100
@@ -38,9 +38,9 @@ def find_pulse_peaks(signal: Signal) -> Floats:
     return find_pulses(signal).peak_s
 
 
-def find_pulses(signal: Signal) -> Pulses:
+def find_pulses(signal: Signal, progress: Progress | None = None) -> Pulses:
     require_waveform(signal, "PPG", _LOWEST_RATE_HZ)
-    return Pulses(**find_in_pieces(signal, _find, "rise_s"))
+    return Pulses(**find_in_pieces(signal, _find, "rise_s", progress))
 
 
 def _find(signal: Signal) -> Columns:
