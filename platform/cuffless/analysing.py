@@ -14,14 +14,17 @@ def analyse_each(
     """
     analyses, faults = [], []
     done_s, total_s = 0.0, sum(each.end_s - each.start_s for each in recordings)
+
+    def report(share: float) -> None:
+        progress((done_s + share * length_s) / total_s)
+
     for recording in recordings:
         length_s = recording.end_s - recording.start_s
         try:
-            analyses.append(analyse(recording, window_s=window_s))
+            analyses.append(analyse(recording, window_s=window_s, progress=report))
         except InputError as error:
             faults.append(f"{', '.join(recording.sources)}: {error}")
         done_s += length_s
-        progress(done_s / total_s)
     if not analyses:
         raise InputError(faults[0])
     return analyses, [*(warning for each in recordings for warning in each.warnings), *faults]
