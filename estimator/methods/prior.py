@@ -69,6 +69,8 @@ class Prior:
             raise InputError(f"This is not a model of the method {_METHOD}. {remedy}")
         if (found := model.get("format")) != _FORMAT:
             raise InputError(f"This model has format {found!r}, and only {_FORMAT} is known. Upgrade Cuffless.")
+        if model.get("inputs") != list(INPUTS):
+            raise InputError(f"This model is for other features than this version of Cuffless has. {remedy}")
         try:
             prior = cls.from_numbers(model)
         except (KeyError, TypeError, ValueError) as error:

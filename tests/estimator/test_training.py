@@ -46,6 +46,7 @@ def test_too_few_people_are_refused():
     [
         ({"method": "other"}, "not a model"),
         ({"format": 9}, "Upgrade"),
+        ({"inputs": ["rise_ms"]}, "other features"),
         ({"slopes": "many"}, "damaged"),
         ({"scale": [1.0]}, "out of range"),
         ({"interval": [[-1, -1]] * 4}, "out of range"),
