@@ -51,6 +51,8 @@ def _both_signals(recording: Recording) -> tuple[Signal, Signal]:
         raise InputError(f"The recording has no {'PPG' if ecg else 'ECG'}. Pressure needs both: add the other signal.")
     if min(ecg.end_s, ppg.end_s) <= max(ecg.start_s, ppg.start_s):
         raise InputError("The ECG and the PPG do not overlap in time. Check that they are from the same session.")
+    if len(ecg.samples) and np.array_equal(ecg.samples, ppg.samples) and np.any(ecg.samples != ecg.samples[0]):
+        raise InputError("The ECG and the PPG are the same signal. Check that one file was not given twice.")
     return ecg, ppg
 
 

@@ -8,7 +8,7 @@ from estimator.clock import device_delay_ms
 from estimator.ecg import Complexes
 from estimator.inputs import Floats, Ints, Mask
 from estimator.outliers import inliers, interpolate
-from estimator.pairing import pair, typical_delay_s
+from estimator.pairing import expected_delay_s, in_step, pair
 from estimator.ppg import Pulses
 
 SOUND = 0.4
@@ -42,12 +42,13 @@ class Arrivals:
 
 def measure_beats(complexes: Complexes, pulses: Pulses) -> tuple[Beats, Arrivals]:
     beat_s = complexes.centre_s
-    own = pair(beat_s, pulses.rise_s, typical_delay_s(beat_s, pulses.rise_s))
+    own = pair(beat_s + expected_delay_s(beat_s, pulses.rise_s, complexes.quality >= SOUND), pulses.rise_s)
     # Index -1, no pulse, picks the appended value.
     rise_s, peak_s = np.append(pulses.rise_s, np.nan)[own], np.append(pulses.peak_s, np.nan)[own]
     quality = np.minimum(complexes.quality, np.append(pulses.quality, 0)[own])
     rise_ms, ptt_ms = 1000 * (rise_s - beat_s), 1000 * (peak_s - complexes.r_s)
     good = inliers(rise_ms, (quality >= SOUND) & ~complexes.ectopic, tolerance=25)
+    good[good] = in_step(beat_s[good], rise_s[good])
     device_ms = device_delay_ms(beat_s[good], rise_ms[good], beat_s)
     beats = Beats(
         r_s=complexes.r_s,

@@ -7,12 +7,13 @@ buffer that fills steadily in between: a sawtooth, which bedside monitors show a
 import numpy as np
 import scipy
 
-from estimator.inputs import Floats
+from estimator.filters import running_median
+from estimator.inputs import Floats, Ints
 from estimator.outliers import GAP_S
 
 _REACH_S = 14
-_SMALLEST_RESET_MS = 16.0
-_SMALLEST_JUMP_MS = 20.0
+_SMALLEST_STEP_MS = 16.0
+_MOST_CHANGE_S_MS = (10.0, 60.0), (90.0, 200.0)
 _PERIODS_S = 40.0, 200.0
 _USUAL_PERIODS_S = 70.0, 105.0
 _SETTLED_S = 60.0
@@ -23,13 +24,13 @@ def device_delay_ms(beat_s: Floats, arrival_ms: Floats, at_s: Floats) -> Floats:
     """What to subtract from arrival times at `at_s`, judged from the trusted beats given."""
     if len(beat_s) < 20:
         return np.zeros(len(at_s))
-    step_s, step_ms, noise_ms = _steps(beat_s, arrival_ms)
-    tooth = _tooth(beat_s, arrival_ms, step_s, step_ms)
-    jumps = np.abs(step_ms) > max(_SMALLEST_JUMP_MS, 6 * noise_ms, 2 * abs(tooth[0]) if tooth else 0)
-    jump_s, jump_ms = _sudden(beat_s, arrival_ms, step_s[jumps], step_ms[jumps])
-    levels_ms, held_s = np.append(0, np.cumsum(jump_ms)), np.diff(jump_s, prepend=beat_s[0], append=beat_s[-1])
-    # The first delay that holds is the device's own, and the one that its other sessions start from.
-    delay_ms = (levels_ms - levels_ms[np.argmax(np.minimum(held_s, _SETTLED_S))])[np.searchsorted(jump_s, at_s)]
+    leap_s, leap_ms = _leaps(beat_s, arrival_ms)
+    level_ms = arrival_ms - np.append(0, np.cumsum(leap_ms))[np.searchsorted(leap_s, beat_s)]
+    step_s, step_ms, noise_ms = _steps(beat_s, level_ms)
+    tooth = _tooth(beat_s, level_ms, step_s, step_ms)
+    jumps = np.abs(step_ms) > max(6 * noise_ms, 2 * abs(tooth[0]) if tooth else 0)
+    jump_s, jump_ms = _sudden(beat_s, level_ms, step_s[jumps], step_ms[jumps])
+    delay_ms = _levels(beat_s, np.append(leap_s, jump_s), np.append(leap_ms, jump_ms), at_s)
     if not tooth:
         return delay_ms
     height_ms, period_s = tooth
@@ -38,6 +39,22 @@ def device_delay_ms(beat_s: Floats, arrival_ms: Floats, at_s: Floats) -> Floats:
     rest_ms = arrival_ms - np.interp(beat_s, at_s, delay_ms)
     quick_ms = _smooth(beat_s, rest_ms, 3) - _smooth(beat_s, rest_ms, period_s / 3)
     return delay_ms + np.interp(at_s, beat_s, quick_ms)
+
+
+def _leaps(beat_s: Floats, arrival_ms: Floats) -> tuple[Floats, Floats]:
+    """Steps too large for arteries in the time that they took, which are the device's even where a gap hides them."""
+    change_ms = np.diff(running_median(arrival_ms, 11))
+    after = 1 + np.flatnonzero(np.abs(change_ms) > np.interp(np.diff(beat_s), *_MOST_CHANGE_S_MS))
+    near = _around(arrival_ms, after, 10)
+    return (beat_s[after - 1] + beat_s[after]) / 2, np.median(near[:, 10:], axis=1) - np.median(near[:, :10], axis=1)
+
+
+def _levels(beat_s: Floats, jump_s: Floats, jump_ms: Floats, at_s: Floats) -> Floats:
+    """The sum of the jumps, counted from the first delay that holds: the one that other sessions start from too."""
+    order = np.argsort(jump_s)
+    levels_ms = np.append(0, np.cumsum(jump_ms[order]))
+    held_s = np.diff(jump_s[order], prepend=beat_s[0], append=beat_s[-1])
+    return (levels_ms - levels_ms[np.argmax(np.minimum(held_s, _SETTLED_S))])[np.searchsorted(jump_s[order], at_s)]
 
 
 def _smooth(beat_s: Floats, values: Floats, width_s: float) -> Floats:
@@ -57,7 +74,7 @@ def _steps(beat_s: Floats, arrival_ms: Floats) -> tuple[Floats, Floats, float]:
     series = np.interp(grid_s, beat_s, arrival_ms)
     size_ms = scipy.ndimage.correlate1d(series, kernel, mode="reflect")
     noise_ms = 1.48 * float(np.median(np.abs(size_ms)))
-    found, _ = scipy.signal.find_peaks(np.abs(size_ms), max(_SMALLEST_RESET_MS, 2.5 * noise_ms), distance=_REACH_S)
+    found, _ = scipy.signal.find_peaks(np.abs(size_ms), max(_SMALLEST_STEP_MS, 2.5 * noise_ms), distance=_REACH_S)
     return grid_s[found] - 0.5, size_ms[found], noise_ms
 
 
@@ -67,18 +84,28 @@ def _tooth(beat_s: Floats, arrival_ms: Floats, step_s: Floats, step_ms: Floats) 
     if not resets.any():
         return None
     height_ms, reset_s = float(np.quantile(step_ms[resets], 0.5, method="nearest")), step_s[resets]
-    tooth = np.searchsorted(reset_s, beat_s)
-    counts = np.maximum(np.bincount(tooth), 1)
-    since_s = beat_s - (np.bincount(tooth, beat_s) / counts)[tooth]
-    drift = np.sum(since_s * arrival_ms) / np.sum(since_s**2)
+    refill_s = -height_ms / (_drift(beat_s, arrival_ms, step_s) or np.inf)
     spacing_s = np.diff(reset_s)
-    spacing_s = spacing_s[(spacing_s > _PERIODS_S[0]) & (spacing_s < _PERIODS_S[1])]
-    if len(spacing_s) >= 2 or (len(spacing_s) and drift * height_ms < 0):
-        return height_ms, float(np.quantile(spacing_s, 0.4))
-    refill_s = -height_ms / (drift or np.inf)
+    regular = (spacing_s > _PERIODS_S[0]) & (spacing_s < _PERIODS_S[1])
+    near = _around(arrival_ms, np.searchsorted(beat_s, reset_s), 10)
+    undone = (np.median(near[:-1, 10:], axis=1) - np.median(near[1:, :10], axis=1)) / height_ms > 0.25
+    if np.any(regular & undone) and (regular.sum() >= 2 or refill_s > 0):
+        return height_ms, float(np.quantile(spacing_s[regular], 0.4))
     if 0 < refill_s < 2 * _PERIODS_S[1]:
         return height_ms, float(np.clip(refill_s, *_USUAL_PERIODS_S))
     return None
+
+
+def _drift(beat_s: Floats, arrival_ms: Floats, step_s: Floats) -> float:
+    """The slope between the steps, in ms a second."""
+    part = np.searchsorted(step_s, beat_s)
+    since_s = beat_s - (np.bincount(part, beat_s) / np.maximum(np.bincount(part), 1))[part]
+    return float(np.sum(since_s * (arrival_ms - arrival_ms[0])) / np.sum(since_s**2))
+
+
+def _around(values: Floats, after: Ints, reach: int) -> Floats:
+    """For each index, a row of the `reach` values before it and the `reach` from it on."""
+    return values[np.clip(after[:, None] + np.arange(-reach, reach), 0, len(values) - 1)]
 
 
 def _ramp(reset_s: Floats, period_s: float, at_s: Floats) -> Floats:
@@ -92,11 +119,11 @@ def _ramp(reset_s: Floats, period_s: float, at_s: Floats) -> Floats:
 
 def _sudden(beat_s: Floats, arrival_ms: Floats, step_s: Floats, step_ms: Floats) -> tuple[Floats, Floats]:
     """The steps that were complete within a beat or two and then stayed, with no gap to hide a real change in."""
-    around = np.clip(np.searchsorted(beat_s, step_s)[:, None] + np.arange(-40, 40), 0, len(beat_s) - 1)
-    near = arrival_ms[around]
+    after = np.searchsorted(beat_s, step_s)
+    near = _around(arrival_ms, after, 40)
     at_once_ms = np.median(near[:, 40:43], axis=1) - np.median(near[:, 37:40], axis=1)
     lasting_ms = np.median(near[:, 40:], axis=1) - np.median(near[:, :40], axis=1)
-    watched = np.diff(beat_s[around[:, 37:43]], axis=1).max(axis=1) < GAP_S
+    watched = np.diff(_around(beat_s, after, 3), axis=1).max(axis=1) < GAP_S
     sudden = watched & (np.abs(at_once_ms / step_ms - 1) < 0.3) & (np.abs(lasting_ms / step_ms - 1) < 0.3)
     size_ms = np.median(near[:, 40:50], axis=1) - np.median(near[:, 30:40], axis=1)
     return step_s[sudden], size_ms[sudden]

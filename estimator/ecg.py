@@ -8,7 +8,7 @@ import scipy
 
 from estimator.filters import Trace, condition, refine
 from estimator.inputs import Floats, InputError, Mask, Signal
-from estimator.likeness import grade, likeness
+from estimator.likeness import grade, likeness, mostly
 from estimator.pieces import Columns, Progress, find_in_pieces, require_waveform
 from estimator.rhythm import Rules, pick_beats, prematurity
 
@@ -17,6 +17,8 @@ _QRS_BAND_HZ = 8.0, 22.0
 _SHAPE_BAND_HZ = 3.0, 25.0
 _SMOOTHING_S = 0.03
 _RULES = Rules(refractory_s=0.22, certain=0.33, faint=0.15, echo_s=0.36, echo=0.55)
+# Of the height of a complex, the share in the QRS band. Even a paced one has more; a pulse wave has less.
+_LEAST_QRS_SHARE = 0.3
 _SHAPE_S = np.arange(-0.1, 0.121, 0.01)
 
 
@@ -62,19 +64,21 @@ def _clean_beats(lead: Signal) -> float:
 
 def _find(signal: Signal) -> Columns:
     trace = condition(signal)
-    qrs = trace.band(*_QRS_BAND_HZ).values
-    envelope = replace(trace, values=_envelope(qrs, trace.rate_hz))
+    qrs = trace.band(*_QRS_BAND_HZ)
+    envelope = replace(trace, values=_envelope(qrs.values, trace.rate_hz))
     # A T wave can be taller than its QRS complex, but never bends as sharply.
-    sharpness = _envelope(np.pad(np.diff(qrs, 2), 1), trace.rate_hz)
+    sharpness = _envelope(np.pad(np.diff(qrs.values, 2), 1), trace.rate_hz)
     centres = refine(envelope.values, pick_beats(envelope, sharpness, _RULES))
     shape = trace.band(*_SHAPE_BAND_HZ, order=3)
     early = prematurity(trace.times(centres))
-    similar, size = likeness(shape.around(centres, _SHAPE_S), early < 0.1)
+    outline = shape.around(centres, _SHAPE_S)
+    similar, size = likeness(outline, early < 0.1)
+    spiky = np.ptp(qrs.around(centres, _SHAPE_S), axis=1) > _LEAST_QRS_SHARE * np.ptp(outline, axis=1)
     intact = trace.intact(centres, 0.1, 0.1)
     return {
         "r_s": trace.times(_r_peaks(shape, centres)),
         "centre_s": trace.times(centres),
-        "quality": grade(similar, size, worthless=0.7, size_limit=2.0) * intact,
+        "quality": grade(similar, size, worthless=0.7, size_limit=2.0) * (intact & mostly(spiky)),
         "ectopic": (early > np.where(similar < 0.85, 0.08, 0.2)) & (size < 5) & intact,
     }
 

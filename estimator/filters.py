@@ -13,6 +13,8 @@ from estimator.inputs import Floats, Ints, Mask, Signal
 _WORKING_RATE_HZ = 100.0, 120.0
 _BRIDGED_S = 0.03
 _STUCK_S = 1.5
+# A sample this far outside the signal's span is a code for "no value", and would ring through the filters.
+_WILD_SPANS = 1000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,15 +50,14 @@ class Trace:
 
 def condition(signal: Signal) -> Trace:
     """Fill the holes, remove the offset and scale, and resample by a whole factor to the working rate."""
-    values, missing = signal.samples, ~np.isfinite(signal.samples)
-    lost = _long_runs(np.append(values[1:] == values[:-1], False), _STUCK_S * signal.rate_hz)
+    lost = _long_runs(np.append(signal.samples[1:] == signal.samples[:-1], False), _STUCK_S * signal.rate_hz)
+    values = _scaled(signal.samples)
+    missing = ~(np.abs(values) < _WILD_SPANS)
     if missing.all():
         values = np.zeros(len(values))
     elif missing.any():
-        values = values.copy()
         values[missing] = np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), values[~missing])
     lost |= _long_runs(missing, max(_BRIDGED_S * signal.rate_hz, 2))
-    values = (values - values[0]) / (np.ptp(values) or 1.0)
     up, down = int(np.ceil(_WORKING_RATE_HZ[0] / signal.rate_hz)), max(int(signal.rate_hz / _WORKING_RATE_HZ[1]), 1)
     if up != down:
         values = _resample(values, up, down)
@@ -75,6 +76,17 @@ def running_median(values: Floats, size: int) -> Floats:
     return (
         scipy.ndimage.median_filter(values, size=min(size, len(values)) | 1, mode="mirror") if len(values) else values
     )
+
+
+def _scaled(samples: Floats) -> Floats:
+    """A copy in which all but the most extreme samples span 0 to 1."""
+    for some, share in (samples[:: len(samples) // 2000 + 1], 0.01), (samples, 0.0):
+        finite = some[np.isfinite(some)]
+        low, high = np.quantile(finite, [share, 1 - share], method="nearest") if len(finite) else (0, 0)
+        if high > low:
+            with np.errstate(over="ignore", invalid="ignore"):
+                return (samples - low) / (high - low)
+    return np.where(np.isfinite(samples), 0.0, np.nan)
 
 
 def _resample(values: Floats, up: int, down: int) -> Floats:

@@ -1,6 +1,7 @@
 """How much each beat resembles the beats around it."""
 
 import numpy as np
+import scipy
 
 from estimator.inputs import Floats, Mask
 
@@ -28,6 +29,11 @@ def likeness(shapes: Floats, ordinary: Mask) -> tuple[Floats, Floats]:
     ratio = size / np.median(size[blocks], axis=1)[near]
     best = np.argmax(similar - 0.1 * np.abs(np.log(ratio)), axis=0), np.arange(len(shapes))
     return similar[best], ratio[best]
+
+
+def mostly(marked: Mask) -> Mask:
+    """For each beat, whether most of the beats around it are marked."""
+    return scipy.ndimage.uniform_filter1d(marked.astype(float), _NEIGHBOURS + 1) > 0.5
 
 
 def grade(similar: Floats, size: Floats, *, worthless: float, size_limit: float) -> Floats:

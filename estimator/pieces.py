@@ -47,5 +47,6 @@ def require_waveform(signal: Signal, kind: str, lowest_rate_hz: float) -> None:
         )
     if len(signal.samples) < 2 * signal.rate_hz:
         raise InputError(f"The {kind} lasts under two seconds. Check that the file is whole.")
-    if not np.fmax.reduce(signal.samples) > np.fmin.reduce(signal.samples):
+    finite = np.isfinite(signal.samples)
+    if not np.any(finite & (signal.samples != signal.samples[np.argmax(finite)])):
         raise InputError(f"The {kind} is flat: it never changes. Check that the sensor was connected and worn.")

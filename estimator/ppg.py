@@ -7,7 +7,7 @@ import scipy
 
 from estimator.filters import Trace, condition, refine
 from estimator.inputs import Floats, Ints, Signal
-from estimator.likeness import grade, likeness
+from estimator.likeness import grade, likeness, mostly
 from estimator.pieces import Columns, Progress, find_in_pieces, require_waveform
 from estimator.rhythm import Rules, pick_beats, prematurity
 
@@ -16,6 +16,9 @@ _LOWEST_RATE_HZ = 20.0
 _BAND_HZ = 0.4, 9.0
 _SMOOTHING_S = 0.03
 _RULES = Rules(refractory_s=0.25, certain=0.45, faint=0.12, echo_s=0.45, echo=0.5)
+# Of its height, the most that a pulse gains around its steepest point. An ECG taken for a PPG gains more.
+_MOST_RISE = 0.66
+_RISE_S = np.array([-0.02, 0.02])
 _COMPARED = (OUTLINE_S >= -0.16) & (OUTLINE_S <= 0.32)
 
 
@@ -47,14 +50,17 @@ def _find(signal: Signal) -> Columns:
     wave = _upright(condition(signal).band(*_BAND_HZ, order=3))
     slope = scipy.ndimage.gaussian_filter1d(wave.values, _SMOOTHING_S * wave.rate_hz, order=1)
     steepest = pick_beats(replace(wave, values=slope), slope, _RULES)
-    rises = refine(slope, steepest)
+    peaks = _peaks(wave, steepest)
+    rises, peaks = refine(slope, steepest[~wave.lost[peaks]]), peaks[~wave.lost[peaks]]
     outline = wave.around(rises, OUTLINE_S)
     similar, size = likeness(outline[:, _COMPARED], prematurity(wave.times(rises)) < 0.1)
     height = np.maximum(np.ptp(outline[:, _COMPARED], axis=1, keepdims=True), 1e-12)
+    gentle = np.diff(wave.around(rises, _RISE_S))[:, 0] < _MOST_RISE * height[:, 0]
     return {
         "rise_s": wave.times(rises),
-        "peak_s": wave.times(refine(wave.values, _peaks(wave, steepest))),
-        "quality": grade(similar, size, worthless=0.8, size_limit=3.0) * wave.intact(rises, 0.3, 0.5),
+        "peak_s": wave.times(refine(wave.values, peaks)),
+        "quality": grade(similar, size, worthless=0.8, size_limit=3.0)
+        * (wave.intact(rises, 0.3, 0.5) & mostly(gentle)),
         "outline": (outline / height).astype(np.float32),
     }
 
@@ -79,4 +85,6 @@ def _peaks(wave: Trace, steepest: Ints) -> Ints:
     steps = np.arange(round(0.35 * wave.rate_hz))
     after = wave.values[np.minimum(steepest[:, None] + steps, len(wave.values) - 1)]
     room = np.diff(steepest, append=np.iinfo(np.int32).max) / 2
-    return steepest + np.argmax(np.where(steps <= room[:, None], after, -np.inf), axis=1)
+    return np.minimum(
+        steepest + np.argmax(np.where(steps <= room[:, None], after, -np.inf), axis=1), len(wave.values) - 1
+    )

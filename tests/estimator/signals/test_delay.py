@@ -1,0 +1,75 @@
+"""Pairing, and the device's share of the delay."""
+
+import numpy as np
+import pytest
+
+from estimator import analyse
+from tests.estimator.signals.waves import simulate, true_ptt_ms
+
+
+def ptt_change_ms(**options):
+    windows = analyse(simulate(600, **options).recording).windows
+    assert windows.usable.mean() >= 0.95
+    ptt_ms = windows.features["ptt_ms"]
+    return (ptt_ms - ptt_ms[0])[windows.usable]
+
+
+@pytest.mark.parametrize("hr_bpm", [50, 70, 110, 150])
+@pytest.mark.parametrize("delay_ms", [-120, 0, 300, 600, 900])
+def test_each_beat_gets_its_own_pulse_even_beyond_the_next_beat(hr_bpm, delay_ms):
+    sim = simulate(hr_bpm=hr_bpm, delay_ms=delay_ms)
+    windows = analyse(sim.recording).windows
+    assert windows.features["ptt_ms"] == pytest.approx(true_ptt_ms(sim, windows), abs=15)
+
+
+@pytest.mark.parametrize("period_s", [70, 88, 105])
+@pytest.mark.parametrize("height_ms", [35, -35])
+def test_a_sawtooth_is_not_pressure(period_s, height_ms):
+    assert np.ptp(ptt_change_ms(delay_ms=lambda t: height_ms * ((t + 17) / period_s % 1))) < 4
+
+
+def test_a_slow_change_of_pressure_shows_through_a_sawtooth():
+    change_ms = ptt_change_ms(delay_ms=lambda t: 35 * (t / 88 % 1), sbp=lambda t: np.interp(t, [200, 320], [120, 145]))
+    assert change_ms[-4:] == pytest.approx(-30, abs=3)
+
+
+@pytest.mark.parametrize("jump_ms", [20, -20, 30, 60, -100, 200, 350, 430, 600, 800])
+@pytest.mark.parametrize("at_s", [100, 313])
+def test_one_jump_is_not_pressure(jump_ms, at_s):
+    assert np.abs(ptt_change_ms(delay_ms=lambda t: jump_ms * (t > at_s))).max() < 3
+
+
+@pytest.mark.parametrize(
+    "jumps",
+    [
+        {130: 40, 400: -40},
+        {200: 60, 225: -60},
+        {100: 30, 250: 50, 430: -120},
+        {100: 40, 190: 40, 280: 40, 370: 40},
+        {90: 150, 200: 150, 350: 200, 500: -300},
+    ],
+    ids=str,
+)
+def test_several_jumps_are_not_pressure(jumps):
+    change_ms = ptt_change_ms(delay_ms=lambda t: sum(ms * (t > at_s) for at_s, ms in jumps.items()))
+    assert np.abs(change_ms).max() < 4
+
+
+def test_a_jump_among_the_teeth_of_a_sawtooth_is_not_pressure():
+    assert np.ptp(ptt_change_ms(delay_ms=lambda t: 35 * (t / 88 % 1) + 150 * (t > 310))) < 8
+
+
+@pytest.mark.parametrize("over_s", [10, 20, 30])
+@pytest.mark.parametrize("by_mmhg", [20, -30, 60])
+@pytest.mark.parametrize("hr_bpm", [50, 90])
+def test_a_quick_change_of_pressure_is_kept(over_s, by_mmhg, hr_bpm):
+    sim = simulate(600, hr_bpm=hr_bpm, sbp=lambda t: 120 + by_mmhg * np.clip((t - 290) / over_s, 0, 1))
+    windows = analyse(sim.recording).windows
+    error_ms = windows.features["ptt_ms"] - true_ptt_ms(sim, windows)
+    assert np.ptp(error_ms) < 3
+
+
+def test_repeated_surges_of_pressure_are_not_taken_for_a_sawtooth():
+    sim = simulate(600, sbp=lambda t: np.interp(t % 150, [60, 70, 100, 150], [120, 160, 160, 120]))
+    windows = analyse(sim.recording).windows
+    assert np.ptp(windows.features["ptt_ms"] - true_ptt_ms(sim, windows)) < 3
