@@ -14,6 +14,7 @@ from estimator.outliers import GAP_S
 _REACH_S = 14
 _SMALLEST_STEP_MS = 16.0
 _MOST_CHANGE_S_MS = (10.0, 60.0), (90.0, 200.0)
+_TALLEST_TOOTH_MS = 65.0
 _PERIODS_S = 40.0, 200.0
 _USUAL_PERIODS_S = 70.0, 105.0
 _SETTLED_S = 60.0
@@ -45,8 +46,7 @@ def _leaps(beat_s: Floats, arrival_ms: Floats) -> tuple[Floats, Floats]:
     """Steps too large for arteries in the time that they took, which are the device's even where a gap hides them."""
     change_ms = np.diff(running_median(arrival_ms, 11))
     after = 1 + np.flatnonzero(np.abs(change_ms) > np.interp(np.diff(beat_s), *_MOST_CHANGE_S_MS))
-    near = _around(arrival_ms, after, 10)
-    return (beat_s[after - 1] + beat_s[after]) / 2, np.median(near[:, 10:], axis=1) - np.median(near[:, :10], axis=1)
+    return (beat_s[after - 1] + beat_s[after]) / 2, _step_ms(_around(arrival_ms, after, 10))
 
 
 def _levels(beat_s: Floats, jump_s: Floats, jump_ms: Floats, at_s: Floats) -> Floats:
@@ -80,7 +80,8 @@ def _steps(beat_s: Floats, arrival_ms: Floats) -> tuple[Floats, Floats, float]:
 
 def _tooth(beat_s: Floats, arrival_ms: Floats, step_s: Floats, step_ms: Floats) -> tuple[float, float] | None:
     """The size and period of the resets, if steps in one direction are undone by a drift in the other."""
-    resets = np.sign(step_ms) == np.sign(np.sign(step_ms).sum() + 1e-6 * step_ms.sum())
+    direction = np.sign(step_ms) * (np.abs(step_ms) < _TALLEST_TOOTH_MS)
+    resets = direction * (direction.sum() + 1e-6 * step_ms.sum()) > 0
     if not resets.any():
         return None
     height_ms, reset_s = float(np.quantile(step_ms[resets], 0.5, method="nearest")), step_s[resets]
@@ -91,7 +92,9 @@ def _tooth(beat_s: Floats, arrival_ms: Floats, step_s: Floats, step_ms: Floats) 
     undone = (np.median(near[:-1, 10:], axis=1) - np.median(near[1:, :10], axis=1)) / height_ms > 0.25
     if np.any(regular & undone) and (regular.sum() >= 2 or refill_s > 0):
         return height_ms, float(np.quantile(spacing_s[regular], 0.4))
-    if 0 < refill_s < 2 * _PERIODS_S[1]:
+    # A step that never comes again in a long session is a jump, whatever the drift.
+    alone = len(reset_s) == 1 and beat_s[-1] - beat_s[0] > 3 * _USUAL_PERIODS_S[1]
+    if 0 < refill_s < 2 * _PERIODS_S[1] and not alone:
         return height_ms, float(np.clip(refill_s, *_USUAL_PERIODS_S))
     return None
 
@@ -108,6 +111,11 @@ def _around(values: Floats, after: Ints, reach: int) -> Floats:
     return values[np.clip(after[:, None] + np.arange(-reach, reach), 0, len(values) - 1)]
 
 
+def _step_ms(rows: Floats) -> Floats:
+    before, after = np.hsplit(rows, 2)
+    return np.median(after, axis=1) - np.median(before, axis=1)
+
+
 def _ramp(reset_s: Floats, period_s: float, at_s: Floats) -> Floats:
     """From -1/2 just after each reset to +1/2 just before the next; 0 where the resets have been lost from sight."""
     teeth = np.maximum(np.round(np.diff(reset_s) / period_s), 1)
@@ -120,10 +128,9 @@ def _ramp(reset_s: Floats, period_s: float, at_s: Floats) -> Floats:
 def _sudden(beat_s: Floats, arrival_ms: Floats, step_s: Floats, step_ms: Floats) -> tuple[Floats, Floats]:
     """The steps that were complete within a beat or two and then stayed, with no gap to hide a real change in."""
     after = np.searchsorted(beat_s, step_s)
-    near = _around(arrival_ms, after, 40)
-    at_once_ms = np.median(near[:, 40:43], axis=1) - np.median(near[:, 37:40], axis=1)
-    lasting_ms = np.median(near[:, 40:], axis=1) - np.median(near[:, :40], axis=1)
+    # A step is placed to the second, which can be a beat out.
+    at_once_ms = np.array([_step_ms(_around(arrival_ms, after + shift, 3)) for shift in (-1, 0, 1)])
+    lasting_ms = _step_ms(_around(arrival_ms, after, 40))
     watched = np.diff(_around(beat_s, after, 3), axis=1).max(axis=1) < GAP_S
-    sudden = watched & (np.abs(at_once_ms / step_ms - 1) < 0.3) & (np.abs(lasting_ms / step_ms - 1) < 0.3)
-    size_ms = np.median(near[:, 40:50], axis=1) - np.median(near[:, 30:40], axis=1)
-    return step_s[sudden], size_ms[sudden]
+    sudden = watched & (np.abs(at_once_ms / step_ms - 1) < 0.3).any(axis=0) & (np.abs(lasting_ms / step_ms - 1) < 0.3)
+    return step_s[sudden], _step_ms(_around(arrival_ms, after[sudden], 10))

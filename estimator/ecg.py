@@ -18,7 +18,7 @@ _SHAPE_BAND_HZ = 3.0, 25.0
 _SMOOTHING_S = 0.03
 _RULES = Rules(refractory_s=0.22, certain=0.33, faint=0.15, echo_s=0.36, echo=0.55)
 # Of the height of a complex, the share in the QRS band. Even a paced one has more; a pulse wave has less.
-_LEAST_QRS_SHARE = 0.3
+_LEAST_QRS_SHARE = 0.24
 _SHAPE_S = np.arange(-0.1, 0.121, 0.01)
 
 

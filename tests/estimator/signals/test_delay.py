@@ -55,6 +55,12 @@ def test_several_jumps_are_not_pressure(jumps):
     assert np.abs(change_ms).max() < 4
 
 
+@pytest.mark.parametrize("jump_ms", [40, 80])
+def test_a_jump_against_a_slow_rise_of_pressure_is_not_a_sawtooth(jump_ms):
+    change_ms = ptt_change_ms(delay_ms=lambda t: jump_ms * (t > 215), sbp=lambda t: 90 + t / 8)
+    assert change_ms == pytest.approx(-1.2 * 30 / 8 * np.arange(20), abs=4)
+
+
 def test_a_jump_among_the_teeth_of_a_sawtooth_is_not_pressure():
     assert np.ptp(ptt_change_ms(delay_ms=lambda t: 35 * (t / 88 % 1) + 150 * (t > 310))) < 8
 

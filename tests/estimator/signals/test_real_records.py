@@ -57,7 +57,8 @@ def test_the_wearables_clean_stretch_is_kept_and_its_artefacts_withheld():
     windows = analyse(recording).windows
     from_s = windows.start_s - recording.start_s
     assert list(windows.status[(from_s >= 400) & (from_s + 30 <= 670)]) == ["ok"] * 8
-    assert 0.35 < np.mean(windows.status == "poor_ecg") < 0.75
+    assert set(windows.status[(from_s >= 30) & (from_s < 300)]) == {"poor_ecg"}
+    assert set(windows.status[(from_s >= 960) & (from_s < 1100)]) == {"poor_ecg"}
     assert np.ptp(windows.features["ptt_ms"][windows.usable]) < 60
 
 
