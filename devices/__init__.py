@@ -5,11 +5,13 @@ The names below are the public interface; the modules are not. Every failure is 
 
 from devices.files import companion_files
 from devices.joining import require_both
+from devices.limits import LIMITS
 from devices.previews import Preview, preview_files
 from devices.readings import CuffFile, Skipped, read_readings
 from devices.recordings import read_recordings
 
 __all__ = [
+    "LIMITS",
     "CuffFile",
     "Preview",
     "Skipped",

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum, StrEnum, auto
 from typing import Self
-from zoneinfo import ZoneInfo
 
+from devices.clocks import Calendar
+from devices.limits import check_channels
 from devices.tables import label, quote
 from estimator.inputs import InputError, Signal
 
@@ -43,12 +44,13 @@ def role_by_name(name: str) -> Role | None:
 class Request:
     """`role` is what the user says that the file holds."""
 
-    zone: ZoneInfo | None = None
+    calendar: Calendar = field(default_factory=Calendar)
     role: Role | None = None
     arterial: bool = False
 
     def choose(self, names: Sequence[str], role_of: Callable[[str], Role | None] = role_by_name) -> dict[int, Role]:
         """Which channels to read, by position, and what each one is."""
+        check_channels(len(names))
         roles = [role_of(name) for name in names]
         if roles == [None]:
             return {0: self.role or Role.UNNAMED}

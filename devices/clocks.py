@@ -1,5 +1,6 @@
 """Time zones, and what a device's clock can be trusted to say."""
 
+from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -7,6 +8,7 @@ from devices.tables import quote
 from estimator.inputs import InputError
 
 NO_ZONE = "Its times are local and name no zone. Give the zone as tz, such as --tz Europe/Rome."
+REPEATED_HOURS = ("first", "second")
 
 # The years 1980 to 2100. A clock that was never set counts from 1970.
 _DATED_S = (315_532_800, 4_102_444_800)
@@ -30,7 +32,20 @@ def ticks_per_second(stamp: float) -> int | None:
     return next((ticks for ticks in (1, 10**3, 10**6, 10**9) if is_dated(stamp / ticks)), None)
 
 
-def unix_time(moment: datetime, zone: tzinfo | None) -> float:
+@dataclass(frozen=True)
+class Calendar:
+    """What the user says of times that do not say it themselves."""
+
+    zone: tzinfo | None = None
+    day_first: bool | None = None
+    repeated_hour: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.repeated_hour not in (None, *REPEATED_HOURS):
+            raise InputError(f"repeated_hour is first or second, not {quote(str(self.repeated_hour))}.")
+
+
+def unix_time(moment: datetime, zone: tzinfo | None, repeated_hour: str | None = None) -> float:
     """The Unix time of a moment, which is in `zone` unless it carries its own offset."""
     if not is_dated(moment.replace(tzinfo=UTC).timestamp()):
         raise InputError(f"The year {moment.year} cannot be right. Check the clock, and correct the date.")
@@ -39,9 +54,14 @@ def unix_time(moment: datetime, zone: tzinfo | None) -> float:
     if zone is None:
         raise InputError(NO_ZONE)
     first, second = (moment.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
-    if first != second:
+    if first > second:
         raise InputError(
-            f"{moment:%Y-%m-%d %H:%M} {'came twice' if first < second else 'never came'} in {zone}, as the clocks "
-            f"changed. Write it with its offset, such as {moment.replace(tzinfo=zone).isoformat()}."
+            f"{moment:%Y-%m-%d %H:%M} never came in {zone}, as the clocks went forward. Check the zone, or write it "
+            f"with its offset, such as {moment.replace(tzinfo=zone).isoformat()}."
         )
-    return first
+    if first < second and not repeated_hour:
+        raise InputError(
+            f"{moment:%Y-%m-%d %H:%M} came twice in {zone}, as the clocks went back. Say which is meant as "
+            "repeated_hour: --repeated-hour first, or --repeated-hour second."
+        )
+    return second if repeated_hour == "second" else first

@@ -18,8 +18,10 @@ _CLOCK = re.compile(
 _YEAR_LAST = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(?:\d{4}|\d\d)(?!\d)")
 
 
-def settle_day_first(texts: Iterable[str]) -> bool:
+def settle_day_first(texts: Iterable[str], day_first: bool | None) -> bool:
     """Whether dates like 04/05/2025 put the day first, as shown by all the dates of one file."""
+    if day_first is not None:
+        return day_first
     found = [match for text in texts if (match := _YEAR_LAST.match(text))]
     day_first = any(int(match[1]) > 12 or match[2] == "." for match in found)
     month_first = any(int(match[3]) > 12 for match in found)

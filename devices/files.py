@@ -5,10 +5,9 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from os import PathLike
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 from devices.captures import Capture, Clock, Request, Role
-from devices.clocks import unix_time
+from devices.clocks import Calendar, unix_time
 from devices.dates import parse_moment, settle_day_first
 from devices.formats import read_capture
 from devices.formats.wfdb_header import parse_header
@@ -38,33 +37,33 @@ def list_files(paths: Iterable[AnyPath], ecg: AnyPath | None, ppg: AnyPath | Non
 
 
 def read_captures(
-    files: list[tuple[Path, Role | None]], *, zone: ZoneInfo | None, start: str | datetime | None, arterial: bool
+    files: list[tuple[Path, Role | None]], *, calendar: Calendar, start: str | datetime | None, arterial: bool
 ) -> list[Capture]:
     """A capture keeps a clock other than `Clock.UNIX` only where `zone` or `start` is needed and missing."""
-    start_s = _start_time(start, zone) if start else None
+    start_s = _start_time(start, calendar) if start else None
     captures = []
     for path, role in files:
         with naming(path):
-            captures.append(_in_zone(read_capture(Source(path), Request(zone, role, arterial)), zone))
+            captures.append(_in_zone(read_capture(Source(path), Request(calendar, role, arterial)), calendar))
     return captures if start_s is None else _started(captures, start_s)
 
 
-def _start_time(start: str | datetime, zone: ZoneInfo | None) -> float:
+def _start_time(start: str | datetime, calendar: Calendar) -> float:
     try:
         if isinstance(start, str):
-            start = parse_moment(start.strip(), day_first=settle_day_first([start.strip()]))
-        if not start.tzinfo and not zone:
+            start = parse_moment(start.strip(), day_first=settle_day_first([start.strip()], calendar.day_first))
+        if not start.tzinfo and not calendar.zone:
             raise InputError("It names no zone. Add an offset, or give the zone as tz, such as --tz Europe/Rome.")
-        return unix_time(start, zone)
+        return unix_time(start, calendar.zone, calendar.repeated_hour)
     except InputError as error:
         raise InputError(f"The start time cannot be used. {error}") from error
 
 
-def _in_zone(capture: Capture, zone: ZoneInfo | None) -> Capture:
-    if capture.clock is not Clock.LOCAL or not zone:
+def _in_zone(capture: Capture, calendar: Calendar) -> Capture:
+    if capture.clock is not Clock.LOCAL or not calendar.zone:
         return capture
     wall_clock = datetime.fromtimestamp(capture.start_s, UTC).replace(tzinfo=None)
-    return capture.starting_at(unix_time(wall_clock, zone), Clock.UNIX)
+    return capture.starting_at(unix_time(wall_clock, calendar.zone, calendar.repeated_hour), Clock.UNIX)
 
 
 def _started(captures: list[Capture], start_s: float) -> list[Capture]:

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 from devices.captures import Capture, Clock, Role
-from devices.clocks import find_zone
+from devices.clocks import Calendar, find_zone
 from devices.files import list_files, read_captures
 from devices.joining import choose
 from devices.source import AnyPath
@@ -35,10 +35,13 @@ def preview_files(
     start: str | datetime | None = None,
     ecg: AnyPath | None = None,
     ppg: AnyPath | None = None,
+    day_first: bool | None = None,
+    repeated_hour: str | None = None,
 ) -> list[Preview]:
     """Read each file by itself. The options are those of `read_recordings`, and none is ever needed."""
     zone = find_zone(tz)
-    captures = read_captures(list_files(paths, ecg, ppg), zone=zone, start=start, arterial=False)
+    calendar = Calendar(zone, day_first, repeated_hour)
+    captures = read_captures(list_files(paths, ecg, ppg), calendar=calendar, start=start, arterial=False)
     return [_preview(capture, zone) for capture in captures]
 
 

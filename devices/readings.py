@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
-from devices.clocks import NO_ZONE, find_zone, unix_time
+from devices.clocks import NO_ZONE, Calendar, find_zone, unix_time
 from devices.cuffs import read_entries
 from devices.cuffs.entries import Entry
 from devices.dates import parse_moment, settle_day_first
@@ -36,11 +35,13 @@ class _FileError(InputError):
     """A fault in one row that casts doubt on the others, so that the row is not just skipped."""
 
 
-def read_readings(path: AnyPath, *, tz: str | None = None) -> CuffFile:
-    """Read a cuff's export. `tz` is the IANA zone of times that name none."""
-    zone = find_zone(tz)
+def read_readings(
+    path: AnyPath, *, tz: str | None = None, day_first: bool | None = None, repeated_hour: str | None = None
+) -> CuffFile:
+    """Read a cuff's export. `tz`, `day_first` and `repeated_hour` are as for `read_recordings`."""
+    calendar = Calendar(find_zone(tz), day_first, repeated_hour)
     with naming(Path(path)):
-        readings, skipped = _sift(read_entries(Source(Path(path))), zone)
+        readings, skipped = _sift(read_entries(Source(Path(path))), calendar)
         if not readings:
             why = f"Line {skipped[0].line}: {skipped[0].reason}" if skipped else "Export a period that has some."
             raise InputError(f"It holds no usable reading. {why}")
@@ -50,12 +51,12 @@ def read_readings(path: AnyPath, *, tz: str | None = None) -> CuffFile:
     return CuffFile(tuple(sorted(readings, key=lambda reading: reading.time_s)), tuple(skipped))
 
 
-def _sift(entries: Sequence[Entry], zone: ZoneInfo | None) -> tuple[list[CuffReading], list[Skipped]]:
-    day_first = settle_day_first(entry.when for entry in entries)
+def _sift(entries: Sequence[Entry], calendar: Calendar) -> tuple[list[CuffReading], list[Skipped]]:
+    day_first = settle_day_first((entry.when for entry in entries), calendar.day_first)
     readings, skipped = [], []
     for entry in entries:
         try:
-            readings.append(_reading(entry, zone, day_first))
+            readings.append(_reading(entry, calendar, day_first))
         except _FileError:
             raise
         except InputError as error:
@@ -63,16 +64,16 @@ def _sift(entries: Sequence[Entry], zone: ZoneInfo | None) -> tuple[list[CuffRea
     return readings, skipped
 
 
-def _reading(entry: Entry, zone: ZoneInfo | None, day_first: bool) -> CuffReading:
+def _reading(entry: Entry, calendar: Calendar, day_first: bool) -> CuffReading:
     sbp, dbp = _pressure(entry.sbp), _pressure(entry.dbp)
-    moment, zone = parse_moment(entry.when, day_first=day_first), find_zone(entry.zone) or zone
+    moment, zone = parse_moment(entry.when, day_first=day_first), find_zone(entry.zone) or calendar.zone
     if not moment.tzinfo and not zone:
         raise _FileError(NO_ZONE)
-    time_s, pulse = unix_time(moment, zone), number(entry.pulse)
+    time_s, pulse = unix_time(moment, zone, calendar.repeated_hour), number(entry.pulse)
     if pulse is not None and not _PULSE_RANGE_BPM[0] <= pulse <= _PULSE_RANGE_BPM[1]:
         pulse = None
     try:
-        return CuffReading(time_s, sbp, dbp, pulse, entry.flags, zone.key if zone else None)
+        return CuffReading(time_s, sbp, dbp, pulse, entry.flags, str(zone) if zone else None)
     except InputError as error:
         if sbp < dbp:
             raise _FileError(f"Line {entry.line}: {error}") from error

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import datetime
 
 from devices.captures import Capture, Clock, Role
-from devices.clocks import NO_ZONE, find_zone
+from devices.clocks import NO_ZONE, Calendar, find_zone
 from devices.files import list_files, read_captures
 from devices.joining import group_by_time, join
 from devices.source import AnyPath
@@ -25,17 +25,20 @@ def read_recordings(
     ecg: AnyPath | None = None,
     ppg: AnyPath | None = None,
     arterial: bool = False,
+    day_first: bool | None = None,
+    repeated_hour: str | None = None,
 ) -> list[Recording]:
     """Read one person's files, oldest first. Files that overlap in time are one recording.
 
     `tz` is the IANA zone of times that name none, and `start` the time of the first sample of a file with no date.
     Every time returned is a real one: a file that needs either and lacks it is refused. `ecg` and `ppg` are further
-    files, which need not say what they hold. An arterial line is read only with `arterial`.
+    files, which need not say what they hold. An arterial line is read only with `arterial`. `day_first` settles
+    dates like 04/05/2025, and `repeated_hour` ("first" or "second") a time that came twice as the clocks went back.
 
     A recording may have one signal only; `require_both` keeps those fit for estimating.
     """
-    zone = find_zone(tz)
-    captures = read_captures(list_files(paths, ecg, ppg), zone=zone, start=start, arterial=arterial)
+    calendar = Calendar(find_zone(tz), day_first, repeated_hour)
+    captures = read_captures(list_files(paths, ecg, ppg), calendar=calendar, start=start, arterial=arterial)
     for capture in captures:
         _require_meaning(capture)
     return [join(group, tz or None) for group in group_by_time(captures)]

@@ -42,11 +42,11 @@ def _read_csv(table: Table, header: Row, request: Request) -> Capture:
         at = {name: header.cells.index(name) for name in names}
         columns = Columns(table, header, set(at.values()))
         return {
-            name: 1000 * columns.times(index, request.zone)[0] if _is_formatted(name) else columns.numbers(index)
+            name: 1000 * columns.times(index, request.calendar.zone)[0] if _is_formatted(name) else columns.numbers(index)
             for name, index in at.items()
         }
 
-    local = not request.zone and all(_is_formatted(name) for name in header.cells if _TIME.fullmatch(name))
+    local = not request.calendar.zone and all(_is_formatted(name) for name in header.cells if _TIME.fullmatch(name))
     return _capture("Consensys CSV", header.cells, load, request, Clock.LOCAL if local else Clock.UNIX)
 
 

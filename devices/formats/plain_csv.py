@@ -51,5 +51,5 @@ def _times(columns: Columns, header: Row, index: int, request: Request) -> tuple
     name = fold(header.cells[index]).split()
     if columns.holds_numbers(index):
         return in_seconds(columns.numbers(index), elapsed_unit=name[-1]), Clock.UNIX
-    time_s, zone_known = columns.times(index, UTC if "utc" in name else request.zone)
+    time_s, zone_known = columns.times(index, UTC if "utc" in name else request.calendar.zone)
     return time_s, Clock.UNIX if zone_known else Clock.LOCAL
