@@ -18,7 +18,7 @@ def explain_no_anchors(readings: Sequence[CuffReading], windows: Windows) -> str
         counts = ", ".join(f"{count} {status}" for status, count in Counter(windows.status).most_common())
         return (
             f"No window has a good enough signal ({counts or 'none recorded'}). "
-            "Check the sensors' contact and that ECG and PPG are not swapped, and keep still while recording."
+            "Check the sensors' contact and that ECG and PPG are from one session and not swapped, and keep still."
         )
     if not readings:
         return "There is no cuff reading. Take at least one while wearing the sensors."
