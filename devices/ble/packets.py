@@ -1,0 +1,77 @@
+"""What a phone received, and what it knows of the device that sent it."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, Self
+
+from devices.clocks import is_dated
+from estimator.inputs import InputError
+
+# The longest value that the Bluetooth attribute protocol carries.
+_MAX_DATA_BYTES = 512
+_SHORT_UUID = re.compile(r"(?:0x)?([0-9a-f]{4})")
+_UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+
+
+@dataclass(frozen=True, slots=True)
+class Packet:
+    """One notification. `characteristic` is a full UUID in lower case, and `time_s` the Unix time of arrival."""
+
+    characteristic: str
+    time_s: float
+    data: bytes
+
+    @classmethod
+    def from_json(cls, value: Any) -> Self:
+        match value:
+            case {"characteristic": str(uuid), "time": int() | float() as time_s, "data": str(text)}:
+                if not is_dated(time_s):
+                    raise InputError("Its `time` is not in the years 1980 to 2100. Give the arrival in Unix seconds.")
+                return cls(_full_uuid(uuid), float(time_s), _from_hex(text))
+        raise InputError("It needs `characteristic` (a UUID), `time` (Unix seconds) and `data` (hex).")
+
+    def as_json(self) -> dict[str, Any]:
+        return {"characteristic": self.characteristic, "time": self.time_s, "data": self.data.hex()}
+
+
+@dataclass(frozen=True)
+class Timing:
+    """A device's stated rates, and the length of a tick of its clock. Each is checked against the packets."""
+
+    ecg_rate_hz: float | None = None
+    ppg_rate_hz: float | None = None
+    tick_s: float | None = None
+
+
+def parse_packets(values: Any) -> list[Packet]:
+    """The packets of a batch, from its JSON."""
+    if not isinstance(values, list):
+        raise InputError("A batch needs `packets`, as a list.")
+    packets = []
+    for position, value in enumerate(values):
+        try:
+            packets.append(Packet.from_json(value))
+        except InputError as error:
+            raise InputError(f"Packet {position}: {error}") from error
+    return packets
+
+
+@lru_cache(maxsize=64)
+def _full_uuid(text: str) -> str:
+    text = text.lower()
+    if short := _SHORT_UUID.fullmatch(text):
+        return f"0000{short[1]}-0000-1000-8000-00805f9b34fb"
+    if not _UUID.fullmatch(text):
+        raise InputError("Its `characteristic` is no UUID. Give all 128 bits with dashes, or 16 bits such as 2a35.")
+    return text
+
+
+def _from_hex(text: str) -> bytes:
+    try:
+        data = bytes.fromhex(text)
+    except ValueError as error:
+        raise InputError("Its `data` is not hex. Write two digits for each byte.") from error
+    if len(data) > _MAX_DATA_BYTES:
+        raise InputError(f"Its `data` is over {_MAX_DATA_BYTES} bytes. Send each notification as a packet of its own.")
+    return data
