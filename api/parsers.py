@@ -6,6 +6,10 @@ from rest_framework import parsers
 from rest_framework.exceptions import ParseError
 
 
+class CutOff(ParseError):
+    default_detail = "The request was cut off, and nothing was kept. Send it again."
+
+
 class JSONParser(parsers.JSONParser):
     def parse(self, *args: Any, **kwargs: Any) -> Any:
         try:
@@ -20,7 +24,7 @@ class MultiPartParser(parsers.MultiPartParser):
         counted: Any = _Counted(stream)
         form = super().parse(counted, media_type, parser_context)
         if counted.size < int(parser_context["request"].META["CONTENT_LENGTH"]):
-            raise ParseError("The upload was cut off, and nothing was kept. Send it again.")
+            raise CutOff
         return form
 
 

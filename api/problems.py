@@ -5,17 +5,19 @@ from http import HTTPStatus
 from typing import Any
 
 from django.core import exceptions as django_errors
-from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.http import HttpRequest, HttpResponse, JsonResponse, UnreadablePostError
 from django.views import defaults
 from django.views.decorators.csrf import csrf_exempt
 from rest_framework import exceptions, serializers
 from rest_framework.settings import api_settings
 from rest_framework.views import exception_handler
 
-from cuffless.calibration.recalibration import CannotCalibrate
+from api.parsers import CutOff
+from cuffless.errors import Conflict, NotYet, TooLarge
 from estimator import InputError
 
 MEDIA_TYPE = "application/problem+json"
+_PASSING = {408, 423, 425, 429}
 
 
 class FieldErrorSerializer(serializers.Serializer):
@@ -28,18 +30,25 @@ class ProblemSerializer(serializers.Serializer):
     title = serializers.CharField()
     status = serializers.IntegerField()
     detail = serializers.CharField(help_text="The cause and the remedy, fit to show to a user.")
+    retry = serializers.BooleanField(help_text="False where sending the same request again can never succeed.")
     errors = FieldErrorSerializer(many=True, required=False)  # type: ignore[assignment]
 
 
 def problem(status: int, detail: str, **more: Any) -> JsonResponse:
-    body = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": detail, **more}
+    """`more` adds members, or overrides `retry`, or gives the `title` of a status that HTTP does not name."""
+    title, retry = more.get("title") or HTTPStatus(status).phrase, status >= 500 or status in _PASSING
+    body = {"type": "about:blank", "title": title, "status": status, "detail": detail, "retry": retry, **more}
     return JsonResponse(body, status=status, content_type=MEDIA_TYPE)
 
 
 def handle(error: Exception, context: dict[str, Any]) -> HttpResponse | None:
     match error:
+        case Conflict():
+            return problem(409, str(error), retry=isinstance(error, NotYet))
         case InputError():
-            return problem(409 if isinstance(error, CannotCalibrate) else 400, str(error))
+            return problem(413 if isinstance(error, TooLarge) else 400, str(error))
+        case CutOff() | UnreadablePostError():
+            return problem(400, CutOff.default_detail, retry=True)
         case django_errors.ValidationError() | exceptions.ValidationError():
             return _invalid(serializers.as_serializer_error(error))
         case django_errors.RequestDataTooBig() | django_errors.TooManyFieldsSent() | django_errors.TooManyFilesSent():

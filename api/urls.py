@@ -3,7 +3,7 @@ from drf_spectacular.renderers import OpenApiJsonRenderer, OpenApiJsonRenderer2,
 from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerSplitView
 
 from api import problems
-from api.views import accuracy, auth, calibrations, patients, pressure, readings, sessions
+from api.views import accuracy, auth, calibrations, devices, live, patients, pressure, readings, sessions, tus
 
 app_name = "api"
 _PATIENT = "patients/<uuid:patient_id>"
@@ -11,16 +11,22 @@ _JSON_FIRST = [OpenApiJsonRenderer2, OpenApiJsonRenderer, OpenApiYamlRenderer]
 
 urlpatterns = [
     path("auth/token", auth.TokenView.as_view()),
+    path("auth/pair", devices.PairView.as_view()),
     path("me", auth.MeView.as_view()),
     path("patients", patients.PatientsView.as_view()),
     path(_PATIENT, patients.OnePatientView.as_view()),
-    path(f"{_PATIENT}/devices", patients.DevicesView.as_view()),
+    path(f"{_PATIENT}/devices", devices.DevicesView.as_view()),
+    path(f"{_PATIENT}/pairing-codes", devices.PairingCodesView.as_view()),
+    path(f"{_PATIENT}/pairings", devices.PairingsView.as_view()),
     path(f"{_PATIENT}/sessions", sessions.SessionsView.as_view()),
     path(f"{_PATIENT}/cuff-readings", readings.ReadingsView.as_view()),
     path(f"{_PATIENT}/blood-pressure", pressure.BloodPressureView.as_view()),
     path(f"{_PATIENT}/calibrations", calibrations.CalibrationsView.as_view()),
     path(f"{_PATIENT}/accuracy", accuracy.PatientAccuracyView.as_view()),
     path("sessions/<uuid:session_id>", sessions.OneSessionView.as_view(), name="session"),
+    path("pairings/<uuid:pairing_id>", devices.OnePairingView.as_view()),
+    *live.urlpatterns,
+    *tus.urlpatterns,
     path("accuracy", accuracy.AccuracyView.as_view()),
     path("schema", SpectacularAPIView.as_view(renderer_classes=_JSON_FIRST), name="schema"),
     path("docs", SpectacularSwaggerSplitView.as_view(url_name="api:schema")),

@@ -1,4 +1,5 @@
 from typing import cast
+from uuid import UUID
 
 from django.contrib.auth import authenticate
 from drf_spectacular.utils import extend_schema
@@ -28,9 +29,12 @@ class TokenSerializer(serializers.Serializer):
 class MeSerializer(serializers.Serializer):
     id = serializers.UUIDField()
     username = serializers.CharField()
-    role = serializers.CharField(allow_blank=True, help_text="`patient`, `clinician`, `admin`, or empty.")
+    role = serializers.CharField(allow_blank=True, help_text="`patient`, `clinician`, `admin`, `device`, or empty.")
     clinic_id = serializers.UUIDField(allow_null=True)
-    patient_id = serializers.UUIDField(source="patient.id", allow_null=True, help_text="A patient's own record.")
+    patient_id = serializers.SerializerMethodField(help_text="A patient's own record, or a paired phone's patient.")
+
+    def get_patient_id(self, user: User) -> UUID | None:
+        return user.patient.id if hasattr(user, "patient") else user.acts_for_id
 
 
 class TokenView(View):

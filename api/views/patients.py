@@ -10,7 +10,6 @@ from api.fields import Zone
 from cuffless.people.access import visible_patients
 from cuffless.people.models import Patient
 from cuffless.people.patients import add_patient, change_patient
-from cuffless.recordings.setups import register_device
 
 
 class PatientSerializer(serializers.Serializer):
@@ -31,12 +30,6 @@ class PatientDetailsSerializer(serializers.Serializer):
     clinicians = serializers.ListField(
         child=serializers.UUIDField(), required=False, max_length=200, help_text="User ids. Admins only."
     )
-
-
-class DeviceSerializer(serializers.Serializer):
-    id = serializers.UUIDField(read_only=True)
-    kind = serializers.CharField(max_length=64, help_text="The make or model, such as `shimmer3`.")
-    serial = serializers.CharField(max_length=128)
 
 
 class PatientsView(View):
@@ -62,17 +55,3 @@ class OnePatientView(PatientView):
     def patch(self, request: Request, patient_id: UUID) -> Response:
         changes = valid(PatientDetailsSerializer, request.data, partial=True)
         return Response(PatientSerializer(change_patient(by=self.user, patient=self.patient, **changes)).data)
-
-
-class DevicesView(PatientView):
-    @extend_schema(summary="List a patient's devices", parameters=PAGING, responses=page_of(DeviceSerializer))
-    def get(self, request: Request, patient_id: UUID) -> Response:
-        return Response(self.page(self.patient.devices.all(), DeviceSerializer, by="created_at"))
-
-    @extend_schema(
-        summary="Register a device", request=DeviceSerializer, responses=dict.fromkeys([200, 201], DeviceSerializer)
-    )
-    def post(self, request: Request, patient_id: UUID) -> Response:
-        """Each device gets calibrations of its own. The same kind and serial again is the same device."""
-        device, created = register_device(by=self.user, patient=self.patient, **valid(DeviceSerializer, request.data))
-        return Response(DeviceSerializer(device).data, status=201 if created else 200)

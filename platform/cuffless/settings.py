@@ -19,9 +19,12 @@ if os.environ.get("CUFFLESS_HTTPS") == "1":
 
 INSTALLED_APPS = [
     "cuffless.people",
+    "cuffless.changes",
     "cuffless.recordings",
     "cuffless.calibration",
     "cuffless.trends",
+    "cuffless.live",
+    "cuffless.resumable",
     "cuffless.web",
     "django.contrib.admin",
     "django.contrib.auth",
@@ -79,6 +82,8 @@ AUTH_PASSWORD_VALIDATORS = [
 LOGIN_URL = LOGOUT_REDIRECT_URL = "login"
 LOGIN_REDIRECT_URL = "patients"
 TOKEN_LIFETIME = timedelta(days=30)
+DEVICE_TOKEN_LIFETIME = timedelta(days=365)
+PAIRING_CODE_LIFETIME = timedelta(minutes=10)
 
 MEDIA_ROOT = DATA_DIR / "files"
 FILE_UPLOAD_TEMP_DIR = DATA_DIR / "tmp"
@@ -103,11 +108,14 @@ if CELERY_BROKER_URL.startswith("filesystem:"):
     }
     # With any limit, a worker on a polled transport idles for two seconds each time that it reaches it.
     CELERY_WORKER_PREFETCH_MULTIPLIER = 0
-CELERY_IMPORTS = ["cuffless.tasks"]
+CELERY_IMPORTS = ["cuffless.tasks", "cuffless.live.tasks", "cuffless.resumable.tasks"]
 CELERY_TASK_IGNORE_RESULT = True
 CELERY_TASK_TIME_LIMIT = 15 * 60
 CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
-CELERY_BEAT_SCHEDULE = {"sweep": {"task": "cuffless.sweep", "schedule": 30, "options": {"expires": 300}}}
+CELERY_BEAT_SCHEDULE = {
+    task: {"task": task, "schedule": 30, "options": {"expires": 300}}
+    for task in ("cuffless.sweep", "cuffless.live.sweep", "cuffless.resumable.sweep")
+}
 
 REST_FRAMEWORK = {
     "DEFAULT_AUTHENTICATION_CLASSES": ["api.authentication.BearerAuthentication"],

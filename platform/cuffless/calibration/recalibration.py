@@ -11,6 +11,7 @@ from cuffless.calibration.models import Recalibration
 from cuffless.calibration.reconcile import NO_RECORDING, notice_for, reconcile
 from cuffless.calibration.versions import method_after
 from cuffless.celery import RECONCILE, enqueue
+from cuffless.errors import NotYet
 from cuffless.people.access import Action, require
 from cuffless.people.models import Patient, User
 from cuffless.people.patients import locked
@@ -19,7 +20,7 @@ from cuffless.recordings.setups import find_device, mark_changed
 from cuffless.times import LATEST
 
 
-class CannotCalibrate(estimator.InputError):
+class CannotCalibrate(NotYet):
     """The request is sound, but the patient's data cannot meet it yet."""
 
 

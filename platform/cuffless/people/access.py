@@ -12,6 +12,8 @@ from cuffless.people.models import Patient, Role, User
 
 class Action(Enum):
     ADD_DATA = "add recordings, readings or devices"
+    MEND_DATA = "change or delete recordings or readings"
+    PAIR = "manage pairings"
     ADD_PATIENT = "add a patient"
     EDIT_PATIENT = "change a patient's details"
     ASSIGN_CARE = "choose a patient's clinicians"
@@ -19,7 +21,9 @@ class Action(Enum):
 
 
 _ROLES = {
-    Action.ADD_DATA: (Role.PATIENT, Role.CLINICIAN, Role.ADMIN),
+    Action.ADD_DATA: (Role.PATIENT, Role.CLINICIAN, Role.ADMIN, Role.DEVICE),
+    Action.MEND_DATA: (Role.PATIENT, Role.CLINICIAN, Role.ADMIN, Role.DEVICE),
+    Action.PAIR: (Role.PATIENT, Role.CLINICIAN, Role.ADMIN),
     Action.ADD_PATIENT: (Role.CLINICIAN, Role.ADMIN),
     Action.EDIT_PATIENT: (Role.CLINICIAN, Role.ADMIN),
     Action.ASSIGN_CARE: (Role.ADMIN,),
@@ -28,10 +32,12 @@ _ROLES = {
 
 
 def visible_patients(user: User) -> QuerySet[Patient]:
-    """Themselves for a patient, those in their care for a clinician, and the whole clinic for an admin."""
+    """Themselves for a patient or their phone, those in their care for a clinician, and the whole clinic for an admin."""
     if not user.is_active or user.clinic_id is None:
         return Patient.objects.none()
     in_clinic = Patient.objects.filter(clinic_id=user.clinic_id)
+    if user.role == Role.DEVICE:
+        return in_clinic.filter(id=user.acts_for_id) if user.acts_for_id else Patient.objects.none()
     if user.role == Role.ADMIN:
         return in_clinic
     return in_clinic.filter(clinicians=user) if user.role == Role.CLINICIAN else in_clinic.filter(user=user)

@@ -20,6 +20,7 @@ class Role(models.TextChoices):
     PATIENT = "patient"
     CLINICIAN = "clinician"
     ADMIN = "admin"
+    DEVICE = "device"
 
 
 class User(Entity, AbstractUser):
@@ -27,6 +28,9 @@ class User(Entity, AbstractUser):
 
     role = models.CharField(max_length=16, choices=Role, blank=True)
     clinic = models.ForeignKey(Clinic, models.PROTECT, null=True, blank=True, related_name="users")
+    acts_for = models.ForeignKey(
+        "Patient", models.CASCADE, null=True, blank=True, related_name="+", help_text="A paired phone's one patient."
+    )
 
     class Meta:
         constraints = [
@@ -72,6 +76,7 @@ class Token(Entity):
     user = models.ForeignKey(User, models.CASCADE, related_name="tokens")
     digest = models.CharField(max_length=64, unique=True, editable=False)
     expires_at = models.DateTimeField()
+    first_used_at = models.DateTimeField(null=True, blank=True)
     revoked_at = models.DateTimeField(null=True, blank=True)
 
     def __str__(self) -> str:

@@ -16,7 +16,7 @@ from cuffless.celery import RESEND_AFTER
 from cuffless.recordings.blocks import beat_blocks, feature_blocks
 from cuffless.recordings.files import working_copies
 from cuffless.recordings.models import BeatBlock, FeatureBlock, Session, SessionStatus
-from cuffless.recordings.setups import mark_changed
+from cuffless.recordings.setups import drop_results, mark_changed
 
 MAX_ATTEMPTS = 3
 _GAVE_UP = (
@@ -60,6 +60,7 @@ def finish_session(*, session: Session, analysed: Analysed) -> None:
     start, end = min(block.start for block in analysed.features), max(block.end for block in analysed.features)
     outcome = {"start": start, "end": end, "warnings": analysed.warnings, "estimator_version": estimator.VERSION}
     if _claimed(session).update(status=SessionStatus.DONE, due_at=None, **outcome):
+        drop_results(session)
         FeatureBlock.objects.bulk_create(analysed.features, batch_size=50)
         BeatBlock.objects.bulk_create(analysed.beats, batch_size=10)
         mark_changed(setup=session.setup, start=start, end=end)

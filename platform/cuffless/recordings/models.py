@@ -1,21 +1,52 @@
+from datetime import datetime
+
 from django.db import models
 from django.db.models import F, Q
 
 import estimator
 from cuffless.db import Entity
-from cuffless.people.models import Patient, User
+from cuffless.people.models import Patient, Token, User
 
 
 class Device(Entity):
     patient = models.ForeignKey(Patient, models.CASCADE, related_name="devices")
     kind = models.CharField(max_length=64, help_text="The make or model, such as shimmer3.")
     serial = models.CharField(max_length=128)
+    ecg_rate_hz = models.FloatField(null=True, blank=True)
+    ppg_rate_hz = models.FloatField(null=True, blank=True)
+    tick_s = models.FloatField(null=True, blank=True, help_text="One step of the device's clock.")
+    battery_percent = models.PositiveSmallIntegerField(null=True, blank=True)
+    last_seen_at = models.DateTimeField(null=True, blank=True)
 
     class Meta:
         constraints = [models.UniqueConstraint(name="device_once", fields=["patient", "kind", "serial"])]
 
     def __str__(self) -> str:
         return f"{self.kind} {self.serial}"
+
+
+class Pairing(Entity):
+    """A code, of which only a keyed hash is kept, and once it is redeemed the phone's token and device."""
+
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="pairings")
+    created_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
+    code_digest = models.CharField(max_length=64, unique=True, editable=False)
+    code_expires_at = models.DateTimeField()
+    token = models.OneToOneField(Token, models.CASCADE, null=True, blank=True)
+    device = models.ForeignKey(Device, models.SET_NULL, null=True, blank=True)
+    revoked_at = models.DateTimeField(null=True, blank=True)
+
+    def __str__(self) -> str:
+        return f"Pairing {self.id}"
+
+    @property
+    def expires_at(self) -> datetime:
+        return self.token.expires_at if self.token else self.code_expires_at
+
+    @property
+    def ended_at(self) -> datetime | None:
+        """A phone can also revoke its own token."""
+        return self.token.revoked_at if self.token else self.revoked_at
 
 
 class Setup(Entity):
@@ -29,6 +60,7 @@ class Setup(Entity):
     changed_from = models.DateTimeField(null=True, blank=True)
     changed_to = models.DateTimeField(null=True, blank=True)
     due_at = models.DateTimeField(null=True, blank=True, db_index=True)
+    refit_from = models.DateTimeField(null=True, blank=True, help_text="The first anchor that was taken away.")
     notice = models.TextField(blank=True, help_text="Why there is no calibration, and the remedy.")
 
     class Meta:
@@ -54,6 +86,11 @@ class SessionStatus(models.TextChoices):
     FAILED = "failed"
 
 
+class Half(models.TextChoices):
+    ECG = "ecg"
+    PPG = "ppg"
+
+
 class Session(Entity):
     """One upload. While it is unfinished, `due_at` is when the sweep takes its message or its worker for lost."""
 
@@ -63,9 +100,16 @@ class Session(Entity):
     fingerprint = models.CharField(max_length=64, help_text="SHA-256 of the files' digests and the options.")
     time_zone = models.CharField(max_length=64)
     stated_start = models.DateTimeField(null=True, blank=True, help_text="The start given with the upload.")
+    options = models.JSONField(default=dict, blank=True, help_text="Further keywords for reading its files.")
+    moved_to = models.DateTimeField(null=True, blank=True, help_text="Its start, where a user has re-timed it.")
+    live = models.BooleanField(default=False, help_text="Whether it came in batches. A file supersedes it.")
+    half = models.CharField(max_length=8, choices=Half, blank=True, help_text="Its signal, if it has only one.")
+    joined_with = models.JSONField(default=list, blank=True, help_text="Ids of the sessions with its other signal.")
+    superseded_by = models.JSONField(default=list, blank=True, help_text="Ids of sessions that win where they overlap.")
     status = models.CharField(max_length=16, choices=SessionStatus, default=SessionStatus.QUEUED)
     reason = models.TextField(blank=True, help_text="Why it failed, and the remedy.")
     attempts = models.PositiveSmallIntegerField(default=0)
+    claims = models.PositiveIntegerField(default=0, help_text="Unlike `attempts`, never reset: it names a claim.")
     due_at = models.DateTimeField(null=True, blank=True, db_index=True)
     start = models.DateTimeField(null=True, blank=True)
     end = models.DateTimeField(null=True, blank=True)
@@ -73,10 +117,14 @@ class Session(Entity):
     estimator_version = models.CharField(max_length=32, blank=True)
 
     class Meta:
-        indexes = [models.Index(name="session_by_arrival", fields=["patient", "created_at"])]
+        indexes = [
+            models.Index(name="session_by_arrival", fields=["patient", "created_at"]),
+            models.Index(name="session_by_time", fields=["patient", "end"]),
+        ]
         constraints = [
             models.UniqueConstraint(name="session_once", fields=["patient", "fingerprint"]),
             models.CheckConstraint(name="session_status_known", condition=Q(status__in=SessionStatus.values)),
+            models.CheckConstraint(name="session_receiving_is_live", condition=~Q(status="receiving", live=False)),
             models.CheckConstraint(name="session_failure_has_reason", condition=~Q(status="failed", reason="")),
             models.CheckConstraint(
                 name="session_pending_is_due", condition=~Q(status__in=["queued", "processing"], due_at=None)
@@ -163,3 +211,18 @@ class CuffReading(Entity):
     def as_value(self) -> estimator.CuffReading:
         flags = frozenset(map(estimator.Flag, self.flags))
         return estimator.CuffReading(self.time.timestamp(), self.sbp, self.dbp, self.pulse, flags, self.time_zone)
+
+
+class RetiredReading(models.Model):
+    """What a reading was before it was deleted or corrected, so that the cuff's next export does not undo that."""
+
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="retired_readings", db_index=False)
+    time = models.DateTimeField()
+    sbp = models.FloatField()
+    dbp = models.FloatField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(name="retired_reading_once", fields=["patient", "time", "sbp", "dbp"])]
+
+    def __str__(self) -> str:
+        return f"Retired reading {self.pk}"

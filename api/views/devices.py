@@ -1,0 +1,107 @@
+from uuid import UUID
+
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.exceptions import NotFound
+from rest_framework.permissions import AllowAny
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+import devices
+from api.base import PAGING, PatientView, View, page_of, valid
+from api.fields import Finite
+from cuffless.people.access import visible_patients
+from cuffless.recordings.devices import register_device
+from cuffless.recordings.models import Pairing
+from cuffless.recordings.pairing import make_code, pairings_of, redeem_code, revoke_pairing
+
+
+class DeviceSerializer(serializers.Serializer):
+    id = serializers.UUIDField(read_only=True)
+    kind = serializers.CharField(max_length=64, help_text="The make or model, such as `shimmer3`.")
+    serial = serializers.CharField(max_length=128)
+    ecg_rate_hz = Finite(required=False, allow_null=True, min_value=1, max_value=devices.LIMITS.rate_hz)
+    ppg_rate_hz = Finite(required=False, allow_null=True, min_value=1, max_value=devices.LIMITS.rate_hz)
+    tick_s = Finite(
+        required=False, allow_null=True, min_value=1e-9, max_value=1, help_text="One step of the device's clock."
+    )
+    battery_percent = serializers.IntegerField(required=False, allow_null=True, min_value=0, max_value=100)
+    last_seen_at = serializers.DateTimeField(read_only=True, allow_null=True)
+
+
+class PairingCodeSerializer(serializers.Serializer):
+    id = serializers.UUIDField(help_text="The pairing's id, for revoking it.")
+    code = serializers.CharField(help_text="Shown only this once.")
+    expires_at = serializers.DateTimeField()
+
+
+class PairSerializer(serializers.Serializer):
+    code = serializers.CharField(max_length=64, help_text="Case, spaces and hyphens do not matter.")
+    device = DeviceSerializer()
+
+
+class PairedSerializer(serializers.Serializer):
+    token = serializers.CharField(help_text="Send it as `Authorization: Bearer TOKEN`.")
+    expires_at = serializers.DateTimeField()
+    patient_id = serializers.UUIDField()
+    device_id = serializers.UUIDField()
+
+
+class PairingSerializer(serializers.Serializer):
+    id = serializers.UUIDField()
+    device_id = serializers.UUIDField(allow_null=True, help_text="Null until the code is redeemed.")
+    created_at = serializers.DateTimeField()
+    created_by = serializers.UUIDField(source="created_by_id", allow_null=True)
+    paired_at = serializers.DateTimeField(source="token.created_at", allow_null=True)
+    expires_at = serializers.DateTimeField(help_text="Of the token, or until there is one, of the code.")
+    revoked_at = serializers.DateTimeField(source="ended_at", allow_null=True)
+
+
+class DevicesView(PatientView):
+    @extend_schema(summary="List a patient's devices", parameters=PAGING, responses=page_of(DeviceSerializer))
+    def get(self, request: Request, patient_id: UUID) -> Response:
+        return Response(self.page(self.patient.devices.all(), DeviceSerializer, by="created_at"))
+
+    @extend_schema(
+        summary="Register a device", request=DeviceSerializer, responses=dict.fromkeys([200, 201], DeviceSerializer)
+    )
+    def post(self, request: Request, patient_id: UUID) -> Response:
+        """Each device gets calibrations of its own. The same kind and serial again updates the same device."""
+        device, created = register_device(by=self.user, patient=self.patient, **valid(DeviceSerializer, request.data))
+        return Response(DeviceSerializer(device).data, status=201 if created else 200)
+
+
+class PairingCodesView(PatientView):
+    @extend_schema(summary="Make a pairing code", request=None, responses={201: PairingCodeSerializer})
+    def post(self, request: Request, patient_id: UUID) -> Response:
+        pairing, code = make_code(by=self.user, patient=self.patient)
+        made = {"id": pairing.id, "code": code, "expires_at": pairing.expires_at}
+        return Response(PairingCodeSerializer(made).data, status=201)
+
+
+class PairView(View):
+    authentication_classes = []
+    permission_classes = [AllowAny]
+
+    @extend_schema(summary="Redeem a pairing code", request=PairSerializer, responses=PairedSerializer, auth=[])
+    def post(self, request: Request) -> Response:
+        """The same code and device again give the same token, until that token is first used."""
+        pairing, secret = redeem_code(**valid(PairSerializer, request.data))
+        paired = {name: getattr(pairing, name) for name in ("expires_at", "patient_id", "device_id")}
+        return Response(PairedSerializer({"token": secret, **paired}).data)
+
+
+class PairingsView(PatientView):
+    @extend_schema(summary="List pairings, newest first", parameters=PAGING, responses=page_of(PairingSerializer))
+    def get(self, request: Request, patient_id: UUID) -> Response:
+        return Response(self.page(pairings_of(by=self.user, patient=self.patient), PairingSerializer, by="-created_at"))
+
+
+class OnePairingView(View):
+    @extend_schema(summary="Revoke a pairing's code and token", responses={204: None})
+    def delete(self, request: Request, pairing_id: UUID) -> Response:
+        pairing = Pairing.objects.filter(id=pairing_id, patient__in=visible_patients(self.user)).first()
+        if pairing is None:
+            raise NotFound("There is no such pairing among those that you may see.")
+        revoke_pairing(by=self.user, pairing=pairing)
+        return Response(status=204)

@@ -1,0 +1,1 @@
+"""The change feed: what a phone that was offline has to fetch."""

@@ -1,0 +1,54 @@
+"""Writing and reading the change feed.
+
+Changes are numbered under the patient's lock, which is held until the commit. So nobody can see a number while a
+lower one is still to come, as they could with a sequence or a timestamp. Record a change in the transaction that makes
+it, and take the lock before writing any row, or two writers can wait for each other.
+"""
+
+from collections.abc import Iterable
+from datetime import datetime
+from uuid import UUID
+
+from django.db.models import Max
+
+from cuffless.changes.models import Change, Kind
+from cuffless.people.access import visible_patients
+from cuffless.people.models import User
+from cuffless.people.patients import locked
+
+
+def record(patient_id: UUID, kind: Kind, ids: Iterable[UUID], *, deleted: bool = False) -> None:
+    """Move these things to the end of the feed."""
+    _append(patient_id, [Change(kind=kind, subject=each, deleted=deleted) for each in dict.fromkeys(ids)])
+
+
+def session_changed(*, patient_id: UUID, session_id: UUID) -> None:
+    record(patient_id, Kind.SESSION, [session_id])
+
+
+def estimates_changed(*, patient_id: UUID, start: datetime, end: datetime) -> None:
+    """Windows that start in this span were added, changed or removed."""
+    _append(patient_id, [Change(kind=Kind.ESTIMATES, start=start, end=end)])
+
+
+def last_number(patient_id: UUID) -> int:
+    return Change.objects.filter(patient_id=patient_id).aggregate(last=Max("number"))["last"] or 0
+
+
+def changes_after(patient_id: UUID, number: int, *, limit: int) -> list[Change]:
+    return list(Change.objects.filter(patient_id=patient_id, number__gt=number).order_by("number")[:limit])
+
+
+def was_deleted(user: User, kind: Kind, subject: UUID) -> bool:
+    return Change.objects.filter(kind=kind, subject=subject, deleted=True, patient__in=visible_patients(user)).exists()
+
+
+def _append(patient_id: UUID, changes: list[Change]) -> None:
+    if not changes:
+        return
+    with locked(patient_id):
+        for number, change in enumerate(changes, last_number(patient_id) + 1):
+            change.patient_id, change.number = patient_id, number
+        Change.objects.bulk_create(
+            changes, 500, update_conflicts=True, unique_fields=["subject"], update_fields=["number", "deleted"]
+        )

@@ -1,0 +1,92 @@
+"""Pairing: a short-lived code buys a phone a token that acts for one patient."""
+
+import re
+import secrets
+from typing import Any
+
+from django.conf import settings
+from django.db.models import QuerySet
+from django.utils import timezone
+from django.utils.crypto import salted_hmac
+
+from cuffless.people.access import Action, require
+from cuffless.people.models import Patient, Role, User
+from cuffless.people.patients import locked
+from cuffless.people.tokens import issue_token, revoke_token
+from cuffless.recordings.devices import note_seen, register_device
+from cuffless.recordings.models import Pairing
+from estimator import InputError
+
+# Crockford's base 32 has no letter that passes for a digit. Sixteen of them hold 80 bits.
+_ALPHABET = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
+_LOOKALIKES = str.maketrans("OIL", "011")
+_REFUSAL = "This pairing code is unknown, expired or already used. Ask for a new one."
+
+
+def make_code(*, by: User, patient: Patient) -> tuple[Pairing, str]:
+    """The pairing and its code, which cannot be had again."""
+    require(by, Action.PAIR, patient)
+    now = timezone.now()
+    patient.pairings.filter(token=None, code_expires_at__lte=now).delete()
+    code = "-".join("".join(secrets.choice(_ALPHABET) for _ in range(4)) for _ in range(4))
+    expires_at = now + settings.PAIRING_CODE_LIFETIME
+    digest = _derive("digest", code)
+    return Pairing.objects.create(patient=patient, created_by=by, code_digest=digest, code_expires_at=expires_at), code
+
+
+def redeem_code(*, code: str, device: dict[str, Any]) -> tuple[Pairing, str]:
+    """The pairing and its token's secret. `device` holds the details for `register_device`.
+
+    The reply can be lost, so the same device may ask again and gets the same token, until that token is first used.
+    """
+    valid = Pairing.objects.filter(code_digest=_derive("digest", code), code_expires_at__gt=timezone.now())
+    if (found := valid.first()) is None:
+        raise InputError(_REFUSAL)
+    with locked(found.patient_id):
+        pairing = valid.first()
+        if pairing is None or (pairing.token and not _is_retry(pairing, device)):
+            raise InputError(_REFUSAL)
+        secret = f"cfl_{_derive('token', code)}"
+        if pairing.token is None:
+            _pair(pairing, device, secret)
+    return pairing, secret
+
+
+def pairings_of(*, by: User, patient: Patient) -> QuerySet[Pairing]:
+    require(by, Action.PAIR, patient)
+    return patient.pairings.select_related("token")
+
+
+def revoke_pairing(*, by: User, pairing: Pairing) -> None:
+    """End its code and its token. What the phone has sent stays."""
+    require(by, Action.PAIR, pairing.patient)
+    with locked(pairing.patient_id):
+        Pairing.objects.filter(id=pairing.id, revoked_at=None).update(
+            revoked_at=timezone.now(), code_expires_at=timezone.now()
+        )
+        pairing.refresh_from_db()
+        if pairing.token:
+            revoke_token(token=pairing.token)
+
+
+def _pair(pairing: Pairing, details: dict[str, Any], secret: str) -> None:
+    # A login of the phone's own, so that it has none of the rights of whoever made the code.
+    patient = pairing.patient
+    phone = User.objects.create_user(f"phone-{pairing.id}", role=Role.DEVICE, clinic=patient.clinic, acts_for=patient)
+    pairing.token, _ = issue_token(user=phone, secret=secret, lifetime=settings.DEVICE_TOKEN_LIFETIME)
+    pairing.device, _ = register_device(by=phone, patient=patient, **details)
+    note_seen(pairing.device)
+    # A code that is redeemed in its last second still needs time for a retry.
+    pairing.code_expires_at = timezone.now() + settings.PAIRING_CODE_LIFETIME
+    pairing.save()
+
+
+def _is_retry(pairing: Pairing, details: dict[str, Any]) -> bool:
+    token, device = pairing.token, pairing.device
+    unused = token is not None and token.first_used_at is None and token.revoked_at is None
+    return unused and device is not None and (device.kind, device.serial) == (details["kind"], details["serial"])
+
+
+def _derive(purpose: str, code: str) -> str:
+    plain = re.sub(r"[\s-]", "", code).upper().translate(_LOOKALIKES)
+    return salted_hmac(f"cuffless.pairing.{purpose}", plain, algorithm="sha256").hexdigest()
