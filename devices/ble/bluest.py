@@ -1,6 +1,6 @@
 """ST BlueST Medical Signal: a 32-bit device time, a signal type, then samples. ECG and PPG share the clock."""
 
-from devices.ble.frames import Counter, Frame, Source, integers
+from devices.ble.frames import Counter, Frame, Stream, integers
 from devices.captures import Role
 from estimator.inputs import InputError
 
@@ -9,8 +9,8 @@ UUID_24_BIT = "00000027-0002-11e1-ac36-0002a5d5c51b"
 FIRST_PPG, FIRST_ECG = 0x00, 0x10
 
 _COUNTER = Counter("BlueST", bits=32)
-_PPG = {FIRST_PPG + n: Source(f"PPG{n + 1}", Role.PPG, _COUNTER) for n in range(6)}
-_ECG = {FIRST_ECG + n: Source(f"ECG{n + 1}", Role.ECG, _COUNTER) for n in range(12)}
+_PPG = {FIRST_PPG + n: Stream(f"PPG{n + 1}", Role.PPG, _COUNTER) for n in range(6)}
+_ECG = {FIRST_ECG + n: Stream(f"ECG{n + 1}", Role.ECG, _COUNTER) for n in range(12)}
 
 
 def decode_16_bit(data: bytes) -> list[Frame]:
@@ -21,11 +21,11 @@ def decode_24_bit(data: bytes) -> list[Frame]:
     return _decode(data, _PPG, width=3, signed=False)
 
 
-def _decode(data: bytes, sources: dict[int, Source], *, width: int, signed: bool) -> list[Frame]:
+def _decode(data: bytes, streams: dict[int, Stream], *, width: int, signed: bool) -> list[Frame]:
     if len(data) < 5:
         raise InputError("It is shorter than a BlueST header.")
-    if source := sources.get(data[4]):
-        return [Frame(source, int.from_bytes(data[:4], "little"), integers(data[5:], width, signed=signed))]
+    if stream := streams.get(data[4]):
+        return [Frame(stream, int.from_bytes(data[:4], "little"), integers(data[5:], width, signed=signed))]
     if data[4] in _ECG or data[4] in _PPG:
         raise InputError("Its signal type belongs to the other BlueST characteristic.")
     return []

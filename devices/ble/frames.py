@@ -9,7 +9,7 @@ from estimator.inputs import InputError
 
 @dataclass(frozen=True)
 class Counter:
-    """A device's clock. `tick_s` is None where it depends on the device. A stamp is a frame's first or last sample's."""
+    """A device's clock. `tick_s` is None where it varies by device. A stamp is the first or last sample's time."""
 
     name: str
     bits: int
@@ -18,7 +18,7 @@ class Counter:
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class Stream:
     """One channel. Channels on the same counter are aligned by it."""
 
     name: str
@@ -28,13 +28,13 @@ class Source:
 
 @dataclass(frozen=True, slots=True)
 class Frame:
-    source: Source
+    stream: Stream
     stamp: int
     samples: Sequence[int]
 
 
-def integers(data: bytes, width: int, *, signed: bool, every: int = 1) -> list[int]:
-    """Little-endian integers of `width` bytes: the first of each group of `every`."""
-    if not data or len(data) % (width * every):
+def integers(data: bytes, width: int, *, signed: bool, channels: int = 1) -> list[int]:
+    """Little-endian integers of `width` bytes, of which each sample has `channels`."""
+    if not data or len(data) % (width * channels):
         raise InputError("It does not hold a whole number of samples.")
-    return [int.from_bytes(data[at : at + width], "little", signed=signed) for at in range(0, len(data), width * every)]
+    return [int.from_bytes(data[at : at + width], "little", signed=signed) for at in range(0, len(data), width)]

@@ -1,0 +1,169 @@
+"""Packets to signals, alike for every patch. The device's clock times the samples; arrivals only date that clock."""
+
+import math
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from devices.ble.decoding import decode
+from devices.ble.frames import Counter, Frame, Stream
+from devices.ble.packets import Packet, Timing
+from devices.ble.placing import Stretch, number_frames, place, sample_period
+from devices.ble.timebase import Epoch, find_epochs, measure_tick_s, unwrap
+from devices.captures import Capture, Channel, Clock, Role
+from devices.joining import join
+from devices.limits import check_rows
+from estimator.inputs import Floats, InputError, Ints, Recording
+
+# A pulse is smooth over this time. An R wave is not, so ECG is left with its holes.
+_BRIDGED_S = {Role.ECG: 0.0, Role.PPG: 0.065}
+_MOST_DOUBT_S = 0.002
+_WRONG_BY = 0.02
+_FEWEST_FRAMES = 3
+_NOTED_LOSS = 0.001
+
+
+class _Received:
+    """The frames on one clock, in the order received, as columns: a day holds millions."""
+
+    def __init__(self) -> None:
+        self.streams: dict[Stream, int] = {}
+        self.samples = array("d")
+        self._rows, self._arrival_s = array("Q"), array("d")
+
+    def add(self, frame: Frame, arrival_s: float) -> None:
+        check_rows(len(self.samples) / max(len(self.streams), 1))
+        stream = self.streams.setdefault(frame.stream, len(self.streams))
+        self._rows.extend((stream, frame.stamp, len(self.samples), len(frame.samples)))
+        self._arrival_s.append(arrival_s)
+        self.samples.extend(frame.samples)
+
+    @cached_property
+    def arrival_s(self) -> Floats:
+        return np.frombuffer(self._arrival_s)
+
+    @cached_property
+    def ticks(self) -> Floats:
+        return unwrap(self._columns[1], next(iter(self.streams)).counter.bits)
+
+    def distinct(self, stream: Stream, frames: Ints) -> tuple[Ints, Ints]:
+        """The stream's frames among these, each once and in order, and how many samples each has."""
+        own = frames[self._columns[0][frames] == self.streams[stream]]
+        own = own[np.unique(self.ticks[own], return_index=True)[1]]
+        return own, self._columns[3][own]
+
+    def samples_of(self, frames: Ints) -> Floats:
+        firsts, counts = self._columns[2:, frames]
+        positions = np.repeat(firsts - np.cumsum(counts) + counts, counts)
+        positions += np.arange(len(positions))
+        return np.frombuffer(self.samples)[positions]
+
+    @cached_property
+    def _columns(self) -> Ints:
+        return np.frombuffer(self._rows, np.int64).reshape(-1, 4).T
+
+
+def read_packets(packets: Iterable[Packet], timing: Timing | None = None, *, tz: str | None = None) -> Recording:
+    """The ECG and PPG in these packets, given in the order received."""
+    return join([capture_packets(packets, timing or Timing(), name="BLE packets")], tz)
+
+
+def capture_packets(packets: Iterable[Packet], timing: Timing, name: str = "") -> Capture:
+    clocks, notes = _collect(packets)
+    channels = []
+    has_ppg = any(stream.role is Role.PPG for received in clocks.values() for stream in received.streams)
+    for counter, received in clocks.items():
+        tick_s = counter.tick_s or _tick_s(received, timing, notes)
+        epochs = find_epochs(received.ticks * tick_s, received.arrival_s) if tick_s else []
+        if len(epochs) > 1:
+            notes.append(f"The {counter.name} clock was reset or jumped {len(epochs) - 1} times, and was dated afresh.")
+        if epochs and len({stream.role for stream in received.streams}) == 1:
+            epochs = _alignable(counter, epochs, notes, needed=has_ppg)
+        for stream in sorted(received.streams, key=lambda each: each.name):
+            if stretches := [each for epoch in epochs if (each := _stretch(received, stream, epoch, tick_s))]:
+                channels.append(_channel(stream, stretches, timing, notes))
+    if not channels:
+        advice = "Check that the patch is streaming, and that the app sends its notifications unchanged."
+        raise InputError(" ".join(["Its packets hold no ECG or PPG that lasts a few seconds.", *notes, advice]))
+    return Capture("BLE log", Clock.UNIX, channels, tuple(notes), name)
+
+
+def _collect(packets: Iterable[Packet]) -> tuple[dict[Counter, _Received], list[str]]:
+    clocks: dict[Counter, _Received] = defaultdict(_Received)
+    damaged, cause = 0, ""
+    for packet in packets:
+        try:
+            frames = decode(packet)
+        except InputError as error:
+            damaged, cause = damaged + 1, cause or str(error)
+            continue
+        for frame in frames:
+            clocks[frame.stream.counter].add(frame, packet.time_s)
+    return clocks, [f"Packets that could not be decoded: {damaged}. The first: {cause}"] if damaged else []
+
+
+def _tick_s(received: _Received, timing: Timing, notes: list[str]) -> float:
+    """The stated tick if a stated rate or the arrivals bear it out, or else the arrivals'. 0 if there is none."""
+    measured_s, stated_s = measure_tick_s(received.ticks, received.arrival_s), timing.tick_s
+    if not stated_s or not measured_s:
+        return stated_s or measured_s or 0.0
+    if _agree(stated_s, measured_s) or any(_fits_rate(received, each, timing) for each in received.streams):
+        return stated_s
+    notes.append(f"The device's clock ticks every {measured_s:.3g} s, not the stated {stated_s:g} s.")
+    return measured_s
+
+
+def _fits_rate(received: _Received, stream: Stream, timing: Timing) -> bool:
+    frames, counts = received.distinct(stream, np.arange(len(received.ticks)))
+    rate_hz = _stated_rate_hz(stream, timing)
+    if not rate_hz or not timing.tick_s or len(frames) < _FEWEST_FRAMES:
+        return False
+    return _agree(sample_period(np.diff(received.ticks[frames]), counts[:-1]) * timing.tick_s, 1 / rate_hz)
+
+
+def _alignable(counter: Counter, epochs: list[Epoch], notes: list[str], *, needed: bool) -> list[Epoch]:
+    """A signal on a clock of its own meets the other only through Unix time, so that must be good to milliseconds."""
+    kept = [epoch for epoch in epochs if epoch.doubt_s <= _MOST_DOUBT_S]
+    if len(kept) == len(epochs):
+        return epochs
+    doubt_s = min(epoch.doubt_s for epoch in epochs if epoch not in kept)
+    why = "under two minutes of arrival times cannot align it"
+    if math.isfinite(doubt_s):
+        why = f"the arrival times align it only to {1000 * doubt_s:.1f} ms, where {1000 * _MOST_DOUBT_S:g} ms is needed"
+    cause = f"ECG and PPG do not share the {counter.name} clock, and {why}."
+    if needed and not kept:
+        raise InputError(
+            f"{cause} No pressure is estimated. Use a patch with one clock, or time each packet as it is received."
+        )
+    notes.append(f"{cause} {'That part is left out.' if needed else 'Do not pair it with a PPG from elsewhere.'}")
+    return kept if needed else epochs
+
+
+def _stretch(received: _Received, stream: Stream, epoch: Epoch, tick_s: float) -> Stretch | None:
+    frames, counts = received.distinct(stream, epoch.frames)
+    stamp_s = epoch.offset_s + epoch.pace * tick_s * received.ticks[frames]
+    if len(frames) < _FEWEST_FRAMES or np.diff(stamp_s).min() <= 0:
+        return None
+    return number_frames(received.samples_of(frames), counts, stamp_s, stamps_last=stream.counter.stamps_last)
+
+
+def _channel(stream: Stream, stretches: list[Stretch], timing: Timing, notes: list[str]) -> Channel:
+    signal = place(stretches, stream.name, _BRIDGED_S[stream.role])
+    stated_hz = _stated_rate_hz(stream, timing)
+    if stated_hz and not _agree(stated_hz, signal.rate_hz):
+        notes.append(f"{stream.name} came at {signal.rate_hz:.1f} Hz, which is used, not the stated {stated_hz:g} Hz.")
+    lost = sum(each.lost_samples for each in stretches)
+    if (share := lost / (lost + sum(len(each.samples) for each in stretches))) >= _NOTED_LOSS:
+        notes.append(f"{share:.1%} of {stream.name} was lost on the way.")
+    return Channel(stream.role, signal)
+
+
+def _stated_rate_hz(stream: Stream, timing: Timing) -> float | None:
+    return timing.ecg_rate_hz if stream.role is Role.ECG else timing.ppg_rate_hz
+
+
+def _agree(one: float, other: float) -> bool:
+    return math.isclose(one, other, rel_tol=_WRONG_BY)
