@@ -1,0 +1,1 @@
+"""Uploads that survive a broken connection, by the tus protocol."""
