@@ -2,6 +2,7 @@
 
 from functools import cache, cached_property
 from typing import Any, cast
+from uuid import UUID
 
 from django.core.exceptions import ValidationError
 from django.db.models import QuerySet
@@ -10,17 +11,25 @@ from django.utils import timezone
 from django.utils.cache import add_never_cache_headers
 from drf_spectacular.utils import OpenApiParameter, inline_serializer
 from rest_framework import serializers
-from rest_framework.exceptions import APIException, NotFound
+from rest_framework.exceptions import APIException, NotFound, ParseError
 from rest_framework.pagination import CursorPagination
 from rest_framework.request import Request
 from rest_framework.views import APIView
 
-from cuffless.people.access import find_patient
+import devices
+from cuffless.changes.feed import was_deleted
+from cuffless.changes.models import Kind
+from cuffless.errors import TooLarge
+from cuffless.people.access import find_patient, visible_patients
 from cuffless.people.models import Patient, User
+from cuffless.recordings.uploads import check_upload_size
 
 Shape = type[serializers.Serializer]
 
 MAX_PAGE = 10_000
+MAX_JSON_BYTES = 16 * 2**20
+# Room for a form's boundaries and options, around files that are just within the limit.
+_FORM_BYTES = 2**16
 PAGING = [
     OpenApiParameter("cursor", str, description="As found in `next`."),
     OpenApiParameter("limit", int, description=f"Results per page, at most {MAX_PAGE}."),
@@ -44,10 +53,39 @@ class View(APIView):
         # Django would take such a body for an empty one.
         if "Transfer-Encoding" in request.headers and not request.headers.get("Content-Length"):
             raise _LengthRequired
+        self.check_size(request)
+
+    def check_size(self, request: Request) -> None:
+        """By the declared length, so before any of the body is read."""
+        declared = request.headers.get("Content-Length") or "0"
+        if not declared.isdecimal() or len(declared) > 20:
+            raise ParseError("The Content-Length is not a number of bytes. Send the body's true length.")
+        if request.content_type.lower().startswith("multipart/"):
+            if int(declared) > devices.LIMITS.upload_bytes + _FORM_BYTES:
+                check_upload_size(int(declared))
+        elif request.content_type.lower().startswith("application/json") and int(declared) > MAX_JSON_BYTES:
+            raise TooLarge(f"The JSON is over the limit of {MAX_JSON_BYTES:,} bytes. Send it in several requests.")
 
     @property
     def user(self) -> User:
         return cast(User, self.request.user)
+
+    def find(self, rows: QuerySet[Any], kind: Kind, row_id: UUID) -> Any:
+        """A row of a patient whom the caller may see. Times are then in that patient's zone."""
+        row = rows.filter(id=row_id, patient__in=visible_patients(self.user)).first()
+        if row is None:
+            raise NotFound(f"There is no such {kind} among those that you may see.")
+        timezone.activate(row.patient.zone)
+        return row
+
+    def find_to_delete(self, rows: QuerySet[Any], kind: Kind, row_id: UUID) -> Any:
+        """None if it is deleted already, so that a retry succeeds."""
+        try:
+            return self.find(rows, kind, row_id)
+        except NotFound:
+            if was_deleted(self.user, kind, row_id):
+                return None
+            raise
 
     def page(self, rows: QuerySet[Any, Any], shape: Shape, *, by: str, size: int = 200) -> dict[str, Any]:
         """One page of rows, ordered by a field, as `{"results", "next"}`."""
@@ -77,6 +115,14 @@ def valid(shape: Shape, data: Any, *, partial: bool = False) -> dict[str, Any]:
     serializer = shape(data=data, partial=partial)
     serializer.is_valid(raise_exception=True)
     return serializer.validated_data
+
+
+def changes(shape: Shape, data: Any) -> dict[str, Any]:
+    """The body of a PATCH. A misspelt field is refused, since ignoring it would pass for a correction."""
+    found, known = valid(shape, data, partial=True), list(shape().fields)
+    if not found or set(data) - set(known):
+        raise serializers.ValidationError(f"Give one or more of these, and nothing else: {', '.join(known)}.")
+    return found
 
 
 @cache

@@ -64,6 +64,23 @@ class Upload(serializers.FileField):
         return super().to_internal_value(data)
 
 
+class RetryKey(serializers.UUIDField):
+    def __init__(self) -> None:
+        super().__init__(required=False, help_text="A UUID of your own, so that a retry makes no second one.")
+
+
+class DateOptions(serializers.Serializer):
+    """What settles the times in a file."""
+
+    tz = Zone(required=False, help_text="The zone of times that name none; by default the patient's.")
+    day_first = serializers.BooleanField(
+        required=False, allow_null=True, help_text="Whether 04/05 is 4 May, where nothing in the file says."
+    )
+    repeated_hour = serializers.ChoiceField(
+        ["first", "second"], required=False, allow_null=True, help_text="For a time that came twice at a clock change."
+    )
+
+
 class SpanQuery(serializers.Serializer):
     """`from` and `to`, given to the view as `start` and `end`."""
 

@@ -3,7 +3,7 @@ from drf_spectacular.renderers import OpenApiJsonRenderer, OpenApiJsonRenderer2,
 from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerSplitView
 
 from api import problems
-from api.views import accuracy, auth, calibrations, devices, live, patients, pressure, readings, sessions, tus
+from api.views import accuracy, auth, calibrations, changes, devices, live, patients, pressure, readings, sessions, tus
 
 app_name = "api"
 _PATIENT = "patients/<uuid:patient_id>"
@@ -23,7 +23,9 @@ urlpatterns = [
     path(f"{_PATIENT}/blood-pressure", pressure.BloodPressureView.as_view()),
     path(f"{_PATIENT}/calibrations", calibrations.CalibrationsView.as_view()),
     path(f"{_PATIENT}/accuracy", accuracy.PatientAccuracyView.as_view()),
+    path(f"{_PATIENT}/changes", changes.ChangesView.as_view()),
     path("sessions/<uuid:session_id>", sessions.OneSessionView.as_view(), name="session"),
+    path("cuff-readings/<uuid:reading_id>", readings.OneReadingView.as_view()),
     path("pairings/<uuid:pairing_id>", devices.OnePairingView.as_view()),
     *live.urlpatterns,
     *tus.urlpatterns,

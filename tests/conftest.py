@@ -27,8 +27,11 @@ class Worker:
 
     def run(self):
         while self.messages:
-            name, arguments = self.messages.pop(0)
-            tasks.app.tasks[name].run(*arguments)
+            self.step()
+
+    def step(self):
+        name, arguments = self.messages.pop(0)
+        tasks.app.tasks[name].run(*arguments)
 
 
 @pytest.fixture
@@ -67,3 +70,14 @@ def api_as(worker):
 @pytest.fixture
 def api(api_as, patient):
     return api_as(patient.user)
+
+
+@pytest.fixture
+def twin(api_as, patient):
+    """Makes another patient in the same zone, and their client, to compare with."""
+
+    def twin():
+        other = PatientFactory(time_zone=patient.time_zone)
+        return api_as(other.user), other
+
+    return twin

@@ -1,5 +1,6 @@
 from uuid import UUID
 
+from django.db.models import QuerySet
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
@@ -7,7 +8,8 @@ from rest_framework.response import Response
 
 import estimator
 from api.base import PAGING, PatientView, page_of, valid
-from api.fields import Time
+from api.fields import RetryKey, Time
+from cuffless.calibration.models import Calibration
 from cuffless.calibration.recalibration import recalibrate
 from cuffless.people.access import Action, require
 
@@ -33,6 +35,7 @@ class RecalibrateSerializer(serializers.Serializer):
     method = serializers.CharField(required=False, help_text="By default the one in use. Later readings keep to it.")
     in_force_from = Time(required=False, help_text="By default the time of the newest usable reading.")
     device = serializers.UUIDField(source="device_id", required=False, help_text="By default all that can calibrate.")
+    key = RetryKey()
 
     def validate_method(self, name: str) -> str:
         if name not in estimator.METHODS:
@@ -49,12 +52,16 @@ class RecalibrationSerializer(serializers.Serializer):
     in_force_from = serializers.DateTimeField()
 
 
+def all_calibrations() -> QuerySet[Calibration]:
+    return Calibration.objects.select_related("setup", "recalibration")
+
+
 class CalibrationsView(PatientView):
     @extend_schema(
         summary="List calibration versions, newest first", parameters=PAGING, responses=page_of(CalibrationSerializer)
     )
     def get(self, request: Request, patient_id: UUID) -> Response:
-        versions = self.patient.calibrations.select_related("setup", "recalibration")
+        versions = all_calibrations().filter(patient=self.patient)
         return Response(self.page(versions, CalibrationSerializer, by="-version"))
 
     @extend_schema(

@@ -6,7 +6,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from api.base import PAGING, PatientView, View, page_of, valid
-from api.fields import Zone
+from api.fields import RetryKey, Zone
 from cuffless.people.access import visible_patients
 from cuffless.people.models import Patient
 from cuffless.people.patients import add_patient, change_patient
@@ -32,6 +32,10 @@ class PatientDetailsSerializer(serializers.Serializer):
     )
 
 
+class NewPatientSerializer(PatientDetailsSerializer):
+    key = RetryKey()
+
+
 class PatientsView(View):
     @extend_schema(
         summary="List patients", operation_id="patients_list", parameters=PAGING, responses=page_of(PatientSerializer)
@@ -40,9 +44,9 @@ class PatientsView(View):
         patients = visible_patients(self.user).prefetch_related("clinicians")
         return Response(self.page(patients, PatientSerializer, by="created_at"))
 
-    @extend_schema(summary="Add a patient", request=PatientDetailsSerializer, responses={201: PatientSerializer})
+    @extend_schema(summary="Add a patient", request=NewPatientSerializer, responses={201: PatientSerializer})
     def post(self, request: Request) -> Response:
-        patient = add_patient(by=self.user, **valid(PatientDetailsSerializer, request.data))
+        patient = add_patient(by=self.user, **valid(NewPatientSerializer, request.data))
         return Response(PatientSerializer(patient).data, status=201)
 
 

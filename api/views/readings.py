@@ -1,27 +1,38 @@
 from typing import Any
 from uuid import UUID
 
-from django.db.models import Exists, OuterRef
+from django.db.models import Exists, OuterRef, QuerySet
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 import estimator
-from api.base import PAGING, PatientView, page_of, valid
-from api.fields import Finite, SpanQuery, Time, Upload, Zone, single, use_zone
+from api.base import PAGING, PatientView, View, changes, page_of, valid
+from api.fields import DateOptions, Finite, SpanQuery, Time, Upload, Zone, single, use_zone
 from api.parsers import JSONParser, MultiPartParser
 from cuffless.calibration.models import Anchor
+from cuffless.changes.models import Kind
+from cuffless.recordings.mending import correct_reading, delete_reading
+from cuffless.recordings.models import CuffReading
 from cuffless.recordings.readings import add_readings, read_cuff_file
 
+_RESTORE = "Also add those that were deleted or corrected since they were first sent."
 
-class NewReadingSerializer(serializers.Serializer):
+
+class _ReadingFields(serializers.Serializer):
     time = Time(help_text="The end of the measurement.")
     sbp = Finite()
     dbp = Finite()
     pulse = Finite(required=False, allow_null=True, min_value=1, max_value=400)
     flags = serializers.ListField(child=serializers.ChoiceField([each.value for each in estimator.Flag]), default=list)
 
+
+class CorrectionSerializer(_ReadingFields):
+    tz = Zone(required=False, help_text="Without `time`, the reading keeps the time that its clock showed.")
+
+
+class NewReadingSerializer(_ReadingFields):
     def validate(self, attrs: dict[str, Any]) -> estimator.CuffReading:
         flags = frozenset(map(estimator.Flag, attrs["flags"]))
         try:
@@ -32,7 +43,7 @@ class NewReadingSerializer(serializers.Serializer):
             raise serializers.ValidationError(str(error)) from error
 
 
-class ReadingSerializer(NewReadingSerializer):
+class ReadingSerializer(_ReadingFields):
     id = serializers.UUIDField()
     tz = serializers.CharField(source="time_zone")
     calibrates = serializers.BooleanField(help_text="Whether it was taken at rest while the signals were good.")
@@ -41,11 +52,12 @@ class ReadingSerializer(NewReadingSerializer):
 class ReadingListSerializer(serializers.Serializer):
     readings = NewReadingSerializer(many=True)
     tz = Zone(required=False, help_text="The zone of times that name none; by default the patient's.")
+    restore = serializers.BooleanField(default=False, help_text=_RESTORE)
 
 
-class ReadingFileSerializer(serializers.Serializer):
+class ReadingFileSerializer(DateOptions):
     file = Upload(help_text="A cuff's export.")
-    tz = Zone(required=False, help_text="The zone of times that name none; by default the patient's.")
+    restore = serializers.BooleanField(default=False, help_text=_RESTORE)
 
 
 class SkippedSerializer(serializers.Serializer):
@@ -55,8 +67,12 @@ class SkippedSerializer(serializers.Serializer):
 
 class ReadingsAddedSerializer(serializers.Serializer):
     created = serializers.IntegerField()
-    duplicates = serializers.IntegerField(help_text="Those already known, by time, SBP and DBP.")
+    duplicates = serializers.IntegerField(help_text="Those already known, by time, SBP and DBP, even if since deleted.")
     skipped = SkippedSerializer(many=True, help_text="Rows of a file that hold no usable reading.")
+
+
+def all_readings() -> QuerySet[CuffReading]:
+    return CuffReading.objects.annotate(calibrates=Exists(Anchor.objects.filter(reading=OuterRef("id"))))
 
 
 class ReadingsView(PatientView):
@@ -69,8 +85,7 @@ class ReadingsView(PatientView):
     )
     def get(self, request: Request, patient_id: UUID) -> Response:
         span = valid(SpanQuery, request.query_params)
-        readings = self.patient.readings.filter(time__gte=span["start"], time__lt=span["end"])
-        readings = readings.annotate(calibrates=Exists(Anchor.objects.filter(reading=OuterRef("id"))))
+        readings = all_readings().filter(patient=self.patient, time__gte=span["start"], time__lt=span["end"])
         return Response(self.page(readings, ReadingSerializer, by="time"))
 
     @extend_schema(
@@ -81,15 +96,18 @@ class ReadingsView(PatientView):
     def post(self, request: Request, patient_id: UUID) -> Response:
         """201 if any is new, and otherwise 200. A bare list of readings, or one reading, will also do as JSON."""
         body = self._from_file() if request.content_type.startswith("multipart/") else self._from_json()
-        created = add_readings(by=self.user, patient=self.patient, readings=body["readings"], tz=body.get("tz"))
+        created = add_readings(
+            by=self.user, patient=self.patient, readings=body["readings"], tz=body.get("tz"), restore=body["restore"]
+        )
         added = {"created": created, "duplicates": len(body["readings"]) - created, "skipped": body.get("skipped", [])}
         return Response(ReadingsAddedSerializer(added).data, status=201 if created else 200)
 
     def _from_file(self) -> dict[str, Any]:
         single(self.request, "file")
         form = {"tz": self.patient.time_zone, **valid(ReadingFileSerializer, self.request.data)}
-        found = read_cuff_file(form["file"], tz=form["tz"])
-        return {"readings": found.readings, "skipped": found.skipped, "tz": form["tz"]}
+        restore = form.pop("restore")
+        found = read_cuff_file(**form)
+        return {"readings": found.readings, "skipped": found.skipped, "tz": form["tz"], "restore": restore}
 
     def _from_json(self) -> dict[str, Any]:
         data: Any = self.request.data
@@ -99,3 +117,22 @@ class ReadingsView(PatientView):
             data = {**data, "readings": [data]}
         use_zone(data)
         return valid(ReadingListSerializer, data)
+
+
+class OneReadingView(View):
+    @extend_schema(summary="Read a cuff reading", responses=ReadingSerializer)
+    def get(self, request: Request, reading_id: UUID) -> Response:
+        return Response(ReadingSerializer(self.find(all_readings(), Kind.READING, reading_id)).data)
+
+    @extend_schema(summary="Correct or re-time a reading", request=CorrectionSerializer, responses=ReadingSerializer)
+    def patch(self, request: Request, reading_id: UUID) -> Response:
+        reading = self.find(all_readings(), Kind.READING, reading_id)
+        use_zone(request.data)
+        correct_reading(by=self.user, reading=reading, **changes(CorrectionSerializer, request.data))
+        return self.get(request, reading_id)
+
+    @extend_schema(summary="Delete a cuff reading", responses={204: None})
+    def delete(self, request: Request, reading_id: UUID) -> Response:
+        if reading := self.find_to_delete(all_readings(), Kind.READING, reading_id):
+            delete_reading(by=self.user, reading=reading)
+        return Response(status=204)

@@ -2,17 +2,16 @@ from uuid import UUID
 
 from django.db.models import QuerySet
 from django.urls import reverse
-from django.utils import timezone
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
-from rest_framework.exceptions import NotFound
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from api.base import PAGING, PatientView, View, page_of, valid
-from api.fields import Time, Upload, Zone, single, use_zone
+from api.base import PAGING, PatientView, View, changes, page_of, valid
+from api.fields import DateOptions, SpanQuery, Time, Upload, single, use_zone
 from api.parsers import MultiPartParser
-from cuffless.people.access import visible_patients
+from cuffless.changes.models import Kind
+from cuffless.recordings.mending import delete_session, retime_session
 from cuffless.recordings.models import Session, SessionStatus
 from cuffless.recordings.uploads import upload_session
 
@@ -36,29 +35,43 @@ class SessionSerializer(serializers.Serializer):
     tz = serializers.CharField(source="time_zone")
     start = serializers.DateTimeField(allow_null=True)
     end = serializers.DateTimeField(allow_null=True)
+    moved_to = serializers.DateTimeField(allow_null=True, help_text="The `start` that it was re-timed to.")
+    live = serializers.BooleanField()
+    waits_for = serializers.CharField(allow_null=True, help_text="`ecg` or `ppg`, if it failed for want of that alone.")
+    joined_with = serializers.ListField(child=serializers.UUIDField(), help_text="Sessions with its other signal.")
+    superseded_by = serializers.ListField(child=serializers.UUIDField(), help_text="Those that win where they overlap.")
     created_at = serializers.DateTimeField()
     files = OriginalSerializer(source="originals", many=True)
 
 
-class UploadSerializer(serializers.Serializer):
+class UploadSerializer(DateOptions):
     file = serializers.ListField(source="files", child=Upload(), required=False)
     ecg = Upload(required=False, help_text="A file that does not say that it holds the ECG.")
     ppg = Upload(required=False, help_text="A file that does not say that it holds the PPG.")
-    tz = Zone(required=False, help_text="The zone of times that name none; by default the patient's.")
     start = Time(required=False, help_text="The time of the first sample, for a file with no date.")
     device = serializers.UUIDField(source="device_id", required=False)
 
 
-def _sessions() -> QuerySet[Session]:
+class RetimeSerializer(DateOptions):
+    start = Time(required=False, allow_null=True, help_text="When it really began; null for the time in its files.")
+
+
+def all_sessions() -> QuerySet[Session]:
     return Session.objects.select_related("setup").prefetch_related("originals")
 
 
 class SessionsView(PatientView):
     parser_classes = [MultiPartParser]
 
-    @extend_schema(summary="List sessions, newest first", parameters=PAGING, responses=page_of(SessionSerializer))
+    @extend_schema(
+        summary="List sessions, newest first", parameters=[SpanQuery, *PAGING], responses=page_of(SessionSerializer)
+    )
     def get(self, request: Request, patient_id: UUID) -> Response:
-        return Response(self.page(_sessions().filter(patient=self.patient), SessionSerializer, by="-created_at"))
+        """With `from` or `to`, only those that are known to reach into that span."""
+        sessions, span = all_sessions().filter(patient=self.patient), valid(SpanQuery, request.query_params)
+        if {"from", "to"} & set(request.query_params):
+            sessions = sessions.filter(end__gt=span["start"], start__lt=span["end"])
+        return Response(self.page(sessions, SessionSerializer, by="-created_at"))
 
     @extend_schema(
         summary="Upload a session", request=UploadSerializer, responses=dict.fromkeys([200, 202], SessionSerializer)
@@ -76,8 +89,20 @@ class OneSessionView(View):
     @extend_schema(summary="Follow a session", responses=SessionSerializer)
     def get(self, request: Request, session_id: UUID) -> Response:
         """Once it is `done`, its windows are in the patient's series."""
-        session = _sessions().filter(id=session_id, patient__in=visible_patients(self.user)).first()
-        if session is None:
-            raise NotFound("There is no such session among those that you may see.")
-        timezone.activate(session.patient.zone)
-        return Response(SessionSerializer(session).data)
+        return Response(SessionSerializer(self.find(all_sessions(), Kind.SESSION, session_id)).data)
+
+    @extend_schema(
+        summary="Re-time a session", request=RetimeSerializer, responses=dict.fromkeys([200, 202], SessionSerializer)
+    )
+    def patch(self, request: Request, session_id: UUID) -> Response:
+        """202 and the same bytes are read anew, or 200 if nothing would change."""
+        found = self.find(all_sessions(), Kind.SESSION, session_id)
+        use_zone(request.data)
+        session, changed = retime_session(by=self.user, session=found, **changes(RetimeSerializer, request.data))
+        return Response(SessionSerializer(session).data, status=202 if changed else 200)
+
+    @extend_schema(summary="Delete a session and its files", responses={204: None})
+    def delete(self, request: Request, session_id: UUID) -> Response:
+        if session := self.find_to_delete(all_sessions(), Kind.SESSION, session_id):
+            delete_session(by=self.user, session=session)
+        return Response(status=204)

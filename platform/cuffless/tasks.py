@@ -23,6 +23,8 @@ def process_session(session_id: str) -> None:
         return
     try:
         analysed = analysis.analyse_session(session)
+        if analysed is None:
+            return
         # One transaction, so that whoever sees `done` also sees the estimates.
         with locked(session.patient_id):
             analysis.finish_session(session=session, analysed=analysed)

@@ -45,3 +45,25 @@ def offline_windows(*simulations):
         for path, simulated in zip(paths, simulations, strict=True):
             path.write_bytes(csv_file(simulated).read())
         return estimator.Windows.join([estimator.analyse(each).windows for each in devices.read_recordings(paths)])
+
+
+def outcome(api, patient):
+    """All that is derived, without the ids and version numbers that tell in which order things came."""
+    windows = [
+        row | {"session_id": None, "calibration_version": None} for row in results(api, patient, "blood-pressure")
+    ]
+    versions = [row for row in results(api, patient, "calibrations") if not row["superseded_at"]]
+    return {
+        "windows": windows,
+        "versions": sorted((row["in_force_from"], str(row["fitted"])) for row in versions),
+        "readings": [row | {"id": None} for row in results(api, patient, "cuff-readings")],
+        "accuracy": api.get(url(patient, "accuracy")).json(),
+    }
+
+
+def at(time_s):
+    return to_datetime(time_s).isoformat()
+
+
+def session_at(response):
+    return f"/api/v1/sessions/{response.json()['id']}"

@@ -1,3 +1,4 @@
+import re
 from datetime import timedelta
 
 import pytest
@@ -6,6 +7,7 @@ from rest_framework.test import APIClient
 
 from api.urls import urlpatterns
 from cuffless.people.models import Role, Token
+from cuffless.resumable.models import Upload
 from tests.api.calls import refusal, send, upload, url
 from tests.factories import PASSWORD, START_S, PatientFactory, UserFactory, simulation
 
@@ -22,18 +24,29 @@ def test_strangers_see_nothing_of_a_patient_on_any_route(api, api_as, patient, c
         UserFactory(clinic=patient.clinic),
         UserFactory(role=Role.ADMIN),
         UserFactory(role="", clinic=None),
+        UserFactory(clinic=patient.clinic, role=Role.DEVICE, acts_for=PatientFactory(clinic=patient.clinic)),
         moved_away,
     ]
+    ids = {
+        "patient_id": patient.id,
+        "session_id": session_id,
+        "reading_id": patient.readings.first().id,
+        "pairing_id": api.post(url(patient, "pairing-codes")).json()["id"],
+        "upload_id": Upload.objects.create(patient=patient, length=1, expires_at=timezone.now() + timedelta(days=1)).id,
+    }
     routes = [each for each in urlpatterns if each.pattern.converters]
-    assert len(routes) >= 8
+    assert len(routes) >= 12
     for route in routes:
-        path = f"/api/v1/{route.pattern}".replace("<uuid:patient_id>", str(patient.id))
-        path = path.replace("<uuid:session_id>", session_id)
-        assert [api_as(user).get(path).status_code for user in (patient.user, clinician, clinic_admin)] == [200] * 3
-        for method in set(route.callback.cls().allowed_methods) - {"OPTIONS"}:
-            refusal(APIClient().generic(method, path), 401)
+        path = "/api/v1/" + re.sub(
+            r"<(\w+):(\w+)>", lambda m: "0" if m[1] == "int" else str(ids[m[2]]), str(route.pattern)
+        )
+        methods = set(route.callback.cls().allowed_methods) - {"OPTIONS"}
+        if "GET" in methods and not path.endswith("batches"):
+            assert [api_as(user).get(path).status_code for user in (patient.user, clinician, clinic_admin)] == [200] * 3
+        for method in methods:
+            refusal(APIClient().generic(method, path, headers={"Tus-Resumable": "1.0.0"}), 401)
             for user in strangers:
-                refusal(api_as(user).generic(method, path), 404)
+                refusal(api_as(user).generic(method, path, headers={"Tus-Resumable": "1.0.0"}), 404)
     for user in clinician, *strangers:
         client, allowed = api_as(user), user == clinician
         assert (str(patient.id) in client.get("/api/v1/patients").text) == allowed

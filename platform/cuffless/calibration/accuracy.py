@@ -41,9 +41,12 @@ def update_scores(setup: Setup, since: datetime) -> None:
 
 def accuracy_of(patients: QuerySet[Patient], *, start: datetime = EARLIEST, end: datetime = LATEST) -> Summary:
     scores = Score.objects.filter(patient__in=patients, time__gte=start, time__lt=end)
+    # Two devices can each hold a part of a reading's minute. The better part speaks for it.
+    ranked = scores.order_by("anchor__quality", "sbp", "dbp").values_list("anchor__reading_id", "time", *_FIGURES)
+    once = {reading_id: row for reading_id, *row in ranked}
     values = [
         estimator.Score(estimator.CuffReading(time.timestamp(), *row[:2]), *zip(row[2::2], row[3::2], strict=True))
-        for time, *row in scores.values_list("time", *_FIGURES)
+        for time, *row in once.values()
     ]
     accuracy, people = estimator.summarise_accuracy(values), Patient.objects.filter(id__in=scores.values("patient"))
     return Summary(accuracy.sbp, accuracy.dbp, people.count(), people.filter(simulated=True).exists())

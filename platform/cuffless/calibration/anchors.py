@@ -7,19 +7,24 @@ from django.db.models import Q
 
 import estimator
 from cuffless.calibration.models import Anchor
-from cuffless.recordings.blocks import blocks_of, read_windows
+from cuffless.changes.feed import record
+from cuffless.changes.models import Kind
+from cuffless.recordings.blocks import blocks_of
 from cuffless.recordings.models import CuffReading, Setup
+from cuffless.recordings.overlaps import shown_windows
 
 # A second more than is needed, since a block's bounds are rounded.
 _SLACK = timedelta(seconds=1)
 _SPAN = timedelta(seconds=estimator.READING_SPAN_S) + _SLACK
+# A window that only partly lies in a changed span can be superseded or brought back whole.
+_WINDOW = timedelta(seconds=30) + _SLACK
 _READINGS_AT_ONCE = 50
 _ORDER = "time", "reading__sbp", "reading__dbp"
 
 
 def update_anchors(setup: Setup, start: datetime, end: datetime) -> datetime | None:
     """Pair the readings that a change in this span can touch. Returns the time of the first that came out changed."""
-    span = start, end + _SPAN
+    span = start - _WINDOW, end + _WINDOW + _SPAN
     readings = list(CuffReading.objects.filter(patient_id=setup.patient_id, time__range=span).order_by("time"))
     wanted = {
         anchor.reading_id: anchor
@@ -32,6 +37,7 @@ def update_anchors(setup: Setup, start: datetime, end: datetime) -> datetime | N
     for anchor in outdated:
         anchor.delete()
     Anchor.objects.bulk_create(new, batch_size=500)
+    record(setup.patient_id, Kind.READING, sorted(stored.keys() ^ wanted.keys()))  # Each says whether it calibrates.
     return min((anchor.time for anchor in outdated + new), default=None)
 
 
@@ -48,7 +54,8 @@ def _pair(setup: Setup, readings: list[CuffReading]) -> list[Anchor]:
     if not blocks:
         return []
     rows = {reading.as_value(): reading for reading in readings}
-    return [_row(setup, rows[each.reading], each) for each in estimator.anchor_readings(rows, read_windows(blocks))]
+    windows = shown_windows(setup.patient_id, blocks)
+    return [_row(setup, rows[each.reading], each) for each in estimator.anchor_readings(rows, windows)]
 
 
 def _row(setup: Setup, reading: CuffReading, anchor: estimator.Anchor) -> Anchor:

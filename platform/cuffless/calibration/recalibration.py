@@ -1,7 +1,7 @@
 """An admin's order to recalibrate."""
 
 from datetime import datetime
-from uuid import UUID
+from uuid import UUID, uuid4, uuid5
 
 from django.utils import timezone
 
@@ -32,10 +32,12 @@ def recalibrate(
     method: str | None = None,
     in_force_from: datetime | None = None,
     device_id: UUID | None = None,
+    key: UUID | None = None,
 ) -> list[Recalibration]:
     """Order a new version for one device, or for each set-up that has enough usable readings.
 
-    It is in force from its newest reading unless `in_force_from` says otherwise, and until the next reading.
+    It is in force from its newest reading unless `in_force_from` says otherwise, and until the next reading. The
+    same `key` again gives the same orders.
     """
     require(by, Action.RECALIBRATE, patient)
     if in_force_from and in_force_from > timezone.now():
@@ -43,6 +45,9 @@ def recalibrate(
     device = find_device(patient, device_id)
     with locked(patient.id):
         setups = list(patient.setups.filter(device=device) if device else patient.setups.order_by("created_at"))
+        ids = {setup: uuid5(key, str(setup.id)) if key else uuid4() for setup in setups}
+        if earlier := list(Recalibration.objects.filter(id__in=ids.values()).order_by("created_at")):
+            return earlier
         for setup in setups:
             reconcile(setup=setup)  # Readings that were accepted a moment ago must count.
         ready = [setup for setup in setups if setup.anchors.exists()]
@@ -51,7 +56,7 @@ def recalibrate(
         orders, refusals = [], []
         for setup in ready:
             try:
-                orders.append(_order(by, setup, reason, method or method_after(setup), in_force_from))
+                orders.append(_order(ids[setup], by, setup, reason, method or method_after(setup), in_force_from))
             except CannotCalibrate as error:
                 refusals.append(error)
         if not orders:
@@ -59,7 +64,9 @@ def recalibrate(
         return orders
 
 
-def _order(by: User, setup: Setup, reason: str, method: str, in_force_from: datetime | None) -> Recalibration:
+def _order(
+    order_id: UUID, by: User, setup: Setup, reason: str, method: str, in_force_from: datetime | None
+) -> Recalibration:
     anchors = anchors_for_fits(setup, LATEST)
     try:
         estimator.calibrate([anchor.as_value() for anchor in anchors], method)
@@ -71,5 +78,11 @@ def _order(by: User, setup: Setup, reason: str, method: str, in_force_from: date
     mark_changed(setup=setup, start=until, end=until)
     enqueue(RECONCILE, setup.id)
     return Recalibration.objects.create(
-        setup=setup, requested_by=by, reason=reason, method=method, in_force_from=start, readings_until=until
+        id=order_id,
+        setup=setup,
+        requested_by=by,
+        reason=reason,
+        method=method,
+        in_force_from=start,
+        readings_until=until,
     )

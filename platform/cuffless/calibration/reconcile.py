@@ -11,8 +11,9 @@ from cuffless.calibration.estimates import update_estimates
 from cuffless.calibration.versions import current_versions, revise_versions
 from cuffless.people.models import Patient
 from cuffless.people.patients import locked
-from cuffless.recordings.blocks import blocks_of, read_windows
+from cuffless.recordings.blocks import blocks_of
 from cuffless.recordings.models import CuffReading, Setup
+from cuffless.recordings.overlaps import note_superseded, shown_windows
 from cuffless.times import EARLIEST, LATEST
 
 NO_RECORDING = "No recording has been processed yet. Upload one, with a cuff reading taken while wearing the sensors."
@@ -24,18 +25,13 @@ def reconcile(*, setup: Setup) -> None:
     """Anchors, then versions, estimates and scores, in one transaction and only as far as the change reaches.
 
     The result depends on what was measured and not on the order of arrival. With no change on record it does nothing.
+    The patient's other set-ups are seen to as well, so that no reader finds a moment under two devices.
     """
     with locked(setup.patient_id):
+        for each in Setup.objects.filter(patient_id=setup.patient_id).order_by("created_at"):
+            if each.changed_from and each.changed_to:
+                _reconcile(each, each.changed_from, each.changed_to)
         setup.refresh_from_db()
-        if setup.changed_from is None or setup.changed_to is None:
-            return
-        start, end = setup.changed_from, setup.changed_to
-        if revised_from := _revise(setup, update_anchors(setup, start, end)):
-            start, end = min(start, revised_from), LATEST
-        update_estimates(setup, start, end)
-        setup.changed_from = setup.changed_to = setup.due_at = None
-        setup.notice = "" if setup.anchors.exists() else _explain(setup)
-        setup.save()
 
 
 def notice_for(patient: Patient) -> str:
@@ -45,10 +41,21 @@ def notice_for(patient: Patient) -> str:
     return "" if patient.estimates.exists() else NO_RECORDING
 
 
+def _reconcile(setup: Setup, start: datetime, end: datetime) -> None:
+    note_superseded(setup.patient_id, start, end)
+    if revised_from := _revise(setup, update_anchors(setup, start, end)):
+        start, end = min(start, revised_from), LATEST
+    update_estimates(setup, start, end)
+    setup.changed_from = setup.changed_to = setup.refit_from = setup.due_at = None
+    setup.notice = "" if setup.anchors.exists() else _explain(setup)
+    setup.save()
+
+
 def _revise(setup: Setup, anchors_changed_at: datetime | None) -> datetime | None:
     """Bring versions and scores up to date. Returns the time from which estimates may differ, if any may."""
     orders = setup.recalibrations.filter(applied_at=None)
-    since = min(filter(None, [anchors_changed_at, *orders.values_list("readings_until", flat=True)]), default=None)
+    causes = [anchors_changed_at, setup.refit_from, *orders.values_list("readings_until", flat=True)]
+    since = min(filter(None, causes), default=None)
     if since is None:
         return None
     revised_from = revise_versions(setup, since)
@@ -63,7 +70,7 @@ def _revise(setup: Setup, anchors_changed_at: datetime | None) -> datetime | Non
 def _explain(setup: Setup) -> str:
     """From the newest data only, so that a patient who never calibrates costs no more each day."""
     blocks = blocks_of(setup).order_by("-end")[:_BLOCKS_TO_EXPLAIN]
-    if not blocks:
+    if not blocks or not (windows := shown_windows(setup.patient_id, blocks)):
         return ""
     readings = CuffReading.objects.filter(patient_id=setup.patient_id).order_by("-time")[:_READINGS_TO_EXPLAIN]
-    return estimator.explain_no_anchors([reading.as_value() for reading in readings], read_windows(blocks))
+    return estimator.explain_no_anchors([reading.as_value() for reading in readings], windows)

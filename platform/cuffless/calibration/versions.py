@@ -11,10 +11,12 @@ from django.utils import timezone
 import estimator
 from cuffless.calibration.anchors import anchors_for_fits
 from cuffless.calibration.models import Calibration, Recalibration
+from cuffless.changes.feed import record
+from cuffless.changes.models import Kind
 from cuffless.recordings.models import Setup
 
 _NEW_READING = "A cuff reading was taken."
-_REVISED = "A reading or recording from before it arrived late."
+_REVISED = "A reading or recording from before it arrived late, or was changed or deleted."
 
 
 def current_versions(setup: Setup) -> QuerySet[Calibration]:
@@ -58,6 +60,7 @@ def revise_versions(setup: Setup, since: datetime) -> datetime | None:
         each.version = number
         each.reason = each.reason or (_REVISED if _slot(each) in stored else _NEW_READING)
     Calibration.objects.bulk_create(new, batch_size=100)
+    record(setup.patient_id, Kind.CALIBRATION, [each.id for each in outdated + new])
     return min((each.in_force_from for each in outdated + new), default=None)
 
 

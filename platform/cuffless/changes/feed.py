@@ -15,6 +15,7 @@ from cuffless.changes.models import Change, Kind
 from cuffless.people.access import visible_patients
 from cuffless.people.models import User
 from cuffless.people.patients import locked
+from cuffless.times import EARLIEST
 
 
 def record(patient_id: UUID, kind: Kind, ids: Iterable[UUID], *, deleted: bool = False) -> None:
@@ -37,6 +38,17 @@ def last_number(patient_id: UUID) -> int:
 
 def changes_after(patient_id: UUID, number: int, *, limit: int) -> list[Change]:
     return list(Change.objects.filter(patient_id=patient_id, number__gt=number).order_by("number")[:limit])
+
+
+def merge_spans(changes: list[Change]) -> list[Change]:
+    """The same changes with the spans last, and those that meet made one, so that no window is fetched twice."""
+    merged: list[Change] = []
+    reach = EARLIEST
+    for start, end in sorted((each.start, each.end) for each in changes if each.start and each.end):
+        if not merged or start > reach:
+            merged.append(Change(kind=Kind.ESTIMATES, start=start))
+        merged[-1].end = reach = max(reach, end)
+    return [each for each in changes if each.subject] + merged
 
 
 def was_deleted(user: User, kind: Kind, subject: UUID) -> bool:

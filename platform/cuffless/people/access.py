@@ -32,7 +32,7 @@ _ROLES = {
 
 
 def visible_patients(user: User) -> QuerySet[Patient]:
-    """Themselves for a patient or their phone, those in their care for a clinician, and the whole clinic for an admin."""
+    """Themselves for a patient or their phone, those in their care for a clinician, the clinic for an admin."""
     if not user.is_active or user.clinic_id is None:
         return Patient.objects.none()
     in_clinic = Patient.objects.filter(clinic_id=user.clinic_id)

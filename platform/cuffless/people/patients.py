@@ -2,12 +2,12 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from uuid import UUID
+from uuid import UUID, uuid4, uuid5
 
 from django.db import transaction
 from django.http import Http404
 
-from cuffless.people.access import Action, require
+from cuffless.people.access import Action, find_patient, require
 from cuffless.people.models import Patient, Role, User
 
 
@@ -20,12 +20,16 @@ def locked(patient_id: UUID) -> Iterator[None]:
 
 
 @transaction.atomic
-def add_patient(*, by: User, name: str, time_zone: str = "UTC", clinicians: Collection[UUID] | None = None) -> Patient:
-    """A patient in the user's clinic, and in their care if they are a clinician."""
+def add_patient(
+    *, by: User, name: str, time_zone: str = "UTC", clinicians: Collection[UUID] | None = None, key: UUID | None = None
+) -> Patient:
+    """A patient in the user's clinic, and in their care if they are a clinician. The same `key` is the same patient."""
     require(by, Action.ADD_PATIENT)
-    patient = Patient(clinic_id=by.clinic_id, name=name, time_zone=time_zone)
-    patient.full_clean()
-    patient.save()
+    details = {"clinic_id": by.clinic_id, "name": name, "time_zone": time_zone}
+    Patient(**details).full_clean()
+    patient, created = Patient.objects.get_or_create(id=uuid5(by.id, str(key)) if key else uuid4(), defaults=details)
+    if not created:
+        return find_patient(by, patient.id)
     if by.role == Role.CLINICIAN:
         patient.clinicians.add(by)
     if clinicians is not None:

@@ -1,8 +1,13 @@
+from typing import Any
+
 from django.contrib import admin
 from django.db.models import QuerySet
 from django.http import HttpRequest
 
+from cuffless.changes.feed import record
+from cuffless.changes.models import Kind
 from cuffless.db import ReadOnlyAdmin
+from cuffless.people.patients import locked
 from cuffless.recordings.models import CuffReading, Device, Session, Setup
 from cuffless.recordings.uploads import retry_session
 
@@ -12,6 +17,20 @@ class DeviceAdmin(admin.ModelAdmin):
     list_display = ["serial", "kind", "patient"]
     search_fields = ["serial", "patient__name"]
     autocomplete_fields = ["patient"]
+
+    def save_model(self, request: HttpRequest, obj: Device, form: Any, change: bool) -> None:
+        with locked(obj.patient_id):
+            super().save_model(request, obj, form, change)
+            record(obj.patient_id, Kind.DEVICE, [obj.id])
+
+    def delete_model(self, request: HttpRequest, obj: Device) -> None:
+        with locked(obj.patient_id):
+            record(obj.patient_id, Kind.DEVICE, [obj.id], deleted=True)
+            super().delete_model(request, obj)
+
+    def delete_queryset(self, request: HttpRequest, queryset: QuerySet[Device]) -> None:
+        for device in queryset:
+            self.delete_model(request, device)
 
     def get_readonly_fields(self, request: HttpRequest, obj: Device | None = None) -> list[str]:
         return ["id", "patient"] if obj else []

@@ -4,6 +4,7 @@ import dataclasses
 import io
 from collections.abc import Iterable, Mapping
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 from django.db.models import QuerySet
@@ -52,6 +53,11 @@ def beat_blocks(session: Session, beats: Any) -> list[BeatBlock]:
 
 def blocks_of(setup: Setup) -> QuerySet[FeatureBlock]:
     return FeatureBlock.objects.filter(setup=setup, feature_set=FEATURES.name, version=FEATURES.version)
+
+
+def patient_blocks(patient_id: UUID) -> QuerySet[FeatureBlock]:
+    setups = Setup.objects.filter(patient_id=patient_id)
+    return FeatureBlock.objects.filter(setup__in=setups, feature_set=FEATURES.name, version=FEATURES.version)
 
 
 def read_windows(blocks: Iterable[FeatureBlock]) -> Windows:

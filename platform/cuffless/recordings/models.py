@@ -1,4 +1,6 @@
 from datetime import datetime
+from functools import cached_property
+from typing import Any
 
 from django.db import models
 from django.db.models import F, Q
@@ -6,6 +8,7 @@ from django.db.models import F, Q
 import estimator
 from cuffless.db import Entity
 from cuffless.people.models import Patient, Token, User
+from cuffless.times import EARLIEST, LATEST
 
 
 class Device(Entity):
@@ -133,6 +136,28 @@ class Session(Entity):
 
     def __str__(self) -> str:
         return f"Session {self.id}"
+
+    @property
+    def other_half(self) -> Half:
+        return Half.PPG if self.half == Half.ECG else Half.ECG
+
+    @property
+    def waits_for(self) -> Half | None:
+        alone = self.half and self.status == SessionStatus.FAILED and not self.joined_with
+        return self.other_half if alone else None
+
+    @cached_property
+    def precedence(self) -> tuple[Any, ...]:
+        """Lowest for the session that wins an overlap: a file, then the earlier, then the longer.
+
+        The rest only breaks ties, by nothing that depends on the order of arrival.
+        """
+        # A live session's length is left out, or two of them would change places as they grew.
+        remaining = LATEST - (self.end if self.end and not self.live else EARLIEST)
+        device = self.setup.device
+        contents = sorted(each.sha256 for each in self.originals.all())
+        named = (0, device.kind, device.serial) if device else (1,)
+        return self.live, self.start or LATEST, remaining, named, contents, self.time_zone, self.fingerprint
 
 
 class Original(Entity):

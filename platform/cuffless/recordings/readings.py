@@ -8,6 +8,8 @@ from django.core.files import File
 import devices
 import estimator
 from cuffless.celery import RECONCILE, enqueue
+from cuffless.changes.feed import record
+from cuffless.changes.models import Kind
 from cuffless.people.access import Action, require
 from cuffless.people.models import Patient, User
 from cuffless.people.patients import locked
@@ -17,28 +19,45 @@ from cuffless.recordings.setups import mark_changed
 from cuffless.times import to_datetime
 
 
-def read_cuff_file(file: File, *, tz: str) -> "devices.CuffFile":
+def read_cuff_file(
+    file: File, *, tz: str, day_first: bool | None = None, repeated_hour: str | None = None
+) -> "devices.CuffFile":
     with working_copies([(file.name or "", file)]) as (path,):
-        return devices.read_readings(path, tz=tz)
+        return devices.read_readings(path, tz=tz, day_first=day_first, repeated_hour=repeated_hour)
 
 
 def add_readings(
-    *, by: User, patient: Patient, readings: Sequence[estimator.CuffReading], tz: str | None = None
+    *,
+    by: User,
+    patient: Patient,
+    readings: Sequence[estimator.CuffReading],
+    tz: str | None = None,
+    restore: bool = False,
 ) -> int:
-    """Store the readings that are new, by time, SBP and DBP, and return how many those are."""
+    """Store the readings that are new, by time, SBP and DBP, and return how many those are.
+
+    One that has since been deleted or corrected is not new, unless `restore` says so.
+    """
     require(by, Action.ADD_DATA, patient)
     rows = [_row(by, patient, reading, tz or patient.time_zone) for reading in readings]
     if not rows:
         return 0
     with locked(patient.id):
-        new, amended = _sort_out(patient, rows)
+        new, amended = _sort_out(patient, rows, restore)
         CuffReading.objects.bulk_create(new, batch_size=500)
         CuffReading.objects.bulk_update(amended, ["flags", "pulse"], batch_size=500)
-        if times := [row.time for row in new + amended]:
-            for setup in patient.setups.all():
-                mark_changed(setup=setup, start=min(times), end=max(times))
-                enqueue(RECONCILE, setup.id)
+        if new or amended:
+            readings_changed(patient, new + amended)
     return len(new)
+
+
+def readings_changed(patient: Patient, rows: list[CuffReading]) -> None:
+    """Tell the feed and the workers. The caller holds the patient's lock."""
+    times = [row.time for row in rows]
+    record(patient.id, Kind.READING, [row.id for row in rows])
+    for setup in patient.setups.all():
+        mark_changed(setup=setup, start=min(times), end=max(times))
+        enqueue(RECONCILE, setup.id)
 
 
 def _row(by: User, patient: Patient, reading: estimator.CuffReading, tz: str) -> CuffReading:
@@ -54,12 +73,15 @@ def _row(by: User, patient: Patient, reading: estimator.CuffReading, tz: str) ->
     )
 
 
-def _sort_out(patient: Patient, rows: list[CuffReading]) -> tuple[list[CuffReading], list[CuffReading]]:
+def _sort_out(patient: Patient, rows: list[CuffReading], restore: bool) -> tuple[list[CuffReading], list[CuffReading]]:
     """The new rows, and the known ones to which a repeat adds something, as a cuff's export does to a typed one."""
-    times = [row.time for row in rows]
-    known = {_key(row): row for row in patient.readings.filter(time__range=(min(times), max(times)))}
+    span = min(row.time for row in rows), max(row.time for row in rows)
+    known = {_key(row): row for row in patient.readings.filter(time__range=span)}
+    retired = set(patient.retired_readings.filter(time__range=span).values_list("time", "sbp", "dbp"))
     new, amended = [], []
     for row in rows:
+        if _key(row) in retired and not restore:
+            continue
         first = known.setdefault(_key(row), row)
         merged = sorted({*first.flags, *row.flags}), first.pulse or row.pulse
         if first is row:

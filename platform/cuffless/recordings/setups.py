@@ -10,6 +10,7 @@ from django.utils import timezone
 from cuffless.celery import RESEND_AFTER
 from cuffless.changes.feed import estimates_changed
 from cuffless.people.models import Patient
+from cuffless.recordings.blocks import blocks_of
 from cuffless.recordings.models import BeatBlock, Device, FeatureBlock, Session, Setup
 
 
@@ -21,21 +22,30 @@ def find_device(patient: Patient, device_id: UUID | None) -> Device | None:
     raise Http404("This patient has no such device. Register it first, or leave `device` out.")
 
 
-def drop_results(session: Session) -> None:
-    """Remove a session's blocks and estimates. The caller holds the patient's lock, and sees to reconciling."""
+def drop_results(session: Session) -> bool:
+    """Remove a session's blocks and estimates, and say whether it had any. The caller holds the patient's lock."""
     blocks = FeatureBlock.objects.filter(session=session)
     span = blocks.aggregate(start=Min("start"), end=Max("end"))
+    for rows in blocks, BeatBlock.objects.filter(session=session), session.estimates.all():
+        rows.delete()
     if span["start"]:
         mark_changed(setup=session.setup, **span)
         estimates_changed(patient_id=session.patient_id, **span)
-    for rows in blocks, BeatBlock.objects.filter(session=session), session.estimates.all():
-        rows.delete()
+    return bool(span["start"])
 
 
-def mark_changed(*, setup: Setup, start: datetime, end: datetime) -> None:
-    """Record that what was measured in this span has changed. The caller holds the patient's lock."""
-    setup.refresh_from_db()
-    setup.changed_from = min(start, setup.changed_from or start)
-    setup.changed_to = max(end, setup.changed_to or end)
-    setup.due_at = setup.due_at or timezone.now() + RESEND_AFTER
-    setup.save(update_fields=["changed_from", "changed_to", "due_at"])
+def mark_changed(*, setup: Setup, start: datetime, end: datetime, refit: bool = False) -> None:
+    """Record that what was measured in this span has changed. The caller holds the patient's lock.
+
+    The patient's other set-ups that recorded then are marked too, since their windows compete with this one's.
+    `refit` says that an anchor was taken away at `start`, which leaves nothing for `reconcile` to notice.
+    """
+    for each in Setup.objects.filter(patient_id=setup.patient_id):
+        if each != setup and not blocks_of(each).filter(end__gt=start, start__lt=end).exists():
+            continue
+        each.changed_from = min(start, each.changed_from or start)
+        each.changed_to = max(end, each.changed_to or end)
+        each.due_at = each.due_at or timezone.now() + RESEND_AFTER
+        if refit and each == setup:
+            each.refit_from = min(start, each.refit_from or start)
+        each.save(update_fields=["changed_from", "changed_to", "due_at", "refit_from"])

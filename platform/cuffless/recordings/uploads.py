@@ -7,15 +7,19 @@ from datetime import datetime
 from uuid import UUID
 
 from django.core.files import File
-from django.db import transaction
 from django.utils import timezone
 
+import devices
 from cuffless.celery import PROCESS_SESSION, RESEND_AFTER, enqueue
+from cuffless.changes.feed import session_changed
+from cuffless.errors import TooLarge
 from cuffless.people.access import Action, require
 from cuffless.people.models import Patient, User
+from cuffless.people.patients import locked
 from cuffless.recordings.files import store_original
 from cuffless.recordings.models import Original, Session, SessionStatus, Setup
 from cuffless.recordings.setups import find_device
+from cuffless.recordings.states import queue_again
 from estimator import InputError
 
 
@@ -29,18 +33,23 @@ def upload_session(
     tz: str | None = None,
     start: datetime | None = None,
     device_id: UUID | None = None,
+    day_first: bool | None = None,
+    repeated_hour: str | None = None,
 ) -> tuple[Session, bool]:
     """Keep the files and queue their analysis. Returns the session, and whether it is new."""
     require(by, Action.ADD_DATA, patient)
     parts = _parts(files, ecg, ppg)
     setup, _ = Setup.objects.get_or_create(patient=patient, device=find_device(patient, device_id))
     draft = Session(patient=patient, setup=setup, uploaded_by=by, time_zone=tz or patient.time_zone, stated_start=start)
+    options = {"day_first": day_first, "repeated_hour": repeated_hour}
+    draft.options = {name: value for name, value in options.items() if value is not None}
     originals: list[Original] = []
     created = False
     try:
         for part, file in parts:
             originals.append(store_original(draft, part, file))
-        session, created = _register(draft, originals)
+        with locked(patient.id):
+            session, created = _register(draft, originals)
     finally:
         if not created:
             for original in originals:
@@ -48,12 +57,19 @@ def upload_session(
     return session, created
 
 
+def check_upload_size(size_bytes: int) -> None:
+    if size_bytes > (limit := devices.LIMITS.upload_bytes):
+        raise TooLarge(
+            f"The upload is {size_bytes:,} bytes, over the limit of {limit:,}. Export a shorter period, or split it."
+        )
+
+
 def retry_session(*, session: Session) -> None:
     """Give a failed session a fresh start."""
-    failed = Session.objects.filter(id=session.id, status=SessionStatus.FAILED)
-    if failed.update(status=SessionStatus.QUEUED, reason="", attempts=0, due_at=timezone.now() + RESEND_AFTER):
-        enqueue(PROCESS_SESSION, session.id)
-    session.refresh_from_db()
+    with locked(session.patient_id):
+        session.refresh_from_db()
+        if session.status == SessionStatus.FAILED:
+            queue_again(session)
 
 
 def _parts(files: Sequence[File], ecg: File | None, ppg: File | None) -> list[tuple[str, File]]:
@@ -61,21 +77,23 @@ def _parts(files: Sequence[File], ecg: File | None, ppg: File | None) -> list[tu
     parts = [(part, file) for part, file in named if file is not None]
     if not parts:
         raise InputError("The upload holds no file. Send the recording as `file`, or as `ecg` and `ppg`.")
+    check_upload_size(sum(file.size for _, file in parts))
     return parts
 
 
-@transaction.atomic
 def _register(draft: Session, originals: list[Original]) -> tuple[Session, bool]:
     session, created = Session.objects.get_or_create(
         patient=draft.patient,
         fingerprint=_fingerprint(draft, originals),
         defaults={
             **{name: getattr(draft, name) for name in ("id", "setup", "uploaded_by", "time_zone", "stated_start")},
+            "options": draft.options,
             "due_at": timezone.now() + RESEND_AFTER,
         },
     )
     if created:
         Original.objects.bulk_create(originals)
+        session_changed(patient_id=session.patient_id, session_id=session.id)
         enqueue(PROCESS_SESSION, session.id)
     elif session.status == SessionStatus.FAILED and _adopt_names(session, originals):
         retry_session(session=session)
@@ -85,7 +103,8 @@ def _register(draft: Session, originals: list[Original]) -> tuple[Session, bool]
 def _fingerprint(session: Session, originals: list[Original]) -> str:
     contents = sorted({(original.part, original.sha256) for original in originals})
     start = session.stated_start and session.stated_start.timestamp()
-    return hashlib.sha256(json.dumps([contents, session.time_zone, start, str(session.setup_id)]).encode()).hexdigest()
+    facts = [contents, session.time_zone, start, str(session.setup_id), session.options]
+    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
 
 
 def _adopt_names(session: Session, originals: list[Original]) -> bool:

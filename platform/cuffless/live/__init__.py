@@ -1,0 +1,1 @@
+"""Sessions that are uploaded while they are recorded."""

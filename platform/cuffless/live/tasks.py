@@ -1,0 +1,6 @@
+from cuffless.celery import app
+
+
+@app.task(name="cuffless.live.sweep")
+def sweep() -> None:
+    pass

@@ -1,0 +1,114 @@
+"""Re-timing, correcting and deleting. All is safe to repeat, and a worker then brings the estimates into line."""
+
+from datetime import datetime
+from functools import partial
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from django.core.files.storage import default_storage
+from django.db import transaction
+from django.http import Http404
+
+from cuffless.celery import RECONCILE, enqueue
+from cuffless.changes.feed import record
+from cuffless.changes.models import Kind
+from cuffless.errors import Conflict, NotYet
+from cuffless.people.access import Action, require
+from cuffless.people.models import User
+from cuffless.people.patients import locked
+from cuffless.recordings.halves import withdraw_half
+from cuffless.recordings.models import CuffReading, RetiredReading, Session, SessionStatus
+from cuffless.recordings.readings import readings_changed
+from cuffless.recordings.setups import drop_results, mark_changed
+from cuffless.recordings.states import queue_again
+from estimator import InputError
+
+
+def retime_session(*, by: User, session: Session, **changes: Any) -> tuple[Session, bool]:
+    """Read the same bytes anew. Returns the session, and whether anything changed.
+
+    `start` is when it really began, or None for the time in its files. `tz`, `day_first` and `repeated_hour` replace
+    those given with the upload.
+    """
+    require(by, Action.MEND_DATA, session.patient)
+    with locked(session.patient_id):
+        if (current := Session.objects.filter(id=session.id).first()) is None:
+            raise Http404("This session has been deleted.")
+        if current.status == SessionStatus.RECEIVING:
+            raise NotYet("This session is still being recorded. Close it, and then re-time it.")
+        fields = {"moved_to": changes.pop("start", current.moved_to), "time_zone": changes.pop("tz", current.time_zone)}
+        fields["options"] = {name: value for name, value in (current.options | changes).items() if value is not None}
+        if changed := any(getattr(current, name) != value for name, value in fields.items()):
+            withdraw_half(current)
+            queue_again(current, **fields)
+    return current, changed
+
+
+def delete_session(*, by: User, session: Session) -> None:
+    """With its files. Whatever it superseded counts again."""
+    require(by, Action.MEND_DATA, session.patient)
+    with locked(session.patient_id):
+        if (current := Session.objects.filter(id=session.id).first()) is None:
+            return
+        withdraw_half(current)
+        if drop_results(current):
+            enqueue(RECONCILE, current.setup_id)
+        paths = list(current.originals.values_list("content", flat=True))
+        current.delete()
+        record(session.patient_id, Kind.SESSION, [session.id], deleted=True)
+        for path in paths:
+            transaction.on_commit(partial(default_storage.delete, path))
+
+
+def correct_reading(*, by: User, reading: CuffReading, tz: str | None = None, **changes: Any) -> None:
+    """Change any of `time`, `sbp`, `dbp`, `pulse` and `flags`. A `tz` alone keeps the time that the clock showed."""
+    require(by, Action.MEND_DATA, reading.patient)
+    with locked(reading.patient_id):
+        rows = CuffReading.objects.filter(id=reading.id)
+        if (old := rows.first()) is None:
+            raise Http404("This reading has been deleted.")
+        if tz:
+            changes = {"time": changes.get("time") or _rezoned(old, tz), **changes, "time_zone": tz}
+        if "flags" in changes:
+            changes["flags"] = sorted(set(changes["flags"]))
+        if all(getattr(old, name) == value for name, value in changes.items()):
+            return
+        new = rows.get()
+        for name, value in changes.items():
+            setattr(new, name, value)
+        _check(new)
+        _retire(old)
+        new.save()
+        readings_changed(new.patient, [new])
+
+
+def delete_reading(*, by: User, reading: CuffReading) -> None:
+    require(by, Action.MEND_DATA, reading.patient)
+    with locked(reading.patient_id):
+        if current := CuffReading.objects.filter(id=reading.id).first():
+            _retire(current)
+            readings_changed(current.patient, [current])
+            current.delete()
+            record(reading.patient_id, Kind.READING, [reading.id], deleted=True)
+
+
+def _rezoned(reading: CuffReading, tz: str) -> datetime:
+    if tz == reading.time_zone:
+        return reading.time
+    moment = reading.time.astimezone(ZoneInfo(reading.time_zone)).replace(tzinfo=ZoneInfo(tz))
+    if moment.replace(fold=0).utcoffset() != moment.replace(fold=1).utcoffset():
+        raise InputError(f"A clock change skips or repeats this reading's time in {tz}. Give `time` with its offset.")
+    return moment
+
+
+def _check(reading: CuffReading) -> None:
+    reading.as_value()  # Refuses pressures that cannot be.
+    if reading.patient.readings.filter(time=reading.time, sbp=reading.sbp, dbp=reading.dbp).exclude(id=reading.id):
+        raise Conflict("There is already a reading with this time and these pressures. Delete one of the two.")
+
+
+def _retire(reading: CuffReading) -> None:
+    RetiredReading.objects.get_or_create(patient=reading.patient, time=reading.time, sbp=reading.sbp, dbp=reading.dbp)
+    for anchor in reading.anchors.select_related("setup"):
+        mark_changed(setup=anchor.setup, start=anchor.time, end=anchor.time, refit=True)
+        anchor.delete()

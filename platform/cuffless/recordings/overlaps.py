@@ -1,0 +1,91 @@
+"""Which windows count where a patient's sessions overlap, on whichever devices.
+
+A window is hidden if one that outranks it overlaps it. One with a signal outranks one without, and otherwise the
+sessions' `precedence` decides. Nothing is thrown away, so a hidden window comes back when its rival goes.
+"""
+
+from collections.abc import Iterable
+from datetime import datetime
+from uuid import UUID
+
+import numpy as np
+from django.db.models import Max, Min
+from numpy.typing import NDArray
+
+from cuffless.recordings.blocks import patient_blocks, read_windows
+from cuffless.recordings.models import FeatureBlock, Session
+from cuffless.recordings.states import update_session
+from estimator import Status, Windows
+
+# Back-to-back files can share a sample or so.
+_TOUCHING_S = 0.25
+
+
+class Overlaps:
+    """For the blocks that lie in a span. Only bounds are read, until two blocks turn out to overlap."""
+
+    def __init__(self, patient_id: UUID, start: datetime, end: datetime) -> None:
+        blocks = patient_blocks(patient_id).filter(end__gt=start, start__lt=end)
+        self.blocks = list(blocks.only("session_id", "start", "end"))
+        self._start_s = np.array([each.start.timestamp() for each in self.blocks])
+        self._end_s = np.array([each.end.timestamp() for each in self.blocks])
+        self._sessions: dict[UUID, Session] = {}
+
+    def shown(self, block: FeatureBlock) -> Windows:
+        windows = read_windows([block])
+        hidden = np.zeros(len(windows), bool)
+        for rival in self._rivals(block):
+            theirs = read_windows([rival])
+            ours, others = _has_signal(windows)[:, None], _has_signal(theirs)
+            outranked = others >= ours if self._beats(rival, block) else others > ours
+            overlap = _overlap(windows.start_s[:, None], windows.end_s[:, None], theirs.start_s, theirs.end_s)
+            hidden |= (overlap & outranked).any(axis=1)
+        return windows.take(~hidden)
+
+    def winners(self, block: FeatureBlock) -> set[str]:
+        return {str(rival.session_id) for rival in self._rivals(block) if self._beats(rival, block)}
+
+    def _rivals(self, block: FeatureBlock) -> list[FeatureBlock]:
+        near = np.flatnonzero(_overlap(block.start.timestamp(), block.end.timestamp(), self._start_s, self._end_s))
+        return [self.blocks[index] for index in near if self.blocks[index].session_id != block.session_id]
+
+    def _beats(self, one: FeatureBlock, other: FeatureBlock) -> bool:
+        if unread := {one.session_id, other.session_id} - set(self._sessions):
+            self._sessions |= Session.objects.prefetch_related("originals").in_bulk(unread)
+        return self._sessions[one.session_id].precedence < self._sessions[other.session_id].precedence
+
+
+def shown_windows(patient_id: UUID, blocks: Iterable[FeatureBlock]) -> Windows:
+    """The windows that count among one or more blocks, in order of time."""
+    blocks = list(blocks)
+    overlaps = Overlaps(patient_id, min(each.start for each in blocks), max(each.end for each in blocks))
+    return Windows.join([overlaps.shown(block) for block in blocks])
+
+
+def note_superseded(patient_id: UUID, start: datetime, end: datetime) -> None:
+    """Bring `superseded_by` up to date for the sessions in this span. The caller holds the patient's lock."""
+    in_span = patient_blocks(patient_id).filter(end__gt=start, start__lt=end)
+    sessions = list(Session.objects.filter(id__in=in_span.values("session_id")))
+    if len(sessions) < 2 and not any(each.superseded_by for each in sessions):
+        return
+    whole = FeatureBlock.objects.filter(session__in=sessions).aggregate(start=Min("start"), end=Max("end"))
+    overlaps = Overlaps(patient_id, **whole)
+    winners: dict[UUID, set[str]] = {}
+    for block in overlaps.blocks:
+        winners.setdefault(block.session_id, set()).update(overlaps.winners(block))
+    for session in sessions:
+        if (ids := sorted(winners[session.id])) != session.superseded_by:
+            update_session(session, superseded_by=ids)
+
+
+def _overlap(
+    start_s: NDArray[np.float64] | float,
+    end_s: NDArray[np.float64] | float,
+    other_start_s: NDArray[np.float64],
+    other_end_s: NDArray[np.float64],
+) -> NDArray[np.bool_]:
+    return np.minimum(end_s, other_end_s) - np.maximum(start_s, other_start_s) > _TOUCHING_S
+
+
+def _has_signal(windows: Windows) -> NDArray[np.bool_]:
+    return np.asarray(windows.status != Status.NO_SIGNAL.value)

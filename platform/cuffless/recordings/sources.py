@@ -1,0 +1,53 @@
+"""From a session's original files to its recordings, at the time that the user says they were made."""
+
+from dataclasses import replace
+from datetime import datetime
+
+import devices
+from cuffless.recordings.files import working_copies
+from cuffless.recordings.models import Half, Session
+from estimator import InputError, Recording
+
+
+def read_session(session: Session) -> list[Recording]:
+    """Either every recording has both signals, or all have the same one only."""
+    try:
+        recordings = _read(session, session.stated_start)
+    except InputError:
+        if session.stated_start or not session.moved_to:
+            raise
+        recordings = _read(session, session.moved_to)  # A file without a date needs this to be read at all.
+    if not half_of(recordings):
+        recordings = devices.require_both(recordings)
+    if session.moved_to is None:
+        return recordings
+    first_s = min(each.start_s for each in recordings)
+    return [_moved(each, first_s, session.moved_to.timestamp()) for each in recordings]
+
+
+def half_of(recordings: list[Recording]) -> Half | None:
+    """The one signal that these recordings hold, if they all lack the other."""
+    if not any(each.ppg for each in recordings):
+        return Half.ECG
+    return None if any(each.ecg for each in recordings) else Half.PPG
+
+
+def _read(session: Session, start: datetime | None) -> list[Recording]:
+    originals = list({(each.part, each.sha256): each for each in session.originals.all()}.values())
+    with working_copies((original.name, original.content) for original in originals) as paths:
+        parts = [(original.part, path) for original, path in zip(originals, paths, strict=True)]
+        return devices.read_recordings(
+            [path for part, path in parts if part == "file"],
+            ecg=dict(parts).get("ecg"),
+            ppg=dict(parts).get("ppg"),
+            tz=session.time_zone,
+            start=start,
+            **session.options,
+        )
+
+
+def _moved(recording: Recording, from_s: float, to_s: float) -> Recording:
+    ecg, ppg = (
+        each and replace(each, start_s=to_s + (each.start_s - from_s)) for each in (recording.ecg, recording.ppg)
+    )
+    return replace(recording, ecg=ecg, ppg=ppg)
