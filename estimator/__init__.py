@@ -14,9 +14,10 @@ from estimator.estimates import Estimates, estimate, estimate_series
 from estimator.hints import explain_no_anchors
 from estimator.inputs import CuffReading, Flag, InputError, Recording, Signal
 from estimator.methods import DEFAULT_METHOD, METHODS, load_method
+from estimator.methods.interface import Method
 from estimator.ppg import find_pulse_peaks
 from estimator.simulator import Simulation, simulate
-from estimator.training import train_prior, training_example
+from estimator.training import Example, train_prior, training_example
 from estimator.windows import PULSE_FEATURES, FeatureSet, Status, Windows
 
 __all__ = [
@@ -34,9 +35,11 @@ __all__ = [
     "CuffReading",
     "Errors",
     "Estimates",
+    "Example",
     "FeatureSet",
     "Flag",
     "InputError",
+    "Method",
     "Recording",
     "Score",
     "Signal",
