@@ -1,0 +1,98 @@
+"""Taking in a batch. The work does not grow with the number before it."""
+
+import hashlib
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+import devices
+from cuffless.errors import Conflict, TooLarge
+from cuffless.live.estimating import queue_if_due
+from cuffless.live.models import Batch, Live
+from cuffless.live.sessions import find_live, keep_open
+from cuffless.people.access import Action, require
+from cuffless.people.models import Patient, User
+from cuffless.people.patients import locked
+from cuffless.recordings.devices import note_seen
+from cuffless.recordings.models import Session
+from cuffless.recordings.readings import add_readings
+from cuffless.times import to_datetime
+from devices.ble import Packet
+from devices.ble.contents import REPEAT_S, survey
+from devices.formats.ble_log import batch_line
+from estimator import CuffReading
+
+MAX_BATCHES = 1_000_000
+# So many of the largest packets still fit a line of the log.
+MAX_PACKETS = 10_000
+_START_ANEW = "Close it, and send this batch to a new one."
+
+
+@dataclass(frozen=True)
+class Receipt:
+    """`readings` counts the new cuff readings, and `skipped` says by position why a packet is of no use."""
+
+    live: Live
+    new: bool
+    readings: int
+    skipped: dict[int, str]
+
+
+def add_batch(
+    *, by: User, session: Session, number: int, packets: Sequence[Packet], battery_percent: int | None = None
+) -> Receipt:
+    """Keep a batch, unless it is a repeat, and queue the windows that it completes."""
+    require(by, Action.ADD_DATA, session.patient)
+    if number >= MAX_BATCHES:
+        raise TooLarge(f"A session takes {MAX_BATCHES:,} batches at most. Number them 0, 1, 2 and so on.")
+    if len(packets) > MAX_PACKETS:
+        raise TooLarge(f"A batch takes {MAX_PACKETS:,} packets at most. Send them in several.")
+    line, contents = batch_line(packets), survey(packets, ZoneInfo(session.time_zone))
+    batch = Batch(number=number, sha256=hashlib.sha256(line).hexdigest(), data=zlib.compress(line, 1))
+    if contents.span_s:
+        batch.first_s, batch.last_s = contents.span_s
+        batch.pending_s = batch.first_s
+    with locked(session.patient_id):
+        batch.live = live = find_live(session)
+        if _is_repeat(live, batch):
+            return Receipt(live, False, 0, contents.skipped)
+        _count_in(live, batch, len(line))
+        keep_open(live)
+        batch.save()
+        queue_if_due(live)
+        live.save()
+        if device := live.session.setup.device:
+            note_seen(device, battery_percent)
+        readings = sum(_add_reading(by, session.patient, reading) for reading in contents.readings)
+    return Receipt(live, True, readings, contents.skipped)
+
+
+def _is_repeat(live: Live, batch: Batch) -> bool:
+    known = live.batches.filter(number=batch.number).values_list("sha256", flat=True).first()
+    if known and known != batch.sha256:
+        raise Conflict(f"Batch {batch.number} came before with other packets. Send these under a new number.")
+    return bool(known)
+
+
+def _count_in(live: Live, batch: Batch, size_bytes: int) -> None:
+    """A batch past a limit is refused now, since on closing it would cost the whole session."""
+    if live.ended and batch.number >= live.next_number:
+        raise Conflict("The session is closed. Open a new one for this batch.")
+    live.tick_off(batch.number)
+    live.size_bytes += size_bytes
+    if live.size_bytes > (limit := devices.LIMITS.upload_bytes):
+        raise TooLarge(f"The session would pass the limit of {limit:,} bytes. {_START_ANEW}")
+    if batch.first_s and batch.last_s:
+        live.first_s = min(batch.first_s, live.first_s or batch.first_s)
+        live.last_s = max(batch.last_s, live.last_s or batch.last_s)
+        if live.last_s - live.first_s > (limit_s := devices.LIMITS.duration_s):
+            raise TooLarge(f"By its packets' times, the session would last over {limit_s / 3600:g} h. {_START_ANEW}")
+
+
+def _add_reading(by: User, patient: Patient, reading: CuffReading) -> int:
+    """A cuff without a clock is timed by arrival, so its repeat comes with a slightly different time."""
+    near = to_datetime(reading.time_s - REPEAT_S), to_datetime(reading.time_s + REPEAT_S)
+    if patient.readings.filter(time__range=near, sbp=reading.sbp, dbp=reading.dbp).exists():
+        return 0
+    return add_readings(by=by, patient=patient, readings=[reading])

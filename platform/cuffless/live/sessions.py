@@ -1,0 +1,137 @@
+"""Opening and closing. A closed session has a BLE log as its original, and is from then on like any upload."""
+
+import hashlib
+import logging
+from datetime import datetime, timedelta
+from functools import partial
+from uuid import UUID, uuid4
+
+from django.core.files.storage import default_storage
+from django.db import transaction
+from django.http import Http404
+from django.utils import timezone
+
+from cuffless.changes.feed import session_changed
+from cuffless.errors import Conflict, NotYet
+from cuffless.live.logs import store_log
+from cuffless.live.models import Live
+from cuffless.people.access import Action, require
+from cuffless.people.models import Patient, User
+from cuffless.people.patients import locked
+from cuffless.recordings.devices import note_seen
+from cuffless.recordings.models import Original, Session, SessionStatus, Setup
+from cuffless.recordings.setups import find_device
+from cuffless.recordings.states import mark_failed, queue_again, update_session
+
+ABANDONED_AFTER = timedelta(minutes=30)
+_TIMING = "ecg_rate_hz", "ppg_rate_hz", "tick_s"
+_NO_BATCHES = "It was closed before any batch came. Check that the patch is connected, and record again."
+
+logger = logging.getLogger(__name__)
+
+
+def open_session(
+    *, by: User, patient: Patient, device_id: UUID | None = None, tz: str | None = None, key: UUID | None = None
+) -> tuple[Session, bool]:
+    """The session, and whether it is new. The same `key` is the same session."""
+    require(by, Action.ADD_DATA, patient)
+    device = find_device(patient, device_id)
+    with locked(patient.id):
+        setup, _ = Setup.objects.get_or_create(patient=patient, device=device)
+        details = {"setup": setup, "uploaded_by": by, "time_zone": tz or patient.time_zone}
+        session, created = Session.objects.get_or_create(
+            patient=patient,
+            fingerprint=hashlib.sha256(f"live {key or uuid4()}".encode()).hexdigest(),
+            defaults={**details, "live": True, "status": SessionStatus.RECEIVING},
+        )
+        if session.setup_id != setup.id:
+            raise Conflict("This `key` opened a session for another device. Make a new key for each session.")
+        if created:
+            timing = {name: getattr(device, name) for name in _TIMING} if device else {}
+            Live.objects.create(session=session, stated_timing=timing, closes_at=timezone.now() + ABANDONED_AFTER)
+            session_changed(patient_id=patient.id, session_id=session.id)
+            if device:
+                note_seen(device)
+    return session, created
+
+
+def find_live(session: Session) -> Live:
+    """As it stands now, and with its session."""
+    if not session.live:
+        raise Conflict("This session was uploaded as files, and has no batches. Open a live session for those.")
+    if live := Live.objects.select_related("session__setup__device").filter(session=session).first():
+        return live
+    raise Http404("This session has been deleted.")
+
+
+def keep_open(live: Live) -> None:
+    """For a new batch, which reopens a closed session: its phone may only have been offline. The caller saves."""
+    live.closes_at = timezone.now() + (timedelta(0) if live.ended else ABANDONED_AFTER)
+    if (session := live.session).status != SessionStatus.RECEIVING:
+        live.origin_s = session.start.timestamp() if session.start else None
+        update_session(session, status=SessionStatus.RECEIVING, reason="", due_at=None)
+
+
+def close_session(*, by: User, session: Session, batches: int | None = None) -> bool:
+    """Whether this call closed it. Told how many `batches` there are, it closes only with all of them."""
+    require(by, Action.ADD_DATA, session.patient)
+    with locked(session.patient_id):
+        live = find_live(session)
+        if batches is not None:
+            if live.batches.filter(number__gte=batches).exists():
+                raise Conflict(
+                    f"The session has batches numbered {batches} or more. Count them from 0, and close again."
+                )
+            live.holes = [[first, min(end, batches)] for first, end in live.holes if first < batches]
+            live.next_number = min(live.next_number, batches)
+            live.expect(batches)
+        waiting = batches is not None and bool(live.holes)
+        live.ended = live.ended or not waiting
+        live.save()
+    if waiting:
+        listed = ", ".join(map(str, live.missing[:10])) + (" and more" if len(live.missing) > 10 else "")
+        raise NotYet(f"Batches are missing: {listed}. Send them, or close without `batches` to do without them.")
+    if live.closes_at is None:
+        return False
+    if not _close(live) and find_live(session).closes_at:
+        raise NotYet("A batch came while the session was closing. Close it again.")
+    return True
+
+
+def close_abandoned(*, now: datetime) -> None:
+    overdue = Live.objects.filter(closes_at__lte=now)
+    for session_id in list(overdue.values_list("pk", flat=True)):
+        try:
+            # Put off first, so that the next sweep does not start on the same long log.
+            if overdue.filter(pk=session_id).update(closes_at=now + timedelta(minutes=5)):
+                _close(Live.objects.get(pk=session_id))
+        except Exception:  # Each storage has errors of its own, and one session must not hold up the rest.
+            logger.exception("Live session %s could not be closed.", session_id)
+
+
+def _close(live: Live) -> bool:
+    """The log is written without the lock, and dropped if the session has changed meanwhile."""
+    session, closed = live.session, False
+    log = store_log(live) if live.received else None
+    try:
+        with locked(session.patient_id):
+            unchanged = Live.objects.filter(pk=live.pk, received=live.received, closes_at__isnull=False)
+            if unchanged.update(closes_at=None, due_at=None):
+                _hand_over(live, log)
+                closed = True
+    finally:
+        if log and not closed:
+            log.content.delete(save=False)
+    return closed
+
+
+def _hand_over(live: Live, log: Original | None) -> None:
+    if log is None:
+        mark_failed(live.session, _NO_BATCHES)
+        return
+    for earlier in live.session.originals.all():
+        transaction.on_commit(partial(default_storage.delete, earlier.content.name or ""))
+        earlier.delete()
+    log.save()
+    live.batches.exclude(data=None).update(data=None, pending_s=None)
+    queue_again(live.session)
