@@ -30,6 +30,7 @@ MAX_PAGE = 10_000
 MAX_JSON_BYTES = 16 * 2**20
 # Room for a form's boundaries and options, around files that are just within the limit.
 _FORM_BYTES = 2**16
+_READ_WHOLE = "application/json", "application/x-www-form-urlencoded"
 PAGING = [
     OpenApiParameter("cursor", str, description="As found in `next`."),
     OpenApiParameter("limit", int, description=f"Results per page, at most {MAX_PAGE}."),
@@ -42,6 +43,8 @@ class _LengthRequired(APIException):
 
 
 class View(APIView):
+    max_file_bytes = devices.LIMITS.upload_bytes
+
     def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
         with timezone.override(None):  # A view may switch to its patient's zone, for this request only.
             response = super().dispatch(request, *args, **kwargs)
@@ -60,11 +63,12 @@ class View(APIView):
         declared = request.headers.get("Content-Length") or "0"
         if not declared.isdecimal() or len(declared) > 20:
             raise ParseError("The Content-Length is not a number of bytes. Send the body's true length.")
-        if request.content_type.lower().startswith("multipart/"):
-            if int(declared) > devices.LIMITS.upload_bytes + _FORM_BYTES:
-                check_upload_size(int(declared))
-        elif request.content_type.lower().startswith("application/json") and int(declared) > MAX_JSON_BYTES:
-            raise TooLarge(f"The JSON is over the limit of {MAX_JSON_BYTES:,} bytes. Send it in several requests.")
+        size_bytes, media_type = int(declared), request.content_type.lower()
+        if media_type.startswith("multipart/"):
+            if size_bytes > self.max_file_bytes + _FORM_BYTES:
+                check_upload_size(size_bytes, self.max_file_bytes)
+        elif media_type.startswith(_READ_WHOLE) and size_bytes > MAX_JSON_BYTES:
+            raise TooLarge(f"The body is over the limit of {MAX_JSON_BYTES:,} bytes. Send it in several requests.")
 
     @property
     def user(self) -> User:

@@ -7,6 +7,7 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+import devices
 import estimator
 from api.base import PAGING, PatientView, View, changes, page_of, valid
 from api.fields import DateOptions, Finite, SpanQuery, Time, Upload, Zone, single, use_zone
@@ -50,7 +51,7 @@ class ReadingSerializer(_ReadingFields):
 
 
 class ReadingListSerializer(serializers.Serializer):
-    readings = NewReadingSerializer(many=True)
+    readings: Any = serializers.ListSerializer(child=NewReadingSerializer(), max_length=devices.LIMITS.readings)
     tz = Zone(required=False, help_text="The zone of times that name none; by default the patient's.")
     restore = serializers.BooleanField(default=False, help_text=_RESTORE)
 
@@ -77,6 +78,7 @@ def all_readings() -> QuerySet[CuffReading]:
 
 class ReadingsView(PatientView):
     parser_classes = [JSONParser, MultiPartParser]
+    max_file_bytes = 64 * 2**20  # An export is read within the request, and the longest allowed is far smaller.
 
     @extend_schema(
         summary="List cuff readings, oldest first",

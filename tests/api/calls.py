@@ -34,6 +34,8 @@ def results(api, patient, route, **query):
 def refusal(response, status=400):
     """The message of a response, which must be problem details with this status."""
     assert (response.status_code, response["Content-Type"]) == (status, "application/problem+json"), response.content
+    if response.request["REQUEST_METHOD"] == "HEAD":
+        return ""
     assert response.json()["status"] == status
     return response.json()["detail"]
 

@@ -8,8 +8,12 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from cuffless.calibration.models import Score
-from cuffless.recordings.models import Session
-from tests.api.calls import at, outcome, results, send, session_at, upload, url
+from cuffless.calibration.reconcile import reconcile
+from cuffless.recordings.blocks import feature_blocks
+from cuffless.recordings.models import FeatureBlock, Session
+from cuffless.recordings.setups import mark_changed
+from cuffless.recordings.states import queue_again
+from tests.api.calls import at, offline_windows, outcome, results, send, session_at, upload, url
 from tests.factories import START_S, DeviceFactory, simulation
 
 SESSION = simulation()
@@ -71,6 +75,24 @@ def test_a_half_says_what_it_waits_for_whenever_it_is_alone(api, patient, worker
     check(("failed", second), 0)
 
 
+def test_one_ppg_serves_two_ecgs_and_no_moment_counts_twice(api, patient, worker):
+    paths = [post(api, patient, part) for part in (("ecg", 0, 90), ("ppg",), ("ecg", 90))]
+    send(api, patient, *READINGS)
+    worker.run()
+    assert states(api, *paths) == [("done", None)] * 3
+    windows = results(api, patient, "blood-pressure")
+    assert [row["start"][14:19] for row in windows if row["sbp"]] == [
+        f"{s // 60:02}:{s % 60:02}" for s in range(400, 580, 30)
+    ]
+    assert len(windows) == 6
+
+
+def test_a_choice_between_two_ppgs_is_reported(api, patient, worker):
+    ecg, *_ = [post(api, patient, part) for part in (("ecg",), ("ppg", 0, 120), ("ppg", 60))]
+    worker.run()
+    assert "Several uploads hold PPG" in " ".join(api.get(ecg).json()["warnings"])
+
+
 def test_the_second_half_is_not_done_before_the_estimates_are_there(api, patient, worker):
     post(api, patient, ("ecg",))
     worker.run()
@@ -114,6 +136,21 @@ def test_a_file_supersedes_a_live_session_until_it_is_deleted(api, patient, work
     api.delete(session_at(file))
     worker.run()
     assert (outcome(api, patient), api.get(session_at(live)).json()["superseded_by"]) == (before, [])
+
+
+def test_a_session_that_is_analysed_anew_keeps_none_of_its_earlier_blocks(api, patient, worker):
+    upload(api, patient, SESSION)
+    send(api, patient, *READINGS)
+    worker.run()
+    before, session = outcome(api, patient), Session.objects.get()
+    provisional = feature_blocks(session, offline_windows(simulation(START_S + 195, 60)))
+    FeatureBlock.objects.bulk_create(provisional)
+    mark_changed(setup=session.setup, start=provisional[0].start, end=provisional[-1].end)
+    reconcile(setup=session.setup)
+    assert len(results(api, patient, "blood-pressure")) == 8
+    queue_again(session)
+    worker.run()
+    assert outcome(api, patient) == before
 
 
 def test_the_loser_fills_a_gap_in_the_winner(api, patient, worker):

@@ -2,6 +2,7 @@
 
 import io
 import zipfile
+from dataclasses import replace
 from uuid import uuid4
 
 import pytest
@@ -9,6 +10,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 
 import devices
 from api.base import MAX_JSON_BYTES
+from estimator import Flag
 from tests.api.calls import refusal, results, send, session_at, upload, url
 from tests.factories import START_S, csv_file, simulation
 
@@ -24,15 +26,21 @@ class Unreadable:
     ("route", "media_type", "size"),
     [
         ("sessions", "multipart/form-data; boundary=x", devices.LIMITS.upload_bytes + 10**6),
-        ("cuff-readings", "multipart/form-data; boundary=x", devices.LIMITS.upload_bytes + 10**6),
+        ("cuff-readings", "multipart/form-data; boundary=x", 10**8),
+        ("/api/v1/auth/token", "application/x-www-form-urlencoded", MAX_JSON_BYTES + 1),
         ("cuff-readings", "application/json", MAX_JSON_BYTES + 1),
     ],
 )
 def test_a_body_over_the_limit_is_refused_unread(api, patient, route, media_type, size):
     declared = {"CONTENT_LENGTH": str(size), "wsgi.input": Unreadable()}
-    response = api.generic("POST", url(patient, route), b"x", media_type, **declared)
+    response = api.generic("POST", route if "/" in route else url(patient, route), b"x", media_type, **declared)
     assert "over the limit" in refusal(response, 413)
     assert response.json()["retry"] is False
+
+
+def test_too_many_readings_are_refused_before_any_is_looked_at(api, patient):
+    response = api.post(url(patient, "cuff-readings"), [{}] * (devices.LIMITS.readings + 1), format="json")
+    assert f"no more than {devices.LIMITS.readings}" in refusal(response)
 
 
 def test_a_refusal_says_whether_a_retry_can_succeed(api, api_as, clinic_admin, patient):
@@ -57,6 +65,20 @@ def test_a_typed_reading_keeps_its_flags(api, patient):
     typed = {"time": "2025-06-30T08:15", "sbp": 128, "dbp": 82, "pulse": 61, "flags": ["irregular_pulse"]}
     assert api.post(url(patient, "cuff-readings"), typed, format="json").status_code == 201
     assert results(api, patient, "cuff-readings")[0].items() >= (typed | {"time": "2025-06-30T08:15:00+02:00"}).items()
+
+
+def test_an_irregular_pulse_counts_less_and_movement_not_at_all(twin, worker):
+    session, last_sbp, calibrates = simulation(), [], []
+    first, second = (session.reading(START_S + after_s) for after_s in (60, 140))
+    for flags in [Flag.MOVEMENT], [Flag.IRREGULAR_PULSE], []:
+        api, patient = twin()
+        upload(api, patient, session)
+        send(api, patient, first, replace(second, sbp=second.sbp + 15, flags=frozenset(flags)))
+        worker.run()
+        last_sbp.append(results(api, patient, "blood-pressure")[-1]["sbp"])
+        calibrates.append(results(api, patient, "cuff-readings")[1]["calibrates"])
+    assert last_sbp[0] < last_sbp[1] < last_sbp[2]
+    assert calibrates == [False, True, True]
 
 
 @pytest.mark.parametrize(

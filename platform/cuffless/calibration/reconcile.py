@@ -9,6 +9,8 @@ from cuffless.calibration.accuracy import update_scores
 from cuffless.calibration.anchors import update_anchors
 from cuffless.calibration.estimates import update_estimates
 from cuffless.calibration.versions import current_versions, revise_versions
+from cuffless.changes.feed import record
+from cuffless.changes.models import Kind
 from cuffless.people.models import Patient
 from cuffless.people.patients import locked
 from cuffless.recordings.blocks import blocks_of
@@ -47,7 +49,9 @@ def _reconcile(setup: Setup, start: datetime, end: datetime) -> None:
         start, end = min(start, revised_from), LATEST
     update_estimates(setup, start, end)
     setup.changed_from = setup.changed_to = setup.refit_from = setup.due_at = None
-    setup.notice = "" if setup.anchors.exists() else _explain(setup)
+    if (notice := "" if setup.anchors.exists() else _explain(setup)) != setup.notice:
+        setup.notice = notice
+        record(setup.patient_id, Kind.SESSION, setup.sessions.values_list("id", flat=True))  # Each shows the notice.
     setup.save()
 
 

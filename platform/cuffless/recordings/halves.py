@@ -5,11 +5,12 @@ session only reports how that went. A half without its other is `failed`, so tha
 """
 
 from datetime import UTC
-from itertools import chain
+from itertools import chain, pairwise
 
 import devices
 from cuffless.people.patients import locked
 from cuffless.recordings.models import Half, Session, SessionStatus
+from cuffless.recordings.overlaps import TOUCHING_S
 from cuffless.recordings.sources import read_session
 from cuffless.recordings.states import lease_end, mark_failed, queue_again, still_claimed, storable, update_session
 from cuffless.times import to_datetime
@@ -44,7 +45,7 @@ def join_halves(ecgs: list[Recording], partners: list[Session]) -> list[Recordin
     """What the same files would give in one upload."""
     groups: list[list[Recording]] = []
     for each in sorted(chain(ecgs, *map(read_session, partners)), key=lambda each: each.start_s):
-        if groups and each.start_s < max(member.end_s for member in groups[-1]):
+        if groups and each.start_s < max(member.end_s for member in groups[-1]) - TOUCHING_S:
             groups[-1].append(each)
         else:
             groups.append([each])
@@ -104,12 +105,18 @@ def _wait(session: Session) -> None:
 
 def _as_one(group: list[Recording]) -> Recording:
     ecgs, ppgs = [each.ecg for each in group if each.ecg], [each.ppg for each in group if each.ppg]
+    sources = tuple(name for each in group for name in each.sources)
+    warnings = [warning for each in group for warning in each.warnings]
+    if any(one.end_s - TOUCHING_S > following.start_s for one, following in pairwise(ppgs)):
+        warnings.append(
+            f"{', '.join(sources)}: Several uploads hold PPG for the same time; the earliest is used there."
+        )
     return Recording(
         splice(ecgs) if ecgs else None,
         splice(ppgs) if ppgs else None,
         zone=group[0].zone,
-        sources=tuple(name for each in group for name in each.sources),
-        warnings=tuple(warning for each in group for warning in each.warnings),
+        sources=sources,
+        warnings=tuple(warnings),
     )
 
 

@@ -18,7 +18,7 @@ from cuffless.recordings.states import update_session
 from estimator import Status, Windows
 
 # Back-to-back files can share a sample or so.
-_TOUCHING_S = 0.25
+TOUCHING_S = 0.25
 
 
 class Overlaps:
@@ -84,7 +84,7 @@ def _overlap(
     other_start_s: NDArray[np.float64],
     other_end_s: NDArray[np.float64],
 ) -> NDArray[np.bool_]:
-    return np.minimum(end_s, other_end_s) - np.maximum(start_s, other_start_s) > _TOUCHING_S
+    return np.minimum(end_s, other_end_s) - np.maximum(start_s, other_start_s) > TOUCHING_S
 
 
 def _has_signal(windows: Windows) -> NDArray[np.bool_]:

@@ -57,8 +57,8 @@ def upload_session(
     return session, created
 
 
-def check_upload_size(size_bytes: int) -> None:
-    if size_bytes > (limit := devices.LIMITS.upload_bytes):
+def check_upload_size(size_bytes: int, limit_bytes: int | None = None) -> None:
+    if size_bytes > (limit := limit_bytes or devices.LIMITS.upload_bytes):
         raise TooLarge(
             f"The upload is {size_bytes:,} bytes, over the limit of {limit:,}. Export a shorter period, or split it."
         )
