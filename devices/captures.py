@@ -12,6 +12,10 @@ from devices.tables import label, quote
 from estimator.inputs import InputError, Signal
 
 
+class NotARecordingError(InputError):
+    """The file is sound as far as can be told, but holds no ECG or PPG. In a zip, such a file is passed over."""
+
+
 class Role(StrEnum):
     ECG = "ecg"
     PPG = "ppg"
@@ -56,7 +60,7 @@ class Request:
             return {0: self.role or Role.UNNAMED}
         wanted = [self.role] if self.role else [Role.ECG, Role.PPG]
         if not any(role in wanted for role in roles):
-            raise InputError(lacking(wanted, names))
+            raise NotARecordingError(lacking(wanted, names))
         wanted += [Role.ABP] if self.arterial else []
         return {index: role for index, role in enumerate(roles) if role and role in wanted}
 
@@ -87,7 +91,9 @@ class Capture:
 
     def __post_init__(self) -> None:
         if not self.channels:
-            raise InputError("Its channels hold no samples. Check the sensors, and export it again.")
+            raise NotARecordingError(
+                "Its ECG and PPG channels hold no samples. Check the sensors, and export it again."
+            )
 
     @property
     def start_s(self) -> float:

@@ -2,92 +2,104 @@
 
 import re
 import warnings
-from collections.abc import Collection
-from datetime import UTC, tzinfo
+from collections.abc import Collection, Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from devices import limits
+from devices.stamps import Stamps
 from devices.tables import MISSING, Row, Table, number, quote
-from estimator.inputs import Floats, InputError
+from estimator.inputs import Floats, InputError, Mask
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_CHUNK_ROWS = 250_000
+_SHORTEST_ROW_BYTES = 4
 
 
 class Columns:
-    """Some columns of the rows below a header. Empty cells are NaN."""
+    """Some columns of the rows below a header, by position. Empty cells are NaN.
 
-    def __init__(self, table: Table, header: Row, wanted: Collection[int]) -> None:
+    `stamps` are columns of times written as text, and `dates` one that holds their dates, if that stands apart.
+    """
+
+    def __init__(
+        self, table: Table, header: Row, numbers: Collection[int], stamps: Collection[int], dates: int | None = None
+    ) -> None:
+        self._table, self._header, self._top = table, header, first_rows(table, header)
+        self._fault: tuple[int, str] | None = None
+        self.stamps = {index: Stamps() for index in stamps}
+        _check_length(table)
+        parts: dict[int, list[Floats]] = {index: [] for index in numbers}
+        for chunk in self._chunks(numbers, {*stamps} if dates is None else {*stamps, dates}):
+            for index, column in self.stamps.items():
+                self._add_times(column, chunk[index], None if dates is None else chunk[dates])
+            for index in numbers:
+                parts[index].append(self._numbers(chunk[index]))
+            # The last line may have been cut off in mid-cell.
+            if self._fault and chunk.loc[self._fault[0] + 1 :].notna().any(axis=None):
+                raise InputError(self._fault[1])
+        self.numbers = {index: np.concatenate(parts.pop(index)) for index in numbers}
+
+    def _chunks(self, numbers: Collection[int], texts: Collection[int]) -> Iterator["pd.DataFrame"]:
         import pandas as pd
 
-        rows = _first_rows(table, header)
-        self._header, self._first_line = header, rows[0].line
-        commas = table.separator != "," and any(re.search(r"\d,\d", cell) for row in rows for cell in row.cells)
+        cells = (row.cell(index) for row in self._top for index in numbers)
+        commas = self._table.separator != "," and any(re.search(r"\d,\d", cell) for cell in cells)
         try:
-            with table.path.open(encoding=table.encoding, errors="replace") as file:
-                for _ in range(self._first_line - 1):
-                    file.readline()
-                # Columns of mixed types are dealt with below.
-                with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
-                    self._frame = pd.read_csv(
-                        file,
-                        sep=table.separator,
-                        decimal="," if commas else ".",
-                        names=range(len(header.cells)),
-                        usecols=sorted(wanted),
-                        index_col=False,
-                        na_values=MISSING,
-                        skip_blank_lines=False,
-                        skipinitialspace=True,
-                    )
-        except ValueError as error:
+            # Columns of mixed types are dealt with cell by cell.
+            with (
+                self._table.text_from(self._top[0].line) as file,
+                warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning),
+            ):
+                yield from pd.read_csv(
+                    file,
+                    sep=self._table.separator,
+                    decimal="," if commas else ".",
+                    names=range(len(self._header.cells)),
+                    usecols=sorted({*numbers, *texts}),
+                    dtype=dict.fromkeys(texts, object),
+                    index_col=False,
+                    na_values=MISSING,
+                    skip_blank_lines=False,
+                    skipinitialspace=True,
+                    chunksize=_CHUNK_ROWS,
+                )
+        except (ValueError, OverflowError) as error:
             raise InputError("The rows do not match the header, or a quote is left open. Export it again.") from error
 
-    def holds_numbers(self, index: int) -> bool:
-        cells = self._frame[index].dropna()
-        return cells.empty or number(str(cells.iloc[0])) is not None
-
-    def numbers(self, index: int) -> Floats:
-        import pandas as pd
-
-        cells = self._frame[index]
+    def _numbers(self, cells: "pd.Series") -> Floats:
         if cells.dtype.kind in "fiu":
             return cells.to_numpy(np.float64)
-        text = cells.fillna("").astype(str).str.strip()
-        plain = text.str.replace(",", ".").str.replace("\N{MINUS SIGN}", "-")
-        values = pd.to_numeric(plain, errors="coerce").to_numpy(np.float64)
-        self._refuse_first(index, np.isnan(values) & ~text.str.lower().isin(MISSING), "a number")
+        texts = [str(cell).strip().strip("'") for cell in cells]
+        values = np.array([number(text) for text in texts], np.float64)
+        self._note_first(cells, np.isnan(values) & [text.lower() not in MISSING for text in texts], "a number")
         return values
 
-    def times(self, index: int, zone: tzinfo | None) -> tuple[Floats, bool]:
-        """Year-first dates as Unix seconds, and whether their zone is known. If it is not, they are read as UTC."""
-        import pandas as pd
+    def _add_times(self, column: Stamps, cells: "pd.Series", dates: "pd.Series | None") -> None:
+        texts = cells.to_numpy(object, na_value="")
+        bad = np.isnan(column.add(texts if dates is None else dates.to_numpy(object, na_value="") + " " + texts))
+        bad[bad] = [bool(text.strip()) for text in texts[bad]]
+        self._note_first(cells, bad, "a full time like 2025-05-04 09:30:00.125")
 
-        text = self._frame[index].fillna("").astype(str).str.strip()
-        filled = text != ""
-        has_offset = bool(re.search(r":\d\d([.,]\d+)? ?(Z|[+-]\d\d(:?\d\d)?)$", text[filled.idxmax()]))
-        moments = pd.to_datetime(text.str.replace(",", "."), format="ISO8601", utc=True, errors="coerce")
-        self._refuse_first(index, moments.isna() & filled, "a full time like 2025-05-04 09:30:00.125")
-        if zone and not has_offset:
-            try:
-                moments = moments.dt.tz_localize(None).dt.tz_localize(zone, ambiguous="infer")
-            except Exception as error:  # The kind differs between versions of pandas.
-                raise InputError(
-                    f"Its times fall in an hour that a clock change in {zone} repeats or skips. Write them with their "
-                    "offset or as Unix time."
-                ) from error
-        seconds = (moments - pd.Timestamp(0, tz=UTC)).dt.total_seconds()
-        return seconds.to_numpy(np.float64), has_offset or zone is not None
-
-    def _refuse_first(self, index: int, bad: object, expected: str) -> None:
-        rows = np.flatnonzero(np.asarray(bad))
-        # The last line may have been cut off in mid-cell.
-        if len(rows) and rows[0] < len(self._frame) - 1:
-            raise InputError(
-                f"Line {self._first_line + rows[0]} has {quote(str(self._frame[index].iloc[rows[0]]))} under "
-                f"{quote(self._header.cells[index])}, which is not {expected}. "
-                "Correct it, or use an export that no spreadsheet has saved."
-            )
+    def _note_first(self, cells: "pd.Series", bad: Mask, expected: str) -> None:
+        if bad.any():
+            row = cells.index[bad.argmax()]
+            fault = row, misfit(self._top[0].line + row, str(cells[row]), self._header.cells[cells.name], expected)
+            self._fault = min(fault, self._fault or fault)
 
 
-def _first_rows(table: Table, header: Row) -> list[Row]:
+def misfit(line: int, cell: str, heading: str, expected: str) -> str:
+    return (
+        f"Line {line} has {quote(cell)} under {quote(heading)}, which is not {expected}. "
+        "Correct it, or use an export that no spreadsheet has saved."
+    )
+
+
+def first_rows(table: Table, header: Row) -> list[Row]:
+    """The first rows of samples."""
     rows = table.top(after_line=header.line)
     if rows and not any(re.match(r"\W*\d", cell) for cell in rows[0].cells):
         del rows[0]  # A row of units.
@@ -99,3 +111,14 @@ def _first_rows(table: Table, header: Row) -> list[Row]:
             "and separate with semicolons where the decimal mark is a comma."
         )
     return rows
+
+
+def _check_length(table: Table) -> None:
+    """Counting lines is many times quicker than parsing them, and needs no memory."""
+    if table.path.stat().st_size <= limits.LIMITS.rows * _SHORTEST_ROW_BYTES:
+        return
+    with table.path.open("rb") as file:
+        end, lines = b"\n" if b"\n" in file.peek() else b"\r", 0
+        while block := file.read(2**20):
+            lines += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(end)))
+            limits.check_rows(lines)

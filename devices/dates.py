@@ -1,70 +1,137 @@
 """Dates and times as people and apps spell them."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
-from datetime import UTC, date, datetime, time
+from datetime import UTC, date, datetime, time, timedelta
 
-from devices.clocks import ticks_per_second
+from devices.clocks import is_dated, ticks_per_second
 from devices.tables import fold, number, quote
 from estimator.inputs import InputError
 
-# One string of twelve names per language. A name's first three letters or more stand for it.
-_MONTHS = ("january february march april may june july august september october november december",)
-_CLOCK = re.compile(
-    r"(?<![\d:])(?P<hour>\d{1,2})(?P<rest>:\d\d(?::\d\d(?:[.,]\d+)?)?)\s*(?:(?P<half>[ap])\.?\s?m\.?)?"
-    r"\s*(?P<offset>z|utc|[+-]\d\d(?::?\d\d)?)?$",
-    re.IGNORECASE,
+# Twelve folded names per language. A name's first three letters or more stand for it.
+_MONTHS = (
+    "january february march april may june july august september october november december",
+    "januar februar marz/maerz/mrz april mai juni juli august september oktober november dezember",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+    "janvier fevrier mars avril mai juin juillet aout septembre octobre novembre decembre",
+    "gennaio febbraio marzo aprile maggio giugno luglio agosto settembre ottobre novembre dicembre",
+    "januari februari maart/mrt april mei juni juli augustus september oktober november december",
+    "januari februari mars april maj juni juli augusti september oktober november december",
+    "janeiro fevereiro marco abril maio junho julho agosto setembro outubro novembro dezembro",
 )
-_YEAR_LAST = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(?:\d{4}|\d\d)(?!\d)")
+_MONTH_NAMES = {
+    name[:length]: month
+    for language in _MONTHS
+    for month, names in enumerate(language.split(), 1)
+    for name in names.split("/")
+    for length in range(3, len(name) + 1)
+    if name[:length] != "jui"  # Both juin and juillet.
+}
+_CLOCK = re.compile(
+    r"(?:^|(?<=[\s,t_]))(?P<before>午前|午後)?\s?(?P<hour>\d{1,2})"
+    r"(?:(?:[:.時]|\s?h\s?)(?P<minute>\d\d)分?(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?|(?=\s?[ap]\.?\s?m))"
+    r"\s?(?:(?P<half>[ap])\.?\s?m\.?|uhr|uur|h|hrs)?"
+    r"\s?(?P<utc>z|utc|gmt)?(?:(?P<sign>[+-])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?$"
+)
+_CLOCK_FIRST = re.compile(r"(\d\d?:[\d:.]+(?: ?[ap]m)?),? (.*\d{4})")
+_LONGEST_TEXT = 80
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
 
 
 def settle_day_first(texts: Iterable[str], day_first: bool | None) -> bool:
     """Whether dates like 04/05/2025 put the day first, as shown by all the dates of one file."""
     if day_first is not None:
         return day_first
-    found = [match for text in texts if (match := _YEAR_LAST.match(text))]
-    day_first = any(int(match[1]) > 12 or match[2] == "." for match in found)
-    month_first = any(int(match[3]) > 12 for match in found)
-    unsure = next((match[0] for match in found if int(match[1]) != int(match[3])), None)
-    if unsure and day_first == month_first:
-        raise InputError(
-            f"Nothing settles whether {unsure} has the day or the month first. Write dates year first, as 2025-05-04."
-        )
-    return day_first
+    dates = dict.fromkeys(_split(text)[0] for text in texts)
+    pairs = {text: pair for text in dates if (pair := _day_and_month(text))}
+    by_day = next((text for text, (first, second) in pairs.items() if second <= 12 < first <= 31), None)
+    by_month = next((text for text, (first, second) in pairs.items() if first <= 12 < second <= 31), None)
+    unsure = [text for text, (first, second) in pairs.items() if first != second and max(first, second) <= 12]
+    remedy = "Say which as day_first (--day-first or --month-first), or write dates year first, as 2025-05-04."
+    if by_day and by_month:
+        raise InputError(f"{quote(by_day)} has the day first and {quote(by_month)} the month first. {remedy}")
+    # No country writes the month first with points.
+    if by_day or by_month or all(re.search(r"\d\. ?\d+\.", text) for text in unsure):
+        return not by_month
+    raise InputError(f"Nothing settles whether {quote(unsure[0])} has the day or the month first. {remedy}")
 
 
 def parse_moment(text: str, *, day_first: bool) -> datetime:
     """A date with a time of day, or a Unix time. The result is naive unless the text gives an offset."""
     if (stamp := number(text)) and (ticks := ticks_per_second(stamp)):
         return datetime.fromtimestamp(stamp / ticks, UTC)
+    date_text, clock = _split(text)
     try:
-        if clock := _CLOCK.search(text):
-            return datetime.combine(_date(text[: clock.start()].rstrip("Tt ,"), day_first), _time(clock))
+        if clock:
+            return datetime.combine(_date(date_text, day_first), _time(clock))
+        if moment := _spreadsheet_moment(text):
+            return moment
     except (ValueError, OverflowError):
         pass
     raise InputError(f"{quote(text)} is not a date with a time of day. Write it as 2025-05-04 09:30.")
 
 
+def parse_time_of_day(text: str) -> time | None:
+    """None unless the text is a time of day and nothing more."""
+    date_text, clock = _split(text)
+    try:
+        return _time(clock) if clock and not date_text else None
+    except ValueError:
+        return None
+
+
+def _split(text: str) -> tuple[str, re.Match[str] | None]:
+    if len(text) > _LONGEST_TEXT:
+        return "", None
+    text = " ".join(unicodedata.normalize("NFKC", text).lower().split())
+    if swapped := _CLOCK_FIRST.fullmatch(text):
+        text = f"{swapped[2]} {swapped[1]}"
+    clock = _CLOCK.search(text)
+    return (text[: clock.start()].removesuffix("t").strip(" ,_"), clock) if clock else ("", None)
+
+
 def _time(clock: re.Match[str]) -> time:
-    hour = int(clock["hour"])
-    if clock["half"] and hour <= 12:
-        hour = hour % 12 + (12 if clock["half"].lower() == "p" else 0)
-    offset = (clock["offset"] or "").upper().replace("UTC", "Z")
-    return time.fromisoformat(f"{hour:02}{clock['rest']}{offset}")
+    hour, half = int(clock["hour"]), clock["half"] or {"午前": "a", "午後": "p"}.get(clock["before"])
+    if half and hour <= 12:
+        hour = hour % 12 + (12 if half == "p" else 0)
+    offset = "Z" if clock["utc"] else ""
+    if clock["sign"]:
+        offset = f"{clock['sign']}{int(clock['hours']):02}:{clock['minutes'] or '00'}"
+    return time.fromisoformat(f"{hour:02}:{clock['minute'] or '00'}:{clock['second'] or '00'}{offset}")
+
+
+def _day_and_month(text: str) -> tuple[int, int] | None:
+    """The first two numbers of a date in figures that ends with its year."""
+    digits = re.findall(r"\d+", text)
+    return (int(digits[0]), int(digits[1])) if len(digits) == 3 and len(digits[0]) <= 2 else None
 
 
 def _date(text: str, day_first: bool) -> date:
-    parts = re.findall(r"\d+|[^\W\d]+", fold(text))
-    digits = [part for part in parts if part.isdigit()]
+    digits = re.findall(r"\d+", text)
+    if len(digits) == 1:
+        return date.fromisoformat(digits[0]) if len(digits[0]) == 8 else _spreadsheet_day(float(digits[0])).date()
     if len(digits) == 2:
-        (month,) = {month for part in parts for month in _months_named(part)}
+        words = re.findall(r"[^\W\d]+", fold(text))
+        # The last, since a weekday may stand before it and `mar` is also Tuesday.
+        *_, month = (_MONTH_NAMES[word] for word in words if word in _MONTH_NAMES)
         digits.insert(1, str(month))
-    elif len(digits[0] if digits else "") != 4 and not day_first:
+    elif _day_and_month(text) and not day_first:
         digits[:2] = digits[1::-1]
     year, month_text, day = digits if digits and len(digits[0]) == 4 else digits[::-1]
-    return date(int(year) + (2000 if len(year) == 2 else 0), int(month_text), int(day))
+    century = 0 if len(year) != 2 else 1900 if int(year) >= 69 else 2000
+    return date(century + int(year), int(month_text), int(day))
 
 
-def _months_named(word: str) -> list[int]:
-    names = (pair for language in _MONTHS for pair in enumerate(language.split(), 1))
-    return [month for month, name in names if len(word) >= 3 and name.startswith(word)]
+def _spreadsheet_moment(text: str) -> datetime | None:
+    """Cells that lost their date format count days, with the time of day as a fraction."""
+    if not re.fullmatch(r"\d{5}(?:[.,]\d{4,}| 0[.,]\d+)", text):
+        return None
+    return _spreadsheet_day(sum(number(part) or 0 for part in text.split())).replace(tzinfo=None)
+
+
+def _spreadsheet_day(days: float) -> datetime:
+    moment = _SPREADSHEET_EPOCH + timedelta(seconds=round(days * 86400))
+    if not is_dated(moment.timestamp()):
+        raise ValueError(days)
+    return moment

@@ -10,10 +10,12 @@ import numpy as np
 import estimator
 from devices.captures import Capture, Role
 from devices.sampling import splice
-from estimator.inputs import InputError, Recording, Signal
+from estimator.inputs import Floats, InputError, Recording, Signal
 
 # Back-to-back files can share a sample or so, and are still separate sessions.
 _TOUCHING_S = 0.25
+# Leads are compared on excerpts spread through the recording, so that a long one costs no more.
+_EXCERPTS, _EXCERPT_S = 16, 15.0
 
 
 def group_by_time(captures: Iterable[Capture]) -> list[list[Capture]]:
@@ -50,11 +52,28 @@ def choose(group: Sequence[Capture], role: Role) -> tuple[Signal | None, list[st
         notes.append(f"Several files hold {role.name} for the same time; the one that starts first is used there.")
     if len(signals) < 2:
         return next(iter(signals), None), notes
-    best = estimator.best_lead(signals) if role is Role.ECG else max(signals, key=_live_seconds)
+    best = _best_lead(signals) if role is Role.ECG else max(signals, key=_live_seconds)
     return best, [
         *notes,
         f"{role.name} channel {best.name} is used, as the best of {', '.join(each.name for each in signals)}.",
     ]
+
+
+def _best_lead(leads: Sequence[Signal]) -> Signal:
+    first_s, last_s = min(lead.start_s for lead in leads), max(lead.end_s for lead in leads)
+    if last_s - first_s <= _EXCERPTS * _EXCERPT_S:
+        return estimator.best_lead(leads)
+    starts_s = np.linspace(first_s, last_s - _EXCERPT_S, _EXCERPTS)
+    excerpts = [_excerpts(lead, starts_s) for lead in leads]
+    return leads[excerpts.index(estimator.best_lead(excerpts))]
+
+
+def _excerpts(lead: Signal, starts_s: Floats) -> Signal:
+    """With a gap of a second after each, so that no join looks like a beat."""
+    at = np.round((starts_s - lead.start_s) * lead.rate_hz).astype(int)[:, None]
+    at = at + np.arange(round(_EXCERPT_S * lead.rate_hz))
+    samples = np.where((at >= 0) & (at < len(lead.samples)), lead.samples.take(at, mode="clip"), np.nan)
+    return replace(lead, samples=np.pad(samples, ((0, 0), (0, round(lead.rate_hz))), constant_values=np.nan).ravel())
 
 
 def _live_seconds(signal: Signal) -> int:

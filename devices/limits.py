@@ -10,7 +10,7 @@ class Limits:
     """All lie above a SHIMMER session of 48 hours at 512 Hz: 88 million rows, and about 12 GB as CSV.
 
     `upload_bytes` bounds a file or an upload, and `unpacked_bytes` what it decompresses to. `rows` bounds a table's
-    rows and a signal's samples, gaps included. `readings` bounds the rows of a cuff's export.
+    rows and a signal's samples, gaps included. `readings` bounds the rows of a cuff's export, and `files` a zip's.
     """
 
     upload_bytes: int = 32 * 10**9
@@ -20,6 +20,7 @@ class Limits:
     channels: int = 256
     rows: int = 150_000_000
     readings: int = 100_000
+    files: int = 20_000
 
 
 LIMITS = Limits()
@@ -35,6 +36,16 @@ def check_size(size_bytes: int) -> None:
 def check_unpacked(size_bytes: int) -> None:
     if size_bytes > LIMITS.unpacked_bytes:
         raise InputError(f"It unpacks to {_gb(size_bytes)}, over the limit of {_gb(LIMITS.unpacked_bytes)}. {_SPLIT}")
+
+
+def check_files(count: int) -> None:
+    if count > LIMITS.files:
+        raise InputError(f"It holds {count:,} files, over the limit of {LIMITS.files:,}. {_SPLIT}")
+
+
+def check_readings(count: int) -> None:
+    if count > LIMITS.readings:
+        raise InputError(f"It has more rows than the limit of {LIMITS.readings:,} readings. {_SPLIT}")
 
 
 def check_channels(count: int) -> None:

@@ -1,7 +1,8 @@
 """A cuff's export in, checked readings out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 
 from devices.clocks import NO_ZONE, Calendar, find_zone, unix_time
@@ -13,6 +14,8 @@ from devices.tables import MISSING, number, quote
 from estimator.inputs import CuffReading, InputError
 
 _PULSE_RANGE_BPM = (20, 300)
+_LONG_BEFORE_S = 180 * 86_400
+_UNSET_CLOCK = "Several readings share this early time, so the cuff's clock was not set. Set it, or correct the times."
 
 
 @dataclass(frozen=True)
@@ -53,15 +56,29 @@ def read_readings(
 
 def _sift(entries: Sequence[Entry], calendar: Calendar) -> tuple[list[CuffReading], list[Skipped]]:
     day_first = settle_day_first((entry.when for entry in entries), calendar.day_first)
-    readings, skipped = [], []
+    readings, skipped = {}, []
     for entry in entries:
         try:
-            readings.append(_reading(entry, calendar, day_first))
+            readings[entry.line] = _reading(entry, calendar, day_first)
         except _FileError:
             raise
         except InputError as error:
             skipped.append(Skipped(entry.line, str(error)))
-    return readings, skipped
+    for line in _on_unset_clock(readings):
+        del readings[line]
+        skipped.append(Skipped(line, _UNSET_CLOCK))
+    return list(readings.values()), sorted(skipped, key=lambda each: each.line)
+
+
+def _on_unset_clock(readings: Mapping[int, CuffReading]) -> list[int]:
+    """The lines stamped with a cuff's factory date. People also note three readings under one time, which is kept."""
+    if not readings:
+        return []
+    first_s, *later_s = sorted({reading.time_s for reading in readings.values()})
+    lines = [line for line, reading in readings.items() if reading.time_s == first_s]
+    day = datetime.fromtimestamp(first_s, find_zone(readings[lines[0]].zone) or UTC)
+    early = (day.month, day.day, day.hour) == (1, 1, 0) or (later_s and later_s[0] - first_s > _LONG_BEFORE_S)
+    return lines if len(lines) > (2 if early else 5) else []
 
 
 def _reading(entry: Entry, calendar: Calendar, day_first: bool) -> CuffReading:
@@ -69,7 +86,7 @@ def _reading(entry: Entry, calendar: Calendar, day_first: bool) -> CuffReading:
     moment, zone = parse_moment(entry.when, day_first=day_first), find_zone(entry.zone) or calendar.zone
     if not moment.tzinfo and not zone:
         raise _FileError(NO_ZONE)
-    time_s, pulse = unix_time(moment, zone, calendar.repeated_hour), number(entry.pulse)
+    time_s, pulse = unix_time(moment, zone, calendar.repeated_hour), number(entry.pulse.lower().removesuffix("bpm"))
     if pulse is not None and not _PULSE_RANGE_BPM[0] <= pulse <= _PULSE_RANGE_BPM[1]:
         pulse = None
     try:

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from devices.clocks import ticks_per_second
+from devices.limits import check_signal
 from devices.tables import quote
-from estimator.inputs import Floats, InputError, Signal
+from estimator.inputs import Floats, InputError, Ints, Mask, Signal
 
 _TICKS_PER_SECOND = {"ms": 10**3, "us": 10**6, "ns": 10**9}
 # A loss is bridged if it is too short to hide an R wave, or is a single sample.
@@ -16,6 +17,9 @@ _REORDERED_S = 1.0
 # Gaps may make a grid larger than its file, but not without bound.
 _ALWAYS_ALLOWED_SAMPLES = 10_000_000
 _LARGEST_GROWTH = 20
+# Larger numbers are damage, and their squares would overflow.
+_LARGEST_VALUE = 1e30
+_STEPS_FOR_MEDIAN = 100_000
 
 
 def in_seconds(stamps: Floats, elapsed_unit: str = "s") -> Floats:
@@ -26,29 +30,68 @@ def in_seconds(stamps: Floats, elapsed_unit: str = "s") -> Floats:
 
 def place_samples(time_s: Floats, values: Floats, name: str) -> Signal | None:
     """Place each sample by its timestamp, at the rate that the timestamps show. None where there are no samples."""
-    if len(time_s) != len(values):
-        raise InputError(f"{quote(name)} has {len(values)} samples and {len(time_s)} timestamps. Export it again.")
-    present = np.isfinite(time_s) & np.isfinite(values)
-    if present.sum() < 2:
-        return None
-    time_s, values = _in_order(time_s[present], values[present])
-    elapsed_s = time_s - time_s[0]
-    steps_s = np.diff(elapsed_s)
-    step_s = _usual_step(steps_s)
-    if elapsed_s[-1] / step_s > max(_ALWAYS_ALLOWED_SAMPLES, _LARGEST_GROWTH * len(values)):
-        raise InputError(
-            f"Its timestamps jump by {steps_s.max() / 3600:.1f} h, {elapsed_s[steps_s.argmax()]:.0f} s in. Split the "
-            "file there, or check the device's clock."
-        )
-    count = round(elapsed_s[-1] / step_s)
-    rate_hz = _rate(count, float(elapsed_s[-1]))
-    grid_s = np.arange(count + 1) / rate_hz
-    samples = np.interp(grid_s, elapsed_s, values)
-    gaps = np.flatnonzero(steps_s > max(_BRIDGED_S, _BRIDGED_STEPS * step_s))
-    edges_s = np.column_stack([elapsed_s[gaps] + step_s / 2, elapsed_s[gaps + 1] - step_s / 2])
-    for first, after in np.searchsorted(grid_s, edges_s):
-        samples[first:after] = np.nan
-    return Signal(samples, rate_hz, float(time_s[0]), name)
+    return place_columns(time_s, [(name, values)])[0]
+
+
+def place_columns(time_s: Floats, columns: list[tuple[str, Floats]]) -> list[Signal | None]:
+    """The same for named columns on one clock. The list is emptied on the way, to free each column once placed."""
+    signals: list[Signal | None] = []
+    timed, share, grid = _is_sound(time_s), len(columns), None
+    while columns:
+        name, values = columns.pop(0)
+        if len(time_s) != len(values):
+            raise InputError(f"{quote(name)} has {len(values)} samples and {len(time_s)} timestamps. Export it again.")
+        present = timed & _is_sound(values)
+        if np.count_nonzero(present) < 2:
+            signals.append(None)
+            continue
+        if grid is None or not np.array_equal(present, grid.present):
+            grid = _Grid(time_s, present, share)
+        signals.append(grid.place(values, name))
+    return signals
+
+
+def check_growth(samples: float, stored: int) -> None:
+    if _outgrows(samples, stored):
+        raise InputError("Over 95% of it is gaps. Give its stretches as separate files, or check the device's clock.")
+
+
+def _outgrows(samples: float, stored: int) -> bool:
+    return samples > max(_ALWAYS_ALLOWED_SAMPLES, _LARGEST_GROWTH * stored)
+
+
+def _is_sound(values: Floats) -> Mask:
+    return (values > -_LARGEST_VALUE) & (values < _LARGEST_VALUE)
+
+
+class _Grid:
+    """Where the present rows fall, worked out once for all the columns that have the same rows."""
+
+    def __init__(self, time_s: Floats, present: Mask, columns: int) -> None:
+        self.present = present
+        self._rows = _rows_in_order(time_s, present)
+        time_s = time_s[self._rows]
+        self._start_s, self._elapsed_s = float(time_s[0]), time_s - time_s[0]
+        steps_s, span_s = np.diff(self._elapsed_s), float(self._elapsed_s[-1])
+        step_s = _usual_step(steps_s)
+        if _outgrows(columns * span_s / step_s, columns * len(time_s)):
+            raise InputError(
+                f"Its timestamps jump by {steps_s.max() / 3600:.1f} h, {self._elapsed_s[steps_s.argmax()]:.0f} s in. "
+                "Split the file there, or check the device's clock."
+            )
+        count = round(span_s / step_s)
+        self._rate_hz = _rate(count, span_s)
+        check_signal(count, self._rate_hz)
+        self._grid_s = np.arange(count + 1.0) / self._rate_hz
+        gaps = np.flatnonzero(steps_s > max(_BRIDGED_S, _BRIDGED_STEPS * step_s))
+        edges_s = np.column_stack([self._elapsed_s[gaps] + step_s / 2, self._elapsed_s[gaps + 1] - step_s / 2])
+        self._gaps = np.searchsorted(self._grid_s, edges_s)
+
+    def place(self, values: Floats, name: str) -> Signal:
+        samples = np.interp(self._grid_s, self._elapsed_s, values[self._rows])
+        for first, after in self._gaps:
+            samples[first:after] = np.nan
+        return Signal(samples, self._rate_hz, self._start_s, name)
 
 
 def splice(parts: Sequence[Signal]) -> Signal:
@@ -56,7 +99,9 @@ def splice(parts: Sequence[Signal]) -> Signal:
     first, *later = sorted(parts, key=lambda part: part.start_s)
     if not later:
         return first
-    samples = np.full(round((max(part.end_s for part in parts) - first.start_s) * first.rate_hz), np.nan)
+    count = round((max(part.end_s for part in parts) - first.start_s) * first.rate_hz)
+    check_signal(count, first.rate_hz)
+    samples = np.full(max(count, len(first.samples)), np.nan)
     samples[: len(first.samples)] = first.samples
     for part in later:
         holes = np.flatnonzero(np.isnan(samples))
@@ -65,26 +110,28 @@ def splice(parts: Sequence[Signal]) -> Signal:
     return Signal(samples, first.rate_hz, first.start_s, first.name)
 
 
-def _in_order(time_s: Floats, values: Floats) -> tuple[Floats, Floats]:
+def _rows_in_order(time_s: Floats, present: Mask) -> Ints | Mask | slice:
+    """The present rows, oldest first. The usual case is a slice, which copies nothing."""
+    rows = slice(None) if present.all() else present
+    time_s = time_s[rows]
     back_s = time_s[:-1] - time_s[1:]
     if back_s.max() > _REORDERED_S:
         raise InputError(
             f"Its timestamps go back by {back_s.max():.0f} s after sample {back_s.argmax() + 1}. Split the file there, "
             "or check the device's clock."
         )
-    order = np.argsort(time_s, kind="stable") if back_s.max() > 0 else slice(None)
-    return time_s[order], values[order]
+    return np.flatnonzero(present)[np.argsort(time_s, kind="stable")] if back_s.max() > 0 else rows
 
 
 def _rate(steps: int, span_s: float) -> float:
     """A whole number where one fits, so that rounded timestamps do not make 100 Hz read as 99.9999."""
     whole_hz = round(steps / span_s)
-    return float(whole_hz) if abs(whole_hz * span_s - steps) < 0.25 else steps / span_s
+    return float(whole_hz) if whole_hz and abs(whole_hz * span_s - steps) < 0.25 else steps / span_s
 
 
 def _usual_step(steps_s: Floats) -> float:
     """The mean of the steps that lost no sample. The median alone would inherit the timestamps' rounding."""
-    median_s = np.median(steps_s)
+    median_s = np.median(steps_s[:: len(steps_s) // _STEPS_FOR_MEDIAN | 1])
     if median_s < 1e-6:
         raise InputError(
             "Most of its timestamps repeat, so they are too coarse to place samples; spreadsheets round them so. "

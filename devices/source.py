@@ -7,8 +7,11 @@ from functools import cached_property
 from pathlib import Path
 
 from devices import matlab
+from devices.archives import is_workbook
+from devices.captures import NotARecordingError
+from devices.limits import check_size
 from devices.tables import Table, sniff_table
-from estimator.inputs import Floats, InputError
+from estimator.inputs import InputError
 
 AnyPath = str | os.PathLike[str]
 
@@ -20,15 +23,18 @@ class Source:
         if path.exists() and not path.is_file():
             raise InputError("This is a folder or a pipe, not a file. Name the files themselves.")
         self.path = path
+        check_size(path.stat().st_size)
         with path.open("rb") as file:
             self.head = file.read(_HEAD_BYTES)
         if not self.head.strip():
-            raise InputError("The file is empty. Export or copy it again.")
+            raise NotARecordingError("The file is empty. Export or copy it again.")
+        if is_workbook(self.head):
+            raise NotARecordingError("This is a spreadsheet's or another office program's own file. Save it as CSV.")
 
     @cached_property
-    def variables(self) -> dict[str, Floats] | None:
+    def variables(self) -> matlab.Vectors | None:
         """The numeric vectors of a MAT file, or None for any other file."""
-        return matlab.read_vectors(self.path, self.head) if matlab.recognises(self.head) else None
+        return matlab.list_vectors(self.path, self.head) if matlab.recognises(self.head) else None
 
     @cached_property
     def table(self) -> Table | None:
@@ -43,7 +49,7 @@ def naming(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{name}: {error}") from error
+        raise type(error)(f"{name}: {error}") from error
     except OSError as error:
         cause = error.strerror or "It cannot be read"
         raise InputError(f"{name}: {cause}. Check the path and its permissions.") from error

@@ -2,17 +2,19 @@
 
 import codecs
 import csv
+import io
 import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
 from estimator.inputs import InputError
 
-MISSING = frozenset({"", "-", "--", "na", "n/a", "nan", "null"})
+MISSING = frozenset({"", "-", "--", "na", "n/a", "nan", "null", "#n/a", "\N{EN DASH}", "\N{EM DASH}"})
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {
@@ -25,6 +27,20 @@ _MARKS = {
 # A tie goes to the first, since a comma may also be a decimal mark.
 _SEPARATORS = "\t;|,"
 _TOP_ROWS = 50
+_LONGEST_LINE = 2**20
+_WRAPPED = re.compile(r'"((?:[^"]|"")*+)"[,;\s]*')
+_GROUPED = re.compile(r"[-+]?\d{1,3}([,.' \xa0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+
+# The encoding is judged by a file's beginning, and its first accent may come later.
+_STRAY_BYTES = "devices.cp1252"
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error(_STRAY_BYTES, _as_cp1252)
 
 
 @dataclass(frozen=True)
@@ -40,22 +56,38 @@ class Row:
 
 @dataclass(frozen=True)
 class Table:
+    """`wrapped` says that a spreadsheet took each line for one cell, and saved it in double quotes."""
+
     path: Path
     encoding: str
     separator: str
+    wrapped: bool = False
+
+    @contextmanager
+    def text_from(self, line: int) -> Iterator[io.TextIOWrapper]:
+        """The text from this line on, as a plain table."""
+        with (_Unwrapping if self.wrapped else io.TextIOWrapper)(
+            self.path.open("rb"), self.encoding, _STRAY_BYTES
+        ) as file:
+            for _ in range(line - 1):
+                file.readline()
+            yield file
 
     def rows(self) -> Iterator[Row]:
         """Every row that holds anything."""
-        with self.path.open(encoding=self.encoding, errors="replace", newline="") as file:
-            reader = csv.reader(file, delimiter=self.separator, skipinitialspace=True)
+        with self.text_from(1) as file:
+            lines = iter(lambda: file.readline(_LONGEST_LINE), "")
+            reader = csv.reader(
+                map(_unwrap, lines) if self.wrapped else lines, delimiter=self.separator, skipinitialspace=True
+            )
             try:
                 for raw in reader:
-                    cells = [cell.strip() for cell in raw]
+                    cells = [cell.strip().strip("'\ufeff\u200b\x1a") for cell in raw]
                     while cells and not cells[-1]:
                         cells.pop()
                     if cells:
                         yield Row(reader.line_num, tuple(cells))
-            except csv.Error as error:
+            except (csv.Error, UnicodeError) as error:
                 raise InputError(f"Line {reader.line_num} is not a row of a table. Save the file as CSV.") from error
 
     def top(self, after_line: int = 0) -> list[Row]:
@@ -66,11 +98,25 @@ class Table:
         return next(filter(is_header, self.top()), None)
 
 
+class _Unwrapping(io.TextIOWrapper):
+    def read(self, size: int | None = -1, /) -> str:
+        return "".join(map(_unwrap, self.readlines(size or -1)))
+
+
+def _unwrap(line: str) -> str:
+    match = _WRAPPED.fullmatch(line)
+    return match[1].replace('""', '"') + "\n" if match else line
+
+
 def sniff_table(path: Path, head: bytes) -> Table | None:
     """How to read a file that begins with these bytes, or None where it is not text."""
     encoding = _encoding(head)
     text = head.decode(encoding, errors="replace")
-    return None if re.search(r"[\x00-\x08]", text) else Table(path, encoding, _separator(text))
+    if re.search(r"[\x00-\x08]", text):
+        return None
+    lines = [line for line in text.splitlines() if line.strip()][: 2 * _TOP_ROWS]
+    wrapped = 2 * sum(bool(_WRAPPED.fullmatch(line)) for line in lines) > len(lines)
+    return Table(path, encoding, _separator(list(map(_unwrap, lines)) if wrapped else lines), wrapped)
 
 
 def fold(text: str) -> str:
@@ -85,9 +131,12 @@ def label(text: str) -> str:
 
 
 def number(text: str) -> float | None:
-    """A finite number with either decimal mark, or None."""
+    """A finite number with either decimal mark, or None. A lone point or comma is never a mark of thousands."""
+    text = text.replace("\N{MINUS SIGN}", "-")
+    if (grouped := _GROUPED.fullmatch(text)) and not re.fullmatch(r"[-+]?\d+[.,]\d+", text):
+        text = text.replace(grouped[1], "")
     try:
-        value = float(text.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+        value = float(text.replace(",", "."))
     except ValueError:
         return None
     return value if math.isfinite(value) else None
@@ -107,14 +156,15 @@ def _encoding(head: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
-        return "cp1252"
+        # Japanese Windows saves Shift JIS, in which an OMRON export is known by its word for blood pressure.
+        return "cp932" if "血圧".encode("cp932") in head else "cp1252"
     return "utf-8"
 
 
-def _separator(text: str) -> str:
-    if declared := re.match(r'"?sep=([^\w"\r\n])', text, re.IGNORECASE):
+def _separator(lines: list[str]) -> str:
+    if lines and (declared := re.match(r'"?sep=([\t -/:-@|](?<!"))', lines[0], re.IGNORECASE)):
         return declared[1]
-    lines = [re.sub(r'"[^"]*"', "", line) for line in text.splitlines()[: 2 * _TOP_ROWS]]
+    lines = [re.sub(r'"[^"]*"', "x", line) for line in lines]
     counts = {separator: sum(separator in line.strip() for line in lines) for separator in _SEPARATORS}
     # A title or a note may hold a comma, so nearly as many lines is enough.
     return next(each for each in _SEPARATORS if counts[each] >= 0.6 * max(counts.values()))

@@ -7,41 +7,54 @@ from devices.cuffs.entries import Entry
 from devices.tables import MISSING, Row, Table, fold, label
 from estimator.inputs import Flag, InputError
 
-# Headings as `label` folds them.
-_HEADINGS: Mapping[str, set[str]] = {
-    "date": {"date", "measurement date"},
-    "time": {"time", "datetime", "date time", "timestamp", "unix", "unix time"},
-    "zone": {"timezone", "time zone"},
-    "sbp": {"systolic", "sys", "sbp"},
-    "dbp": {"diastolic", "dia", "dbp"},
-    "pulse": {"pulse", "bpm", "heart rate", "hr"},
-    "flags": {"flags"},
-    Flag.IRREGULAR_PULSE: {"irregular heartbeat detected", "ihb"},
-    Flag.MOVEMENT: {"body movement", "mov"},
-    Flag.LOOSE_CUFF: {"cuff wrap guide"},
-    Flag.WRONG_POSITION: {"positioning indicator"},
+# Headings as `label` folds them, in English, German, Spanish, French, Italian, Dutch, Swedish and Japanese.
+_PATTERNS = {
+    "date": r"(measurement )?date|(mess)?datum|fecha( de (la )?medicion)?|data( misurazione)?|date de mesure|day"
+    r"|測定日時?|日付",
+    "time": r"(measurement )?time|(date|datum|fecha) ?(and |und |y )?(time|uhrzeit|zeit|tijd|hora)|timestamp"
+    r"|unix( time)?|(uhr)?zeit|h?ora|heure|tijd|tid|時刻|時間",
+    "zone": r"time ?zone|tz|zeitzone|zona horaria|fuseau horaire|fuso orario|tijdzone|tidszon|タイムソーン",
+    "sbp": r"sys|sbp|(\w+ )?s[yi]stol\w*( (blood )?pressure| bp)?|bp sys|最高血圧|収縮期血圧",
+    "dbp": r"dia|dbp|(\w+ )?diastol\w*( (blood )?pressure| bp)?|bp dia|最低血圧|拡張期血圧",
+    "both": r"bp|blood pressure|sys dia|sbp dbp|systolic diastolic|blutdruck|bloeddruk|blodtryck|tension|血圧",
+    "pulse": r"pul(s[eo]?)?( rate)?|bpm|heart rate|hr|pouls|polso|pulsazioni|battito|hartslag|脈拍",
+    "flags": r"flags",
+    Flag.IRREGULAR_PULSE: r"ihb|.*(irreg[uo]l|unregelm|onregelm|oregelb|arritm|不規則脈波).*",
+    Flag.MOVEMENT: r"mov|.*(mou?vement|movimi?ento|beweg[ui]ng|rorelse|体動).*",
+    Flag.LOOSE_CUFF: r"loose cuff|.*(cuff wrap|manguito|mans?chet|brassard|bracciale|カフ).*",
+    Flag.WRONG_POSITION: r".*(positioning indicator|posicionamiento|positionier|positionnement|posizionamento).*",
 }
-# Anything else in a flag's column raises the flag.
-_ALL_CLEAR = {fold(word) for word in MISSING} | {"0", "no", "false", "none", "ok", "not detected"}
+_HEADINGS = {meaning: re.compile(pattern) for meaning, pattern in _PATTERNS.items()}
+_NOT = re.compile(r"\b(not?|none|nicht|nein|keine?|non|pas|aucun|nessuno|niet|nee|geen|ej|inte|nej|ingen)\b|未|無|なし")
+_FINE = re.compile(r"\b(ok|good|correcto?|korrekt|corretto|goed)\b")
+_MOST_COLUMNS, _LONGEST_HEADING = 100, 100
+_UNSET = {fold(word) for word in MISSING} | {"0", "0 0", "n", "false", "falsch", "falso", "faux"}
 
 
-def read(table: Table) -> list[Entry] | None:
+def read(table: Table) -> Iterator[Entry] | None:
     header = table.find_header(_is_header)
     if not header:
         return None
     if not _heads_a_table(header):
         raise InputError("It has no column of dates. Add one headed time, with values such as 2025-05-04 09:30.")
-    return list(_entries(table))
+    return _entries(table)
 
 
 def _columns(row: Row) -> dict[str, int]:
-    labels = [label(cell).removesuffix(" mmhg") for cell in row.cells]
-    found = [(meaning, at) for at, text in enumerate(labels) for meaning, texts in _HEADINGS.items() if text in texts]
-    return dict(reversed(found))
+    """The first column of each meaning. Spanish `Día` is a day, though it folds to a diastolic's heading."""
+    columns: dict[str, int] = {}
+    for at, cell in enumerate(row.cells[:_MOST_COLUMNS]):
+        text = label(cell[:_LONGEST_HEADING]).removesuffix(" mmhg").removesuffix(" bpm")
+        meaning = next((each for each, pattern in _HEADINGS.items() if pattern.fullmatch(text)), None)
+        if meaning:
+            columns.setdefault("date" if cell.casefold() == "día" else meaning, at)
+    return columns
 
 
 def _is_header(row: Row) -> bool:
-    return {"sbp", "dbp"} <= _columns(row).keys()
+    """A title such as `Blood pressure` has no times beside it."""
+    meanings = _columns(row).keys()
+    return {"sbp", "dbp"} <= meanings or ("both" in meanings and bool({"date", "time"} & meanings))
 
 
 def _entries(table: Table) -> Iterator[Entry]:
@@ -61,7 +74,14 @@ def _heads_a_table(row: Row) -> bool:
 
 def _entry(row: Row, columns: Mapping[str, int]) -> Entry:
     cells = {meaning: row.cell(columns.get(meaning)) for meaning in _HEADINGS}
-    flags = frozenset(flag for flag in Flag if fold(cells[flag]) not in _ALL_CLEAR or flag in cells["flags"])
+    flags = frozenset(flag for flag in Flag if _is_raised(cells[flag]) or flag in cells["flags"].lower())
     when = f"{cells['date']} {cells['time']}".strip()
     zone = "" if cells["zone"].lower() in MISSING else cells["zone"]
-    return Entry(row.line, when, cells["sbp"], cells["dbp"], cells["pulse"], zone, flags)
+    sbp, dbp = (cells["sbp"], cells["dbp"]) if "sbp" in columns else cells["both"].partition("/")[::2]
+    return Entry(row.line, when, sbp.strip(), dbp.strip(), cells["pulse"], zone, flags)
+
+
+def _is_raised(cell: str) -> bool:
+    """`Not Detected` and `OK` are clear, and `Not OK` is not. An unknown word raises the flag, to be safe."""
+    text = fold(cell)
+    return text not in _UNSET and bool(_NOT.search(text)) == bool(_FINE.search(text))

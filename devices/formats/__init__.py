@@ -2,20 +2,19 @@
 
 from dataclasses import replace
 
-from devices.captures import Capture, Request
-from devices.formats import consensys, plain_csv, sintec, wfdb_record
+from devices.captures import Capture, NotARecordingError, Request
+from devices.formats import ble_log, consensys, edf, physiobank, plain_csv, sintec, wfdb_record
 from devices.source import Source
-from estimator.inputs import InputError
 
 # The loosest comes last.
-_READERS = (sintec.read, consensys.read, wfdb_record.read, plain_csv.read)
+_READERS = (sintec.read, edf.read, ble_log.read, consensys.read, wfdb_record.read, physiobank.read, plain_csv.read)
 
 
 def read_capture(source: Source, request: Request) -> Capture:
     for read in _READERS:
         if capture := read(source, request):
             return replace(capture, name=source.path.name)
-    raise InputError(_explain_unknown(source))
+    raise NotARecordingError(_explain_unknown(source))
 
 
 def _explain_unknown(source: Source) -> str:
@@ -28,5 +27,5 @@ def _explain_unknown(source: Source) -> str:
         return "This looks like the data of a WFDB record. Give the record's .hea file with it."
     return (
         "This is not a recording in a known format. Give a SHIMMER Consensys export, a SINTEC .mat file, "
-        "a WFDB .hea file, or a CSV with the columns timestamp, ecg and ppg."
+        "a WFDB .hea file, an EDF file, a CSV with the columns timestamp, ecg and ppg, or a zip of these."
     )

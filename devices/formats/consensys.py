@@ -4,16 +4,17 @@ The device's name is free text and may itself say ECG or PPG, so channels are kn
 """
 
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
-from devices.captures import Capture, Channel, Clock, Request, Role, lacking
+from devices.captures import Capture, Channel, Clock, NotARecordingError, Request, Role, lacking
 from devices.clocks import is_dated
-from devices.columns import Columns
-from devices.sampling import place_samples
+from devices.columns import Columns, first_rows, misfit
+from devices.matlab import Vectors
+from devices.sampling import place_columns
 from devices.source import Source
-from devices.tables import Row, Table
+from devices.tables import Row, Table, number
 from estimator.inputs import Floats, InputError
 
 _TIME = re.compile(
@@ -26,54 +27,75 @@ _PPG = re.compile(r"PPG_A(0|1|12|13)_(UN)?CAL$", re.I)
 _SOCKET = re.compile(r"Int_Exp_A13_(UN)?CAL$", re.I)
 _COUNTER_PERIOD_S = 512
 
-_Load = Callable[[Collection[str]], Mapping[str, Floats]]
+# The signals' values and each clock's seconds, by name.
+_Loaded = tuple[dict[str, Floats], dict[str, tuple[Floats, Clock]]]
+_Load = Callable[[Collection[str], Collection[str]], _Loaded]
 
 
 def read(source: Source, request: Request) -> Capture | None:
     if (variables := source.variables) and any(map(_TIME.fullmatch, variables)):
-        return _capture("Consensys MAT", list(variables), lambda _: variables, request, Clock.UNIX)
+        return _read_mat(variables, request)
     if (table := source.table) and (header := table.find_header(lambda row: any(map(_TIME.fullmatch, row.cells)))):
         return _read_csv(table, header, request)
     return None
 
 
+def _read_mat(variables: Vectors, request: Request) -> Capture:
+    def load(signals: Collection[str], clocks: Collection[str]) -> _Loaded:
+        return {it: variables[it]() for it in signals}, {it: (variables[it]() / 1000, Clock.UNIX) for it in clocks}
+
+    return _capture("Consensys MAT", list(variables), load, request)
+
+
 def _read_csv(table: Table, header: Row, request: Request) -> Capture:
-    def load(names: Collection[str]) -> dict[str, Floats]:
-        at = {name: header.cells.index(name) for name in names}
-        columns = Columns(table, header, set(at.values()))
-        return {
-            name: 1000 * columns.times(index, request.calendar.zone)[0] if _is_formatted(name) else columns.numbers(index)
-            for name, index in at.items()
-        }
+    def load(signals: Collection[str], clocks: Collection[str]) -> _Loaded:
+        at, first = header.cells.index, first_rows(table, header)[0]
+        texts = {name for name in clocks if "formattedunix" in name.lower() and number(first.cell(at(name))) is None}
+        for name in texts:
+            if (cell := first.cell(at(name))).count(":") == 1:
+                raise InputError(misfit(first.line, cell, name, "a full time like 2025/05/04 09:30:00.125"))
+        columns = Columns(table, header, {at(name) for name in {*signals, *clocks} - texts}, set(map(at, texts)))
+        times = {name: columns.stamps[at(name)].resolve(request.calendar) for name in texts}
+        times |= {name: (columns.numbers[at(name)] / 1000, Clock.UNIX) for name in clocks if name not in texts}
+        return {name: columns.numbers[at(name)] for name in signals}, times
 
-    local = not request.calendar.zone and all(_is_formatted(name) for name in header.cells if _TIME.fullmatch(name))
-    return _capture("Consensys CSV", header.cells, load, request, Clock.LOCAL if local else Clock.UNIX)
+    return _capture("Consensys CSV", header.cells, load, request)
 
 
-def _capture(format: str, names: Sequence[str], load: _Load, request: Request, clock: Clock) -> Capture:
+def _capture(format: str, names: Sequence[str], load: _Load, request: Request) -> Capture:
     roles = _choose(names, request)
     stamps = {name: _time_column(name, names) for name in roles}
-    values = load({*roles, *stamps.values()})
+    values, clocks = load(roles, dict.fromkeys(stamps.values()))
     if all(_SOCKET.search(name) and 2 * np.count_nonzero(values[name]) < len(values[name]) for name in roles):
-        raise InputError(lacking([Role.ECG, Role.PPG], _waveforms(names)))
-    signals = {name: place_samples(values[stamps[name]] / 1000, values[name], name) for name in roles}
-    channels = [Channel(roles[name], signal) for name, signal in signals.items() if signal]
-    dated = all(is_dated(channel.signal.start_s) for channel in channels)
-    if not dated and len(set(stamps.values())) > 1:
+        raise NotARecordingError(lacking([Role.ECG, Role.PPG], _waveforms(names)))
+    channels, warnings = [], []
+    for stamp, (time_s, _) in clocks.items():
+        warnings += _undo_false_wraps(time_s)
+        signals = place_columns(time_s, [(name, values.pop(name)) for name in roles if stamps[name] == stamp])
+        channels += [Channel(roles[signal.name], signal) for signal in signals if signal]
+    kinds = {kind for _, kind in clocks.values()} | {
+        Clock.UNDATED for it in channels if not is_dated(it.signal.start_s)
+    }
+    if len(clocks) > 1 and (Clock.UNDATED in kinds or len(kinds) > 1):
         raise InputError(
             "Its units' clocks were not set, so nothing aligns them. Set them in Consensys, and record again."
         )
-    clocks = {stamp: values[stamp] for stamp in stamps.values()}
-    warnings = _clock_warnings(clocks, one_unit=len(clocks) == 1 and len(set(roles.values())) > 1)
-    return Capture(format, clock if dated else Clock.UNDATED, channels, tuple(warnings))
+    # ECG and PPG on one clock need no synchronising.
+    one_unit = len(clocks) == 1 and len(set(roles.values())) > 1
+    if not one_unit and any("timestampsync" not in name.lower() for name in clocks):
+        warnings.append("Its clock was not synchronised with another unit's, and any drift between them reads as PTT.")
+    return Capture(format, Clock.UNDATED if Clock.UNDATED in kinds else kinds.pop(), channels, tuple(warnings))
 
 
 def _waveforms(names: Sequence[str]) -> list[str]:
     """Every channel but the clocks, and calibrated rather than raw where there are both."""
+    known = {name.upper() for name in names}
     return [
         name
         for name in names
-        if name and not _TIME.fullmatch(name) and not (name.endswith("_UNCAL") and f"{name[:-5]}CAL" in names)
+        if name
+        and not _TIME.fullmatch(name)
+        and not (name.upper().endswith("_UNCAL") and f"{name[:-5]}CAL".upper() in known)
     ]
 
 
@@ -95,15 +117,24 @@ def _time_column(channel: str, names: Sequence[str]) -> str:
     return min(own, key=lambda it: (-len(it["device"]), not it["sync"], _TIME_KINDS.index(it["kind"].lower())))[0]
 
 
-def _is_formatted(name: str) -> bool:
-    return "formattedunix" in name.lower()
+def _undo_false_wraps(time_s: Floats) -> list[str]:
+    """Mend the times in place, and say so.
 
-
-def _clock_warnings(clocks: Mapping[str, Floats], *, one_unit: bool) -> list[str]:
-    """`one_unit` says that ECG and PPG share a clock, which then needs no synchronising."""
-    warnings = []
-    if not one_unit and any("timestampsync" not in name.lower() for name in clocks):
-        warnings.append("Its clock was not synchronised with another unit's, and any drift between them reads as PTT.")
-    if any((np.abs(np.diff(time_ms) / 1000 - _COUNTER_PERIOD_S) < 1).any() for time_ms in clocks.values()):
-        warnings.append(f"Its clock jumps by {_COUNTER_PERIOD_S} s, a SHIMMER fault. Later samples may be misplaced.")
-    return warnings
+    The unit's counter wraps every 512 s. A stamp slightly out of order is taken for a wrap, or a wrap is missed, and
+    all later times are then a whole period away from the other unit's.
+    """
+    with np.errstate(all="ignore"):
+        # Empty rows must not hide a jump.
+        rows = None if np.isfinite(time_s).all() else np.flatnonzero(np.isfinite(time_s))
+        steps_s = np.diff(time_s if rows is None else time_s[rows])
+    jumps = np.flatnonzero((steps_s > _COUNTER_PERIOD_S - 1) | (steps_s < 1 - _COUNTER_PERIOD_S))
+    jumps = jumps[np.abs(steps_s[jumps]) < _COUNTER_PERIOD_S + 1]
+    if not len(jumps):
+        return []
+    shifts_s = np.zeros(len(time_s))
+    shifts_s[jumps + 1 if rows is None else rows[jumps + 1]] = np.sign(steps_s[jumps]) * _COUNTER_PERIOD_S
+    time_s -= np.cumsum(shifts_s)
+    return [
+        f"Its clock jumps by {_COUNTER_PERIOD_S} s after sample {jumps[0] + 1}, a fault of SHIMMER's counter. "
+        f"{'The jump is' if len(jumps) == 1 else f'All {len(jumps)} such jumps are'} taken out."
+    ]

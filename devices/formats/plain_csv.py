@@ -1,17 +1,22 @@
 """A table with a column of times and a column for each signal: `timestamp,ecg,ppg`."""
 
 import re
+from dataclasses import replace
 from datetime import UTC
 
 from devices.captures import Capture, Channel, Clock, Request
 from devices.clocks import is_dated
-from devices.columns import Columns
-from devices.sampling import in_seconds, place_samples
+from devices.columns import Columns, first_rows
+from devices.sampling import in_seconds, place_columns
 from devices.source import Source
-from devices.tables import Row, fold, label
+from devices.tables import Row, Table, fold, label, number
 from estimator.inputs import Floats, InputError
 
-_TIME = re.compile(r"(unix |elapsed )?(time ?stamp|date ?time|time|ts|t|unix|seconds)( (s|sec|ms|us|ns|utc))?")
+_TIME = re.compile(
+    r"(unix |elapsed )?(time ?stamp|date ?time|time and date|time|zeit|tijd|tiempo|temps|tempo|ts|t|unix|seconds)"
+    r"( (s|sec|ms|us|ns|utc))?"
+)
+_DATE = {"date", "datum", "fecha"}
 _SLOWEST_WAVEFORM_HZ = 5
 
 
@@ -21,13 +26,13 @@ def read(source: Source, request: Request) -> Capture | None:
     if not table or not header:
         return None
     stamps = _time_columns(header)
-    others = [index for index, cell in enumerate(header.cells) if cell and index not in stamps]
+    others = [at for at, cell in enumerate(header.cells) if cell and at not in stamps and label(cell) not in _DATE]
     roles = {others[at]: role for at, role in request.choose([header.cells[index] for index in others]).items()}
-    columns = Columns(table, header, {stamps[0], *roles})
-    time_s, clock = _times(columns, header, stamps[0], request)
-    signals = {index: place_samples(time_s, columns.numbers(index), header.cells[index]) for index in roles}
-    capture = Capture("CSV", clock, [Channel(roles[index], signal) for index, signal in signals.items() if signal])
-    if is_dated(capture.start_s):
+    time_s, clock, values = _read_columns(table, header, stamps[0], list(roles), request)
+    signals = place_columns(time_s, [(header.cells[index], values.pop(index)) for index in roles])
+    channels = [Channel(role, signal) for role, signal in zip(roles.values(), signals, strict=True) if signal]
+    capture = Capture("CSV", clock, channels)
+    if is_dated(capture.start_s) and clock is not Clock.UNDATED:
         return capture
     if max(channel.signal.rate_hz for channel in capture.channels) < _SLOWEST_WAVEFORM_HZ:
         raise InputError(
@@ -47,9 +52,16 @@ def _is_header(row: Row) -> bool:
     return names_only and 0 < len(_time_columns(row)) < len(row.cells)
 
 
-def _times(columns: Columns, header: Row, index: int, request: Request) -> tuple[Floats, Clock]:
-    name = fold(header.cells[index]).split()
-    if columns.holds_numbers(index):
-        return in_seconds(columns.numbers(index), elapsed_unit=name[-1]), Clock.UNIX
-    time_s, zone_known = columns.times(index, UTC if "utc" in name else request.calendar.zone)
-    return time_s, Clock.UNIX if zone_known else Clock.LOCAL
+def _read_columns(
+    table: Table, header: Row, at: int, signals: list[int], request: Request
+) -> tuple[Floats, Clock, dict[int, Floats]]:
+    name = fold(header.cells[at]).split()
+    first = next((row.cell(at) for row in first_rows(table, header) if row.cell(at)), "0")
+    if number(first) is not None:
+        values = Columns(table, header, {at, *signals}, ()).numbers
+        unit = fold(table.top(after_line=header.line)[0].cell(at))
+        return in_seconds(values.pop(at), elapsed_unit=unit if unit.isalpha() else name[-1]), Clock.UNIX, values
+    dates = next((index for index, cell in enumerate(header.cells) if label(cell) in _DATE), None)
+    columns = Columns(table, header, signals, [at], dates if re.match(r"\d\d?:", first) else None)
+    calendar = replace(request.calendar, zone=UTC) if "utc" in name else request.calendar
+    return *columns.stamps[at].resolve(calendar), columns.numbers

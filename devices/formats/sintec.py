@@ -11,6 +11,6 @@ def read(source: Source, request: Request) -> Capture | None:
     if not variables or not {"signal", "ts"} <= variables.keys():
         return None
     name = request.role.name if request.role else "signal"
-    signal = place_samples(in_seconds(variables["ts"]), variables["signal"], name)
+    signal = place_samples(in_seconds(variables["ts"]()), variables["signal"](), name)
     clock = Clock.UNIX if signal and is_dated(signal.start_s) else Clock.UNDATED
     return Capture("SINTEC MAT", clock, [Channel(request.role or Role.UNNAMED, signal)] if signal else [])

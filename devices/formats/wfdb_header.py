@@ -6,6 +6,7 @@ It is parsed here so that the files it names can be checked before anything open
 import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 from devices.source import Source
 from devices.tables import quote
@@ -13,13 +14,17 @@ from estimator.inputs import InputError
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?"
 _RECORD = re.compile(
-    rf"[-\w]+(?P<segments>/\d+)?\s+(?P<signals>\d{{1,4}})(?:\s+(?P<rate>{_NUMBER})(?:[/(]\S*)?"
+    rf"[-\w]+(?:/(?P<segments>\d{1, 6}))?\s+(?P<signals>\d{{1,4}})(?:\s+(?P<rate>{_NUMBER})(?:[/(]\S*)?"
     r"(?:\s+(?P<frames>\d{1,12})(?:\s+(?P<time>[\d:.]+)(?:\s+(?P<date>[\d/]+))?)?)?)?"
 )
 _SIGNAL = re.compile(
-    rf"(?P<file>\S+)\s+(?P<format>\d+[x:+\d]*)(?:\s+(?P<gain>{_NUMBER})(?:\((?P<baseline>-?\d{{1,12}})\))?(?:/\S*)?"
+    r"(?P<file>\S+)\s+(?P<format>\d+(?:x(?P<per_frame>\d{1,4}))?(?::\d{1,5})?(?:\+\d{1,12})?)"
+    rf"(?:\s+(?P<gain>{_NUMBER})(?:\((?P<baseline>-?\d{{1,12}})\))?(?:/\S*)?"
     r"(?:\s+\d+(?:\s+(?P<zero>-?\d{1,12})(?:\s+-?\d+){0,3}(?:\s+(?P<name>.*))?)?)?)?"
 )
+_SEGMENT = re.compile(r"(?P<name>\S+)\s+(?P<frames>\d{1,12})")
+_NO_FILE = "~"
+_LONGEST_BYTES, _LONGEST_LINE = 2**20, 500
 # The format's own defaults.
 _RATE_HZ = 250.0
 _GAIN = 200.0
@@ -28,13 +33,22 @@ _DAMAGED = "The WFDB header is cut off or damaged. Copy it again."
 
 @dataclass(frozen=True)
 class Line:
-    """One signal's line."""
+    """One signal's line. `file` is empty in a layout, which names signals and holds none."""
 
     file: str
     format: str
     gain: float
     baseline: int
     name: str
+    per_frame: int
+
+
+@dataclass(frozen=True)
+class Segment:
+    """`file` is the segment's own header, or empty for a gap."""
+
+    file: str
+    frames: int
 
 
 @dataclass(frozen=True)
@@ -45,30 +59,53 @@ class Header:
     frames: int
     wall_clock_s: float | None
     lines: tuple[Line, ...]
+    segments: tuple[Segment, ...]
 
 
 def parse_header(source: Source) -> Header | None:
     """None where the file is not a WFDB header."""
-    stripped = (line.strip() for line in source.head.decode("utf-8-sig", errors="replace").splitlines())
-    first, *rest = [line for line in stripped if line and not line.startswith("#")] or [""]
-    record, signals = _RECORD.fullmatch(first), [_SIGNAL.fullmatch(line) for line in rest]
-    names_a_file = bool(signals and signals[0] and re.search(r"[^-\d.]", signals[0]["file"]))
+    first, *rest = _statements(source.head)
+    record = _RECORD.fullmatch(first)
+    pattern = _SEGMENT if record and record["segments"] else _SIGNAL
+    names_a_file = bool(rest and (match := pattern.fullmatch(rest[0])) and re.search(r"[^-\d.]", match[1]))
     if not record or not (names_a_file or source.path.suffix.lower() == ".hea"):
         return None
-    if record["segments"]:
-        raise InputError("Multi-segment WFDB records cannot be read. Give the segments' own .hea files.")
-    lines = tuple(_line(match, position) for position, match in enumerate(signals, 1) if match)
-    rate_hz = float(record["rate"] or _RATE_HZ)
-    if not len(lines) == len(signals) == int(record["signals"]) or not 0.001 < rate_hz < 1e6:
+    if source.path.stat().st_size > _LONGEST_BYTES:
         raise InputError(_DAMAGED)
-    return Header(rate_hz, int(record["frames"] or 0), _wall_clock(record["date"], record["time"]), lines)
+    rest = _statements(source.path.read_bytes())[1:]
+    matches, rate_hz = [match for line in rest if (match := pattern.fullmatch(line))], float(record["rate"] or _RATE_HZ)
+    if not len(matches) == len(rest) == int(record["segments"] or record["signals"]) or not 0.001 < rate_hz < 1e6:
+        raise InputError(_DAMAGED)
+    lines = tuple(_line(match, position) for position, match in enumerate(matches, 1) if pattern is _SIGNAL)
+    segments = tuple(Segment(_beside(it["name"], ".hea"), int(it["frames"])) for it in matches if pattern is _SEGMENT)
+    return Header(rate_hz, int(record["frames"] or 0), _wall_clock(record["date"], record["time"]), lines, segments)
+
+
+def require_file(header: Path, name: str, kind: str) -> Path:
+    if not name:
+        raise InputError("It only lists a record's signals. Give the record's own .hea file, with all its segments.")
+    if not header.with_name(name).is_file():
+        raise InputError(f"Its {kind} {name} is missing. Keep it beside the header, and send them together.")
+    return header.with_name(name)
+
+
+def _statements(content: bytes) -> list[str]:
+    stripped = (line.strip() for line in content.decode("utf-8-sig", errors="replace").splitlines())
+    return [line[:_LONGEST_LINE] for line in stripped if line and not line.startswith("#")] or [""]
+
+
+def _beside(name: str, suffix: str = "") -> str:
+    if name == _NO_FILE:
+        return ""
+    if not re.fullmatch(r"\w[-\w.]*", name) or len(name.encode()) > 200:
+        raise InputError(f"It names the file {quote(name)}. Name a file beside it, without a folder.")
+    return name + suffix
 
 
 def _line(match: re.Match[str], position: int) -> Line:
-    if not re.fullmatch(r"\w[-\w.]*", match["file"]):
-        raise InputError(f"It names the data file {quote(match['file'])}. Name a file beside it, without a folder.")
     gain, baseline = float(match["gain"] or 0) or _GAIN, int(match["baseline"] or match["zero"] or 0)
-    return Line(match["file"], match["format"], gain, baseline, match["name"] or f"signal {position}")
+    name, per_frame = match["name"] or f"signal {position}", int(match["per_frame"] or 0) or 1
+    return Line(_beside(match["file"]), match["format"], gain, baseline, name, per_frame)
 
 
 def _wall_clock(date: str | None, time: str | None) -> float | None:

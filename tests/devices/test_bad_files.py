@@ -22,7 +22,7 @@ BAD = {
     "go back by 61 s": csv_text(np.r_[times(1, 100, 60), times(1, 100)]),
     "jump by 720.0 h": csv_text(np.r_[times(1, 100), times(1, 100, 30 * 86400)]),
     "name the column time_ms": "time,ecg,ppg\n0,1,2\n4,2,3\n8,3,4\n",
-    "version 7.3": b"MATLAB 7.3 MAT-file".ljust(512),
+    "MAT file is cut off": b"MATLAB 7.3 MAT-file".ljust(512),
     "without a folder": "r 1 125 10\nsub/r.dat 16 200 16 0 0 0 0 II\n",
     "r.dat is missing": "r 1 125 10\nr.dat 16 200 16 0 0 0 0 II\n",
     "header is cut off": "r 2 125 10\nr.dat 16 200 16 0 0 0 0 II\n",

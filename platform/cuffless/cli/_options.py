@@ -1,13 +1,16 @@
 """Arguments that several commands share."""
 
-from argparse import ArgumentParser
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import Any
 
 from estimator import METHODS, InputError
 
 
 def add_recordings(parser: ArgumentParser) -> None:
-    parser.add_argument("files", nargs="*", type=Path, metavar="FILE", help="a recording; for WFDB, the .hea file")
+    parser.add_argument(
+        "files", nargs="*", type=Path, metavar="FILE", help="a recording or a zip; for WFDB, the .hea file"
+    )
     parser.add_argument("--ecg", type=Path, metavar="FILE", help="a file that holds ECG and does not say so")
     parser.add_argument("--ppg", type=Path, metavar="FILE", help="a file that holds PPG and does not say so")
 
@@ -18,6 +21,20 @@ def add_zone(parser: ArgumentParser) -> None:
 
 def add_start(parser: ArgumentParser) -> None:
     parser.add_argument("--start", metavar="TIME", help="when a file with no date begins, such as 2025-05-04T09:30")
+
+
+def add_dates(parser: ArgumentParser) -> None:
+    order = parser.add_mutually_exclusive_group()
+    order.add_argument("--day-first", action="store_true", default=None, help="04/05/2025 is 4 May")
+    order.add_argument("--month-first", action="store_false", default=None, dest="day_first", help="it is April 5")
+    parser.add_argument(
+        "--repeated-hour", choices=("first", "second"), help="which is meant where a clock change repeats an hour"
+    )
+
+
+def date_options(args: Namespace) -> dict[str, Any]:
+    """What `add_zone` and `add_dates` took, as the readers' keyword arguments."""
+    return {"tz": args.tz, "day_first": args.day_first, "repeated_hour": args.repeated_hour}
 
 
 def check_method(name: str) -> None:

@@ -1,8 +1,9 @@
 """`cuffless beats`."""
 
 from argparse import ArgumentParser, Namespace
+from datetime import UTC, datetime
 
-from cuffless.cli._options import add_recordings
+from cuffless.cli._options import add_dates, add_recordings, add_zone, date_options
 from cuffless.cli._output import progress, warn, write_csv
 from devices import Preview, preview_files
 from estimator import InputError, find_pulse_peaks, find_r_peaks
@@ -12,10 +13,12 @@ _FINDERS = {"ecg": find_r_peaks, "ppg": find_pulse_peaks}
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_recordings(parser)
+    add_zone(parser)
+    add_dates(parser)
 
 
 def run(args: Namespace) -> None:
-    previews = preview_files(args.files, ecg=args.ecg, ppg=args.ppg)
+    previews = preview_files(args.files, ecg=args.ecg, ppg=args.ppg, **date_options(args))
     offsets_s = _offsets_s(previews)
     work = [(each, role, offset_s) for each, offset_s in zip(previews, offsets_s, strict=True) for role in each.signals]
     beats: list[tuple[float, str]] = []
@@ -45,4 +48,9 @@ def _offsets_s(previews: list[Preview]) -> list[float]:
     starts = [each.start for each in previews if each.start]
     if len(starts) < len(previews) or len({start.tzinfo for start in starts}) > 1:
         raise InputError("These files have no clock in common. Give them one at a time.")
-    return [(start - min(starts)).total_seconds() for start in starts]
+    return [_seconds(start) - min(map(_seconds, starts)) for start in starts]
+
+
+def _seconds(start: datetime) -> float:
+    """Subtracting two times of one zone would ignore a clock change between them."""
+    return start.replace(tzinfo=start.tzinfo or UTC).timestamp()

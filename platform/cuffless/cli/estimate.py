@@ -6,7 +6,15 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from cuffless.analysing import analyse_each
-from cuffless.cli._options import add_recordings, add_start, add_zone, check_method, check_output
+from cuffless.cli._options import (
+    add_dates,
+    add_recordings,
+    add_start,
+    add_zone,
+    check_method,
+    check_output,
+    date_options,
+)
 from cuffless.cli._output import fixed, iso, progress_bar, warn, write_csv
 from cuffless.cli.readings import read_and_warn
 from devices import read_recordings, require_both
@@ -21,6 +29,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_recordings(parser)
     parser.add_argument("--cuff", type=Path, required=True, metavar="FILE", help="the cuff's export")
     add_zone(parser)
+    add_dates(parser)
     add_start(parser)
     parser.add_argument("--window", type=float, default=30.0, metavar="SECONDS", help="seconds to a row (default 30)")
     parser.add_argument("--method", metavar="NAME", help=f"one of `cuffless methods` (default {DEFAULT_METHOD})")
@@ -33,8 +42,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     _check_options(args)
     method = _read_model(args.model, args.method) if args.model else args.method or DEFAULT_METHOD
-    recordings = require_both(read_recordings(args.files, tz=args.tz, start=args.start, ecg=args.ecg, ppg=args.ppg))
-    readings = read_and_warn(args.cuff, args.tz)
+    recordings = require_both(
+        read_recordings(args.files, start=args.start, ecg=args.ecg, ppg=args.ppg, **date_options(args))
+    )
+    readings = read_and_warn(args.cuff, args)
     with progress_bar("Analysing") as show:
         analyses, warnings = analyse_each(recordings, window_s=args.window, progress=show)
     estimates = estimate_series(Windows.join([each.windows for each in analyses]), readings, method)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cuffless.cli._options import add_recordings, add_start, add_zone
+from cuffless.cli._options import add_dates, add_recordings, add_start, add_zone, date_options
 from devices import Preview, preview_files
 from estimator import Signal
 
@@ -13,11 +13,12 @@ from estimator import Signal
 def add_arguments(parser: ArgumentParser) -> None:
     add_recordings(parser)
     add_zone(parser)
+    add_dates(parser)
     add_start(parser)
 
 
 def run(args: Namespace) -> None:
-    for preview in preview_files(args.files, tz=args.tz, start=args.start, ecg=args.ecg, ppg=args.ppg):
+    for preview in preview_files(args.files, start=args.start, ecg=args.ecg, ppg=args.ppg, **date_options(args)):
         print(f"{preview.name}: {preview.format}")
         for topic, text in _facts(preview):
             print(f"  {topic:8} {text}")

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from cuffless.cli._options import add_zone
+from cuffless.cli._options import add_dates, add_zone, date_options
 from cuffless.cli._output import iso, warn, write_csv
 from devices import read_readings
 from estimator import CuffReading
@@ -12,15 +12,16 @@ from estimator import CuffReading
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="a cuff's export")
     add_zone(parser)
+    add_dates(parser)
 
 
 def run(args: Namespace) -> None:
-    readings = read_and_warn(args.file, args.tz)
+    readings = read_and_warn(args.file, args)
     write_csv(("time", "sbp", "dbp", "pulse", "flags"), (_row(reading, args.tz) for reading in readings))
 
 
-def read_and_warn(path: Path, tz: str | None) -> tuple[CuffReading, ...]:
-    cuff = read_readings(path, tz=tz)
+def read_and_warn(path: Path, args: Namespace) -> tuple[CuffReading, ...]:
+    cuff = read_readings(path, **date_options(args))
     for skipped in cuff.skipped:
         warn(f"{path.name}: Line {skipped.line} is skipped. {skipped.reason}")
     return cuff.readings

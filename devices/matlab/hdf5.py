@@ -1,0 +1,49 @@
+"""MAT version 7.3, which is HDF5. h5py is imported only for such a file."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from devices.limits import check_rows
+from devices.matlab.version5 import DAMAGED
+from estimator.inputs import Floats, InputError
+
+
+def list_vectors(path: Path) -> dict[str, Callable[[], Floats]]:
+    with _opened(path) as file:
+        return {name: partial(_load, path, name) for name in file if isinstance(name, str) and _is_vector(file, name)}
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    import h5py
+
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            yield file
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+        raise InputError(DAMAGED) from error
+
+
+def _is_vector(file: Any, name: str) -> bool:
+    """HDF5 can point into other files in three ways, and none is followed."""
+    import h5py
+
+    if not isinstance(file.get(name, getlink=True), h5py.HardLink) or not isinstance(item := file[name], h5py.Dataset):
+        return False
+    if item.external or item.is_virtual or "MATLAB_empty" in item.attrs:
+        return False
+    return item.dtype.kind in "fiu" and item.size == max(item.shape or (1,))
+
+
+def _load(path: Path, name: str) -> Floats:
+    with _opened(path) as file, np.errstate(all="ignore"):
+        check_rows(max(file[name].size, math.prod(file[name].chunks or ())))
+        return np.asarray(file[name][()], np.float64).ravel()
