@@ -77,7 +77,7 @@ class ChangesView(PatientView):
 
 
 def _entries(changes: list[Change]) -> list[dict[str, Any]]:
-    current = {}
+    current: dict[UUID | None, Any] = {}
     for kind, (rows, shape) in _SUBJECTS.items():
         found = list(rows.filter(id__in=[each.subject for each in changes if each.kind == kind]))
         current |= {row.id: data for row, data in zip(found, shape(found, many=True).data, strict=True)}

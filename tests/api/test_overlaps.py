@@ -15,6 +15,7 @@ from cuffless.recordings.setups import mark_changed
 from cuffless.recordings.states import queue_again
 from tests.api.calls import at, offline_windows, outcome, results, send, session_at, upload, url
 from tests.factories import START_S, DeviceFactory, simulation
+from tests.shared import shared
 
 SESSION = simulation()
 READINGS = [SESSION.reading(START_S + after_s) for after_s in (50, 110, 170)]
@@ -73,6 +74,22 @@ def test_a_half_says_what_it_waits_for_whenever_it_is_alone(api, patient, worker
     check(("done", None), 6)
     api.delete(other)
     check(("failed", second), 0)
+
+
+def test_a_real_patchs_two_files_sent_apart_give_what_they_give_together(twin, worker):
+    def file(name):
+        return SimpleUploadedFile(name, shared(f"sintec/{name}").read_bytes())
+
+    outcomes = []
+    for uploads in [("ecg", "ppg")], [("ppg",), ("ecg",)]:
+        api, patient = twin()
+        api.post(url(patient, "cuff-readings"), {"file": file("SINTEC4.csv")})
+        for parts in uploads:
+            api.post(url(patient, "sessions"), {part: file(f"SINTEC4{part.upper()}.mat") for part in parts})
+            worker.run()
+        outcomes.append(outcome(api, patient))
+    assert any(row["sbp"] for row in outcomes[0]["windows"])
+    assert outcomes[0] == outcomes[1]
 
 
 def test_one_ppg_serves_two_ecgs_and_no_moment_counts_twice(api, patient, worker):
