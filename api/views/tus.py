@@ -68,7 +68,7 @@ class _TusView(View):
             return response
         return super().handle_exception(exc)
 
-    def options(self, request: Request, *args: Any, **kwargs: Any) -> Response:
+    def options(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Response:
         return Response(status=204, headers=tus.capabilities())
 
     def check_version(self) -> None:

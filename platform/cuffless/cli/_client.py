@@ -1,69 +1,137 @@
-"""The HTTP side of `cuffless push`. Every failure is one plain message."""
+"""The HTTP side of `cuffless push`. What may pass is tried again, and every other failure is one plain message."""
 
+import itertools
+import random
 import re
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable
+from time import sleep
+from typing import Any, TypeVar
 
 import requests
 
+from cuffless.cli._output import warn
 from estimator import InputError
+
+T = TypeVar("T")
 
 # To connect, and then between bytes.
 _TIMEOUTS_S = (10, 120)
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.5, 60.0
+# What a proxy answers when it, or the server behind it, is busy or restarting.
+_PASSING = {408, 429, 500, 502, 503, 504}
+# A server that has never answered is more likely mistyped than down.
+_RETRIES_UNHEARD = 2
+
+
+class Refused(InputError):
+    """`status` is None where there was no answer. With `retry`, trying again may help, after `after_s` at least."""
+
+    def __init__(self, message: str, status: int | None = None, *, retry: bool = False, after_s: float = 0) -> None:
+        super().__init__(message)
+        self.status, self.retry, self.after_s = status, retry, after_s
+
+
+class _Reply(dict[str, Any]):
+    """JSON from some other service lacks what is looked up in it."""
+
+    def __init__(self, body: dict[str, Any], complaint: str) -> None:
+        super().__init__(body)
+        self._complaint = complaint
+
+    def __missing__(self, key: str) -> Any:
+        raise Refused(self._complaint)
 
 
 class Client:
-    def __init__(self, server: str, token: str) -> None:
+    def __init__(self, server: str, *, retries: int) -> None:
         if not re.match(r"https?://[^/]", server, re.IGNORECASE):
             raise InputError(f"{server!r} is not a server's address. Write it like http://127.0.0.1:8000.")
+        self.server = server.rstrip("/").removesuffix("/api/v1")
+        self._retries, self._heard, self._token = retries, False, ""
+        self._http = requests.Session()
+
+    def use_token(self, token: str) -> None:
         if not re.fullmatch(r"[!-~]+", token):
             raise InputError("The token has spaces or accents in it. Copy it again.")
-        self._server = server.rstrip("/").removesuffix("/api/v1")
         self._token = token
 
-    def get(self, route: str) -> dict[str, Any]:
-        return self._send("GET", route)
+    def close(self) -> None:
+        self._http.close()
 
-    def upload(self, route: str, files: Sequence[tuple[str, Path]], fields: Mapping[str, str | None]) -> dict[str, Any]:
-        """A multipart form. Fields that are None are left out."""
-        with ExitStack() as stack:
-            parts = [(field, (path.name, stack.enter_context(path.open("rb")))) for field, path in files]
-            return self._send("POST", route, files=parts, data=fields)
+    def call(self, method: str, route: str, **request: Any) -> dict[str, Any]:
+        """The JSON reply. Every route is safe to repeat."""
+        response = self.persist(lambda: self.send(method, route, **request))
+        if (body := _json(response)) is None:
+            raise Refused(self._strange(response), response.status_code)
+        return _Reply(body, self._strange(response))
 
-    def _send(self, method: str, route: str, **body: Any) -> dict[str, Any]:
-        url = f"{self._server}/api/v1/{route}"
+    def persist(self, step: Callable[[], T]) -> T:
+        """Take a step, and again after ever longer pauses while that can help."""
+        failures = itertools.count()
+        while True:
+            try:
+                return step()
+            except Refused as error:
+                allowed = self._retries if self._heard else min(self._retries, _RETRIES_UNHEARD)
+                if not error.retry or (failed := next(failures)) >= allowed:
+                    raise
+                # Random, so that clients that lost the server together do not return together.
+                pause_s = min(_FIRST_PAUSE_S * 2 ** min(failed, 20), _LONGEST_PAUSE_S) * random.uniform(0.75, 1)
+                pause_s = max(pause_s, error.after_s)
+                if failed >= _RETRIES_UNHEARD:
+                    cause = f"answered {error.status}" if error.status else "does not answer"
+                    warn(f"{self.server} {cause}. Trying again in {pause_s:.0f} s.")
+                sleep(pause_s)
+
+    def send(self, method: str, route: str, **request: Any) -> requests.Response:
+        """One attempt."""
+        url = f"{self.server}/api/v1/{route}"
         try:
             # A redirect would turn a POST into a GET, or take a patient's files somewhere else.
-            response = requests.request(
-                method, url, auth=self._sign, timeout=_TIMEOUTS_S, allow_redirects=False, **body
+            response = self._http.request(
+                method, url, auth=self._sign, timeout=_TIMEOUTS_S, allow_redirects=False, **request
             )
-        except requests.exceptions.SSLError as error:
-            raise InputError(f"{self._server} has no trusted TLS connection. Check its certificate.") from error
         except (requests.RequestException, ValueError) as error:
-            raise InputError(
-                f"{self._server} does not answer. Check the address and that the server is running, then push again."
+            # Once a server has been heard, a TLS error is a broken connection like any other.
+            if isinstance(error, requests.exceptions.SSLError) and not self._heard:
+                raise Refused(f"{self.server} has no trusted TLS connection. Check its certificate.") from error
+            raise Refused(
+                f"{self.server} does not answer. Check the address and that the server is running, then push again.",
+                retry=not isinstance(error, ValueError),
             ) from error
-        return self._read(response)
+        self._heard = True
+        if not 200 <= response.status_code < 300:
+            raise self._refusal(response)
+        return response
 
     def _sign(self, request: requests.PreparedRequest) -> requests.PreparedRequest:
         """As `auth`, since requests lets a .netrc entry replace a plain header."""
-        request.headers["Authorization"] = f"Bearer {self._token}"
+        if self._token:
+            request.headers["Authorization"] = f"Bearer {self._token}"
         return request
 
-    def _read(self, response: requests.Response) -> dict[str, Any]:
-        try:
-            body = response.json()
-        except ValueError:
-            body = None
-        if isinstance(body, dict) and 200 <= response.status_code < 300:
-            return body
-        if isinstance(body, dict) and "detail" in body:
-            raise InputError(f"The server refused ({response.status_code}): {body['detail']}")
-        if response.is_redirect:
-            raise InputError(f"{self._server} redirects to {response.headers['Location']}. Give that as --server.")
-        raise InputError(
-            f"{self._server} answered {response.status_code} {response.reason}, and not as Cuffless does. "
+    def _refusal(self, response: requests.Response) -> Refused:
+        status, body = response.status_code, _json(response) or {}
+        if "detail" in body:
+            message = f"The server refused ({status}): {body['detail']}"
+        elif response.is_redirect:
+            message = f"{self.server} redirects to {response.headers['Location']}. Give that as --server."
+        else:
+            message = self._strange(response)
+        after = response.headers.get("Retry-After", "")
+        after_s = int(after) if re.fullmatch("[0-9]{1,4}", after) else 0
+        return Refused(message, status, retry=bool(body.get("retry", status in _PASSING)), after_s=after_s)
+
+    def _strange(self, response: requests.Response) -> str:
+        return (
+            f"{self.server} answered {response.status_code} {response.reason}, and not as Cuffless does. "
             "Check the address, or try again later."
         )
+
+
+def _json(response: requests.Response) -> dict[str, Any] | None:
+    try:
+        body = response.json()
+    except ValueError:
+        return None
+    return body if isinstance(body, dict) else None

@@ -86,7 +86,7 @@ def append(*, by: User, upload: Upload, offset: int, read: Read, size: int | Non
         raise _overlong(upload)
     body, more = _until_cut(read), True
     while more:
-        with tempfile.SpooledTemporaryFile(2 * _PART_BYTES, dir=settings.FILE_UPLOAD_TEMP_DIR) as spool:
+        with tempfile.SpooledTemporaryFile(2 * _PART_BYTES, dir=str(settings.FILE_UPLOAD_TEMP_DIR)) as spool:
             more = _fill(spool, body, upload, whole=checksum is not None)
             _verify(spool, checksum)
             _add_part(upload, spool)

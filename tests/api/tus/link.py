@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from urllib.parse import urlsplit
 
 CUT, MUTE, DAMAGE, BUSY = "cut half way", "reply lost", "one bit flipped", "503 from a proxy"
+FOREIGN = "answered by some other service"
 
 
 @dataclass
@@ -26,8 +27,9 @@ class _Relay(socketserver.StreamRequestHandler):
         body = self.rfile.read(int(headers["Content-Length"] or 0))
         link.log.append(passage := Passage(*line.decode().split()[:2], headers, len(body)))
         fault = link.fault(passage)
-        if fault == BUSY:
-            self.wfile.write(b"HTTP/1.1 503 Busy\r\nConnection: close\r\nContent-Length: 0\r\n\r\n")
+        if fault in (BUSY, FOREIGN):
+            status = b"503 Busy" if fault == BUSY else b"200 OK"
+            self.wfile.write(b"HTTP/1.1 %s\r\nConnection: close\r\nContent-Length: 2\r\n\r\n{}" % status)
             return
         if fault == CUT:
             body = body[: len(body) // 2]

@@ -1,0 +1,47 @@
+"""What `cuffless push` remembers between runs, where only its owner can read it."""
+
+import hashlib
+import json
+import os
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+
+class Memo:
+    """One small JSON file, named for what it is about. Each has its own, so that runs side by side lose nothing."""
+
+    def __init__(self, kind: str, *about: str) -> None:
+        self._path = _folder(kind) / f"{hashlib.sha256(json.dumps(about).encode()).hexdigest()[:32]}.json"
+
+    def read(self) -> dict[str, Any]:
+        try:
+            value = json.loads(self._path.read_bytes())
+        except (FileNotFoundError, ValueError):
+            return {}
+        return value if isinstance(value, dict) else {}
+
+    def write(self, value: dict[str, Any]) -> None:
+        for folder in self._path.parent.parent, self._path.parent:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        write_whole(self._path, value)
+
+
+def write_whole(path: Path, value: dict[str, Any]) -> None:
+    """As JSON, whole or not at all, even if the process is killed."""
+    with tempfile.NamedTemporaryFile("w", dir=path.parent, prefix=".draft-", delete=False) as draft:
+        draft.write(json.dumps(value))
+    Path(draft.name).replace(path)
+
+
+def forget_older(kind: str, age_s: float) -> None:
+    for path in _folder(kind).glob("*.json"):
+        with suppress(FileNotFoundError):
+            if path.stat().st_mtime < time.time() - age_s:
+                path.unlink()
+
+
+def _folder(kind: str) -> Path:
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state") / "cuffless" / kind
