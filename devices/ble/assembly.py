@@ -24,6 +24,7 @@ _MOST_DOUBT_S = 0.002
 _WRONG_BY = 0.02
 _FEWEST_FRAMES = 3
 _NOTED_LOSS = 0.001
+_LONGEST_PACKET_S = 10.0
 
 
 class _Received:
@@ -77,7 +78,7 @@ def capture_packets(packets: Iterable[Packet], timing: Timing, name: str = "") -
     has_ppg = any(stream.role is Role.PPG for received in clocks.values() for stream in received.streams)
     for counter, received in clocks.items():
         tick_s = counter.tick_s or _tick_s(received, timing, notes)
-        epochs = find_epochs(received.ticks * tick_s, received.arrival_s) if tick_s else []
+        epochs = _epochs(received, counter, tick_s) if tick_s else []
         if len(epochs) > 1:
             notes.append(f"The {counter.name} clock was reset or jumped {len(epochs) - 1} times, and was dated afresh.")
         if epochs and len({stream.role for stream in received.streams}) == 1:
@@ -122,6 +123,16 @@ def _fits_rate(received: _Received, stream: Stream, timing: Timing) -> bool:
     if not rate_hz or not timing.tick_s or len(frames) < _FEWEST_FRAMES:
         return False
     return _agree(sample_period(np.diff(received.ticks[frames]), counts[:-1]) * timing.tick_s, 1 / rate_hz)
+
+
+def _epochs(received: _Received, counter: Counter, tick_s: float) -> list[Epoch]:
+    """A packet that is stamped at its first sample still has to fill before it is sent, which is no part of the lag."""
+    frames = np.arange(len(received.ticks))
+    stamps = (
+        [] if counter.stamps_last else [received.ticks[received.distinct(each, frames)[0]] for each in received.streams]
+    )
+    filling = min((np.median(np.diff(ticks)) for ticks in stamps if len(ticks) >= _FEWEST_FRAMES), default=0.0)
+    return find_epochs(received.ticks * tick_s, received.arrival_s - min(filling * tick_s, _LONGEST_PACKET_S))
 
 
 def _alignable(counter: Counter, epochs: list[Epoch], notes: list[str], *, needed: bool) -> list[Epoch]:

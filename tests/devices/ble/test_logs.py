@@ -1,0 +1,101 @@
+"""BLE logs as files, and any bytes through every decoder."""
+
+from contextlib import suppress
+from dataclasses import replace
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+
+import devices
+import estimator
+from devices.ble import Packet, Timing, blood_pressure, encode_bluest, read_packets
+from devices.ble.contents import survey
+from devices.ble.decoding import DECODERS
+from devices.formats.ble_log import batch_line, header_line
+from estimator import InputError
+from tests.devices.ble.radio import in_batches, polar_packets
+
+SOURCE = estimator.simulate(seconds=12, ecg_rate_hz=128, ppg_rate_hz=64).recording
+PACKETS, TIMING = encode_bluest(SOURCE), Timing(128, 64, 0.001)
+LOG = header_line(TIMING) + b"".join(map(batch_line, in_batches(PACKETS)))
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content):
+        (tmp_path / "log").write_bytes(content)
+        (recording,) = devices.read_recordings([tmp_path / "log"])
+        return recording
+
+    return read
+
+
+@pytest.mark.parametrize("content", [LOG, b"\xef\xbb\xbf" + LOG.replace(b"\n", b"\r\n\r\n")], ids=["plain", "Windows"])
+def test_a_log_reads_as_its_packets(read, content):
+    found, expected = read(content), read_packets(PACKETS, TIMING)
+    assert (found.format, found.start_s, found.warnings) == ("BLE log", expected.start_s, ())
+    assert np.array_equal(found.ppg.samples, expected.ppg.samples)
+
+
+def test_a_log_that_was_cut_off_keeps_its_whole_lines(read):
+    found = read(LOG[:-100])
+    assert found.end_s - found.start_s == pytest.approx(10, abs=0.2)
+    assert "cut off" in found.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (LOG.replace(b'"version":1', b'"version":2'), "not a version 1"),
+        (LOG.replace(b"0.001", b"-1", 1), "`tick_s` in its header"),
+        (LOG.replace(b'"data":"', b'"data":"x', 1), "Line 2: Packet 0: Its `data` is not hex"),
+        (header_line(TIMING), "no ECG or PPG"),
+    ],
+    ids=["version", "tick", "hex", "empty"],
+)
+def test_a_bad_log_is_refused_with_its_cause(read, content, cause):
+    with pytest.raises(InputError, match=cause):
+        read(content)
+
+
+def test_any_bytes_in_a_packet_are_decoded_or_skipped():
+    random = np.random.default_rng(0)
+    for uuid in [*DECODERS, blood_pressure.UUID]:
+        # Small values come more often, since they are what a header accepts.
+        alphabet = np.array([*range(256), *[0, 1, 0x10, 0x80] * 100], np.uint8)
+        payloads = [random.choice(alphabet, random.integers(60)).tobytes() for _ in range(2000)]
+        contents = survey(
+            [Packet(uuid, SOURCE.start_s + 60 * at, each) for at, each in enumerate(payloads)], ZoneInfo("UTC")
+        )
+        assert 0 < len(contents.skipped) < len(payloads)
+
+
+def damaged(packet, random):
+    data = bytearray(packet.data)
+    data[random.integers(8)] = random.integers(256)
+    late_s = random.choice([0, 1, -1]) * 10 ** random.uniform(-2, 8)
+    return (
+        replace(packet, data=bytes(data)) if random.random() < 0.5 else replace(packet, time_s=packet.time_s + late_s)
+    )
+
+
+def test_any_damage_to_a_stream_gives_a_recording_or_a_refusal():
+    random, read_anyway = np.random.default_rng(0), 0
+    for _ in range(150):
+        share, stream = random.random() ** 2, PACKETS if random.random() < 0.7 else polar_packets(SOURCE.ecg, 0)
+        packets = [damaged(each, random) if random.random() < share else each for each in stream]
+        timing = Timing(tick_s=[None, 0.001, 1e-12, 1e6][random.integers(4)])
+        with suppress(InputError):
+            read_anyway += read_packets(packets[: random.integers(300)], timing).end_s > 0
+    assert read_anyway > 30
+
+
+def test_any_damage_to_a_log_gives_a_recording_or_a_refusal(read):
+    random, read_anyway = np.random.default_rng(0), 0
+    for _ in range(100):
+        content = bytearray(LOG)
+        content[int(len(LOG) ** random.random()) - 1] = random.choice(list(b'0123456789"{[,.e-\n\0\xff'))
+        with suppress(InputError):
+            read_anyway += read(bytes(content)).end_s > 0
+    assert read_anyway > 5
