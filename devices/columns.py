@@ -42,6 +42,8 @@ class Columns:
             if self._fault and chunk.loc[self._fault[0] + 1 :].notna().any(axis=None):
                 raise InputError(self._fault[1])
         self.numbers = {index: np.concatenate(parts.pop(index)) for index in numbers}
+        for index, values in self.numbers.items():
+            _refuse_thousands(values, header.cells[index])
 
     def _chunks(self, numbers: Collection[int], texts: Collection[int]) -> Iterator["pd.DataFrame"]:
         import pandas as pd
@@ -111,6 +113,18 @@ def first_rows(table: Table, header: Row) -> list[Row]:
             "and separate with semicolons where the decimal mark is a comma."
         )
     return rows
+
+
+def _refuse_thousands(values: Floats, heading: str) -> None:
+    """Counts such as 998, 999, 1,000, 1,001 read as whole hundreds beside fractions just above one."""
+    sizes = np.abs(values[:: len(values) // _CHUNK_ROWS + 1])
+    fractions = sizes[np.floor(sizes) < sizes]
+    hundreds = np.unique(sizes[sizes >= 100]) if len(fractions) and 1 < fractions.min() <= fractions.max() < 10 else ()
+    if len(hundreds) >= 5 and max(hundreds) < 1000:
+        raise InputError(
+            f"The numbers under {quote(heading)} seem to mark thousands, as in {fractions[0]:.3f} for "
+            f"{fractions[0] * 1000:.0f}. Save them without that mark."
+        )
 
 
 def _check_length(table: Table) -> None:

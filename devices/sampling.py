@@ -137,4 +137,4 @@ def _usual_step(steps_s: Floats) -> float:
             "Most of its timestamps repeat, so they are too coarse to place samples; spreadsheets round them so. "
             "Use the original export, with times to the millisecond."
         )
-    return float(steps_s[steps_s < 1.75 * median_s].mean())
+    return float(steps_s.mean(where=steps_s < 1.75 * median_s))

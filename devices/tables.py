@@ -29,9 +29,9 @@ _SEPARATORS = "\t;|,"
 _TOP_ROWS = 50
 _LONGEST_LINE = 2**20
 _WRAPPED = re.compile(r'"((?:[^"]|"")*+)"[,;\s]*')
-_GROUPED = re.compile(r"[-+]?\d{1,3}([,.' \xa0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_GROUPED = re.compile(r"[-+]?\d{1,3}([,.' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 
-# The encoding is judged by a file's beginning, and its first accent may come later.
+# Bytes that are not UTF-8 are read as Windows-1252, so neither a late accent nor a stray byte spoils the rest.
 _STRAY_BYTES = "devices.cp1252"
 
 
@@ -62,12 +62,13 @@ class Table:
     encoding: str
     separator: str
     wrapped: bool = False
+    newline: str | None = None
 
     @contextmanager
     def text_from(self, line: int) -> Iterator[io.TextIOWrapper]:
         """The text from this line on, as a plain table."""
         with (_Unwrapping if self.wrapped else io.TextIOWrapper)(
-            self.path.open("rb"), self.encoding, _STRAY_BYTES
+            self.path.open("rb"), self.encoding, _STRAY_BYTES, self.newline
         ) as file:
             for _ in range(line - 1):
                 file.readline()
@@ -82,7 +83,7 @@ class Table:
             )
             try:
                 for raw in reader:
-                    cells = [cell.strip().strip("'\ufeff\u200b\x1a") for cell in raw]
+                    cells = [cell.strip().strip("'\0\ufeff\u200b\x1a") for cell in raw]
                     while cells and not cells[-1]:
                         cells.pop()
                     if cells:
@@ -111,12 +112,14 @@ def _unwrap(line: str) -> str:
 def sniff_table(path: Path, head: bytes) -> Table | None:
     """How to read a file that begins with these bytes, or None where it is not text."""
     encoding = _encoding(head)
-    text = head.decode(encoding, errors="replace")
-    if re.search(r"[\x00-\x08]", text):
+    text = head.decode(encoding, errors="replace").rstrip("\0")
+    if len(re.findall(r"[\x00-\x08]", text)) > len(text) / 50:
         return None
     lines = [line for line in text.splitlines() if line.strip()][: 2 * _TOP_ROWS]
     wrapped = 2 * sum(bool(_WRAPPED.fullmatch(line)) for line in lines) > len(lines)
-    return Table(path, encoding, _separator(list(map(_unwrap, lines)) if wrapped else lines), wrapped)
+    # Translating line ends takes a quarter of the time to read a table, and only a lone CR needs it.
+    newline = None if re.search(r"\r[^\n]", text) else "\n"
+    return Table(path, encoding, _separator(list(map(_unwrap, lines)) if wrapped else lines), wrapped, newline)
 
 
 def fold(text: str) -> str:
@@ -132,7 +135,7 @@ def label(text: str) -> str:
 
 def number(text: str) -> float | None:
     """A finite number with either decimal mark, or None. A lone point or comma is never a mark of thousands."""
-    text = text.replace("\N{MINUS SIGN}", "-")
+    text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
     if (grouped := _GROUPED.fullmatch(text)) and not re.fullmatch(r"[-+]?\d+[.,]\d+", text):
         text = text.replace(grouped[1], "")
     try:
@@ -151,14 +154,12 @@ def _encoding(head: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding
-    if head.count(0) > len(head) / 3:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        # Japanese Windows saves Shift JIS, in which an OMRON export is known by its word for blood pressure.
-        return "cp932" if "血圧".encode("cp932") in head else "cp1252"
-    return "utf-8"
+    # A logger that loses power can leave zeros at the end.
+    text = head.rstrip(b"\0")
+    if text.count(0) > len(text) / 3:
+        return "utf-16-le" if text[1::2].count(0) > text[::2].count(0) else "utf-16-be"
+    # Japanese Windows saves Shift JIS, in which an OMRON export is known by its word for blood pressure.
+    return "cp932" if "血圧".encode("cp932") in head else "utf-8"
 
 
 def _separator(lines: list[str]) -> str:

@@ -34,10 +34,17 @@ _UNSET = {fold(word) for word in MISSING} | {"0", "0 0", "n", "false", "falsch",
 def read(table: Table) -> Iterator[Entry] | None:
     header = table.find_header(_is_header)
     if not header:
+        _refuse_one_pressure(table)
         return None
     if not _heads_a_table(header):
         raise InputError("It has no column of dates. Add one headed time, with values such as 2025-05-04 09:30.")
     return _entries(table)
+
+
+def _refuse_one_pressure(table: Table) -> None:
+    if row := table.find_header(lambda row: _heads_a_table(row) and bool({"sbp", "dbp"} & _columns(row).keys())):
+        lacking, heading = ("diastolic", "dbp") if "sbp" in _columns(row) else ("systolic", "sbp")
+        raise InputError(f"Line {row.line} names no column of {lacking} pressures. Add one headed {heading}.")
 
 
 def _columns(row: Row) -> dict[str, int]:

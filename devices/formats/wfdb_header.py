@@ -4,17 +4,18 @@ It is parsed here so that the files it names can be checked before anything open
 """
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from devices.source import Source
+from devices.source import AnyPath, Source, naming
 from devices.tables import quote
 from estimator.inputs import InputError
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?"
 _RECORD = re.compile(
-    rf"[-\w]+(?:/(?P<segments>\d{1, 6}))?\s+(?P<signals>\d{{1,4}})(?:\s+(?P<rate>{_NUMBER})(?:[/(]\S*)?"
+    rf"[-\w]+(?:/(?P<segments>\d{{1,6}}))?\s+(?P<signals>\d{{1,4}})(?:\s+(?P<rate>{_NUMBER})(?:[/(]\S*)?"
     r"(?:\s+(?P<frames>\d{1,12})(?:\s+(?P<time>[\d:.]+)(?:\s+(?P<date>[\d/]+))?)?)?)?"
 )
 _SIGNAL = re.compile(
@@ -79,6 +80,22 @@ def parse_header(source: Source) -> Header | None:
     lines = tuple(_line(match, position) for position, match in enumerate(matches, 1) if pattern is _SIGNAL)
     segments = tuple(Segment(_beside(it["name"], ".hea"), int(it["frames"])) for it in matches if pattern is _SEGMENT)
     return Header(rate_hz, int(record["frames"] or 0), _wall_clock(record["date"], record["time"]), lines, segments)
+
+
+def companion_files(path: AnyPath) -> list[Path]:
+    """The files that must travel with this one: a WFDB header's segments and data files, and none for other formats."""
+    path = Path(path)
+    with naming(path):
+        header = parse_header(Source(path))
+    if not header:
+        return []
+    segments = [each.file for each in header.segments if each.file]
+    lines = list(header.lines)
+    for name in dict.fromkeys(segments):
+        # Reading the record reports a segment that is missing or damaged.
+        with suppress(InputError, OSError):
+            lines += part.lines if (part := parse_header(Source(path.with_name(name)))) else ()
+    return [path.with_name(name) for name in dict.fromkeys([*segments, *(line.file for line in lines)]) if name]
 
 
 def require_file(header: Path, name: str, kind: str) -> Path:

@@ -1,7 +1,10 @@
 """Small files in each format, written from known samples."""
 
 import struct
+import zipfile
 
+import edfio
+import h5py
 import numpy as np
 import wfdb
 
@@ -62,3 +65,33 @@ def write_wfdb(path, signals, *, rate_hz=125, start=None, fmt="16"):
         write_dir=str(path.parent),
     )
     return path
+
+
+def write_mat73(path, variables):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, values in variables.items():
+            file.create_dataset(name, data=np.asarray(values)[None], compression="gzip")
+    return write(path, b"MATLAB 7.3 MAT-file".ljust(512) + path.read_bytes()[512:])
+
+
+def write_edf(path, rates_hz, *, seconds=4, start=None, plus=True):
+    """Each signal is `wave` from `START_S`. Written by edfio, so that the reader meets another's idea of the format."""
+    signals = [
+        edfio.EdfSignal(wave(times(seconds, rate_hz)), rate_hz, label=name, physical_range=(-2, 3))
+        for name, rate_hz in rates_hz.items()
+    ]
+    recording = edfio.Recording(startdate=start and start.date())
+    notes = [edfio.EdfAnnotation(0, None, "begins")] if plus else None
+    edfio.Edf(signals, recording=recording, starttime=start and start.time(), annotations=notes).write(path)
+    return path
+
+
+def write_zip(path, members, method=zipfile.ZIP_DEFLATED):
+    with zipfile.ZipFile(path, "w", method) as archive:
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name), content, method)
+    return path
+
+
+def assert_in_place(signal, scale=1):
+    np.testing.assert_allclose(signal.samples, scale * wave(times_of(signal)), atol=0.01)

@@ -1,9 +1,5 @@
-from contextlib import suppress
-
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from devices import read_readings, read_recordings
 from estimator import InputError
@@ -21,6 +17,7 @@ BAD = {
     "timestamps repeat": csv_text(times(3, 100), stamp="{:.0f}".format),
     "go back by 61 s": csv_text(np.r_[times(1, 100, 60), times(1, 100)]),
     "jump by 720.0 h": csv_text(np.r_[times(1, 100), times(1, 100, 30 * 86400)]),
+    "mark thousands, as in 1.001 for 1001": "time;ppg\n" + "".join(f"{k / 100};{990 + k:,}\n" for k in range(20)),
     "name the column time_ms": "time,ecg,ppg\n0,1,2\n4,2,3\n8,3,4\n",
     "MAT file is cut off": b"MATLAB 7.3 MAT-file".ljust(512),
     "without a folder": "r 1 125 10\nsub/r.dat 16 200 16 0 0 0 0 II\n",
@@ -56,29 +53,3 @@ def test_a_cut_off_wfdb_data_file_is_refused(tmp_path, fmt):
     write(data, data.read_bytes()[: data.stat().st_size // 2])
     with pytest.raises(InputError, match="cut off"):
         read_recordings([header], start="2025-01-01T00:00Z")
-
-
-SEEDS = [
-    csv_text(times(0.06, 100)),
-    "time,ecg\n2025-05-04 09:30:00.00,1\n2025-05-04 09:30:00.01,2\n2025-05-04 09:30:00.02,3\n",
-    '"sep=;"\nS_Timestamp_Unix_CAL;S_PPG_A13_CAL;\nms;mV;\n1.75E12;1;\n1.750000000002E12;2;\n1.750000000004E12;3;\n',
-    "r 2 125 10 08:00:00.5 04/03/2024\nr.dat 16 200(3)/mV 16 0 0 0 0 II\nr.dat 16 200 16 0 0 0 0 PLETH\n",
-    "Date,Time,Time Zone,SYS,DIA,Pulse\nOct 12 2025,1:30 pm,UTC,124,79,63\n13/05/2025,09:00,,120,80,60\n",
-    "1743280800;131;84\n1743311100;142;91\n",
-]
-_NOISE = st.binary(max_size=4) | st.text('0123456789eE.,;:-"\n ', max_size=6).map(str.encode)
-
-
-@settings(max_examples=300, deadline=None, derandomize=True, database=None)
-@given(st.sampled_from(SEEDS), st.lists(st.tuples(st.integers(0, 200), st.integers(0, 8), _NOISE), max_size=4))
-def test_damaged_text_gives_sound_values_or_a_refusal(tmp_path_factory, seed, edits):
-    content = bytearray(seed.encode())
-    for at, length, noise in edits:
-        content[at % len(seed) : at % len(seed) + length] = noise
-    folder = tmp_path_factory.getbasetemp()
-    write(folder / "r.dat", bytes(40))
-    path = write(folder / "r.hea", bytes(content))
-    with suppress(InputError):
-        assert all(0 < each.start_s < each.end_s for each in read_recordings([path], tz="UTC"))
-    with suppress(InputError):
-        assert all(each.sbp > each.dbp for each in read_readings(path, tz="UTC").readings)

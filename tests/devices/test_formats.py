@@ -7,15 +7,11 @@ import wfdb
 
 from devices import companion_files, preview_files, read_recordings
 from estimator import InputError, simulate
-from tests.devices.files import START_S, csv_text, times, times_of, wave, write, write_mat, write_wfdb
+from tests.devices.files import START_S, assert_in_place, csv_text, times, wave, write, write_mat, write_wfdb
 from tests.shared import shared
 
 START = datetime.fromtimestamp(START_S, UTC)
 ROME = ZoneInfo("Europe/Rome")
-
-
-def assert_in_place(signal, scale=1):
-    np.testing.assert_allclose(signal.samples, scale * wave(times_of(signal)), atol=0.01)
 
 
 @pytest.mark.parametrize("order", "<>")
@@ -44,10 +40,25 @@ def test_units_in_one_shimmer_file_keep_their_own_clocks(tmp_path):
     assert "not synchronised" in recording.warnings[0]
 
 
-def test_a_jump_of_the_shimmer_counter_is_pointed_out(tmp_path):
-    time_s = np.r_[times(2, 128), times(2, 128, late_s=514)]
-    path = write_mat(tmp_path / "a.mat", {"S_TimestampSync_Unix_CAL": time_s * 1000, "S_PPG_A13_CAL": wave(time_s)})
-    assert "jumps by 512 s" in read_recordings([path])[0].warnings[0]
+@pytest.mark.parametrize("jump_s", [512, -512])
+def test_a_jump_of_one_shimmer_counter_does_not_shift_its_signal(tmp_path, jump_s):
+    time_s = times(4, 128)
+    stamps_s = np.where(time_s < START_S + 2, time_s, time_s + jump_s)
+    variables = {"A_TimestampSync_Unix_CAL": time_s * 1000, "A_ECG_LA_RA_24BIT_CAL": wave(time_s)}
+    variables |= {"B_TimestampSync_Unix_CAL": stamps_s * 1000, "B_PPG_A13_CAL": wave(time_s)}
+    (recording,) = read_recordings([write_mat(tmp_path / "a.mat", variables)])
+    assert recording.ppg.end_s == recording.ecg.end_s
+    assert_in_place(recording.ppg)
+    assert "jumps by 512 s after sample 256" in recording.warnings[0]
+
+
+def test_shimmer_times_written_as_dates_are_local(tmp_path):
+    rows = (f"{datetime.fromtimestamp(t, ROME):%Y/%m/%d %H:%M:%S.%f}"[:-3] + f"\t{wave(t)}\t" for t in times(30, 512))
+    head = '"sep=\t"', "S_Timestamp_FormattedUnix_CAL\tS_PPG_A13_CAL\t", "yyyy/mm/dd hh:mm:ss.000\tmV\t"
+    path = write(tmp_path / "a.csv", "\r\n".join([*head, *rows]))
+    assert_in_place(read_recordings([path], tz="Europe/Rome")[0].ppg)
+    with pytest.raises(InputError, match="--tz"):
+        read_recordings([path])
 
 
 def test_real_sintec_files_are_one_recording():
@@ -112,6 +123,14 @@ def test_the_best_lead_is_taken_and_named(tmp_path):
     assert preview.warnings == ("ECG channel V is used, as the best of I, V.",)
 
 
+def test_the_best_lead_of_a_long_recording_is_judged_on_all_of_it(tmp_path):
+    ecg = simulate(seconds=600, ecg_rate_hz=125).recording.ecg.samples
+    early = np.arange(len(ecg)) < len(ecg) / 3
+    leads = {"I": np.where(early, ecg, np.nan), "II": np.where(early, 0, ecg)}
+    (preview,) = preview_files([write_wfdb(tmp_path / "r.hea", leads)])
+    assert preview.signals["ecg"].name == "II"
+
+
 CLEAN = csv_text(times(4, 250))
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 SPELLINGS = {
@@ -120,6 +139,10 @@ SPELLINGS = {
     "utf-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
     "title and empty rows": "Müller, visit 2\n\n".encode("cp1252") + EUROPEAN.replace("\n", "\n;;\n", 3).encode(),
     "units": CLEAN.replace("timestamp,ecg,ppg", "Time (s), Lead II [mV], PLETH\ns,mV,NU"),
+    "lines in quotes": "".join(f'"{line}"\n' for line in CLEAN.splitlines()),
+    "cells in quotes": "".join('"' + line.replace(";", '","') + '"\n' for line in EUROPEAN.splitlines()),
+    "zeros at the end": CLEAN + "\0" * 30_000,
+    "old Mac line ends": CLEAN.replace("\n", "\r"),
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "cut off in the last line": CLEAN + "17500",
     "derived columns": csv_text(times(4, 250), "timestamp,ecg,ppg,ecg_hr,ppg_quality"),

@@ -114,3 +114,19 @@ def test_inspect_shows_channels_times_and_gaps(command, record):
 
 def test_methods_lists_each_name_first(command):
     assert [line.split()[0] for line in command("methods").out.splitlines()] == list(METHODS)
+
+
+@pytest.mark.parametrize(
+    ("when", "option", "moment"),
+    [
+        ("04/05/2025 09:30", "--day-first", "2025-05-04T09:30:00+02:00"),
+        ("04/05/2025 09:30", "--month-first", "2025-04-05T09:30:00+02:00"),
+        ("2025-10-26 02:30", "--repeated-hour first", "2025-10-26T02:30:00+02:00"),
+        ("2025-10-26 02:30", "--repeated-hour second", "2025-10-26T02:30:00+01:00"),
+    ],
+)
+def test_the_option_that_a_refusal_names_settles_the_date(command, tmp_path, when, option, moment):
+    words = "readings", write(tmp_path / "typed.csv", f"time,sbp,dbp\n{when},120,80\n"), "--tz", "Europe/Rome"
+    refusal = command(*words)
+    assert (refusal.status, option in refusal.err) == (2, True)
+    assert command(*words, *option.split()).rows[0]["time"] == moment
