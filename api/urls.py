@@ -3,7 +3,20 @@ from drf_spectacular.renderers import OpenApiJsonRenderer, OpenApiJsonRenderer2,
 from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerSplitView
 
 from api import problems
-from api.views import accuracy, auth, calibrations, changes, devices, live, patients, pressure, readings, sessions, tus
+from api.views import (
+    accuracy,
+    auth,
+    calibrations,
+    changes,
+    devices,
+    live,
+    monitoring,
+    patients,
+    pressure,
+    readings,
+    sessions,
+    tus,
+)
 
 app_name = "api"
 _PATIENT = "patients/<uuid:patient_id>"
@@ -20,16 +33,16 @@ urlpatterns = [
     path(f"{_PATIENT}/pairings", devices.PairingsView.as_view()),
     path(f"{_PATIENT}/sessions", sessions.SessionsView.as_view()),
     path(f"{_PATIENT}/cuff-readings", readings.ReadingsView.as_view()),
-    path(f"{_PATIENT}/blood-pressure", pressure.BloodPressureView.as_view()),
-    path(f"{_PATIENT}/calibrations", calibrations.CalibrationsView.as_view()),
-    path(f"{_PATIENT}/accuracy", accuracy.PatientAccuracyView.as_view()),
     path(f"{_PATIENT}/changes", changes.ChangesView.as_view()),
     path("sessions/<uuid:session_id>", sessions.OneSessionView.as_view(), name="session"),
     path("cuff-readings/<uuid:reading_id>", readings.OneReadingView.as_view()),
     path("pairings/<uuid:pairing_id>", devices.OnePairingView.as_view()),
     *live.urlpatterns,
     *tus.urlpatterns,
-    path("accuracy", accuracy.AccuracyView.as_view()),
+    *pressure.urlpatterns,
+    *calibrations.urlpatterns,
+    *accuracy.urlpatterns,
+    *monitoring.urlpatterns,
     path("schema", SpectacularAPIView.as_view(renderer_classes=_JSON_FIRST), name="schema"),
     path("docs", SpectacularSwaggerSplitView.as_view(url_name="api:schema")),
     re_path("", problems.no_such_route),

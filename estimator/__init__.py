@@ -8,7 +8,7 @@ from estimator.accuracy import Accuracy, Errors, Score, score_reading, score_rea
 from estimator.analysis import Analysis, analyse
 from estimator.anchors import READING_SPAN_S, Anchor, anchor_readings
 from estimator.beats import Beats
-from estimator.calibration import MAX_READINGS, VERSION, Calibration, calibrate, calibration_history
+from estimator.calibration import MAX_READINGS, VALID_S, VERSION, Calibration, calibrate, calibration_history
 from estimator.ecg import best_lead, find_r_peaks
 from estimator.estimates import Estimates, estimate, estimate_series
 from estimator.hints import explain_no_anchors
@@ -18,6 +18,7 @@ from estimator.methods.interface import Method
 from estimator.ppg import find_pulse_peaks
 from estimator.simulator import Simulation, simulate
 from estimator.training import Example, train_prior, training_example
+from estimator.upkeep import Assessment, State, assess_calibration, calibrated_range
 from estimator.windows import PULSE_FEATURES, FeatureSet, Status, Windows
 
 __all__ = [
@@ -26,10 +27,12 @@ __all__ = [
     "METHODS",
     "PULSE_FEATURES",
     "READING_SPAN_S",
+    "VALID_S",
     "VERSION",
     "Accuracy",
     "Analysis",
     "Anchor",
+    "Assessment",
     "Beats",
     "Calibration",
     "CuffReading",
@@ -44,12 +47,15 @@ __all__ = [
     "Score",
     "Signal",
     "Simulation",
+    "State",
     "Status",
     "Windows",
     "analyse",
     "anchor_readings",
+    "assess_calibration",
     "best_lead",
     "calibrate",
+    "calibrated_range",
     "calibration_history",
     "estimate",
     "estimate_series",

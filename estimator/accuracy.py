@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimator.anchors import Anchor, as_windows
-from estimator.calibration import Calibration
+from estimator.calibration import VALID_S, Calibration
 from estimator.estimates import estimate
 from estimator.inputs import CuffReading, Floats
 
@@ -39,11 +39,11 @@ class Accuracy:
     dbp: Errors
 
 
-def score_reading(anchor: Anchor, calibration: Calibration) -> Score | None:
+def score_reading(anchor: Anchor, calibration: Calibration, *, valid_s: float = VALID_S) -> Score | None:
     """Score a reading by a calibration fitted only to earlier ones; None if that gives no pressure."""
     if calibration.time_s >= anchor.reading.time_s:
         raise ValueError("A reading can be scored only by a calibration fitted to readings taken before it.")
-    said = estimate(as_windows([anchor]), [calibration])
+    said = estimate(as_windows([anchor]), [calibration], valid_s=valid_s)
     if np.isnan(said.sbp[0]):
         return None
     return Score(

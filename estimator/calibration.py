@@ -14,6 +14,7 @@ from estimator.methods.interface import Method, Observations, Parameters
 
 VERSION = "1"
 MAX_READINGS = 120
+VALID_S = 30 * 86_400.0
 _FORMAT = 1
 _DOUBTFUL = {Flag.IRREGULAR_PULSE, Flag.LOOSE_CUFF, Flag.WRONG_POSITION}
 _DOUBTFUL_TRUST = 0.25

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimator.anchors import anchor_readings
-from estimator.calibration import Calibration, calibrate, calibration_history
+from estimator.calibration import VALID_S, Calibration, calibrate, calibration_history
 from estimator.delay import align
 from estimator.hints import explain_no_anchors
 from estimator.inputs import DBP_RANGE_MMHG, SBP_RANGE_MMHG, CuffReading, Floats, InputError, Ints, Mask
@@ -48,18 +48,28 @@ class Estimates:
 
 
 def estimate(
-    windows: Windows, calibrations: Sequence[Calibration], *, in_force_from_s: Sequence[float] | None = None
+    windows: Windows,
+    calibrations: Sequence[Calibration],
+    *,
+    in_force_from_s: Sequence[float] | None = None,
+    valid_s: float = VALID_S,
 ) -> Estimates:
     """Give each window the pressure of the calibration in force at its end.
 
     `calibrations` come oldest first, and each is in force from its newest reading unless `in_force_from_s` says
-    otherwise. Windows that end before the first use that one, and their status says so.
+    otherwise. Windows that end before the first use that one, and their status says so. A calibration gives no
+    pressure further than `valid_s` from its newest reading.
     """
     from_s = [each.time_s for each in calibrations] if in_force_from_s is None else in_force_from_s
     latest = np.searchsorted(np.asarray(from_s), windows.end_s, side="right") - 1
     usable, status = windows.usable, windows.status.copy()
     status[usable & (latest < 0)] = (Status.BEFORE_CALIBRATION if calibrations else Status.UNCALIBRATED).value
     used = np.where(usable & bool(calibrations), np.maximum(latest, 0), -1)
+    if calibrations:
+        age_s = windows.end_s - np.array([each.time_s for each in calibrations])[used]
+        status[usable & (age_s > valid_s)] = Status.EXPIRED.value
+        status[usable & (age_s < -valid_s)] = Status.UNCALIBRATED.value
+        used[np.abs(age_s) > valid_s] = -1
     pressure, margin = np.full((2, len(windows), 2), np.nan)
     ptt_ms = windows.features["ptt_ms"].copy()
     for index in np.unique(used[used >= 0]):
@@ -88,14 +98,18 @@ def estimate(
 
 
 def estimate_series(
-    windows: Windows, readings: Sequence[CuffReading], method: str | Method = DEFAULT_METHOD
+    windows: Windows,
+    readings: Sequence[CuffReading],
+    method: str | Method = DEFAULT_METHOD,
+    *,
+    valid_s: float = VALID_S,
 ) -> Estimates:
     """Anchor, calibrate and estimate in one call. Raises `InputError` where the readings cannot calibrate."""
     anchors = anchor_readings(readings, windows)
     if not anchors:
         raise InputError(explain_no_anchors(readings, windows))
     # With too few readings there is no history, and `calibrate` says how many the method needs.
-    return estimate(windows, calibration_history(anchors, method) or [calibrate(anchors, method)])
+    return estimate(windows, calibration_history(anchors, method) or [calibrate(anchors, method)], valid_s=valid_s)
 
 
 def _observe(windows: Windows, calibration: Calibration) -> Observations:

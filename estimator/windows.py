@@ -19,6 +19,7 @@ class Status(StrEnum):
     OK = "ok"
     BEFORE_CALIBRATION = "before_calibration"
     UNCALIBRATED = "uncalibrated"
+    EXPIRED = "expired"
     NO_SIGNAL = "no_signal"
     POOR_ECG = "poor_ecg"
     POOR_PPG = "poor_ppg"

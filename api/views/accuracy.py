@@ -1,6 +1,7 @@
 from uuid import UUID
 
 from django.db.models import QuerySet
+from django.urls import path
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
@@ -44,3 +45,9 @@ class AccuracyView(View):
     @extend_schema(summary="Accuracy for all that you may see", parameters=[SpanQuery], responses=AccuracySerializer)
     def get(self, request: Request) -> Response:
         return _accuracy(request, visible_patients(self.user))
+
+
+urlpatterns = [
+    path("patients/<uuid:patient_id>/accuracy", PatientAccuracyView.as_view()),
+    path("accuracy", AccuracyView.as_view()),
+]

@@ -1,6 +1,7 @@
 from uuid import UUID
 
 from django.db.models import QuerySet
+from django.urls import path
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
@@ -72,3 +73,6 @@ class CalibrationsView(PatientView):
         require(self.user, Action.RECALIBRATE)  # Before the body is judged.
         orders = recalibrate(by=self.user, patient=self.patient, **valid(RecalibrateSerializer, request.data))
         return Response({"results": RecalibrationSerializer(orders, many=True).data, "next": None}, status=202)
+
+
+urlpatterns = [path("patients/<uuid:patient_id>/calibrations", CalibrationsView.as_view())]

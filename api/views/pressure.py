@@ -1,6 +1,7 @@
 from typing import Any
 from uuid import UUID
 
+from django.urls import path
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
@@ -58,3 +59,6 @@ class BloodPressureView(PatientView):
             means = series.means(self.patient, resolution, **span)
             page = {"results": PressureSerializer(means, many=True).data, "next": None}
         return Response({**page, "time_zone": self.patient.time_zone, "notice": notice_for(self.patient)})
+
+
+urlpatterns = [path("patients/<uuid:patient_id>/blood-pressure", BloodPressureView.as_view())]

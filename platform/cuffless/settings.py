@@ -23,6 +23,7 @@ INSTALLED_APPS = [
     "cuffless.recordings",
     "cuffless.calibration",
     "cuffless.trends",
+    "cuffless.monitoring",
     "cuffless.live",
     "cuffless.resumable",
     "cuffless.web",

@@ -9,6 +9,7 @@ class Kind(models.TextChoices):
     READING = "reading"
     DEVICE = "device"
     CALIBRATION = "calibration"
+    ALERT = "alert"
     ESTIMATES = "estimates"
 
 

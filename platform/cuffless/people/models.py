@@ -2,6 +2,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from django.contrib.auth.models import AbstractUser
+from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.db.models import F, Q
 
@@ -11,9 +12,16 @@ from cuffless.times import validate_zone
 
 class Clinic(Entity):
     name = models.CharField(max_length=200)
+    calibration_valid_days = models.PositiveSmallIntegerField(
+        default=30, validators=[MinValueValidator(1), MaxValueValidator(365)]
+    )
 
     def __str__(self) -> str:
         return self.name
+
+    @property
+    def calibration_valid_s(self) -> float:
+        return self.calibration_valid_days * 86_400.0
 
 
 class Role(models.TextChoices):
