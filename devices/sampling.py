@@ -132,9 +132,10 @@ def _rate(steps: int, span_s: float) -> float:
 def _usual_step(steps_s: Floats) -> float:
     """The mean of the steps that lost no sample. The median alone would inherit the timestamps' rounding."""
     median_s = np.median(steps_s[:: len(steps_s) // _STEPS_FOR_MEDIAN | 1])
-    if median_s < 1e-6:
+    step_s = float(steps_s.mean(where=steps_s <= 1.75 * median_s))
+    if step_s < 1e-6:
         raise InputError(
             "Most of its timestamps repeat, so they are too coarse to place samples; spreadsheets round them so. "
             "Use the original export, with times to the millisecond."
         )
-    return float(steps_s.mean(where=steps_s < 1.75 * median_s))
+    return step_s

@@ -15,6 +15,7 @@ BAD = {
     "Line 3 has 'lead off' under 'ecg'": CLEAN.replace(f"{wave(times(1, 100)[1]):.5f}", "lead off", 1),
     "6 cells under a header of 3": CLEAN.replace(".", ","),
     "timestamps repeat": csv_text(times(3, 100), stamp="{:.0f}".format),
+    "too coarse": "time,ecg\n0,1\n0,2\n0.1,3\n",
     "go back by 61 s": csv_text(np.r_[times(1, 100, 60), times(1, 100)]),
     "jump by 720.0 h": csv_text(np.r_[times(1, 100), times(1, 100, 30 * 86400)]),
     "mark thousands, as in 1.001 for 1001": "time;ppg\n" + "".join(f"{k / 100};{990 + k:,}\n" for k in range(20)),
