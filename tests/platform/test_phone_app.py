@@ -65,7 +65,8 @@ def test_the_guide_prints_what_it_says(env, tmp_path):
         ["bash", "-euo", "pipefail", "-c", script], cwd=tmp_path, env=env, capture_output=True, text=True, timeout=120
     )
     assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stdout.splitlines() == re.findall("^#> (.*)", script, re.MULTILINE)
+    for printed, promised in zip(done.stdout.splitlines(), re.findall("^#> (.*)", script, re.MULTILINE), strict=True):
+        assert re.fullmatch(re.escape(promised).replace("…", ".+"), printed)
 
 
 def test_a_push_that_is_killed_sends_only_the_rest(env, tmp_path):
