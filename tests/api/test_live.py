@@ -159,8 +159,9 @@ def test_an_abandoned_session_closes_itself_and_a_returning_phone_loses_nothing(
     phone.send(range(10, 18))
     assert (len(series()), phone.session["status"]) == (6, "receiving")
     phone.close()
-    series()
+    closed = series()
     phone.put(4)
+    assert series() == closed
     sweep_after(seconds=30)
     series()
     assert outcome(api, patient) == whole

@@ -50,15 +50,16 @@ def add_batch(
         raise TooLarge(f"A batch takes {MAX_PACKETS:,} packets at most. Send them in several.")
     line, contents = batch_line(packets), survey(packets, ZoneInfo(session.time_zone))
     batch = Batch(number=number, sha256=hashlib.sha256(line).hexdigest(), data=zlib.compress(line, 1))
-    if contents.span_s:
-        batch.first_s, batch.last_s = contents.span_s
-        batch.pending_s = batch.first_s
+    batch.first_s, batch.last_s = contents.span_s or (None, None)
     with locked(session.patient_id):
         batch.live = live = find_live(session)
         if _is_repeat(live, batch):
             return Receipt(live, False, 0, contents.skipped)
         _count_in(live, batch, len(line))
         keep_open(live)
+        # A reopened session's earlier packets are in its log, so their windows wait for the next closing.
+        if batch.first_s and batch.last_s and batch.last_s > live.settled_s:
+            batch.pending_s = max(batch.first_s, live.settled_s)
         batch.save()
         queue_if_due(live)
         live.save()

@@ -24,6 +24,7 @@ class Live(models.Model):
     first_s = models.FloatField(null=True, blank=True)
     last_s = models.FloatField(null=True, blank=True)
     origin_s = models.FloatField(null=True, blank=True, help_text="Where its windows are counted from.")
+    settled_s = models.FloatField(default=0, help_text="Where its windows ended when it was reopened.")
     ended = models.BooleanField(default=False, help_text="Whether the phone has closed it.")
     closes_at = models.DateTimeField(null=True, blank=True, db_index=True, help_text="Set while it is open.")
     due_at = models.DateTimeField(null=True, blank=True, db_index=True, help_text="Set while windows wait.")

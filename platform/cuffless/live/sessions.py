@@ -68,7 +68,8 @@ def keep_open(live: Live) -> None:
     """For a new batch, which reopens a closed session: its phone may only have been offline. The caller saves."""
     live.closes_at = timezone.now() + (timedelta(0) if live.ended else ABANDONED_AFTER)
     if (session := live.session).status != SessionStatus.RECEIVING:
-        live.origin_s = session.start.timestamp() if session.start else None
+        if session.end:
+            live.origin_s = live.settled_s = session.end.timestamp()
         update_session(session, status=SessionStatus.RECEIVING, reason="", due_at=None)
 
 

@@ -9,7 +9,7 @@ import devices
 import estimator
 from devices.ble import Timing, bluest, encode_bluest, read_packets
 from estimator import InputError
-from tests.devices.ble.radio import over_the_air, polar_packets, poor_link
+from tests.devices.ble.radio import in_batches, over_the_air, polar_packets, poor_link
 from tests.shared import shared
 
 SOURCE = estimator.simulate(seconds=240, ecg_rate_hz=128, ppg_rate_hz=64).recording
@@ -49,6 +49,11 @@ def test_repeats_and_disorder_change_no_sample():
     )
     assert len(messy.ecg.samples) == len(clean.ecg.samples)
     assert np.corrcoef(messy.ecg.samples, clean.ecg.samples)[0, 1] > 0.999
+
+
+def test_the_order_within_a_batch_does_not_matter():
+    batches = in_batches(over_the_air(encode_bluest(SOURCE)), 20)
+    assert_like_source(read_packets([packet for batch in batches for packet in reversed(batch)]))
 
 
 def test_lost_packets_leave_holes_and_shift_nothing():

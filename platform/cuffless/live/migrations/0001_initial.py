@@ -44,6 +44,7 @@ class Migration(migrations.Migration):
                 ("first_s", models.FloatField(blank=True, null=True)),
                 ("last_s", models.FloatField(blank=True, null=True)),
                 ("origin_s", models.FloatField(blank=True, help_text="Where its windows are counted from.", null=True)),
+                ("settled_s", models.FloatField(default=0, help_text="Where its windows ended when it was reopened.")),
                 ("ended", models.BooleanField(default=False, help_text="Whether the phone has closed it.")),
                 (
                     "closes_at",
