@@ -1,0 +1,165 @@
+"""Live sessions: how soon a window is served, and how far a poor link moves the pressures.
+
+python -m tests.benchmarks.live latency [--hours 2]
+python -m tests.benchmarks.live link
+"""
+
+import argparse
+import csv
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import requests
+
+import devices
+import estimator
+from cuffless.times import to_datetime
+from devices.ble import Timing, encode_bluest, read_packets
+from estimator.arterial import arterial_pressures
+from tests.devices.ble.radio import in_batches, poor_link
+from tests.shared import SHARED
+
+START_S = 1_750_000_000.0
+BATCH_S, WINDOW_S, TIMED_WINDOWS = 5, 30, 10
+PER_WINDOW = WINDOW_S // BATCH_S
+REPLAYS = 20
+
+
+def wait_for(check, seconds=600):
+    deadline = time.monotonic() + seconds
+    while not check():
+        if time.monotonic() > deadline:
+            sys.exit("The server did not get there in time.")
+        time.sleep(0.05)
+
+
+@contextmanager
+def server():
+    """The embedded platform with its real worker. Gives a function that calls it as a new patient."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "cuffless", "demo", "--port=0", f"--data-dir={folder}"]
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+            try:
+                wait_for(lambda: Path(folder, "demo.json").exists() or process.poll() is not None)
+                demo = json.loads(Path(folder, "demo.json").read_text())
+                account = demo["accounts"]["new_patient"]
+
+                def call(method, route, **options):
+                    url = f"{demo['url']}/api/v1/{route.format(patient='patients/' + account['patient_id'])}"
+                    headers = {"Authorization": f"Bearer {account['token']}"}
+                    response = requests.request(method, url, headers=headers, timeout=120, **options)
+                    response.raise_for_status()
+                    return response.json()
+
+                yield call
+            finally:
+                process.terminate()
+
+
+class Phone:
+    def __init__(self, call, batches):
+        self.call, self.batches, self.sent = call, batches, 0
+        self.route = f"sessions/{call('POST', '{patient}/live-sessions', json={})['id']}"
+
+    def send_until(self, count):
+        for number in range(self.sent, count):
+            packets = [each.as_json() for each in self.batches[number]]
+            self.call("PUT", f"{self.route}/batches/{number}", json={"packets": packets})
+        self.sent = count
+
+    def has_pressure(self, window):
+        from_s = START_S + window * WINDOW_S - 1
+        rows = self.call("GET", "{patient}/blood-pressure", params={"from": to_datetime(from_s).isoformat()})
+        return any(row["sbp"] for row in rows["results"])
+
+    def time_window(self, window):
+        """Seconds from starting to send its last batch until that is accepted, and until it has a pressure."""
+        self.send_until((window + 1) * PER_WINDOW - 1)
+        wait_for(lambda: self.has_pressure(window - 1))
+        began = time.perf_counter()
+        self.send_until(self.sent + 1)
+        accepted = time.perf_counter()
+        wait_for(lambda: self.has_pressure(window))
+        return accepted - began, time.perf_counter() - began
+
+
+def latency(hours):
+    simulated = estimator.simulate(seconds=hours * 3600, start_s=START_S, ecg_rate_hz=512, ppg_rate_hz=128)
+    batches = in_batches(poor_link(encode_bluest(simulated.recording, drift_ppm=50)), BATCH_S)
+    reading = simulated.reading(START_S + 60)
+    with server() as call:
+        typed = {"time": to_datetime(reading.time_s).isoformat(), "sbp": reading.sbp, "dbp": reading.dbp}
+        call("POST", "{patient}/cuff-readings", json={"readings": [typed]})
+        phone = Phone(call, batches)
+        for first in 10, int(hours * 3600 / WINDOW_S) - TIMED_WINDOWS:
+            accepted_s, served_s = np.array([phone.time_window(first + at) for at in range(TIMED_WINDOWS)]).T
+            print(
+                f"From minute {first * WINDOW_S / 60:g}: batch accepted in a median of {np.median(accepted_s):.3f} s; "
+                f"window served in a median of {np.median(served_s):.2f} s, at worst {served_s.max():.2f} s"
+            )
+        provisional, began = pressures(call), time.perf_counter()
+        call("POST", f"{phone.route}/close", json={})
+        wait_for(lambda: call("GET", phone.route)["status"] == "done")
+        print(f"Closed and analysed in {time.perf_counter() - began:.1f} s")
+        print(f"SBP moved by a median of {np.nanmedian(np.abs(pressures(call) - provisional)):.2f} mmHg on closing")
+
+
+def pressures(call):
+    rows = call("GET", "{patient}/blood-pressure", params={"limit": 10_000})["results"]
+    return np.array([row["sbp"] for row in rows], float)
+
+
+def link():
+    folder = SHARED / "data" / "sintec"
+    (patch,) = devices.read_recordings([], ecg=folder / "SINTEC4ECG.mat", ppg=folder / "SINTEC4PPG.mat")
+    readings = devices.read_readings(folder / "SINTEC4.csv").readings
+    report("The SINTEC patch", [compare(patch, readings, seed) for seed in range(REPLAYS)])
+    report("Intensive care", [compare(*each, seed) for seed, each in enumerate(islice(long_records(), REPLAYS))])
+
+
+def long_records():
+    """Each group's first of nine minutes or more, with a reading from its arterial line every two minutes."""
+    folder, seen = SHARED / "data" / "icu", set()
+    for row in csv.DictReader((folder / "index.csv").read_text().splitlines()):
+        if float(row["seconds"]) < 540 or row["group"] in seen:
+            continue
+        seen.add(row["group"])
+        (record,) = devices.read_recordings([folder / f"{row['record']}.hea"], tz="UTC", arterial=True)
+        windows = estimator.analyse(record).windows.take(slice(1, None, 4))
+        lines = zip(windows.end_s, arterial_pressures(record.abp, windows), windows.usable, strict=True)
+        if readings := [estimator.CuffReading(end_s, *line) for end_s, line, good in lines if good and line[0] > 0]:
+            yield record, readings
+
+
+def compare(recording, readings, seed):
+    """The SBP of the file's windows, and of the replay's."""
+    replayed = read_packets(poor_link(encode_bluest(recording, drift_ppm=50), seed), Timing(tick_s=0.001))
+    return [estimator.estimate_series(estimator.analyse(each).windows, readings).sbp for each in (recording, replayed)]
+
+
+def report(name, pairs):
+    apart = [np.abs(file - replay) for file, replay in pairs]
+    medians = np.array([np.nanmedian(each) if np.isfinite(each).any() else np.inf for each in apart])
+    kept, had = np.isfinite(np.concatenate(apart)).sum(), sum(np.isfinite(file).sum() for file, _ in pairs)
+    print(
+        f"{name}, {len(pairs)} replays: SBP differs by a median of {np.nanmedian(np.concatenate(apart)):.2f} mmHg; "
+        f"{(medians <= 2).sum()} replays within 2, worst {medians.max():.2f}; {kept} of {had} pressures kept"
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("what", choices=["latency", "link"])
+    parser.add_argument("--hours", type=float, default=2)
+    args = parser.parse_args()
+    if args.what == "link":
+        link()
+    else:
+        latency(args.hours)
