@@ -37,6 +37,7 @@ class Worker:
 @pytest.fixture
 def worker(db, monkeypatch, settings, tmp_path):
     worker = Worker()
+    tasks.app.loader.import_default_modules()
     settings.MEDIA_ROOT = tmp_path / "files"
     monkeypatch.setattr(tasks.app, "send_task", lambda name, arguments: worker.messages.append((name, arguments)))
     # The test's own transaction never commits.

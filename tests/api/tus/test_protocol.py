@@ -5,7 +5,6 @@ import pytest
 from django.core.files.storage import FileSystemStorage
 from django.utils import timezone
 from drf_spectacular.generators import SchemaGenerator
-from drf_spectacular.settings import patched_settings
 from drf_spectacular.validation import validate_schema
 from rest_framework.test import APIClient
 
@@ -157,8 +156,7 @@ def test_strangers_see_nothing_of_an_upload(api, api_as, patient, clinician, beg
 
 
 def test_the_schema_describes_every_request():
-    with patched_settings({"PREPROCESSING_HOOKS": ["api.views.tus.list_head"]}):
-        schema = SchemaGenerator().get_schema(public=True)
+    schema = SchemaGenerator().get_schema(public=True)
     validate_schema(schema)
     operations = schema["paths"]["/api/v1/uploads/{upload_id}"]
     assert set(operations) == {"get", "head", "patch", "delete"}

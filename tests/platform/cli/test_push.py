@@ -7,7 +7,6 @@ from datetime import UTC, datetime
 
 import pytest
 
-from cuffless.celery import app
 from cuffless.live.sessions import close_abandoned
 from cuffless.people.tokens import issue_token
 from cuffless.resumable import sessions, uploads
@@ -37,7 +36,6 @@ def link(live_server):
 @pytest.fixture
 def push(command, link, worker, patient, monkeypatch):
     """The worker takes its turn whenever the command waits."""
-    app.loader.import_default_modules()
     monkeypatch.setattr("cuffless.cli.push.sleep", lambda _: worker.run())
     monkeypatch.setenv("CUFFLESS_TOKEN", issue_token(user=patient.user)[1])
     return lambda *words: command("push", "--server", link.url, *words)
