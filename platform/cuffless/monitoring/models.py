@@ -1,0 +1,120 @@
+from datetime import datetime
+
+from django.db import models
+from django.db.models import Q
+from django.utils import timezone
+
+from cuffless.db import Entity
+from cuffless.people.models import Patient, User
+from cuffless.recordings.models import Setup
+
+
+class Watch(models.Model):
+    """What a patient's last check saw, so that the next is made only when it can come out differently."""
+
+    patient = models.OneToOneField(Patient, models.CASCADE, primary_key=True)
+    checked_at = models.DateTimeField(null=True, blank=True)
+    due_at = models.DateTimeField(default=timezone.now, help_text="When time alone may have changed something.")
+    seen_change = models.PositiveBigIntegerField(default=0, help_text="The last number in the change feed.")
+    valid_days = models.PositiveSmallIntegerField(default=0, help_text="The clinic's limit on a calibration's age.")
+    queued_at = models.DateTimeField(null=True, blank=True)
+
+    def __str__(self) -> str:
+        return f"Watch on {self.patient_id}"
+
+
+class SetupState(models.Model):
+    """Whether a set-up's calibration can be trusted. `state` is an `estimator.State`."""
+
+    setup = models.OneToOneField(Setup, models.CASCADE, primary_key=True, related_name="state")
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="setup_states")
+    state = models.CharField(max_length=16)
+    cause = models.CharField(max_length=32)
+    reason = models.TextField()
+    next_step = models.TextField(blank=True)
+    drifted_since = models.DateTimeField(null=True, blank=True, help_text="The first reading of a drift.")
+    calibration_version = models.PositiveIntegerField(null=True, blank=True)
+    expires_at = models.DateTimeField(null=True, blank=True)
+    last_worn_at = models.DateTimeField(null=True, blank=True)
+    in_use = models.BooleanField(default=False, help_text="Whether it is among those worn last.")
+
+    def __str__(self) -> str:
+        return f"State of {self.setup_id}"
+
+
+class AlertKind(models.TextChoices):
+    """The most pressing first."""
+
+    SEVERE_READING = "severe_reading"
+    LOW_PRESSURE = "low_pressure"
+    HIGH_PRESSURE = "high_pressure"
+    CALIBRATION_DRIFTED = "calibration_drifted"
+    CALIBRATION_EXPIRED = "calibration_expired"
+    NO_DATA = "no_data"
+    POOR_SIGNAL = "poor_signal"
+    CALIBRATION_DUE = "calibration_due"
+
+
+class AlertStatus(models.TextChoices):
+    OPEN = "open"
+    SNOOZED = "snoozed"
+    ACKNOWLEDGED = "acknowledged"
+    ENDED = "ended"
+
+
+class Alert(Entity):
+    """One episode. `started_at` and `observed_at` are times of measurement; the others are the server's."""
+
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="alerts", db_index=False)
+    kind = models.CharField(max_length=32, choices=AlertKind)
+    status = models.CharField(max_length=16, choices=AlertStatus, default=AlertStatus.OPEN)
+    message = models.TextField()
+    next_step = models.TextField()
+    started_at = models.DateTimeField()
+    observed_at = models.DateTimeField(help_text="The newest measurement that it rests on.")
+    late = models.BooleanField(default=False, help_text="Whether its data was already old when it arrived.")
+    ended_at = models.DateTimeField(null=True, blank=True)
+    acknowledged_at = models.DateTimeField(null=True, blank=True)
+    acknowledged_by = models.ForeignKey(User, models.SET_NULL, null=True, blank=True, related_name="+")
+    snoozed_until = models.DateTimeField(null=True, blank=True)
+    snoozed_by = models.ForeignKey(User, models.SET_NULL, null=True, blank=True, related_name="+")
+
+    class Meta:
+        indexes = [
+            models.Index(name="alert_by_time", fields=["patient", "created_at"]),
+            models.Index(name="alert_by_status", fields=["status", "patient"]),
+        ]
+        constraints = [
+            models.UniqueConstraint(
+                name="alert_one_per_episode",
+                fields=["patient", "kind"],
+                condition=Q(ended_at=None) & ~Q(kind="severe_reading"),
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"Alert {self.id}"
+
+    def status_at(self, now: datetime) -> AlertStatus:
+        if self.ended_at:
+            return AlertStatus.ENDED
+        if self.acknowledged_at:
+            return AlertStatus.ACKNOWLEDGED
+        return AlertStatus.SNOOZED if self.snoozed_until and self.snoozed_until > now else AlertStatus.OPEN
+
+
+class Delivery(models.Model):
+    """An email about an alert. It is owed for as long as it has a `due_at`."""
+
+    alert = models.ForeignKey(Alert, models.CASCADE, related_name="deliveries", db_index=False)
+    recipient = models.ForeignKey(User, models.CASCADE, related_name="+")
+    due_at = models.DateTimeField(null=True, blank=True, db_index=True)
+    attempts = models.PositiveIntegerField(default=0)
+    sent_at = models.DateTimeField(null=True, blank=True)
+
+    class Meta:
+        verbose_name_plural = "deliveries"
+        constraints = [models.UniqueConstraint(name="delivery_once", fields=["alert", "recipient"])]
+
+    def __str__(self) -> str:
+        return f"Delivery {self.pk}"

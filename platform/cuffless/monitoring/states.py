@@ -1,0 +1,131 @@
+"""Each set-up's calibration state: working it out, and reading it for one patient or many."""
+
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from uuid import UUID
+
+from django.db.models import F, QuerySet
+
+import estimator
+from cuffless.calibration.models import Calibration, Score
+from cuffless.calibration.versions import current_versions
+from cuffless.monitoring.models import SetupState
+from cuffless.people.models import Patient
+from cuffless.recordings.blocks import blocks_of
+from cuffless.recordings.models import Setup
+from cuffless.recordings.overlaps import shown_windows
+from cuffless.times import EARLIEST, to_datetime
+from estimator import Assessment, State
+
+# A wrong time zone can put a measurement this far ahead. One further off says nothing of the present.
+CLOCK_SLACK = timedelta(days=1)
+_RECENT = timedelta(days=1)
+# Two devices that take turns are both in use; one that was replaced soon is not.
+_IN_USE_WITHIN = timedelta(days=2)
+_TAKE_TWO = "Take two cuff readings while wearing the sensors."
+_NO_RECORDING = Assessment(
+    State.UNCALIBRATED,
+    "no_recording",
+    "No recording has been processed yet.",
+    "Wear the sensors, take two cuff readings meanwhile, and upload both.",
+)
+_CHANGED_DEVICE = Assessment(
+    State.UNCALIBRATED,
+    "changed_device",
+    "The device has changed, and the calibration of another does not hold for it.",
+    _TAKE_TWO,
+)
+
+
+def states_of(patient: Patient) -> list[SetupState]:
+    """The one worn last comes first. A patient without a set-up has one unsaved state, which has none."""
+    return list(_worn_last_first().filter(patient=patient)) or [_state(patient.id, _NO_RECORDING)]
+
+
+def current_states(patient_ids: Iterable[UUID]) -> dict[UUID, SetupState]:
+    """The first of `states_of` for each of many patients, in one query."""
+    ids = list(patient_ids)
+    stored = {each.patient_id: each for each in _worn_last_first().filter(patient__in=ids).reverse()}
+    return {each: stored.get(each) or _state(each, _NO_RECORDING) for each in ids}
+
+
+def update_states(patient: Patient, setups: list[Setup], now: datetime) -> list[SetupState]:
+    """Assess and store. The caller holds the patient's lock, and the set-ups are reconciled."""
+    worn = {setup: _last_worn(setup, now) for setup in setups}
+    versions = {setup: current_versions(setup).last() for setup in setups}
+    newest = max(filter(None, worn.values()), default=EARLIEST)
+    valid_s, states = patient.clinic.calibration_valid_s, []
+    for setup in sorted(setups, key=lambda setup: worn[setup] or EARLIEST, reverse=True):
+        worn_at = worn[setup]
+        in_use = worn_at is not None and newest - worn_at <= _IN_USE_WITHIN
+        if version := versions[setup]:
+            state = _state(patient.id, _assess(setup, version, now, valid_s, worn_at))
+            state.calibration_version = version.version
+            state.expires_at = to_datetime(version.as_value().time_s) + timedelta(seconds=valid_s)
+        else:
+            state = _state(patient.id, _uncalibrated(setup, worn_at, in_use and any(versions.values())))
+        state.setup, state.last_worn_at, state.in_use = setup, worn_at, in_use
+        state.save()
+        states.append(state)
+    return states
+
+
+def _worn_last_first() -> QuerySet[SetupState]:
+    order = F("last_worn_at").desc(nulls_last=True), "-calibration_version", "setup_id"
+    return SetupState.objects.select_related("setup").order_by(*order)
+
+
+def _state(patient_id: UUID, found: Assessment) -> SetupState:
+    return SetupState(
+        patient_id=patient_id,
+        state=found.state.value,
+        cause=found.cause,
+        reason=found.reason,
+        next_step=found.next_step,
+        drifted_since=None if found.since_s is None else to_datetime(found.since_s),
+    )
+
+
+def _last_worn(setup: Setup, now: datetime) -> datetime | None:
+    return blocks_of(setup).filter(end__lte=now + CLOCK_SLACK).order_by("-end").values_list("end", flat=True).first()
+
+
+def _uncalibrated(setup: Setup, worn_at: datetime | None, replaces_another: bool) -> Assessment:
+    if replaces_another:
+        return _CHANGED_DEVICE
+    if worn_at is None and not setup.notice:
+        return _NO_RECORDING
+    reason = setup.notice or "Too few cuff readings were taken during good signal."
+    return Assessment(State.UNCALIBRATED, "no_reading", reason, _TAKE_TWO)
+
+
+def _assess(setup: Setup, version: Calibration, now: datetime, valid_s: float, worn_at: datetime | None) -> Assessment:
+    calibration = version.as_value()
+    anchors = setup.anchors.filter(reading_id__in=version.readings).select_related("reading")
+    return estimator.assess_calibration(
+        calibration,
+        [anchor.as_value() for anchor in anchors.order_by("time", "reading__sbp", "reading__dbp")],
+        now_s=now.timestamp(),
+        valid_s=valid_s,
+        # An admin who recalibrates has settled what to make of the readings so far.
+        newest_score=None if version.recalibration_id else _newest_score(version),
+        recent=_last_day(setup, worn_at, after=to_datetime(calibration.time_s)) if worn_at else None,
+    )
+
+
+def _newest_score(version: Calibration) -> estimator.Score | None:
+    row = Score.objects.filter(patient_id=version.patient_id, anchor__setup=version.setup_id)
+    if (score := row.filter(time=version.readings_until, anchor__reading_id=version.readings[-1]).first()) is None:
+        return None
+    return estimator.Score(
+        reading=estimator.CuffReading(score.time.timestamp(), score.cuff_sbp, score.cuff_dbp),
+        estimate=(score.sbp, score.dbp),
+        low=(score.sbp_low, score.dbp_low),
+        high=(score.sbp_high, score.dbp_high),
+        hold=(score.hold_sbp, score.hold_dbp),
+    )
+
+
+def _last_day(setup: Setup, worn_at: datetime, *, after: datetime) -> estimator.Windows | None:
+    blocks = list(blocks_of(setup).filter(end__gt=max(after, worn_at - _RECENT), end__lte=worn_at))
+    return shown_windows(setup.patient_id, blocks) if blocks else None
