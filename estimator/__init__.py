@@ -4,7 +4,8 @@ The names below are the public interface; the modules are not. They reach SciPy 
 loads on first use, so importing this package costs little more than NumPy.
 """
 
-from estimator.accuracy import Accuracy, Errors, Score, score_reading, score_readings, summarise_accuracy
+from estimator.accuracy import Score, ScoreTable, score_reading, score_readings
+from estimator.agreement import Accuracy, Errors, summarise_accuracy
 from estimator.analysis import Analysis, analyse
 from estimator.anchors import READING_SPAN_S, Anchor, anchor_readings
 from estimator.beats import Beats
@@ -45,6 +46,7 @@ __all__ = [
     "Method",
     "Recording",
     "Score",
+    "ScoreTable",
     "Signal",
     "Simulation",
     "State",

@@ -1,42 +1,60 @@
-"""How wrong the estimates were, beside how wrong repeating the cuff would have been. Error is estimate minus cuff."""
+"""Cuff readings beside what a calibration fitted to earlier ones said of them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from estimator.anchors import Anchor, as_windows
 from estimator.calibration import VALID_S, Calibration
 from estimator.estimates import estimate
-from estimator.inputs import CuffReading, Floats
+from estimator.inputs import CuffReading, Floats, Ints
 
 
 @dataclass(frozen=True)
 class Score:
-    """A cuff reading beside what was expected before it was known. Each pair is (SBP, DBP) in mmHg."""
+    """A cuff reading beside what was expected before it was known. Each pair is (SBP, DBP) in mmHg.
+
+    `age_s` is the time since the calibration's newest reading, or NaN where that is not known.
+    """
 
     reading: CuffReading
     estimate: tuple[float, float]
     low: tuple[float, float]
     high: tuple[float, float]
     hold: tuple[float, float]
+    age_s: float = math.nan
 
 
-@dataclass(frozen=True)
-class Errors:
-    """Figures in mmHg, or None where there are too few readings for one."""
+@dataclass(frozen=True, eq=False)
+class ScoreTable:
+    """Many people's scores as columns. The pressures are rows of (SBP, DBP), and `person` is any number for each."""
 
-    n: int
-    bias: float | None
-    sd: float | None
-    mae: float | None
-    hold_mae: float | None
+    person: Ints
+    time_s: Floats
+    age_s: Floats
+    cuff: Floats
+    estimate: Floats
+    low: Floats
+    high: Floats
+    hold: Floats
 
+    def __len__(self) -> int:
+        return len(self.person)
 
-@dataclass(frozen=True)
-class Accuracy:
-    sbp: Errors
-    dbp: Errors
+    @classmethod
+    def of(cls, *people: Sequence[Score]) -> Self:
+        """From each person's scores."""
+        scores = [score for person in people for score in person]
+        pairs = [((s.reading.sbp, s.reading.dbp), s.estimate, s.low, s.high, s.hold) for s in scores]
+        return cls(
+            np.repeat(np.arange(len(people)), [len(person) for person in people]),
+            np.array([score.reading.time_s for score in scores], dtype=float),
+            np.array([score.age_s for score in scores], dtype=float),
+            *np.array(pairs, dtype=float).reshape(-1, 5, 2).transpose(1, 0, 2),
+        )
 
 
 def score_reading(anchor: Anchor, calibration: Calibration, *, valid_s: float = VALID_S) -> Score | None:
@@ -52,26 +70,18 @@ def score_reading(anchor: Anchor, calibration: Calibration, *, valid_s: float = 
         low=(said.sbp_low.item(), said.dbp_low.item()),
         high=(said.sbp_high.item(), said.dbp_high.item()),
         hold=calibration.hold,
+        age_s=anchor.reading.time_s - calibration.time_s,
     )
 
 
-def score_readings(anchors: Sequence[Anchor], history: Sequence[Calibration]) -> list[Score]:
+def score_readings(
+    anchors: Sequence[Anchor], history: Sequence[Calibration], *, valid_s: float = VALID_S
+) -> list[Score]:
     """Score each reading by the newest calibration in `history` (oldest first) that predates it."""
     before = np.searchsorted([each.time_s for each in history], [anchor.reading.time_s for anchor in anchors]) - 1
     scores = [
-        score_reading(anchor, history[index]) for anchor, index in zip(anchors, before, strict=True) if index >= 0
+        score_reading(anchor, history[index], valid_s=valid_s)
+        for anchor, index in zip(anchors, before, strict=True)
+        if index >= 0
     ]
     return [score for score in scores if score]
-
-
-def summarise_accuracy(scores: Sequence[Score]) -> Accuracy:
-    rows = [((score.reading.sbp, score.reading.dbp), score.estimate, score.hold) for score in scores]
-    cuff, estimated, held = np.array(rows, dtype=float).reshape(-1, 3, 2).transpose(1, 2, 0)
-    return Accuracy(*map(_errors, estimated - cuff, held - cuff))
-
-
-def _errors(error: Floats, hold_error: Floats) -> Errors:
-    if not len(error):
-        return Errors(0, None, None, None, None)
-    sd = float(error.std(ddof=1)) if len(error) > 1 else None
-    return Errors(len(error), float(error.mean()), sd, float(np.abs(error).mean()), float(np.abs(hold_error).mean()))

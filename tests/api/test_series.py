@@ -56,8 +56,9 @@ def test_any_order_of_arrival_gives_the_offline_numbers(api, patient, worker, hi
     accuracy = estimator.summarise_accuracy(estimator.score_readings(anchors, estimator.calibration_history(anchors)))
     served = api.get(url(patient, "accuracy")).json()
     assert served["sbp"]["n"] == 5
-    for name, figures in asdict(accuracy).items():
-        assert served[name] == pytest.approx({key: figures[key] for key in served[name]}, abs=0.001)
+    for name in "sbp", "dbp":
+        for key in "bias", "sd", "mae", "hold_mae":
+            assert served[name][key] == pytest.approx(asdict(accuracy)[name][key], abs=0.001)
 
 
 def test_fits_that_drop_their_oldest_readings_match_too(api, patient, worker, history, monkeypatch):

@@ -7,7 +7,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.views.decorators.cache import never_cache
 
-from cuffless.calibration.accuracy import accuracy_of
+from cuffless.calibration.accuracy_report import accuracy_of
 from cuffless.calibration.reconcile import notice_for
 from cuffless.people.access import find_patient, visible_patients
 from cuffless.people.models import Role, User
