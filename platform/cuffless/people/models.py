@@ -15,6 +15,7 @@ class Clinic(Entity):
     calibration_valid_days = models.PositiveSmallIntegerField(
         default=30, validators=[MinValueValidator(1), MaxValueValidator(365)]
     )
+    guideline = models.CharField(max_length=16, choices={"esc": "ESC 2024", "aha_acc": "AHA/ACC 2025"}, default="esc")
 
     def __str__(self) -> str:
         return self.name
@@ -63,6 +64,7 @@ class Patient(Entity):
     name = models.CharField(max_length=200)
     time_zone = models.CharField(max_length=64, default="UTC", validators=[validate_zone])
     simulated = models.BooleanField(default=False)
+    adjusted_thresholds = models.JSONField(default=dict, editable=False, help_text="What differs from the clinic's.")
     user = models.OneToOneField(
         User, models.SET_NULL, null=True, blank=True, related_name="patient", limit_choices_to={"role": Role.PATIENT}
     )

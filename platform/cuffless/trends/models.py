@@ -1,0 +1,70 @@
+"""Sums of the estimates, so that no summary reads windows. They hold nothing that depends on a threshold."""
+
+from django.db import models
+
+from cuffless.people.models import Patient
+
+
+class Quarter(models.Model):
+    """The windows that start in a quarter of an hour. Every zone's hours and days are made of whole UTC quarters.
+
+    The floats are sums over the windows that have a pressure.
+    """
+
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="quarters", db_index=False)
+    start = models.DateTimeField()
+    time_zone = models.CharField(max_length=64, help_text="Where the patient was. The next three are by its clock.")
+    date = models.DateField()
+    hour = models.DateTimeField(help_text="When its hour began.")
+    minute = models.PositiveSmallIntegerField(help_text="Since midnight.")
+    windows = models.PositiveIntegerField(help_text="With a pressure.")
+    withheld = models.PositiveIntegerField()
+    worn_s = models.PositiveIntegerField()
+    estimated_s = models.PositiveIntegerField()
+    sbp = models.FloatField()
+    dbp = models.FloatField()
+    sbp_low = models.FloatField()
+    sbp_high = models.FloatField()
+    dbp_low = models.FloatField()
+    dbp_high = models.FloatField()
+    hr_bpm = models.FloatField()
+    ptt_ms = models.FloatField()
+    quality = models.FloatField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(name="quarter_once", fields=["patient", "start"])]
+
+    def __str__(self) -> str:
+        return f"Quarter from {self.start}"
+
+
+class Day(models.Model):
+    """The quarters of one of the patient's own dates, added up for lists of many patients."""
+
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="days", db_index=False)
+    date = models.DateField()
+    worn_quarters = models.PositiveSmallIntegerField()
+    usable_quarters = models.PositiveSmallIntegerField()
+    windows = models.PositiveIntegerField()
+    worn_s = models.PositiveIntegerField()
+    sbp = models.FloatField()
+    dbp = models.FloatField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(name="day_once", fields=["patient", "date"])]
+
+    def __str__(self) -> str:
+        return f"Day {self.date}"
+
+
+class Progress(models.Model):
+    """How far a patient's sums have been brought."""
+
+    patient = models.OneToOneField(Patient, models.CASCADE, primary_key=True, related_name="+")
+    change_number = models.PositiveBigIntegerField(default=0, help_text="The last change in the feed that they show.")
+    home_zone = models.CharField(max_length=64, help_text="The patient's zone when they were made.")
+    last_date = models.DateField(null=True, help_text="Of the newest quarter.")
+    last_zone = models.CharField(max_length=64, blank=True)
+
+    def __str__(self) -> str:
+        return f"Sums up to change {self.change_number}"

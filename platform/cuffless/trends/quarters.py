@@ -1,0 +1,90 @@
+"""Adding up windows by quarter of an hour, each placed on the clock of where the patient was."""
+
+from datetime import UTC, datetime, timedelta
+from itertools import groupby
+from operator import itemgetter
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from django.db.models import Count, F, FloatField, Func, Min, Q, Sum
+from django.db.models.functions import Floor
+
+from cuffless.calibration.models import Estimate
+from cuffless.people.models import Patient
+from cuffless.recordings.models import Session
+from cuffless.times import EARLIEST
+from estimator import Status
+
+Row = dict[str, Any]
+
+QUARTER = timedelta(minutes=15)
+NUMBERS = "sbp", "dbp", "sbp_low", "sbp_high", "dbp_low", "dbp_high", "hr_bpm", "ptt_ms", "quality"
+COUNTS = "windows", "withheld", "worn_s", "estimated_s"
+_NOWHERE = {"UTC", "Etc/UTC", "Etc/UCT", "Etc/Universal", "Etc/Zulu", "UCT", "Universal", "Zulu"}
+
+
+class _UnixSeconds(Func):
+    """Whole ones. On SQLite, Django's own date functions call Python for every row."""
+
+    template = "floor(date_part('epoch', %(expressions)s))"
+    output_field = FloatField()
+
+    def as_sqlite(self, compiler: Any, connection: Any, **extra: Any) -> Any:
+        return self.as_sql(compiler, connection, template="strftime('%%%%s', substr(%(expressions)s, 1, 19))", **extra)
+
+
+def lived_zone(recorded_in: str, patient: Patient) -> ZoneInfo:
+    """UTC tells how a device keeps time, not where its wearer was, so it stands for the patient's own zone."""
+    return patient.zone if recorded_in in _NOWHERE else ZoneInfo(recorded_in)
+
+
+def floor_quarter(moment: datetime) -> datetime:
+    return (moment - (moment - EARLIEST) % QUARTER).astimezone(UTC)
+
+
+def ceil_quarter(moment: datetime) -> datetime:
+    return (moment + (EARLIEST - moment) % QUARTER).astimezone(UTC)
+
+
+def sum_quarters(patient: Patient, start: datetime, end: datetime) -> list[Row]:
+    """The fields of a `Quarter` for each in which a window of this span starts, oldest first."""
+    shares = _by_quarter_and_session(patient, start, end) if start < end else []
+    sessions = Session.objects.only("time_zone").in_bulk({share["session_id"] for share in shares})
+    # A reader that holds no lock can find a session deleted between the two queries.
+    shares = [share for share in shares if share["session_id"] in sessions]
+    quarters = []
+    for _, group in groupby(shares, itemgetter("number")):
+        rows = list(group)
+        zone = lived_zone(sessions[rows[0]["session_id"]].time_zone, patient)
+        counts = {name: round(sum(row[name] for row in rows)) for name in COUNTS}
+        sums = {name: sum(row[f"sum_{name}"] for row in rows) for name in NUMBERS}
+        quarters.append(_place(floor_quarter(rows[0]["first"]), zone) | counts | sums)
+    return quarters
+
+
+def _by_quarter_and_session(patient: Patient, start: datetime, end: datetime) -> list[Row]:
+    estimated, length_s = Q(sbp__isnull=False), _UnixSeconds("end") - _UnixSeconds("start")
+    rows = (
+        Estimate.objects.filter(patient=patient, start__gte=start, start__lt=end)
+        .values("session_id", number=Floor(_UnixSeconds(F("start")) / float(QUARTER.seconds)))
+        .annotate(
+            first=Min("start"),
+            windows=Count("sbp"),
+            withheld=Count("start", filter=~estimated),
+            worn_s=Sum(length_s, filter=~Q(status=Status.NO_SIGNAL.value), default=0.0),
+            estimated_s=Sum(length_s, filter=estimated, default=0.0),
+            **{f"sum_{name}": Sum(name, filter=estimated, default=0.0) for name in NUMBERS},
+        )
+    )
+    return [dict(row) for row in rows.order_by("first")]
+
+
+def _place(start: datetime, zone: ZoneInfo) -> Row:
+    local = start.astimezone(zone)
+    return {
+        "start": start,
+        "time_zone": zone.key,
+        "date": local.date(),
+        "hour": start - timedelta(minutes=local.minute),
+        "minute": local.hour * 60 + local.minute,
+    }

@@ -1,0 +1,64 @@
+"""Keeping the stored sums in step with the estimates."""
+
+from datetime import UTC, date, datetime, time, timedelta
+from uuid import UUID
+
+from django.db.models import Count, Q, QuerySet, Sum
+
+from cuffless.changes.feed import merge_spans
+from cuffless.changes.models import Kind
+from cuffless.people.models import Patient
+from cuffless.people.patients import locked
+from cuffless.times import EARLIEST, LATEST
+from cuffless.trends.models import Day, Progress, Quarter
+from cuffless.trends.quarters import QUARTER, floor_quarter, sum_quarters
+
+
+def refresh_rollups(patient_id: UUID) -> None:
+    """Catch up on the spans of estimates in the change feed, at a cost that depends on those spans alone.
+
+    The first time, and after a change of the patient's zone, everything is added up anew.
+    """
+    with locked(patient_id):
+        patient = Patient.objects.get(id=patient_id)
+        progress = Progress.objects.filter(patient=patient).first() or Progress(patient=patient)
+        changes = list(patient.changes.filter(kind=Kind.ESTIMATES, number__gt=progress.change_number))
+        spans = [(each.start, each.end) for each in merge_spans(changes) if each.start and each.end]
+        if progress.home_zone != patient.time_zone:
+            spans = [(EARLIEST, LATEST)]
+        if not spans:
+            return
+        for start, end in spans:
+            _rebuild(patient, floor_quarter(start), floor_quarter(end) + QUARTER)
+        newest = patient.quarters.order_by("-start").values_list("date", "time_zone").first()
+        progress.last_date, progress.last_zone = newest or (None, "")
+        progress.change_number = max((each.number for each in changes), default=progress.change_number)
+        progress.home_zone = patient.time_zone
+        progress.save()
+
+
+def quarters_on(patient: Patient, first: date, last: date) -> QuerySet[Quarter]:
+    """Of these dates, both included. No zone is a day from UTC, which lets the index on `start` find them."""
+    start, end = datetime.combine(first, time(), UTC), datetime.combine(last, time(), UTC)
+    near = start - timedelta(days=1), end + timedelta(days=2)
+    return patient.quarters.filter(start__range=near, date__range=(first, last))
+
+
+def _rebuild(patient: Patient, start: datetime, end: datetime) -> None:
+    stale = patient.quarters.filter(start__gte=start, start__lt=end)
+    fresh = [Quarter(patient=patient, **row) for row in sum_quarters(patient, start, end)]
+    dates = {*stale.values_list("date", flat=True).distinct(), *(each.date for each in fresh)}
+    stale.delete()
+    Quarter.objects.bulk_create(fresh, batch_size=500)
+    if dates:
+        _rebuild_days(patient, min(dates), max(dates))
+
+
+def _rebuild_days(patient: Patient, first: date, last: date) -> None:
+    by_date = quarters_on(patient, first, last).values("date")
+    counted = by_date.annotate(
+        worn_quarters=Count("start", filter=Q(worn_s__gt=0)), usable_quarters=Count("start", filter=Q(windows__gt=0))
+    )
+    rows = counted.annotate(**{name: Sum(name) for name in ("windows", "worn_s", "sbp", "dbp")})
+    patient.days.filter(date__range=(first, last)).delete()
+    Day.objects.bulk_create([Day(patient=patient, **row) for row in rows], batch_size=500)
