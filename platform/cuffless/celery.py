@@ -14,6 +14,8 @@ app.config_from_object("django.conf:settings", namespace="CELERY")
 
 PROCESS_SESSION = "cuffless.process_session"
 RECONCILE = "cuffless.reconcile"
+ADVANCE_RUN = "cuffless.advance_run"
+REPROCESS = "cuffless.reprocess"
 RESEND_AFTER = timedelta(minutes=1)
 
 logger = logging.getLogger(__name__)

@@ -6,8 +6,10 @@ from uuid import UUID
 
 from django.utils import timezone
 
+from cuffless.calibration import runs
+from cuffless.calibration.models import ClinicRun
 from cuffless.calibration.reconcile import reconcile
-from cuffless.celery import PROCESS_SESSION, RECONCILE, RESEND_AFTER, app, enqueue
+from cuffless.celery import ADVANCE_RUN, PROCESS_SESSION, RECONCILE, RESEND_AFTER, app, enqueue
 from cuffless.people.patients import locked
 from cuffless.recordings import analysis
 from cuffless.recordings.models import Session, SessionStatus, Setup
@@ -42,6 +44,11 @@ def reconcile_setup(setup_id: str) -> None:
         reconcile(setup=setup)
 
 
+@app.task(name=ADVANCE_RUN)
+def advance_run(run_id: str) -> None:
+    runs.advance_run(UUID(run_id))
+
+
 @app.task(name="cuffless.sweep")
 def sweep() -> None:
     requeue(due_by=timezone.now())
@@ -53,7 +60,8 @@ def requeue(*, due_by: datetime) -> None:
         analysis.release_session(session=session, due_at=due_by)
     overdue_sessions = Session.objects.filter(status=SessionStatus.QUEUED, due_at__lte=due_by)
     overdue_setups = Setup.objects.filter(due_at__lte=due_by)
-    for task, overdue in (PROCESS_SESSION, overdue_sessions), (RECONCILE, overdue_setups):
+    overdue_runs = ClinicRun.objects.filter(due_at__lte=due_by)
+    for task, overdue in (PROCESS_SESSION, overdue_sessions), (RECONCILE, overdue_setups), (ADVANCE_RUN, overdue_runs):
         for subject in list(overdue.order_by("due_at").values_list("id", flat=True)):
             if overdue.filter(id=subject).update(due_at=timezone.now() + RESEND_AFTER):
                 enqueue(task, subject)

@@ -25,7 +25,8 @@ _ORDER = "time", "reading__sbp", "reading__dbp"
 def update_anchors(setup: Setup, start: datetime, end: datetime) -> datetime | None:
     """Pair the readings that a change in this span can touch. Returns the time of the first that came out changed."""
     span = start - _WINDOW, end + _WINDOW + _SPAN
-    readings = list(CuffReading.objects.filter(patient_id=setup.patient_id, time__range=span).order_by("time"))
+    in_span = CuffReading.objects.filter(patient_id=setup.patient_id, time__range=span, excluded_at=None)
+    readings = list(in_span.order_by("time"))
     wanted = {
         anchor.reading_id: anchor
         for at in range(0, len(readings), _READINGS_AT_ONCE)
@@ -46,6 +47,12 @@ def anchors_for_fits(setup: Setup, since: datetime) -> list[Anchor]:
     anchors = setup.anchors.select_related("reading").order_by(*_ORDER)
     earlier = list(anchors.filter(time__lt=since).reverse()[: estimator.MAX_READINGS])
     return [*reversed(earlier), *anchors.filter(time__gte=since)]
+
+
+def anchors_until(setup: Setup, until: datetime) -> list[Anchor]:
+    """As many as a fit can use, up to and including this time, oldest first."""
+    anchors = setup.anchors.select_related("reading").order_by(*_ORDER).filter(time__lte=until)
+    return list(anchors.reverse()[: estimator.MAX_READINGS])[::-1]
 
 
 def _pair(setup: Setup, readings: list[CuffReading]) -> list[Anchor]:

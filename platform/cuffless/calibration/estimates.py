@@ -1,13 +1,15 @@
 """Keeping the stored estimates in step with the calibration versions."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime
+from typing import Any
 
+import numpy as np
+from django.db import connection
 from django.db.models import Max, Min
 
 import estimator
-from cuffless.calibration.models import Estimate
+from cuffless.calibration.models import Calibration, Estimate
 from cuffless.calibration.versions import timeline
 from cuffless.changes.feed import estimates_changed
 from cuffless.recordings.blocks import blocks_of
@@ -15,62 +17,82 @@ from cuffless.recordings.models import FeatureBlock, Setup
 from cuffless.recordings.overlaps import Overlaps
 from cuffless.times import to_datetime
 
-_NUMBERS = "sbp", "dbp", "sbp_low", "sbp_high", "dbp_low", "dbp_high", "hr_bpm", "ptt_ms", "quality"
+NUMBERS = "sbp", "dbp", "sbp_low", "sbp_high", "dbp_low", "dbp_high", "hr_bpm", "ptt_ms", "quality"
+FIELDS = "start", "end", "calibration_version", "status", *NUMBERS
+_POSTGRES_TYPES = "timestamptz", "timestamptz", "integer", "text", *["float8"] * len(NUMBERS)
+
+Row = tuple[Any, ...]
 
 
-def update_estimates(setup: Setup, start: datetime, end: datetime) -> None:
+class Turns:
+    """Versions that take turns, ready to be applied to many blocks."""
+
+    def __init__(self, versions: Sequence[Calibration], valid_s: float) -> None:
+        self._calibrations = [version.as_value() for version in versions]
+        self._from_s = [version.in_force_from.timestamp() for version in versions]
+        self._numbers = dict(enumerate(version.version for version in versions))
+        self._valid_s = valid_s
+
+    def rows(self, windows: estimator.Windows) -> Iterator[Row]:
+        """The `FIELDS` of each window."""
+        said = estimator.estimate(windows, self._calibrations, in_force_from_s=self._from_s, valid_s=self._valid_s)
+        numbers = np.array([getattr(said, name) for name in NUMBERS])
+        nullable = numbers.astype(object)
+        nullable[~np.isfinite(numbers)] = None
+        return zip(
+            map(to_datetime, said.start_s.tolist()),
+            map(to_datetime, said.end_s.tolist()),
+            map(self._numbers.get, said.calibration.tolist()),
+            said.status.tolist(),
+            *nullable.tolist(),
+            strict=True,
+        )
+
+
+def update_estimates(setup: Setup, start: datetime, end: datetime, *, valid_s: float) -> None:
     """Around this span, give each window that counts a row from the version in force, and the others none."""
     blocks = blocks_of(setup).filter(end__gte=start, start__lte=end).order_by("start")
     span = blocks.aggregate(start=Min("start"), end=Max("end"))
     if span["start"] is None:
         return
-    versions, overlaps = timeline(setup, span["start"]), Overlaps(setup.patient_id, **span)
-    calibrations = [version.as_value() for version in versions]
-    from_s = [version.in_force_from.timestamp() for version in versions]
-    numbers = dict(enumerate(version.version for version in versions))
+    turns, overlaps = Turns(timeline(setup, span["start"]), valid_s), Overlaps(setup.patient_id, **span)
     touched: list[datetime] = []
     for block in blocks.iterator(chunk_size=50):
-        estimates = estimator.estimate(overlaps.shown(block), calibrations, in_force_from_s=from_s)
-        touched += _write(setup, block, estimates, [numbers.get(index) for index in estimates.calibration.tolist()])
+        if edges := _write(setup, block, list(turns.rows(overlaps.shown(block)))):
+            touched += min(edges), max(edges)
     if touched:
         estimates_changed(patient_id=setup.patient_id, start=min(touched), end=max(touched))
 
 
-def _write(
-    setup: Setup, block: FeatureBlock, estimates: estimator.Estimates, versions: list[int | None]
-) -> list[datetime]:
+def _write(setup: Setup, block: FeatureBlock, rows: list[Row]) -> list[datetime]:
     """Touches only the rows that differ, and returns their starts and ends."""
     in_block = Estimate.objects.filter(session_id=block.session_id, start__gte=block.start, start__lt=block.end)
-    stored = list(in_block.values_list("start", "end", "calibration_version"))
-    rows = list(_changed_rows(setup, block, estimates, versions, {(start, version) for start, _, version in stored}))
-    Estimate.objects.bulk_create(
-        rows,
-        update_conflicts=True,
-        unique_fields=["session", "start"],
-        update_fields=["calibration_version", "status", *_NUMBERS],
-    )
-    shown = set(map(to_datetime, estimates.start_s.tolist()))
-    if hidden := {start: end for start, end, _ in stored if start not in shown}:
+    stored = set(in_block.values_list("start", "end", "calibration_version", "status"))
+    if changed := [row for row in rows if row[:4] not in stored]:
+        _upsert(setup, block, changed)
+    shown = {row[0] for row in rows}
+    if hidden := {start: end for start, end, *_ in stored if start not in shown}:
         in_block.filter(start__in=hidden).delete()
-    return [*hidden, *hidden.values(), *(edge for row in rows for edge in (row.start, row.end))]
+    return [*hidden, *hidden.values(), *(edge for row in changed for edge in row[:2])]
 
 
-def _changed_rows(
-    setup: Setup,
-    block: FeatureBlock,
-    estimates: estimator.Estimates,
-    versions: list[int | None],
-    stored: set[tuple[datetime, int | None]],
-) -> Iterator[Estimate]:
-    columns = {name: getattr(estimates, name).tolist() for name in _NUMBERS}
-    for row, version in enumerate(versions):
-        if ((start := to_datetime(estimates.start_s[row])), version) not in stored:
-            yield Estimate(
-                patient_id=setup.patient_id,
-                session_id=block.session_id,
-                start=start,
-                end=to_datetime(estimates.end_s[row]),
-                calibration_version=version,
-                status=estimates.status[row],
-                **{name: column[row] if math.isfinite(column[row]) else None for name, column in columns.items()},
-            )
+def _upsert(setup: Setup, block: FeatureBlock, rows: list[Row]) -> None:
+    """In plain SQL, since `bulk_create` spends several times longer on each row than the database does."""
+    columns = [connection.ops.quote_name(name) for name in FIELDS]
+    insert = f"INSERT INTO {Estimate._meta.db_table} (patient_id, session_id, {', '.join(columns)})"
+    update = f"ON CONFLICT (session_id, start) DO UPDATE SET {', '.join(f'{c} = excluded.{c}' for c in columns[1:])}"
+    ids = setup.patient_id.hex, block.session_id.hex
+    with connection.cursor() as cursor:
+        if connection.vendor == "postgresql":
+            arrays = ", ".join(f"%s::{name}[]" for name in _POSTGRES_TYPES)
+            select = f"SELECT %s::uuid, %s::uuid, * FROM unnest({arrays})"
+            cursor.execute(f"{insert} {select} {update}", [*ids, *map(_array, zip(*rows, strict=True))])
+        else:
+            values, adapt = ", ".join(["%s"] * (len(ids) + len(FIELDS))), connection.ops.adapt_datetimefield_value
+            adapted = [(*ids, adapt(start), adapt(end), *rest) for start, end, *rest in rows]
+            cursor.executemany(f"{insert} VALUES ({values}) {update}", adapted)
+
+
+def _array(column: Row) -> str:
+    """PostgreSQL's text for an array of numbers, times or statuses, none of which needs quoting."""
+    return "{" + ",".join(["NULL" if value is None else str(value) for value in column]) + "}"

@@ -6,7 +6,7 @@ from django.db.models import F, Q
 
 import estimator
 from cuffless.db import Entity, RealField
-from cuffless.people.models import Patient, User
+from cuffless.people.models import Clinic, Patient, User
 from cuffless.recordings.models import CuffReading, Session, Setup
 
 
@@ -36,6 +36,7 @@ class Recalibration(Entity):
     """An admin's order: fit `method` to the readings up to `readings_until`, and use that from `in_force_from`.
 
     It is kept apart from the version that it makes, so that a late reading can remake that version like any other.
+    The versions of later readings keep to its `method` and `readings_from`.
     """
 
     setup = models.ForeignKey(Setup, models.CASCADE, related_name="recalibrations")
@@ -44,7 +45,11 @@ class Recalibration(Entity):
     method = models.CharField(max_length=64)
     in_force_from = models.DateTimeField()
     readings_until = models.DateTimeField()
+    readings_from = models.DateTimeField(null=True, blank=True, help_text="Earlier readings are left out.")
+    restores = models.PositiveIntegerField(null=True, blank=True, help_text="The version that it goes back to.")
+    fit_until = models.DateTimeField(null=True, blank=True, help_text="Where that version's readings end.")
     applied_at = models.DateTimeField(null=True, blank=True)
+    undone_at = models.DateTimeField(null=True, blank=True, help_text="When an admin went back to before it.")
 
     class Meta:
         constraints = [
@@ -56,6 +61,16 @@ class Recalibration(Entity):
         return f"Recalibration {self.id}"
 
 
+class Cause(models.TextChoices):
+    """What made a version."""
+
+    READING = "reading"
+    ORDER = "order"
+    REVISION = "revision"
+    EXCLUSION = "exclusion"
+    UPGRADE = "upgrade"
+
+
 class Calibration(Entity):
     """One version, numbered per patient. It is never edited, only marked as superseded when its readings change."""
 
@@ -63,12 +78,17 @@ class Calibration(Entity):
     setup = models.ForeignKey(Setup, models.CASCADE, related_name="calibrations", db_index=False)
     version = models.PositiveIntegerField()
     recalibration = models.ForeignKey(Recalibration, models.RESTRICT, null=True, blank=True, related_name="versions")
+    cause = models.CharField(max_length=16, choices=Cause, default=Cause.READING)
+    created_by = models.ForeignKey(User, models.PROTECT, null=True, blank=True, related_name="+")
     reason = models.TextField()
     method = models.CharField(max_length=64)
     estimator_version = models.CharField(max_length=32)
     in_force_from = models.DateTimeField()
     readings_until = models.DateTimeField()
+    readings_from = models.DateTimeField(null=True, blank=True)
     readings = models.JSONField(help_text="The ids of the cuff readings that it was fitted to, oldest first.")
+    reading_values = models.JSONField(default=list, help_text="Their Unix time, SBP and DBP as they then stood.")
+    calibrated_range = models.JSONField(default=dict)
     fitted = models.JSONField(help_text="The estimator's own JSON.")
     superseded_at = models.DateTimeField(null=True, blank=True)
 
@@ -96,6 +116,80 @@ class Calibration(Entity):
 
     def as_value(self) -> estimator.Calibration:
         return estimator.Calibration.from_json(self.fitted)
+
+
+class AppliedLimit(models.Model):
+    """The clinic's limit on a calibration's age, from the moment at which a set-up's estimates followed it."""
+
+    setup = models.ForeignKey(Setup, models.CASCADE, related_name="limits")
+    since = models.DateTimeField()
+    valid_s = models.FloatField()
+
+    def __str__(self) -> str:
+        return f"Limit since {self.since}"
+
+
+class RecalibrationRequest(Entity):
+    """A clinician's request to the admins. A recalibration of the patient closes it, and so does declining it."""
+
+    class Status(models.TextChoices):
+        OPEN = "open"
+        GRANTED = "granted"
+        DECLINED = "declined"
+
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="recalibration_requests")
+    requested_by = models.ForeignKey(User, models.PROTECT, related_name="+")
+    reason = models.TextField()
+    status = models.CharField(max_length=16, choices=Status, default=Status.OPEN)
+    closed_at = models.DateTimeField(null=True, blank=True)
+    closed_by = models.ForeignKey(User, models.PROTECT, null=True, blank=True, related_name="+")
+    answer = models.TextField(blank=True)
+
+    def __str__(self) -> str:
+        return f"Request {self.id}"
+
+
+class ClinicRun(Entity):
+    """Work on every patient of a clinic. Until it ends, `due_at` is when the sweep takes its message for lost."""
+
+    class Kind(models.TextChoices):
+        RECALIBRATE = "recalibrate"
+        PREVIEW = "preview"
+        APPLY_LIMIT = "apply_limit"
+
+    clinic = models.ForeignKey(Clinic, models.CASCADE, related_name="runs")
+    requested_by = models.ForeignKey(User, models.PROTECT, related_name="+")
+    kind = models.CharField(max_length=16, choices=Kind)
+    reason = models.TextField(blank=True)
+    method = models.CharField(max_length=64, blank=True)
+    due_at = models.DateTimeField(null=True, blank=True, db_index=True)
+    finished_at = models.DateTimeField(null=True, blank=True)
+
+    def __str__(self) -> str:
+        return f"Run {self.id}"
+
+
+class RunStep(models.Model):
+    """One patient's part in a run."""
+
+    class Status(models.TextChoices):
+        WAITING = "waiting"
+        DONE = "done"
+        SKIPPED = "skipped"
+        FAILED = "failed"
+
+    run = models.ForeignKey(ClinicRun, models.CASCADE, related_name="steps", db_index=False)
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="+")
+    status = models.CharField(max_length=16, choices=Status, default=Status.WAITING)
+    reason = models.TextField(blank=True, help_text="Why it was skipped or failed.")
+    attempts = models.PositiveSmallIntegerField(default=0)
+    preview = models.JSONField(null=True, blank=True)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(name="run_step_once", fields=["run", "patient"])]
+
+    def __str__(self) -> str:
+        return f"Step {self.pk}"
 
 
 class Estimate(models.Model):

@@ -1,6 +1,7 @@
 """The one step that brings all that is derived into line with what was measured."""
 
 from datetime import datetime
+from uuid import UUID
 
 from django.utils import timezone
 
@@ -11,14 +12,17 @@ from cuffless.calibration.estimates import update_estimates
 from cuffless.calibration.versions import current_versions, revise_versions
 from cuffless.changes.feed import record
 from cuffless.changes.models import Kind
+from cuffless.monitoring.checks import check_patient
 from cuffless.people.models import Patient
 from cuffless.people.patients import locked
 from cuffless.recordings.blocks import blocks_of
 from cuffless.recordings.models import CuffReading, Setup
 from cuffless.recordings.overlaps import note_superseded, shown_windows
 from cuffless.times import EARLIEST, LATEST
+from cuffless.trends.rollups import refresh_rollups
 
 NO_RECORDING = "No recording has been processed yet. Upload one, with a cuff reading taken while wearing the sensors."
+_ALL_EXCLUDED = "The cuff readings have been excluded. Take another while wearing the sensors."
 _BLOCKS_TO_EXPLAIN = 48
 _READINGS_TO_EXPLAIN = 50
 
@@ -30,10 +34,20 @@ def reconcile(*, setup: Setup) -> None:
     The patient's other set-ups are seen to as well, so that no reader finds a moment under two devices.
     """
     with locked(setup.patient_id):
-        for each in Setup.objects.filter(patient_id=setup.patient_id).order_by("created_at"):
-            if each.changed_from and each.changed_to:
-                _reconcile(each, each.changed_from, each.changed_to)
+        reconcile_patient(setup.patient_id)
         setup.refresh_from_db()
+
+
+def reconcile_patient(patient_id: UUID) -> None:
+    with locked(patient_id):
+        for setup in (
+            Setup.objects.filter(patient_id=patient_id).select_related("patient__clinic").order_by("created_at")
+        ):
+            if setup.changed_from and setup.changed_to:
+                _reconcile(setup, setup.changed_from, setup.changed_to)
+            _apply_limit(setup)
+        refresh_rollups(patient_id)
+        check_patient(patient_id)
 
 
 def notice_for(patient: Patient) -> str:
@@ -43,11 +57,22 @@ def notice_for(patient: Patient) -> str:
     return "" if patient.estimates.exists() else NO_RECORDING
 
 
+def _apply_limit(setup: Setup) -> None:
+    """Where the clinic's limit on a calibration's age has changed, any window and any score may differ."""
+    valid_s, applied = setup.patient.clinic.calibration_valid_s, setup.limits.order_by("id").last()
+    if applied and applied.valid_s == valid_s:
+        return
+    setup.limits.create(since=timezone.now(), valid_s=valid_s)
+    if applied:
+        update_scores(setup, EARLIEST)
+        update_estimates(setup, EARLIEST, LATEST, valid_s=valid_s)
+
+
 def _reconcile(setup: Setup, start: datetime, end: datetime) -> None:
     note_superseded(setup.patient_id, start, end)
     if revised_from := _revise(setup, update_anchors(setup, start, end)):
         start, end = min(start, revised_from), LATEST
-    update_estimates(setup, start, end)
+    update_estimates(setup, start, end, valid_s=setup.patient.clinic.calibration_valid_s)
     setup.changed_from = setup.changed_to = setup.refit_from = setup.due_at = None
     if (notice := "" if setup.anchors.exists() else _explain(setup)) != setup.notice:
         setup.notice = notice
@@ -77,4 +102,5 @@ def _explain(setup: Setup) -> str:
     if not blocks or not (windows := shown_windows(setup.patient_id, blocks)):
         return ""
     readings = CuffReading.objects.filter(patient_id=setup.patient_id).order_by("-time")[:_READINGS_TO_EXPLAIN]
-    return estimator.explain_no_anchors([reading.as_value() for reading in readings], windows)
+    counted = [reading.as_value() for reading in readings if not reading.excluded_at]
+    return _ALL_EXCLUDED if readings and not counted else estimator.explain_no_anchors(counted, windows)

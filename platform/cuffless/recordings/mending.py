@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 from django.core.files.storage import default_storage
 from django.db import transaction
 from django.http import Http404
+from django.utils import timezone
 
 from cuffless.celery import RECONCILE, enqueue
 from cuffless.changes.feed import record
@@ -19,6 +20,7 @@ from cuffless.people.patients import locked
 from cuffless.recordings.halves import withdraw_half
 from cuffless.recordings.models import CuffReading, RetiredReading, Session, SessionStatus
 from cuffless.recordings.readings import readings_changed
+from cuffless.recordings.reasons import stated_reason
 from cuffless.recordings.setups import drop_results, mark_changed
 from cuffless.recordings.states import queue_again
 from estimator import InputError
@@ -90,6 +92,27 @@ def delete_reading(*, by: User, reading: CuffReading) -> None:
             readings_changed(current.patient, [current])
             current.delete()
             record(reading.patient_id, Kind.READING, [reading.id], deleted=True)
+
+
+def exclude_reading(*, by: User, reading: CuffReading, reason: str) -> None:
+    """Keep it on record, but out of every calibration and score."""
+    _set_exclusion(by, reading, stated_reason(reason))
+
+
+def include_reading(*, by: User, reading: CuffReading) -> None:
+    _set_exclusion(by, reading, "")
+
+
+def _set_exclusion(by: User, reading: CuffReading, reason: str) -> None:
+    require(by, Action.EXCLUDE_READING, reading.patient)
+    with locked(reading.patient_id):
+        if (current := CuffReading.objects.filter(id=reading.id).first()) is None:
+            raise Http404("This reading has been deleted.")
+        if current.exclusion_reason != reason:
+            current.exclusion_reason = reason
+            current.excluded_at, current.excluded_by = (timezone.now(), by) if reason else (None, None)
+            current.save()
+            readings_changed(current.patient, [current])
 
 
 def _rezoned(reading: CuffReading, tz: str) -> datetime:

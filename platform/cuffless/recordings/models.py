@@ -118,9 +118,11 @@ class Session(Entity):
     end = models.DateTimeField(null=True, blank=True)
     warnings = models.JSONField(default=list, blank=True)
     estimator_version = models.CharField(max_length=32, blank=True)
+    reprocess_at = models.DateTimeField(null=True, blank=True, help_text="Set while it waits to be analysed anew.")
 
     class Meta:
         indexes = [
+            models.Index(name="session_to_reprocess", fields=["reprocess_at"], condition=Q(reprocess_at__isnull=False)),
             models.Index(name="session_by_arrival", fields=["patient", "created_at"]),
             models.Index(name="session_by_time", fields=["patient", "end"]),
         ]
@@ -223,9 +225,15 @@ class CuffReading(Entity):
     dbp = models.FloatField()
     pulse = models.FloatField(null=True, blank=True)
     flags = models.JSONField(default=list, blank=True)
+    excluded_at = models.DateTimeField(null=True, blank=True, help_text="While set, it neither calibrates nor scores.")
+    excluded_by = models.ForeignKey(User, models.SET_NULL, null=True, blank=True, related_name="+")
+    exclusion_reason = models.TextField(blank=True)
 
     class Meta:
         constraints = [
+            models.CheckConstraint(
+                name="reading_exclusion_has_reason", condition=Q(excluded_at=None) | ~Q(exclusion_reason="")
+            ),
             models.UniqueConstraint(name="reading_once", fields=["patient", "time", "sbp", "dbp"]),
             models.CheckConstraint(name="reading_sbp_above_dbp", condition=Q(sbp__gt=F("dbp"), dbp__gt=0)),
         ]

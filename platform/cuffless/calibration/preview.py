@@ -1,0 +1,92 @@
+"""What a recalibration would do to the error, before it is ordered.
+
+The latest readings are replayed. Each is scored by a fit to the readings taken before it, once by the recipe in use
+and once by the proposed one, and counts only if both give a pressure.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from statistics import fmean
+from typing import Any, TypedDict
+
+import estimator
+from cuffless.calibration.anchors import anchors_for_fits
+from cuffless.calibration.plans import Plan, Wishes, make_plans
+from cuffless.calibration.recipes import Recipe
+from cuffless.people.access import Action, require
+from cuffless.people.models import Patient, User
+from cuffless.people.patients import locked
+
+_READINGS_REPLAYED = 30
+_PRESSURES = "sbp", "dbp"
+_FIGURES = "current_bias", "current_mae", "proposed_bias", "proposed_mae", "hold_mae"
+
+
+class Effect(TypedDict):
+    """Over `n` readings, each pressure's mean errors in mmHg, or None where there is no reading to judge by."""
+
+    n: int
+    sbp: dict[str, float] | None
+    dbp: dict[str, float] | None
+
+
+@dataclass(frozen=True)
+class Preview:
+    plan: Plan
+    effect: Effect
+
+
+def preview_recalibration(*, by: User, patient: Patient, **wishes: Any) -> list[Preview]:
+    """For each set-up that `recalibrate` would give a version, with the same `Wishes`."""
+    require(by, Action.RECALIBRATE, patient)
+    return previews(patient, Wishes(**wishes))
+
+
+def previews(patient: Patient, wishes: Wishes) -> list[Preview]:
+    with locked(patient.id):
+        plans = make_plans(patient, wishes)
+    return [Preview(plan, pool(list(_replay(plan, patient.clinic.calibration_valid_s)))) for plan in plans]
+
+
+def pool(effects: Sequence[Effect]) -> Effect:
+    """Every reading weighs the same."""
+
+    def means(rows: list[dict[str, float] | None]) -> dict[str, float] | None:
+        weights = [each["n"] for each in effects if each["n"]]
+        return {name: fmean([row[name] for row in rows if row], weights) for name in _FIGURES} if weights else None
+
+    return {
+        "n": sum(each["n"] for each in effects),
+        "sbp": means([each["sbp"] for each in effects]),
+        "dbp": means([each["dbp"] for each in effects]),
+    }
+
+
+def _replay(plan: Plan, valid_s: float) -> Iterator[Effect]:
+    times = list(plan.setup.anchors.order_by("-time").values_list("time", flat=True)[:_READINGS_REPLAYED])
+    if not times:
+        return
+    anchors = anchors_for_fits(plan.setup, min(times[-1], plan.recipe.fit_until or times[-1]))
+    values, recipes = [anchor.as_value() for anchor in anchors], (Recipe.in_use(plan.setup), plan.recipe)
+    for anchor, value in list(zip(anchors, values, strict=True))[-_READINGS_REPLAYED:]:
+        if plan.recipe.fit_until and anchor.time <= plan.recipe.fit_until:
+            continue
+        before = anchor.time - timedelta.resolution
+        current, proposed = (_score(value, values[each.choose(anchors, before)], each, valid_s) for each in recipes)
+        if current and proposed:
+            yield {"n": 1, "sbp": _errors(current, proposed, 0), "dbp": _errors(current, proposed, 1)}
+
+
+def _score(
+    anchor: estimator.Anchor, earlier: list[estimator.Anchor], recipe: Recipe, valid_s: float
+) -> estimator.Score | None:
+    if len(earlier) < recipe.min_readings:
+        return None
+    return estimator.score_reading(anchor, estimator.calibrate(earlier, recipe.method), valid_s=valid_s)
+
+
+def _errors(current: estimator.Score, proposed: estimator.Score, which: int) -> dict[str, float]:
+    cuff = getattr(current.reading, _PRESSURES[which])
+    now, then, held = (each[which] - cuff for each in (current.estimate, proposed.estimate, proposed.hold))
+    return dict(zip(_FIGURES, (now, abs(now), then, abs(then), abs(held)), strict=True))

@@ -1,0 +1,102 @@
+"""Work on a whole clinic. Each message does one patient and sends the next, so uploads get their turn in between."""
+
+import logging
+from uuid import UUID, uuid4, uuid5
+
+from django.db import transaction
+from django.db.models import Count, F, Q, QuerySet
+from django.utils import timezone
+
+from cuffless.calibration.models import ClinicRun, RunStep
+from cuffless.calibration.plans import CannotCalibrate, Wishes
+from cuffless.calibration.preview import Effect, pool, previews
+from cuffless.calibration.recalibration import place_orders
+from cuffless.calibration.reconcile import reconcile_patient
+from cuffless.celery import ADVANCE_RUN, RESEND_AFTER, enqueue
+from cuffless.people.access import Action, require
+from cuffless.people.models import Patient, Role, User
+from cuffless.people.patients import locked
+from cuffless.recordings.analysis import MAX_ATTEMPTS
+from cuffless.recordings.reasons import stated_reason
+from cuffless.recordings.states import lease_end
+
+_Kind, _Status = ClinicRun.Kind, RunStep.Status
+_GAVE_UP = f"The server failed {MAX_ATTEMPTS} times on this patient. Ask its operator to read the log."
+
+logger = logging.getLogger(__name__)
+
+
+def recalibrate_clinic(
+    *, by: User, reason: str = "", method: str | None = None, preview: bool = False, key: UUID | None = None
+) -> ClinicRun:
+    """Recalibrate each patient of the admin's clinic, or only `preview` that. The same `key` is the same run."""
+    require(by, Action.RECALIBRATE)
+    kind, reason = (_Kind.PREVIEW, reason) if preview else (_Kind.RECALIBRATE, stated_reason(reason))
+    return start_run(by, kind, reason, Wishes(method).method or "", key)
+
+
+@transaction.atomic
+def start_run(by: User, kind: _Kind, reason: str, method: str = "", key: UUID | None = None) -> ClinicRun:
+    """The caller has checked the user's rights."""
+    details = {"clinic_id": by.clinic_id, "requested_by": by, "kind": kind, "reason": reason, "method": method}
+    run, created = ClinicRun.objects.get_or_create(
+        id=uuid5(by.id, f"{kind} {key or uuid4()}"), defaults={**details, "due_at": timezone.now() + RESEND_AFTER}
+    )
+    if created:
+        patients = Patient.objects.filter(clinic=run.clinic).order_by("created_at").values_list("id", flat=True)
+        RunStep.objects.bulk_create([RunStep(run=run, patient_id=each) for each in patients], batch_size=500)
+        enqueue(ADVANCE_RUN, run.id)
+    return run
+
+
+def visible_runs(user: User) -> QuerySet[ClinicRun]:
+    """An admin's clinic's, each with its number of `patients` and how many of those have each status."""
+    counts = {status: Count("steps", filter=Q(steps__status=status)) for status in _Status.values}
+    runs = ClinicRun.objects.filter(clinic__users=user) if user.role == Role.ADMIN else ClinicRun.objects.none()
+    return runs.annotate(patients=Count("steps"), **counts)
+
+
+def effect_of(run: ClinicRun) -> Effect | None:
+    """A preview's result over the patients done so far."""
+    if run.kind != _Kind.PREVIEW:
+        return None
+    return pool(list(run.steps.filter(status=_Status.DONE).values_list("preview", flat=True)))
+
+
+def advance_run(run_id: UUID) -> None:
+    """Do the next patient. One on whom the server fails goes to the back, a bounded number of times."""
+    unfinished = ClinicRun.objects.filter(id=run_id, finished_at=None)
+    if not unfinished.update(due_at=lease_end()):
+        return
+    waiting = RunStep.objects.filter(run_id=run_id, status=_Status.WAITING)
+    if (step := waiting.order_by("attempts", "id").first()) is None:
+        unfinished.update(due_at=None, finished_at=timezone.now())
+        return
+    # Where a repeated message has two workers at one step, only one goes on.
+    if not waiting.filter(id=step.id, attempts=step.attempts).update(attempts=F("attempts") + 1):
+        return
+    try:
+        _take(step)
+    except Exception:
+        logger.exception("Attempt %d at step %s of run %s failed.", step.attempts + 1, step.id, run_id)
+    unfinished.update(due_at=timezone.now() + RESEND_AFTER)
+    enqueue(ADVANCE_RUN, run_id)
+
+
+def _take(step: RunStep) -> None:
+    run, patient = step.run, step.patient
+    waiting = RunStep.objects.filter(id=step.id, status=_Status.WAITING)
+    if step.attempts >= MAX_ATTEMPTS:
+        waiting.update(status=_Status.FAILED, reason=_GAVE_UP)
+        return
+    wishes, effect = Wishes(run.method or None), None
+    try:
+        with locked(patient.id):
+            if run.kind == _Kind.PREVIEW:
+                effect = pool([each.effect for each in previews(patient, wishes)])
+            elif run.kind == _Kind.RECALIBRATE:
+                place_orders(run.requested_by, patient, run.reason, wishes, run.id)
+            reconcile_patient(patient.id)
+            waiting.update(status=_Status.DONE, preview=effect)
+    except CannotCalibrate as error:
+        waiting.update(status=_Status.SKIPPED, reason=str(error))
