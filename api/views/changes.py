@@ -12,10 +12,12 @@ from rest_framework.utils.urls import replace_query_param
 from api.base import PatientView, Shape, valid
 from api.views.calibrations import CalibrationSerializer, all_calibrations
 from api.views.devices import DeviceSerializer
+from api.views.monitoring import AlertSerializer
 from api.views.readings import ReadingSerializer, all_readings
 from api.views.sessions import SessionSerializer, all_sessions
 from cuffless.changes.feed import changes_after, last_number, merge_spans
 from cuffless.changes.models import Change, Kind
+from cuffless.monitoring.models import Alert
 from cuffless.recordings.models import Device
 
 _SUBJECTS: dict[str, tuple[QuerySet[Any], Shape]] = {
@@ -23,6 +25,7 @@ _SUBJECTS: dict[str, tuple[QuerySet[Any], Shape]] = {
     Kind.READING: (all_readings(), ReadingSerializer),
     Kind.DEVICE: (Device.objects.all(), DeviceSerializer),
     Kind.CALIBRATION: (all_calibrations(), CalibrationSerializer),
+    Kind.ALERT: (Alert.objects.all(), AlertSerializer),
 }
 
 

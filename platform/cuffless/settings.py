@@ -7,6 +7,7 @@ from typing import Any
 
 import dj_database_url
 
+from cuffless.monitoring.mail_url import mail_server
 from cuffless.server import folder
 
 DATA_DIR = folder.prepare(folder.configured())
@@ -95,6 +96,16 @@ STATICFILES_DIRS = [("plotly", str(distribution("plotly").locate_file("plotly/pa
 # Served from the installed packages, so there is no `collectstatic` step to forget.
 WHITENOISE_USE_FINDERS = True
 
+# The demo's folder carries this mark, and sends no mail whatever the environment says.
+_email = None if (DATA_DIR / "this-is-a-demo").exists() else os.environ.get("CUFFLESS_EMAIL_URL")
+ALERT_EMAIL = bool(_email)
+_mail = mail_server(_email)
+EMAIL_BACKEND = f"django.core.mail.backends.{_mail.backend}.EmailBackend"
+EMAIL_HOST, EMAIL_PORT, EMAIL_HOST_USER, EMAIL_HOST_PASSWORD = _mail.host, _mail.port, _mail.user, _mail.password
+EMAIL_USE_TLS, EMAIL_USE_SSL, EMAIL_TIMEOUT = _mail.starttls, _mail.tls, 10
+DEFAULT_FROM_EMAIL = os.environ.get("CUFFLESS_EMAIL_FROM") or "cuffless@localhost"
+SITE_URL = (os.environ.get("CUFFLESS_URL") or "http://127.0.0.1:8000").rstrip("/")
+
 CELERY_BROKER_URL = os.environ.get("BROKER_URL") or "filesystem://localhost"
 # A web request gives up on a dead broker at once, and the sweep sends the message later.
 CELERY_BROKER_TRANSPORT_OPTIONS: dict[str, Any] = {"max_retries": 0, "socket_connect_timeout": 2}
@@ -109,13 +120,19 @@ if CELERY_BROKER_URL.startswith("filesystem:"):
     }
     # With any limit, a worker on a polled transport idles for two seconds each time that it reaches it.
     CELERY_WORKER_PREFETCH_MULTIPLIER = 0
-CELERY_IMPORTS = ["cuffless.tasks", "cuffless.live.tasks", "cuffless.resumable.tasks"]
+CELERY_IMPORTS = ["cuffless.tasks", "cuffless.live.tasks", "cuffless.monitoring.tasks", "cuffless.resumable.tasks"]
 CELERY_TASK_IGNORE_RESULT = True
 CELERY_TASK_TIME_LIMIT = 15 * 60
 CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
 CELERY_BEAT_SCHEDULE = {
     task: {"task": task, "schedule": 30, "options": {"expires": 300}}
-    for task in ("cuffless.sweep", "cuffless.live.sweep", "cuffless.resumable.sweep")
+    for task in (
+        "cuffless.sweep",
+        "cuffless.live.sweep",
+        "cuffless.resumable.sweep",
+        "cuffless.monitoring.sweep",
+        "cuffless.monitoring.send_mail",
+    )
 }
 
 REST_FRAMEWORK = {

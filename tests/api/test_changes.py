@@ -9,7 +9,13 @@ from cuffless.changes.feed import changes_after, session_changed
 from tests.api.calls import at, refusal, results, send, session_at, upload, url
 from tests.factories import START_S, PatientFactory, simulation
 
-ROUTES = {"session": "sessions", "reading": "cuff-readings", "device": "devices", "calibration": "calibrations"}
+ROUTES = {
+    "session": "sessions",
+    "reading": "cuff-readings",
+    "device": "devices",
+    "calibration": "calibrations",
+    "alert": "alerts",
+}
 
 
 class Phone:

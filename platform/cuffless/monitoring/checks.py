@@ -1,16 +1,95 @@
-"""The check of one patient: calibration states, then alerts."""
+"""The check of one patient, calibration states and then alerts, and the choice of patients who are due for one."""
 
+from collections.abc import Iterator
+from datetime import datetime, timedelta
 from uuid import UUID
 
+from django.db.models import Exists, F, OuterRef, Q, QuerySet
 from django.utils import timezone
 
+from cuffless.changes.feed import last_number
+from cuffless.changes.models import Change, Kind
+from cuffless.monitoring.episodes import settle, update_alert
+from cuffless.monitoring.models import AlertKind, SetupState, Watch
+from cuffless.monitoring.rules import NO_DATA_AFTER, UNCONFIRMED_FOR, findings
+from cuffless.monitoring.severe import EPISODE_GAP, settle_severe
 from cuffless.monitoring.states import update_states
 from cuffless.people.models import Patient
 from cuffless.people.patients import locked
+from cuffless.recordings.models import SessionStatus
+
+_AT_LEAST_EVERY = timedelta(days=1)
+_WHILE_STREAMING_EVERY = timedelta(minutes=5)
+_WHILE_UNRECONCILED_EVERY = timedelta(minutes=1)
+# The part of its life after which the estimator calls a calibration due.
+_DUE_SHARE = 0.8
+_MEASURED = Kind.SESSION, Kind.READING, Kind.CALIBRATION, Kind.ESTIMATES
 
 
 def check_patient(patient_id: UUID) -> None:
     """Bring states and alerts into line with what is stored. Safe to repeat, and to call under the patient's lock."""
     with locked(patient_id):
-        patient = Patient.objects.select_related("clinic").get(id=patient_id)
-        update_states(patient, list(patient.setups.all()), timezone.now())
+        patient, now = Patient.objects.select_related("clinic").get(id=patient_id), timezone.now()
+        watch = Watch.objects.filter(patient=patient).first() or Watch(patient=patient)
+        if put_off_until := _only_streamed(patient, watch, now):
+            watch.due_at = min(watch.due_at, put_off_until)
+        else:
+            watch.due_at, watch.checked_at = _check(patient, now), now
+            watch.valid_days, watch.guideline = patient.clinic.calibration_valid_days, patient.clinic.guideline
+            watch.adjusted_thresholds = patient.adjusted_thresholds
+        watch.seen_change, watch.queued_at = last_number(patient_id), None
+        watch.save()
+
+
+def due_for_check(now: datetime) -> QuerySet[Watch]:
+    """Those with new data, changed settings or a deadline passed. Two queries, however many have nothing new."""
+    unwatched = Patient.objects.filter(watch=None).values_list("id", flat=True)
+    Watch.objects.bulk_create([Watch(patient_id=each, due_at=now) for each in unwatched], 500, ignore_conflicts=True)
+    news = Change.objects.filter(patient=OuterRef("patient"), number__gt=OuterRef("seen_change"), kind__in=_MEASURED)
+    same_settings = Q(
+        valid_days=F("patient__clinic__calibration_valid_days"),
+        guideline=F("patient__clinic__guideline"),
+        adjusted_thresholds=F("patient__adjusted_thresholds"),
+    )
+    return Watch.objects.filter(Q(due_at__lte=now) | ~same_settings | Exists(news))
+
+
+def _only_streamed(patient: Patient, watch: Watch, now: datetime) -> datetime | None:
+    """When to check, if all that is new is a little more of a live session. Those come every few seconds."""
+    if watch.checked_at is None or (until := watch.checked_at + _WHILE_STREAMING_EVERY) <= now or watch.due_at <= now:
+        return None
+    news = patient.changes.filter(number__gt=watch.seen_change, kind__in=_MEASURED).exclude(kind=Kind.ESTIMATES)
+    subjects = list(news.values_list("subject", flat=True)[:2])
+    streaming = len(subjects) == 1 and patient.sessions.filter(id__in=subjects, status=SessionStatus.RECEIVING).exists()
+    return until if streaming else None
+
+
+def _check(patient: Patient, now: datetime) -> datetime:
+    """Returns when to check again if nothing new arrives."""
+    settle_severe(patient, now)
+    ongoing = list(patient.alerts.filter(ended_at=None))
+    for alert in ongoing:
+        update_alert(alert, now)
+    setups = list(patient.setups.all())
+    if any(setup.changed_from for setup in setups):
+        # What is derived is about to change, and `reconcile` ends with a check.
+        return now + _WHILE_UNRECONCILED_EVERY
+    states = update_states(patient, setups, now)
+    by_kind = {alert.kind: alert for alert in ongoing if alert.kind != AlertKind.SEVERE_READING}
+    for kind, finding in findings(patient, states, by_kind, now).items():
+        settle(patient, kind, by_kind.get(kind), finding, now)
+    return min([now + _AT_LEAST_EVERY, *(each for each in _deadlines(patient, states) if each >= now)])
+
+
+def _deadlines(patient: Patient, states: list[SetupState]) -> Iterator[datetime]:
+    """The moments at which time alone changes a state or an alert."""
+    for state in states:
+        if state.expires_at:
+            yield state.expires_at
+            yield state.expires_at - timedelta(seconds=(1 - _DUE_SHARE) * patient.clinic.calibration_valid_s)
+        if state.last_worn_at:
+            yield state.last_worn_at + NO_DATA_AFTER
+    for alert in patient.alerts.filter(ended_at=None):
+        yield alert.observed_at + (EPISODE_GAP if alert.kind == AlertKind.SEVERE_READING else UNCONFIRMED_FOR)
+        if alert.snoozed_until:
+            yield alert.snoozed_until

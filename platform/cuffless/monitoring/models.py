@@ -16,7 +16,9 @@ class Watch(models.Model):
     checked_at = models.DateTimeField(null=True, blank=True)
     due_at = models.DateTimeField(default=timezone.now, help_text="When time alone may have changed something.")
     seen_change = models.PositiveBigIntegerField(default=0, help_text="The last number in the change feed.")
-    valid_days = models.PositiveSmallIntegerField(default=0, help_text="The clinic's limit on a calibration's age.")
+    valid_days = models.PositiveSmallIntegerField(default=0, help_text="With the next two, the settings that it used.")
+    guideline = models.CharField(max_length=16, blank=True)
+    adjusted_thresholds = models.JSONField(default=dict, blank=True)
     queued_at = models.DateTimeField(null=True, blank=True)
 
     def __str__(self) -> str:
@@ -72,8 +74,9 @@ class Alert(Entity):
     next_step = models.TextField()
     started_at = models.DateTimeField()
     observed_at = models.DateTimeField(help_text="The newest measurement that it rests on.")
-    late = models.BooleanField(default=False, help_text="Whether its data was already old when it arrived.")
+    late = models.BooleanField(default=False, help_text="Whether it was old news when it was first seen.")
     ended_at = models.DateTimeField(null=True, blank=True)
+    withdrawn = models.BooleanField(default=False, help_text="Whether it ended because its readings were taken back.")
     acknowledged_at = models.DateTimeField(null=True, blank=True)
     acknowledged_by = models.ForeignKey(User, models.SET_NULL, null=True, blank=True, related_name="+")
     snoozed_until = models.DateTimeField(null=True, blank=True)

@@ -50,7 +50,7 @@ def current_states(patient_ids: Iterable[UUID]) -> dict[UUID, SetupState]:
 
 
 def update_states(patient: Patient, setups: list[Setup], now: datetime) -> list[SetupState]:
-    """Assess and store. The caller holds the patient's lock, and the set-ups are reconciled."""
+    """Assess and store, the one worn last first. The caller holds the patient's lock."""
     worn = {setup: _last_worn(setup, now) for setup in setups}
     versions = {setup: current_versions(setup).last() for setup in setups}
     newest = max(filter(None, worn.values()), default=EARLIEST)
@@ -114,8 +114,8 @@ def _assess(setup: Setup, version: Calibration, now: datetime, valid_s: float, w
 
 
 def _newest_score(version: Calibration) -> estimator.Score | None:
-    row = Score.objects.filter(patient_id=version.patient_id, anchor__setup=version.setup_id)
-    if (score := row.filter(time=version.readings_until, anchor__reading_id=version.readings[-1]).first()) is None:
+    score = Score.objects.filter(anchor__setup=version.setup_id, anchor__reading_id=version.readings[-1]).first()
+    if score is None:
         return None
     return estimator.Score(
         reading=estimator.CuffReading(score.time.timestamp(), score.cuff_sbp, score.cuff_dbp),

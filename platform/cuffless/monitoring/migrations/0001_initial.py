@@ -41,8 +41,12 @@ class Migration(migrations.Migration):
                 ),
                 (
                     "valid_days",
-                    models.PositiveSmallIntegerField(default=0, help_text="The clinic's limit on a calibration's age."),
+                    models.PositiveSmallIntegerField(
+                        default=0, help_text="With the next two, the settings that it used."
+                    ),
                 ),
+                ("guideline", models.CharField(blank=True, max_length=16)),
+                ("adjusted_thresholds", models.JSONField(blank=True, default=dict)),
                 ("queued_at", models.DateTimeField(blank=True, null=True)),
             ],
         ),
@@ -86,9 +90,15 @@ class Migration(migrations.Migration):
                 ("observed_at", models.DateTimeField(help_text="The newest measurement that it rests on.")),
                 (
                     "late",
-                    models.BooleanField(default=False, help_text="Whether its data was already old when it arrived."),
+                    models.BooleanField(default=False, help_text="Whether it was old news when it was first seen."),
                 ),
                 ("ended_at", models.DateTimeField(blank=True, null=True)),
+                (
+                    "withdrawn",
+                    models.BooleanField(
+                        default=False, help_text="Whether it ended because its readings were taken back."
+                    ),
+                ),
                 ("acknowledged_at", models.DateTimeField(blank=True, null=True)),
                 ("snoozed_until", models.DateTimeField(blank=True, null=True)),
                 (

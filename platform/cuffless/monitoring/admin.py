@@ -1,0 +1,19 @@
+from django.contrib import admin
+
+from cuffless.db import ReadOnlyAdmin
+from cuffless.monitoring.models import Alert, Delivery
+
+
+@admin.register(Alert)
+class AlertAdmin(ReadOnlyAdmin):
+    list_display = ["patient", "kind", "status", "started_at", "late"]
+    list_filter = ["kind", "status"]
+    search_fields = ["patient__name"]
+    ordering = ["-created_at"]
+
+
+@admin.register(Delivery)
+class DeliveryAdmin(ReadOnlyAdmin):
+    list_display = ["alert", "recipient", "attempts", "due_at", "sent_at"]
+    list_filter = [("due_at", admin.EmptyFieldListFilter)]
+    ordering = ["-id"]

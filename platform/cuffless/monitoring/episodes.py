@@ -1,0 +1,71 @@
+"""From findings to alerts, one for each episode. The caller holds the patient's lock."""
+
+from dataclasses import asdict, dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+from cuffless.changes.feed import record
+from cuffless.changes.models import Kind
+from cuffless.monitoring.mail import owe_mail
+from cuffless.monitoring.models import Alert, AlertKind
+from cuffless.people.models import Patient
+
+# What is older than this when it is first seen is no longer happening now.
+FRESH = timedelta(hours=24)
+# Data older than this is an archive, and starts no alert.
+HORIZON = timedelta(days=30)
+_SAME_EPISODE_WITHIN = timedelta(hours=12)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something that calls for an alert. The fields are the alert's."""
+
+    message: str
+    next_step: str
+    started_at: datetime
+    observed_at: datetime
+    late: bool = False
+
+
+def settle(patient: Patient, kind: AlertKind, ongoing: Alert | None, finding: Finding | None, now: datetime) -> None:
+    """Start, continue or end the patient's one episode of this kind."""
+    if finding is None:
+        if ongoing:
+            update_alert(ongoing, now, ended_at=now)
+        return
+    last = ongoing or patient.alerts.filter(kind=kind).order_by("created_at").last()
+    if last and (last.ended_at is None or now - last.ended_at < _SAME_EPISODE_WITHIN):
+        follow(last, finding, now, started_at=last.started_at, ended_at=None)
+    elif last and last.snoozed_until and last.snoozed_until > now:
+        start(patient, kind, finding, now, snoozed_until=last.snoozed_until, snoozed_by_id=last.snoozed_by_id)
+    else:
+        start(patient, kind, finding, now)
+
+
+def start(patient: Patient, kind: AlertKind, finding: Finding, now: datetime, **fields: Any) -> None:
+    alert = Alert(patient=patient, kind=kind, created_at=now, **asdict(finding), **fields)
+    alert.status = alert.status_at(now)
+    alert.save()
+    record(patient.id, Kind.ALERT, [alert.id])
+    if not alert.late:
+        owe_mail(alert, now)
+
+
+def follow(alert: Alert, finding: Finding, now: datetime, **fields: Any) -> None:
+    """An alert that was old news is announced once fresh data bears it out."""
+    was_late = alert.late
+    update_alert(alert, now, **asdict(finding) | {"late": was_late and finding.late} | fields)
+    if was_late and not alert.late:
+        owe_mail(alert, now)
+
+
+def update_alert(alert: Alert, now: datetime, **fields: Any) -> None:
+    """Writes, and tells the feed, only if something differs. With no fields, it ends a snooze that has run out."""
+    changed = [name for name, value in fields.items() if getattr(alert, name) != value]
+    for name in changed:
+        setattr(alert, name, fields[name])
+    if changed or alert.status != alert.status_at(now):
+        alert.status = alert.status_at(now)
+        alert.save(update_fields=[*changed, "status"])
+        record(alert.patient_id, Kind.ALERT, [alert.id])

@@ -1,0 +1,163 @@
+"""When an episode starts and ends, for every kind of alert but a severe reading.
+
+Each rule is given the ongoing alert, if any, because it takes more to start an episode than to continue one. Otherwise
+a patient who hovers at a threshold would have a new alert every few hours.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+
+from django.db.models import Count, Max, Min, Q, Sum
+
+from cuffless.monitoring.episodes import FRESH, HORIZON, Finding
+from cuffless.monitoring.models import Alert, AlertKind, SetupState
+from cuffless.monitoring.states import CLOCK_SLACK
+from cuffless.people.models import Patient
+from cuffless.trends.thresholds import thresholds_for
+from estimator import State, Status
+
+NO_DATA_AFTER = timedelta(hours=48)
+# With no estimate to confirm or refute it, an episode ends after this long.
+UNCONFIRMED_FOR = timedelta(days=7)
+
+_DAY = timedelta(hours=24)
+_SUSTAINED_HOURS, _OF_NEWEST = 4, 5
+_FEWEST_WINDOWS_AN_HOUR = 2
+_FEWEST_SIGNAL_WINDOWS = 20
+_POOR_FROM, _POOR_UNTIL = 0.5, 0.3
+_POOR = Status.POOR_ECG.value, Status.POOR_PPG.value, Status.UNPAIRED.value
+_CONFIRM = "Take a cuff reading to confirm. Do not diagnose or treat from estimates alone."
+
+
+@dataclass(frozen=True)
+class _Hour:
+    """Mean estimates. `clock` is the patient's own at `start`, which is that of the first quarter with any."""
+
+    start: datetime
+    clock: time
+    sbp: float
+    dbp: float
+
+
+def findings(
+    patient: Patient, states: list[SetupState], ongoing: dict[str, Alert], now: datetime
+) -> dict[AlertKind, Finding | None]:
+    """What calls for an alert now, by kind. `states` come with the one worn last first."""
+    worn_at = states[0].last_worn_at if states else None
+    found: dict[AlertKind, Finding | None] = dict.fromkeys(k for k in AlertKind if k != AlertKind.SEVERE_READING)
+    if worn_at is None or (now - worn_at > HORIZON and not ongoing):
+        return found
+    found |= _pressure(patient, worn_at, ongoing, now)
+    found[AlertKind.POOR_SIGNAL] = _poor_signal(patient, worn_at, ongoing.get(AlertKind.POOR_SIGNAL), now)
+    found[AlertKind.NO_DATA] = _no_data(worn_at, now)
+    for state in reversed(states):
+        if state.in_use and (kind := _calibration_kind(state)):
+            found[kind] = _calibration(state, ongoing.get(kind), now)
+    return {kind: each if kind in ongoing or now - worn_at <= HORIZON else None for kind, each in found.items()}
+
+
+def _pressure(
+    patient: Patient, worn_at: datetime, ongoing: dict[str, Alert], now: datetime
+) -> dict[AlertKind, Finding | None]:
+    levels, hours = thresholds_for(patient), _hours(patient, worn_at, now)
+    tests: dict[AlertKind, tuple[str, Callable[[_Hour], bool]]] = {
+        AlertKind.HIGH_PRESSURE: ("high", lambda hour: levels.high_at(hour.clock).reached_by(hour.sbp, hour.dbp)),
+        AlertKind.LOW_PRESSURE: ("low", lambda hour: levels.low.undercut_by(hour.sbp, hour.dbp)),
+    }
+    return {
+        kind: _sustained(word, hours, test, ongoing.get(kind), worn_at, now) for kind, (word, test) in tests.items()
+    }
+
+
+def _hours(patient: Patient, worn_at: datetime, now: datetime) -> list[_Hour]:
+    """Of the last 24 hours of wear, oldest first."""
+    quarters = patient.quarters.filter(start__gt=worn_at - _DAY, start__lte=now + CLOCK_SLACK, windows__gt=0)
+    rows = quarters.values("hour").annotate(
+        first=Min("start"), at=Min("minute"), count=Sum("windows"), sbp_sum=Sum("sbp"), dbp_sum=Sum("dbp")
+    )
+    return [
+        _Hour(row["first"], time(*divmod(row["at"], 60)), row["sbp_sum"] / row["count"], row["dbp_sum"] / row["count"])
+        for row in rows.order_by("hour")
+        if row["count"] >= _FEWEST_WINDOWS_AN_HOUR
+    ]
+
+
+def _sustained(
+    word: str,
+    hours: list[_Hour],
+    crosses: Callable[[_Hour], bool],
+    ongoing: Alert | None,
+    worn_at: datetime,
+    now: datetime,
+) -> Finding | None:
+    beyond = [hour for hour in hours if crosses(hour)]
+    run = [hour for hour in hours[-_OF_NEWEST:] if crosses(hour)]
+    if ongoing is None:
+        if len(run) < _SUSTAINED_HOURS or now - run[-1].start > FRESH:
+            return None
+    elif len(hours) < _SUSTAINED_HOURS:
+        return _unconfirmed(ongoing, worn_at, now)
+    elif (len(beyond) < _SUSTAINED_HOURS and len(beyond) <= len(hours) / 4) or now - beyond[-1].start > UNCONFIRMED_FOR:
+        return None
+    sbp, dbp = sum(hour.sbp for hour in beyond) / len(beyond), sum(hour.dbp for hour in beyond) / len(beyond)
+    message = (
+        f"Estimated pressure was {word} in {len(beyond)} of the last {len(hours)} hours with estimates, "
+        f"at about {sbp:.0f}/{dbp:.0f} mmHg."
+    )
+    return Finding(message, _CONFIRM, (run or beyond)[0].start, beyond[-1].start)
+
+
+def _poor_signal(patient: Patient, worn_at: datetime, ongoing: Alert | None, now: datetime) -> Finding | None:
+    if now - worn_at > (UNCONFIRMED_FOR if ongoing else FRESH):
+        return None
+    windows = patient.estimates.filter(start__range=(worn_at - _DAY, worn_at)).exclude(status=Status.NO_SIGNAL.value)
+    is_poor = Q(status__in=_POOR)
+    seen = windows.aggregate(
+        count=Count("start"),
+        poor=Count("start", filter=is_poor),
+        first=Min("start", filter=is_poor),
+        last=Max("end", filter=is_poor),
+    )
+    if seen["count"] < _FEWEST_SIGNAL_WINDOWS:
+        return _unconfirmed(ongoing, worn_at, now) if ongoing else None
+    if (share := seen["poor"] / seen["count"]) <= (_POOR_UNTIL if ongoing else _POOR_FROM):
+        return None
+    message = f"The signal was too poor for an estimate in {share:.0%} of the last day's wear."
+    step = "Check that the electrodes and the optical sensor sit firmly on clean skin."
+    return Finding(message, step, seen["first"], seen["last"])
+
+
+def _unconfirmed(ongoing: Alert, worn_at: datetime, now: datetime) -> Finding | None:
+    """Too little data to tell. The alert stands as it is, unless it is stale or its recordings have been deleted."""
+    if worn_at < ongoing.observed_at or now - ongoing.observed_at > UNCONFIRMED_FOR:
+        return None
+    return Finding(ongoing.message, ongoing.next_step, ongoing.started_at, ongoing.observed_at)
+
+
+def _no_data(worn_at: datetime, now: datetime) -> Finding | None:
+    if now - worn_at <= NO_DATA_AFTER:
+        return None
+    message = f"The newest recording is more than {NO_DATA_AFTER.days} days old."
+    step = "Check that the device is worn and charged, and that the phone can upload."
+    return Finding(message, step, worn_at, worn_at, late=now - worn_at > NO_DATA_AFTER + FRESH)
+
+
+def _calibration_kind(state: SetupState) -> AlertKind | None:
+    if state.state == State.DUE or state.cause == "changed_device":
+        return AlertKind.CALIBRATION_DUE
+    kinds = {State.DRIFTED: AlertKind.CALIBRATION_DRIFTED, State.EXPIRED: AlertKind.CALIBRATION_EXPIRED}
+    return kinds.get(State(state.state))
+
+
+def _calibration(state: SetupState, ongoing: Alert | None, now: datetime) -> Finding:
+    """Age is a matter of today. The other causes are only as new as the last wear."""
+    worn_at = state.last_worn_at or now
+    observed_at = ongoing.observed_at if ongoing and ongoing.message == state.reason else worn_at
+    if state.state == State.EXPIRED and state.expires_at:
+        started_at, news_at = state.expires_at, max(worn_at, state.expires_at)
+    elif state.cause == "age":
+        started_at, news_at = now, now
+    else:
+        started_at, news_at = state.drifted_since or worn_at, worn_at
+    return Finding(state.reason, state.next_step, started_at, observed_at, late=now - news_at > FRESH)
