@@ -1,18 +1,27 @@
+"""Calibration versions, and the series that they once gave."""
+
+from typing import Any
 from uuid import UUID
 
 from django.db.models import QuerySet
 from django.urls import path
-from drf_spectacular.utils import extend_schema
+from drf_spectacular.utils import extend_schema, extend_schema_field
 from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
+from rest_framework.utils.urls import replace_query_param
 
-import estimator
 from api.base import PAGING, PatientView, page_of, valid
-from api.fields import RetryKey, Time
-from cuffless.calibration.models import Calibration
+from api.fields import Rounded, SpanQuery, Time
+from api.views import clinic_runs, recalibrations
+from api.views.pressure import PressureSerializer
+from api.views.readings import ExclusionView
+from api.views.recalibrations import RecalibrateSerializer, RecalibrationSerializer, VersionNumber
+from cuffless.calibration.history import find_version, series_as_of, series_by_version
+from cuffless.calibration.models import Calibration, Cause
 from cuffless.calibration.recalibration import recalibrate
 from cuffless.people.access import Action, require
+from cuffless.times import LATEST, to_datetime
 
 
 class CalibrationSerializer(serializers.Serializer):
@@ -21,40 +30,53 @@ class CalibrationSerializer(serializers.Serializer):
     device = serializers.UUIDField(source="setup.device_id", allow_null=True)
     method = serializers.CharField()
     estimator_version = serializers.CharField()
+    cause = serializers.CharField(help_text=f"What made it: {', '.join(Cause.values)}.")
     reason = serializers.CharField()
     created_at = serializers.DateTimeField()
-    created_by = serializers.UUIDField(source="recalibration.requested_by_id", allow_null=True)
+    created_by = serializers.UUIDField(source="created_by_id", allow_null=True, help_text="Who ordered or excluded.")
     recalibration_id = serializers.UUIDField(allow_null=True, help_text="Null where a reading made it.")
+    restores = serializers.IntegerField(source="recalibration.restores", allow_null=True)
     in_force_from = serializers.DateTimeField()
-    superseded_at = serializers.DateTimeField(allow_null=True, help_text="When late data replaced it.")
+    superseded_at = serializers.DateTimeField(allow_null=True, help_text="When it was remade or undone.")
+    readings_from = serializers.DateTimeField(allow_null=True, help_text="Earlier readings were left out.")
     readings = serializers.ListField(child=serializers.UUIDField())
+    calibrated_range = serializers.DictField(
+        child=serializers.ListField(child=Rounded()), help_text="Lowest and highest sbp, dbp, ptt_ms and hr_bpm."
+    )
     fitted = serializers.DictField(help_text="The estimator's JSON, coefficients included.")
 
 
-class RecalibrateSerializer(serializers.Serializer):
-    reason = serializers.CharField(max_length=1000)
-    method = serializers.CharField(required=False, help_text="By default the one in use. Later readings keep to it.")
-    in_force_from = Time(required=False, help_text="By default the time of the newest usable reading.")
-    device = serializers.UUIDField(source="device_id", required=False, help_text="By default all that can calibrate.")
-    key = RetryKey()
-
-    def validate_method(self, name: str) -> str:
-        if name not in estimator.METHODS:
-            raise serializers.ValidationError(
-                f"There is no such method. Choose one of: {', '.join(estimator.METHODS)}."
-            )
-        return name
+class FittedReadingSerializer(serializers.Serializer):
+    id = serializers.UUIDField()
+    time = serializers.DateTimeField()
+    sbp = serializers.FloatField()
+    dbp = serializers.FloatField()
 
 
-class RecalibrationSerializer(serializers.Serializer):
-    id = serializers.UUIDField(help_text="The new version will carry this as `recalibration_id`.")
-    device = serializers.UUIDField(source="setup.device_id", allow_null=True)
-    method = serializers.CharField()
-    in_force_from = serializers.DateTimeField()
+class FullCalibrationSerializer(CalibrationSerializer):
+    reading_values = serializers.SerializerMethodField(help_text="As they stood, even if since corrected or deleted.")
+
+    @extend_schema_field(FittedReadingSerializer(many=True))
+    def get_reading_values(self, version: Calibration) -> Any:
+        rows = [
+            {"id": reading_id, "time": to_datetime(time_s), "sbp": sbp, "dbp": dbp}
+            for reading_id, (time_s, sbp, dbp) in zip(version.readings, version.reading_values, strict=False)
+        ]
+        return FittedReadingSerializer(rows, many=True).data
+
+
+class HistoryQuery(SpanQuery):
+    as_of = Time(required=False, help_text="The series as it stood at this moment; by default as it stands.")
+    version = VersionNumber(required=False, help_text="Instead, what this one version says of each window.")
+
+    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
+        if {"as_of", "version"} <= set(attrs):
+            raise serializers.ValidationError("Give either `as_of` or `version`, not both.")
+        return super().validate(attrs)
 
 
 def all_calibrations() -> QuerySet[Calibration]:
-    return Calibration.objects.select_related("setup", "recalibration")
+    return Calibration.objects.select_related("setup", "recalibration").defer("reading_values")
 
 
 class CalibrationsView(PatientView):
@@ -75,4 +97,33 @@ class CalibrationsView(PatientView):
         return Response({"results": RecalibrationSerializer(orders, many=True).data, "next": None}, status=202)
 
 
-urlpatterns = [path("patients/<uuid:patient_id>/calibrations", CalibrationsView.as_view())]
+class OneCalibrationView(PatientView):
+    @extend_schema(summary="Read one version", operation_id="calibration_version", responses=FullCalibrationSerializer)
+    def get(self, request: Request, patient_id: UUID, version: int) -> Response:
+        return Response(FullCalibrationSerializer(find_version(self.patient, version)).data)
+
+
+class HistoryView(PatientView):
+    @extend_schema(
+        summary="Rebuild an earlier series", parameters=[HistoryQuery], responses=page_of(PressureSerializer)
+    )
+    def get(self, request: Request, patient_id: UUID) -> Response:
+        """About a day of windows to a page. Sessions that have since been deleted are not in it."""
+        query = valid(HistoryQuery, request.query_params)
+        if "version" in query:
+            page = series_by_version(self.patient, query.pop("version"), **query)
+        else:
+            page = series_as_of(self.patient, query.pop("as_of", LATEST), **query)
+        url = request.build_absolute_uri()
+        following = replace_query_param(url, "from", page.resume_at.isoformat()) if page.resume_at else None
+        return Response({"results": PressureSerializer(page.rows, many=True).data, "next": following})
+
+
+urlpatterns = [
+    path("patients/<uuid:patient_id>/calibrations", CalibrationsView.as_view()),
+    path("patients/<uuid:patient_id>/calibrations/<int:version>", OneCalibrationView.as_view()),
+    path("patients/<uuid:patient_id>/blood-pressure/history", HistoryView.as_view()),
+    path("cuff-readings/<uuid:reading_id>/exclusion", ExclusionView.as_view()),
+    *recalibrations.urlpatterns,
+    *clinic_runs.urlpatterns,
+]

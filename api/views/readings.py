@@ -14,9 +14,11 @@ from api.fields import DateOptions, Finite, SpanQuery, Time, Upload, Zone, singl
 from api.parsers import JSONParser, MultiPartParser
 from cuffless.calibration.models import Anchor
 from cuffless.changes.models import Kind
-from cuffless.recordings.mending import correct_reading, delete_reading
+from cuffless.people.access import Action, require
+from cuffless.recordings.mending import correct_reading, delete_reading, exclude_reading, include_reading
 from cuffless.recordings.models import CuffReading
 from cuffless.recordings.readings import add_readings, read_cuff_file
+from cuffless.recordings.reasons import MAX_REASON
 
 _RESTORE = "Also add those that were deleted or corrected since they were first sent."
 
@@ -48,6 +50,13 @@ class ReadingSerializer(_ReadingFields):
     id = serializers.UUIDField()
     tz = serializers.CharField(source="time_zone")
     calibrates = serializers.BooleanField(help_text="Whether it was taken at rest while the signals were good.")
+    excluded_at = serializers.DateTimeField(allow_null=True, help_text="While set, it neither calibrates nor scores.")
+    excluded_by = serializers.UUIDField(source="excluded_by_id", allow_null=True)
+    exclusion_reason = serializers.CharField(allow_blank=True)
+
+
+class ReasonSerializer(serializers.Serializer):
+    reason = serializers.CharField(max_length=MAX_REASON)
 
 
 class ReadingListSerializer(serializers.Serializer):
@@ -137,4 +146,19 @@ class OneReadingView(View):
     def delete(self, request: Request, reading_id: UUID) -> Response:
         if reading := self.find_to_delete(all_readings(), Kind.READING, reading_id):
             delete_reading(by=self.user, reading=reading)
+        return Response(status=204)
+
+
+class ExclusionView(View):
+    @extend_schema(summary="Exclude a reading from calibration", request=ReasonSerializer, responses=ReadingSerializer)
+    def post(self, request: Request, reading_id: UUID) -> Response:
+        """Clinicians and admins. The reading is kept, and a worker remakes the versions that used it."""
+        reading = self.find(all_readings(), Kind.READING, reading_id)
+        require(self.user, Action.EXCLUDE_READING)  # Before the body is judged.
+        exclude_reading(by=self.user, reading=reading, **valid(ReasonSerializer, request.data))
+        return Response(ReadingSerializer(self.find(all_readings(), Kind.READING, reading_id)).data)
+
+    @extend_schema(summary="Let an excluded reading count again", responses={204: None})
+    def delete(self, request: Request, reading_id: UUID) -> Response:
+        include_reading(by=self.user, reading=self.find(all_readings(), Kind.READING, reading_id))
         return Response(status=204)

@@ -21,12 +21,12 @@ RESEND_AFTER = timedelta(minutes=1)
 logger = logging.getLogger(__name__)
 
 
-def enqueue(task: str, subject: UUID) -> None:
+def enqueue(task: str, *subjects: UUID) -> None:
     """Send a task once the transaction commits. If that fails, the sweep sends it after `RESEND_AFTER`."""
 
     def send() -> None:
         try:
-            app.send_task(task, [str(subject)])
+            app.send_task(task, [str(subject) for subject in subjects])
         except Exception as error:  # Each transport has errors of its own.
             logger.warning("Could not queue %s (%s); the sweep will.", task, type(error).__name__)
 

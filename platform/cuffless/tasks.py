@@ -1,4 +1,4 @@
-"""The workers' tasks. Each takes an id and is safe to run twice."""
+"""The workers' tasks. Each takes at most an id, and is safe to run twice."""
 
 import logging
 from datetime import datetime
@@ -6,10 +6,10 @@ from uuid import UUID
 
 from django.utils import timezone
 
-from cuffless.calibration import runs
+from cuffless.calibration import reprocess, runs
 from cuffless.calibration.models import ClinicRun
 from cuffless.calibration.reconcile import reconcile
-from cuffless.celery import ADVANCE_RUN, PROCESS_SESSION, RECONCILE, RESEND_AFTER, app, enqueue
+from cuffless.celery import ADVANCE_RUN, PROCESS_SESSION, RECONCILE, REPROCESS, RESEND_AFTER, app, enqueue
 from cuffless.people.patients import locked
 from cuffless.recordings import analysis
 from cuffless.recordings.models import Session, SessionStatus, Setup
@@ -49,6 +49,12 @@ def advance_run(run_id: str) -> None:
     runs.advance_run(UUID(run_id))
 
 
+@app.task(name=REPROCESS)
+def reprocess_sessions() -> None:
+    reprocess.reprocess_some()
+    reprocess.wake_workers()
+
+
 @app.task(name="cuffless.sweep")
 def sweep() -> None:
     requeue(due_by=timezone.now())
@@ -65,3 +71,4 @@ def requeue(*, due_by: datetime) -> None:
         for subject in list(overdue.order_by("due_at").values_list("id", flat=True)):
             if overdue.filter(id=subject).update(due_at=timezone.now() + RESEND_AFTER):
                 enqueue(task, subject)
+    reprocess.wake_workers()

@@ -1,6 +1,6 @@
 from django.contrib import admin
 
-from cuffless.calibration.models import Calibration, Recalibration
+from cuffless.calibration.models import Calibration, ClinicRun, Recalibration
 from cuffless.db import ReadOnlyAdmin
 
 
@@ -15,4 +15,10 @@ class CalibrationAdmin(ReadOnlyAdmin):
 @admin.register(Recalibration)
 class RecalibrationAdmin(ReadOnlyAdmin):
     list_display = ["setup", "requested_by", "method", "reason", "created_at", "applied_at"]
+    ordering = ["-created_at"]
+
+
+@admin.register(ClinicRun)
+class ClinicRunAdmin(ReadOnlyAdmin):
+    list_display = ["clinic", "kind", "requested_by", "reason", "created_at", "finished_at"]
     ordering = ["-created_at"]

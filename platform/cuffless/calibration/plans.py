@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from uuid import UUID
 
-from django.http import Http404
 from django.utils import timezone
 
 import estimator
 from cuffless.calibration.anchors import anchors_until
+from cuffless.calibration.history import find_version
 from cuffless.calibration.models import Anchor, Calibration
 from cuffless.calibration.recipes import Recipe
 from cuffless.calibration.reconcile import NO_RECORDING, notice_for, reconcile_patient
@@ -92,8 +92,7 @@ def _drifted_since(setup: Setup) -> datetime | None:
 
 
 def _going_back(patient: Patient, number: int, in_force_from: datetime | None) -> Plan:
-    if (version := patient.calibrations.filter(version=number).first()) is None:
-        raise Http404(f"This patient has no calibration version {number}. Choose one from the history.")
+    version = find_version(patient, number)
     order, setup = version.recalibration, version.setup
     fit_until = (order and order.fit_until) or version.readings_until
     recipe, anchors = Recipe(version.method, version.readings_from, fit_until), anchors_until(setup, fit_until)

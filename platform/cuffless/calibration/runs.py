@@ -5,6 +5,7 @@ from uuid import UUID, uuid4, uuid5
 
 from django.db import transaction
 from django.db.models import Count, F, Q, QuerySet
+from django.http import Http404
 from django.utils import timezone
 
 from cuffless.calibration.models import ClinicRun, RunStep
@@ -54,6 +55,12 @@ def visible_runs(user: User) -> QuerySet[ClinicRun]:
     counts = {status: Count("steps", filter=Q(steps__status=status)) for status in _Status.values}
     runs = ClinicRun.objects.filter(clinic__users=user) if user.role == Role.ADMIN else ClinicRun.objects.none()
     return runs.annotate(patients=Count("steps"), **counts)
+
+
+def find_run(user: User, run_id: UUID) -> ClinicRun:
+    if run := visible_runs(user).filter(id=run_id).first():
+        return run
+    raise Http404("There is no such run among those that you may see.")
 
 
 def effect_of(run: ClinicRun) -> Effect | None:

@@ -4,6 +4,7 @@ from django.contrib import admin
 from django.db.models import QuerySet
 from django.http import HttpRequest
 
+from cuffless.calibration.reprocess import mark_for_reprocessing, wake_workers
 from cuffless.changes.feed import record
 from cuffless.changes.models import Kind
 from cuffless.db import ReadOnlyAdmin
@@ -44,12 +45,12 @@ class SetupAdmin(ReadOnlyAdmin):
 
 @admin.register(Session)
 class SessionAdmin(ReadOnlyAdmin):
-    list_display = ["id", "patient", "created_at", "status", "reason"]
-    list_filter = ["status"]
+    list_display = ["id", "patient", "created_at", "status", "reason", "estimator_version", "reprocess_at"]
+    list_filter = ["status", "estimator_version", ("reprocess_at", admin.EmptyFieldListFilter)]
     search_fields = ["patient__name"]
     ordering = ["-created_at"]
     readonly_fields = ["files"]
-    actions = ["retry"]
+    actions = ["retry", "reprocess"]
 
     def files(self, session: Session) -> str:
         return "\n".join(f"{each.name}, kept as {each.content.name}" for each in session.originals.all())
@@ -59,9 +60,15 @@ class SessionAdmin(ReadOnlyAdmin):
         for session in sessions:
             retry_session(session=session)
 
+    @admin.action(description="Reprocess the selected sessions from their originals")
+    def reprocess(self, request: HttpRequest, sessions: QuerySet[Session]) -> None:
+        count = mark_for_reprocessing(sessions)
+        wake_workers()
+        self.message_user(request, f"Sessions added to those that the workers will reprocess: {count}.")
+
 
 @admin.register(CuffReading)
 class CuffReadingAdmin(ReadOnlyAdmin):
-    list_display = ["patient", "time", "sbp", "dbp", "pulse", "flags"]
+    list_display = ["patient", "time", "sbp", "dbp", "pulse", "flags", "exclusion_reason"]
     search_fields = ["patient__name"]
     ordering = ["-time"]

@@ -9,7 +9,7 @@ import estimator
 from cuffless.analysing import analyse_each
 from cuffless.people.patients import locked
 from cuffless.recordings.blocks import beat_blocks, feature_blocks
-from cuffless.recordings.halves import join_halves, offer_half, report_to_partners
+from cuffless.recordings.halves import join_halves, offer_half, other_halves, report_to_partners
 from cuffless.recordings.models import BeatBlock, FeatureBlock, Session, SessionStatus
 from cuffless.recordings.setups import drop_results, mark_changed
 from cuffless.recordings.sources import half_of, read_session
@@ -50,21 +50,24 @@ def analyse_session(session: Session) -> Analysed | None:
         recordings = join_halves(recordings, partners)
     elif half:
         recordings = devices.require_both(recordings)
-    analyses, warnings = analyse_each(recordings)
-    windows = estimator.Windows.join([analysis.windows for analysis in analyses])
-    if not windows.usable.any():
-        raise estimator.InputError(estimator.explain_no_anchors([], windows))
-    return Analysed(
-        features=[block for analysis in analyses for block in feature_blocks(session, analysis.windows)],
-        beats=[block for analysis in analyses for block in beat_blocks(session, analysis.beats)],
-        warnings=[storable(warning) for warning in warnings],
-    )
+    return _analyse(session, recordings)
+
+
+def analyse_again(session: Session) -> Analysed:
+    """For a session that is done, and stays so: nothing is written."""
+    recordings = read_session(session)
+    joined = join_halves(recordings, other_halves(session)) if session.half else devices.require_both(recordings)
+    return _analyse(session, joined)
 
 
 def finish_session(*, session: Session, analysed: Analysed) -> None:
     """Replace the session's results, unless the claim has passed on. The caller holds the patient's lock."""
-    if not still_claimed(session):
-        return
+    if still_claimed(session):
+        store_results(session, analysed)
+
+
+def store_results(session: Session, analysed: Analysed) -> None:
+    """The caller holds the patient's lock, and reconciles before letting it go."""
     start, end = min(block.start for block in analysed.features), max(block.end for block in analysed.features)
     drop_results(session)
     FeatureBlock.objects.bulk_create(analysed.features, batch_size=50)
@@ -72,7 +75,7 @@ def finish_session(*, session: Session, analysed: Analysed) -> None:
     mark_changed(setup=session.setup, start=start, end=end)
     outcome = {"warnings": analysed.warnings, "estimator_version": estimator.VERSION}
     span = {} if session.half else {"start": start, "end": end}  # A half keeps the span of its own signal.
-    update_session(session, status=SessionStatus.DONE, due_at=None, **outcome, **span)
+    update_session(session, status=SessionStatus.DONE, due_at=None, reprocess_at=None, **outcome, **span)
     report_to_partners(session)
 
 
@@ -95,3 +98,15 @@ def release_session(*, session: Session, due_at: datetime) -> None:
 def _can_be_joined(session: Session, recordings: list[estimator.Recording]) -> bool:
     """Packets are dated by their arrival at a phone, which is too rough to set one signal against another's."""
     return not session.live and not any("BLE" in each.format for each in recordings)
+
+
+def _analyse(session: Session, recordings: list[estimator.Recording]) -> Analysed:
+    analyses, warnings = analyse_each(recordings)
+    windows = estimator.Windows.join([analysis.windows for analysis in analyses])
+    if not windows.usable.any():
+        raise estimator.InputError(estimator.explain_no_anchors([], windows))
+    return Analysed(
+        features=[block for analysis in analyses for block in feature_blocks(session, analysis.windows)],
+        beats=[block for analysis in analyses for block in beat_blocks(session, analysis.beats)],
+        warnings=[storable(warning) for warning in warnings],
+    )

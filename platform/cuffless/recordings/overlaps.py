@@ -24,8 +24,10 @@ TOUCHING_S = 0.25
 class Overlaps:
     """For the blocks that lie in a span. Only bounds are read, until two blocks turn out to overlap."""
 
-    def __init__(self, patient_id: UUID, start: datetime, end: datetime) -> None:
+    def __init__(self, patient_id: UUID, start: datetime, end: datetime, arrived_by: datetime | None = None) -> None:
         blocks = patient_blocks(patient_id).filter(end__gt=start, start__lt=end)
+        if arrived_by:
+            blocks = blocks.filter(session__created_at__lte=arrived_by)
         self.blocks = list(blocks.only("session_id", "start", "end"))
         self._start_s = np.array([each.start.timestamp() for each in self.blocks])
         self._end_s = np.array([each.end.timestamp() for each in self.blocks])

@@ -1,0 +1,127 @@
+"""Analysing stored originals anew after an estimator upgrade.
+
+What is left to do is marked on the sessions, so the work can stop at any point and go on later. A session stays
+`done` meanwhile, and keeps its results unless there are new ones to put in their place.
+"""
+
+import logging
+import time
+from dataclasses import dataclass
+
+from django.db.models import Exists, F, OuterRef, Q, QuerySet
+from django.utils import timezone
+
+import estimator
+from cuffless.calibration.reconcile import reconcile_patient
+from cuffless.celery import REPROCESS, enqueue
+from cuffless.people.patients import locked
+from cuffless.recordings.analysis import MAX_ATTEMPTS, Analysed, analyse_again, store_results
+from cuffless.recordings.blocks import FEATURES
+from cuffless.recordings.models import FeatureBlock, Half, Session, SessionStatus, Setup
+from cuffless.recordings.setups import mark_changed
+from cuffless.recordings.states import lease_end, storable, update_session
+from cuffless.times import EARLIEST
+
+# New features remake every later version, so a patient's sessions are stored many at a time.
+_BATCH_S = 30.0
+_BATCH_BYTES = 64 * 2**20
+_KEPT = "It could not be reprocessed, and keeps its earlier results."
+_CRASHED = f"The server failed {MAX_ATTEMPTS} times. Ask its operator to read the log."
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`problem` is empty where the session has new results."""
+
+    session: Session
+    analysed: Analysed | None = None
+    problem: str = ""
+
+
+def outdated_sessions() -> QuerySet[Session]:
+    blocks = FeatureBlock.objects.filter(session=OuterRef("id"), feature_set=FEATURES.name, version=FEATURES.version)
+    return _with_results(Session.objects.filter(~Q(estimator_version=estimator.VERSION) | ~Exists(blocks)))
+
+
+def waiting_sessions() -> QuerySet[Session]:
+    return _with_results(Session.objects.filter(reprocess_at__isnull=False))
+
+
+def mark_for_reprocessing(sessions: QuerySet[Session]) -> int:
+    """Returns how many were not waiting already."""
+    return _with_results(sessions).filter(reprocess_at=None).update(reprocess_at=timezone.now(), attempts=0)
+
+
+def wake_workers() -> None:
+    """Unless one is at it already, or there is nothing to do."""
+    if waiting_sessions().exists() and not waiting_sessions().filter(reprocess_at__gt=timezone.now()).exists():
+        enqueue(REPROCESS)
+
+
+def reprocess_some(*, take_over: bool = False) -> list[Outcome]:
+    """One batch of one patient's sessions, oldest first. `take_over` does not wait for a worker that may be dead."""
+    waiting = waiting_sessions() if take_over else waiting_sessions().filter(reprocess_at__lte=timezone.now())
+    if (first := waiting.order_by("reprocess_at").first()) is None:
+        return []
+    if not waiting.filter(patient_id=first.patient_id).update(reprocess_at=lease_end()):
+        return []
+    theirs = waiting_sessions().filter(patient_id=first.patient_id)
+    outcomes = _analyse_batch(theirs)
+    with locked(first.patient_id):
+        outcomes = [each for each in outcomes if theirs.filter(id=each.session.id, claims=each.session.claims).exists()]
+        for outcome in outcomes:
+            _store(outcome)
+        if not theirs.update(reprocess_at=timezone.now()):
+            _refit_outdated(first.patient.setups.all())
+        reconcile_patient(first.patient_id)
+    return outcomes
+
+
+def _with_results(sessions: QuerySet[Session]) -> QuerySet[Session]:
+    """A PPG that was sent alone has none: the ECG's session holds them."""
+    return sessions.filter(status=SessionStatus.DONE).exclude(half=Half.PPG)
+
+
+def _analyse_batch(sessions: QuerySet[Session]) -> list[Outcome]:
+    outcomes, size_bytes, deadline = [], 0, time.monotonic() + _BATCH_S
+    for session in sessions.select_related("setup").order_by("start"):
+        if outcome := _analyse(session):
+            outcomes.append(outcome)
+            size_bytes += sum(len(block.data) for block in outcome.analysed.beats) if outcome.analysed else 0
+        if size_bytes > _BATCH_BYTES or time.monotonic() > deadline:
+            break
+    return outcomes
+
+
+def _analyse(session: Session) -> Outcome | None:
+    """None after a fault that may pass. The attempt is counted first, since a crash would leave no other trace."""
+    if session.attempts >= MAX_ATTEMPTS:
+        return Outcome(session, problem=_CRASHED)
+    unchanged = Session.objects.filter(id=session.id, status=SessionStatus.DONE)
+    unchanged.update(attempts=F("attempts") + 1)
+    try:
+        analysed = analyse_again(session)
+    except estimator.InputError as error:
+        return Outcome(session, problem=storable(str(error)))
+    except Exception:
+        logger.exception("Attempt %d to reprocess session %s failed.", session.attempts + 1, session.id)
+        return None
+    unchanged.update(attempts=0)
+    return Outcome(session, analysed)
+
+
+def _store(outcome: Outcome) -> None:
+    if outcome.analysed:
+        store_results(outcome.session, outcome.analysed)
+    else:
+        others = [warning for warning in outcome.session.warnings if not warning.startswith(_KEPT)]
+        update_session(outcome.session, reprocess_at=None, warnings=[*others, f"{_KEPT} {outcome.problem}"])
+
+
+def _refit_outdated(setups: QuerySet[Setup]) -> None:
+    """An upgrade can change the fit and leave the features as they were."""
+    for setup in setups:
+        if setup.calibrations.filter(superseded_at=None).exclude(estimator_version=estimator.VERSION).exists():
+            mark_changed(setup=setup, start=EARLIEST, end=EARLIEST, refit=True)
