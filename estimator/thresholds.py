@@ -106,8 +106,11 @@ class Thresholds:
         return {Part.DAY: self.day, Part.NIGHT: self.night, Part.FULL_DAY: self.full_day}[part]
 
     def high_at(self, clock: time) -> Level:
+        return self.high(self.part_at(clock))
+
+    def part_at(self, clock: time) -> Part:
         """For a time on the patient's own clock."""
-        return self.day if self.is_day(_minute(clock)) else self.night
+        return Part.DAY if self.is_day(_minute(clock)) else Part.NIGHT
 
     def is_day(self, minute_of_day: Ints | int) -> Mask:
         starts = _minute(self.day_starts)

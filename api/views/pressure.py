@@ -2,6 +2,7 @@ from typing import Any
 from uuid import UUID
 
 from django.urls import path
+from django.utils import timezone
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
@@ -9,6 +10,7 @@ from rest_framework.response import Response
 
 from api.base import MAX_PAGE, PAGING, PatientView, valid
 from api.fields import Rounded, SpanQuery
+from api.views import clinic, summaries, thresholds
 from cuffless.calibration.reconcile import notice_for
 from cuffless.trends import series
 
@@ -35,6 +37,17 @@ class PressureSerializer(serializers.Serializer):
     calibration_version = serializers.IntegerField(allow_null=True, help_text="Null for an hour or day.")
     windows = serializers.IntegerField(required=False, help_text="Hours and days only: windows with a pressure.")
     withheld = serializers.IntegerField(required=False, help_text="Hours and days only: windows without one.")
+    worn_s = serializers.IntegerField(required=False, help_text="Hours and days only: time with the sensors on.")
+    estimated_s = serializers.IntegerField(required=False, help_text="Hours and days only: time with a pressure.")
+    date = serializers.DateField(required=False, help_text="Hours and days only: the date where the patient was.")
+    time_zone = serializers.CharField(required=False, help_text="Hours and days only: where the patient was.")
+    enough_data = serializers.BooleanField(required=False, help_text="Days only: whether the means speak for the day.")
+
+    def to_representation(self, instance: dict[str, Any]) -> dict[str, Any]:
+        if "time_zone" not in instance:
+            return super().to_representation(instance)
+        with timezone.override(instance["time_zone"]):  # A day abroad starts at its own midnight, on its own date.
+            return super().to_representation(instance)
 
     def get_map(self, row: dict[str, Any]) -> float | None:
         return None if row["sbp"] is None else round((row["sbp"] + 2 * row["dbp"]) / 3, 2)
@@ -61,4 +74,10 @@ class BloodPressureView(PatientView):
         return Response({**page, "time_zone": self.patient.time_zone, "notice": notice_for(self.patient)})
 
 
-urlpatterns = [path("patients/<uuid:patient_id>/blood-pressure", BloodPressureView.as_view())]
+urlpatterns = [
+    path("patients/<uuid:patient_id>/blood-pressure", BloodPressureView.as_view()),
+    path("patients/<uuid:patient_id>/summary", summaries.SummaryView.as_view()),
+    path("patients/<uuid:patient_id>/thresholds", thresholds.ThresholdsView.as_view()),
+    path("summaries", summaries.OverviewsView.as_view()),
+    path("clinic", clinic.ClinicView.as_view()),
+]

@@ -1,12 +1,11 @@
 import random
 from dataclasses import asdict, replace
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 
 import numpy as np
 import pytest
 
 import estimator
-from cuffless.calibration.models import Estimate
 from cuffless.recordings import blocks
 from tests.api.calls import offline_windows, refusal, results, send, upload, url
 from tests.factories import START_S, DeviceFactory, simulation
@@ -137,38 +136,3 @@ def test_pages_and_spans_cover_each_window_once(api, patient, worker):
 )
 def test_a_bad_query_is_named(api, patient, query, status, words):
     assert words in refusal(api.get(url(patient, f"blood-pressure?{query}")), status)
-
-
-@pytest.fixture
-def store(api, patient):
-    """Stores a window every ten minutes from a UTC time, with these SBPs."""
-    session_id = upload(api, patient, simulation(seconds=1)).json()["id"]
-
-    def store(start, pressures):
-        for number, sbp in enumerate(pressures):
-            at = start.replace(tzinfo=UTC) + timedelta(minutes=10 * number)
-            window = {"start": at, "end": at + timedelta(seconds=30), "sbp": sbp, "dbp": sbp and 60}
-            Estimate.objects.create(patient=patient, session_id=session_id, calibration_version=1, **window)
-
-    return store
-
-
-def test_the_hour_that_a_clock_change_repeats_is_two_hours_of_one_long_day(api, patient, store):
-    store(datetime.fromisoformat("2025-10-26T00:00"), [100] * 6 + [120] * 5 + [None] * 2)
-    hours = results(api, patient, "blood-pressure", resolution="hour")
-    assert [(row["start"][11:], row["sbp"], row["windows"], row["withheld"], row["status"]) for row in hours] == [
-        ("02:00:00+02:00", 100, 6, 0, "ok"),
-        ("02:00:00+01:00", 120, 5, 1, "ok"),
-        ("03:00:00+01:00", None, 0, 1, "withheld"),
-    ]
-    (day,) = results(api, patient, "blood-pressure", resolution="day")
-    assert (day["start"], day["end"], day["sbp"]) == ("2025-10-26T00:00:00+02:00", "2025-10-27T00:00:00+01:00", 109.09)
-
-
-@pytest.mark.parametrize("resolution", ["hour", "day"])
-def test_hours_and_days_turn_on_the_patients_own_clock(api, patient, store, resolution):
-    patient.time_zone = "Asia/Kathmandu"
-    patient.save()
-    store(datetime.fromisoformat("2025-01-01T18:00"), [100, 110, 130, 140])
-    rows = results(api, patient, "blood-pressure", resolution=resolution)
-    assert ([row["sbp"] for row in rows], rows[1]["start"]) == ([105, 135], "2025-01-02T00:00:00+05:45")

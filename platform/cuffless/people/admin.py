@@ -1,3 +1,5 @@
+from typing import Any
+
 from django.contrib import admin
 from django.contrib.auth.admin import UserAdmin as DjangoUserAdmin
 from django.contrib.auth.models import Group
@@ -7,6 +9,7 @@ from django.http import HttpRequest
 from cuffless.db import ReadOnlyAdmin
 from cuffless.people.models import Clinic, Patient, Token, User
 from cuffless.people.tokens import revoke_token
+from cuffless.trends.rollups import refresh_rollups
 
 admin.site.site_header = admin.site.site_title = "Cuffless"
 admin.site.unregister(Group)
@@ -16,6 +19,10 @@ admin.site.unregister(Group)
 class ClinicAdmin(admin.ModelAdmin):
     search_fields = ["name"]
     ordering = ["name"]
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Clinic | None = None) -> list[str]:
+        # Estimates must follow a change of the limit, which `change_clinic` sees to.
+        return ["calibration_valid_days"] if obj else []
 
 
 @admin.register(User)
@@ -38,6 +45,10 @@ class PatientAdmin(admin.ModelAdmin):
     ordering = ["name"]
     autocomplete_fields = ["user", "clinicians"]
     readonly_fields = ["id"]
+
+    def save_model(self, request: HttpRequest, obj: Patient, form: Any, change: bool) -> None:
+        super().save_model(request, obj, form, change)
+        refresh_rollups(obj.id)
 
 
 @admin.register(Token)

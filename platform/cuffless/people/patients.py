@@ -1,4 +1,4 @@
-"""Adding and changing patients."""
+"""Adding patients, assigning their care, and the lock on their data."""
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -33,29 +33,11 @@ def add_patient(
     if by.role == Role.CLINICIAN:
         patient.clinicians.add(by)
     if clinicians is not None:
-        _assign_care(by, patient, clinicians)
+        assign_care(by, patient, clinicians)
     return patient
 
 
-@transaction.atomic
-def change_patient(
-    *,
-    by: User,
-    patient: Patient,
-    name: str | None = None,
-    time_zone: str | None = None,
-    clinicians: Collection[UUID] | None = None,
-) -> Patient:
-    require(by, Action.EDIT_PATIENT, patient)
-    patient.name, patient.time_zone = name or patient.name, time_zone or patient.time_zone
-    patient.full_clean()
-    patient.save(update_fields=["name", "time_zone"])
-    if clinicians is not None:
-        _assign_care(by, patient, clinicians)
-    return patient
-
-
-def _assign_care(by: User, patient: Patient, ids: Collection[UUID]) -> None:
+def assign_care(by: User, patient: Patient, ids: Collection[UUID]) -> None:
     require(by, Action.ASSIGN_CARE, patient)
     clinicians = User.objects.filter(id__in=ids, clinic=patient.clinic, role=Role.CLINICIAN)
     if len(clinicians) != len(set(ids)):

@@ -23,7 +23,7 @@ COUNTS = "windows", "withheld", "worn_s", "estimated_s"
 _NOWHERE = {"UTC", "Etc/UTC", "Etc/UCT", "Etc/Universal", "Etc/Zulu", "UCT", "Universal", "Zulu"}
 
 
-class _UnixSeconds(Func):
+class UnixSeconds(Func):
     """Whole ones. On SQLite, Django's own date functions call Python for every row."""
 
     template = "floor(date_part('epoch', %(expressions)s))"
@@ -63,10 +63,10 @@ def sum_quarters(patient: Patient, start: datetime, end: datetime) -> list[Row]:
 
 
 def _by_quarter_and_session(patient: Patient, start: datetime, end: datetime) -> list[Row]:
-    estimated, length_s = Q(sbp__isnull=False), _UnixSeconds("end") - _UnixSeconds("start")
+    estimated, length_s = Q(sbp__isnull=False), UnixSeconds("end") - UnixSeconds("start")
     rows = (
         Estimate.objects.filter(patient=patient, start__gte=start, start__lt=end)
-        .values("session_id", number=Floor(_UnixSeconds(F("start")) / float(QUARTER.seconds)))
+        .values("session_id", number=Floor(UnixSeconds(F("start")) / float(QUARTER.seconds)))
         .annotate(
             first=Min("start"),
             windows=Count("sbp"),

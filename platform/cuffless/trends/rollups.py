@@ -11,7 +11,7 @@ from cuffless.people.models import Patient
 from cuffless.people.patients import locked
 from cuffless.times import EARLIEST, LATEST
 from cuffless.trends.models import Day, Progress, Quarter
-from cuffless.trends.quarters import QUARTER, floor_quarter, sum_quarters
+from cuffless.trends.quarters import QUARTER, Row, ceil_quarter, floor_quarter, sum_quarters
 
 
 def refresh_rollups(patient_id: UUID) -> None:
@@ -42,6 +42,14 @@ def quarters_on(patient: Patient, first: date, last: date) -> QuerySet[Quarter]:
     start, end = datetime.combine(first, time(), UTC), datetime.combine(last, time(), UTC)
     near = start - timedelta(days=1), end + timedelta(days=2)
     return patient.quarters.filter(start__range=near, date__range=(first, last))
+
+
+def quarters_between(patient: Patient, start: datetime, end: datetime) -> tuple[QuerySet[Quarter], list[Row]]:
+    """The stored quarters that lie whole in the span, and the sums of its windows in the two that it may cut."""
+    inner_start = min(ceil_quarter(start), end)
+    inner_end = max(floor_quarter(end), inner_start)
+    edges = sum_quarters(patient, start, inner_start) + sum_quarters(patient, inner_end, end)
+    return patient.quarters.filter(start__gte=inner_start, start__lt=inner_end), edges
 
 
 def _rebuild(patient: Patient, start: datetime, end: datetime) -> None:

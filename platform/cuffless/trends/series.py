@@ -1,72 +1,63 @@
 """A patient's estimates by window, and their means by the patient's own hours and days."""
 
-from collections.abc import Iterable
-from datetime import UTC, datetime, time, timedelta
-from itertools import groupby
+from collections import defaultdict
+from datetime import datetime, timedelta
+from operator import itemgetter
 from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
-from django.db.models import Count, F, Q, QuerySet, Sum
-from django.db.models.functions import ExtractMinute, Floor, TruncHour
+from django.db.models import Count, Min, Q, QuerySet, Sum
 
 from cuffless.calibration.models import Estimate
 from cuffless.people.models import Patient
+from cuffless.trends.periods import midnight
+from cuffless.trends.quarters import COUNTS, NUMBERS, Row
+from cuffless.trends.rollups import quarters_between
+from estimator.coverage import Coverage
 
-Period = Literal["hour", "day"]
-Row = dict[str, Any]
-
-_NUMBERS = "sbp", "dbp", "sbp_low", "sbp_high", "dbp_low", "dbp_high", "hr_bpm", "ptt_ms", "quality"
-_QUARTER = timedelta(minutes=15)
+Resolution = Literal["hour", "day"]
 
 
 def windows(patient: Patient, *, start: datetime, end: datetime) -> QuerySet[Estimate, Any]:
     """Rows for the windows that start in this span, withheld ones included, oldest first."""
-    fields = "start", "end", "status", "session_id", "calibration_version", *_NUMBERS
-    return _estimates(patient, start, end).order_by("start", "id").values(*fields)
+    fields = "start", "end", "status", "session_id", "calibration_version", *NUMBERS
+    in_span = Estimate.objects.filter(patient=patient, start__gte=start, start__lt=end)
+    return in_span.order_by("start", "id").values(*fields)
 
 
-def means(patient: Patient, period: Period, *, start: datetime, end: datetime) -> list[Row]:
+def means(patient: Patient, resolution: Resolution, *, start: datetime, end: datetime) -> list[Row]:
     """A row for each hour or day in which windows start, with the means of those that have a pressure."""
-    quarters = _quarter_sums(_estimates(patient, start, end))
-    by_period = groupby(
-        quarters, lambda row: _bounds(row["hour"] + int(row["quarter"]) * _QUARTER, period, patient.zone)
+    key = "hour" if resolution == "hour" else "date"
+    stored, edges = quarters_between(patient, start, end)
+    counted = stored.values(*{key, "date", "time_zone"}).annotate(
+        first=Min("start"), worn=Count("start", filter=Q(worn_s__gt=0)), usable=Count("start", filter=Q(windows__gt=0))
     )
-    return [{"start": first, "end": last, **_mean(rows)} for (first, last), rows in by_period]
+    shares: list[Row] = list(counted.annotate(**{name: Sum(name) for name in (*COUNTS, *NUMBERS)}))
+    shares += [row | {"first": row["start"], "worn": row["worn_s"] > 0, "usable": row["windows"] > 0} for row in edges]
+    groups = defaultdict(list)
+    for share in sorted(shares, key=itemgetter("first")):
+        groups[share[key]].append(share)
+    return [_mean(group) | (_hour(group[0]) if resolution == "hour" else _day(group)) for group in groups.values()]
 
 
-def _estimates(patient: Patient, start: datetime, end: datetime) -> QuerySet[Estimate]:
-    return Estimate.objects.filter(patient=patient, start__gte=start, start__lt=end)
+def _mean(shares: list[Row]) -> Row:
+    counts = {name: sum(share[name] for share in shares) for name in COUNTS}
+    count = counts["windows"]
+    numbers = {name: sum(share[name] for share in shares) / count if count else None for name in NUMBERS}
+    place = {"date": shares[0]["date"], "time_zone": shares[0]["time_zone"]}
+    return {**numbers, **counts, **place, "status": "ok" if count else "withheld"}
 
 
-def _quarter_sums(estimates: QuerySet[Estimate]) -> QuerySet[Estimate, Any]:
-    # Every zone's hours are made of whole UTC quarters. Truncating in the zone would merge a repeated hour.
-    return (
-        estimates.annotate(hour=TruncHour("start", tzinfo=UTC), minute=ExtractMinute("start", tzinfo=UTC))
-        .values("hour", quarter=Floor(F("minute") / 15))
-        .annotate(
-            all=Count("start"),
-            estimated=Count("sbp"),
-            **{f"sum_{name}": Sum(name, filter=Q(sbp__isnull=False), default=0.0) for name in _NUMBERS},
-        )
-        .order_by("hour", "quarter")
-    )
+def _hour(share: Row) -> Row:
+    return {"start": share["hour"], "end": share["hour"] + timedelta(hours=1)}
 
 
-def _bounds(moment: datetime, period: Period, zone: ZoneInfo) -> tuple[datetime, datetime]:
-    local = moment.astimezone(zone)
-    if period == "hour":
-        start = moment - timedelta(minutes=local.minute)
-        return start, start + timedelta(hours=1)
-    midnight = datetime.combine(local.date(), time(), zone)
-    return midnight.astimezone(UTC), (midnight + timedelta(days=1)).astimezone(UTC)
-
-
-def _mean(quarters: Iterable[Row]) -> Row:
-    rows = list(quarters)
-    count = sum(row["estimated"] for row in rows)
+def _day(shares: list[Row]) -> Row:
+    """A day of travel begins by the clock of its first recording and ends by that of its last."""
+    first, last = shares[0], shares[-1]
+    worn, usable = (sum(share[name] for share in shares) for name in ("worn", "usable"))
     return {
-        **{name: sum(row[f"sum_{name}"] for row in rows) / count if count else None for name in _NUMBERS},
-        "status": "ok" if count else "withheld",
-        "windows": count,
-        "withheld": sum(row["all"] for row in rows) - count,
+        "start": midnight(first["date"], ZoneInfo(first["time_zone"])),
+        "end": midnight(last["date"] + timedelta(days=1), ZoneInfo(last["time_zone"])),
+        "enough_data": Coverage(worn, usable, days=1, period_days=1).enough,
     }

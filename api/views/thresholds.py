@@ -1,0 +1,56 @@
+from typing import Any
+from uuid import UUID
+
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from api.base import PatientView, changes
+from api.fields import Finite
+from cuffless.trends.thresholds import adjust_thresholds, thresholds_for
+from estimator.thresholds import Guideline
+
+
+class LevelSerializer(serializers.Serializer):
+    sbp = Finite()
+    dbp = Finite()
+
+    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
+        if len(attrs) < 2:  # A PATCH makes every field optional, nested ones too.
+            raise serializers.ValidationError("Give both `sbp` and `dbp`.")
+        return attrs
+
+
+class _Clock(serializers.TimeField):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(format="%H:%M", input_formats=["%H:%M", "%H:%M:%S"], **options)
+
+
+class ThresholdsSerializer(serializers.Serializer):
+    guideline = serializers.ChoiceField([each.value for each in Guideline], allow_null=True)
+    day = LevelSerializer(allow_null=True, help_text="High from here by day, for cuff readings too.")
+    night = LevelSerializer(allow_null=True, help_text="High from here at night.")
+    full_day = LevelSerializer(allow_null=True, help_text="The 24-hour mean is high from here.")
+    low = LevelSerializer(allow_null=True, help_text="Low under this.")
+    day_starts = _Clock(allow_null=True)
+    day_ends = _Clock(allow_null=True)
+
+
+class PatientThresholdsSerializer(ThresholdsSerializer):
+    adjusted = serializers.ListField(child=serializers.CharField(), help_text="The fields set for this patient.")
+
+
+class ThresholdsView(PatientView):
+    @extend_schema(summary="A patient's thresholds", responses=PatientThresholdsSerializer)
+    def get(self, request: Request, patient_id: UUID) -> Response:
+        fields = vars(thresholds_for(self.patient)) | {"adjusted": sorted(self.patient.adjusted_thresholds)}
+        return Response(PatientThresholdsSerializer(fields).data)
+
+    @extend_schema(
+        summary="Adjust a patient's thresholds", request=ThresholdsSerializer, responses=PatientThresholdsSerializer
+    )
+    def patch(self, request: Request, patient_id: UUID) -> Response:
+        """Clinicians and admins only. Null returns a field to the clinic's."""
+        adjust_thresholds(by=self.user, patient=self.patient, **changes(ThresholdsSerializer, request.data))
+        return self.get(request, patient_id)

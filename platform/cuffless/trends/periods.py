@@ -1,0 +1,80 @@
+"""The stretch of time that a summary covers."""
+
+import math
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+from django.utils import timezone
+
+from cuffless.people.models import Patient
+from cuffless.times import EARLIEST, LATEST
+from cuffless.trends.models import Progress
+from estimator import InputError
+
+MAX_DAYS = 366
+_DAY = timedelta(days=1)
+
+
+@dataclass(frozen=True)
+class Period:
+    """From `start` up to `end`. Where it has `dates`, the patient's own, they decide what belongs to it."""
+
+    start: datetime
+    end: datetime
+    dates: tuple[date, ...] = ()
+
+    @cached_property
+    def elapsed_s(self) -> float:
+        """Time that is still to come cannot have been worn."""
+        return max((min(self.end, timezone.now()) - self.start).total_seconds(), 0)
+
+    @property
+    def days(self) -> int:
+        return len(self.dates) or max(math.ceil(self.elapsed_s / _DAY.total_seconds()), 1)
+
+    def share(self, seconds: float) -> float:
+        # A traveller's dates can outlast those of the zone that gave the bounds.
+        return seconds / max(self.elapsed_s, seconds, 1)
+
+
+def midnight(day: date, zone: ZoneInfo) -> datetime:
+    return datetime.combine(day, time(), zone).astimezone(UTC)
+
+
+def last_days(patient: Patient, days: int, *, until: date | None = None) -> Period:
+    """So many of the patient's own dates, up to and including `until` or else today."""
+    return days_until(until, days, current_zone(patient, Progress.objects.filter(patient=patient).first()))
+
+
+def days_until(until: date | None, days: int, zone: ZoneInfo) -> Period:
+    last = until or timezone.now().astimezone(zone).date()
+    if not 1 <= days <= MAX_DAYS:
+        raise InputError(f"A period has from 1 to {MAX_DAYS} days. For a longer one, give its start and end.")
+    if not EARLIEST.date() <= last <= LATEST.date():
+        raise InputError(f"The date is outside the years {EARLIEST.year} to {LATEST.year}. Check the year.")
+    dates = tuple(last - back * _DAY for back in reversed(range(days)))
+    return Period(midnight(dates[0], zone), midnight(last + _DAY, zone), dates)
+
+
+def current_zone(patient: Patient, progress: Progress | None) -> ZoneInfo:
+    """That of the newest recording if it is from today or yesterday, and otherwise the patient's own."""
+    if progress and progress.last_date:
+        zone = ZoneInfo(progress.last_zone)
+        if timezone.now().astimezone(zone).date() - progress.last_date <= _DAY:
+            return zone
+    return patient.zone
+
+
+def between(patient: Patient, start: datetime, end: datetime) -> Period:
+    """An open start (`EARLIEST`) becomes that of the patient's data, and an open end (`LATEST`) becomes now."""
+    if end == LATEST:
+        end = max(timezone.now(), start)
+    if start == EARLIEST:
+        firsts = (
+            patient.quarters.order_by("start").values_list("start", flat=True).first(),
+            patient.readings.order_by("time").values_list("time", flat=True).first(),
+        )
+        start = min(filter(None, (*firsts, end)))
+    return Period(start, end)
