@@ -59,7 +59,7 @@ def _only_streamed(patient: Patient, watch: Watch, now: datetime) -> datetime | 
     if watch.checked_at is None or (until := watch.checked_at + _WHILE_STREAMING_EVERY) <= now or watch.due_at <= now:
         return None
     news = patient.changes.filter(number__gt=watch.seen_change, kind__in=_MEASURED).exclude(kind=Kind.ESTIMATES)
-    subjects = list(news.values_list("subject", flat=True)[:2])
+    subjects = [each.subject for each in news[:2] if each.subject]
     streaming = len(subjects) == 1 and patient.sessions.filter(id__in=subjects, status=SessionStatus.RECEIVING).exists()
     return until if streaming else None
 

@@ -9,11 +9,13 @@ from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 
 from django.db.models import Count, Max, Min, Q, Sum
+from django.db.models.functions import Coalesce
 
 from cuffless.monitoring.episodes import FRESH, HORIZON, Finding
 from cuffless.monitoring.models import Alert, AlertKind, SetupState
 from cuffless.monitoring.states import CLOCK_SLACK
 from cuffless.people.models import Patient
+from cuffless.recordings.models import SessionStatus
 from cuffless.trends.thresholds import thresholds_for
 from estimator import State, Status
 
@@ -27,6 +29,8 @@ _FEWEST_WINDOWS_AN_HOUR = 2
 _FEWEST_SIGNAL_WINDOWS = 20
 _POOR_FROM, _POOR_UNTIL = 0.5, 0.3
 _POOR = Status.POOR_ECG.value, Status.POOR_PPG.value, Status.UNPAIRED.value
+_NO_GOOD_WINDOW = "No window has a good enough signal"
+_REFIT = "Check that the electrodes and the optical sensor sit firmly on clean skin."
 _CONFIRM = "Take a cuff reading to confirm. Do not diagnose or treat from estimates alone."
 
 
@@ -46,15 +50,23 @@ def findings(
     """What calls for an alert now, by kind. `states` come with the one worn last first."""
     worn_at = states[0].last_worn_at if states else None
     found: dict[AlertKind, Finding | None] = dict.fromkeys(k for k in AlertKind if k != AlertKind.SEVERE_READING)
-    if worn_at is None or (now - worn_at > HORIZON and not ongoing):
-        return found
-    found |= _pressure(patient, worn_at, ongoing, now)
+    if worn_at:
+        found |= _from_wear(patient, states, worn_at, ongoing, now)
+    if found[AlertKind.POOR_SIGNAL] is None:
+        found[AlertKind.POOR_SIGNAL] = _unusable_uploads(patient, ongoing.get(AlertKind.POOR_SIGNAL), now)
+    return found
+
+
+def _from_wear(
+    patient: Patient, states: list[SetupState], worn_at: datetime, ongoing: dict[str, Alert], now: datetime
+) -> dict[AlertKind, Finding | None]:
+    found = _pressure(patient, worn_at, ongoing, now)
     found[AlertKind.POOR_SIGNAL] = _poor_signal(patient, worn_at, ongoing.get(AlertKind.POOR_SIGNAL), now)
     found[AlertKind.NO_DATA] = _no_data(worn_at, now)
     for state in reversed(states):
         if state.in_use and (kind := _calibration_kind(state)):
             found[kind] = _calibration(state, ongoing.get(kind), now)
-    return {kind: each if kind in ongoing or now - worn_at <= HORIZON else None for kind, each in found.items()}
+    return {kind: each for kind, each in found.items() if kind in ongoing or now - worn_at <= HORIZON}
 
 
 def _pressure(
@@ -108,6 +120,13 @@ def _sustained(
     return Finding(message, _CONFIRM, (run or beyond)[0].start, beyond[-1].start)
 
 
+def _unconfirmed(ongoing: Alert, worn_at: datetime, now: datetime) -> Finding | None:
+    """Too little data to tell. The alert stands as it is, unless it is stale or its recordings have been deleted."""
+    if worn_at < ongoing.observed_at or now - ongoing.observed_at > UNCONFIRMED_FOR:
+        return None
+    return Finding(ongoing.message, ongoing.next_step, ongoing.started_at, ongoing.observed_at)
+
+
 def _poor_signal(patient: Patient, worn_at: datetime, ongoing: Alert | None, now: datetime) -> Finding | None:
     if now - worn_at > (UNCONFIRMED_FOR if ongoing else FRESH):
         return None
@@ -119,20 +138,27 @@ def _poor_signal(patient: Patient, worn_at: datetime, ongoing: Alert | None, now
         first=Min("start", filter=is_poor),
         last=Max("end", filter=is_poor),
     )
-    if seen["count"] < _FEWEST_SIGNAL_WINDOWS:
-        return _unconfirmed(ongoing, worn_at, now) if ongoing else None
+    if seen["count"] < (1 if ongoing else _FEWEST_SIGNAL_WINDOWS):
+        return None
     if (share := seen["poor"] / seen["count"]) <= (_POOR_UNTIL if ongoing else _POOR_FROM):
         return None
     message = f"The signal was too poor for an estimate in {share:.0%} of the last day's wear."
-    step = "Check that the electrodes and the optical sensor sit firmly on clean skin."
-    return Finding(message, step, seen["first"], seen["last"])
+    return Finding(message, _REFIT, seen["first"], seen["last"])
 
 
-def _unconfirmed(ongoing: Alert, worn_at: datetime, now: datetime) -> Finding | None:
-    """Too little data to tell. The alert stands as it is, unless it is stale or its recordings have been deleted."""
-    if worn_at < ongoing.observed_at or now - ongoing.observed_at > UNCONFIRMED_FOR:
+def _unusable_uploads(patient: Patient, ongoing: Alert | None, now: datetime) -> Finding | None:
+    """A recording without one good window fails, and leaves no windows to count."""
+    finished = Q(status=SessionStatus.DONE) | Q(status=SessionStatus.FAILED, reason__startswith=_NO_GOOD_WINDOW)
+    recent = patient.sessions.filter(finished, created_at__gt=now - (UNCONFIRMED_FOR if ongoing else FRESH))
+    # When it was recorded is known only where the uploader said so, or streamed it.
+    timed = recent.annotate(at=Coalesce("end", "moved_to", "stated_start", "created_at"))
+    uploads = list(timed.order_by("at").values_list("at", "status"))
+    failed = [at for at, status in uploads if status == SessionStatus.FAILED]
+    if not failed or uploads[-1][1] == SessionStatus.DONE:
         return None
-    return Finding(ongoing.message, ongoing.next_step, ongoing.started_at, ongoing.observed_at)
+    if ongoing is None and (2 * len(failed) <= len(uploads) or now - failed[-1] > FRESH):
+        return None
+    return Finding("The newest upload had no stretch of usable signal.", _REFIT, failed[0], failed[-1])
 
 
 def _no_data(worn_at: datetime, now: datetime) -> Finding | None:
