@@ -41,6 +41,8 @@ class Life:
             self.measure(cuff, round(60 + (cuff - 120) / 2 + 15), hours_ago=hours_ago + 4 / 3600)
         response = upload(self.api, self.patient, session, **options)
         assert response.status_code == 202, response.content
+        # A field's default still reads the real clock.
+        self.patient.sessions.filter(id=response.json()["id"]).update(created_at=timezone.now())
         self.worker.run()
         return f"/api/v1/sessions/{response.json()['id']}"
 
