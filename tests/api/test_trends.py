@@ -51,7 +51,7 @@ def test_means_follow_uploads_late_readings_retiming_and_deletion(api, patient, 
     check(0)
     api.delete(location)
     check(0)
-    assert not patient.days.exists()
+    assert not patient.day_blocks.exists()
 
 
 def test_the_hour_that_a_clock_change_repeats_is_two_hours_of_one_long_day(api, patient):
@@ -246,7 +246,7 @@ def test_queries_grow_with_neither_patients_nor_days(api_as, patient, clinic_adm
     wear(patient, "2025-06-01T00:00", DIPPER * 10)
     api = api_as(clinic_admin)
     api.get("/api/v1/me")
-    with django_assert_max_num_queries(6):
+    with django_assert_max_num_queries(4):
         rows = api.get("/api/v1/summaries?days=7").json()["results"]
     assert [row["worn"]["coverage"]["usable_quarters"] for row in rows] == [0] + [48] * 5
     for route in "summary?days=30&until=2025-06-10", "blood-pressure?resolution=hour":

@@ -38,23 +38,18 @@ class Quarter(models.Model):
         return f"Quarter from {self.start}"
 
 
-class Day(models.Model):
-    """The quarters of one of the patient's own dates, added up for lists of many patients."""
+class DayBlock(models.Model):
+    """The sums of consecutive dates of the patient's own, as `days.py` packs them."""
 
-    patient = models.ForeignKey(Patient, models.CASCADE, related_name="days", db_index=False)
-    date = models.DateField()
-    worn_quarters = models.PositiveSmallIntegerField()
-    usable_quarters = models.PositiveSmallIntegerField()
-    windows = models.PositiveIntegerField()
-    worn_s = models.PositiveIntegerField()
-    sbp = models.FloatField()
-    dbp = models.FloatField()
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="day_blocks", db_index=False)
+    number = models.PositiveIntegerField()
+    data = models.BinaryField()
 
     class Meta:
-        constraints = [models.UniqueConstraint(name="day_once", fields=["patient", "date"])]
+        constraints = [models.UniqueConstraint(name="day_block_once", fields=["patient", "number"])]
 
     def __str__(self) -> str:
-        return f"Day {self.date}"
+        return f"Block of days {self.number}"
 
 
 class Progress(models.Model):

@@ -1,9 +1,11 @@
 """The stretch of time that a summary covers."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
+from uuid import UUID
 from zoneinfo import ZoneInfo
 
 from django.utils import timezone
@@ -45,7 +47,7 @@ def midnight(day: date, zone: ZoneInfo) -> datetime:
 
 def last_days(patient: Patient, days: int, *, until: date | None = None) -> Period:
     """So many of the patient's own dates, up to and including `until` or else today."""
-    return days_until(until, days, current_zone(patient, Progress.objects.filter(patient=patient).first()))
+    return days_until(until, days, current_zones([patient])[patient.id][0])
 
 
 def days_until(until: date | None, days: int, zone: ZoneInfo) -> Period:
@@ -58,13 +60,18 @@ def days_until(until: date | None, days: int, zone: ZoneInfo) -> Period:
     return Period(midnight(dates[0], zone), midnight(last + _DAY, zone), dates)
 
 
-def current_zone(patient: Patient, progress: Progress | None) -> ZoneInfo:
-    """That of the newest recording if it is from today or yesterday, and otherwise the patient's own."""
-    if progress and progress.last_date:
-        zone = ZoneInfo(progress.last_zone)
-        if timezone.now().astimezone(zone).date() - progress.last_date <= _DAY:
-            return zone
-    return patient.zone
+def current_zones(patients: Collection[Patient]) -> dict[UUID, tuple[ZoneInfo, date | None]]:
+    """Where each patient is taken to be, and the date of their newest recording.
+
+    The zone is that recording's if it is from today or yesterday, and otherwise their own.
+    """
+    found: dict[UUID, tuple[ZoneInfo, date | None]] = {each.id: (each.zone, None) for each in patients}
+    now, rows = timezone.now(), Progress.objects.filter(patient__in=list(found))
+    for key, last_date, name in rows.values_list("patient_id", "last_date", "last_zone"):
+        if last_date:
+            is_recent = now.astimezone(ZoneInfo(name)).date() - last_date <= _DAY
+            found[key] = ZoneInfo(name) if is_recent else found[key][0], last_date
+    return found
 
 
 def between(patient: Patient, start: datetime, end: datetime) -> Period:

@@ -3,14 +3,15 @@
 from datetime import UTC, date, datetime, time, timedelta
 from uuid import UUID
 
-from django.db.models import Count, Q, QuerySet, Sum
+from django.db.models import QuerySet
 
 from cuffless.changes.feed import merge_spans
 from cuffless.changes.models import Kind
 from cuffless.people.models import Patient
 from cuffless.people.patients import locked
 from cuffless.times import EARLIEST, LATEST
-from cuffless.trends.models import Day, Progress, Quarter
+from cuffless.trends.days import store_days
+from cuffless.trends.models import Progress, Quarter
 from cuffless.trends.quarters import QUARTER, Row, ceil_quarter, floor_quarter, sum_quarters
 
 
@@ -59,14 +60,4 @@ def _rebuild(patient: Patient, start: datetime, end: datetime) -> None:
     stale.delete()
     Quarter.objects.bulk_create(fresh, batch_size=500)
     if dates:
-        _rebuild_days(patient, min(dates), max(dates))
-
-
-def _rebuild_days(patient: Patient, first: date, last: date) -> None:
-    by_date = quarters_on(patient, first, last).values("date")
-    counted = by_date.annotate(
-        worn_quarters=Count("start", filter=Q(worn_s__gt=0)), usable_quarters=Count("start", filter=Q(windows__gt=0))
-    )
-    rows = counted.annotate(**{name: Sum(name) for name in ("windows", "worn_s", "sbp", "dbp")})
-    patient.days.filter(date__range=(first, last)).delete()
-    Day.objects.bulk_create([Day(patient=patient, **row) for row in rows], batch_size=500)
+        store_days(patient, min(dates), max(dates), quarters_on(patient, min(dates), max(dates)))

@@ -1,10 +1,16 @@
+from datetime import date
+
+from cuffless.trends.days import COLUMNS, read_days
 from cuffless.trends.models import Progress
 from cuffless.trends.rollups import refresh_rollups
+from tests.factories import PatientFactory, UserFactory
 from tests.platform.trends.wear import DIPPER, wear
+
+JUNE_1 = date(2025, 6, 1).toordinal()
 
 
 def stored(patient):
-    tables = patient.quarters.order_by("start"), patient.days.order_by("date")
+    tables = patient.quarters.order_by("start"), patient.day_blocks.order_by("number")
     return [[row | {"id": None} for row in rows.values()] for rows in tables]
 
 
@@ -16,7 +22,7 @@ def test_a_quarter_adds_up_its_windows_from_every_session(patient):
         (480, 3, 2, 120, 90, 390, 240),
         (495, 1, 0, 30, 30, 99, 60),
     ]
-    assert list(patient.days.values_list("usable_quarters", "windows", "worn_s", "sbp")) == [(2, 4, 150, 489)]
+    assert read_days({patient.id: JUNE_1}, 1).tolist() == [[[2, 2, 4, 150, 489, 300]]]
 
 
 def test_catching_up_piece_by_piece_equals_starting_anew(patient):
@@ -27,11 +33,28 @@ def test_catching_up_piece_by_piece_equals_starting_anew(patient):
     Progress.objects.all().delete()
     refresh_rollups(patient.id)
     assert stored(patient) == piecewise
-    assert len(piecewise[1]) == 4
+    assert read_days({patient.id: JUNE_1}, 6)[0, :, 2].tolist() == [48, 144, 0, 76, 20, 0]
 
 
-def test_a_new_session_rewrites_only_its_own_quarters_and_day(patient):
+def test_a_new_session_rewrites_only_its_own_quarters(patient):
     wear(patient, "2025-06-01T00:00", DIPPER * 2)
-    before = set(patient.quarters.values_list("id", flat=True)), set(patient.days.values_list("id", flat=True))
+    before = set(patient.quarters.values_list("id", flat=True))
     wear(patient, "2025-06-02T09:01", [(150, 90)])
-    assert patient.quarters.exclude(id__in=before[0]).count() == patient.days.exclude(id__in=before[1]).count() == 1
+    assert patient.quarters.exclude(id__in=before).count() == 1
+
+
+def test_days_read_the_same_from_any_first_date_across_blocks(patient):
+    other = PatientFactory()
+    wear(patient, "2025-06-01T12:00", [(100 + day, 60) for day in range(70)], every_s=86_400)
+    wear(other, "2025-06-02T12:00", [(90, 60)])
+    for first in range(40):
+        own, others = read_days({patient.id: JUNE_1 + first, other.id: JUNE_1}, 30)[..., COLUMNS.index("sbp")]
+        assert (own.tolist(), others.tolist()) == (list(range(100 + first, 130 + first)), [0, 90] + [0] * 28)
+
+
+def test_a_zone_changed_in_the_admin_moves_the_days(client, patient):
+    wear(patient, "2025-06-01T20:00", [(120, 70)], zone="UTC")
+    client.force_login(UserFactory(is_superuser=True))
+    form = {"clinic": patient.clinic_id, "name": patient.name, "time_zone": "Asia/Tokyo"}
+    client.post(f"/admin/people/patient/{patient.id}/change/", form)
+    assert patient.quarters.get().date == date(2025, 6, 2)
