@@ -86,8 +86,9 @@ def test_a_method_answers_for_what_it_said_and_withheld(api, api_as, patient, cl
 
     held, adaptive = (accuracy(api, patient, method=name) for name in ("hold", "adaptive"))
     assert (held["sbp"]["n"], held["sbp"]["mae_ratio"], adaptive["sbp"]["n"]) == (2, 1, 1)
-    assert held["coverage"]["estimated_s"] / held["coverage"]["worn_s"] == held["coverage"]["share"] < 1
-    assert adaptive["coverage"]["share"] == 1
+    # The order takes over from the last reading, and so the first session's last window.
+    assert held["coverage"] == {"worn_s": 30 + 240, "estimated_s": 30 + 180, "share": 0.778}
+    assert adaptive["coverage"] == {"worn_s": 150, "estimated_s": 150, "share": 1}
     assert results(api, patient, "scores", method="hold")[0]["age_s"] == later_s + 60 - (START_S + 180)
     assert "adaptive" in refusal(api.get(url(patient, "accuracy"), {"method": "magic"}))
 

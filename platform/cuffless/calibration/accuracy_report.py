@@ -5,8 +5,8 @@ from datetime import datetime
 
 import numpy as np
 from django.db.models import Case, F, FloatField, QuerySet, When, Window
-from django.db.models.fields.json import KT
-from django.db.models.functions import Cast, DenseRank, RowNumber
+from django.db.models.fields.json import KeyTextTransform
+from django.db.models.functions import Cast, DenseRank, Floor, RowNumber
 
 import estimator
 from cuffless.calibration.coverage import Coverage, UnixSeconds, coverage_of
@@ -85,7 +85,7 @@ def _age_s() -> Cast:
     """Since the newest reading in the fit. Only an admin's version has a time of its own, and needs its JSON read."""
     newest_s = Case(
         When(calibration__recalibration=None, then=UnixSeconds("calibration__readings_until")),
-        default=Cast(KT("calibration__fitted__time_s"), FloatField()),
+        default=Floor(Cast(KeyTextTransform("time_s", "calibration__fitted"), FloatField())),
     )
     return Cast(UnixSeconds("time") - newest_s, FloatField())
 
