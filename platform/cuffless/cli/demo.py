@@ -37,12 +37,12 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _populate(data_dir: Path, url: str, children: Children) -> None:
-    from cuffless.demo import accounts, history  # These need Django set up.
+    from cuffless.demo import accounts, cases, history  # These need Django set up.
 
     print("Simulating patients and uploading their recordings...", file=sys.stderr)
     logins = accounts.open_accounts()
-    for name in history.COURSES:
-        history.upload_history(url, logins[name])
+    for case in cases.CASES:
+        history.upload_history(url, logins[case.login or case.clinician], case)
     while history.is_pending():
         children.watch()
     folder.write_private(data_dir / _LOGINS, json.dumps({"url": url, "accounts": logins}, indent=2))

@@ -1,10 +1,12 @@
 """The demo's clinics and logins."""
 
-from typing import TypedDict
+from typing import Any, TypedDict
+from uuid import UUID, uuid5
 
 from django.db import transaction
 from django.utils.crypto import get_random_string
 
+from cuffless.demo.cases import CASES, Case
 from cuffless.people.models import Clinic, Patient, Role, User
 from cuffless.people.tokens import issue_token
 
@@ -14,13 +16,8 @@ _STAFF = {
     "clinician": (_HOME, Role.CLINICIAN),
     "other_clinician": (_OTHER, Role.CLINICIAN),
 }
-# Username: clinician, name, time zone, and whether the data are simulated.
-_PATIENTS = {
-    "patient": ("clinician", "Demo patient A", "Europe/Rome", True),
-    "second_patient": ("clinician", "Demo patient B", "America/New_York", True),
-    "new_patient": ("clinician", "New patient", "UTC", False),
-    "other_patient": ("other_clinician", "Demo patient C", "Asia/Kolkata", True),
-}
+# A patient is found again by an id made from this, since a visitor may change the name.
+_IDS = UUID("6f1c0b52-7a43-4d0e-9c55-3e8a1d27b940")
 
 
 class Login(TypedDict):
@@ -37,15 +34,28 @@ def open_accounts() -> dict[str, Login]:
         username: _user(username, clinic=Clinic.objects.get_or_create(name=clinic)[0], role=role)
         for username, (clinic, role) in _STAFF.items()
     }
-    for username, (clinician, name, zone, simulated) in _PATIENTS.items():
-        clinic = users[clinician].clinic
-        users[username] = _user(username, clinic=clinic, role=Role.PATIENT)
-        details = {"clinic": clinic, "name": name, "time_zone": zone, "simulated": simulated}
-        patient, created = Patient.objects.get_or_create(user=users[username], defaults=details)
-        if created:
-            patient.clinicians.add(users[clinician])
+    for case in CASES:
+        details = {"name": case.name, "time_zone": case.zone, "simulated": True}
+        _admit(users, uuid5(_IDS, case.name), users[case.clinician], case.login, details)
+    _admit(users, uuid5(_IDS, "new"), users["clinician"], "new_patient", {"name": "New patient"})
     users["superuser"] = _user("superuser", is_superuser=True)
     return {username: _login(user) for username, user in users.items()}
+
+
+def patient_of(case: Case) -> Patient:
+    return Patient.objects.get(id=uuid5(_IDS, case.name))
+
+
+def _admit(
+    users: dict[str, User], patient_id: UUID, clinician: User, login: str | None, details: dict[str, Any]
+) -> None:
+    """Create the patient if missing, and add their login, if they have one, to `users`."""
+    if login:
+        users[login] = _user(login, clinic=clinician.clinic, role=Role.PATIENT)
+    defaults = {"clinic": clinician.clinic, "user": users[login] if login else None, **details}
+    patient, created = Patient.objects.get_or_create(id=patient_id, defaults=defaults)
+    if created:
+        patient.clinicians.add(clinician)
 
 
 def _user(username: str, **details: object) -> User:

@@ -1,0 +1,96 @@
+"""Who the simulated patients are, and when they wore the sensors and took a cuff reading."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+_DAY_H = 24
+
+
+@dataclass(frozen=True)
+class Case:
+    """Times are hours before the demo was first run, and end a recording of one minute.
+
+    `dip` is the share by which pressure falls at night. In the last `drifted_h` the pulse arrives later than the
+    pressure explains, and in the last `loose_h` the finger sensor is mostly off. `long_session` adds half an hour of
+    unbroken wear, and `severe` a cuff reading taken without the sensors.
+    """
+
+    name: str
+    zone: str
+    sbp: float
+    worn_h: Sequence[float]
+    readings_h: Sequence[float]
+    dip: float = 0.13
+    drifted_h: float = 0
+    loose_h: float = 0
+    long_session: bool = False
+    severe: bool = False
+    clinician: str = "clinician"
+    login: str | None = None
+
+
+def _every(hours: float, *, from_day: float, to_day: float = 0) -> list[float]:
+    """Counted in days ago. Steps that do not divide a day walk round the clock, and so fill the typical day."""
+    return [1 + to_day * _DAY_H + step * hours for step in range(int((from_day - to_day) * _DAY_H / hours))]
+
+
+CASES = (
+    Case(  # Well calibrated, and dips at night.
+        "Demo patient A",
+        "Europe/Rome",
+        sbp=124,
+        worn_h=_every(5, from_day=30, to_day=1) + _every(0.5, from_day=1),
+        readings_h=_every(23, from_day=30),
+        long_session=True,
+        login="patient",
+    ),
+    Case(  # High by day and by night.
+        "Demo patient B",
+        "America/New_York",
+        sbp=156,
+        worn_h=_every(13, from_day=30, to_day=1) + _every(0.5, from_day=1),
+        readings_h=_every(65, from_day=30, to_day=1),
+        dip=0.04,
+        severe=True,
+        login="second_patient",
+    ),
+    Case(  # In another clinic.
+        "Demo patient C",
+        "Asia/Kolkata",
+        sbp=116,
+        worn_h=_every(17, from_day=5),
+        readings_h=_every(34, from_day=5),
+        clinician="other_clinician",
+        login="other_patient",
+    ),
+    Case(  # Drifted.
+        "Demo patient D",
+        "Europe/London",
+        sbp=128,
+        worn_h=_every(11, from_day=14),
+        readings_h=_every(22, from_day=14),
+        drifted_h=50,
+    ),
+    Case(  # Due: the last reading is nearing the clinic's 30 days.
+        "Demo patient E",
+        "Europe/Rome",
+        sbp=121,
+        worn_h=_every(19, from_day=26),
+        readings_h=_every(19, from_day=30, to_day=26),
+    ),
+    Case(  # Expired, and then silent.
+        "Demo patient F",
+        "Europe/Berlin",
+        sbp=131,
+        worn_h=_every(43, from_day=33, to_day=2.25),
+        readings_h=_every(19, from_day=37, to_day=33),
+    ),
+    Case(  # Uncalibrated, with a poor signal.
+        "Demo patient G",
+        "Europe/Rome",
+        sbp=126,
+        worn_h=_every(1, from_day=0.5),
+        readings_h=[],
+        loose_h=24,
+    ),
+)

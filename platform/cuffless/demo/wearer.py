@@ -1,0 +1,81 @@
+"""The signals and cuff readings of a simulated patient."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+import estimator
+from cuffless.demo.cases import Case
+from cuffless.times import to_datetime
+from estimator.inputs import Floats
+
+_HOUR_S = 3600.0
+_RATE_HZ = 100.0
+_SPOT_S = 60
+_LONG_S = 30 * 60
+_SLIPPED_S = 17 * 60, 21 * 60
+_CUFF_SD_MMHG = 2.5
+_DRIFT_MS = 30.0
+_SEVERE_MMHG = 186, 108
+
+
+@dataclass(frozen=True)
+class Wearer:
+    """A case laid out before `now_s`. Its noise depends on the case alone."""
+
+    case: Case
+    now_s: float
+    utc_offset_s: float
+
+    def spots(self) -> Iterator[estimator.Recording]:
+        """A minute at a time, as from a patch that saves its battery; oldest first."""
+        for number, ago_h in enumerate(sorted({*self.case.worn_h, *self.case.readings_h}, reverse=True)):
+            recording = self._record(self._time_s(ago_h) - _SPOT_S, _SPOT_S, seed=number)
+            if ago_h < self.case.loose_h and number % 4:
+                _slip(recording, 0, _SPOT_S)
+            yield recording
+
+    def long_session(self) -> estimator.Recording:
+        """The finger sensor slips for a few minutes, so that some windows are withheld."""
+        recording = self._record(self.now_s - _LONG_S, _LONG_S, seed=0)
+        _slip(recording, *_SLIPPED_S)
+        return recording
+
+    def readings(self) -> list[dict[str, object]]:
+        """As the API takes them."""
+        time_s = np.array([self._time_s(ago_h) for ago_h in self.case.readings_h])
+        sbp = self._sbp(time_s - _SPOT_S / 4)
+        noise = np.random.default_rng(round(self.case.sbp)).normal(0, _CUFF_SD_MMHG, (2, len(sbp)))
+        rows = np.column_stack([time_s, np.round(sbp + noise[0]), np.round(18 + sbp / 2 + noise[1])]).tolist()
+        if self.case.severe:
+            rows.append([self._time_s(0.25), *_SEVERE_MMHG])
+        return [{"time": to_datetime(at_s).isoformat(), "sbp": high, "dbp": low} for at_s, high, low in rows]
+
+    def _time_s(self, ago_h: float) -> float:
+        return self.now_s - ago_h * _HOUR_S
+
+    def _record(self, start_s: float, seconds: float, *, seed: int) -> estimator.Recording:
+        return estimator.simulate(
+            seconds=seconds,
+            start_s=start_s,
+            sbp=self._sbp,
+            hr_bpm=lambda time_s: 70 + 0.35 * (self._sbp(time_s) - self.case.sbp) + 2 * np.sin(time_s / 430),
+            delay_ms=_DRIFT_MS * (start_s > self._time_s(self.case.drifted_h)),
+            ecg_rate_hz=_RATE_HZ,
+            ppg_rate_hz=_RATE_HZ,
+            seed=seed,
+        ).recording
+
+    def _sbp(self, time_s: Floats) -> Floats:
+        hour = (time_s + self.utc_offset_s) / _HOUR_S % 24
+        asleep = np.interp(hour, [0, 6, 7.5, 22.5, 23.5, 24], [1, 1, 0, 0, 1, 1])
+        ago_h = (self.now_s - time_s) / _HOUR_S
+        swings = 3 * np.sin(ago_h / 37 + self.case.sbp) + 4 * np.sin(ago_h * 1.3) + 2 * np.sin(ago_h * 9)
+        return self.case.sbp * (1 - self.case.dip * asleep) + swings
+
+
+def _slip(recording: estimator.Recording, from_s: float, to_s: float) -> None:
+    assert recording.ppg
+    samples = recording.ppg.samples[int(from_s * _RATE_HZ) : int(to_s * _RATE_HZ)]
+    samples[:] = np.random.default_rng(0).normal(0, 0.3, len(samples))
