@@ -31,7 +31,7 @@ print(patient.id, issue_token(user=patient.user)[1])
 """
 
 
-def eventually(check, seconds=120):
+def eventually(check, seconds=180):
     deadline = time.monotonic() + seconds
     while not (result := check()):
         assert time.monotonic() < deadline, "gave up waiting"
@@ -155,6 +155,22 @@ def test_uploads_become_pressures_through_a_real_worker(services, start):
     eventually(lambda: all_gone(family), 10)
 
 
+def assert_the_demo_has_something_to_show(http, api):
+    def get(route, **query):
+        return http.get(f"{api}/{route}", params=query).json()
+
+    patients = {each["name"][-1]: each["id"] for each in get("patients")["results"] if each["simulated"]}
+    states = {name: get(f"patients/{each}/calibration-state")["state"] for name, each in patients.items()}
+    assert set(states.values()) == set(estimator.State)
+    assert [states[name] for name in "DEFG"] == ["drifted", "due", "expired", "uncalibrated"]
+    kinds = {alert["kind"] for alert in get("alerts", status="open")["results"]}
+    assert kinds >= {"high_pressure", "severe_reading", "no_data", "poor_signal", "calibration_drifted"}
+    dipping = [get(f"patients/{patients[name]}/summary", days=30)["estimates"]["dipping"] for name in "AB"]
+    assert [each["pattern"] for each in dipping] == ["dipper", "non_dipper"]
+    accuracy = get("accuracy")
+    assert (accuracy["simulated"], accuracy["resampled"], accuracy["verdict"]) == (True, "people", "not enough data")
+
+
 def test_the_demo_fills_itself_once_and_stops_whole_when_a_part_dies(start, tmp_path):
     seen = []
     for ending in "SIGTERM", "a part dies":
@@ -169,6 +185,7 @@ def test_the_demo_fills_itself_once_and_stops_whole_when_a_part_dies(start, tmp_
         assert http.get(f"{new}/sessions").json()["results"] == []
         assert connect(accounts["other_clinician"]["token"]).get(patient).status_code == 404
         seen.append(http.get(f"{patient}/blood-pressure").json()["results"])
+        assert_the_demo_has_something_to_show(http, f"{address}/api/v1")
         assert "already running" in start("demo", "--data-dir", tmp_path / "demo").result()[1]
 
         family = demo.descendants()

@@ -20,7 +20,7 @@ class Case:
     sbp: float
     worn_h: Sequence[float]
     readings_h: Sequence[float]
-    dip: float = 0.13
+    dip: float = 0.15
     drifted_h: float = 0
     loose_h: float = 0
     long_session: bool = False

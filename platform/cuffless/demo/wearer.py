@@ -47,7 +47,7 @@ class Wearer:
         time_s = np.array([self._time_s(ago_h) for ago_h in self.case.readings_h])
         sbp = self._sbp(time_s - _SPOT_S / 4)
         noise = np.random.default_rng(round(self.case.sbp)).normal(0, _CUFF_SD_MMHG, (2, len(sbp)))
-        rows = np.column_stack([time_s, np.round(sbp + noise[0]), np.round(18 + sbp / 2 + noise[1])]).tolist()
+        rows = np.column_stack([time_s, np.round(sbp + noise[0]), np.round(12 + sbp / 2 + noise[1])]).tolist()
         if self.case.severe:
             rows.append([self._time_s(0.25), *_SEVERE_MMHG])
         return [{"time": to_datetime(at_s).isoformat(), "sbp": high, "dbp": low} for at_s, high, low in rows]
