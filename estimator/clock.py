@@ -35,7 +35,7 @@ def device_delay_ms(beat_s: Floats, arrival_ms: Floats, at_s: Floats) -> Floats:
     if not tooth:
         return delay_ms
     height_ms, period_s = tooth
-    delay_ms -= height_ms * _ramp(step_s[np.abs(step_ms / height_ms - 1) < 0.7], period_s, at_s)
+    delay_ms -= height_ms * _ramp(_resets(step_s, step_ms / height_ms, period_s), period_s, at_s)
     # Resets are missed in noise and slip when samples are lost, so such a device cannot show changes this quick.
     rest_ms = arrival_ms - np.interp(beat_s, at_s, delay_ms)
     quick_ms = _smooth(beat_s, rest_ms, 3) - _smooth(beat_s, rest_ms, period_s / 3)
@@ -114,6 +114,14 @@ def _around(values: Floats, after: Ints, reach: int) -> Floats:
 def _step_ms(rows: Floats) -> Floats:
     before, after = np.hsplit(rows, 2)
     return np.median(after, axis=1) - np.median(before, axis=1)
+
+
+def _resets(step_s: Floats, share_of_height: Floats, period_s: float) -> Floats:
+    """The steps of about a tooth's height. A poor likeness between two that are a period apart is something else."""
+    misfit = np.abs(share_of_height - 1)
+    step_s, misfit = step_s[misfit < 0.7], misfit[misfit < 0.7]
+    between = np.abs((step_s[2:] - step_s[:-2]) / period_s - 1) < 0.1
+    return np.delete(step_s, 1 + np.flatnonzero(between & (misfit[1:-1] > np.maximum(misfit[2:], misfit[:-2]))))
 
 
 def _ramp(reset_s: Floats, period_s: float, at_s: Floats) -> Floats:

@@ -18,10 +18,10 @@ from cuffless.cli._options import (
 from cuffless.cli._output import fixed, iso, progress_bar, warn, write_csv
 from cuffless.cli.readings import read_and_warn
 from devices import read_recordings, require_both
-from estimator import DEFAULT_METHOD, Estimates, InputError, Windows, estimate_series, load_method
-from estimator.methods.interface import Method
+from estimator import DEFAULT_METHOD, VALID_S, Estimates, InputError, Method, Windows, estimate_series, load_method
 
 _PRESSURES = ("sbp", "dbp", "map", "sbp_low", "sbp_high", "dbp_low", "dbp_high")
+_DAY_S = 86_400
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
 
@@ -36,6 +36,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--model", type=Path, metavar="FILE", help="a model from `cuffless train`, for the built-in one"
     )
+    parser.add_argument(
+        "--valid-days",
+        type=float,
+        default=VALID_S / _DAY_S,
+        metavar="DAYS",
+        help="how long a calibration lasts after its last reading (default %(default)g)",
+    )
     parser.add_argument("--plot", type=Path, metavar="FILE", help="also draw signals and trend, as .png, .svg or .pdf")
 
 
@@ -48,7 +55,8 @@ def run(args: Namespace) -> None:
     readings = read_and_warn(args.cuff, args)
     with progress_bar("Analysing") as show:
         analyses, warnings = analyse_each(recordings, window_s=args.window, progress=show)
-    estimates = estimate_series(Windows.join([each.windows for each in analyses]), readings, method)
+    windows = Windows.join([each.windows for each in analyses])
+    estimates = estimate_series(windows, readings, method, valid_s=args.valid_days * _DAY_S)
     for message in warnings:
         warn(message)
     if args.plot:
@@ -62,6 +70,8 @@ def _check_options(args: Namespace) -> None:
     """Before the long work, not after it."""
     if args.method is not None:
         check_method(args.method)
+    if not args.valid_days > 0:
+        raise InputError(f"A calibration cannot last {args.valid_days:g} days. Give --valid-days a number above 0.")
     if args.plot and args.plot.suffix.lower() not in _PICTURES:
         raise InputError(f"{args.plot.name}: A plot cannot have this name. End it in one of {', '.join(_PICTURES)}.")
     if args.plot:

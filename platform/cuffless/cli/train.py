@@ -11,8 +11,7 @@ from joblib import Parallel, cpu_count, delayed
 from cuffless.cli._cohort import Person, excluding, list_people, read_person
 from cuffless.cli._options import check_method, check_output
 from cuffless.cli._output import progress, warn
-from estimator import DEFAULT_METHOD, InputError, train_prior, training_example
-from estimator.training import Example
+from estimator import DEFAULT_METHOD, Example, InputError, train_prior, training_example
 
 _TRAINABLE = "adaptive"
 # Starting a process takes about as long as analysing this many records.

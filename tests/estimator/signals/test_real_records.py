@@ -82,3 +82,14 @@ def test_one_real_persons_ecg_with_anothers_ppg_gives_no_usable_window(people):
     # Neighbours in heart rate are the hardest to tell apart.
     alike = sorted(people, key=lambda person: len(find_r_peaks(person[0])))
     assert not np.any([windows_of(alike[i][0], alike[i + 1][1]).usable for i in range(len(alike) - 1)])
+
+
+def test_a_step_between_two_resets_does_not_move_the_sawtooth():
+    # A step of pressure 39 s before a reset is just over the threshold, or just under, by where the PPG starts.
+    (recording,) = devices.read_recordings([shared("surgery") / "case20_03299.hea"], tz="UTC")
+    late = recording.ppg.samples.copy()
+    late[:170] = np.nan
+    whole, cut = (
+        analyse(each).windows for each in (recording, replace(recording, ppg=replace(recording.ppg, samples=late)))
+    )
+    assert np.nanmax(np.abs(whole.features["ptt_ms"] - cut.features["ptt_ms"])) < 2

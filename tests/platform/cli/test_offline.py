@@ -130,3 +130,9 @@ def test_the_option_that_a_refusal_names_settles_the_date(command, tmp_path, whe
     refusal = command(*words)
     assert (refusal.status, option in refusal.err) == (2, True)
     assert command(*words, *option.split()).rows[0]["time"] == moment
+
+
+def test_a_calibration_lasts_as_long_as_it_is_told_to(command, record, cuff):
+    estimate = "estimate", record, "--cuff", cuff, "--tz", "UTC", "--valid-days"
+    assert [row["status"] for row in command(*estimate, 60 / 86_400).rows] == ["ok", "ok", "no_signal", "expired"]
+    assert "above 0" in command(*estimate, 0).err
