@@ -4,18 +4,18 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta
 from uuid import UUID
 
+import numpy as np
 from django.db.models import F, QuerySet
 
 import estimator
-from cuffless.calibration.models import Calibration, Score
+from cuffless.calibration.models import Calibration, Estimate, Score
 from cuffless.calibration.versions import current_versions
 from cuffless.monitoring.models import SetupState
 from cuffless.people.models import Patient
 from cuffless.recordings.blocks import blocks_of
 from cuffless.recordings.models import Setup
-from cuffless.recordings.overlaps import shown_windows
 from cuffless.times import EARLIEST, to_datetime
-from estimator import Assessment, State
+from estimator import Assessment, State, Status
 
 # A wrong time zone can put a measurement this far ahead. One further off says nothing of the present.
 CLOCK_SLACK = timedelta(days=1)
@@ -127,5 +127,13 @@ def _newest_score(version: Calibration) -> estimator.Score | None:
 
 
 def _last_day(setup: Setup, worn_at: datetime, *, after: datetime) -> estimator.Windows | None:
-    blocks = list(blocks_of(setup).filter(end__gt=max(after, worn_at - _RECENT), end__lte=worn_at))
-    return shown_windows(setup.patient_id, blocks) if blocks else None
+    """The usable windows. Their estimates hold all that is needed, and are quicker to read than blocks of features."""
+    span = max(after, worn_at - _RECENT), worn_at
+    usable = Estimate.objects.filter(patient_id=setup.patient_id, start__range=span, ptt_ms__isnull=False)
+    rows = usable.filter(session__setup=setup).values_list("start", "end", "quality", "hr_bpm", "ptt_ms")
+    if not rows:
+        return None
+    table = np.array([(start.timestamp(), end.timestamp(), *numbers) for start, end, *numbers in rows], float)
+    start_s, end_s, quality, hr_bpm, ptt_ms = table.T
+    status = np.full(len(table), Status.OK.value, object)
+    return estimator.Windows(start_s, end_s, status, quality, {"hr_bpm": hr_bpm, "ptt_ms": ptt_ms})
