@@ -9,11 +9,12 @@ from django.db.models.fields.json import KeyTextTransform
 from django.db.models.functions import Cast, DenseRank, Floor, RowNumber
 
 import estimator
-from cuffless.calibration.coverage import Coverage, UnixSeconds, coverage_of
+from cuffless.calibration.coverage import Coverage, coverage_of
 from cuffless.calibration.models import Score
 from cuffless.people.models import Patient
 from cuffless.recordings.models import CuffReading
 from cuffless.times import EARLIEST, LATEST
+from cuffless.trends.quarters import UnixSeconds
 
 _PAIRS = "cuff_sbp", "cuff_dbp", "sbp", "dbp", "sbp_low", "dbp_low", "sbp_high", "dbp_high", "hold_sbp", "hold_dbp"
 

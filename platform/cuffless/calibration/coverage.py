@@ -2,26 +2,14 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
 
-from django.db.models import Exists, FloatField, Func, OuterRef, Q, QuerySet, Sum
+from django.db.models import Exists, OuterRef, Q, QuerySet, Sum
 
 from cuffless.calibration.models import Calibration, Estimate
 from cuffless.people.models import Patient
 from cuffless.trends.models import Quarter
-from cuffless.trends.quarters import ceil_quarter, floor_quarter
+from cuffless.trends.quarters import UnixSeconds, ceil_quarter, floor_quarter
 from estimator import Status
-
-
-class UnixSeconds(Func):
-    """Whole ones. On SQLite, Django's own date functions call Python for every row."""
-
-    template = "floor(date_part('epoch', %(expressions)s))"
-    output_field = FloatField()
-
-    def as_sqlite(self, compiler: Any, connection: Any, **extra: Any) -> Any:
-        template = "CAST(strftime('%%%%s', substr(%(expressions)s, 1, 19)) AS real)"
-        return self.as_sql(compiler, connection, template=template, **extra)
 
 
 @dataclass(frozen=True)

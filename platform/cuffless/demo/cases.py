@@ -8,7 +8,7 @@ _DAY_H = 24
 
 @dataclass(frozen=True)
 class Case:
-    """Times are hours before the demo was first run, and end a recording of one minute.
+    """Times are hours before the demo was first run, and end a recording of up to a minute.
 
     `dip` is the share by which pressure falls at night. In the last `drifted_h` the pulse arrives later than the
     pressure explains, and in the last `loose_h` the finger sensor is mostly off. `long_session` adds half an hour of

@@ -12,7 +12,7 @@ from estimator.inputs import Floats
 
 _HOUR_S = 3600.0
 _RATE_HZ = 100.0
-_SPOT_S = 60
+_SPOT_S = 30
 _LONG_S = 30 * 60
 _SLIPPED_S = 17 * 60, 21 * 60
 _CUFF_SD_MMHG = 2.5
@@ -29,11 +29,12 @@ class Wearer:
     utc_offset_s: float
 
     def spots(self) -> Iterator[estimator.Recording]:
-        """A minute at a time, as from a patch that saves its battery; oldest first."""
+        """Up to a minute at a time, as from a patch that saves its battery; oldest first."""
         for number, ago_h in enumerate(sorted({*self.case.worn_h, *self.case.readings_h}, reverse=True)):
-            recording = self._record(self._time_s(ago_h) - _SPOT_S, _SPOT_S, seed=number)
+            seconds = _SPOT_S * (2 if ago_h < 24 else 1)  # Alerts need more than one window an hour.
+            recording = self._record(self._time_s(ago_h) - seconds, seconds, seed=number)
             if ago_h < self.case.loose_h and number % 4:
-                _slip(recording, 0, _SPOT_S)
+                _slip(recording, 0, seconds)
             yield recording
 
     def long_session(self) -> estimator.Recording:
@@ -45,7 +46,7 @@ class Wearer:
     def readings(self) -> list[dict[str, object]]:
         """As the API takes them."""
         time_s = np.array([self._time_s(ago_h) for ago_h in self.case.readings_h])
-        sbp = self._sbp(time_s - _SPOT_S / 4)
+        sbp = self._sbp(time_s - _SPOT_S / 2)
         noise = np.random.default_rng(round(self.case.sbp)).normal(0, _CUFF_SD_MMHG, (2, len(sbp)))
         rows = np.column_stack([time_s, np.round(sbp + noise[0]), np.round(12 + sbp / 2 + noise[1])]).tolist()
         if self.case.severe:
