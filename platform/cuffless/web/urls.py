@@ -1,5 +1,5 @@
 from django.contrib.auth.views import LoginView, LogoutView
-from django.urls import path
+from django.urls import include, path
 
 from cuffless.web import views
 
@@ -8,4 +8,8 @@ urlpatterns = [
     path("patients/<uuid:patient_id>", views.patient_page, name="patient"),
     path("login", LoginView.as_view(), name="login"),
     path("logout", LogoutView.as_view(), name="logout"),
+    path("", include("cuffless.web.charts.urls")),
+    path("", include("cuffless.web.own.urls")),
+    path("", include("cuffless.web.manage.urls")),
+    path("", include("cuffless.web.downloads.urls")),
 ]

@@ -1,0 +1,1 @@
+"""What clinicians write about a patient."""

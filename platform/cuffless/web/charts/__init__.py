@@ -1,0 +1,1 @@
+"""A patient's trend, accuracy and sessions, for staff."""
