@@ -21,6 +21,7 @@ class Action(Enum):
     ASK_TO_RECALIBRATE = "request a recalibration"
     EXCLUDE_READING = "exclude a reading"
     HANDLE_ALERTS = "acknowledge or snooze an alert"
+    REVIEW = "write notes or mark a patient reviewed"
     MANAGE_CLINIC = "manage the clinic"
 
 
@@ -35,6 +36,7 @@ _ROLES = {
     Action.ASK_TO_RECALIBRATE: (Role.CLINICIAN, Role.ADMIN),
     Action.EXCLUDE_READING: (Role.CLINICIAN, Role.ADMIN),
     Action.HANDLE_ALERTS: (Role.CLINICIAN, Role.ADMIN),
+    Action.REVIEW: (Role.CLINICIAN, Role.ADMIN),
     Action.MANAGE_CLINIC: (Role.ADMIN,),
 }
 
