@@ -18,8 +18,8 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
 DAY_S, HOUR_S = 86_400, 3600
-HISTORIES_DAYS = 1, 30, 120
-NEW_SESSIONS = 21
+HISTORIES_DAYS = 1, 30, 90
+NEW_SESSIONS = 11
 
 
 def seconds(call, *arguments, **options):
@@ -39,8 +39,8 @@ def run():
 
     patients = {days: PatientFactory() for days in HISTORIES_DAYS}
     for days, patient in patients.items():
+        measure(patient, *(day * DAY_S + HOUR_S for day in range(days)))
         for day in range(days):
-            measure(patient, day * DAY_S + HOUR_S)
             wear(patient, day * DAY_S, DAY_S)
     connection.cursor().execute("VACUUM ANALYZE")
 
@@ -51,9 +51,11 @@ def run():
     month = patients[30]
     admin = UserFactory(clinic=month.clinic, role=Role.ADMIN)
     for method in "linear", "hold", "adaptive":
+        cpu_s = time.process_time()
         taken_s = seconds(recalibrate_all, month, admin, method)
+        cpu_s = time.process_time() - cpu_s
         rewritten = month.estimates.filter(calibration_version=month.calibrations.latest("version").version).count()
-        print(f"Recalibrating 30 days with {method}: {taken_s:.1f} s, {rewritten:,} windows rewritten")
+        print(f"Recalibrating 30 days with {method}: {taken_s:.1f} s ({cpu_s:.1f} s in Python), {rewritten:,} rows")
 
     taken, queries = {days: [] for days in patients}, {}
     for hour in range(NEW_SESSIONS):

@@ -53,6 +53,7 @@ def test_a_reader_sees_nothing_of_a_recalibration_until_it_is_whole(patient, cli
         return touched
 
     monkeypatch.setattr(estimates, "_write", write)
+    monkeypatch.setattr(estimates, "_BLOCKS_AT_ONCE", 1)
     recalibrate(by=clinic_admin, patient=patient, reason="Review", method="hold", in_force_from=EARLIEST)
     reconcile_patient(patient.id)
     assert seen == [(before, 3)] * 4

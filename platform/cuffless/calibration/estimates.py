@@ -1,12 +1,15 @@
 """Keeping the stored estimates in step with the calibration versions."""
 
+import json
 from collections.abc import Iterator, Sequence
 from datetime import datetime
+from itertools import groupby, islice
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 from django.db import connection
-from django.db.models import Max, Min
+from django.db.models import Max, Min, QuerySet
 
 import estimator
 from cuffless.calibration.models import Calibration, Estimate
@@ -20,6 +23,7 @@ from cuffless.times import to_datetime
 NUMBERS = "sbp", "dbp", "sbp_low", "sbp_high", "dbp_low", "dbp_high", "hr_bpm", "ptt_ms", "quality"
 FIELDS = "start", "end", "calibration_version", "status", *NUMBERS
 _POSTGRES_TYPES = "timestamptz", "timestamptz", "integer", "text", *["float8"] * len(NUMBERS)
+_BLOCKS_AT_ONCE = 24
 
 Row = tuple[Any, ...]
 
@@ -57,31 +61,40 @@ def update_estimates(setup: Setup, start: datetime, end: datetime, *, valid_s: f
         return
     turns, overlaps = Turns(timeline(setup, span["start"]), valid_s), Overlaps(setup.patient_id, **span)
     touched: list[datetime] = []
-    for block in blocks.iterator(chunk_size=50):
-        if edges := _write(setup, block, list(turns.rows(overlaps.shown(block)))):
+    for batch in _batches(blocks):
+        windows = estimator.Windows.join([overlaps.shown(block) for block in batch])
+        if edges := _write(setup, batch, list(turns.rows(windows))):
             touched += min(edges), max(edges)
     if touched:
         estimates_changed(patient_id=setup.patient_id, start=min(touched), end=max(touched))
 
 
-def _write(setup: Setup, block: FeatureBlock, rows: list[Row]) -> list[datetime]:
+def _batches(blocks: QuerySet[FeatureBlock]) -> Iterator[list[FeatureBlock]]:
+    """Consecutive blocks of one session, a bounded number at a time."""
+    for _, alike in groupby(blocks.iterator(chunk_size=_BLOCKS_AT_ONCE), lambda block: block.session_id):
+        while batch := list(islice(alike, _BLOCKS_AT_ONCE)):
+            yield batch
+
+
+def _write(setup: Setup, blocks: list[FeatureBlock], rows: list[Row]) -> list[datetime]:
     """Touches only the rows that differ, and returns their starts and ends."""
-    in_block = Estimate.objects.filter(session_id=block.session_id, start__gte=block.start, start__lt=block.end)
-    stored = set(in_block.values_list("start", "end", "calibration_version", "status"))
+    session_id = blocks[0].session_id
+    in_span = Estimate.objects.filter(session_id=session_id, start__gte=blocks[0].start, start__lt=blocks[-1].end)
+    stored = set(in_span.values_list("start", "end", "calibration_version", "status"))
     if changed := [row for row in rows if row[:4] not in stored]:
-        _upsert(setup, block, changed)
+        _upsert(setup, session_id, changed)
     shown = {row[0] for row in rows}
     if hidden := {start: end for start, end, *_ in stored if start not in shown}:
-        in_block.filter(start__in=hidden).delete()
+        in_span.filter(start__in=hidden).delete()
     return [*hidden, *hidden.values(), *(edge for row in changed for edge in row[:2])]
 
 
-def _upsert(setup: Setup, block: FeatureBlock, rows: list[Row]) -> None:
+def _upsert(setup: Setup, session_id: UUID, rows: list[Row]) -> None:
     """In plain SQL, since `bulk_create` spends several times longer on each row than the database does."""
     columns = [connection.ops.quote_name(name) for name in FIELDS]
     insert = f"INSERT INTO {Estimate._meta.db_table} (patient_id, session_id, {', '.join(columns)})"
     update = f"ON CONFLICT (session_id, start) DO UPDATE SET {', '.join(f'{c} = excluded.{c}' for c in columns[1:])}"
-    ids = setup.patient_id.hex, block.session_id.hex
+    ids = setup.patient_id.hex, session_id.hex
     with connection.cursor() as cursor:
         if connection.vendor == "postgresql":
             arrays = ", ".join(f"%s::{name}[]" for name in _POSTGRES_TYPES)
@@ -94,5 +107,5 @@ def _upsert(setup: Setup, block: FeatureBlock, rows: list[Row]) -> None:
 
 
 def _array(column: Row) -> str:
-    """PostgreSQL's text for an array of numbers, times or statuses, none of which needs quoting."""
-    return "{" + ",".join(["NULL" if value is None else str(value) for value in column]) + "}"
+    """PostgreSQL's text for an array of numbers, times or statuses, which is JSON's but for the brackets."""
+    return "{" + json.dumps(column, default=datetime.isoformat)[1:-1] + "}"

@@ -39,15 +39,18 @@ def reconcile(*, setup: Setup) -> None:
 
 
 def reconcile_patient(patient_id: UUID) -> None:
+    """Every set-up that has a change on record, and then the rollups, states and alerts that follow from them."""
     with locked(patient_id):
-        for setup in (
-            Setup.objects.filter(patient_id=patient_id).select_related("patient__clinic").order_by("created_at")
-        ):
+        setups = Setup.objects.filter(patient_id=patient_id).select_related("patient__clinic").order_by("created_at")
+        changed = False
+        for setup in setups:
             if setup.changed_from and setup.changed_to:
                 _reconcile(setup, setup.changed_from, setup.changed_to)
-            _apply_limit(setup)
-        refresh_rollups(patient_id)
-        check_patient(patient_id)
+                changed = True
+            changed |= _apply_limit(setup)
+        if changed:
+            refresh_rollups(patient_id)
+            check_patient(patient_id)
 
 
 def notice_for(patient: Patient) -> str:
@@ -57,15 +60,16 @@ def notice_for(patient: Patient) -> str:
     return "" if patient.estimates.exists() else NO_RECORDING
 
 
-def _apply_limit(setup: Setup) -> None:
+def _apply_limit(setup: Setup) -> bool:
     """Where the clinic's limit on a calibration's age has changed, any window and any score may differ."""
     valid_s, applied = setup.patient.clinic.calibration_valid_s, setup.limits.order_by("id").last()
     if applied and applied.valid_s == valid_s:
-        return
+        return False
     setup.limits.create(since=timezone.now(), valid_s=valid_s)
     if applied:
         update_scores(setup, EARLIEST)
         update_estimates(setup, EARLIEST, LATEST, valid_s=valid_s)
+    return True
 
 
 def _reconcile(setup: Setup, start: datetime, end: datetime) -> None:

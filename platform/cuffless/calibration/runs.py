@@ -37,7 +37,7 @@ def recalibrate_clinic(
 
 
 @transaction.atomic
-def start_run(by: User, kind: _Kind, reason: str, method: str = "", key: UUID | None = None) -> ClinicRun:
+def start_run(by: User, kind: ClinicRun.Kind, reason: str, method: str = "", key: UUID | None = None) -> ClinicRun:
     """The caller has checked the user's rights."""
     details = {"clinic_id": by.clinic_id, "requested_by": by, "kind": kind, "reason": reason, "method": method}
     run, created = ClinicRun.objects.get_or_create(
@@ -67,7 +67,7 @@ def effect_of(run: ClinicRun) -> Effect | None:
     """A preview's result over the patients done so far."""
     if run.kind != _Kind.PREVIEW:
         return None
-    return pool(list(run.steps.filter(status=_Status.DONE).values_list("preview", flat=True)))
+    return pool([each for each in run.steps.values_list("preview", flat=True) if each])
 
 
 def advance_run(run_id: UUID) -> None:
