@@ -1,0 +1,36 @@
+"""The days before a note against the days after it."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+
+from cuffless.review.models import Note
+from cuffless.trends.periods import days_until, last_days
+from cuffless.trends.summary import Summary, Worn, summarise
+
+DEFAULT_DAYS = 14
+_DAY = timedelta(days=1)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The changes are of the estimates' plain means, after less before, and need enough data on both sides."""
+
+    before: Summary
+    after: Summary
+    sbp_change: float | None
+    dbp_change: float | None
+
+
+def compare(note: Note, *, days: int = DEFAULT_DAYS) -> Comparison:
+    """The note's own date is on neither side, since its hour is unknown. Days still to come are not counted."""
+    patient, zone = note.patient, note.patient.zone
+    before = summarise(patient, days_until(note.date - _DAY, days, zone))
+    days_since = min(max((last_days(patient, 1).dates[0] - note.date).days, 1), days)
+    after = summarise(patient, days_until(note.date + days_since * _DAY, days_since, zone))
+    return Comparison(before, after, *_change(after.worn, before.worn))
+
+
+def _change(after: Worn, before: Worn) -> tuple[float | None, float | None]:
+    if after.coverage.enough and before.coverage.enough and after.sbp and after.dbp and before.sbp and before.dbp:
+        return after.sbp - before.sbp, after.dbp - before.dbp
+    return None, None

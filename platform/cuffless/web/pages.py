@@ -1,0 +1,76 @@
+"""What the pages' views share: the login, the patient and their zone, and the platform's refusals in words."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import wraps
+from typing import Any
+from uuid import UUID
+
+from django.contrib import messages
+from django.contrib.auth.decorators import login_required
+from django.core.exceptions import ValidationError
+from django.forms import BaseForm
+from django.http import HttpRequest, HttpResponseBase
+from django.utils import timezone
+from django.views.decorators.cache import never_cache
+
+from cuffless.people.access import find_patient
+from cuffless.people.models import User
+from estimator import InputError
+
+__all__ = ["Request", "page", "patient_page", "refusals", "report_errors"]
+
+_View = Callable[..., HttpResponseBase]
+
+
+class Request(HttpRequest):
+    """For annotations: a request that has passed the login."""
+
+    user: User
+
+
+def page(view: _View) -> _View:
+    """Needs a login and is never cached. A zone that the view activates holds for this request only."""
+
+    @never_cache
+    @login_required
+    @wraps(view)
+    def wrapped(request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
+        with timezone.override(None):
+            return view(request, **kwargs)
+
+    return wrapped
+
+
+def patient_page(view: _View) -> _View:
+    """A `page` whose `patient_id` reaches the view as `patient`, or is a 404. Times are in that patient's zone."""
+
+    @page
+    @wraps(view)
+    def wrapped(request: Request, patient_id: UUID, **kwargs: Any) -> HttpResponseBase:
+        patient = find_patient(request.user, patient_id)
+        timezone.activate(patient.zone)
+        return view(request, patient=patient, **kwargs)
+
+    return wrapped
+
+
+@contextmanager
+def refusals(request: HttpRequest, form: BaseForm | None = None) -> Iterator[None]:
+    """End the block at a refusal by the platform, and show it: on the form if one is given, or else as a message."""
+    try:
+        yield
+    except (InputError, ValidationError) as error:
+        for text in error.messages if isinstance(error, ValidationError) else [str(error)]:
+            if form is None:
+                messages.error(request, text)
+            else:
+                form.add_error(None, text)
+
+
+def report_errors(request: HttpRequest, form: BaseForm) -> None:
+    """An invalid form's errors as messages, for a view that redirects and so cannot show the form again."""
+    for name, errors in form.errors.items():
+        label = f"{form[name].label}: " if name in form.fields else ""
+        for text in errors:
+            messages.error(request, f"{label}{text}")

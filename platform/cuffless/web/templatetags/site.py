@@ -1,0 +1,45 @@
+"""Tags for every page: `{% load site %}`."""
+
+from typing import Any
+
+from django import template
+from django.utils.translation import gettext_lazy as _
+
+from cuffless.monitoring.models import AlertKind
+from cuffless.monitoring.states import current_states
+from cuffless.people.models import Patient
+
+register = template.Library()
+
+STATES = {
+    "uncalibrated": ("neutral", _("Not calibrated")),
+    "good": ("good", _("Calibrated")),
+    "due": ("warn", _("Reading due")),
+    "expired": ("bad", _("Expired")),
+    "drifted": ("bad", _("Drifted")),
+}
+_ALERTS = {
+    AlertKind.SEVERE_READING: ("urgent", _("Severe cuff reading")),
+    AlertKind.LOW_PRESSURE: ("bad", _("Low pressure")),
+    AlertKind.HIGH_PRESSURE: ("bad", _("High pressure")),
+    AlertKind.CALIBRATION_DRIFTED: ("warn", _("Calibration drifted")),
+    AlertKind.CALIBRATION_EXPIRED: ("warn", _("Calibration expired")),
+    AlertKind.NO_DATA: ("warn", _("No data")),
+    AlertKind.POOR_SIGNAL: ("warn", _("Poor signal")),
+    AlertKind.CALIBRATION_DUE: ("info", _("Calibration due")),
+}
+
+
+@register.inclusion_tag("web/badge.html")
+def state_badge(state: str) -> dict[str, Any]:
+    return dict(zip(("tone", "label"), STATES[state], strict=True))
+
+
+@register.inclusion_tag("web/badge.html")
+def alert_badge(kind: str) -> dict[str, Any]:
+    return dict(zip(("tone", "label"), _ALERTS[AlertKind(kind)], strict=True))
+
+
+@register.simple_tag
+def calibration_state(patient: Patient) -> str:
+    return current_states([patient.id])[patient.id].state
