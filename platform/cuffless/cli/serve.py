@@ -29,6 +29,7 @@ def run(args: argparse.Namespace) -> int:
         lines = [f"Cuffless is running at {url} with its data in {data_dir}. Ctrl-C stops it."]
         if not User.objects.exists():
             lines.append(f"Nobody can log in yet. In another terminal, run: {prefix}cuffless manage createsuperuser")
+            lines.append("Then log in at that address to create your clinic.")
         print(*lines, sep="\n", flush=True)
 
     with embedded.sole_user_of(data_dir):

@@ -91,3 +91,23 @@ class Token(Entity):
 
     def __str__(self) -> str:
         return f"Token {self.id}"
+
+
+class Invitation(Entity):
+    """A one-time link to a new login, or to a new password for `user`. Only the SHA-256 of its secret is kept.
+
+    It is deleted when used or withdrawn.
+    """
+
+    clinic = models.ForeignKey(Clinic, models.CASCADE, related_name="invitations")
+    invited_by = models.ForeignKey(User, models.CASCADE, related_name="+")
+    role = models.CharField(max_length=16, choices=Role)
+    name = models.CharField(max_length=200)
+    email = models.EmailField(blank=True)
+    patient = models.OneToOneField(Patient, models.CASCADE, null=True, blank=True)
+    user = models.OneToOneField(User, models.CASCADE, null=True, blank=True, related_name="+")
+    digest = models.CharField(max_length=64, unique=True, editable=False)
+    expires_at = models.DateTimeField()
+
+    def __str__(self) -> str:
+        return f"Invitation {self.id}"

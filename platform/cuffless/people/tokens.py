@@ -15,12 +15,12 @@ def issue_token(*, user: User, secret: str | None = None, lifetime: timedelta | 
     # The prefix keeps a secret from starting with "-", and lets scanners recognise a leaked one.
     secret = secret or f"cfl_{secrets.token_urlsafe(32)}"
     expires_at = timezone.now() + (lifetime or settings.TOKEN_LIFETIME)
-    return Token.objects.create(user=user, digest=_digest(secret), expires_at=expires_at), secret
+    return Token.objects.create(user=user, digest=digest_of(secret), expires_at=expires_at), secret
 
 
 def find_token(secret: str) -> Token | None:
     valid = Token.objects.filter(revoked_at=None, expires_at__gt=timezone.now(), user__is_active=True)
-    return valid.select_related("user").filter(digest=_digest(secret)).first()
+    return valid.select_related("user").filter(digest=digest_of(secret)).first()
 
 
 def note_use(*, token: Token) -> None:
@@ -32,5 +32,9 @@ def revoke_token(*, token: Token) -> None:
     Token.objects.filter(id=token.id, revoked_at=None).update(revoked_at=timezone.now())
 
 
-def _digest(secret: str) -> str:
+def revoke_tokens_of(*, user: User) -> None:
+    user.tokens.filter(revoked_at=None).update(revoked_at=timezone.now())
+
+
+def digest_of(secret: str) -> str:
     return hashlib.sha256(secret.encode()).hexdigest()

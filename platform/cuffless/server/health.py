@@ -22,9 +22,14 @@ def healthz(request: HttpRequest) -> JsonResponse:
 
 @never_cache
 def readyz(request: HttpRequest) -> JsonResponse:
-    checks = {"database": Clinic.objects.exists, "broker": _reach_broker, "storage": _write_to_storage}
-    results = {name: _outcome(name, check) for name, check in checks.items()}
+    results = check_services()
     return JsonResponse(results, status=503 if "failed" in results.values() else 200)
+
+
+def check_services() -> dict[str, str]:
+    """Each is `ok` or `failed`."""
+    checks = {"database": Clinic.objects.exists, "broker": _reach_broker, "storage": _write_to_storage}
+    return {name: _outcome(name, check) for name, check in checks.items()}
 
 
 def _outcome(name: str, check: Callable[[], object]) -> str:

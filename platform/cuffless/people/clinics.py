@@ -1,0 +1,25 @@
+"""Founding a clinic, which only a superuser may do."""
+
+from django.core.exceptions import PermissionDenied
+from django.db import transaction
+from django.utils.translation import gettext as _
+
+from cuffless.errors import Conflict
+from cuffless.people.models import Clinic, Role, User
+
+
+@transaction.atomic
+def add_clinic(*, by: User, name: str, join: bool = False) -> Clinic:
+    """With `join` the superuser becomes its admin; otherwise it waits for one to be invited."""
+    if not by.is_superuser:
+        raise PermissionDenied(_("Only a superuser may create a clinic."))
+    if Clinic.objects.filter(name__iexact=name).exists():
+        raise Conflict(_("There is already a clinic of this name. Choose another."))
+    clinic = Clinic(name=name)
+    clinic.full_clean()
+    clinic.save()
+    if join:
+        if not User.objects.filter(id=by.id, clinic=None).update(clinic=clinic, role=Role.ADMIN):
+            raise Conflict(_("You belong to a clinic already. Invite an admin for the new one."))
+        by.refresh_from_db()
+    return clinic

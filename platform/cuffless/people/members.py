@@ -1,0 +1,84 @@
+"""The people who log in to a clinic, as its admins manage them."""
+
+from uuid import UUID
+
+from django.core.exceptions import PermissionDenied
+from django.db import transaction
+from django.db.models import Q, QuerySet
+from django.http import Http404
+from django.utils.translation import gettext as _
+
+from cuffless.errors import Conflict
+from cuffless.people.access import Action, require
+from cuffless.people.models import Clinic, Invitation, Role, User
+from cuffless.people.tokens import revoke_tokens_of
+from estimator import InputError
+
+STAFF_ROLES = Role.CLINICIAN, Role.ADMIN
+
+
+def members_of(admin: User) -> QuerySet[User]:
+    """Paired phones have logins too, but are not people."""
+    require(admin, Action.MANAGE_CLINIC)
+    return User.objects.filter(clinic_id=admin.clinic_id).exclude(role=Role.DEVICE)
+
+
+def find_member(admin: User, user_id: UUID) -> User:
+    if member := members_of(admin).filter(id=user_id).first():
+        return member
+    raise Http404(_("There is no such person in this clinic."))
+
+
+def lock_member(by: User, member: User) -> User:
+    """The member as now stored, if `by` may change them. The caller has begun a transaction.
+
+    Changes in a clinic take turns, so two admins cannot remove each other and leave it with none.
+    """
+    require(by, Action.MANAGE_CLINIC)
+    Clinic.objects.select_for_update(no_key=True, of=["self"]).get(users=by)
+    if not User.objects.filter(id=by.id, role=Role.ADMIN, is_active=True).exists():
+        raise PermissionDenied(_("You are no longer an admin of this clinic."))
+    member = find_member(by, member.id)
+    if member.is_superuser and not by.is_superuser:
+        raise Conflict(_("This person runs the installation, so only a superuser may change their login."))
+    return member
+
+
+@transaction.atomic
+def change_member(*, by: User, member: User, name: str, email: str, role: str | None = None) -> None:
+    member = lock_member(by, member)
+    if role and role != member.role:
+        _change_role(by, member, role)
+    set_name(member, name)
+    member.email = email
+    member.full_clean()
+    member.save()
+
+
+@transaction.atomic
+def set_active(*, by: User, member: User, active: bool) -> None:
+    """Deactivating ends their login, their API tokens, and the links made by or for them. Their data stays."""
+    member = lock_member(by, member)
+    if member == by:
+        raise Conflict(_("You cannot deactivate yourself. Ask another admin."))
+    member.is_active = active
+    member.save(update_fields=["is_active"])
+    if not active:
+        revoke_tokens_of(user=member)
+        Invitation.objects.filter(Q(invited_by=member) | Q(user=member)).delete()
+
+
+def set_name(user: User, name: str) -> None:
+    """Names do not all split into first and last, so Django's first holds the whole."""
+    if name != user.get_full_name():
+        user.first_name, user.last_name = name, ""
+
+
+def _change_role(by: User, member: User, role: str) -> None:
+    if member == by:
+        raise Conflict(_("You cannot change your own role. Ask another admin."))
+    if role not in STAFF_ROLES or member.role not in STAFF_ROLES:
+        raise InputError(_("A role can change only between clinician and admin. Invite the person anew instead."))
+    member.role = role
+    member.patients_in_care.clear()
+    Invitation.objects.filter(invited_by=member).delete()

@@ -1,0 +1,73 @@
+"""A clinic's pending and failed work. It is read from the database, which knows even what the broker has lost."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from uuid import UUID
+
+from django.db.models import Count, Min, Q, QuerySet
+from django.http import Http404
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from cuffless.calibration.models import ClinicRun
+from cuffless.monitoring.models import Delivery, Watch
+from cuffless.people.access import Action, require, visible_patients
+from cuffless.people.models import User
+from cuffless.recordings.models import Session, SessionStatus, Setup
+from cuffless.recordings.uploads import retry_session
+
+# The sweep moves every `due_at` on within 30 s, and it is itself a worker's task.
+STALLED_AFTER = timedelta(minutes=3)
+
+
+@dataclass(frozen=True)
+class Backlog:
+    """The first four count sessions. `stalled_since` is set if work has been overdue for `STALLED_AFTER`."""
+
+    receiving: int
+    queued: int
+    processing: int
+    failed: int
+    updates: int
+    emails: int
+    stalled_since: datetime | None
+
+
+def backlog_of(admin: User) -> Backlog:
+    require(admin, Action.MANAGE_CLINIC)
+    theirs = Q(patient__in=visible_patients(admin))
+    sessions = Session.objects.filter(theirs).exclude(status=SessionStatus.DONE)
+    setups = Setup.objects.filter(theirs).exclude(due_at=None)
+    pending: list[QuerySet] = [
+        sessions.filter(status__in=[SessionStatus.QUEUED, SessionStatus.PROCESSING]),
+        setups,
+        ClinicRun.objects.filter(clinic__users=admin),
+        Watch.objects.filter(theirs),
+    ]
+    oldest = min(filter(None, (each.aggregate(at=Min("due_at"))["at"] for each in pending)), default=None)
+    statuses = [each for each in SessionStatus.values if each != SessionStatus.DONE]
+    return Backlog(
+        **sessions.aggregate(**{each: Count("id", filter=Q(status=each)) for each in statuses}),
+        updates=setups.count(),
+        emails=Delivery.objects.filter(recipient__clinic_id=admin.clinic_id).exclude(due_at=None).count(),
+        stalled_since=oldest if oldest and oldest < timezone.now() - STALLED_AFTER else None,
+    )
+
+
+def failed_sessions(admin: User) -> QuerySet[Session]:
+    require(admin, Action.MANAGE_CLINIC)
+    return Session.objects.filter(patient__in=visible_patients(admin), status=SessionStatus.FAILED)
+
+
+def retry_failed(*, by: User, session_id: UUID | None = None) -> int:
+    """Queue one failed session again, or else all that do not merely wait for their other signal. Returns how many."""
+    failed = failed_sessions(by)
+    if session_id is None:
+        chosen = [each for each in failed if not each.waits_for]
+    elif Session.objects.filter(patient__in=visible_patients(by), id=session_id).exists():
+        chosen = list(failed.filter(id=session_id))
+    else:
+        raise Http404(_("There is no such session among those that you may see."))
+    for session in chosen:
+        retry_session(session=session)
+    return len(chosen)
