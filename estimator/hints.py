@@ -11,13 +11,15 @@ from estimator.windows import Windows
 
 _LARGEST_ZONE_OFFSET_H = 14
 
+NO_GOOD_WINDOW = "No window has a good enough signal"
+
 
 def explain_no_anchors(readings: Sequence[CuffReading], windows: Windows) -> str:
     """The cause and the remedy, for readings of which `anchor_readings` kept none."""
     if not windows.usable.any():
         counts = ", ".join(f"{count} {status}" for status, count in Counter(windows.status).most_common())
         return (
-            f"No window has a good enough signal ({counts or 'none recorded'}). "
+            f"{NO_GOOD_WINDOW} ({counts or 'none recorded'}). "
             "Check the sensors' contact and that ECG and PPG are from one session and not swapped, and keep still."
         )
     if not readings:

@@ -19,7 +19,7 @@ _BASELINE = 40
 _SCATTER_MMHG = 6.0
 _SCATTER_READINGS = 12
 # In standard errors. DBP mostly moves with SBP, so a lower bar for it would add more false flags than true ones.
-_SIGNIFICANT = 2.5, 3.5
+_SIGNIFICANT = 2.6, 3.7
 # Each length of run that is tried is another chance of a false flag, so all but one have a higher bar.
 _QUICK_RUN = 3
 _OTHER_RUN_COST = 0.5

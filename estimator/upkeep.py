@@ -14,7 +14,7 @@ from estimator.methods.drift import DAY_S
 from estimator.shift import find_shift
 from estimator.windows import Windows
 
-_DUE_SHARE = 0.8
+DUE_SHARE = 0.8
 _NARROW_MMHG = 10.0
 _FEWEST_WINDOWS = 20
 # How far beyond the calibrated range most windows must lie: about 20 mmHg of transit time, or a change of activity.
@@ -100,7 +100,7 @@ def _odd_reading(score: Score | None, calibration: Calibration) -> Assessment | 
 
 
 def _ageing(age_s: float, valid_s: float) -> Assessment | None:
-    if age_s < _DUE_SHARE * valid_s:
+    if age_s < DUE_SHARE * valid_s:
         return None
     reason = f"The last usable cuff reading is nearing the limit of {_days(valid_s)}."
     return Assessment(State.DUE, "age", reason, _TAKE_TWO)

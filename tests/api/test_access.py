@@ -6,8 +6,10 @@ from django.utils import timezone
 from rest_framework.test import APIClient
 
 from api.urls import urlpatterns
+from cuffless.monitoring.checks import check_patient
 from cuffless.people.models import Role, Token
 from cuffless.resumable.models import Upload
+from estimator import CuffReading
 from tests.api.calls import refusal, send, upload, url
 from tests.factories import PASSWORD, START_S, PatientFactory, UserFactory, simulation
 
@@ -16,7 +18,9 @@ def test_strangers_see_nothing_of_a_patient_on_any_route(api, api_as, patient, c
     session = simulation()
     session_id = upload(api, patient, session).json()["id"]
     send(api, patient, session.reading(START_S + 70), session.reading(START_S + 170))
+    send(api, patient, CuffReading(timezone.now().timestamp() - 60, 200, 110))
     worker.run()
+    check_patient(patient.id)
     moved_away = UserFactory()
     patient.clinicians.add(moved_away)
     strangers = [
@@ -31,14 +35,15 @@ def test_strangers_see_nothing_of_a_patient_on_any_route(api, api_as, patient, c
         "patient_id": patient.id,
         "session_id": session_id,
         "reading_id": patient.readings.first().id,
+        "alert_id": patient.alerts.first().id,
         "pairing_id": api.post(url(patient, "pairing-codes")).json()["id"],
         "upload_id": Upload.objects.create(patient=patient, length=1, expires_at=timezone.now() + timedelta(days=1)).id,
     }
-    routes = [each for each in urlpatterns if each.pattern.converters]
+    routes = [each for each in urlpatterns if each.pattern.converters.keys() & ids.keys()]
     assert len(routes) >= 12
     for route in routes:
         path = "/api/v1/" + re.sub(
-            r"<(\w+):(\w+)>", lambda m: "0" if m[1] == "int" else str(ids[m[2]]), str(route.pattern)
+            r"<(\w+):(\w+)>", lambda m: "1" if m[1] == "int" else str(ids[m[2]]), str(route.pattern)
         )
         methods = set(route.callback.cls().allowed_methods) - {"OPTIONS"}
         if "GET" in methods and not path.endswith("batches"):

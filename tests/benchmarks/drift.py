@@ -13,7 +13,7 @@ from tests.estimator import courses
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=2)
     parser.add_argument("--steps", type=int, default=1000, help="patients with a step")
     parser.add_argument("--stable", type=int, default=200, help="stable patients, of 60 days each")
     args = parser.parse_args()

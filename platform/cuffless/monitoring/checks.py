@@ -17,12 +17,12 @@ from cuffless.monitoring.states import update_states
 from cuffless.people.models import Patient
 from cuffless.people.patients import locked
 from cuffless.recordings.models import SessionStatus
+from estimator.upkeep import DUE_SHARE
 
 _AT_LEAST_EVERY = timedelta(days=1)
 _WHILE_STREAMING_EVERY = timedelta(minutes=5)
 _WHILE_UNRECONCILED_EVERY = timedelta(minutes=1)
 # The part of its life after which the estimator calls a calibration due.
-_DUE_SHARE = 0.8
 _MEASURED = Kind.SESSION, Kind.READING, Kind.CALIBRATION, Kind.ESTIMATES
 
 
@@ -86,7 +86,7 @@ def _deadlines(patient: Patient, states: list[SetupState]) -> Iterator[datetime]
     for state in states:
         if state.expires_at:
             yield state.expires_at
-            yield state.expires_at - timedelta(seconds=(1 - _DUE_SHARE) * patient.clinic.calibration_valid_s)
+            yield state.expires_at - timedelta(seconds=(1 - DUE_SHARE) * patient.clinic.calibration_valid_s)
         if state.last_worn_at:
             yield state.last_worn_at + NO_DATA_AFTER
     for alert in patient.alerts.filter(ended_at=None):

@@ -18,6 +18,7 @@ from cuffless.people.models import Patient
 from cuffless.recordings.models import SessionStatus
 from cuffless.trends.thresholds import thresholds_for
 from estimator import State, Status
+from estimator.hints import NO_GOOD_WINDOW
 
 NO_DATA_AFTER = timedelta(hours=48)
 # With no estimate to confirm or refute it, an episode ends after this long.
@@ -29,7 +30,6 @@ _FEWEST_WINDOWS_AN_HOUR = 2
 _FEWEST_SIGNAL_WINDOWS = 20
 _POOR_FROM, _POOR_UNTIL = 0.5, 0.3
 _POOR = Status.POOR_ECG.value, Status.POOR_PPG.value, Status.UNPAIRED.value
-_NO_GOOD_WINDOW = "No window has a good enough signal"
 _REFIT = "Check that the electrodes and the optical sensor sit firmly on clean skin."
 _CONFIRM = "Take a cuff reading to confirm. Do not diagnose or treat from estimates alone."
 
@@ -148,7 +148,7 @@ def _poor_signal(patient: Patient, worn_at: datetime, ongoing: Alert | None, now
 
 def _unusable_uploads(patient: Patient, ongoing: Alert | None, now: datetime) -> Finding | None:
     """A recording without one good window fails, and leaves no windows to count."""
-    finished = Q(status=SessionStatus.DONE) | Q(status=SessionStatus.FAILED, reason__startswith=_NO_GOOD_WINDOW)
+    finished = Q(status=SessionStatus.DONE) | Q(status=SessionStatus.FAILED, reason__startswith=NO_GOOD_WINDOW)
     recent = patient.sessions.filter(finished, created_at__gt=now - (UNCONFIRMED_FOR if ongoing else FRESH))
     # When it was recorded is known only where the uploader said so, or streamed it.
     timed = recent.annotate(at=Coalesce("end", "moved_to", "stated_start", "created_at"))
