@@ -1,0 +1,38 @@
+"""A file on its way to a user, the same by page and by API."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import IO
+
+from django.http import FileResponse, StreamingHttpResponse
+from django.utils.http import content_disposition_header
+from django.utils.text import slugify
+
+from cuffless.people.models import Patient
+from cuffless.times import EARLIEST, LATEST
+
+_NAME_LETTERS = 40
+
+
+@dataclass(frozen=True)
+class Download:
+    """`content` is an open file, which the response closes, or pieces that are made as they are sent."""
+
+    name: str
+    media_type: str
+    content: IO[bytes] | Iterable[bytes]
+
+    def response(self) -> StreamingHttpResponse:
+        kind = FileResponse if hasattr(self.content, "read") else StreamingHttpResponse
+        response = kind(self.content, content_type=self.media_type)
+        response["Content-Disposition"] = content_disposition_header(True, self.name) or ""
+        return response
+
+
+def file_stem(what: str, patient: Patient, start: datetime, end: datetime) -> str:
+    """Such as `report_anna-rossi_2025-06-01_2025-06-14`, with the first and last date where the span has them."""
+    who = slugify(patient.name, allow_unicode=True)[:_NAME_LETTERS].strip("-_") or patient.id.hex[:8]
+    edges = [start] * (start != EARLIEST) + [max(start, end - timedelta(microseconds=1))] * (end != LATEST)
+    dates = [edge.astimezone(patient.zone).date().isoformat() for edge in edges]
+    return "_".join([*["simulated"] * patient.simulated, what, who, *dates])

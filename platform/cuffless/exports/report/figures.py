@@ -1,0 +1,142 @@
+"""The report's tables of estimates and of cuff readings."""
+
+from collections.abc import Callable
+
+from django.utils.formats import date_format, number_format
+from django.utils.translation import gettext as _
+
+from cuffless.exports.report.sheet import GROUND, QUIET, Sheet
+from cuffless.trends.summary import Summary
+from estimator.ambulatory import Figures
+from estimator.thresholds import SEVERE, Level
+
+NONE = "\u2013"
+
+
+def number(value: float | None, places: int = 0) -> str:
+    # Adding zero drops the sign of a negative zero.
+    return NONE if value is None else number_format(round(value, places) + 0.0, places).replace("-", "\u2212")
+
+
+def pair(sbp: float | None, dbp: float | None, places: int = 0) -> str:
+    return NONE if sbp is None else f"{number(sbp, places)} / {number(dbp, places)}"
+
+
+def percent(share: float | None) -> str:
+    return NONE if share is None else _("%(number)s%%") % {"number": number(100 * share)}
+
+
+def write_tiles(sheet: Sheet, summary: Summary) -> None:
+    """What a reader looks for first."""
+    found, lacking = summary.estimates, _("Not enough data")
+    parts = {_("24-hour estimate"): found.full_day, _("Day estimate"): found.day.figures}
+    parts[_("Night estimate")] = found.night.figures
+    tiles = [
+        (title, f"{it.sbp.mean:.0f}/{it.dbp.mean:.0f}", _against_threshold(it)) if it else (title, NONE, lacking)
+        for title, it in parts.items()
+    ]
+    dip = found.dipping
+    tiles.append(
+        (_("Systolic fall at night"), percent(dip and 1 - dip.sbp_ratio), _name(dip.pattern) if dip else lacking)
+    )
+    top, width = sheet.y + 1, (sheet.epw - 9) / 4
+    for at, (title, value, remark) in enumerate(tiles):
+        left = sheet.l_margin + at * (width + 3)
+        sheet.patch(left, top, width, 19, GROUND)
+        sheet.pen(7, QUIET)
+        sheet.label(left + 3, top + 3.6, title)
+        sheet.label(left + 3, top + 15.6, remark)
+        sheet.pen(15, bold=True)
+        sheet.label(left + 3, top + 9.6, value)
+    sheet.set_y(top + 19)
+
+
+def _against_threshold(figures: Figures) -> str:
+    return _("mmHg, ▲ high") if figures.high else _("mmHg, under threshold")
+
+
+def write_estimates(sheet: Sheet, summary: Summary) -> None:
+    found, levels = summary.estimates, summary.thresholds
+    parts = found.full_day, found.day.figures, found.night.figures
+    lines: dict[str, Callable[[Figures], str]] = {
+        _("Mean, mmHg"): lambda it: pair(it.sbp.mean, it.dbp.mean),
+        _("Standard deviation, mmHg"): lambda it: pair(it.sbp.sd, it.dbp.sd, 1),
+        _("Average real variability, mmHg"): lambda it: pair(it.sbp.arv, it.dbp.arv, 1),
+        _("Heart rate, per minute"): lambda it: number(it.hr_bpm),
+        _("Time at or above threshold"): lambda it: percent(it.above_share),
+        _("Category, %(guideline)s") % {"guideline": _name(levels.guideline)}: lambda it: _name(it.category),
+    }
+    rows = [[title, *(write(it) if it else NONE for it in parts)] for title, write in lines.items()]
+    rows.append([_("Threshold, mmHg"), *map(_level, (levels.full_day, levels.day, levels.night))])
+    coverages = summary.worn.coverage, found.day.coverage, found.night.coverage
+    counts = (_("%(usable_quarters)d of %(worn_quarters)d") % vars(each) for each in coverages)
+    rows.append([_("Quarter-hours worn with an estimate"), *counts])
+    sheet.heading(_("Estimates from ECG and PPG"))
+    sheet.grid([_("Systolic / diastolic"), _("24 hours"), *_day_and_night(summary)], rows, first_width=66)
+    sheet.paragraph(" ".join(_remarks(summary)), 7.5, QUIET)
+
+
+def _remarks(summary: Summary) -> list[str]:
+    worn, found = summary.worn, summary.estimates
+    if not worn.worn_s:
+        newest = summary.last_date and _("The newest recording is from %(date)s.") % {
+            "date": date_format(summary.last_date, "j M Y")
+        }
+        return [_("The sensors were not worn in this period."), newest or _("Nothing has been recorded yet.")]
+    wear = {"hours": number(worn.worn_s / 3600, 1), "share": percent(worn.worn_share)}
+    remarks = [_("Worn for %(hours)s h, %(share)s of the period.") % wear]
+    if worn.sbp is not None and not found.full_day:
+        mean = {"mean": pair(worn.sbp, worn.dbp)}
+        remarks.append(_("The estimates average %(mean)s mmHg, which speaks only for the time worn.") % mean)
+    parts = (_("Day"), found.day), (_("Night"), found.night)
+    return remarks + [f"{title} \u2013 {part.coverage.shortfall}" for title, part in parts if not part.figures]
+
+
+def write_cuff(sheet: Sheet, summary: Summary) -> None:
+    cuff = summary.cuff
+    sheet.heading(_("Cuff readings"))
+    if cuff.day.n or cuff.night.n:
+        header = ["", _("Readings"), _("Mean, mmHg"), _("SD, mmHg"), _("High readings"), _("Category")]
+        rows = [
+            [title, str(it.n), pair(it.sbp, it.dbp), pair(it.sbp_sd, it.dbp_sd, 1), str(it.above), _name(it.category)]
+            for title, it in zip(_day_and_night(summary), (cuff.day, cuff.night), strict=True)
+        ]
+        sheet.grid(header, rows, first_width=40)
+        remark = _("Measured, and never averaged with estimates. A category takes six readings on three days.")
+    else:
+        remark = _("This period has no usable cuff reading.")
+    if cuff.in_movement:
+        remark += " " + _("Left out for movement: %(count)d.") % {"count": cuff.in_movement}
+    sheet.paragraph(remark, 7.5, QUIET)
+
+
+def severe_warning(summary: Summary) -> str:
+    facts = {"level": _level(SEVERE), "count": summary.cuff.severe}
+    return _("Cuff readings above %(level)s mmHg in this period: %(count)d.") % facts if summary.cuff.severe else ""
+
+
+def _day_and_night(summary: Summary) -> tuple[str, str]:
+    clocks = {"starts": f"{summary.thresholds.day_starts:%H:%M}", "ends": f"{summary.thresholds.day_ends:%H:%M}"}
+    return _("Day, %(starts)s to %(ends)s") % clocks, _("Night, %(ends)s to %(starts)s") % clocks
+
+
+def _level(level: Level) -> str:
+    return f"{level.sbp:g} / {level.dbp:g}"
+
+
+def _name(key: str | None) -> str:
+    return {
+        None: NONE,
+        "esc": "ESC 2024",
+        "aha_acc": "AHA/ACC 2025",
+        "non_elevated": _("Not elevated"),
+        "elevated": _("Elevated"),
+        "hypertension": _("Hypertension"),
+        "below_stage_1": _("Below stage 1"),
+        "stage_1": _("Stage 1"),
+        "stage_2": _("Stage 2"),
+        "riser": _("Riser"),
+        "non_dipper": _("Non-dipper"),
+        "dipper": _("Dipper"),
+        "extreme_dipper": _("Extreme dipper"),
+    }[key]

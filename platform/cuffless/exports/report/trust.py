@@ -1,0 +1,100 @@
+"""What the report says of its own error and limits."""
+
+from django.utils.translation import gettext as _
+from django.utils.translation import ngettext
+
+from cuffless.calibration.accuracy_report import Summary, accuracy_of
+from cuffless.exports.report.charts import draw_agreement
+from cuffless.exports.report.figures import number, pair, percent
+from cuffless.exports.report.sheet import QUIET, Sheet
+from cuffless.people.models import Patient
+from cuffless.trends.periods import Period
+
+# As many as a provisional grade takes.
+_FEW_READINGS = 20
+
+
+def accuracies(patient: Patient, period: Period) -> tuple[Summary, Summary]:
+    """Within the period, and from the first reading up to its end."""
+    alone = Patient.objects.filter(id=patient.id)
+    return accuracy_of(alone, start=period.start, end=period.end), accuracy_of(alone, end=period.end)
+
+
+def error_sentence(within: Summary, so_far: Summary) -> str:
+    """On the period's readings, or on the earlier ones if it has none."""
+    shown = within if within.sbp.n else so_far
+    sbp, dbp = shown.sbp, shown.dbp
+    if sbp.mae is None or sbp.hold_mae is None:
+        return _("The error is unknown: no cuff reading has yet been compared with an estimate made without it.")
+    counted = (
+        ngettext("Against %(n)d cuff reading in this period", "Against %(n)d cuff readings in this period", sbp.n)
+        if shown is within
+        else ngettext("Against %(n)d earlier cuff reading", "Against %(n)d earlier cuff readings", sbp.n)
+    )
+    errors = {
+        "own": pair(sbp.mae, dbp.mae, 1),
+        "hold": pair(sbp.hold_mae, dbp.hold_mae, 1),
+        "against": counted % vars(sbp),
+    }
+    said = [
+        _(
+            "%(against)s, the estimates were off by %(own)s mmHg on average; "
+            "repeating the calibration's cuff mean would have been off by %(hold)s."
+        )
+        % errors
+    ]
+    if sbp.mae >= sbp.hold_mae:
+        said.append(_("For systolic pressure, the sensors added nothing."))
+    if sbp.n < _FEW_READINGS:
+        said.append(_("So few readings give only a rough idea."))
+    return " ".join(said)
+
+
+def write_accuracy(sheet: Sheet, within: Summary, so_far: Summary) -> None:
+    sheet.heading(_("Accuracy against the cuff"))
+    if not so_far.sbp.n:
+        sheet.paragraph(error_sentence(within, so_far))
+        sheet.paragraph(_("Take further cuff readings while wearing the sensors. Each one after the first is a check."))
+        return
+    titles = [
+        _("Readings compared"),
+        _("Mean absolute error of the estimates, mmHg"),
+        _("The same for repeating the cuff mean, mmHg"),
+        _("Bias (estimate minus cuff), mmHg"),
+        _("Standard deviation of the error, mmHg"),
+        _("Readings inside the 90% interval"),
+        _("Time worn that has an estimate"),
+        _("Readings excluded by a clinician"),
+    ]
+    rows = list(zip(titles, _column(within), _column(so_far), strict=True))
+    sheet.grid([_("Systolic / diastolic"), _("This period"), _("All, up to its end")], rows, first_width=100)
+    method = _(
+        "Each reading is compared with a calibration fitted only to earlier ones. One person's readings are no "
+        "validation: ISO 81060-2 takes 85 people. The plots show all readings up to the period's end."
+    )
+    sheet.paragraph(method, 7.5, QUIET)
+    draw_agreement(sheet, so_far)
+
+
+def _column(accuracy: Summary) -> list[str]:
+    sbp, dbp = accuracy.sbp, accuracy.dbp
+    inside = [percent(each.inside_interval) for each in (sbp, dbp)]
+    return [
+        number(sbp.n),
+        *(pair(getattr(sbp, name), getattr(dbp, name), 1) for name in ("mae", "hold_mae", "bias", "sd")),
+        " / ".join(inside) if sbp.n else inside[0],
+        percent(accuracy.coverage.share),
+        number(accuracy.excluded),
+    ]
+
+
+def write_limits(sheet: Sheet) -> None:
+    sheet.heading(_("Limits"))
+    for limit in (
+        _("Cuffless is not a medical device. Do not diagnose, or start or change treatment, from its estimates."),
+        _("Estimates rest on the cuff readings that calibrate them. They can miss a change, as after new medication."),
+        _("They are least reliable during sleep. Confirm the pattern at night with an ambulatory cuff monitor."),
+        _("Day and night go by the clock, not by sleep. Time with a poor signal or no calibration is left out."),
+        _("Categories and thresholds were made for cuff measurements. Variability is that of quarter-hour means."),
+    ):
+        sheet.paragraph(f"• {limit}")

@@ -1,0 +1,94 @@
+"""Estimates and cuff readings as CSV, written as they are sent."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
+from itertools import chain, islice
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+from cuffless.exports.download import Download, file_stem
+from cuffless.people.models import Patient
+from cuffless.recordings.models import CuffReading
+from cuffless.trends import series
+from cuffless.trends.quarters import Row, lived_zone
+
+__all__ = ["readings_csv", "series_csv"]
+
+_MEDIA_TYPE = "text/csv; charset=utf-8"
+_ROWS_AT_ONCE = 2000
+_TENTHS = "sbp", "dbp", "map", "sbp_low", "sbp_high", "dbp_low", "dbp_high", "hr_bpm", "ptt_ms"
+_SERIES = "start", "end", *(name.removesuffix("_bpm") for name in _TENTHS), "quality", "status"
+_OF_A_MEAN = "date", "time_zone", "windows", "withheld", "worn_s", "estimated_s"
+_FURTHER = {"window": ("session_id", "calibration_version"), "hour": _OF_A_MEAN, "day": (*_OF_A_MEAN, "enough_data")}
+_READINGS = "time", "sbp", "dbp", "pulse", "flags", "time_zone", "excluded", "exclusion_reason"
+# Where commas mark decimals, a spreadsheet also starts a cell after a semicolon, a tab or a line break.
+_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[-=+@\uff0b\uff0d\uff1d\uff20])")
+# Without it, Excel takes UTF-8 for the local code page.
+_BYTE_ORDER_MARK = "\ufeff".encode()
+
+
+def series_csv(
+    patient: Patient, resolution: Literal["window", "hour", "day"], *, start: datetime, end: datetime
+) -> Download:
+    """The columns of `cuffless estimate`, then those that only the server knows."""
+    rows: Iterable[Row]
+    if resolution == "window":
+        rows = series.windows(patient, start=start, end=end).iterator(_ROWS_AT_ONCE)
+    else:
+        rows = series.means(patient, resolution, start=start, end=end)
+    further = _FURTHER[resolution]
+    cells = (_estimate(row, patient.time_zone, further) for row in rows)
+    stem = file_stem(f"estimates-by-{resolution}", patient, start, end)
+    return Download(f"{stem}.csv", _MEDIA_TYPE, _pieces((*_SERIES, *further), cells))
+
+
+def readings_csv(patient: Patient, *, start: datetime, end: datetime) -> Download:
+    """The columns of `cuffless readings`, then the zone and any exclusion. It can be uploaded as a cuff's export."""
+    rows = patient.readings.filter(time__gte=start, time__lt=end).order_by("time", "sbp", "dbp")
+    pieces = _pieces(_READINGS, (_reading(row, patient) for row in rows.iterator(_ROWS_AT_ONCE)))
+    stem = file_stem("cuff-readings", patient, start, end)
+    return Download(f"{stem}.csv", _MEDIA_TYPE, chain([_BYTE_ORDER_MARK], pieces))
+
+
+def _estimate(row: Row, home_zone: str, further: Sequence[str]) -> list[object]:
+    zone = ZoneInfo(row.get("time_zone", home_zone))
+    row["map"] = None if row["sbp"] is None else (row["sbp"] + 2 * row["dbp"]) / 3
+    return [
+        *(row[edge].astimezone(zone).isoformat(timespec="milliseconds") for edge in ("start", "end")),
+        *(_number(row[name], ".1f") for name in _TENTHS),
+        _number(row["quality"], ".2f"),
+        row["status"],
+        *(_word(row[name]) for name in further),
+    ]
+
+
+def _reading(reading: CuffReading, patient: Patient) -> list[object]:
+    zone = lived_zone(reading.time_zone, patient)
+    return [
+        reading.time.astimezone(zone).isoformat(),
+        *(_number(value, "g") for value in (reading.sbp, reading.dbp, reading.pulse)),
+        " ".join(sorted(reading.flags)),
+        zone.key,
+        _word(reading.excluded_at is not None),
+        _FORMULA.sub(r"\1'", reading.exclusion_reason),
+    ]
+
+
+def _number(value: float | None, layout: str) -> str:
+    return "" if value is None else format(value, layout)
+
+
+def _word(value: object) -> object:
+    return str(value).lower() if isinstance(value, bool) else value
+
+
+def _pieces(header: Sequence[str], rows: Iterator[list[object]]) -> Iterator[bytes]:
+    batch: Sequence[Sequence[object]] = [header]
+    while batch:
+        text = io.StringIO()
+        csv.writer(text).writerows(batch)
+        yield text.getvalue().encode()
+        batch = list(islice(rows, _ROWS_AT_ONCE))

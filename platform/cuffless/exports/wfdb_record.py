@@ -1,0 +1,44 @@
+"""Signals as a WFDB record in a zip. Written here because `wfdb.wrsamp` holds several copies of them in memory."""
+
+import math
+from collections.abc import Sequence
+from zipfile import ZipFile
+
+import numpy as np
+
+from cuffless.exports.aligning import Aligned
+from estimator.inputs import Floats
+
+_MISSING = -(2**31)
+_FRAMES_AT_ONCE = 2**18
+
+
+def write_record(archive: ZipFile, name: str, aligned: Aligned, comments: Sequence[str]) -> None:
+    """In format 32, so that a 24-bit sensor loses nothing."""
+    gains = [_gain(samples) for samples in aligned.signals.values()]
+    sums = np.zeros(len(gains), np.int64)
+    with archive.open(f"{name}.dat", "w", force_zip64=True) as file:
+        for at in range(0, len(aligned), _FRAMES_AT_ONCE):
+            frames = _digital(aligned, gains, slice(at, at + _FRAMES_AT_ONCE))
+            sums += frames.sum(axis=0, dtype=np.int64)
+            file.write(frames.tobytes())
+    firsts, checksums = _digital(aligned, gains, slice(1))[0], sums.astype(np.int16)
+    lines = [f"{name} {len(gains)} {aligned.rate_hz:.12g} {len(aligned)} {aligned.start:%H:%M:%S.%f %d/%m/%Y}"]
+    lines += [
+        f"{name}.dat 32 {gain!r}(0)/NU 32 0 {first} {checksum} 0 {label}"
+        for label, gain, first, checksum in zip(aligned.signals, gains, firsts, checksums, strict=True)
+    ]
+    lines += [f"# {comment}" for comment in comments]
+    archive.writestr(f"{name}.hea", "".join(f"{line}\n" for line in lines))
+
+
+def _gain(samples: Floats) -> float:
+    """A power of two, which keeps whole counts whole."""
+    known = np.isfinite(samples)
+    largest = max(samples.max(where=known, initial=0), -samples.min(where=known, initial=0))
+    return 2.0 ** (30 - math.frexp(largest)[1])
+
+
+def _digital(aligned: Aligned, gains: list[float], rows: slice) -> np.ndarray:
+    scaled = np.column_stack([samples[rows] for samples in aligned.signals.values()]) * gains
+    return np.where(np.isfinite(scaled), scaled.round(), _MISSING).astype("<i4")
