@@ -4,8 +4,8 @@
         page = visit("clinician", f"/patients/{demo.patient_id('patient')}")
         axe(page)
 
-A test that uses `visit` runs at desktop and at phone width, and fails on any console error, uncaught exception or request
-to another host. Tests share the demo's data, so each must pass whatever the others have added.
+A test that uses `visit` runs at desktop and at phone width, and fails on any console error, uncaught exception or
+request to another host. Tests share the demo's data, so each must pass whatever the others have added.
 CUFFLESS_TEST_DEMO may name the data folder of a demo that is already running, which saves starting one.
 """
 

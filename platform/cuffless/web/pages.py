@@ -10,7 +10,8 @@ from django.contrib import messages
 from django.contrib.auth.decorators import login_required
 from django.core.exceptions import ValidationError
 from django.forms import BaseForm
-from django.http import HttpRequest, HttpResponseBase
+from django.http import HttpRequest, HttpResponseBase, HttpResponseNotAllowed
+from django.template.loader import render_to_string
 from django.utils import timezone
 from django.views.decorators.cache import never_cache
 
@@ -37,7 +38,11 @@ def page(view: _View) -> _View:
     @wraps(view)
     def wrapped(request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
         with timezone.override(None):
-            return view(request, **kwargs)
+            response = view(request, **kwargs)
+        if isinstance(response, HttpResponseNotAllowed):
+            # Where a form was sent after the login had expired, logging in leads here by GET.
+            response.content = render_to_string("web/not_sent.html", request=request)
+        return response
 
     return wrapped
 

@@ -1,8 +1,13 @@
 """Tags for every page: `{% load site %}`."""
 
+import math
+from datetime import datetime, timedelta
 from typing import Any
 
 from django import template
+from django.utils import timezone
+from django.utils.timesince import timesince
+from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from cuffless.monitoring.models import AlertKind
@@ -14,9 +19,9 @@ register = template.Library()
 STATES = {
     "uncalibrated": ("neutral", _("Not calibrated")),
     "good": ("good", _("Calibrated")),
-    "due": ("warn", _("Reading due")),
-    "expired": ("bad", _("Expired")),
-    "drifted": ("bad", _("Drifted")),
+    "due": ("info", _("Reading due")),
+    "expired": ("warn", _("Expired")),
+    "drifted": ("warn", _("Drifted")),
 }
 _ALERTS = {
     AlertKind.SEVERE_READING: ("urgent", _("Severe cuff reading")),
@@ -38,6 +43,26 @@ def state_badge(state: str) -> dict[str, Any]:
 @register.inclusion_tag("web/badge.html")
 def alert_badge(kind: str) -> dict[str, Any]:
     return dict(zip(("tone", "label"), _ALERTS[AlertKind(kind)], strict=True))
+
+
+@register.filter
+def signed(change: float) -> str:
+    """A whole number with its sign, such as a change in mmHg."""
+    return f"{round(change):+}".replace("-", "\N{MINUS SIGN}") if round(change) else "0"
+
+
+@register.filter
+def worn_for(seconds: float) -> str:
+    if seconds < 90 * 60:
+        return gettext("%(minutes)d min") % {"minutes": math.ceil(seconds / 60)}
+    return gettext("%(hours)d h") % {"hours": round(seconds / 3600)}
+
+
+@register.filter
+def ago(moment: datetime) -> str:
+    if timezone.now() - moment < timedelta(minutes=1):
+        return gettext("just now")
+    return gettext("%(time)s ago") % {"time": timesince(moment, depth=1)}
 
 
 @register.simple_tag
