@@ -1,0 +1,1 @@
+"""The platform's data as FHIR R4 resources, read-only."""

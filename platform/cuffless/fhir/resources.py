@@ -1,0 +1,61 @@
+"""Patient, Device and the frames round resources, as JSON."""
+
+from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from cuffless.people.models import Patient
+from cuffless.recordings.models import Device
+
+Json = dict[str, Any]
+
+_TEST_DATA = {"system": "http://terminology.hl7.org/CodeSystem/v3-ActReason", "code": "HTEST"}
+
+
+def patient_resource(patient: Patient) -> Json:
+    return resource("Patient", str(patient.id), patient) | {
+        "identifier": [{"system": "urn:ietf:rfc:3986", "value": patient.id.urn}],
+        "name": [{"text": patient.name}],
+        "managingOrganization": {"display": patient.clinic.name},
+    }
+
+
+def device_resource(device: Device) -> Json:
+    return resource("Device", str(device.id), device.patient) | {
+        "serialNumber": device.serial,
+        "deviceName": [{"name": device.kind, "type": "model-name"}],
+        "type": {"text": "Wearable ECG and PPG sensors"},
+        "patient": {"reference": f"Patient/{device.patient_id}"},
+    }
+
+
+def resource(kind: str, resource_id: str, patient: Patient, **meta: Any) -> Json:
+    """How every resource begins. All that belongs to a simulated patient is labelled as test data."""
+    if patient.simulated:
+        meta["security"] = [_TEST_DATA]
+    return {"resourceType": kind, "id": resource_id} | ({"meta": meta} if meta else {})
+
+
+def bundle(base_url: str, matches: Iterable[Json], links: Mapping[str, str], total: int | None) -> Json:
+    entries = [
+        {"fullUrl": f"{base_url}/{each['resourceType']}/{each['id']}", "resource": each, "search": {"mode": "match"}}
+        for each in matches
+    ]
+    listed = [{"relation": relation, "url": url} for relation, url in links.items()]
+    return present({"resourceType": "Bundle", "type": "searchset", "total": total, "link": listed, "entry": entries})
+
+
+def outcome(code: str, message: str) -> Json:
+    return {"resourceType": "OperationOutcome", "issue": [{"severity": "error", "code": code, "diagnostics": message}]}
+
+
+def present(members: Json) -> Json:
+    """FHIR allows neither nulls nor empty lists."""
+    return {name: value for name, value in members.items() if value is not None and value != []}
+
+
+def date_time(moment: datetime, zone: ZoneInfo) -> str:
+    """FHIR's offsets are whole minutes, which those of old local times are not."""
+    local = moment.astimezone(zone)
+    return (moment.astimezone(UTC) if len(f"{local:%z}") > len("+0000") else local).isoformat()
