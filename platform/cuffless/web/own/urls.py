@@ -1,7 +1,17 @@
-from django.http import HttpResponse
 from django.urls import path
 
+from cuffless.web.own import views
+
+_ADD = "patients/<uuid:patient_id>/add"
+
 urlpatterns = [
-    path("me", lambda request: HttpResponse(status=204), name="own"),
-    path("patients/<uuid:patient_id>/add", lambda request, patient_id: HttpResponse(status=204), name="add-data"),
+    path("me", views.own, name="own"),
+    path(_ADD, views.add_data, name="add-data"),
+    path(f"{_ADD}/reading", views.enter_reading, name="own-reading"),
+    path(f"{_ADD}/reading/<uuid:reading_id>/remove", views.remove_reading, name="own-remove-reading"),
+    path(f"{_ADD}/files", views.upload, name="own-upload"),
+    path(f"{_ADD}/files/<uuid:session_id>/answer", views.answer, name="own-answer"),
+    path(f"{_ADD}/files/<uuid:session_id>/remove", views.remove_upload, name="own-remove-upload"),
+    path(f"{_ADD}/pairing", views.pair, name="own-pair"),
+    path(f"{_ADD}/pairing/<uuid:pairing_id>/end", views.unpair, name="own-unpair"),
 ]

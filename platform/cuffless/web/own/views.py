@@ -1,0 +1,122 @@
+"""A patient's own page. Staff get its forms, without the latest values, for a patient in their care."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+from uuid import UUID
+
+from django.contrib import messages
+from django.http import HttpResponse, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect, render
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from cuffless.people.access import visible_patients
+from cuffless.people.models import Patient, Role
+from cuffless.recordings.mending import delete_reading, delete_session
+from cuffless.recordings.models import SessionStatus
+from cuffless.recordings.pairing import make_code, revoke_pairing
+from cuffless.web.own.contents import contents, page_url
+from cuffless.web.own.forms import ReadingForm, UploadForm
+from cuffless.web.own.questions import AnswerForm
+from cuffless.web.pages import Request, page, patient_page
+
+
+@page
+def own(request: Request) -> HttpResponse:
+    if request.user.role != Role.PATIENT:
+        return redirect("patients")
+    if (patient := visible_patients(request.user).first()) is None:
+        return render(request, "web/own/nobody.html")
+    timezone.activate(patient.zone)
+    return _show(request, patient)
+
+
+@patient_page
+def add_data(request: Request, patient: Patient) -> HttpResponse:
+    return redirect("own") if request.user.role == Role.PATIENT else _show(request, patient)
+
+
+def _action(view: Callable[..., HttpResponse]) -> Callable[..., HttpResponseBase]:
+    """A form's target. A GET, as after logging in again, leads back to the page."""
+
+    @patient_page
+    @wraps(view)
+    def wrapped(request: Request, patient: Patient, **ids: UUID) -> HttpResponse:
+        return view(request, patient, **ids) if request.method == "POST" else redirect(page_url(request.user, patient))
+
+    return wrapped
+
+
+@_action
+def enter_reading(request: Request, patient: Patient) -> HttpResponse:
+    form = ReadingForm(patient, request.POST)
+    if form.is_valid():
+        with form.asking():
+            return _done(request, patient, form.save(request.user))
+    return _show(request, patient, reading_form=form)
+
+
+@_action
+def remove_reading(request: Request, patient: Patient, reading_id: UUID) -> HttpResponse:
+    if reading := patient.readings.filter(id=reading_id).first():
+        delete_reading(by=request.user, reading=reading)
+    return _done(request, patient, _("The reading is removed."))
+
+
+@_action
+def upload(request: Request, patient: Patient) -> HttpResponse:
+    """The script gets only what was wrong, so that the files stay chosen while a question is answered."""
+    form, by_script = UploadForm(patient, request.POST, request.FILES), "X-Requested-With" in request.headers
+    if form.is_valid():
+        with form.asking():
+            done = _done(request, patient, form.save(request.user))
+            return HttpResponse(status=204) if by_script else done
+    if by_script:
+        return render(request, "web/own/feedback.html", {"form": form, "every_error": True})
+    return _show(request, patient, upload_form=form)
+
+
+@_action
+def answer(request: Request, patient: Patient, session_id: UUID) -> HttpResponse:
+    session = patient.sessions.filter(id=session_id).first()
+    if session is None or not (form := AnswerForm(session, request.POST)).asked:
+        return _done(request, patient, _("This question has already been answered."))
+    if form.is_valid():
+        with form.asking():
+            form.save(request.user)
+            return _done(request, patient, _("Thank you. The recording is being read again."))
+    return _show(request, patient, answer_form=form)
+
+
+@_action
+def remove_upload(request: Request, patient: Patient, session_id: UUID) -> HttpResponse:
+    """Only a failed one, which has no part in the series."""
+    if session := patient.sessions.filter(id=session_id).first():
+        if session.status != SessionStatus.FAILED:
+            return _done(request, patient, _("This upload has not failed, so it was kept."), messages.WARNING)
+        delete_session(by=request.user, session=session)
+    return _done(request, patient, _("The upload is removed."))
+
+
+@_action
+def pair(request: Request, patient: Patient) -> HttpResponse:
+    """No redirect: the code is stored nowhere, so this reply is the only place for it."""
+    pairing, code = make_code(by=request.user, patient=patient)
+    return _show(request, patient, new_pairing=pairing, code=code, server=request.build_absolute_uri("/").rstrip("/"))
+
+
+@_action
+def unpair(request: Request, patient: Patient, pairing_id: UUID) -> HttpResponse:
+    revoke_pairing(by=request.user, pairing=get_object_or_404(patient.pairings, id=pairing_id))
+    return _done(request, patient, _("The phone is unpaired. What it has sent is kept."))
+
+
+def _show(request: Request, patient: Patient, **given: Any) -> HttpResponse:
+    return render(request, "web/own/page.html", contents(request.user, patient, given.get("answer_form")) | given)
+
+
+def _done(request: Request, patient: Patient, message: str, level: int = messages.SUCCESS) -> HttpResponse:
+    messages.add_message(request, level, message)
+    # Without a fragment, the browser keeps the form's and scrolls past the message.
+    return redirect(f"{page_url(request.user, patient)}#top")

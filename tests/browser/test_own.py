@@ -1,0 +1,47 @@
+import time
+from datetime import UTC, datetime
+
+import requests
+from playwright.sync_api import expect
+
+from tests.factories import csv_file, simulation
+
+
+def choose(page, name, content):
+    page.get_by_label("Files").set_input_files({"name": name, "mimeType": "text/csv", "buffer": content})
+
+
+def test_a_patient_calibrates_uploads_and_pairs(visit, demo, axe, screen):
+    # Each width has a recording of its own, and the later one is the later run's.
+    start_s = time.time() // 60 * 60 - (1800 if screen == "desktop" else 900)
+    sbp = 124 if screen == "desktop" else 127
+    page = visit("new_patient")
+    expect(page.get_by_role("heading", name="What to do next")).to_be_visible()
+    axe(page)
+
+    page.get_by_label("Systolic").fill(str(sbp))
+    page.get_by_label("Diastolic").fill("80")
+    page.get_by_label("When the cuff finished").fill(f"{datetime.fromtimestamp(start_s + 60, UTC):%Y-%m-%dT%H:%M}")
+    page.get_by_label("Diastolic").press("Enter")
+    expect(page.get_by_text(f"The reading of {sbp}/80 is saved.")).to_be_in_viewport()
+
+    choose(page, f"{screen}.csv", csv_file(simulation(start_s, seconds=90, sbp=sbp)).read())
+    page.get_by_role("button", name="Upload").click()
+    expect(page.get_by_text("The recording has arrived.")).to_be_in_viewport()
+    expect(page.get_by_role("listitem").filter(has_text=f"{screen}.csv")).to_contain_text("Done")
+    expect(page.get_by_text("The true top number was probably between")).to_be_visible()
+
+    page.get_by_label("Readings exported from a cuff").check()
+    choose(page, "cuff.csv", f"time,sbp,dbp\n04/05/2020 08:00,{sbp},80\n".encode())
+    page.get_by_role("button", name="Upload").click()
+    page.get_by_label("4 May: the day comes first").check()
+    axe(page)
+    page.get_by_role("button", name="Upload").click()
+    expect(page.get_by_text("4 May 2020, 08:00").first).to_be_visible()
+
+    page.get_by_role("button", name="Get a pairing code").click()
+    expect(code := page.locator("#pairing-code")).to_be_in_viewport()
+    pairing = {"code": code.inner_text(), "device": {"kind": "patch", "serial": screen}}
+    requests.post(f"{demo.url}/api/v1/auth/pair", json=pairing, timeout=60).raise_for_status()
+    page.get_by_role("link", name="Done").click()
+    expect(page.locator("#pairing")).to_contain_text(f"patch {screen}")

@@ -1,0 +1,253 @@
+import re
+from datetime import UTC, datetime, timedelta
+from html import unescape
+
+import numpy as np
+import pytest
+from django.core.files.uploadedfile import SimpleUploadedFile
+from django.db import connection
+from django.test import Client
+from django.test.utils import CaptureQueriesContext
+from django.utils import timezone
+
+from cuffless.monitoring.models import SetupState
+from cuffless.people.models import Role
+from cuffless.recordings.pairing import make_code, redeem_code
+from tests.api.calls import results, send, upload
+from tests.factories import DeviceFactory, PatientFactory, UserFactory, csv_file, simulation
+
+SCRIPT = {"X-Requested-With": "XMLHttpRequest"}
+NASTY = '<script>"x"\'=cmd'
+
+
+@pytest.fixture
+def post(client, patient, worker):
+    client.force_login(patient.user)
+
+    def post(action, headers=None, **data):
+        return client.post(f"/patients/{patient.id}/add/{action}", data, follow=True, headers=headers)
+
+    return post
+
+
+def words(response):
+    assert response.status_code == 200
+    return " ".join(unescape(re.sub(r"<[^>]+>", " ", response.text)).split())
+
+
+def file(name, text):
+    return SimpleUploadedFile(name, text.encode())
+
+
+def wear(api, patient, worker, hours_ago=2, **options):
+    start_s = (timezone.now() - timedelta(hours=hours_ago)).replace(minute=5, second=0, microsecond=0).timestamp()
+    session = simulation(start_s, **options)
+    upload(api, patient, session)
+    send(api, patient, session.reading(start_s + 70), session.reading(start_s + 170))
+    worker.run()
+
+
+def test_a_new_patient_is_told_how_to_begin(post, client):
+    shown = words(client.get("/me"))
+    for expected in "No values yet", "Wear the sensors, take two cuff readings", "Times are in Europe/Rome":
+        assert expected in shown
+
+
+def test_latest_values_are_the_series_own_in_plain_words(post, client, api, patient, worker):
+    wear(api, patient, worker, sbp=150)
+    (hour,) = results(api, patient, "blood-pressure", resolution="hour")
+    figures = f"Estimate from the sensors {hour['sbp']:.0f}/{hour['dbp']:.0f} mmHg"
+    shown = words(client.get("/me"))
+    assert f"{figures} High: your clinic's limit is" in shown
+    assert f"between {hour['sbp_low']:.0f} and {hour['sbp_high']:.0f}" in shown
+    assert "Used to calibrate" in shown
+    SetupState.objects.update(state="drifted")
+    assert f"{figures} Do not rely on it" in words(client.get("/me"))
+
+
+def test_a_reading_is_saved_once_and_can_be_removed_and_entered_again(post, patient):
+    assert "128/82 is saved" in words(post("reading", sbp=128, dbp=82, pulse=61, flags=["movement"]))
+    assert "already saved" in words(post("reading", sbp=128, dbp=82))
+    assert list(patient.readings.values_list("pulse", "flags")) == [(61, ["movement"])]
+    for _ in "12":
+        post("reading", sbp=120, dbp=80, time="2025-06-30T08:15", tz="Asia/Tokyo")
+        reading = patient.readings.get(sbp=120)
+        assert (reading.time, reading.time_zone) == (datetime(2025, 6, 29, 23, 15, tzinfo=UTC), "Asia/Tokyo")
+        post(f"reading/{reading.id}/remove")
+        assert patient.readings.count() == 1
+
+
+def test_a_severe_reading_is_answered_before_any_worker_runs(post):
+    assert "get medical help at once" in words(post("reading", sbp=190, dbp=100))
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"sbp": 80, "dbp": 120}, "swapped"),
+        ({"sbp": 350}, "outside 40 to 300"),
+        ({"sbp": "nan"}, "whole number"),
+        ({"time": "2090-01-01T08:00"}, "still to come"),
+        ({"time": "0001-01-01T00:00"}, "cannot be right"),
+        ({"time": "2025-03-30T02:30"}, "never came"),
+        ({"tz": "Mars"}, "no time zone called"),
+    ],
+)
+def test_a_bad_reading_is_explained_and_kept_in_the_form(post, patient, given, message):
+    response = post("reading", **{"sbp": 120, "dbp": 80, "pulse": 67} | given)
+    assert message in words(response)
+    assert 'value="67"' in response.text
+    assert not patient.readings.exists()
+
+
+def test_a_time_that_came_twice_asks_which(post, patient):
+    given = {"sbp": 120, "dbp": 80, "time": "2025-10-26T02:30"}
+    assert "before or after the clocks went back" in words(post("reading", **given))
+    post("reading", **given, repeated_hour="second")
+    assert patient.readings.get().time == datetime(2025, 10, 26, 1, 30, tzinfo=UTC)
+
+
+def test_an_ambiguous_export_asks_each_question_and_keeps_the_answers(post, patient):
+    text = "time,sbp,dbp\n04/05/2025 08:00,120,80\n2025-10-26 02:30,121,81\n04/05/2025 09:00,70,90\n"
+
+    def send_export(headers=SCRIPT, **answers):
+        return post("files", headers, kind="cuff", file=file("cuff.csv", text), **answers)
+
+    for shown in words(send_export()), words(send_export(None)):
+        assert "which day is 04/05" in shown
+        assert "--day-first" not in shown
+    shown = words(send_export(None, day_first="month"))
+    assert "1 new reading is saved" in shown or "clocks went back" in shown
+    assert patient.readings.order_by("time").first().time.month == 4
+
+
+def test_a_recording_goes_to_the_device_worn_last_and_counts_once(post, client, patient, worker):
+    device, session = DeviceFactory(patient=patient), simulation()
+    assert post("files", SCRIPT, kind="recording", file=csv_file(session), device=device.id).status_code == 204
+    assert "data-working" in client.get("/me").text
+    worker.run()
+    again = post("files", kind="recording", file=csv_file(session), device=device.id)
+    assert "already uploaded" in words(again)
+    assert "data-working" not in again.text
+    assert f'value="{device.id}" selected' in again.text
+    post(f"files/{patient.sessions.get().id}/remove")
+    assert patient.sessions.get().setup.device == device
+
+
+def test_a_bad_upload_is_explained(post, patient, worker, client):
+    assert "Choose one or more files" in words(post("files", SCRIPT, kind="recording"))
+    assert "a.csv is empty" in words(post("files", SCRIPT, kind="recording", file=file("a.csv", "")))
+    assert "valid choice" in words(
+        post("files", SCRIPT, kind="recording", file=file("a", "x"), device=DeviceFactory().id)
+    )
+    post("files", kind="recording", file=file("a.csv", "nonsense"))
+    worker.run()
+    session = patient.sessions.get()
+    assert session.reason in words(client.get("/me"))
+    post(f"files/{session.id}/remove")
+    assert not patient.sessions.exists()
+
+
+@pytest.mark.parametrize(
+    ("stamp", "question", "answer", "start"),
+    [
+        ("04/05/2025 08:0{}:{:06.3f}", "which day is 04/05", {"day_first": "day"}, "2025-05-04T06:00Z"),
+        ("2025-10-26 02:3{}:{:06.3f}", "before or after", {"repeated_hour": "first"}, "2025-10-26T00:30Z"),
+    ],
+)
+def test_a_recording_with_ambiguous_times_asks(post, client, patient, worker, stamp, question, answer, start):
+    made = simulation(seconds=60).recording
+    pairs = enumerate(zip(made.ecg.samples, made.ppg.samples, strict=True))
+    rows = [
+        f"{stamp.format(*divmod(n / 125, 60)).replace('0.0:', '0:')},{ecg:.3f},{ppg:.3f}" for n, (ecg, ppg) in pairs
+    ]
+    post("files", kind="recording", file=file("a.csv", "\n".join(["time,ecg,ppg", *rows])))
+    worker.run()
+    assert question in words(client.get("/me"))
+    session = patient.sessions.get()
+    assert "Answer the question" in words(post(f"files/{session.id}/answer"))
+    post(f"files/{session.id}/answer", **answer)
+    worker.run()
+    session.refresh_from_db()
+    assert (session.status, session.start) == ("done", datetime.fromisoformat(start))
+    assert "already been answered" in words(post(f"files/{session.id}/answer", **answer))
+
+
+def test_files_that_name_neither_signal_nor_date_ask_for_both(post, client, patient, worker):
+    made, time_s = simulation(seconds=60).recording, np.arange(60 * 125) / 125
+    files = [
+        file(name, "time,value\n" + "\n".join(map("{:.3f},{:.4f}".format, time_s, signal.samples)))
+        for name, signal in (("a.csv", made.ecg), ("b.csv", made.ppg))
+    ]
+    post("files", kind="recording", file=files)
+    worker.run()
+    assert "Which file is the ECG" in words(client.get("/me"))
+    session = patient.sessions.get()
+    ecg, ppg = (each.id for each in session.originals.all())
+    assert "cannot be both" in words(post(f"files/{session.id}/answer", ecg=ecg, ppg=ecg))
+    post(f"files/{session.id}/answer", ecg=ecg, ppg=ppg)
+    worker.run()
+    assert "When did this recording start?" in words(client.get("/me"))
+    post(f"files/{patient.sessions.get().id}/answer", start="2025-06-30T08:15:20")
+    worker.run()
+    session = patient.sessions.get()
+    assert (session.status, session.start) == ("done", datetime(2025, 6, 30, 6, 15, 20, tzinfo=UTC))
+
+
+def test_a_code_pairs_a_phone_until_it_is_unpaired(post, client, patient):
+    code = re.search(r'id="pairing-code">([^<]+)', post("pairing").text)[1]
+    pairing, secret = redeem_code(code=code, device={"kind": "patch", "serial": "7", "battery_percent": 40})
+    phone = Client(headers={"Authorization": f"Bearer {secret}"})
+    assert phone.get("/api/v1/me").status_code == 200
+    assert re.search("patch 7 Last seen .* Battery 40%", shown := words(client.get("/me")))
+    assert code not in shown
+    assert "No phone is paired" in words(post(f"pairing/{pairing.id}/end"))
+    assert phone.get("/api/v1/me").status_code == 401
+
+
+def test_staff_use_the_forms_only_for_patients_in_their_care(post, client, patient, clinician):
+    client.force_login(clinician)
+    assert client.get("/me").url == "/"
+    assert "Enter a cuff reading" in words(post("reading", sbp=120, dbp=80))
+    reading = patient.readings.get(entered_by=clinician)
+    actions = ["reading", "files", "pairing", f"reading/{reading.id}/remove", f"pairing/{reading.id}/end"]
+    actions += [f"files/{reading.id}/answer", f"files/{reading.id}/remove"]
+    strict = Client(enforce_csrf_checks=True)
+    strict.force_login(clinician)
+    for action in actions:
+        assert strict.post(f"/patients/{patient.id}/add/{action}").status_code == 403
+        assert strict.get(f"/patients/{patient.id}/add/{action}").status_code == 302
+    neighbour = PatientFactory(clinic=patient.clinic)
+    for stranger in UserFactory(clinic=patient.clinic), UserFactory(role=Role.ADMIN), neighbour.user:
+        client.force_login(stranger)
+        assert client.get(f"/patients/{patient.id}/add").status_code == 404
+        assert {post(action).status_code for action in actions} == {404}
+    client.post(f"/patients/{neighbour.id}/add/reading/{reading.id}/remove")
+    assert patient.readings.exists()
+
+
+def test_a_login_without_a_record_is_told_so(client, db):
+    client.force_login(UserFactory(role=Role.PATIENT))
+    assert "no patient record" in words(client.get("/me"))
+
+
+def test_users_text_stays_text(post, client, patient, worker):
+    patient.name = NASTY
+    patient.save()
+    redeem_code(code=make_code(by=patient.user, patient=patient)[1], device={"kind": NASTY, "serial": NASTY})
+    post("files", kind="recording", file=file(NASTY, NASTY))
+    worker.run()
+    for response in client.get("/me"), post("files", SCRIPT, kind="cuff", file=file(NASTY, NASTY)):
+        assert "&lt;script&gt;" in response.text
+        assert "<script>" not in response.text
+
+
+def test_queries_do_not_grow_with_the_history(post, client, api, patient, worker):
+    counts = []
+    for hours_ago in range(2, 7):
+        wear(api, patient, worker, hours_ago)
+        redeem_code(code=make_code(by=patient.user, patient=patient)[1], device={"kind": "a", "serial": str(hours_ago)})
+        with CaptureQueriesContext(connection) as queries:
+            client.get("/me")
+        counts.append(len(queries))
+    assert len(set(counts)) == 1
