@@ -1,1 +1,1 @@
-"""A patient's trend, accuracy and sessions, for staff."""
+"""A patient's trend, accuracy, sessions and readings."""

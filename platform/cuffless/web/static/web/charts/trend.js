@@ -1,0 +1,163 @@
+import { axis, boxes, clockOf, DAY, embedded, fill, fillTable, INK, MINUTE, plain, QUIET, RGB, trace } from "./plot.js";
+import { zoomable } from "./zoom.js";
+
+const { zone, span, notes, high, words, session_url: sessionUrl } = embedded("trend-data");
+const root = document.getElementById("trend");
+const clock = clockOf(zone);
+const NOTE = "#6b3fa0";
+// Where a pressure's estimate stands in a row's `mmhg`. Its low and high follow it.
+const AT = { sbp: 0, dbp: 3 };
+
+const middle = (row) => (row.start + row.end) / 2;
+const when = (row, { resolution }) => clock[{ window: "exactly", day: "date" }[resolution] ?? "moment"](row.start);
+const signalsOf = (row) => `${sessionUrl.replace(/[^/]+$/, row.session)}#${row.start},${row.end}`;
+
+function pressure(row, name) {
+  const [value, low, upper] = row.mmhg.slice(AT[name]).map(Math.round);
+  return `${value} (${low}–${upper})`;
+}
+
+// Unbroken stretches, so that no line crosses a gap or a withheld window.
+function runsOf(rows) {
+  const runs = [];
+  for (const row of rows.filter((each) => each.mmhg)) {
+    if (row.start - (runs.at(-1)?.at(-1).end ?? -Infinity) > 1) runs.push([]);
+    runs.at(-1).push(row);
+  }
+  return runs;
+}
+
+function band(runs, name) {
+  const edge = (run, at) => [
+    [run[0].start, run[0].mmhg[at]],
+    ...run.map((row) => [middle(row), row.mmhg[at]]),
+    [run.at(-1).end, run.at(-1).mmhg[at]],
+  ];
+  const outline = (run) => [...edge(run, AT[name] + 2), ...edge(run, AT[name] + 1).reverse(), null];
+  const colour = `rgba(${RGB[name]}, 0.16)`;
+  return trace(runs.flatMap(outline), { mode: "lines", fill: "toself", fillcolor: colour, line: { color: colour, width: 1 } });
+}
+
+function lines(runs, name, labels) {
+  const point = (row) => [middle(row), row.mmhg[AT[name]], labels.get(row)];
+  const [color, lone] = [`rgb(${RGB[name]})`, runs.filter((run) => run.length === 1).flat()];
+  const joined = runs.flatMap((run) => [...run, null]);
+  return [
+    trace(joined.map((row) => row && point(row)), { name: words[name], mode: "lines", line: { color, width: 1.75 }, meta: { rows: joined } }),
+    trace(lone.map(point), { mode: "markers", marker: { color, size: 5 }, meta: { rows: lone } }),
+  ];
+}
+
+function cuffMarks(cuff, excluded) {
+  const name = excluded ? words.excluded : words.cuff;
+  const points = cuff.filter((each) => each[3] === excluded).flatMap(([at, sbp, dbp]) => {
+    const label = `${clock.moment(at)}<br>${name}: ${Math.round(sbp)}/${Math.round(dbp)} mmHg`;
+    return [[at, sbp, label], [at, dbp, label]];
+  });
+  const size = cuff.length > 120 ? 4 : 8;
+  const marker = { symbol: excluded ? "diamond-open" : "diamond", size, color: INK, opacity: size > 4 ? 1 : 0.55 };
+  return trace(points, { name, mode: "markers", marker });
+}
+
+function calibrationMarks(calibrations, ordered) {
+  const name = ordered ? words.recalibration : words.calibration;
+  const points = calibrations.filter((each) => each[2] === ordered);
+  return trace(
+    points.map(([at, version]) => [at, 0.015, `${clock.moment(at)}<br>${name}, ${fill(words.version, { version })}`]),
+    { name, yaxis: "y2", mode: "markers", marker: { symbol: ordered ? "star" : "triangle-up", size: ordered ? 12 : 7, color: QUIET } },
+  );
+}
+
+function withheldMarks(data) {
+  const rows = data.rows.filter((row) => row.why);
+  const points = rows.map((row) => [middle(row), 0.05, `${when(row, data)}<br>${row.why}`]);
+  const marker = { symbol: "x-thin", size: 6, line: { color: QUIET, width: 1.25 } };
+  return trace(points, { name: words.withheld, yaxis: "y2", mode: "markers", marker, meta: { rows } });
+}
+
+function noteMarks(shown) {
+  const label = (note) => `${clock.date(note.at)}<br>${note.text.match(/.{1,48}(\s|$)|.{1,48}/gu).map(plain).join("<br>")}`;
+  const line = { color: NOTE, width: 1.25, dash: "dash" };
+  return [
+    trace(shown.flatMap(({ at }) => [[at, 0], [at, 1], null]), { yaxis: "y2", mode: "lines", line }),
+    trace(shown.map((note) => [note.at, 0.98, label(note)]), {
+      name: words.note,
+      yaxis: "y2",
+      mode: "markers",
+      marker: { symbol: "square", size: 9, color: NOTE },
+    }),
+  ];
+}
+
+// A note is named on the chart where there is room before the next one.
+function noteLabels(shown, { from, to }, width) {
+  return shown.flatMap((note, index) => {
+    const room = Math.min(Math.floor((((shown[index + 1]?.at ?? to) - note.at) / (to - from)) * (width - 60) / 7) - 2, 40);
+    const letters = [...note.text.replace(/\s+/g, " ")];
+    const text = plain(letters.length > room ? `${letters.slice(0, room - 1).join("")}…` : letters.join(""));
+    const place = { x: note.at, y: 0.98, yref: "y2", xanchor: "left", xshift: 6, showarrow: false };
+    return room < 6 ? [] : [{ ...place, text, font: { color: NOTE }, bgcolor: "rgba(255, 255, 255, 0.85)" }];
+  });
+}
+
+function caption(data) {
+  const parts = [fill(words[data.resolution], { from: clock.moment(data.from), to: clock.moment(data.to) })];
+  if (!data.rows.some((row) => row.mmhg)) parts.push(words.nothing);
+  if (data.cuff.length < data.cuff_count) parts.push(fill(words.thinned, { shown: data.cuff.length, all: data.cuff_count }));
+  return parts.join(" ");
+}
+
+function picture(data, width) {
+  const { from, to } = data;
+  const runs = runsOf(data.rows);
+  const label = (row) => `${when(row, data)}<br>${words.sbp}: ${pressure(row, "sbp")}<br>${words.dbp}: ${pressure(row, "dbp")}`;
+  const labels = new Map(runs.flat().map((row) => [row, label(row)]));
+  const shown = notes.filter((note) => from <= note.at && note.at <= to);
+  const values = [...runs.flat().flatMap((row) => row.mmhg), ...data.cuff.flatMap((each) => each.slice(1, 3)), ...high];
+  const traces = [
+    trace(boxes(data.nights), { name: words.night, yaxis: "y2", mode: "none", fill: "toself", fillcolor: "rgba(60, 72, 110, 0.07)", legendrank: 2000 }),
+    trace(high.flatMap((level) => [[from, level], [to, level], null]), { name: words.high, mode: "lines", line: { color: QUIET, width: 1, dash: "dot" }, legendrank: 1500 }),
+    band(runs, "sbp"),
+    band(runs, "dbp"),
+    ...lines(runs, "sbp", labels),
+    ...lines(runs, "dbp", labels),
+    ...[false, true].map((excluded) => cuffMarks(data.cuff, excluded)),
+    ...[false, true].map((ordered) => calibrationMarks(data.calibrations, ordered)),
+    withheldMarks(data),
+    ...noteMarks(shown),
+  ];
+  const layout = {
+    xaxis: { ...clock.axis(from, to, width), showgrid: false, ticks: "outside", tickcolor: QUIET },
+    yaxis: axis("mmHg", { range: [Math.min(...values) - 14, Math.max(...values) + 10] }),
+    yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
+    annotations: noteLabels(shown, data, width),
+  };
+  return { traces: traces.filter((each) => each.x.length), layout, text: caption(data) };
+}
+
+function tabulate(data) {
+  const link = (row) => Object.assign(document.createElement("a"), { href: signalsOf(row), textContent: words.signals });
+  const estimates = data.rows.map((row) => [
+    row.start,
+    when(row, data),
+    ...(row.mmhg ? [words.estimate, pressure(row, "sbp"), pressure(row, "dbp")] : [row.why, null, null]),
+    row.session ? link(row) : row.windows,
+  ]);
+  const cuff = data.cuff.map(([at, sbp, dbp, out]) => [at, clock.moment(at), out ? words.excluded : words.cuff, Math.round(sbp), Math.round(dbp), null]);
+  const rows = [...estimates, ...cuff].sort((one, other) => one[0] - other[0]);
+  fillTable(root.querySelector("tbody"), rows.map((row) => row.slice(1)));
+}
+
+function fit([from, to]) {
+  const length = Math.min(Math.max(to - from, 3 * MINUTE), 10 * 366 * DAY);
+  return [(from + to - length) / 2, (from + to + length) / 2];
+}
+
+function onClick(point, show) {
+  const row = point.data.meta?.rows[point.pointIndex];
+  if (!row || matchMedia("(pointer: coarse)").matches) return; // There, a tap is how a point is read.
+  if (row.session) location.assign(signalsOf(row));
+  else show([row.start, row.end]);
+}
+
+zoomable(root, { words, first: span, picture, tabulate, fit, onClick });
