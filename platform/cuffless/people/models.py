@@ -5,6 +5,7 @@ from django.contrib.auth.models import AbstractUser
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.db.models import F, Q
+from django.utils import timezone
 
 from cuffless.db import Entity
 from cuffless.times import validate_zone
@@ -111,3 +112,7 @@ class Invitation(Entity):
 
     def __str__(self) -> str:
         return f"Invitation {self.id}"
+
+    @property
+    def expired(self) -> bool:
+        return self.expires_at <= timezone.now()

@@ -1,4 +1,31 @@
-from django.urls import path
-from django.views.generic import RedirectView
+from django.urls import include, path
 
-urlpatterns = [path("manage", RedirectView.as_view(pattern_name="patients"), name="manage")]
+from cuffless.web.manage import accuracy, calibration, clinics, devices, links, overview, patients, people, queue
+
+_PATIENT = "patients/<uuid:patient_id>"
+_pages = [
+    path("patients", patients.patients, name="manage-patients"),
+    path(_PATIENT, patients.record, name="manage-patient"),
+    path(f"{_PATIENT}/recalibrate", calibration.recalibrate_patient, name="manage-recalibrate"),
+    path(f"{_PATIENT}/go-back/<int:version>", calibration.recalibrate_patient, name="manage-go-back"),
+    path(f"{_PATIENT}/decline", calibration.decline, name="manage-decline"),
+    path("people", people.people, name="manage-people"),
+    path("people/<uuid:user_id>", people.person, name="manage-person"),
+    path("invitations/<uuid:invitation_id>/withdraw", links.withdraw, name="manage-withdraw"),
+    path("devices", devices.devices, name="manage-devices"),
+    path("pairings/<uuid:pairing_id>/revoke", devices.revoke, name="manage-revoke"),
+    path("calibration", calibration.calibration, name="manage-calibration"),
+    path("runs/<uuid:run_id>", calibration.run, name="manage-run"),
+    path("queue", queue.queue, name="manage-queue"),
+    path("queue/retry", queue.retry, name="manage-retry"),
+    path("queue/retry/<uuid:session_id>", queue.retry, name="manage-retry"),
+    path("accuracy", accuracy.accuracy, name="manage-accuracy"),
+    path("settings", clinics.settings, name="manage-settings"),
+    path("clinics", clinics.clinics, name="manage-clinics"),
+]
+
+urlpatterns = [
+    path("manage", overview.overview, name="manage"),
+    path("manage/", include(_pages)),
+    path("join/<slug:secret>", links.join, name="join"),
+]

@@ -1,0 +1,185 @@
+"""The admin's forms. They shape what was typed; the platform's functions judge it."""
+
+from datetime import datetime
+from functools import cache
+from typing import Any
+from uuid import uuid4
+from zoneinfo import available_timezones
+
+from django import forms
+from django.contrib.auth.password_validation import password_validators_help_text_html
+from django.db.models import QuerySet
+from django.utils.translation import gettext_lazy as _
+
+import estimator
+from cuffless.people.invitations import MAX_NAME
+from cuffless.people.models import Clinic, Patient, Role, User
+from cuffless.recordings.reasons import MAX_REASON
+from cuffless.times import EARLIEST, LATEST
+
+_STAFF_ROLES = [(Role.CLINICIAN.value, _("Clinician")), (Role.ADMIN.value, _("Admin"))]
+_ROLE_HELP = _("A clinician sees the patients in their care. An admin sees all, and these pages.")
+_NEW_PASSWORD = {"autocomplete": "new-password"}
+
+
+@cache
+def _zones() -> list[tuple[str, str]]:
+    return [(name, name.replace("_", " ")) for name in sorted(available_timezones() - {"localtime"})]
+
+
+def _methods() -> list[tuple[str, Any]]:
+    return [("", _("Keep the one in use")), *((name, name) for name in estimator.METHODS)]
+
+
+def _email() -> forms.EmailField:
+    return forms.EmailField(label=_("Email (optional)"), required=False, max_length=254)
+
+
+class _People(forms.ModelMultipleChoiceField):
+    def label_from_instance(self, obj: Any) -> str:
+        return obj.get_full_name() or obj.username
+
+
+class _Moment(forms.DateTimeField):
+    widget = forms.DateTimeInput({"type": "datetime-local"})
+
+    def validate(self, value: datetime | None) -> None:
+        if value and not EARLIEST <= value <= LATEST:
+            raise forms.ValidationError(_("This year cannot be right. Check the date."))
+
+
+class ClinicForm(forms.Form):
+    name = forms.CharField(label=_("Name of the clinic"), max_length=200)
+    join = forms.BooleanField(label=_("Make me its admin"), required=False, initial=True)
+
+    def __init__(self, *args: Any, may_join: bool, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if not may_join:
+            del self.fields["join"]
+
+
+class SettingsForm(forms.Form):
+    name = forms.CharField(label=_("Name of the clinic"), max_length=200)
+    guideline = forms.ChoiceField(
+        label=_("Guideline"),
+        choices=Clinic._meta.get_field("guideline").choices or (),
+        help_text=_("Sets the categories and the thresholds for alerts. A clinician can adjust them for a patient."),
+    )
+    calibration_valid_days = forms.IntegerField(
+        label=_("Days for which a calibration lasts"),
+        min_value=1,
+        max_value=365,
+        help_text=_(
+            "Later than this after the last cuff reading, no pressure is estimated. A change applies to the past too."
+        ),
+    )
+
+
+class InviteForm(forms.Form):
+    name = forms.CharField(label=_("Name"), max_length=MAX_NAME)
+    email = _email()
+    role = forms.ChoiceField(label=_("Role"), choices=_STAFF_ROLES, help_text=_ROLE_HELP)
+
+
+class InviteAdminForm(forms.Form):
+    clinic = forms.ModelChoiceField(Clinic.objects.order_by("name"), label=_("Clinic"), empty_label=None)
+    name = forms.CharField(label=_("Name"), max_length=MAX_NAME)
+    email = _email()
+
+
+class InvitePatientForm(forms.Form):
+    email = _email()
+
+
+class MemberForm(InviteForm):
+    def __init__(self, *args: Any, has_role: bool, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.fields["name"].required = False
+        if not has_role:
+            del self.fields["role"]
+
+
+class JoinForm(forms.Form):
+    username = forms.CharField(
+        label=_("Username"),
+        max_length=150,
+        help_text=_("Letters, digits and @ . + - _ only."),
+        widget=forms.TextInput({"autocomplete": "username", "autocapitalize": "none"}),
+    )
+    password = forms.CharField(label=_("Password"), strip=False, widget=forms.PasswordInput(_NEW_PASSWORD))
+    again = forms.CharField(label=_("Password, again"), strip=False, widget=forms.PasswordInput(_NEW_PASSWORD))
+
+    def __init__(self, *args: Any, user: User | None, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.fields["password"].help_text = password_validators_help_text_html()
+        if user:
+            name = self.fields["username"]
+            name.disabled, name.initial, name.help_text = True, user.username, ""
+
+    def clean_again(self) -> str:
+        if self.cleaned_data["again"] != self.data.get("password"):
+            raise forms.ValidationError(_("The two passwords differ. Type them again."))
+        return self.cleaned_data["again"]
+
+
+class PatientForm(forms.Form):
+    name = forms.CharField(label=_("Name"), max_length=200)
+    time_zone = forms.ChoiceField(
+        label=_("Time zone"), choices=_zones, help_text=_("Where the patient lives. It sets their days and nights.")
+    )
+    clinicians = _People(None, label=_("In the care of"), required=False, widget=forms.CheckboxSelectMultiple)
+
+    def __init__(self, *args: Any, clinicians: QuerySet[User], **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        field: Any = self.fields["clinicians"]
+        field.queryset = clinicians.order_by("first_name", "username")
+        if not clinicians.exists():
+            field.help_text = _("No clinician has joined yet. Invite one under People, and assign them later.")
+
+    def clean_clinicians(self) -> list[Any]:
+        return [each.id for each in self.cleaned_data["clinicians"]]
+
+
+class NewPatientForm(PatientForm):
+    key = forms.UUIDField(widget=forms.HiddenInput, initial=uuid4, required=False)
+
+
+class DeviceForm(forms.Form):
+    kind = forms.CharField(label=_("Make or model"), max_length=64)
+    serial = forms.CharField(label=_("Serial number"), max_length=128)
+
+
+class ReasonForm(forms.Form):
+    """The reason may be left out of a preview, so it is the platform that insists on one."""
+
+    reason = forms.CharField(
+        label=_("Reason"),
+        required=False,
+        max_length=MAX_REASON,
+        help_text=_("It is kept in the history. A preview needs none."),
+    )
+    key = forms.UUIDField(widget=forms.HiddenInput, initial=uuid4, required=False)
+
+
+class RunForm(ReasonForm):
+    method = forms.TypedChoiceField(label=_("Method"), choices=_methods, required=False, empty_value=None)
+    field_order = ["method"]
+
+
+class RecalibrateForm(RunForm):
+    device_id = forms.TypedChoiceField(label=_("Device"), required=False, empty_value=None)
+    readings_from = _Moment(
+        label=_("Use readings from"), required=False, help_text=_("By default, from where a drift began, or as before.")
+    )
+    in_force_from = _Moment(
+        label=_("Change estimates from"), required=False, help_text=_("By default, from the newest cuff reading.")
+    )
+    field_order = ["method", "device_id", "readings_from", "in_force_from"]
+
+    def __init__(self, *args: Any, patient: Patient, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        field: Any = self.fields["device_id"]
+        if devices := [(str(each.id), str(each)) for each in patient.devices.order_by("created_at")]:
+            field.choices = [("", _("All that can be calibrated")), *devices]
+        else:
+            del self.fields["device_id"]

@@ -1,0 +1,62 @@
+"""One-time links: showing one to its maker, and the page that it opens."""
+
+from uuid import UUID
+
+from django.conf import settings
+from django.contrib import messages
+from django.contrib.auth import login
+from django.core.exceptions import ValidationError
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.urls import reverse
+from django.utils.translation import gettext as _
+from django.views.decorators.cache import never_cache
+from django.views.decorators.debug import sensitive_post_parameters
+from django.views.decorators.http import require_POST
+
+from cuffless.people.invitations import accept_invitation, find_invitation, mail_link, withdraw_invitation
+from cuffless.people.models import Invitation, Role
+from cuffless.web.manage.common import show
+from cuffless.web.manage.forms import JoinForm
+from cuffless.web.pages import Request, page
+
+
+def hand_over(request: Request, invitation: Invitation, secret: str, *, tab: str) -> HttpResponse:
+    """The reply to the POST itself: a redirect would need the secret to be stored."""
+    link = request.build_absolute_uri(reverse("join", args=[secret]))
+    mailed = mail_link(invitation, link)
+    mail_failed = bool(settings.ALERT_EMAIL and invitation.email and not mailed)
+    return show(request, "link", tab, invitation=invitation, link=link, mailed=mailed, mail_failed=mail_failed)
+
+
+@page
+@require_POST
+def withdraw(request: Request, invitation_id: UUID) -> HttpResponse:
+    if request.user.role != Role.ADMIN and not request.user.is_superuser:
+        raise Http404(_("There is no such page among those that you may see."))
+    withdraw_invitation(by=request.user, invitation_id=invitation_id)
+    messages.success(request, _("The link has been withdrawn."))
+    return redirect("manage-clinics" if request.POST.get("tab") == "clinics" else "manage-people")
+
+
+@never_cache
+@sensitive_post_parameters()
+def join(request: HttpRequest, secret: str) -> HttpResponse:
+    """Opening the link changes nothing, since mail scanners open links too."""
+    try:
+        invitation = find_invitation(secret)
+    except Http404:
+        return render(request, "web/manage/join.html", status=404)
+    form = JoinForm(request.POST or None, user=invitation.user)
+    if form.is_valid():
+        try:
+            user = accept_invitation(
+                secret=secret, username=form.cleaned_data["username"], password=form.cleaned_data["password"]
+            )
+        except ValidationError as error:
+            form.add_error(None, error)
+        else:
+            login(request, user)
+            messages.success(request, _("You are logged in. Your username is %(name)s.") % {"name": user.username})
+            return redirect("patients")
+    return render(request, "web/manage/join.html", {"invitation": invitation, "form": form})
