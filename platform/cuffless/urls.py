@@ -7,6 +7,7 @@ urlpatterns = [
     path("", include("cuffless.web.urls")),
     path("admin/", admin.site.urls),
     path("api/v1/", include("api.urls")),
+    path("", include("cuffless.operations.urls")),
     path("healthz", health.healthz),
     path("readyz", health.readyz),
 ]
