@@ -50,11 +50,13 @@ def _on_grid(signal: Signal, start_s: float, rate_hz: float, count: int) -> Floa
     placed = np.full(count, np.nan)
     for at in range(0, count, _AT_ONCE):
         steps = np.arange(at, min(at + _AT_ONCE, count))
-        places = round(first) + steps if coincides else first + steps * step
+        places = steps + float(round(first)) if coincides else first + steps * step
         inside = (places > -_NEAR) & (places < len(signal.samples) - 1 + _NEAR)
         if inside.any():
             wanted = places[inside]
-            placed[steps[inside]] = signal.samples[wanted] if coincides else _between(signal.samples, wanted)
+            placed[steps[inside]] = (
+                signal.samples[wanted.astype(int)] if coincides else _between(signal.samples, wanted)
+            )
     return placed
 
 

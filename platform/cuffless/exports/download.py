@@ -31,8 +31,9 @@ class Download:
 
 
 def file_stem(what: str, patient: Patient, start: datetime, end: datetime) -> str:
-    """Such as `report_anna-rossi_2025-06-01_2025-06-14`, with the first and last date where the span has them."""
+    """Such as `report_anna-rossi_from-2025-06-01_to-2025-06-14`. An open end of the span is left out."""
     who = slugify(patient.name, allow_unicode=True)[:_NAME_LETTERS].strip("-_") or patient.id.hex[:8]
-    edges = [start] * (start != EARLIEST) + [max(start, end - timedelta(microseconds=1))] * (end != LATEST)
-    dates = [edge.astimezone(patient.zone).date().isoformat() for edge in edges]
+    edges = {"from": start, "to": max(start, end - timedelta(microseconds=1))}
+    closed = ["from"] * (start != EARLIEST) + ["to"] * (end != LATEST)
+    dates = [f"{word}-{edges[word].astimezone(patient.zone).date()}" for word in closed]
     return "_".join([*["simulated"] * patient.simulated, what, who, *dates])

@@ -46,8 +46,8 @@ def draw_trend(sheet: Sheet, patient: Patient, summary: Summary) -> None:
         plot.arrow((at_s, sbp), down=True)
         plot.arrow((at_s, dbp), down=False)
     plot.leave()
-    what = _("Estimated means by hour, with nights shaded.") if hourly else _("Estimated means by day.")
-    key = _("Systolic above, diastolic below, in mmHg. Bands: the estimates' mean 90% interval. ▽ △ Cuff readings.")
+    what = _("Estimates by hour, nights shaded.") if hourly else _("Estimates by day.")
+    key = _("Systolic above, diastolic below, in mmHg. Bands: mean 90% interval. ▽ △ Cuff readings.")
     sheet.paragraph(f"{what} {key}", 6.8, QUIET)
 
 
@@ -108,8 +108,7 @@ def draw_typical_day(sheet: Sheet, summary: Summary) -> None:
         sheet.notice(_("No hour of the day has estimates on enough days to show what is typical."), GROUND)
         return
     spreads = {name: [getattr(each, name) for each in hours] for name in _COLOURS}
-    quarters = [(at / 4, summary.thresholds, time(at // 4, at % 4 * 15)) for at in range(96)]
-    levels = [(hour, thresholds.high_at(clock)) for hour, thresholds, clock in quarters]
+    levels = [(at / 4, summary.thresholds.high_at(time(at // 4, at % 4 * 15))) for at in range(96)]
     values = [value for each in spreads.values() for spread in each for value in (spread.q1, spread.q3)]
     plot = Plot.place(sheet, 40, (0, 24), values + [it for _hour, level in levels for it in (level.sbp, level.dbp)])
     falls, lifts = (

@@ -11,28 +11,26 @@ from django.utils.translation import gettext as _
 from cuffless.exports.download import Download, file_stem
 from cuffless.exports.report import charts, figures, trust
 from cuffless.exports.report.sheet import QUIET, UNPRINTABLE, Sheet
+from cuffless.monitoring.models import SetupState
 from cuffless.monitoring.states import states_of
 from cuffless.people.models import Patient
 from cuffless.trends.periods import Period
-from cuffless.trends.summary import summarise
-from estimator import InputError
+from cuffless.trends.summary import Summary, summarise
+from estimator import State
 
 _LONG_NAME = 45
 
 
 def report_pdf(patient: Patient, period: Period) -> Download:
     """It holds nothing that the patient may not see, so it can be handed to them."""
-    if period.start > period.end:
-        raise InputError(_("The period ends before it starts. Swap its dates."))
     summary, accuracy = summarise(patient, period), trust.accuracies(patient, period)
-    span = _span(patient, period)
+    span, state = _span(patient, period), states_of(patient)[0]
     sheet = Sheet(" · ".join([*[_("Simulated")] * patient.simulated, span, patient.name]))
     _write_title(sheet, patient, span)
     warning = _("Estimates from ECG and PPG are not for diagnosis or treatment: confirm them with a cuff.")
     simulated = _("SIMULATED PATIENT: these figures describe no real person.") if patient.simulated else ""
     sheet.notice(" ".join(filter(None, (simulated, warning, trust.error_sentence(*accuracy)))))
-    if severe := figures.severe_warning(summary):
-        sheet.paragraph(f"▲ {severe}", 8.5, bold=True)
+    _write_warnings(sheet, summary, state)
     figures.write_tiles(sheet, summary)
     figures.write_estimates(sheet, summary)
     _keep_room(sheet, 72)
@@ -44,7 +42,7 @@ def report_pdf(patient: Patient, period: Period) -> Download:
     _keep_room(sheet, 112 if accuracy[1].sbp.n else 25)
     trust.write_accuracy(sheet, *accuracy)
     _keep_room(sheet, 50)
-    _write_calibration(sheet, patient)
+    _write_calibration(sheet, state)
     trust.write_limits(sheet)
     stem = file_stem("report", patient, period.start, period.end)
     return Download(f"{stem}.pdf", "application/pdf", io.BytesIO(sheet.output()))
@@ -84,8 +82,16 @@ def _write_title(sheet: Sheet, patient: Patient, span: str) -> None:
     sheet.ln(1.5)
 
 
-def _write_calibration(sheet: Sheet, patient: Patient) -> None:
-    state = states_of(patient)[0]
+def _write_warnings(sheet: Sheet, summary: Summary, state: SetupState) -> None:
+    """What must not wait for the second page."""
+    warnings = [figures.severe_warning(summary)]
+    if state.state == State.DRIFTED and (state.drifted_since or summary.period.start) < summary.period.end:
+        warnings.append(_("The calibration has drifted: rely on the cuff readings."))
+    if text := "  ".join(f"▲ {each}" for each in warnings if each):
+        sheet.paragraph(text, 8, bold=True)
+
+
+def _write_calibration(sheet: Sheet, state: SetupState) -> None:
     words = {
         "uncalibrated": _("Not calibrated"),
         "good": _("Calibrated"),

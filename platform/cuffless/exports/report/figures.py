@@ -23,7 +23,9 @@ def pair(sbp: float | None, dbp: float | None, places: int = 0) -> str:
 
 
 def percent(share: float | None) -> str:
-    return NONE if share is None else _("%(number)s%%") % {"number": number(100 * share)}
+    if share is None:
+        return NONE
+    return _("%(number)s%%") % {"number": "<1" if 0 < share <= 0.005 else number(100 * share)}
 
 
 def write_tiles(sheet: Sheet, summary: Summary) -> None:
@@ -35,19 +37,18 @@ def write_tiles(sheet: Sheet, summary: Summary) -> None:
         (title, f"{it.sbp.mean:.0f}/{it.dbp.mean:.0f}", _against_threshold(it)) if it else (title, NONE, lacking)
         for title, it in parts.items()
     ]
-    dip = found.dipping
-    tiles.append(
-        (_("Systolic fall at night"), percent(dip and 1 - dip.sbp_ratio), _name(dip.pattern) if dip else lacking)
-    )
+    dip = (percent(1 - found.dipping.sbp_ratio), _name(found.dipping.pattern)) if found.dipping else (NONE, lacking)
+    tiles.append((_("Systolic fall at night"), *dip))
     top, width = sheet.y + 1, (sheet.epw - 9) / 4
     for at, (title, value, remark) in enumerate(tiles):
         left = sheet.l_margin + at * (width + 3)
         sheet.patch(left, top, width, 19, GROUND)
         sheet.pen(7, QUIET)
         sheet.label(left + 3, top + 3.6, title)
-        sheet.label(left + 3, top + 15.6, remark)
         sheet.pen(15, bold=True)
         sheet.label(left + 3, top + 9.6, value)
+        sheet.pen(7, QUIET)
+        sheet.label(left + 3, top + 15.6, remark)
     sheet.set_y(top + 19)
 
 
@@ -56,6 +57,19 @@ def _against_threshold(figures: Figures) -> str:
 
 
 def write_estimates(sheet: Sheet, summary: Summary) -> None:
+    sheet.heading(_("Estimates from ECG and PPG"))
+    if summary.worn.worn_s:
+        header = [_("Systolic / diastolic"), _("24 hours"), *_day_and_night(summary)]
+        sheet.grid(header, _estimate_rows(summary), first_width=66)
+        sheet.paragraph(" ".join(_remarks(summary)), 7.5, QUIET)
+        return
+    newest = _("Nothing has been recorded yet.")
+    if summary.last_date:
+        newest = _("The newest recording is from %(date)s.") % {"date": date_format(summary.last_date, "j M Y")}
+    sheet.notice(_("The sensors were not worn in this period.") + " " + newest, GROUND)
+
+
+def _estimate_rows(summary: Summary) -> list[list[str]]:
     found, levels = summary.estimates, summary.thresholds
     parts = found.full_day, found.day.figures, found.night.figures
     lines: dict[str, Callable[[Figures], str]] = {
@@ -70,24 +84,18 @@ def write_estimates(sheet: Sheet, summary: Summary) -> None:
     rows.append([_("Threshold, mmHg"), *map(_level, (levels.full_day, levels.day, levels.night))])
     coverages = summary.worn.coverage, found.day.coverage, found.night.coverage
     counts = (_("%(usable_quarters)d of %(worn_quarters)d") % vars(each) for each in coverages)
-    rows.append([_("Quarter-hours worn with an estimate"), *counts])
-    sheet.heading(_("Estimates from ECG and PPG"))
-    sheet.grid([_("Systolic / diastolic"), _("24 hours"), *_day_and_night(summary)], rows, first_width=66)
-    sheet.paragraph(" ".join(_remarks(summary)), 7.5, QUIET)
+    return [*rows, [_("Quarter-hours worn with an estimate"), *counts]]
 
 
 def _remarks(summary: Summary) -> list[str]:
     worn, found = summary.worn, summary.estimates
-    if not worn.worn_s:
-        newest = summary.last_date and _("The newest recording is from %(date)s.") % {
-            "date": date_format(summary.last_date, "j M Y")
-        }
-        return [_("The sensors were not worn in this period."), newest or _("Nothing has been recorded yet.")]
     wear = {"hours": number(worn.worn_s / 3600, 1), "share": percent(worn.worn_share)}
     remarks = [_("Worn for %(hours)s h, %(share)s of the period.") % wear]
     if worn.sbp is not None and not found.full_day:
         mean = {"mean": pair(worn.sbp, worn.dbp)}
         remarks.append(_("The estimates average %(mean)s mmHg, which speaks only for the time worn.") % mean)
+    if found.dipping:
+        remarks.append(_("The fall at night is the least reliable figure: confirm it with an ambulatory cuff monitor."))
     parts = (_("Day"), found.day), (_("Night"), found.night)
     return remarks + [f"{title} \u2013 {part.coverage.shortfall}" for title, part in parts if not part.figures]
 

@@ -53,9 +53,9 @@ class Plot:
             sheet.rule(self.left, self.y(value), self.left + self.width, self.y(value), width=0.1)
             sheet.label(self.left - 1.5, self.y(value), str(value), anchor=1)
         sheet.rule(self.left, bottom, self.left + self.width, bottom, QUIET)
-        for value, text in ticks:
-            sheet.rule(self.x(value), bottom, self.x(value), bottom + 1, QUIET)
-            sheet.label(self.x(value), bottom + 3, text, anchor=0.5)
+        for at, text in ticks:
+            sheet.rule(self.x(at), bottom, self.x(at), bottom + 1, QUIET)
+            sheet.label(self.x(at), bottom + 3, text, anchor=0.5)
 
     def band(self, start: float, end: float, low: float, high: float, colour: Colour) -> None:
         width = max(self.x(end) - self.x(start), 0.5)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from django.utils.translation import gettext as _
 from fpdf import FPDF
+from fpdf.util import Padding
 
 Colour = tuple[int, int, int]
 
@@ -93,7 +94,9 @@ class Sheet(FPDF):
     def notice(self, text: str, ground: Colour = AMBER) -> None:
         self.pen(8)
         self.set_fill_color(ground)
-        self.multi_cell(0, 3.8, text, align="L", fill=True, padding=(1.6, 2.5), new_x="LMARGIN", new_y="NEXT")
+        self.multi_cell(
+            0, 3.8, text, align="L", fill=True, padding=Padding(1.6, 2.5, 1.6, 2.5), new_x="LMARGIN", new_y="NEXT"
+        )
         self.ln(1.5)
 
     def grid(self, header: Sequence[str], rows: Sequence[Sequence[str]], *, first_width: float) -> None:

@@ -3,7 +3,6 @@ from typing import Any
 from uuid import UUID
 
 from django.core.paginator import Paginator
-from django.db.models import F
 from django.http import Http404, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils.translation import gettext as _
@@ -22,7 +21,7 @@ from cuffless.trends.summary import summarise
 from cuffless.web.downloads.forms import PeriodForm
 from cuffless.web.pages import Request, page, patient_page, refusals
 
-_PRESET_DAYS = 1, 7, 14, 30, 90
+_PRESET_DAYS = 1, 7, 14, 30
 _DEFAULT_DAYS = 14
 _SESSIONS_PER_PAGE = 10
 
@@ -73,9 +72,7 @@ def _table(patient: Patient, name: str, start: datetime, end: datetime) -> Downl
 def _contents(patient: Patient, period: Period, page_number: str | None) -> dict[str, Any]:
     summary = summarise(patient, period)
     sessions = patient.sessions.filter(status=SessionStatus.DONE, end__gt=period.start, start__lt=period.end)
-    newest_first = (
-        sessions.annotate(length=F("end") - F("start")).select_related("setup__device").order_by("-start", "id")
-    )
+    newest_first = sessions.select_related("setup__device").order_by("-start", "id")
     return {
         "shown": _span(period.dates[-1], period.days),
         "worn_s": summary.worn.worn_s,
