@@ -25,7 +25,7 @@ from playwright.sync_api import expect, sync_playwright
 _SCREENS = {"desktop": {"width": 1280, "height": 800}, "phone": {"width": 375, "height": 740}}
 _BROWSERS = "chromium", "chromium-browser", "google-chrome"
 _START_S = 900
-_PATIENCE_MS = 60_000
+_PATIENCE_MS = 30_000
 
 
 @dataclass(frozen=True)

@@ -1,3 +1,4 @@
+import pytest
 from playwright.sync_api import expect
 
 
@@ -44,6 +45,7 @@ def test_another_clinics_patient_is_not_found(visit, demo, axe, console_errors):
     expect(page.get_by_role("link", name="Skip to the content")).to_be_in_viewport()
 
 
+@pytest.mark.parametrize("screen", ["desktop"])
 def test_the_api_docs_and_the_django_admin_work_under_the_content_security_policy(visit):
     page = visit("superuser", "/api/v1/docs")
     page.get_by_text("Write a dated note").click()

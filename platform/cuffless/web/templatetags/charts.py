@@ -29,7 +29,7 @@ def minus(number: float, other: float) -> float:
 
 @register.filter
 def percent(share: float) -> str:
-    return _("%(number)d%%") % {"number": round(100 * share)}
+    return _("%(number)s%%") % {"number": "<1" if 0 < share < 0.01 else round(100 * share)}
 
 
 @register.filter
@@ -38,6 +38,8 @@ def duration(seconds: float) -> str:
         return _("%(count)d s") % {"count": round(seconds)}
     if seconds < 7200:
         return _("%(count)d min") % {"count": round(seconds / 60)}
+    if seconds >= 4 * 86_400:
+        return _("%(count)s days") % {"count": floatformat(seconds / 86_400, -1)}
     return _("%(count)s h") % {"count": floatformat(seconds / 3600, -1 if seconds < 36_000 else 0)}
 
 
