@@ -8,11 +8,11 @@ from tests.factories import csv_file, simulation
 
 
 def choose(page, name, content):
-    page.get_by_label("Files").set_input_files({"name": name, "mimeType": "text/csv", "buffer": content})
+    page.get_by_label("Files", exact=True).set_input_files({"name": name, "mimeType": "text/csv", "buffer": content})
 
 
 def test_a_patient_calibrates_uploads_and_pairs(visit, demo, axe, screen):
-    # Each width has a recording of its own, and the later one is the later run's.
+    # Each width has a recording and readings of its own.
     start_s = time.time() // 60 * 60 - (1800 if screen == "desktop" else 900)
     sbp = 124 if screen == "desktop" else 127
     page = visit("new_patient")
@@ -26,6 +26,11 @@ def test_a_patient_calibrates_uploads_and_pairs(visit, demo, axe, screen):
     expect(page.get_by_text(f"The reading of {sbp}/80 is saved.")).to_be_in_viewport()
 
     choose(page, f"{screen}.csv", csv_file(simulation(start_s, seconds=90, sbp=sbp)).read())
+    page.route("**/add/files", lambda stalled: None)
+    page.get_by_role("button", name="Upload").click()
+    expect(page.get_by_role("progressbar")).to_be_visible()
+    page.get_by_role("button", name="Cancel").click()
+    page.unroute("**/add/files")
     page.get_by_role("button", name="Upload").click()
     expect(page.get_by_text("The recording has arrived.")).to_be_in_viewport()
     expect(page.get_by_role("listitem").filter(has_text=f"{screen}.csv")).to_contain_text("Done")
@@ -37,7 +42,7 @@ def test_a_patient_calibrates_uploads_and_pairs(visit, demo, axe, screen):
     page.get_by_label("4 May: the day comes first").check()
     axe(page)
     page.get_by_role("button", name="Upload").click()
-    expect(page.get_by_text("4 May 2020, 08:00").first).to_be_visible()
+    expect(page.get_by_text("1 new reading is saved.")).to_be_visible()
 
     page.get_by_role("button", name="Get a pairing code").click()
     expect(code := page.locator("#pairing-code")).to_be_in_viewport()

@@ -14,7 +14,7 @@ from cuffless.monitoring.models import SetupState
 from cuffless.people.models import Role
 from cuffless.recordings.pairing import make_code, redeem_code
 from tests.api.calls import results, send, upload
-from tests.factories import DeviceFactory, PatientFactory, UserFactory, csv_file, simulation
+from tests.factories import START_S, DeviceFactory, PatientFactory, UserFactory, csv_file, simulation
 
 SCRIPT = {"X-Requested-With": "XMLHttpRequest"}
 NASTY = '<script>"x"\'=cmd'
@@ -108,7 +108,7 @@ def test_a_time_that_came_twice_asks_which(post, patient):
 
 
 def test_an_ambiguous_export_asks_each_question_and_keeps_the_answers(post, patient):
-    text = "time,sbp,dbp\n04/05/2025 08:00,120,80\n2025-10-26 02:30,121,81\n04/05/2025 09:00,70,90\n"
+    text = "time,sbp,dbp\n04/05/2025 08:00,120,80\n2025-10-26 02:30,121,81\n04/05/2025 09:00,500,90\n"
 
     def send_export(headers=SCRIPT, **answers):
         return post("files", headers, kind="cuff", file=file("cuff.csv", text), **answers)
@@ -116,9 +116,13 @@ def test_an_ambiguous_export_asks_each_question_and_keeps_the_answers(post, pati
     for shown in words(send_export()), words(send_export(None)):
         assert "which day is 04/05" in shown
         assert "--day-first" not in shown
-    shown = words(send_export(None, day_first="month"))
-    assert "1 new reading is saved" in shown or "clocks went back" in shown
-    assert patient.readings.order_by("time").first().time.month == 4
+    second = send_export(day_first="month")
+    assert "before or after the clocks went back" in words(second)
+    assert re.search(r'value="month"[^>]* checked', second.text)
+    assert not patient.readings.exists()
+    shown = words(send_export(None, day_first="month", repeated_hour="first"))
+    assert "2 new readings are saved. 1 row was skipped. Line 4:" in shown
+    assert patient.readings.order_by("time").first().time == datetime(2025, 4, 5, 6, tzinfo=UTC)
 
 
 def test_a_recording_goes_to_the_device_worn_last_and_counts_once(post, client, patient, worker):
@@ -151,16 +155,14 @@ def test_a_bad_upload_is_explained(post, patient, worker, client):
 @pytest.mark.parametrize(
     ("stamp", "question", "answer", "start"),
     [
-        ("04/05/2025 08:0{}:{:06.3f}", "which day is 04/05", {"day_first": "day"}, "2025-05-04T06:00Z"),
-        ("2025-10-26 02:3{}:{:06.3f}", "before or after", {"repeated_hour": "first"}, "2025-10-26T00:30Z"),
+        ("04/05/2025 08:00:{:06.3f}", "which day is 04/05", {"day_first": "day"}, "2025-05-04T06:00Z"),
+        ("2025-10-26 02:30:{:06.3f}", "before or after", {"repeated_hour": "first"}, "2025-10-26T00:30Z"),
     ],
 )
 def test_a_recording_with_ambiguous_times_asks(post, client, patient, worker, stamp, question, answer, start):
     made = simulation(seconds=60).recording
     pairs = enumerate(zip(made.ecg.samples, made.ppg.samples, strict=True))
-    rows = [
-        f"{stamp.format(*divmod(n / 125, 60)).replace('0.0:', '0:')},{ecg:.3f},{ppg:.3f}" for n, (ecg, ppg) in pairs
-    ]
+    rows = [f"{stamp.format(n / 125)},{ecg:.3f},{ppg:.3f}" for n, (ecg, ppg) in pairs]
     post("files", kind="recording", file=file("a.csv", "\n".join(["time,ecg,ppg", *rows])))
     worker.run()
     assert question in words(client.get("/me"))
@@ -173,8 +175,21 @@ def test_a_recording_with_ambiguous_times_asks(post, client, patient, worker, st
     assert "already been answered" in words(post(f"files/{session.id}/answer", **answer))
 
 
-def test_files_that_name_neither_signal_nor_date_ask_for_both(post, client, patient, worker):
-    made, time_s = simulation(seconds=60).recording, np.arange(60 * 125) / 125
+def test_a_file_without_a_date_asks_for_its_start(post, client, patient, worker):
+    post("files", kind="recording", file=csv_file(simulation(0, seconds=60)))
+    worker.run()
+    assert "When did this recording start? By the clock in Europe/Rome." in words(client.get("/me"))
+    session = patient.sessions.get()
+    assert "still to come" in words(post(f"files/{session.id}/answer", start="2090-01-01T08:00"))
+    assert "before or after" in words(post(f"files/{session.id}/answer", start="2025-10-26T02:15:20"))
+    post(f"files/{session.id}/answer", start="2025-10-26T02:15:20", repeated_hour="second")
+    worker.run()
+    session.refresh_from_db()
+    assert (session.status, session.start) == ("done", datetime(2025, 10, 26, 1, 15, 20, tzinfo=UTC))
+
+
+def test_files_that_name_no_signal_ask_which_is_which(post, client, patient, worker):
+    made, time_s = simulation(seconds=60).recording, START_S + np.arange(60 * 125) / 125
     files = [
         file(name, "time,value\n" + "\n".join(map("{:.3f},{:.4f}".format, time_s, signal.samples)))
         for name, signal in (("a.csv", made.ecg), ("b.csv", made.ppg))
@@ -187,11 +202,9 @@ def test_files_that_name_neither_signal_nor_date_ask_for_both(post, client, pati
     assert "cannot be both" in words(post(f"files/{session.id}/answer", ecg=ecg, ppg=ecg))
     post(f"files/{session.id}/answer", ecg=ecg, ppg=ppg)
     worker.run()
-    assert "When did this recording start?" in words(client.get("/me"))
-    post(f"files/{patient.sessions.get().id}/answer", start="2025-06-30T08:15:20")
-    worker.run()
     session = patient.sessions.get()
-    assert (session.status, session.start) == ("done", datetime(2025, 6, 30, 6, 15, 20, tzinfo=UTC))
+    assert session.status == "done"
+    assert list(session.originals.values_list("name", "part")) == [("a.csv", "ecg"), ("b.csv", "ppg")]
 
 
 def test_a_code_pairs_a_phone_until_it_is_unpaired(post, client, patient):
@@ -250,4 +263,4 @@ def test_queries_do_not_grow_with_the_history(post, client, api, patient, worker
         with CaptureQueriesContext(connection) as queries:
             client.get("/me")
         counts.append(len(queries))
-    assert len(set(counts)) == 1
+    assert len(set(counts[1:])) == 1  # From the second on, the hour before has windows too.

@@ -6,6 +6,7 @@ from zoneinfo import available_timezones
 
 from django.conf import settings
 from django.db.models import Exists, OuterRef
+from django.db.models.functions import TruncMinute
 from django.urls import reverse
 from django.utils import timezone
 
@@ -38,7 +39,9 @@ def contents(user: User, patient: Patient, answered: AnswerForm | None = None) -
         "is_own": is_own,
         "page_url": page_url(user, patient),
         "working": working,
-        "readings": readings.order_by("-created_at", "-time")[:_RECENT],
+        "readings": readings.order_by(TruncMinute("created_at").desc(), "-time")[
+            :_RECENT
+        ],  # An export arrives at once.
         "uploads": uploads,
         "has_question": any(each.asked for each in uploads),
         "pairings": paired.select_related("device").order_by("-created_at"),

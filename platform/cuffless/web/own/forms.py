@@ -14,7 +14,7 @@ from cuffless.people.models import Patient, User
 from cuffless.recordings.readings import add_readings, read_cuff_file
 from cuffless.recordings.uploads import check_upload_size, upload_session
 from cuffless.times import validate_zone
-from cuffless.web.own.questions import AskingForm, ClockTime
+from cuffless.web.own.questions import AskingForm, ClockTime, split_refusal
 from estimator import CuffReading, Flag, InputError
 
 _FAST_CLOCK = timedelta(minutes=10)
@@ -29,9 +29,9 @@ _FLAGS = {
 }
 
 
-def _number(label: Any, unit: Any, **options: Any) -> forms.IntegerField:
+def _number(label: Any, hint: Any, **options: Any) -> forms.IntegerField:
     widget = forms.TextInput(attrs={"inputmode": "numeric", "autocomplete": "off"})
-    return forms.IntegerField(label=label, help_text=unit, widget=widget, min_value=1, max_value=400, **options)
+    return forms.IntegerField(label=label, help_text=hint, widget=widget, min_value=1, max_value=400, **options)
 
 
 class _PatientForm(AskingForm):
@@ -52,8 +52,8 @@ class _PatientForm(AskingForm):
 
 
 class ReadingForm(_PatientForm):
-    sbp = _number(_("Systolic"), _("Top, mmHg"))
-    dbp = _number(_("Diastolic"), _("Bottom, mmHg"))
+    sbp = _number(_("Systolic"), _("Top"))
+    dbp = _number(_("Diastolic"), _("Bottom"))
     pulse = _number(_("Pulse"), _("Optional"), required=False)
     time = ClockTime(label=_("When the cuff finished"), help_text=_("Leave it empty for just now."), required=False)
     flags = forms.TypedMultipleChoiceField(
@@ -135,11 +135,14 @@ class UploadForm(_PatientForm):
         check_upload_size(sum(file.size or 0 for file in files), _MAX_EXPORT_BYTES)
         exports = [read_cuff_file(file, **options) for file in files]
         readings = [reading for export in exports for reading in export.readings]
+        skipped = [row for export in exports for row in export.skipped]
+        if unsettled := next((row.reason for row in skipped if split_refusal(row.reason)[1]), None):
+            raise InputError(unsettled)  # An answer saves the row.
         new = add_readings(by=by, patient=self.patient, readings=readings, tz=options["tz"])
         lines = [ngettext("%d new reading is saved.", "%d new readings are saved.", new) % new]
         if known := len(readings) - new:
             lines.append(ngettext("%d was already known.", "%d were already known.", known) % known)
-        return " ".join(lines + _skipped([row for export in exports for row in export.skipped]))
+        return " ".join(lines + _skipped(skipped))
 
 
 def _skipped(rows: list[devices.Skipped]) -> list[str]:

@@ -59,6 +59,8 @@ def _last_hour(patient: Patient, horizon: datetime) -> Row | None:
 
 def _compared(sbp: float, dbp: float, high: Level, low: Level) -> str:
     shown = round(sbp), round(dbp)  # The words must agree with the figures beside them.
+    if SEVERE.exceeded_by(*shown):
+        return _("Very high: your clinic's limit is %(sbp)d/%(dbp)d.") % vars(high)
     if high.reached_by(*shown):
         return _("High: your clinic's limit is %(sbp)d/%(dbp)d.") % vars(high)
     if low.undercut_by(*shown):
@@ -83,7 +85,7 @@ def _steps(patient: Patient, state: SetupState, cuff: CuffReading | None) -> lis
         action = _(
             "Rest for five minutes and measure again. If it is as high, or you feel unwell, get medical help at once."
         )
-        steps.append(Step(action, _("Your last cuff reading was above %(sbp)d/%(dbp)d.") % vars(SEVERE), urgent=True))
+        steps.append(Step(action, _("Your last cuff reading was very high."), urgent=True))
         said.add(AlertKind.SEVERE_READING)
     alerts = [each for each in open_alerts([patient.id])[patient.id] if each.kind not in said]
     steps += [Step(each.next_step, each.message) for each in alerts]
