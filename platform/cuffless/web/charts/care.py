@@ -1,4 +1,4 @@
-"""What staff do from a patient's page: alerts, notes, the reviewed mark, thresholds and asking for a recalibration."""
+"""What staff do from a patient's page: alerts, notes, thresholds and asking for a recalibration."""
 
 from datetime import timedelta
 from uuid import UUID
@@ -15,7 +15,7 @@ from cuffless.monitoring import alerts
 from cuffless.monitoring.models import Alert
 from cuffless.people.access import Action, require
 from cuffless.people.models import Patient
-from cuffless.review import marks, notes
+from cuffless.review import notes
 from cuffless.trends.thresholds import adjust_thresholds
 from cuffless.web.charts.forms import NoteForm, ReasonForm, SnoozeForm, ThresholdsForm
 from cuffless.web.charts.lookup import find
@@ -71,13 +71,6 @@ def delete_note(request: Request, note_id: UUID) -> HttpResponse:
     note = find(request, notes.visible_notes(request.user), note_id)
     notes.delete_note(by=request.user, note=note)
     return _done(request, note.patient, _("The note is deleted."))
-
-
-@patient_page
-@require_POST
-def mark_reviewed(request: Request, patient: Patient) -> HttpResponse:
-    marks.mark_reviewed(by=request.user, patient=patient)
-    return _done(request, patient, _("Marked as reviewed."))
 
 
 @patient_page

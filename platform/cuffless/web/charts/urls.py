@@ -6,7 +6,6 @@ urlpatterns = [
     path("patients/<uuid:patient_id>", patient.overview, name="patient"),
     path("patients/<uuid:patient_id>/trend", patient.trend_data, name="trend-data"),
     path("patients/<uuid:patient_id>/notes", care.add_note, name="note-add"),
-    path("patients/<uuid:patient_id>/seen", care.mark_reviewed, name="patient-seen"),
     path("patients/<uuid:patient_id>/thresholds", care.thresholds, name="thresholds"),
     path("patients/<uuid:patient_id>/recalibration-requests", care.ask_to_recalibrate, name="recalibration-ask"),
     path("patients/<uuid:patient_id>/trust", trust.trust, name="trust"),

@@ -6,13 +6,13 @@ The folder holds nothing that cannot be made again, and may be emptied at any ti
 import fcntl
 import hashlib
 import json
+import math
 import shutil
 import time
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from django.conf import settings
@@ -57,7 +57,7 @@ def pieces_of(session: Session) -> list[Piece]:
             _fill(folder, session)
             (folder / "index.part").rename(index)
         folder.touch()
-        return [_load(folder, number, *entry) for number, entry in enumerate(json.loads(index.read_text()))]
+        return _load(folder)
 
 
 @receiver(post_delete, sender=Session)
@@ -78,25 +78,33 @@ def _state(session: Session) -> str:
 
 
 def _fill(folder: Path, session: Session) -> None:
-    signals: Sequence[tuple[str, Signal]] = [
-        (name, signal)
-        for recording in read_session(session)
-        for name, signal in (("ecg", recording.ecg), ("ppg", recording.ppg))
-        if signal and np.isfinite(signal.samples).any()
-    ]
-    for number, (_, signal) in enumerate(signals):
-        # Raw counts can stand on an offset that would leave 32 bits no room for the wave.
-        offset = signal.samples[np.isfinite(signal.samples).argmax()]
-        samples = np.subtract(signal.samples, offset, out=np.empty(len(signal.samples), np.float32))
-        edges = np.arange(0, len(samples), COARSE)
-        np.save(folder / f"{number}.npy", samples)
-        np.save(folder / f"{number}-extremes.npy", [np.fmin.reduceat(samples, edges), np.fmax.reduceat(samples, edges)])
-    (folder / "index.part").write_text(json.dumps([(name, each.start_s, each.rate_hz) for name, each in signals]))
+    """All signals go in one file, since each mapped file holds a descriptor and an upload may have hundreds."""
+    entries = []
+    with (folder / "samples").open("wb") as file:
+        for recording in read_session(session):
+            for name, signal in ("ecg", recording.ecg), ("ppg", recording.ppg):
+                if signal and np.isfinite(signal.samples).any():
+                    _write(file, signal)
+                    entries.append((name, signal.start_s, signal.rate_hz, len(signal.samples)))
+    (folder / "index.part").write_text(json.dumps(entries))
 
 
-def _load(folder: Path, number: int, name: str, start_s: float, rate_hz: float) -> Piece:
-    samples, extremes = (np.load(folder / f"{number}{part}.npy", mmap_mode="r") for part in ("", "-extremes"))
-    return Piece(name, start_s, rate_hz, samples, extremes)
+def _write(file: BinaryIO, signal: Signal) -> None:
+    # Raw counts can stand on an offset that would leave 32 bits no room for the wave.
+    offset = signal.samples[np.isfinite(signal.samples).argmax()]
+    samples = np.subtract(signal.samples, offset, out=np.empty(len(signal.samples), np.float32))
+    edges = np.arange(0, len(samples), COARSE)
+    for part in samples, np.fmin.reduceat(samples, edges), np.fmax.reduceat(samples, edges):
+        part.tofile(file)
+
+
+def _load(folder: Path) -> list[Piece]:
+    entries, pieces = json.loads((folder / "index.json").read_text()), []
+    rest = np.asarray(np.memmap(folder / "samples", np.float32, mode="r") if entries else [], np.float32)
+    for name, start_s, rate_hz, count in entries:
+        samples, extremes, rest = np.split(rest, [count, count + 2 * math.ceil(count / COARSE)])
+        pieces.append(Piece(name, start_s, rate_hz, samples, extremes.reshape(2, -1)))
+    return pieces
 
 
 def _prune(*, keep: Path) -> None:

@@ -1,5 +1,6 @@
 """What the session's chart draws of a span of time: decimated signals, beats and withheld stretches."""
 
+import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from cuffless.web.charts.words import WITHHELD
 from estimator import InputError
 from estimator.inputs import Floats
 
+_log = logging.getLogger(__name__)
 _BUCKETS = 1000
 _HEIGHT = 1000
 _FIRST_VIEW_S = 10
@@ -54,7 +56,11 @@ def waves_of(sessions: Sequence[Session], span: tuple[datetime, datetime] | None
 
     Times in the signals and beats are seconds since `from`, and each signal is scaled to fill 0 to `_HEIGHT`.
     """
-    pieces = [piece for each in sessions for piece in pieces_of(each)]
+    try:
+        pieces = [piece for each in sessions for piece in pieces_of(each)]
+    except OSError as error:
+        _log.exception("The signals of session %s could not be read.", sessions[0].id)
+        raise InputError(_("The files could not be opened. Ask the server's operator to check its storage.")) from error
     if not pieces:
         raise InputError(_("These files hold no ECG or PPG samples. Check the export, and upload it again."))
     first_s, last_s = min(each.start_s for each in pieces), max(each.end_s for each in pieces)
@@ -63,6 +69,7 @@ def waves_of(sessions: Sequence[Session], span: tuple[datetime, datetime] | None
         "from": from_s,
         "to": to_s,
         "whole": [first_s, last_s],
+        "recorded": sorted({(each.start_s, each.end_s) for each in pieces}),
         **{name: _signal([each for each in pieces if each.name == name], from_s, to_s) for name in ("ecg", "ppg")},
         "beats": _beats(sessions, from_s, to_s) if to_s - from_s <= _BEATS_UP_TO_S else None,
     }

@@ -1,7 +1,7 @@
 import { axis, draw, embedded, INK, QUIET, RGB, trace } from "./plot.js";
 
 const { words, ...pressures } = embedded("agreement-data");
-const signed = (value) => `${value < 0 ? "−" : "+"}${Math.abs(value).toFixed(1)}`;
+const signed = (value) => `${value <= -0.05 ? "−" : value >= 0.05 ? "+" : ""}${Math.abs(value).toFixed(1)}`;
 // One scale for both, so that they can be compared by eye.
 const errors = Object.values(pressures).flatMap(({ points, low, high }) => [...points.map((each) => each[1]), low ?? 0, high ?? 0]);
 const reach = 1.25 * Math.max(10, ...errors.map(Math.abs));

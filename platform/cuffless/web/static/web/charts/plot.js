@@ -14,7 +14,7 @@ export const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&l
 export function draw(element, traces, layout) {
   const common = {
     font: { family: "system-ui, sans-serif", size: 12, color: QUIET },
-    margin: { t: 8, r: 8, b: 40, l: 48 },
+    margin: { t: 8, r: 8, b: 48, l: 48 },
     legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom", itemclick: false, itemdoubleclick: false },
     hovermode: "closest",
     hoverlabel: { bgcolor: "#fff", bordercolor: QUIET, font: { color: INK }, align: "left" },

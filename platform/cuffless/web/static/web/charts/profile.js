@@ -27,7 +27,7 @@ draw(
     ...spread("dbp"),
   ],
   {
-    xaxis: axis("", { range: [0, 24], tickvals: ticks, ticktext: ticks.map(hourText), tickangle: 0, showgrid: false }),
+    xaxis: axis("", { range: [0, 24], tickvals: ticks, ticktext: ticks.map(hourText), tickangle: 0, showgrid: false, ticks: "outside", tickcolor: QUIET }),
     yaxis: axis("mmHg"),
     yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
     margin: { t: 8, r: 20, b: 28, l: 48 },

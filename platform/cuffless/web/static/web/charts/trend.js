@@ -153,6 +153,13 @@ function fit([from, to]) {
   return [(from + to - length) / 2, (from + to + length) / 2];
 }
 
+// It ends just after the newest data in view, so that it seldom opens on nothing.
+function spanOf(length, [, to], data) {
+  const newest = Math.max(data?.rows.at(-1)?.end ?? -Infinity, data?.cuff.at(-1)?.[0] ?? -Infinity);
+  const end = Math.min(to, Number.isFinite(newest) ? newest + length / 50 : to);
+  return [end - length, end];
+}
+
 function onClick(point, show) {
   const row = point.data.meta?.rows[point.pointIndex];
   if (!row || matchMedia("(pointer: coarse)").matches) return; // There, a tap is how a point is read.
@@ -160,4 +167,4 @@ function onClick(point, show) {
   else show([row.start, row.end]);
 }
 
-zoomable(root, { words, first: span, picture, tabulate, fit, onClick });
+zoomable(root, { words, first: span, picture, tabulate, fit, spanOf, onClick });

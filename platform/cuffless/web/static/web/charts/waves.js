@@ -49,7 +49,7 @@ function picture(data, width) {
     yaxis2: strip(words.ppg, [0, 0.46]),
     yaxis3: { range: [0, 1], visible: false, fixedrange: true },
     plot_bgcolor: "rgba(0, 0, 0, 0)",
-    margin: { t: 30, r: 8, b: 40, l: 28 },
+    margin: { t: 30, r: 8, b: 48, l: 28 },
     showlegend: true,
     annotations: named.map(([start, end, text]) => ({ text, x: (start + end) / 2, y: 1, yref: "paper", yanchor: "top", showarrow: false, font: { color: QUIET } })),
   };
@@ -62,17 +62,22 @@ function tabulate({ from, beats }) {
   fillTable(root.querySelector("tbody"), rows);
 }
 
+// A span that would fall between two recordings goes on to the next, in the direction of travel.
 function fit([from, to], data) {
   const [first, last] = data?.whole ?? [-Infinity, Infinity];
   const length = Math.min(Math.max(to - from, SHORTEST_S), last - first);
   const start = Math.min(Math.max((from + to - length) / 2, first), last - length);
-  return [start, start + length];
+  if (!data || data.recorded.some(([begins, ends]) => begins < start + length && ends > start)) return [start, start + length];
+  const next = start < data.from ? data.recorded.findLast(([, ends]) => ends <= start)[1] - length : data.recorded.find(([begins]) => begins > start)[0];
+  return [next, next + length];
 }
+
+const spanOf = (length, [from]) => [from, from + length];
 
 // A link names a span as #FROM,TO.
 const linked = (hash) => hash.match(/^#([\d.]+),([\d.]+)$/)?.slice(1).map(Number);
 
-const show = zoomable(root, { words, first: linked(location.hash), picture, tabulate, fit });
+const show = zoomable(root, { words, first: linked(location.hash), picture, tabulate, fit, spanOf });
 for (const link of document.querySelectorAll("a[data-stretch]")) {
   link.addEventListener("click", () => {
     show(linked(link.hash));

@@ -4,8 +4,9 @@ import { draw } from "./plot.js";
 
 const KEYS = { "+": "in", "=": "in", "-": "out", ArrowLeft: "earlier", ArrowRight: "later", Home: "reset" };
 
-// `picture(data)` gives the traces, layout and caption; `tabulate(data)` fills the tables; `fit(span)` limits a span.
-export function zoomable(root, { words, first, picture, tabulate, fit, onClick }) {
+// `picture` gives the traces, layout and caption, and `tabulate` fills the table. `fit` keeps a span within bounds,
+// and `spanOf` places one of a set length.
+export function zoomable(root, { words, first, picture, tabulate, fit, spanOf, onClick }) {
   const [plot, caption, problem, table] = [".plot", "[role=status]", "[role=alert]", "details"].map((selector) =>
     root.querySelector(selector),
   );
@@ -61,9 +62,7 @@ export function zoomable(root, { words, first, picture, tabulate, fit, onClick }
       reset: () => home,
       whole: () => data?.whole,
     };
-    // A span of a set length ends at the newest data in view, so that it seldom opens on nothing.
-    const end = Math.min(to, data?.rows?.at(-1)?.end ?? to);
-    return show(moves[action] ? moves[action]() : [end - Number(action), end]);
+    return show(moves[action] ? moves[action]() : spanOf(Number(action), span, data));
   }
 
   for (const button of root.querySelectorAll("[data-zoom]")) button.addEventListener("click", () => move(button.dataset.zoom));
