@@ -53,7 +53,7 @@ def _on_grid(signal: Signal, start_s: float, rate_hz: float, count: int) -> Floa
         places = steps + float(round(first)) if coincides else first + steps * step
         inside = (places > -_NEAR) & (places < len(signal.samples) - 1 + _NEAR)
         if inside.any():
-            wanted = places[inside]
+            wanted = np.asarray(places[inside], np.float64)
             placed[steps[inside]] = (
                 signal.samples[wanted.astype(int)] if coincides else _between(signal.samples, wanted)
             )
