@@ -2,10 +2,13 @@
 
 from uuid import UUID
 
+from django.contrib.auth import SESSION_KEY
+from django.contrib.sessions.models import Session
 from django.core.exceptions import PermissionDenied
 from django.db import transaction
 from django.db.models import Q, QuerySet
 from django.http import Http404
+from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from cuffless.errors import Conflict
@@ -20,7 +23,7 @@ STAFF_ROLES = Role.CLINICIAN, Role.ADMIN
 def members_of(admin: User) -> QuerySet[User]:
     """Paired phones have logins too, but are not people."""
     require(admin, Action.MANAGE_CLINIC)
-    return User.objects.filter(clinic_id=admin.clinic_id).exclude(role=Role.DEVICE)
+    return User.objects.filter(clinic__users=admin).exclude(role=Role.DEVICE)
 
 
 def find_member(admin: User, user_id: UUID) -> User:
@@ -64,6 +67,7 @@ def set_active(*, by: User, member: User, active: bool) -> None:
     member.is_active = active
     member.save(update_fields=["is_active"])
     if not active:
+        _log_out(member)
         revoke_tokens_of(user=member)
         Invitation.objects.filter(Q(invited_by=member) | Q(user=member)).delete()
 
@@ -72,6 +76,13 @@ def set_name(user: User, name: str) -> None:
     """Names do not all split into first and last, so Django's first holds the whole."""
     if name != user.get_full_name():
         user.first_name, user.last_name = name, ""
+
+
+def _log_out(member: User) -> None:
+    """Or a browser that was left logged in would work again once they are reactivated."""
+    live = Session.objects.filter(expire_date__gt=timezone.now()).iterator()
+    theirs = [each.pk for each in live if each.get_decoded().get(SESSION_KEY) == str(member.id)]
+    Session.objects.filter(pk__in=theirs).delete()
 
 
 def _change_role(by: User, member: User, role: str) -> None:

@@ -49,7 +49,7 @@ def backlog_of(admin: User) -> Backlog:
     return Backlog(
         **sessions.aggregate(**{each: Count("id", filter=Q(status=each)) for each in statuses}),
         updates=setups.count(),
-        emails=Delivery.objects.filter(recipient__clinic_id=admin.clinic_id).exclude(due_at=None).count(),
+        emails=Delivery.objects.filter(recipient__clinic__users=admin).exclude(due_at=None).count(),
         stalled_since=oldest if oldest and oldest < timezone.now() - STALLED_AFTER else None,
     )
 

@@ -123,11 +123,12 @@ def test_an_admin_gets_no_hold_on_a_superusers_login(admin, clinician):
 
 
 def test_deactivating_ends_access_until_it_is_undone(admin, clinician, client_of):
-    login, secret = client_of(clinician), issue_token(user=clinician)[1]
+    login, left_open, secret = client_of(clinician), client_of(clinician), issue_token(user=clinician)[1]
     act(admin, clinician, "deactivate")
     assert login.get("/").url.startswith("/login")
     assert admin.get("/manage").context["unassigned"] == 1
     act(admin, clinician, "reactivate")
+    assert left_open.get("/").url.startswith("/login")
     assert Client().login(username=clinician.username, password=PASSWORD)
     assert (find_token(secret), admin.get("/manage").context["unassigned"]) == (None, 0)
 

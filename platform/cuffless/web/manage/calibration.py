@@ -106,11 +106,13 @@ def _history(request: Request, patient: Patient) -> dict[str, Any]:
     rows = rows_of(request, versions.defer("fitted", "reading_values").order_by("-version"), _VERSIONS_PER_PAGE)
     setups = list(patient.setups.all())
     orders = Recalibration.objects.filter(setup__in=setups).order_by("created_at")
+    pending = orders.filter(applied_at=None).exists()
     return {
         "rows": rows,
         "in_force": {version.version for setup in setups for version in timeline(setup, LATEST)[-1:]},
         "states": states_of(patient),
-        "pending": orders.filter(applied_at=None).exists(),
+        "pending": pending,
+        "stalled": pending and backlog_of(request.user).stalled_since,
         "last_order": orders.select_related("requested_by").last(),
         "requests": open_requests(request.user).filter(patient=patient).select_related("requested_by"),
         "methods": estimator.METHODS.values(),

@@ -22,7 +22,7 @@ def clinics(request: Request) -> HttpResponse:
     user = request.user
     if not user.is_superuser:
         raise Http404(_("There is no such page among those that you may see."))
-    form = form_for(request, "add", ClinicForm, may_join=not user.role)
+    form = form_for(request, "add", ClinicForm, may_join=not user.role, initial={"join": not Clinic.objects.exists()})
     if form.is_valid():
         with refusals(request, form):
             clinic = add_clinic(by=user, **form.cleaned_data)

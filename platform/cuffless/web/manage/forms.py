@@ -50,7 +50,7 @@ class _Moment(forms.DateTimeField):
 
 class ClinicForm(forms.Form):
     name = forms.CharField(label=_("Name of the clinic"), max_length=200)
-    join = forms.BooleanField(label=_("Make me its admin"), required=False, initial=True)
+    join = forms.BooleanField(label=_("Make me its admin"), required=False)
 
     def __init__(self, *args: Any, may_join: bool, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -156,7 +156,7 @@ class ReasonForm(forms.Form):
         label=_("Reason"),
         required=False,
         max_length=MAX_REASON,
-        help_text=_("It is kept in the history. A preview needs none."),
+        help_text=_("Needed to recalibrate, and kept in the history."),
     )
     key = forms.UUIDField(widget=forms.HiddenInput, initial=uuid4, required=False)
 
