@@ -12,6 +12,7 @@ from django.urls import reverse
 from django.utils import timezone
 from django.views.decorators.http import require_safe
 
+from cuffless.calibration.accuracy_report import accuracy_of
 from cuffless.calibration.reconcile import notice_for
 from cuffless.monitoring.models import Alert, AlertKind, AlertStatus
 from cuffless.monitoring.states import states_of
@@ -59,6 +60,7 @@ def render_overview(request: Request, patient: Patient, note_form: NoteForm | No
         "patient": patient,
         "is_staff": request.user.role in (Role.CLINICIAN, Role.ADMIN),
         "has_data": summary.last_date or patient.readings.exists(),
+        "accuracy": accuracy_of(Patient.objects.filter(id=patient.id)),
         "notice": notice_for(patient),
         "states": states_of(patient),
         "requests": patient.recalibration_requests.select_related("requested_by").order_by("-created_at")[:3],

@@ -63,6 +63,7 @@ TREND = {
     "hour": _("Hourly means from {from} to {to}."),
     "day": _("Daily means from {from} to {to}."),
     "nothing": _("There are no estimates here. Zoom out to find some."),
+    "all_withheld": _("Every window here was withheld. At the finest zoom, each says why."),
     "thinned": _("{shown} of {all} cuff readings are drawn. Zoom in for all."),
     "estimate": _("Estimate"),
     "cuff": _("Cuff reading"),

@@ -12,10 +12,12 @@ export const fill = (text, values) => text.replace(/\{(\w+)\}/g, (_, name) => va
 export const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
 export function draw(element, traces, layout) {
+  const inTwoColumns = { xref: "container", entrywidth: 0.5, entrywidthmode: "fraction", font: { size: 10.5 } };
+  const narrow = element.clientWidth < 420 ? inTwoColumns : {};
   const common = {
     font: { family: "system-ui, sans-serif", size: 12, color: QUIET },
     margin: { t: 8, r: 8, b: 48, l: 48 },
-    legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom", itemclick: false, itemdoubleclick: false },
+    legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom", itemclick: false, itemdoubleclick: false, ...narrow },
     hovermode: "closest",
     hoverlabel: { bgcolor: "#fff", bordercolor: QUIET, font: { color: INK }, align: "left" },
     dragmode: false,

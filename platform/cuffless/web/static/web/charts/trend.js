@@ -102,7 +102,7 @@ function noteLabels(shown, { from, to }, width) {
 
 function caption(data) {
   const parts = [fill(words[data.resolution], { from: clock.moment(data.from), to: clock.moment(data.to) })];
-  if (!data.rows.some((row) => row.mmhg)) parts.push(words.nothing);
+  if (!data.rows.some((row) => row.mmhg)) parts.push(data.rows.length ? words.all_withheld : words.nothing);
   if (data.cuff.length < data.cuff_count) parts.push(fill(words.thinned, { shown: data.cuff.length, all: data.cuff_count }));
   return parts.join(" ");
 }

@@ -34,7 +34,7 @@ function picture(data, width) {
   const { from, to } = data;
   const stretches = withheld.filter(([start, end]) => start < to && end > from).map(([start, end, why]) => [Math.max(start, from), Math.min(end, to), why]);
   const named = stretches.filter(([start, end, why]) => ((end - start) / (to - from)) * (width - 60) > 6.5 * why.length);
-  const shade = { yaxis: "y3", fill: "toself", fillcolor: "rgba(183, 121, 31, 0.14)" };
+  const shade = { yaxis: "y3", fill: "toself", fillcolor: "rgba(183, 121, 31, 0.09)" };
   const traces = [
     wave(data, "ecg", RGB.sbp),
     wave(data, "ppg", RGB.dbp),
