@@ -2,32 +2,65 @@
 
 import logging
 import os
-from datetime import timedelta
+import time
+from typing import Any
 from uuid import UUID
 
-from celery import Celery
+from celery import Celery, signals
 from django.db import transaction
+from kombu.exceptions import ChannelError
+
+from cuffless.operations.timing import RESEND_AFTER as RESEND_AFTER
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "cuffless.settings")
 app = Celery("cuffless")
-app.config_from_object("django.conf:settings", namespace="CELERY")
+app.config_from_object("cuffless.operations.celery_settings")
 
 PROCESS_SESSION = "cuffless.process_session"
 RECONCILE = "cuffless.reconcile"
 ADVANCE_RUN = "cuffless.advance_run"
 REPROCESS = "cuffless.reprocess"
-RESEND_AFTER = timedelta(minutes=1)
+# A worker serves its queues in alphabetical order, which is their order of urgency.
+QUEUES = LIVE, PROMPT, SESSIONS = "live", "prompt", "sessions"
+
+_SLOW_FAILURE_S = 1.5
+_LEFT_ALONE_S = 10.0
+_left_alone_until = 0.0
 
 logger = logging.getLogger(__name__)
 
 
 def enqueue(task: str, *subjects: UUID) -> None:
     """Send a task once the transaction commits. If that fails, the sweep sends it after `RESEND_AFTER`."""
+    transaction.on_commit(lambda: _send(task, [str(subject) for subject in subjects]))
 
-    def send() -> None:
-        try:
-            app.send_task(task, [str(subject) for subject in subjects])
-        except Exception as error:  # Each transport has errors of its own.
-            logger.warning("Could not queue %s (%s); the sweep will.", task, type(error).__name__)
 
-    transaction.on_commit(send)
+def queue_lengths() -> dict[str, int]:
+    """The messages that no worker has taken. Raises if the broker cannot be reached."""
+    with app.connection_for_write() as connection:
+        return {name: _length(connection.default_channel, name) for name in QUEUES}
+
+
+def _length(channel: Any, queue: str) -> int:
+    try:
+        return channel.queue_declare(queue, passive=True).message_count
+    except ChannelError:  # Redis keeps no empty list.
+        return 0
+
+
+def _send(task: str, arguments: list[str]) -> None:
+    """A broker that hangs is left alone for a while, or every request would wait for it."""
+    global _left_alone_until
+    if (began := time.monotonic()) < _left_alone_until:
+        return
+    try:
+        app.send_task(task, arguments)
+    except Exception as error:  # Each transport has errors of its own.
+        logger.warning("Could not queue %s (%s); the sweep will.", task, type(error).__name__)
+        if time.monotonic() - began > _SLOW_FAILURE_S:
+            _left_alone_until = time.monotonic() + _LEFT_ALONE_S
+
+
+@signals.setup_logging.connect
+def _keep_djangos_logging(**_: Any) -> None:
+    """That this has a receiver stops Celery from putting in its own handlers, which would print errors' texts."""

@@ -1,19 +1,42 @@
 """The workers' tasks. Each takes at most an id, and is safe to run twice."""
 
 import logging
-from datetime import datetime
+import time
+from collections.abc import Mapping
+from datetime import datetime, timedelta
 from uuid import UUID
 
+from django.db import close_old_connections, connection
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from cuffless.calibration import reprocess, runs
 from cuffless.calibration.models import ClinicRun
 from cuffless.calibration.reconcile import reconcile
-from cuffless.celery import ADVANCE_RUN, PROCESS_SESSION, RECONCILE, REPROCESS, RESEND_AFTER, app, enqueue
+from cuffless.celery import (
+    ADVANCE_RUN,
+    PROCESS_SESSION,
+    PROMPT,
+    RECONCILE,
+    REPROCESS,
+    RESEND_AFTER,
+    SESSIONS,
+    app,
+    enqueue,
+    queue_lengths,
+)
+from cuffless.operations.outages import storage_is_to_blame
+from cuffless.operations.queue import stuck_since
+from cuffless.operations.timing import TASK_LIMIT
 from cuffless.people.patients import locked
 from cuffless.recordings import analysis
+from cuffless.recordings.files import remove_leftovers
+from cuffless.recordings.leases import kept_alive
 from cuffless.recordings.models import Session, SessionStatus, Setup
 from estimator import InputError
+
+# Longer than the pause between a waiting writer's tries.
+_SQLITE_TURN_S = 0.15
 
 logger = logging.getLogger(__name__)
 
@@ -24,17 +47,32 @@ def process_session(session_id: str) -> None:
     if session is None:
         return
     try:
-        analysed = analysis.analyse_session(session)
-        if analysed is None:
-            return
+        with kept_alive(session):
+            _process(session)
+    except InputError as error:
+        analysis.fail_session(session=session, reason=str(error))
+    except Exception as error:
+        logger.exception("Attempt %d at session %s failed.", session.attempts, session.id)
+        _try_later(session, error)
+    else:
+        logger.info("Attempt %d at session %s has ended.", session.attempts, session.id)
+
+
+def _process(session: Session) -> None:
+    if analysed := analysis.analyse_session(session):
         # One transaction, so that whoever sees `done` also sees the estimates.
         with locked(session.patient_id):
             analysis.finish_session(session=session, analysed=analysed)
             reconcile(setup=session.setup)
-    except InputError as error:
-        analysis.fail_session(session=session, reason=str(error))
-    except Exception:
-        logger.exception("Attempt %d at session %s failed.", session.attempts, session.id)
+
+
+def _try_later(session: Session, error: Exception) -> None:
+    """If the database is still away this raises, and the session is taken back when its lease runs out."""
+    if not connection.in_atomic_block:
+        close_old_connections()
+    if storage_is_to_blame(error):
+        analysis.put_off_session(session=session)
+    else:
         analysis.release_session(session=session, due_at=timezone.now() + RESEND_AFTER * session.attempts)
 
 
@@ -46,6 +84,8 @@ def reconcile_setup(setup_id: str) -> None:
 
 @app.task(name=ADVANCE_RUN)
 def advance_run(run_id: str) -> None:
+    if connection.vendor == "sqlite":
+        time.sleep(_SQLITE_TURN_S)  # Its one write lock has no queue, so step upon step would keep live batches out.
     runs.advance_run(UUID(run_id))
 
 
@@ -57,18 +97,35 @@ def reprocess_sessions() -> None:
 
 @app.task(name="cuffless.sweep")
 def sweep() -> None:
-    requeue(due_by=timezone.now())
+    now = timezone.now()
+    if since := stuck_since():
+        waited_s = round((now - since).total_seconds())
+        facts = {"event": "queue_stuck", "waited_s": waited_s}
+        logger.error("The queue is stuck: work has waited %d s. Check the workers.", waited_s, extra={"facts": facts})
+    requeue(due_by=now, in_broker=queue_lengths())
+    remove_leftovers(older_than=now - TASK_LIMIT - timedelta(hours=1))
 
 
-def requeue(*, due_by: datetime) -> None:
-    """Queue again what a lost message or a dead worker left undone."""
-    for session in Session.objects.filter(status=SessionStatus.PROCESSING, due_at__lte=due_by):
-        analysis.release_session(session=session, due_at=due_by)
-    overdue_sessions = Session.objects.filter(status=SessionStatus.QUEUED, due_at__lte=due_by)
-    overdue_setups = Setup.objects.filter(due_at__lte=due_by)
-    overdue_runs = ClinicRun.objects.filter(due_at__lte=due_by)
-    for task, overdue in (PROCESS_SESSION, overdue_sessions), (RECONCILE, overdue_setups), (ADVANCE_RUN, overdue_runs):
-        for subject in list(overdue.order_by("due_at").values_list("id", flat=True)):
-            if overdue.filter(id=subject).update(due_at=timezone.now() + RESEND_AFTER):
-                enqueue(task, subject)
-    reprocess.wake_workers()
+def requeue(*, due_by: datetime, in_broker: Mapping[str, int] | None = None) -> None:
+    """Queue again what a lost message or a dead worker left undone.
+
+    `in_broker` has the queues' lengths. Work that is overdue only because its queue is long is not sent again.
+    """
+    analysis.take_back_sessions(due_by=due_by)
+    due_by, lengths = max(due_by, timezone.now()), in_broker or {}
+    sessions = Session.objects.filter(status=SessionStatus.QUEUED)
+    spare = _resend(PROCESS_SESSION, sessions, due_by, lengths.get(SESSIONS, 0))
+    spare = _resend(ADVANCE_RUN, ClinicRun.objects.all(), due_by, spare)
+    _resend(RECONCILE, Setup.objects.all(), due_by, lengths.get(PROMPT, 0))
+    if not spare:
+        reprocess.wake_workers()
+
+
+def _resend(task: str, rows: QuerySet, due_by: datetime, messages: int) -> int:
+    """Send the longest overdue, as many as there are more rows waiting than messages. Returns the messages to spare."""
+    missing = rows.filter(due_at__isnull=False).count() - messages
+    overdue = rows.filter(due_at__lte=due_by)
+    for subject in list(overdue.order_by("due_at").values_list("id", flat=True)[: max(missing, 0)]):
+        if overdue.filter(id=subject).update(due_at=timezone.now() + RESEND_AFTER):
+            enqueue(task, subject)
+    return max(-missing, 0)

@@ -45,9 +45,9 @@ def test_the_sweep_sends_again_what_the_broker_never_took(api, patient, sweep, m
 
 def test_a_silent_workers_session_is_taken_over_and_its_late_result_dropped(api, patient, worker, sweep):
     claim = analysis.claim_session(session_id=UUID(upload(api, patient, simulation()).json()["id"]))
-    sweep(2)
+    sweep(0.5)
     assert Session.objects.get().status == "processing"
-    sweep(20)
+    sweep(1.5)
     analysis.finish_session(session=claim, analysed=analysis.analyse_session(claim))
     assert (Session.objects.get().status, FeatureBlock.objects.count(), Estimate.objects.count()) == ("done", 1, 6)
 

@@ -1,25 +1,31 @@
 """A session's way through a worker: claimed, analysed, and finished or failed."""
 
+import logging
 from dataclasses import dataclass
 from datetime import datetime
 from uuid import UUID
 
+from django.utils import timezone
+
 import devices
 import estimator
 from cuffless.analysing import analyse_each
+from cuffless.operations.timing import LEASE, RESEND_AFTER
 from cuffless.people.patients import locked
 from cuffless.recordings.blocks import beat_blocks, feature_blocks
 from cuffless.recordings.halves import join_halves, offer_half, other_halves, report_to_partners
 from cuffless.recordings.models import BeatBlock, FeatureBlock, Session, SessionStatus
 from cuffless.recordings.setups import drop_results, mark_changed
 from cuffless.recordings.sources import half_of, read_session
-from cuffless.recordings.states import lease_end, mark_failed, still_claimed, storable, update_session
+from cuffless.recordings.states import claim_on, mark_failed, still_claimed, storable, update_session
 
 MAX_ATTEMPTS = 3
-_GAVE_UP = (
+GAVE_UP = (
     f"The server failed {MAX_ATTEMPTS} times to process this recording. "
     "The files are kept: ask its operator to read the log and retry the session."
 )
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -37,7 +43,7 @@ def claim_session(*, session_id: UUID) -> Session | None:
     with locked(found.patient_id):
         if session := waiting.first():
             counts = {"attempts": session.attempts + 1, "claims": session.claims + 1}
-            update_session(session, status=SessionStatus.PROCESSING, due_at=lease_end(), **counts)
+            update_session(session, status=SessionStatus.PROCESSING, due_at=timezone.now() + LEASE, **counts)
         return session
 
 
@@ -89,10 +95,40 @@ def fail_session(*, session: Session, reason: str) -> None:
 def release_session(*, session: Session, due_at: datetime) -> None:
     """After a crash, leave the session for the sweep to queue again, a bounded number of times."""
     with locked(session.patient_id):
+        if not still_claimed(session):
+            return
         if session.attempts >= MAX_ATTEMPTS:
-            fail_session(session=session, reason=_GAVE_UP)
-        elif still_claimed(session):
+            logger.error("Session %s has failed after %d attempts.", session.id, session.attempts)
+            fail_session(session=session, reason=GAVE_UP)
+        else:
             update_session(session, status=SessionStatus.QUEUED, due_at=due_at)
+
+
+def put_off_session(*, session: Session) -> None:
+    """For a failure that is not the recording's, and so costs it no attempt however long it lasts."""
+    with locked(session.patient_id):
+        if still_claimed(session):
+            due_at = timezone.now() + RESEND_AFTER
+            update_session(session, status=SessionStatus.QUEUED, attempts=session.attempts - 1, due_at=due_at)
+
+
+def take_back_sessions(*, due_by: datetime) -> None:
+    """Release those whose workers have gone silent.
+
+    Last attempts are spread out, so that a recording that brings down a whole worker does not take the same
+    neighbours with it each time.
+    """
+    lapsed, last_at = Session.objects.filter(status=SessionStatus.PROCESSING, due_at__lte=due_by), timezone.now()
+    for session in lapsed.order_by("due_at"):
+        with locked(session.patient_id):
+            if not claim_on(session).filter(due_at__lte=due_by).exists():
+                continue
+            logger.warning("Attempt %d at session %s has lost its worker.", session.attempts, session.id)
+            if session.attempts == MAX_ATTEMPTS - 1:
+                release_session(session=session, due_at=last_at)
+                last_at += RESEND_AFTER
+            else:
+                release_session(session=session, due_at=timezone.now())
 
 
 def _can_be_joined(session: Session, recordings: list[estimator.Recording]) -> bool:

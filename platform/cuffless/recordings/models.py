@@ -4,6 +4,8 @@ from typing import Any
 
 from django.db import models
 from django.db.models import F, Q
+from django.db.models.functions import Now
+from django.utils import timezone
 
 import estimator
 from cuffless.db import Entity
@@ -114,6 +116,8 @@ class Session(Entity):
     attempts = models.PositiveSmallIntegerField(default=0)
     claims = models.PositiveIntegerField(default=0, help_text="Unlike `attempts`, never reset: it names a claim.")
     due_at = models.DateTimeField(null=True, blank=True, db_index=True)
+    queued_at = models.DateTimeField(default=timezone.now, db_default=Now(), help_text="A retry does not move it.")
+    finished_at = models.DateTimeField(null=True, blank=True, db_index=True, help_text="When it was done or failed.")
     start = models.DateTimeField(null=True, blank=True)
     end = models.DateTimeField(null=True, blank=True)
     warnings = models.JSONField(default=list, blank=True)
@@ -123,6 +127,7 @@ class Session(Entity):
     class Meta:
         indexes = [
             models.Index(name="session_to_reprocess", fields=["reprocess_at"], condition=Q(reprocess_at__isnull=False)),
+            models.Index(name="session_failed", fields=["finished_at"], condition=Q(status="failed")),
             models.Index(name="session_by_arrival", fields=["patient", "created_at"]),
             models.Index(name="session_by_time", fields=["patient", "end"]),
         ]

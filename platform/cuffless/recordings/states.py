@@ -1,18 +1,21 @@
 """Changes to a session's state, which all go to the change feed. The caller holds the patient's lock."""
 
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any
 
-from django.conf import settings
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from cuffless.celery import PROCESS_SESSION, RECONCILE, RESEND_AFTER, enqueue
 from cuffless.changes.feed import session_changed
+from cuffless.operations.timing import TASK_LIMIT
 from cuffless.recordings.models import Session, SessionStatus
 from cuffless.recordings.setups import drop_results
 
 
 def update_session(session: Session, **fields: Any) -> None:
+    if fields.get("status") in {SessionStatus.DONE, SessionStatus.FAILED} - {session.status}:
+        fields["finished_at"] = timezone.now()
     for name, value in fields.items():
         setattr(session, name, value)
     session.save(update_fields=list(fields))
@@ -21,8 +24,9 @@ def update_session(session: Session, **fields: Any) -> None:
 
 def queue_again(session: Session, **fields: Any) -> None:
     """Start afresh. A worker that is at it loses its claim, and what it has already gives way only to new results."""
-    due_at = timezone.now() + RESEND_AFTER
-    update_session(session, status=SessionStatus.QUEUED, reason="", attempts=0, due_at=due_at, **fields)
+    now = timezone.now()
+    fields |= {"queued_at": now, "due_at": now + RESEND_AFTER}
+    update_session(session, status=SessionStatus.QUEUED, reason="", attempts=0, **fields)
     enqueue(PROCESS_SESSION, session.id)
 
 
@@ -35,12 +39,18 @@ def mark_failed(session: Session, reason: str, **fields: Any) -> None:
     )
 
 
+def claim_on(session: Session) -> QuerySet[Session]:
+    """The session's row, for as long as the claim under which it was loaded holds."""
+    return Session.objects.filter(id=session.id, status=SessionStatus.PROCESSING, claims=session.claims)
+
+
 def still_claimed(session: Session) -> bool:
-    return Session.objects.filter(id=session.id, status=SessionStatus.PROCESSING, claims=session.claims).exists()
+    return claim_on(session).exists()
 
 
 def lease_end() -> datetime:
-    return timezone.now() + timedelta(seconds=settings.CELERY_TASK_TIME_LIMIT) + RESEND_AFTER
+    """For a claim that is not renewed: by then its task has ended, one way or another."""
+    return timezone.now() + TASK_LIMIT + RESEND_AFTER
 
 
 def storable(message: str) -> str:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime
 from uuid import UUID
 
@@ -51,9 +52,11 @@ def upload_session(
         with locked(patient.id):
             session, created = _register(draft, originals)
     finally:
+        # After a commit that raised they stay: the database may have taken it before the connection broke.
         if not created:
             for original in originals:
-                original.content.delete(save=False)
+                with suppress(Exception):  # A spare copy must not hide the outcome.
+                    original.content.delete(save=False)
     return session, created
 
 

@@ -8,13 +8,14 @@ from typing import IO, Any
 from django.core.files import File
 from django.core.files.storage import default_storage
 
+from cuffless.recordings.files import store
 from cuffless.resumable.models import Part, Upload
 
 
 def store_part(content: IO[bytes], *, offset: int, size: int) -> Part:
     """A part that belongs to no upload yet."""
     part = Part.objects.create(offset=offset, size=size)
-    default_storage.save(part.path, File(content))
+    store(part.path, File(content))
     return part
 
 

@@ -1,0 +1,64 @@
+"""Celery's settings, loaded on first use. docs/operations.md explains the queues."""
+
+import os
+from typing import Any
+
+from django.conf import settings
+from kombu import Queue
+
+from cuffless.celery import LIVE, PROMPT, RECONCILE, SESSIONS
+from cuffless.operations.timing import SWEEP_EVERY, TASK_LIMIT
+
+_ESTIMATE = "cuffless.live.estimate"
+_SWEEPS = (
+    "cuffless.sweep",
+    "cuffless.live.sweep",
+    "cuffless.resumable.sweep",
+    "cuffless.monitoring.sweep",
+    "cuffless.monitoring.send_mail",
+)
+
+imports = ["cuffless.tasks", "cuffless.live.tasks", "cuffless.monitoring.tasks", "cuffless.resumable.tasks"]
+beat_schedule = {
+    task: {"task": task, "schedule": SWEEP_EVERY, "options": {"expires": 10 * SWEEP_EVERY.total_seconds()}}
+    for task in _SWEEPS
+}
+# The schedule is kept in memory: a file would only be one more thing for a crash to damage.
+beat_scheduler = "celery.beat:Scheduler"
+
+task_queues = [Queue(name, routing_key=name) for name in (LIVE, PROMPT, SESSIONS)]
+task_default_queue = SESSIONS
+task_routes = {
+    _ESTIMATE: {"queue": LIVE},
+    **{task: {"queue": PROMPT} for task in (*_SWEEPS, RECONCILE, "cuffless.monitoring.check")},
+}
+task_ignore_result = True
+task_time_limit = TASK_LIMIT.total_seconds()
+# A step takes about a second, and one that hangs holds a process that other patients' live sessions need.
+task_annotations = {_ESTIMATE: {"time_limit": min(task_time_limit, 60)}}
+
+# A web request gives up on a dead broker at once, and the sweep sends the message later. Workers never give up.
+task_publish_retry = False
+broker_connection_max_retries = None
+worker_enable_remote_control = False
+
+broker_url = os.environ.get("BROKER_URL") or "filesystem://localhost"
+broker_transport_options: dict[str, Any]
+if broker_url.startswith("filesystem:"):
+    broker_transport = "cuffless.server.file_broker:Transport"
+    broker_transport_options = {
+        **dict.fromkeys(("data_folder_in", "data_folder_out", "control_folder"), str(settings.DATA_DIR / "queue")),
+        "polling_interval": 0.1,
+    }
+    # The transport holds messages back itself: at Celery's limit a worker on a polled one idles for two seconds.
+    worker_prefetch_multiplier = 0
+else:
+    broker_transport_options = {
+        "max_retries": 0,
+        "socket_connect_timeout": 2,
+        "socket_timeout": 3,
+        "queue_order_strategy": "sorted",
+    }
+    # A message is taken only for a free process, so none waits behind a long task while another worker idles.
+    worker_prefetch_multiplier = 1
+    worker_disable_prefetch = True

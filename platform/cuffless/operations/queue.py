@@ -1,0 +1,37 @@
+"""How the work of the whole installation stands. It is read from the database, so every process sees the same."""
+
+from datetime import datetime
+
+from django.db.models import Min, QuerySet
+from django.utils import timezone
+
+from cuffless.live.models import Live
+from cuffless.monitoring.models import Watch
+from cuffless.operations.timing import STUCK_AFTER
+from cuffless.recordings.models import Session, SessionStatus, Setup
+
+
+def unfinished_sessions() -> QuerySet[Session]:
+    # `due_at` has the index, and is set on just these.
+    return Session.objects.filter(due_at__isnull=False, status__in=[SessionStatus.QUEUED, SessionStatus.PROCESSING])
+
+
+def oldest_waiting() -> datetime | None:
+    """When the session was queued that has waited longest for a worker."""
+    return unfinished_sessions().filter(status=SessionStatus.QUEUED).aggregate(at=Min("queued_at"))["at"]
+
+
+def stuck_since() -> datetime | None:
+    """Set if work has waited for `STUCK_AFTER` with nothing moving. A long backlog that moves is not stuck."""
+    limit = timezone.now() - STUCK_AFTER
+    # The sweeps move these on, so one that is long overdue means that no sweep runs.
+    pending: list[QuerySet] = [
+        unfinished_sessions().filter(status=SessionStatus.PROCESSING),
+        Setup.objects.all(),
+        Live.objects.all(),
+        Watch.objects.all(),
+    ]
+    times = [each.aggregate(at=Min("due_at"))["at"] for each in pending]
+    if not Session.objects.filter(finished_at__gt=limit).exists():
+        times.append(oldest_waiting())
+    return min((each for each in times if each and each < limit), default=None)
