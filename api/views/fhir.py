@@ -103,7 +103,8 @@ def _no_such_route(request: HttpRequest) -> HttpResponse:
 
 def _described(view: type[_FhirView], kind: str, description: Any) -> Any:
     """A subclass for each kind, since a description belongs to a class."""
-    return extend_schema_view(get=description)(type(f"{kind}View", (view,), {"kind": kind})).as_view()
+    subclass: Any = type(f"{kind}View", (view,), {"kind": kind})
+    return extend_schema_view(get=description)(subclass).as_view()
 
 
 def _routes(kind: str) -> list[URLPattern]:

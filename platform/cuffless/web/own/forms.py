@@ -43,8 +43,8 @@ class _PatientForm(AskingForm):
         widget=forms.TextInput(attrs={"list": "zones", "autocomplete": "off"}),
     )
 
-    def __init__(self, patient: Patient, *data: Any, **initial: Any) -> None:
-        super().__init__(*data, initial={"tz": patient.time_zone, **initial}, auto_id=f"{type(self).__name__}-%s")
+    def __init__(self, patient: Patient, data: Any = None, files: Any = None, **initial: Any) -> None:
+        super().__init__(data, files, initial={"tz": patient.time_zone, **initial}, auto_id=f"{type(self).__name__}-%s")
         self.patient = patient
 
     def clean_tz(self) -> str:
@@ -110,7 +110,7 @@ class UploadForm(_PatientForm):
         help_text=_("If a recording is in several files, choose them together."),
         error_messages={"required": _("Choose one or more files.")},
     )
-    device = forms.ModelChoiceField(
+    device: forms.Field = forms.ModelChoiceField(
         None,
         label=_("Recorded with"),
         help_text=_("Each device has a calibration of its own."),
@@ -118,8 +118,8 @@ class UploadForm(_PatientForm):
         empty_label=_("A device that is not registered"),
     )
 
-    def __init__(self, patient: Patient, *data: Any, **initial: Any) -> None:
-        super().__init__(patient, *data, **initial)
+    def __init__(self, patient: Patient, data: Any = None, files: Any = None, **initial: Any) -> None:
+        super().__init__(patient, data, files, **initial)
         self.fields["device"].queryset = patient.devices.order_by("kind", "serial")  # type: ignore[attr-defined]
 
     def save(self, by: User) -> str:

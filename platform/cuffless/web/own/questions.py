@@ -114,7 +114,7 @@ class AnswerForm(AskingForm):
         if "ecg" in self.asked:
             self._name_signals(by, answers.get("ecg"), answers.get("ppg"))
             return
-        changes = {name: answers[name] for name in ("day_first", "repeated_hour") if name in answers}
+        changes: dict[str, Any] = {name: answers[name] for name in ("day_first", "repeated_hour") if name in answers}
         if "start" in answers:
             changes["start"] = self.moment(answers["start"], self.session.time_zone)
             if changes["start"] > timezone.now() + CLOCK_SLACK:
