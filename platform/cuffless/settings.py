@@ -28,6 +28,7 @@ INSTALLED_APPS = [
     "cuffless.live",
     "cuffless.resumable",
     "cuffless.review",
+    "cuffless.privacy",
     "cuffless.web",
     "django.contrib.admin",
     "django.contrib.auth",

@@ -5,6 +5,7 @@ from cuffless.server import health
 
 urlpatterns = [
     path("", include("cuffless.web.urls")),
+    path("", include("cuffless.privacy.urls")),
     path("admin/", admin.site.urls),
     path("api/v1/", include("api.urls")),
     path("", include("cuffless.operations.urls")),

@@ -1,0 +1,1 @@
+"""The audit trail, consent, and exporting, erasing and retaining a patient's data."""
