@@ -9,15 +9,13 @@ import numpy as np
 
 from estimator import grades
 from estimator.accuracy import Score, ScoreTable
-from estimator.inputs import Floats, Ints
+from estimator.inputs import Floats
 from estimator.methods.drift import DAY_S
-from estimator.resampling import FEWEST_CLUSTERS, FIGURES, confidence_intervals, figures, terms
+from estimator.resampling import FEWEST_CLUSTERS, FIGURES, confidence_intervals, figures
+from estimator.tallies import AGE_EDGES_H, ALL, BY_AGE, BY_CHANGE, CHANGE_MMHG, WITHIN, tally
 
 MOST_POINTS = 500
 _LIMITS_SD = 1.96
-# What ISO 81060-3 counts as a change, for SBP and for DBP.
-_CHANGE_MMHG = 15.0, 10.0
-_AGE_EDGES_H = 0.0, 1.0, 24.0, 7 * 24.0, 14 * 24.0, 30 * 24.0
 
 
 @dataclass(frozen=True)
@@ -82,46 +80,56 @@ class Accuracy:
 def summarise_accuracy(scores: Sequence[Score] | ScoreTable) -> Accuracy:
     """A plain sequence of scores is one person's."""
     table = scores if isinstance(scores, ScoreTable) else ScoreTable.of(scores)
-    people = len(np.unique(table.person))
-    unit, cluster = ("days", _day_numbers(table.time_s)) if people == 1 else ("people", table.person)
-    enough = len(np.unique(cluster)) >= FEWEST_CLUSTERS
-    sbp, dbp = (_errors(table, which, cluster if enough else None) for which in (0, 1))
+    people = tally(table, table.person)
+    days = tally(table, (table.time_s // DAY_S).astype(int)) if len(people) == 1 else None
+    return summarise_tallies(people, np.column_stack([table.time_s, table.cuff, table.estimate]), days=days)
+
+
+def summarise_tallies(people: Floats, plotted: Floats, *, days: Floats | None = None) -> Accuracy:
+    """From each person's tally, and for one person those of their `days`.
+
+    `plotted` has some or all of the scores, as rows of the time, the cuff's SBP and DBP, and the estimate's.
+    """
+    unit, clusters = ("people", people) if days is None else ("days", days)
+    enough = len(clusters) >= FEWEST_CLUSTERS
+    sbp, dbp = (_errors(people, clusters if enough else None, plotted, which) for which in (0, 1))
     found = {verdict for each in (sbp, dbp) for verdict in (each.iso.criterion_1, each.iso.criterion_2)}
     verdict = grades.FAIL if grades.FAIL in found else found.pop()
-    return Accuracy(sbp, dbp, people, verdict, *grades.missing(table.person), unit if enough else None)
+    return Accuracy(sbp, dbp, len(people), verdict, *grades.missing(people[:, 0, ALL, 0]), unit if enough else None)
 
 
-def _day_numbers(time_s: Floats) -> Ints:
-    return (time_s // DAY_S).astype(int)
-
-
-def _errors(table: ScoreTable, which: int, cluster: Ints | None) -> Errors:
-    cuff, estimate = table.cuff[:, which], table.estimate[:, which]
-    error, change = estimate - cuff, cuff - table.hold[:, which]
-    rows = terms(error, -change, (table.low[:, which] <= cuff) & (cuff <= table.high[:, which]))
-    overall = _figures(rows)
+def _errors(people: Floats, clusters: Floats | None, plotted: Floats, which: int) -> Errors:
+    each = _in_order(people[:, which])
+    total, (counts, errors, *_) = each.sum(axis=0), each[:, ALL].T
+    overall, (bias, sd, mae, *_) = _figures(total[ALL]), figures(total[ALL]).tolist()
+    step, (time_s, cuff, estimate) = CHANGE_MMHG[which], plotted[:, [0, 1 + which, 3 + which]].T
     return Errors(
-        n=len(table),
+        n=int(counts.sum()),
         **overall,
-        confidence=_confidence(rows, cluster),
-        iso=grades.iso_criteria(error, table.person),
-        bhs=grades.bhs_grade(error, table.person),
-        ieee=grades.ieee_grade(error, table.person),
-        bland_altman=_bland_altman((estimate + cuff) / 2, error, table.time_s, overall["bias"], overall["sd"]),
-        by_change_mmhg=_by_change(rows, change, _CHANGE_MMHG[which]),
-        by_age_h=_by_age(rows, table.age_s / 3600),
+        confidence=_confidence(None if clusters is None else _in_order(clusters[:, which, : ALL + 1])[:, ALL]),
+        iso=grades.iso_criteria(bias, sd, errors / counts, counts),
+        bhs=grades.bhs_grade(total[WITHIN], counts),
+        ieee=grades.ieee_grade(mae, counts),
+        bland_altman=_bland_altman((estimate + cuff) / 2, estimate - cuff, time_s, overall["bias"], overall["sd"]),
+        by_change_mmhg=_bands([None, -2 * step, -step, step, 2 * step, None], total[BY_CHANGE]),
+        by_age_h=_bands([*AGE_EDGES_H, None], total[BY_AGE]),
     )
 
 
-def _figures(rows: Floats) -> dict[str, float | None]:
-    values = figures(rows.sum(axis=0)).tolist()
+def _in_order(tallies: Floats) -> Floats:
+    """One that ignores the clusters' numbers, so that the same readings give the same figures."""
+    return tallies[np.lexsort(tallies[:, ALL].round(6).T)]
+
+
+def _figures(sums: Floats) -> dict[str, float | None]:
+    values = figures(sums).tolist()
     return {name: value if math.isfinite(value) else None for name, value in zip(FIGURES, values, strict=True)}
 
 
-def _confidence(rows: Floats, cluster: Ints | None) -> dict[str, tuple[float, float] | None]:
-    if cluster is None:
+def _confidence(sums: Floats | None) -> dict[str, tuple[float, float] | None]:
+    if sums is None:
         return dict.fromkeys(FIGURES)
-    bounds = zip(FIGURES, confidence_intervals(rows, cluster).tolist(), strict=True)
+    bounds = zip(FIGURES, confidence_intervals(sums).tolist(), strict=True)
     return {name: (low, high) if math.isfinite(low) else None for name, (low, high) in bounds}
 
 
@@ -134,18 +142,10 @@ def _bland_altman(mean: Floats, error: Floats, time_s: Floats, bias: float | Non
     return BlandAltman(bias - _LIMITS_SD * sd, bias + _LIMITS_SD * sd, points)
 
 
-def _by_change(rows: Floats, change: Floats, step: float) -> list[Band]:
-    """A change that is on a bound goes with the larger changes, whether it is a rise or a fall."""
-    steps = np.clip(np.trunc(change / step), -2, 2)
-    bounds = pairwise([None, -2 * step, -step, step, 2 * step, None])
-    return [_band(low, high, rows[steps == count]) for count, (low, high) in enumerate(bounds, -2)]
+def _bands(edges: list[float | None], sums: Floats) -> list[Band]:
+    return [_band(low, high, each) for (low, high), each in zip(pairwise(edges), sums, strict=True)]
 
 
-def _by_age(rows: Floats, age_h: Floats) -> list[Band]:
-    bounds = zip(_AGE_EDGES_H, [*_AGE_EDGES_H[1:], None], strict=True)
-    return [_band(low, high, rows[(low <= age_h) & (age_h < (high or math.inf))]) for low, high in bounds]
-
-
-def _band(low: float | None, high: float | None, rows: Floats) -> Band:
-    found = _figures(rows)
-    return Band(low, high, len(rows), found["bias"], found["sd"], found["mae"], found["hold_mae"])
+def _band(low: float | None, high: float | None, sums: Floats) -> Band:
+    found = _figures(sums)
+    return Band(low, high, int(sums[0]), found["bias"], found["sd"], found["mae"], found["hold_mae"])

@@ -8,7 +8,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from estimator.inputs import Floats, Ints
+from estimator.inputs import Floats
 
 PASS, FAIL, NOT_ENOUGH_DATA = "pass", "fail", "not enough data"
 FEWEST_PEOPLE = 85
@@ -51,19 +51,18 @@ class Bhs(Grade):
     within_15: float | None
 
 
-def missing(person: Ints) -> tuple[int, int]:
-    """How many more people, and how many more readings, a verdict needs."""
-    return max(FEWEST_PEOPLE - len(np.unique(person)), 0), max(FEWEST_READINGS - len(person), 0)
+def missing(counts: Floats) -> tuple[int, int]:
+    """How many more people, and how many more readings, a verdict needs. `counts` are each person's readings."""
+    return max(FEWEST_PEOPLE - len(counts), 0), max(FEWEST_READINGS - int(counts.sum()), 0)
 
 
-def iso_criteria(error: Floats, person: Ints) -> Iso:
-    _, index, counts = np.unique(person, return_inverse=True, return_counts=True)
+def iso_criteria(bias: float, sd: float, person_bias: Floats, counts: Floats) -> Iso:
     if len(counts) < 2:
         return Iso(NOT_ENOUGH_DATA, NOT_ENOUGH_DATA, None, None)
-    person_sd, limit = float(np.std(np.bincount(index, error) / counts, ddof=1)), person_sd_limit(float(error.mean()))
-    if any(missing(person)):
+    person_sd, limit = float(np.std(person_bias, ddof=1)), person_sd_limit(bias)
+    if any(missing(counts)):
         return Iso(NOT_ENOUGH_DATA, NOT_ENOUGH_DATA, person_sd, limit)
-    first = _within(abs(error.mean()), _MOST_BIAS_MMHG) and _within(error.std(ddof=1), _MOST_SD_MMHG)
+    first = _within(abs(bias), _MOST_BIAS_MMHG) and _within(sd, _MOST_SD_MMHG)
     second = limit is not None and person_sd <= limit
     return Iso(PASS if first else FAIL, PASS if second else FAIL, person_sd, limit)
 
@@ -80,25 +79,30 @@ def person_sd_limit(bias: float) -> float | None:
     return low
 
 
-def bhs_grade(error: Floats, person: Ints) -> Bhs:
-    if not len(error):
+def within_bhs_limits(error: Floats) -> Floats:
+    """A row for each error, with 1 for each limit that it is within."""
+    return (np.abs(error)[:, None] <= np.add(_BHS_MMHG, _ROUNDING_MMHG)).astype(float)
+
+
+def bhs_grade(within: Floats, counts: Floats) -> Bhs:
+    """`within` begins with the sum of `within_bhs_limits`."""
+    if not len(counts):
         return Bhs(NOT_ENOUGH_DATA, None, None, None, None)
-    shares = [float(np.mean(np.abs(error) <= limit + _ROUNDING_MMHG)) for limit in _BHS_MMHG]
+    shares = (within[: len(_BHS_MMHG)] / counts.sum()).tolist()
     letter = next((name for name, needed in _BHS_SHARES.items() if np.greater_equal(shares, needed).all()), "D")
-    return Bhs(*_award(letter, person), *shares)
+    return Bhs(*_award(letter, counts), *shares)
 
 
-def ieee_grade(error: Floats, person: Ints) -> Grade:
-    if not len(error):
+def ieee_grade(mae: float, counts: Floats) -> Grade:
+    if not len(counts):
         return Grade(NOT_ENOUGH_DATA, None)
-    mae = np.abs(error).mean()
-    return Grade(*_award(next((name for name, most in _IEEE_MAE_MMHG.items() if _within(mae, most)), "D"), person))
+    return Grade(*_award(next((name for name, most in _IEEE_MAE_MMHG.items() if _within(mae, most)), "D"), counts))
 
 
-def _award(letter: str, person: Ints) -> tuple[str, str | None]:
-    if not any(missing(person)):
+def _award(letter: str, counts: Floats) -> tuple[str, str | None]:
+    if not any(missing(counts)):
         return letter, None
-    return NOT_ENOUGH_DATA, letter if len(person) >= FEWEST_FOR_PROVISIONAL else None
+    return NOT_ENOUGH_DATA, letter if counts.sum() >= FEWEST_FOR_PROVISIONAL else None
 
 
 def _within(mmhg: float, limit: float) -> bool:

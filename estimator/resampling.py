@@ -1,10 +1,13 @@
 """Figures of error from sums, and their confidence intervals by a cluster bootstrap."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from estimator.inputs import Floats, Ints, Mask
+from estimator.inputs import Floats, Mask
 
 FIGURES = "bias", "sd", "mae", "rmse", "hold_mae", "mae_ratio", "inside_interval"
+TERMS = 6
 FEWEST_CLUSTERS = 5
 _RESAMPLES = 1000
 _QUANTILES = 0.025, 0.975
@@ -23,13 +26,16 @@ def figures(sums: Floats) -> Floats:
         return np.array([error / n, sd, absolute / n, np.sqrt(square / n), hold / n, absolute / hold, inside / n]).T
 
 
-def confidence_intervals(rows: Floats, cluster: Ints) -> Floats:
-    """The 95% percentile interval of each of the `FIGURES`, drawing whole clusters, since their errors go together."""
-    index = np.unique(cluster, return_inverse=True)[1]
-    sums = np.column_stack([np.bincount(index, column) for column in rows.T])
-    # With a fixed seed and an order that ignores the clusters' numbers, the same readings give the same interval.
-    sums = sums[np.lexsort(sums.round(6).T)]
-    drawn = np.random.default_rng(0).integers(len(sums), size=(_RESAMPLES, len(sums)))
-    times_drawn = np.array([np.bincount(each, minlength=len(sums)) for each in drawn], dtype=float)
-    resampled = figures(np.einsum("rc,tc->rt", times_drawn, sums.T.copy()))
+def confidence_intervals(sums: Floats) -> Floats:
+    """The 95% percentile interval of each of the `FIGURES`, drawing whole clusters, since their errors go together.
+
+    `sums` has a row for each cluster. The seed is fixed, so the same rows in the same order give the same interval.
+    """
+    resampled = figures(_times_drawn(len(sums)) @ sums)
     return np.quantile(np.where(np.isfinite(resampled), resampled, np.nan), _QUANTILES, axis=0).T
+
+
+@lru_cache(maxsize=4)
+def _times_drawn(clusters: int) -> Floats:
+    drawn = np.random.default_rng(0).integers(clusters, size=(_RESAMPLES, clusters))
+    return np.array([np.bincount(each, minlength=clusters) for each in drawn], dtype=float)

@@ -1,15 +1,15 @@
 """Each reading's score against the version that predates it."""
 
+import math
 from bisect import bisect_left
 from datetime import datetime
 
 import estimator
 from cuffless.calibration.models import Anchor, Calibration, Score
+from cuffless.calibration.tallies import PAIRS, refresh_tally
 from cuffless.calibration.versions import versions_from
 from cuffless.people.models import Clinic
 from cuffless.recordings.models import Setup
-
-_FIGURES = "cuff_sbp", "cuff_dbp", "sbp", "dbp", "sbp_low", "dbp_low", "sbp_high", "dbp_high", "hold_sbp", "hold_dbp"
 
 
 def update_scores(setup: Setup, since: datetime) -> None:
@@ -24,12 +24,14 @@ def update_scores(setup: Setup, since: datetime) -> None:
     ]
     Score.objects.filter(anchor__in=anchors).delete()
     Score.objects.bulk_create(filter(None, scores), batch_size=500)
+    refresh_tally(setup.patient_id)
 
 
 def _score(anchor: Anchor, version: Calibration, valid_s: float) -> Score | None:
-    score = estimator.score_reading(anchor.as_value(), version.as_value(), valid_s=valid_s)
+    fitted = version.as_value()
+    score = estimator.score_reading(anchor.as_value(), fitted, valid_s=valid_s)
     if score is None:
         return None
     figures = score.reading.sbp, score.reading.dbp, *score.estimate, *score.low, *score.high, *score.hold
-    named = dict(zip(_FIGURES, figures, strict=True))
+    named = dict(zip(PAIRS, figures, strict=True), age_s=math.floor(score.reading.time_s) - math.floor(fitted.time_s))
     return Score(anchor=anchor, calibration=version, patient_id=version.patient_id, time=anchor.time, **named)

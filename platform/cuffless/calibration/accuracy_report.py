@@ -4,19 +4,17 @@ from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
-from django.db.models import Case, F, FloatField, QuerySet, When, Window
-from django.db.models.fields.json import KeyTextTransform
-from django.db.models.functions import Cast, DenseRank, Floor, RowNumber
+from django.db.models import F, QuerySet
 
 import estimator
 from cuffless.calibration.coverage import Coverage, coverage_of
 from cuffless.calibration.models import Score
+from cuffless.calibration.tallies import PAIRS, once_each, table_of, tallies_of
 from cuffless.people.models import Patient
 from cuffless.recordings.models import CuffReading
 from cuffless.times import EARLIEST, LATEST
 from cuffless.trends.quarters import UnixSeconds
-
-_PAIRS = "cuff_sbp", "cuff_dbp", "sbp", "dbp", "sbp_low", "dbp_low", "sbp_high", "dbp_high", "hold_sbp", "hold_dbp"
+from estimator.agreement import MOST_POINTS, summarise_tallies
 
 
 @dataclass(frozen=True)
@@ -39,9 +37,10 @@ def accuracy_of(
     """`patients` are those of `visible_patients` that are wanted."""
     scores = _matching(patients, start, end, device_kind, method)
     readings = CuffReading.objects.filter(patient__in=patients, time__gte=start, time__lt=end)
+    whole = (start, end) == (EARLIEST, LATEST) and not device_kind and not method
     return Summary(
-        **vars(estimator.summarise_accuracy(_table(_once_each(scores)))),
-        simulated=scores.filter(patient__simulated=True).exists(),
+        **vars(_of_everything(patients, scores) if whole else estimator.summarise_accuracy(table_of(scores))),
+        simulated=_matching(patients.filter(simulated=True), start, end, device_kind, method).exists(),
         excluded=readings.exclude(excluded_at=None).count(),
         coverage=coverage_of(patients, start=start, end=end, device_kind=device_kind, method=method),
     )
@@ -55,15 +54,13 @@ def scores_of(
     device_kind: str | None = None,
     method: str | None = None,
 ) -> QuerySet[Score]:
-    """The scores behind `accuracy_of`, each with `reading_id`, `version`, `method`, `device_kind` and `age_s`."""
-    counted = _once_each(_matching(patients, start, end, device_kind, method))
-    return Score.objects.filter(pk__in=counted.values("pk")).annotate(
+    """The scores behind `accuracy_of`, each with `reading_id`, `version`, `method` and `device_kind`."""
+    return _matching(patients, start, end, device_kind, method).annotate(
         id=F("pk"),
         reading_id=F("anchor__reading_id"),
         version=F("calibration__version"),
         method=F("calibration__method"),
         device_kind=F("anchor__setup__device__kind"),
-        age_s=_age_s(),
     )
 
 
@@ -71,31 +68,18 @@ def _matching(
     patients: QuerySet[Patient], start: datetime, end: datetime, device_kind: str | None, method: str | None
 ) -> QuerySet[Score]:
     scores = Score.objects.filter(patient__in=patients, time__gte=start, time__lt=end)
+    if not device_kind and not method:
+        return scores.filter(outranked=False)
     if device_kind:
         scores = scores.filter(anchor__setup__device__kind=device_kind)
-    return scores.filter(calibration__method=method) if method else scores
+    if method:
+        scores = scores.filter(calibration__method=method)
+    return Score.objects.filter(pk__in=once_each(scores).values("pk"))
 
 
-def _once_each(scores: QuerySet[Score]) -> QuerySet[Score]:
-    """Two devices can each hold a part of a reading's minute. The better part speaks for it."""
-    reading, better = ["patient_id", "time", "cuff_sbp", "cuff_dbp"], ["-anchor__quality", "-sbp", "-dbp"]
-    return scores.alias(place=Window(RowNumber(), partition_by=reading, order_by=better)).filter(place=1)
-
-
-def _age_s() -> Cast:
-    """Since the newest reading in the fit. Only an admin's version has a time of its own, and needs its JSON read."""
-    newest_s = Case(
-        When(calibration__recalibration=None, then=UnixSeconds("calibration__readings_until")),
-        default=Floor(Cast(KeyTextTransform("time_s", "calibration__fitted"), FloatField())),
-    )
-    return Cast(UnixSeconds("time") - newest_s, FloatField())
-
-
-def _table(scores: QuerySet[Score]) -> estimator.ScoreTable:
-    """Only numbers leave the database: making an id and a datetime of every row would take most of the time."""
-    named = scores.annotate(
-        person=Window(DenseRank(), order_by="patient_id"), time_s=UnixSeconds("time"), age_s=_age_s()
-    )
-    rows = np.array(list(named.values_list("person", "time_s", "age_s", *_PAIRS)), float).reshape(-1, 3 + len(_PAIRS))
-    person, time_s, age_s = rows[:, :3].T
-    return estimator.ScoreTable(person.astype(int), time_s, age_s, *np.hsplit(rows[:, 3:], len(_PAIRS) // 2))
+def _of_everything(patients: QuerySet[Patient], scores: QuerySet[Score]) -> estimator.Accuracy:
+    if len(people := tallies_of(patients)) < 2:  # One person's days are resampled, and have no stored sums.
+        return estimator.summarise_accuracy(table_of(scores))
+    # Versions have random ids, so their index gives a fair sample without a look at the other scores.
+    sample = scores.order_by("calibration_id").values_list(UnixSeconds("time"), *PAIRS[:4])[:MOST_POINTS]
+    return summarise_tallies(people, np.array(list(sample), float).reshape(-1, 5))

@@ -7,7 +7,8 @@ from django.db.models import Exists, OuterRef, Q, QuerySet, Sum
 
 from cuffless.calibration.models import Calibration, Estimate
 from cuffless.people.models import Patient
-from cuffless.trends.models import Quarter
+from cuffless.times import EARLIEST, LATEST
+from cuffless.trends.models import DayBlock, Quarter
 from cuffless.trends.quarters import UnixSeconds, ceil_quarter, floor_quarter
 from estimator import Status
 
@@ -25,15 +26,20 @@ class Coverage:
 def coverage_of(
     patients: QuerySet[Patient], *, start: datetime, end: datetime, device_kind: str | None, method: str | None
 ) -> Coverage:
-    """Of the windows that start in the span. Stored quarters serve where they can; they know no device or method."""
+    """Of the windows that start in the span. Stored sums serve where they can; they know no device or method."""
     windows = Estimate.objects.filter(patient__in=patients)
     first, last = ceil_quarter(start), floor_quarter(end)
     if device_kind or method or first >= last:
         return _add_up(_narrow(windows.filter(start__gte=start, start__lt=end), device_kind, method))
-    quarters = Quarter.objects.filter(patient__in=patients, start__gte=first, start__lt=last)
-    parts = [Coverage(**quarters.aggregate(**{name: Sum(name, default=0) for name in ("worn_s", "estimated_s")}))]
+    if (start, end) == (EARLIEST, LATEST):
+        return _stored(DayBlock.objects.filter(patient__in=patients))
+    parts = [_stored(Quarter.objects.filter(patient__in=patients, start__gte=first, start__lt=last))]
     parts += [_add_up(windows.filter(start__gte=a, start__lt=b)) for a, b in ((start, first), (last, end)) if a < b]
     return Coverage(sum(part.worn_s for part in parts), sum(part.estimated_s for part in parts))
+
+
+def _stored(sums: QuerySet[DayBlock] | QuerySet[Quarter]) -> Coverage:
+    return Coverage(**sums.aggregate(**{name: Sum(name, default=0) for name in ("worn_s", "estimated_s")}))
 
 
 def _narrow(windows: QuerySet[Estimate], device_kind: str | None, method: str | None) -> QuerySet[Estimate]:

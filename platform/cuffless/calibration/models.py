@@ -242,9 +242,21 @@ class Score(models.Model):
     dbp_high = models.FloatField()
     hold_sbp = models.FloatField()
     hold_dbp = models.FloatField()
+    age_s = models.FloatField(default=0, help_text="Whole seconds since the newest reading in the fit.")
+    outranked = models.BooleanField(default=False, help_text="Whether another device saw more of this reading.")
 
     class Meta:
         indexes = [models.Index(name="score_by_time", fields=["patient", "time"])]
 
     def __str__(self) -> str:
         return f"Score at {self.time}"
+
+
+class Tally(models.Model):
+    """The sums of a patient's scores, as `estimator.tallies` lays them out."""
+
+    patient = models.OneToOneField(Patient, models.CASCADE, primary_key=True, related_name="+")
+    sums = models.BinaryField()
+
+    def __str__(self) -> str:
+        return f"Tally of {self.pk}"

@@ -11,7 +11,7 @@ from cuffless.people.models import Patient
 from cuffless.trends.models import DayBlock, Quarter
 from estimator.inputs import Floats
 
-COLUMNS = "worn_quarters", "usable_quarters", "windows", "worn_s", "sbp", "dbp"
+COLUMNS = "worn_quarters", "usable_quarters", "windows", "worn_s", "estimated_s", "sbp", "dbp"
 # Few enough for PostgreSQL to keep a block in its row.
 _PER_BLOCK = 32
 _STORED_AS = "<f8"
@@ -30,10 +30,15 @@ def store_days(patient: Patient, first: date, last: date, quarters: QuerySet[Qua
         table[day.toordinal() - origin] = sums
     patient.day_blocks.filter(number__range=(numbers[0], numbers[-1])).delete()
     DayBlock.objects.bulk_create(
-        DayBlock(patient=patient, number=number, data=block.astype(_STORED_AS).tobytes())
+        _packed(patient, number, block)
         for number, block in zip(numbers, np.split(table, len(numbers)), strict=True)
         if block.any()
     )
+
+
+def _packed(patient: Patient, number: int, block: Floats) -> DayBlock:
+    totals = {name: round(block[:, COLUMNS.index(name)].sum()) for name in ("worn_s", "estimated_s")}
+    return DayBlock(patient=patient, number=number, data=block.astype(_STORED_AS).tobytes(), **totals)
 
 
 def read_days(first_ordinals: Mapping[UUID, int], count: int) -> Floats:

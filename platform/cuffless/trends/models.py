@@ -44,6 +44,8 @@ class DayBlock(models.Model):
     patient = models.ForeignKey(Patient, models.CASCADE, related_name="day_blocks", db_index=False)
     number = models.PositiveIntegerField()
     data = models.BinaryField()
+    worn_s = models.PositiveIntegerField(default=0, help_text="With the next, over all of its dates.")
+    estimated_s = models.PositiveIntegerField(default=0)
 
     class Meta:
         constraints = [models.UniqueConstraint(name="day_block_once", fields=["patient", "number"])]

@@ -45,7 +45,7 @@ def overviews(patients: Collection[Patient], *, days: int, until: date | None = 
 def _worn(table: Floats, periods: Collection[Period]) -> list[Worn]:
     found, day_counts = [], (table[..., _WINDOWS] > 0).sum(axis=1).tolist()
     for period, sums, days in zip(periods, table.sum(axis=1).tolist(), day_counts, strict=True):
-        worn_quarters, usable_quarters, windows, worn_s, sbp, dbp = sums
+        worn_quarters, usable_quarters, windows, worn_s, _, sbp, dbp = sums
         coverage = Coverage(int(worn_quarters), int(usable_quarters), days, period.days)
         means = (sbp / windows, dbp / windows) if windows else (None, None)
         found.append(Worn(coverage, worn_s, period.share(worn_s), *means))

@@ -22,7 +22,7 @@ def test_a_quarter_adds_up_its_windows_from_every_session(patient):
         (480, 3, 2, 120, 90, 390, 240),
         (495, 1, 0, 30, 30, 99, 60),
     ]
-    assert read_days({patient.id: JUNE_1}, 1).tolist() == [[[2, 2, 4, 150, 489, 300]]]
+    assert read_days({patient.id: JUNE_1}, 1).tolist() == [[[2, 2, 4, 150, 120, 489, 300]]]
 
 
 def test_catching_up_piece_by_piece_equals_starting_anew(patient):
