@@ -43,6 +43,9 @@ def test_another_clinics_patient_is_not_found(visit, demo, axe, console_errors):
     assert "404" in console_errors.pop()
     page.keyboard.press("Tab")
     expect(page.get_by_role("link", name="Skip to the content")).to_be_in_viewport()
+    page.evaluate("document.querySelector('.brand img').removeAttribute('alt')")
+    with pytest.raises(AssertionError, match="alternat"):  # The check itself can fail.
+        axe(page)
 
 
 @pytest.mark.parametrize("screen", ["desktop"])

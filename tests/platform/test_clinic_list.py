@@ -66,6 +66,7 @@ def test_a_row_gives_the_periods_mean_its_change_and_the_last_sync(client, admit
     week = client.get("/", {"days": 7}).text
     assert all(words in week for words in ("130/80", "\N{MINUS SIGN}12/+2", "12 min", "Europe/Rome", "just now"))
     assert "too little data" not in week
+    assert f'"/patients/{patient.id}?days=7"' in week
     quarter = client.get("/", {"days": 90}).text
     assert all(words in quarter for words in ("136/79", "too little data"))
     assert (names(client, days=7, show="sparse"), names(client, days=90, show="sparse")) == ([], ["Ada"])

@@ -26,7 +26,7 @@ def unmark_reviewed(*, by: User, patient: Patient) -> None:
 
 def last_reviews(patient_ids: Iterable[UUID]) -> dict[UUID, Review]:
     """Of those that have one, in one query."""
-    return Review.objects.select_related("by").in_bulk(list(patient_ids))
+    return {each.patient_id: each for each in Review.objects.select_related("by").filter(patient__in=list(patient_ids))}
 
 
 def still_holds(review: Review | None, open_alerts: Iterable[Alert], now: datetime) -> bool:

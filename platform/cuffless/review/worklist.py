@@ -48,7 +48,8 @@ def worklist(user: User, *, days: int) -> list[Entry]:
 
 def last_syncs(patient_ids: Iterable[UUID]) -> dict[UUID, datetime]:
     """When a recording, a reading or word from a device last arrived, for those who have sent any."""
-    ids, found = list(patient_ids), []
+    ids = list(patient_ids)
+    found: list[tuple[UUID, datetime]] = []
     for model, field in _ARRIVALS:
         found += model._default_manager.filter(patient__in=ids).values_list("patient_id").annotate(at=Max(field))
     return dict(sorted(each for each in found if each[1]))

@@ -50,6 +50,7 @@ def patient_list(request: Request) -> HttpResponse:
     current = Paginator(groups[shown], _PER_PAGE).get_page(request.GET.get("page"))
     context = {
         "days": days,
+        "default_days": _DEFAULT_DAYS,
         "periods": _PERIODS.values(),
         "shown": shown,
         "search": search,
