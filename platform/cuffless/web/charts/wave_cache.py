@@ -52,7 +52,7 @@ def pieces_of(session: Session) -> list[Piece]:
     # A second request waits for the first one's work, and does not repeat it.
     with (folder / "lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        if not index.exists():
+        if not (index.exists() and (folder / "samples").exists()):
             _prune(keep=folder)
             _fill(folder, session)
             (folder / "index.part").rename(index)

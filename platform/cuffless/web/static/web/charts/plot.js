@@ -12,7 +12,7 @@ export const fill = (text, values) => text.replace(/\{(\w+)\}/g, (_, name) => va
 export const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
 export function draw(element, traces, layout) {
-  const inTwoColumns = { xref: "container", entrywidth: 0.5, entrywidthmode: "fraction", font: { size: 10.5 } };
+  const inTwoColumns = { entrywidth: 0.5, entrywidthmode: "fraction", font: { size: 10 } };
   const narrow = element.clientWidth < 420 ? inTwoColumns : {};
   const common = {
     font: { family: "system-ui, sans-serif", size: 12, color: QUIET },

@@ -16,7 +16,7 @@ function spread(name) {
 }
 
 const level = (which) => [...high.map(([hour, ...levels]) => [hour, levels[which]]), null];
-const ticks = [0, 4, 8, 12, 16, 20, 24];
+const ticks = [0, 6, 12, 18, 24];
 
 draw(
   document.getElementById("profile"),

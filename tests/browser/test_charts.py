@@ -1,0 +1,69 @@
+"""A clinician follows a pressure from the trend down to its beats, and checks whether to trust it."""
+
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from playwright.sync_api import expect
+
+NOTE = """=cmd "a" <b>b</b><script>alert(1)</script>"""
+
+
+def caption(page, chart):
+    return page.locator(f"#{chart}[aria-busy=false] [role=status]")
+
+
+def test_from_the_trend_to_the_beats(visit, demo, axe):
+    page = visit("clinician", f"/patients/{demo.patient_id('patient')}")
+    expect(caption(page, "trend")).to_contain_text("Hourly means")
+    expect(page.locator("#profile .scatterlayer .point").first).to_be_visible()
+    axe(page)
+
+    page.get_by_role("button", name="Week", exact=True).click()
+    page.locator("#trend .plot").press("+")
+    expect(caption(page, "trend")).to_contain_text("Quarter-hour means")
+    page.get_by_role("button", name="Hour", exact=True).click()
+    expect(caption(page, "trend")).to_contain_text("Single windows")
+    page.get_by_text("Show the chart as a table").click()
+    page.get_by_role("link", name="Signals").first.click()
+
+    expect(caption(page, "waves")).to_contain_text("Beats detected")
+    page.get_by_role("button", name="10 s").click()
+    page.get_by_text("Show the beats as a table").click()
+    expect(page.locator("#waves tbody tr").nth(5)).to_contain_text("Beat")
+    axe(page)
+
+    page.get_by_role("link", name="Can I trust this?").click()
+    expect(page.locator(".lead")).to_contain_text("where simply repeating")
+    expect(page.locator("#agreement-dbp .point").first).to_be_visible()
+    axe(page)
+
+
+def test_a_note_stays_text_on_the_trend(visit, demo):
+    page = visit("clinician", f"/patients/{demo.patient_id('patient')}?days=1")
+    if not page.get_by_label("What happened").is_visible():
+        page.get_by_text("Add a note").click()
+    page.get_by_label("What happened").fill(NOTE)
+    page.get_by_role("button", name="Save the note").click()
+    expect(page.locator("#notes .prose", has_text=NOTE)).to_be_visible()
+    expect(page.locator("#trend .annotation-text")).to_contain_text('=cmd "a" <b>b')
+
+
+def test_zooming_over_a_clock_change_and_a_failed_request(visit, demo, screen):
+    page = visit("clinician", f"/patients/{demo.patient_id('patient')}?days=1&until=2025-10-26")
+    expect(caption(page, "trend")).to_contain_text("26 Oct 2025, 00:00 to 27 Oct 2025, 00:00")
+    ticks = page.evaluate("document.querySelector('#trend .plot').layout.xaxis.tickvals")
+    assert {datetime.fromtimestamp(each, ZoneInfo("Europe/Rome")).hour % 3 for each in ticks} == {0}
+    if screen == "desktop":  # On a phone a drag scrolls.
+        area = page.locator("#trend .nsewdrag").first
+        area.hover(position={"x": 100, "y": 100})
+        page.mouse.down()
+        box = area.bounding_box()
+        page.mouse.move(box["x"] + 300, box["y"] + 100, steps=3)
+        page.mouse.up()
+        expect(caption(page, "trend")).to_contain_text("Single windows")
+
+    page.route("**/trend?*", lambda route: route.fulfill(body="A proxy's page"), times=1)
+    page.get_by_role("button", name="Year").click()
+    expect(page.get_by_role("alert")).to_contain_text("could not be loaded")
+    page.get_by_role("button", name="Try again").click()
+    expect(caption(page, "trend")).to_contain_text("Daily means")
