@@ -1,3 +1,4 @@
+from functools import cached_property
 from typing import Any
 from uuid import UUID
 
@@ -45,9 +46,22 @@ class PressureSerializer(serializers.Serializer):
 
     def to_representation(self, instance: dict[str, Any]) -> dict[str, Any]:
         if "time_zone" not in instance:
-            return super().to_representation(instance)
+            return self._shown(instance)
         with timezone.override(instance["time_zone"]):  # A day abroad starts at its own midnight, on its own date.
-            return super().to_representation(instance)
+            return self._shown(instance)
+
+    def _shown(self, row: dict[str, Any]) -> dict[str, Any]:
+        """As DRF would give it. Its own look-up of each field takes most of the time of a long series."""
+        row = {"calibration_version": None, **row, "*": row}
+        return {
+            name: None if row[source] is None else show(row[source])
+            for name, source, show in self._plan
+            if source in row
+        }
+
+    @cached_property
+    def _plan(self) -> list[tuple[str, str, Any]]:
+        return [(name, str(field.source), field.to_representation) for name, field in self.fields.items()]
 
     def get_map(self, row: dict[str, Any]) -> float | None:
         return None if row["sbp"] is None else round((row["sbp"] + 2 * row["dbp"]) / 3, 2)

@@ -6,8 +6,10 @@ from django.utils import timezone
 
 from cuffless.calibration.accuracy_report import accuracy_of
 from cuffless.people.models import Patient
+from cuffless.recordings.mending import delete_reading
 from tests.api.calls import at, refusal, results, send, upload, url
 from tests.factories import START_S, DeviceFactory, PatientFactory, simulation
+from tests.features import daily
 
 DAY_S = 86_400
 
@@ -115,3 +117,17 @@ def test_scores_are_paged_and_name_their_reading_and_version(api, patient, wear)
     rows = first["results"] + api.get(first["next"]).json()["results"]
     assert [row["reading_id"] for row in rows] == [str(each.id) for each in patient.readings.order_by("time")[1:]]
     assert [(row["calibration_version"], row["age_s"]) for row in rows] == [(1, 120), (2, DAY_S - 120), (3, 120)]
+
+
+def test_stored_sums_give_the_figures_of_the_scores_and_follow_a_deletion(api_as, patient, clinic_admin, worker):
+    people = [patient, *PatientFactory.create_batch(4, clinic=patient.clinic)]
+    for number, each in enumerate(people):
+        daily(each, range(2), offset_mmhg=number)
+        daily(each, [2 + number], offset_mmhg=9 * number)
+    admin = api_as(clinic_admin)
+    for scored in 10, 9, 8:
+        worker.run()
+        from_sums = accuracy(admin)
+        assert (from_sums["sbp"]["n"], from_sums["people"]) == (scored, 5 if scored > 8 else 4)
+        assert from_sums == accuracy(admin, **{"from": at(START_S - DAY_S)})
+        delete_reading(by=clinic_admin, reading=patient.readings.latest("time"))

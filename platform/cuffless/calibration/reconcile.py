@@ -33,9 +33,8 @@ def reconcile(*, setup: Setup) -> None:
     The result depends on what was measured and not on the order of arrival. With no change on record it does nothing.
     The patient's other set-ups are seen to as well, so that no reader finds a moment under two devices.
     """
-    with locked(setup.patient_id):
-        reconcile_patient(setup.patient_id)
-        setup.refresh_from_db()
+    reconcile_patient(setup.patient_id)
+    setup.refresh_from_db()
 
 
 def reconcile_patient(patient_id: UUID) -> None:

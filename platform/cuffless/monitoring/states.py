@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from uuid import UUID
 
 import numpy as np
-from django.db.models import F, QuerySet
+from django.db.models import F, OuterRef, QuerySet, Subquery
 
 import estimator
 from cuffless.calibration.models import Calibration, Estimate, Score
@@ -15,6 +15,7 @@ from cuffless.people.models import Patient
 from cuffless.recordings.blocks import blocks_of
 from cuffless.recordings.models import Setup
 from cuffless.times import EARLIEST, to_datetime
+from cuffless.trends.quarters import UnixSeconds
 from estimator import Assessment, State, Status
 
 # A wrong time zone can put a measurement this far ahead. One further off says nothing of the present.
@@ -47,6 +48,11 @@ def current_states(patient_ids: Iterable[UUID]) -> dict[UUID, SetupState]:
     ids = list(patient_ids)
     stored = {each.patient_id: each for each in _worn_last_first().filter(patient__in=ids).reverse()}
     return {each: stored.get(each) or _state(each, _NO_RECORDING) for each in ids}
+
+
+def current_state() -> Subquery:
+    """For a query on patients, the `state` of the first of `states_of`, or null."""
+    return Subquery(_worn_last_first().filter(patient=OuterRef("pk")).values("state")[:1])
 
 
 def update_states(patient: Patient, setups: list[Setup], now: datetime) -> list[SetupState]:
@@ -130,10 +136,12 @@ def _last_day(setup: Setup, worn_at: datetime, *, after: datetime) -> estimator.
     """The usable windows. Their estimates hold all that is needed, and are quicker to read than blocks of features."""
     span = max(after, worn_at - _RECENT), worn_at
     usable = Estimate.objects.filter(patient_id=setup.patient_id, start__range=span, ptt_ms__isnull=False)
-    rows = usable.filter(session__setup=setup).values_list("start", "end", "quality", "hr_bpm", "ptt_ms")
-    if not rows:
+    rows = usable.filter(session__setup=setup)
+    table = np.array(
+        list(rows.values_list(UnixSeconds("start"), UnixSeconds("end"), "quality", "hr_bpm", "ptt_ms")), float
+    )
+    if not len(table):
         return None
-    table = np.array([(start.timestamp(), end.timestamp(), *numbers) for start, end, *numbers in rows], float)
     start_s, end_s, quality, hr_bpm, ptt_ms = table.T
     status = np.full(len(table), Status.OK.value, object)
     return estimator.Windows(start_s, end_s, status, quality, {"hr_bpm": hr_bpm, "ptt_ms": ptt_ms})

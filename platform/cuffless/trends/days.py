@@ -1,11 +1,12 @@
 """Each date's sums, packed in blocks, so that a list of a thousand patients reads a few rows for each."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from uuid import UUID
 
 import numpy as np
-from django.db.models import Count, Q, QuerySet, Sum
+from django.db.models import BinaryField, Count, F, IntegerField, Q, QuerySet, Sum
+from django.db.models.functions import Greatest, Substr
 
 from cuffless.people.models import Patient
 from cuffless.trends.models import DayBlock, Quarter
@@ -15,6 +16,7 @@ COLUMNS = "worn_quarters", "usable_quarters", "windows", "worn_s", "estimated_s"
 # Few enough for PostgreSQL to keep a block in its row.
 _PER_BLOCK = 32
 _STORED_AS = "<f8"
+_DAY_BYTES = 8 * len(COLUMNS)
 
 
 def store_days(patient: Patient, first: date, last: date, quarters: QuerySet[Quarter]) -> None:
@@ -41,15 +43,29 @@ def _packed(patient: Patient, number: int, block: Floats) -> DayBlock:
     return DayBlock(patient=patient, number=number, data=block.astype(_STORED_AS).tobytes(), **totals)
 
 
-def read_days(first_ordinals: Mapping[UUID, int], count: int) -> Floats:
-    """By patient, date and column: `count` dates from each one's own first, in one query. Zero where nothing is."""
-    if not first_ordinals:
-        return np.zeros((0, count, len(COLUMNS)))
-    low, high = min(first_ordinals.values()) // _PER_BLOCK, (max(first_ordinals.values()) + count - 1) // _PER_BLOCK
-    place = {key: index for index, key in enumerate(first_ordinals)}
-    blocks = np.zeros((len(place), high - low + 1, _PER_BLOCK * len(COLUMNS)))
-    rows = DayBlock.objects.filter(patient__in=list(place), number__range=(low, high))
-    for key, number, data in rows.values_list("patient_id", "number", "data"):
-        blocks[place[key], number - low] = np.frombuffer(data, _STORED_AS)
-    wanted = np.add.outer(np.array(list(first_ordinals.values())) - low * _PER_BLOCK, np.arange(count))
-    return blocks.reshape(len(place), -1, len(COLUMNS))[np.arange(len(place))[:, None], wanted]
+def read_days(first_ordinals: Mapping[UUID, int], count: int, *, among: QuerySet[Patient] | None = None) -> Floats:
+    """By patient, date and column: `count` dates from each one's own first, in one query. Zero where nothing is.
+
+    `among` finds the same patients. For many it is far quicker than a list of their ids.
+    """
+    firsts = np.array(list(first_ordinals.values()) or [0])
+    low, high = int(firsts.min()), int(firsts.max()) + count
+    origins = {key: index * (high - low) - low for index, key in enumerate(first_ordinals)}
+    days = bytearray(len(origins) * (high - low) * _DAY_BYTES)
+    for key, first, data in _parts(list(origins) if among is None else among, low, high):
+        if (origin := origins.get(key)) is not None:  # A patient can have been added meanwhile.
+            at = (origin + first) * _DAY_BYTES
+            days[at : at + len(data)] = data
+    table = np.frombuffer(days, _STORED_AS).reshape(len(origins), high - low, len(COLUMNS))
+    if high - low == count:
+        return table
+    return table[np.arange(len(origins))[:, None], np.add.outer(firsts - low, np.arange(count))]
+
+
+def _parts(patients: Iterable[UUID] | QuerySet[Patient], low: int, high: int) -> Iterable[tuple[UUID, int, bytes]]:
+    """Of each block, the dates from `low` up to `high`, and the first of those."""
+    blocks = DayBlock.objects.filter(patient__in=patients, number__range=(low // _PER_BLOCK, (high - 1) // _PER_BLOCK))
+    begins = F("number") * _PER_BLOCK
+    first = Greatest(begins, low, output_field=IntegerField())
+    part = Substr("data", (first - begins) * _DAY_BYTES + 1, (high - first) * _DAY_BYTES, output_field=BinaryField())
+    return blocks.values_list("patient_id", first, part)

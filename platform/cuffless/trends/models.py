@@ -57,7 +57,7 @@ class DayBlock(models.Model):
 class Progress(models.Model):
     """How far a patient's sums have been brought."""
 
-    patient = models.OneToOneField(Patient, models.CASCADE, primary_key=True, related_name="+")
+    patient = models.OneToOneField(Patient, models.CASCADE, primary_key=True, related_name="progress")
     change_number = models.PositiveBigIntegerField(default=0, help_text="The last change in the feed that they show.")
     home_zone = models.CharField(max_length=64, help_text="The patient's zone when they were made.")
     last_date = models.DateField(null=True, help_text="Of the newest quarter.")

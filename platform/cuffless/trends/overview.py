@@ -1,18 +1,24 @@
 """Many patients' recent means at a glance."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date
 from uuid import UUID
 
+import numpy as np
+from django.db.models import QuerySet
+
 from cuffless.people.models import Patient
 from cuffless.trends.days import COLUMNS, read_days
-from cuffless.trends.periods import Period, current_zones, days_until
+from cuffless.trends.periods import Period, current_zone, current_zones, days_until
 from cuffless.trends.summary import Worn
 from estimator.coverage import Coverage
 from estimator.inputs import Floats
 
 _WINDOWS, _SBP = COLUMNS.index("windows"), COLUMNS.index("sbp")
+# The fields of a patient that settle which date it is for them.
+PLACE = "time_zone", "progress__last_date", "progress__last_zone"
+Place = tuple[str, date | None, str]
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,21 @@ def overviews(patients: Collection[Patient], *, days: int, until: date | None = 
         key: Overview(key, period, places[key][1], now[row], *_change(now[row], before[row]), lines[row])
         for row, (key, period) in enumerate(periods.items())
     }
+
+
+def standings(patients: QuerySet[Patient], places: Mapping[UUID, Place], *, days: int) -> list[tuple[float, bool]]:
+    """Just enough to rank a clinic by, in the order of `places`: mean SBP or 0, and whether the data are enough."""
+    firsts = {
+        place: days_until(None, days, current_zone(*place)).dates[0].toordinal() for place in set(places.values())
+    }
+    table = read_days({key: firsts[place] for key, place in places.items()}, days, among=patients)
+    sums = table.sum(axis=1)
+    counts = np.column_stack([sums[:, :_WINDOWS], (table[..., _WINDOWS] > 0).sum(axis=1)]).astype(int).tolist()
+    means = sums[:, _SBP] / sums[:, _WINDOWS].clip(min=1)
+    return [
+        (sbp, Coverage(worn, usable, dates, days).enough)
+        for sbp, (worn, usable, dates) in zip(means.tolist(), counts, strict=True)
+    ]
 
 
 def _worn(table: Floats, periods: Collection[Period]) -> list[Worn]:

@@ -61,17 +61,18 @@ def days_until(until: date | None, days: int, zone: ZoneInfo) -> Period:
 
 
 def current_zones(patients: Collection[Patient]) -> dict[UUID, tuple[ZoneInfo, date | None]]:
-    """Where each patient is taken to be, and the date of their newest recording.
-
-    The zone is that recording's if it is from today or yesterday, and otherwise their own.
-    """
+    """Where each patient is taken to be, and the date of their newest recording."""
     found: dict[UUID, tuple[ZoneInfo, date | None]] = {each.id: (each.zone, None) for each in patients}
-    now, rows = timezone.now(), Progress.objects.filter(patient__in=list(found))
-    for key, last_date, name in rows.values_list("patient_id", "last_date", "last_zone"):
-        if last_date:
-            is_recent = now.astimezone(ZoneInfo(name)).date() - last_date <= _DAY
-            found[key] = ZoneInfo(name) if is_recent else found[key][0], last_date
+    rows = Progress.objects.filter(patient__in=list(found))
+    for key, last_date, last_zone in rows.values_list("patient_id", "last_date", "last_zone"):
+        found[key] = current_zone(found[key][0].key, last_date, last_zone), last_date
     return found
+
+
+def current_zone(home: str, last_date: date | None, last_zone: str) -> ZoneInfo:
+    """That of the newest recording if it is from today or yesterday, and otherwise the patient's own."""
+    is_recent = last_date and timezone.now().astimezone(ZoneInfo(last_zone)).date() - last_date <= _DAY
+    return ZoneInfo(last_zone if is_recent else home)
 
 
 def between(patient: Patient, start: datetime, end: datetime) -> Period:
