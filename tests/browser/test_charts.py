@@ -52,7 +52,7 @@ def test_zooming_over_a_clock_change_and_a_failed_request(visit, demo, screen):
     page = visit("clinician", f"/patients/{demo.patient_id('patient')}?days=1&until=2025-10-26")
     expect(caption(page, "trend")).to_contain_text("26 Oct 2025, 00:00 to 27 Oct 2025, 00:00")
     ticks = page.evaluate("document.querySelector('#trend .plot').layout.xaxis.tickvals")
-    assert {datetime.fromtimestamp(each, ZoneInfo("Europe/Rome")).hour % 3 for each in ticks} == {0}
+    assert {datetime.fromtimestamp(each, ZoneInfo("Europe/Rome")).hour % 2 for each in ticks} == {0}
     if screen == "desktop":  # On a phone a drag scrolls.
         area = page.locator("#trend .nsewdrag").first
         area.hover(position={"x": 100, "y": 100})
