@@ -228,7 +228,7 @@ def test_accuracy_is_the_apis(admin, api_as, clinic_admin, patient, worker):
         daily(each, range(4))
     worker.run()
     served, text = api_as(clinic_admin).get("/api/v1/accuracy").json(), admin.get("/manage/accuracy").text
-    assert "Against 3 cuff readings" in text
+    assert ("Against 3 cuff readings" in text, "with an estimate</dt><dd>100%" in text) == (True, True)
     for name in "mae", "hold_mae":
         assert f"{served['sbp'][name]:.1f}/{served['dbp'][name]:.1f} mmHg" in text
     assert "No scored readings" in admin.get("/manage/accuracy?method=linear").text
