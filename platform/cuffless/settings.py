@@ -1,4 +1,4 @@
-"""Django's and Celery's settings, read from the environment. docs/server.md lists the variables."""
+"""Django's settings, read from the environment. docs/deployment.md lists the variables."""
 
 import os
 from datetime import timedelta
@@ -8,15 +8,23 @@ from typing import Any
 import dj_database_url
 
 from cuffless.monitoring.mail_url import mail_server
+from cuffless.operations import logs
+from cuffless.operations.storage import storages
+from cuffless.people.secret_key import secret_key
 from cuffless.server import folder
 
 DATA_DIR = folder.prepare(folder.configured())
-SECRET_KEY = os.environ.get("CUFFLESS_SECRET_KEY") or folder.secret_key(DATA_DIR)
+SECRET_KEY = secret_key(DATA_DIR)
 ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]"]
 ALLOWED_HOSTS += os.environ.get("CUFFLESS_ALLOWED_HOSTS", "").replace(",", " ").split()
 if os.environ.get("CUFFLESS_HTTPS") == "1":
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
-    SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
+    SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT = True
+    # Probes and scrapers come from behind the proxy.
+    SECURE_REDIRECT_EXEMPT = ["^(healthz|readyz|metrics)$"]
+    SECURE_HSTS_SECONDS = 365 * 86_400
+    SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
+LOGGING = logs.LOGGING
 
 INSTALLED_APPS = [
     "cuffless.people",
@@ -29,6 +37,7 @@ INSTALLED_APPS = [
     "cuffless.resumable",
     "cuffless.review",
     "cuffless.privacy",
+    "cuffless.operations",
     "cuffless.web",
     "django.contrib.admin",
     "django.contrib.auth",
@@ -41,6 +50,7 @@ INSTALLED_APPS = [
     "drf_spectacular_sidecar",
 ]
 MIDDLEWARE = [
+    "cuffless.operations.middleware.OperationsMiddleware",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "csp.middleware.CSPMiddleware",
@@ -101,6 +111,7 @@ TOKEN_LIFETIME = timedelta(days=30)
 DEVICE_TOKEN_LIFETIME = timedelta(days=365)
 PAIRING_CODE_LIFETIME = timedelta(minutes=10)
 
+STORAGES = storages(DATA_DIR)
 MEDIA_ROOT = DATA_DIR / "files"
 FILE_UPLOAD_TEMP_DIR = DATA_DIR / "tmp"
 FILE_UPLOAD_PERMISSIONS = 0o600
@@ -119,35 +130,6 @@ EMAIL_HOST, EMAIL_PORT, EMAIL_HOST_USER, EMAIL_HOST_PASSWORD = _mail.host, _mail
 EMAIL_USE_TLS, EMAIL_USE_SSL, EMAIL_TIMEOUT = _mail.starttls, _mail.tls, 10
 DEFAULT_FROM_EMAIL = os.environ.get("CUFFLESS_EMAIL_FROM") or "cuffless@localhost"
 SITE_URL = (os.environ.get("CUFFLESS_URL") or "http://127.0.0.1:8000").rstrip("/")
-
-CELERY_BROKER_URL = os.environ.get("BROKER_URL") or "filesystem://localhost"
-# A web request gives up on a dead broker at once, and the sweep sends the message later.
-CELERY_BROKER_TRANSPORT_OPTIONS: dict[str, Any] = {"max_retries": 0, "socket_connect_timeout": 2}
-CELERY_TASK_PUBLISH_RETRY = False
-CELERY_BROKER_CONNECTION_MAX_RETRIES = None
-CELERY_WORKER_PREFETCH_MULTIPLIER = 1
-if CELERY_BROKER_URL.startswith("filesystem:"):
-    CELERY_BROKER_TRANSPORT = "cuffless.server.file_broker:Transport"
-    CELERY_BROKER_TRANSPORT_OPTIONS = {
-        **dict.fromkeys(("data_folder_in", "data_folder_out", "control_folder"), str(DATA_DIR / "queue")),
-        "polling_interval": 0.1,
-    }
-    # With any limit, a worker on a polled transport idles for two seconds each time that it reaches it.
-    CELERY_WORKER_PREFETCH_MULTIPLIER = 0
-CELERY_IMPORTS = ["cuffless.tasks", "cuffless.live.tasks", "cuffless.monitoring.tasks", "cuffless.resumable.tasks"]
-CELERY_TASK_IGNORE_RESULT = True
-CELERY_TASK_TIME_LIMIT = 15 * 60
-CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
-CELERY_BEAT_SCHEDULE = {
-    task: {"task": task, "schedule": 30, "options": {"expires": 300}}
-    for task in (
-        "cuffless.sweep",
-        "cuffless.live.sweep",
-        "cuffless.resumable.sweep",
-        "cuffless.monitoring.sweep",
-        "cuffless.monitoring.send_mail",
-    )
-}
 
 REST_FRAMEWORK = {
     "DEFAULT_AUTHENTICATION_CLASSES": ["api.authentication.BearerAuthentication"],
@@ -168,13 +150,4 @@ SPECTACULAR_SETTINGS = {
     "SERVE_AUTHENTICATION": [],
     "SWAGGER_UI_DIST": "SIDECAR",
     "SWAGGER_UI_FAVICON_HREF": "SIDECAR",
-}
-
-LOGGING = {
-    "version": 1,
-    "disable_existing_loggers": False,
-    "formatters": {"plain": {"format": "{asctime} {levelname} {name}: {message}", "style": "{"}},
-    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
-    "root": {"handlers": ["stderr"], "level": "WARNING"},
-    "loggers": {"django.request": {"level": "ERROR"}},
 }
