@@ -1,5 +1,6 @@
 """The Celery application. Messages only hurry work along: what is pending is recorded in the database."""
 
+import importlib
 import logging
 import os
 import time
@@ -59,6 +60,13 @@ def _send(task: str, arguments: list[str]) -> None:
         logger.warning("Could not queue %s (%s); the sweep will.", task, type(error).__name__)
         if time.monotonic() - began > _SLOW_FAILURE_S:
             _left_alone_until = time.monotonic() + _LEFT_ALONE_S
+
+
+@signals.worker_init.connect
+def _load_libraries(sender: Any, **_: Any) -> None:
+    """Once, before forking. Each process would otherwise take seconds over its first task, as after every crash."""
+    for name in "scipy.signal", *(["pandas"] if SESSIONS in sender.app.amqp.queues.consume_from else []):
+        importlib.import_module(name)
 
 
 @signals.setup_logging.connect

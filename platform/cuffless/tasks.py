@@ -26,7 +26,7 @@ from cuffless.celery import (
     queue_lengths,
 )
 from cuffless.operations.outages import storage_is_to_blame
-from cuffless.operations.queue import stuck_since
+from cuffless.operations.queue import report_if_stuck
 from cuffless.operations.timing import TASK_LIMIT
 from cuffless.people.patients import locked
 from cuffless.recordings import analysis
@@ -98,10 +98,7 @@ def reprocess_sessions() -> None:
 @app.task(name="cuffless.sweep")
 def sweep() -> None:
     now = timezone.now()
-    if since := stuck_since():
-        waited_s = round((now - since).total_seconds())
-        facts = {"event": "queue_stuck", "waited_s": waited_s}
-        logger.error("The queue is stuck: work has waited %d s. Check the workers.", waited_s, extra={"facts": facts})
+    report_if_stuck()
     requeue(due_by=now, in_broker=queue_lengths())
     remove_leftovers(older_than=now - TASK_LIMIT - timedelta(hours=1))
 

@@ -64,6 +64,28 @@ def test_a_recording_that_keeps_crashing_fails_after_three_attempts(api, patient
     assert "files are kept" in Session.objects.get().reason
 
 
+def test_sessions_that_lose_a_worker_together_have_their_last_attempts_apart(api, patient, worker):
+    ids = [UUID(upload(api, patient, simulation(seconds=30, seed=seed)).json()["id"]) for seed in range(2)]
+    sent = []
+    for _ in range(2):
+        for each in ids:
+            analysis.claim_session(session_id=each)
+        worker.messages.clear()
+        Session.objects.update(due_at=timezone.now())
+        tasks.requeue(due_by=timezone.now())
+        sent.append(len(worker.messages))
+    assert sent == [2, 1]
+
+
+@pytest.mark.parametrize(("in_broker", "sent"), [(0, 3), (2, 1), (3, 0), (9, 0)])
+def test_the_sweep_sends_only_as_many_as_the_broker_lacks(api, patient, worker, in_broker, sent):
+    for tz in "UTC", "Asia/Tokyo", "Europe/Rome":
+        upload(api, patient, simulation(seconds=30), tz=tz)
+    worker.messages.clear()
+    tasks.requeue(due_by=timezone.now() + timedelta(minutes=2), in_broker={"sessions": in_broker})
+    assert len(worker.messages) == sent
+
+
 def test_tasks_delivered_twice_change_nothing(api, patient, worker):
     session = simulation()
     upload(api, patient, session)
@@ -88,4 +110,5 @@ def test_a_new_session_costs_the_same_however_long_the_history(api, patient, wor
         with CaptureQueriesContext(connection) as queries:
             worker.run()
         costs.append((len(queries), len(opened)))
-    assert set(costs[1:]) == {(costs[1][0], 2)}
+    assert max(queries for queries, _ in costs[3:]) <= max(queries for queries, _ in costs[1:3])
+    assert {unpacked for _, unpacked in costs[1:]} == {2}

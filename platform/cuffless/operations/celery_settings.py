@@ -1,6 +1,8 @@
 """Celery's settings, loaded on first use. docs/operations.md explains the queues."""
 
 import os
+from datetime import timedelta
+from importlib.util import find_spec
 from typing import Any
 
 from django.conf import settings
@@ -17,11 +19,13 @@ _SWEEPS = (
     "cuffless.monitoring.sweep",
     "cuffless.monitoring.send_mail",
 )
+_PERIODS = {**dict.fromkeys(_SWEEPS, SWEEP_EVERY), "cuffless.privacy.sweep": timedelta(hours=1)}
+_OURS = "cuffless", *(name for name in settings.INSTALLED_APPS if name.startswith("cuffless."))
 
-imports = ["cuffless.tasks", "cuffless.live.tasks", "cuffless.monitoring.tasks", "cuffless.resumable.tasks"]
+imports = [f"{name}.tasks" for name in _OURS if find_spec(f"{name}.tasks")]
 beat_schedule = {
-    task: {"task": task, "schedule": SWEEP_EVERY, "options": {"expires": 10 * SWEEP_EVERY.total_seconds()}}
-    for task in _SWEEPS
+    task: {"task": task, "schedule": period, "options": {"expires": 10 * period.total_seconds()}}
+    for task, period in _PERIODS.items()
 }
 # The schedule is kept in memory: a file would only be one more thing for a crash to damage.
 beat_scheduler = "celery.beat:Scheduler"
@@ -35,7 +39,8 @@ task_routes = {
 task_ignore_result = True
 task_time_limit = TASK_LIMIT.total_seconds()
 # A step takes about a second, and one that hangs holds a process that other patients' live sessions need.
-task_annotations = {_ESTIMATE: {"time_limit": min(task_time_limit, 60)}}
+# The soft limit raises an error in it, upon which it is skipped.
+task_annotations = {_ESTIMATE: {"soft_time_limit": 45, "time_limit": 60}}
 
 # A web request gives up on a dead broker at once, and the sweep sends the message later. Workers never give up.
 task_publish_retry = False

@@ -24,7 +24,8 @@ _OURS = "cuffless", "api"
 # These write fixed sentences with arguments. Of any other library's message, only its place is kept.
 _FIXED_SENTENCES = "celery", "kombu", "billiard", "gunicorn", "multiprocessing"
 _PRINTED = "celery.redirected"
-_PLACEHOLDER = re.compile(r"%(\(\w+\))?[-#0 +]*\d*(\.\d+)?[a-zA-Z]")
+_PLACEHOLDER = re.compile(r"%(?:\((\w+)\))?[-#0 +]*\d*(?:\.\d+)?[a-zA-Z]")
+_TASK = re.compile(r"cuffless(\.[a-z_]+)+")
 _WARNING = re.compile(r"[^\s:]+:\d+: \w+")
 _LONGEST_CHAIN = 5
 
@@ -41,8 +42,6 @@ class JsonFormatter(logging.Formatter):
             "message": _message(record),
             **getattr(record, "facts", {}),
         }
-        if record.name == "celery.app.trace" and isinstance(record.args, dict):
-            line["task"] = record.args.get("name")
         if record.exc_info and record.exc_info[1]:
             line["errors"] = _chain(record.exc_info[1])
         return json.dumps(line, default=str)
@@ -50,6 +49,8 @@ class JsonFormatter(logging.Formatter):
 
 def _message(record: logging.LogRecord) -> str:
     family, template = record.name.partition(".")[0], record.msg
+    if record.name == "django.request":
+        return "A request has failed."
     if isinstance(template, str):
         if family in _OURS:
             return _filled(template, record.args)
@@ -68,12 +69,14 @@ def _filled(template: str, arguments: Any) -> str:
 
 
 def _blanked(template: str, arguments: Any) -> str:
-    """With only the whole numbers and the errors' types filled in."""
+    """With only whole numbers, tasks' names and errors' types filled in."""
     rest = iter(arguments if isinstance(arguments, tuple) else ())
 
-    def fill(_: re.Match[str]) -> str:
-        value = next(rest, None)
-        return _kind(value) if isinstance(value, BaseException) else str(value) if isinstance(value, int) else "_"
+    def fill(place: re.Match[str]) -> str:
+        value = arguments.get(place[1]) if place[1] and isinstance(arguments, dict) else next(rest, None)
+        if isinstance(value, BaseException):
+            return _kind(value)
+        return str(value) if isinstance(value, int) or (isinstance(value, str) and _TASK.fullmatch(value)) else "_"
 
     return _PLACEHOLDER.sub(fill, template).strip()
 
@@ -123,6 +126,8 @@ LOGGING = {
         **{name: {"level": _level()} for name in _OURS},
         # These come with handlers of their own, which would write errors and addresses in full.
         **{name: {"handlers": [], "propagate": True} for name in ("django", "django.server", "gunicorn.error")},
-        "django.request": {"level": "ERROR"},
+        "multiprocessing": {"handlers": ["stderr"], "propagate": False},
+        # The middleware logs the status, which leaves this one only errors to add.
+        "django.request": {"filters": [lambda record: bool(record.exc_info)]},
     },
 }

@@ -1,5 +1,6 @@
 """How the work of the whole installation stands. It is read from the database, so every process sees the same."""
 
+import logging
 from datetime import datetime
 
 from django.db.models import Min, QuerySet
@@ -10,6 +11,8 @@ from cuffless.monitoring.models import Watch
 from cuffless.operations.timing import STUCK_AFTER
 from cuffless.recordings.models import Session, SessionStatus, Setup
 
+logger = logging.getLogger(__name__)
+
 
 def unfinished_sessions() -> QuerySet[Session]:
     # `due_at` has the index, and is set on just these.
@@ -19,6 +22,10 @@ def unfinished_sessions() -> QuerySet[Session]:
 def oldest_waiting() -> datetime | None:
     """When the session was queued that has waited longest for a worker."""
     return unfinished_sessions().filter(status=SessionStatus.QUEUED).aggregate(at=Min("queued_at"))["at"]
+
+
+def sessions_are_moving() -> bool:
+    return Session.objects.filter(finished_at__gt=timezone.now() - STUCK_AFTER).exists()
 
 
 def stuck_since() -> datetime | None:
@@ -32,6 +39,15 @@ def stuck_since() -> datetime | None:
         Watch.objects.all(),
     ]
     times = [each.aggregate(at=Min("due_at"))["at"] for each in pending]
-    if not Session.objects.filter(finished_at__gt=limit).exists():
+    if not sessions_are_moving():
         times.append(oldest_waiting())
     return min((each for each in times if each and each < limit), default=None)
+
+
+def report_if_stuck() -> bool:
+    """For the sweep, and for `/readyz`, which still runs when no worker does."""
+    if since := stuck_since():
+        waited_s = round((timezone.now() - since).total_seconds())
+        facts = {"event": "queue_stuck", "waited_s": waited_s}
+        logger.error("The queue is stuck: work has waited %d s. Check the workers.", waited_s, extra={"facts": facts})
+    return since is not None
