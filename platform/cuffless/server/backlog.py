@@ -11,12 +11,13 @@ from django.utils.translation import gettext as _
 
 from cuffless.calibration.models import ClinicRun
 from cuffless.monitoring.models import Delivery, Watch
+from cuffless.operations.queue import sessions_are_moving
 from cuffless.people.access import Action, require, visible_patients
 from cuffless.people.models import User
 from cuffless.recordings.models import Session, SessionStatus, Setup
 from cuffless.recordings.uploads import retry_session
 
-# The sweep moves every `due_at` on within 30 s, and it is itself a worker's task.
+# The sweep moves each `due_at` on within 30 s, unless its message is in a queue, and it is itself a worker's task.
 STALLED_AFTER = timedelta(minutes=3)
 
 
@@ -38,12 +39,9 @@ def backlog_of(admin: User) -> Backlog:
     theirs = Q(patient__in=visible_patients(admin))
     sessions = Session.objects.filter(theirs).exclude(status=SessionStatus.DONE)
     setups = Setup.objects.filter(theirs).exclude(due_at=None)
-    pending: list[QuerySet] = [
-        sessions.filter(status__in=[SessionStatus.QUEUED, SessionStatus.PROCESSING]),
-        setups,
-        ClinicRun.objects.filter(clinic__users=admin),
-        Watch.objects.filter(theirs),
-    ]
+    pending: list[QuerySet] = [sessions.filter(status=SessionStatus.PROCESSING), setups, Watch.objects.filter(theirs)]
+    if not sessions_are_moving():
+        pending += [sessions.filter(status=SessionStatus.QUEUED), ClinicRun.objects.filter(clinic__users=admin)]
     oldest = min(filter(None, (each.aggregate(at=Min("due_at"))["at"] for each in pending)), default=None)
     statuses = [each for each in SessionStatus.values if each != SessionStatus.DONE]
     return Backlog(

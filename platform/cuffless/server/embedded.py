@@ -1,10 +1,11 @@
-"""The whole platform from one command: web server, worker and scheduler."""
+"""The whole platform from one command: web server, workers and scheduler."""
 
 import argparse
 import errno
 import fcntl
 import http.client
 import os
+import shutil
 import signal
 import socket
 import sys
@@ -14,6 +15,7 @@ from pathlib import Path
 
 from django.core.management import call_command
 from django.db import OperationalError, connections
+from django.utils import timezone
 
 from cuffless.server.processes import Children, ChildStopped
 from cuffless.server.setup import set_up_django
@@ -41,7 +43,7 @@ def serve(*, data_dir: Path, host: str, port: int, when_up: Callable[[str, Child
             _start(children, listener)
             when_up(_wait_for_answer(children, listener), children)
             while True:
-                children.watch()
+                children.watch(1)
         except KeyboardInterrupt:
             return 0
         except ChildStopped as error:
@@ -84,11 +86,20 @@ def _prepare_database(data_dir: Path) -> None:
     except OperationalError as error:
         raise InputError(f"The database cannot be used. Check DATABASE_URL and that it runs: {error}") from error
     if not os.environ.get("BROKER_URL"):
-        from cuffless.tasks import requeue  # Needs Django set up.
-
-        # No other worker can exist, so whatever is unfinished was cut off and need not wait to be overdue.
-        requeue(due_by=LATEST)
+        _resume(data_dir)
     connections.close_all()
+
+
+def _resume(data_dir: Path) -> None:
+    """No other worker can exist, so whatever is unfinished was cut off and need not wait to be overdue."""
+    from cuffless import tasks  # These need Django set up.
+    from cuffless.recordings.files import remove_leftovers
+    from cuffless.resumable import sessions
+
+    shutil.rmtree(data_dir / "tmp" / "metrics", ignore_errors=True)
+    remove_leftovers(older_than=timezone.now())
+    tasks.requeue(due_by=LATEST)
+    sessions.requeue(due_by=LATEST)
 
 
 def _start(children: Children, listener: socket.socket) -> None:
@@ -97,10 +108,11 @@ def _start(children: Children, listener: socket.socket) -> None:
         "web server", "gunicorn", *web.split(), "--log-level=warning", "cuffless.wsgi", pass_fds=[listener.fileno()]
     )
     celery = "celery", "--app=cuffless.celery", "--quiet"
-    worker = f"--concurrency={min(os.cpu_count() or 1, _MAX_WORKERS)} --without-gossip --without-mingle"
-    children.start("worker", *celery, "worker", *worker.split(), "--without-heartbeat")
-    # The schedule is kept in memory: a file would only be one more thing for a crash to damage.
-    children.start("scheduler", *celery, "beat", "--scheduler=celery.beat:Scheduler")
+    worker = *celery, "worker", "--without-gossip", "--without-mingle", "--without-heartbeat"
+    children.start("worker", *worker, "--queues=sessions", f"--concurrency={min(os.cpu_count() or 1, _MAX_WORKERS)}")
+    # Its own worker, so that no number of long sessions can hold up live ones, alerts or the sweeps.
+    children.start("live worker", *worker, "--queues=live,prompt", "--concurrency=2")
+    children.start("scheduler", *celery, "beat")
 
 
 def _wait_for_answer(children: Children, listener: socket.socket) -> str:

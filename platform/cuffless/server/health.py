@@ -2,14 +2,15 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 
-from django.core.files.base import ContentFile
-from django.core.files.storage import default_storage
+from django.db import Error
 from django.http import HttpRequest, JsonResponse
-from django.utils.crypto import get_random_string
 from django.views.decorators.cache import never_cache
 
 from cuffless.celery import app
+from cuffless.operations.outages import try_storage
+from cuffless.operations.queue import report_if_stuck
 from cuffless.people.models import Clinic
 
 logger = logging.getLogger(__name__)
@@ -23,12 +24,15 @@ def healthz(request: HttpRequest) -> JsonResponse:
 @never_cache
 def readyz(request: HttpRequest) -> JsonResponse:
     results = check_services()
-    return JsonResponse(results, status=503 if "failed" in results.values() else 200)
+    with suppress(Error):
+        if results["database"] == "ok" and report_if_stuck():
+            results["queue"] = "stuck"
+    return JsonResponse(results, status=200 if set(results.values()) == {"ok"} else 503)
 
 
 def check_services() -> dict[str, str]:
     """Each is `ok` or `failed`."""
-    checks = {"database": Clinic.objects.exists, "broker": _reach_broker, "storage": _write_to_storage}
+    checks = {"database": Clinic.objects.exists, "broker": _reach_broker, "storage": try_storage}
     return {name: _outcome(name, check) for name, check in checks.items()}
 
 
@@ -36,7 +40,7 @@ def _outcome(name: str, check: Callable[[], object]) -> str:
     try:
         check()
     except Exception as error:  # Whatever it is, the answer is "not ready".
-        logger.warning("The %s is not ready: %r", name, error)
+        logger.warning("The %s is not ready: %s", name, error)
         return "failed"
     return "ok"
 
@@ -44,7 +48,3 @@ def _outcome(name: str, check: Callable[[], object]) -> str:
 def _reach_broker() -> None:
     with app.connection_for_write() as connection:
         app.amqp.queues[app.conf.task_default_queue](connection.default_channel).queue_declare()
-
-
-def _write_to_storage() -> None:
-    default_storage.delete(default_storage.save(f"ready-{get_random_string(12)}", ContentFile(b"ready")))

@@ -1,6 +1,5 @@
 """Child processes that live and die together."""
 
-import ctypes
 import os
 import signal
 import subprocess
@@ -11,9 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 
 _GRACE_S = 10
-_PR_SET_PDEATHSIG = 1
-# The worker has a process for each core already.
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+# The worker has a process for each core already, and Django's checks would have it load every page.
+_DEFAULTS = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "CELERY_SKIP_CHECKS"), "1")
 
 
 class ChildStopped(Exception):
@@ -24,19 +22,30 @@ class Children:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._running: dict[str, subprocess.Popen[bytes]] = {}
+        self._to_guard: int | None = None
 
     def start(self, name: str, module: str, *arguments: str, pass_fds: Sequence[int] = ()) -> None:
+        if self._to_guard is None:
+            from_us, self._to_guard = os.pipe()
+            self._launch("guard", ["cuffless.server.guard"], stdin=from_us)
+            os.close(from_us)
+        group = self._launch(name, [module, *arguments], pass_fds=pass_fds)
+        os.write(self._to_guard, b"%d\n" % group)
+
+    def _launch(
+        self, name: str, arguments: list[str], *, stdin: int = subprocess.DEVNULL, pass_fds: Sequence[int] = ()
+    ) -> int:
         # In a session of its own, so that Ctrl-C reaches only us, and its whole group can be ended.
         self._running[name] = subprocess.Popen(
-            [sys.executable, "-m", module, *arguments],
+            [sys.executable, "-m", *arguments],
             cwd=self._folder,
-            env=_ONE_THREAD | dict(os.environ),
-            stdin=subprocess.DEVNULL,
+            env=_DEFAULTS | dict(os.environ),
+            stdin=stdin,
             pass_fds=pass_fds,
             start_new_session=True,
-            preexec_fn=_stop_with_parent if sys.platform == "linux" else None,
             umask=0o077,
         )
+        return self._running[name].pid
 
     def watch(self, seconds: float = 0.2) -> None:
         """Wait a moment, and raise `ChildStopped` if any has ended."""
@@ -47,6 +56,7 @@ class Children:
 
     def stop(self) -> None:
         """Let each finish what it is doing, for a while, and then end whatever is left."""
+        guard = self._running.pop("guard", None)
         for child in self._running.values():
             child.terminate()
         deadline = time.monotonic() + _GRACE_S
@@ -56,8 +66,6 @@ class Children:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(child.pid, signal.SIGKILL)
             child.wait()
-
-
-def _stop_with_parent() -> None:
-    """Have Linux send SIGTERM if the parent is killed outright."""
-    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+        if guard:  # Last, in case we are killed while waiting.
+            guard.kill()
+            guard.wait()

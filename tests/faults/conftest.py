@@ -1,0 +1,12 @@
+import json
+
+import pytest
+
+from cuffless.operations.logs import JsonFormatter
+
+
+@pytest.fixture
+def log(caplog):
+    """Gives the lines that the server would have written."""
+    caplog.set_level("INFO", "cuffless")
+    return lambda: [json.loads(JsonFormatter().format(record)) for record in caplog.records]

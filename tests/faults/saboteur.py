@@ -1,0 +1,50 @@
+"""Loaded into real workers, so that a test can catch them at an exact point. Files in $SABOTAGE steer it."""
+
+import os
+import signal
+import time
+from pathlib import Path
+
+from django.db import transaction
+
+from cuffless import tasks
+from cuffless.recordings import analysis
+
+FOLDER = Path(os.environ["SABOTAGE"])
+_read_session, _store_results, _reconcile = analysis.read_session, analysis.store_results, tasks.reconcile
+_stored = []
+
+
+def _note(name, session):
+    with (FOLDER / name).open("a") as file:
+        print(session.id, file=file)
+
+
+def read_session(session):
+    """A recording's name says what it does to its worker."""
+    _note("begun", session)
+    name = session.originals.first().name
+    if name == "crashes.csv":
+        os.kill(os.getpid(), signal.SIGKILL)
+    while name == "hangs.csv" or (name == "slow.csv" and (FOLDER / "slow").exists()):
+        time.sleep(0.1)
+    return _read_session(session)
+
+
+def store_results(session, analysed):
+    _store_results(session, analysed)
+    _stored.append(session)
+    transaction.on_commit(lambda: _note("committed", session))
+
+
+def reconcile(**arguments):
+    """Stops, if told to, with a session's results written and not yet committed."""
+    if _stored and (FOLDER / "hold").exists():
+        _note("held", _stored[-1])
+        while (FOLDER / "hold").exists():
+            time.sleep(0.05)
+    _stored.clear()
+    _reconcile(**arguments)
+
+
+analysis.read_session, analysis.store_results, tasks.reconcile = read_session, store_results, reconcile
