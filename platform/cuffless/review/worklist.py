@@ -1,25 +1,44 @@
 """A clinician's patients, ordered by need."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any, NamedTuple
 from uuid import UUID
 
-from django.db.models import Max
+from django.db.models import Max, QuerySet
 from django.utils import timezone
 
 from cuffless.monitoring.alerts import open_alerts
-from cuffless.monitoring.models import Alert, AlertKind, SetupState
-from cuffless.monitoring.states import current_states
+from cuffless.monitoring.models import Alert, AlertKind, AlertStatus, SetupState
+from cuffless.monitoring.states import current_state, current_states
 from cuffless.people.access import Action, require, visible_patients
 from cuffless.people.models import Patient, User
 from cuffless.recordings.models import CuffReading, Device, Session
 from cuffless.review.marks import last_reviews, still_holds
 from cuffless.review.models import Review
-from cuffless.trends.overview import Overview, overviews
+from cuffless.trends.overview import PLACE, Overview, overviews, standings
 from estimator import State
 
 _ARRIVALS = (Session, "created_at"), (CuffReading, "created_at"), (Device, "last_seen_at")
+_RANKS = {kind: place for place, kind in enumerate(AlertKind.values)}
+
+
+class Standing(NamedTuple):
+    """What orders and filters the list. It is made for every patient, and an `Entry` only for those on a page."""
+
+    id: UUID
+    name: str
+    alert_rank: int
+    reviewed: bool
+    calibrated: bool
+    sbp: float
+    enough_data: bool
+
+    @property
+    def has_alerts(self) -> bool:
+        return self.alert_rank < len(_RANKS)
 
 
 @dataclass(frozen=True)
@@ -34,16 +53,32 @@ class Entry:
     reviewed: bool
 
 
-def worklist(user: User, *, days: int) -> list[Entry]:
+def worklist(user: User, *, days: int) -> list[Standing]:
     """Everyone whom the user may see, in a fixed number of queries."""
     require(user, Action.REVIEW)
-    patients, now = {each.id: each for each in visible_patients(user)}, timezone.now()
+    patients, now = visible_patients(user), timezone.now()
+    rows = list(patients.values_list("id", "name", "review__at", current_state(), *PLACE))
+    recent, alerts = standings(patients, {row[0]: row[4:] for row in rows}, days=days), _open_alerts(patients)
+    found = []
+    for (key, name, reviewed_at, state, *_), (sbp, enough) in zip(rows, recent, strict=True):
+        own = alerts.get(key, ())
+        rank = min(_RANKS[alert.kind] for alert in own) if own else len(_RANKS)
+        reviewed = bool(reviewed_at) and still_holds(Review(at=reviewed_at), own, now)
+        found.append(Standing(key, name, rank, reviewed, state == State.GOOD, sbp, enough))
+    return sorted(found, key=_need)
+
+
+def entries(shown: Iterable[Standing], *, days: int) -> list[Entry]:
+    """For some of a `worklist`, in the same order and a fixed number of queries."""
+    reviewed = {each.id: each.reviewed for each in shown}
+    patients = Patient.objects.in_bulk(reviewed)
     alerts, states, reviews = open_alerts(patients), current_states(patients), last_reviews(patients)
-    recent, entries = overviews(patients.values(), days=days), []
-    for key, patient in patients.items():
-        reviewed = still_holds(reviews.get(key), alerts[key], now)
-        entries.append(Entry(patient, alerts[key], states[key], recent[key], reviews.get(key), reviewed))
-    return sorted(entries, key=_need)
+    recent = overviews(patients.values(), days=days)
+    return [
+        Entry(patients[key], alerts[key], states[key], recent[key], reviews.get(key), holds)
+        for key, holds in reviewed.items()
+        if key in patients
+    ]
 
 
 def last_syncs(patient_ids: Iterable[UUID]) -> dict[UUID, datetime]:
@@ -55,8 +90,14 @@ def last_syncs(patient_ids: Iterable[UUID]) -> dict[UUID, datetime]:
     return dict(sorted(each for each in found if each[1]))
 
 
-def _need(entry: Entry) -> tuple[object, ...]:
+def _open_alerts(patients: QuerySet[Patient]) -> dict[UUID, list[Any]]:
+    found = defaultdict(list)
+    alerts = Alert.objects.filter(status=AlertStatus.OPEN, patient__in=patients)
+    for alert in alerts.values_list("patient_id", "kind", "created_at", "snoozed_until", named=True):
+        found[alert.patient_id].append(alert)
+    return found
+
+
+def _need(each: Standing) -> tuple[object, ...]:
     # The mark does not move an open alert down the list: only acknowledging or snoozing it does.
-    most_pressing = AlertKind.values.index(entry.alerts[0].kind) if entry.alerts else len(AlertKind)
-    calibrated, sbp = entry.calibration.state == State.GOOD, entry.overview.worn.sbp or 0
-    return most_pressing, entry.reviewed, calibrated, -sbp, entry.patient.name.casefold(), entry.patient.id
+    return each.alert_rank, each.reviewed, each.calibrated, -each.sbp, each.name.casefold(), each.id

@@ -15,19 +15,18 @@ from django.views.decorators.http import require_POST, require_safe
 
 from cuffless.people.models import Patient, Role
 from cuffless.review.marks import mark_reviewed, unmark_reviewed
-from cuffless.review.worklist import Entry, last_syncs, worklist
+from cuffless.review.worklist import Entry, Standing, entries, last_syncs, worklist
 from cuffless.web.pages import Request, page, patient_page
 from cuffless.web.sparkline import sparkline
-from estimator import State
 
 _PER_PAGE = 50
 _PERIODS = {str(days): days for days in (1, 7, 14, 30, 90)}
 _DEFAULT_DAYS = 14
-_FILTERS: dict[str, tuple[Any, Callable[[Entry], bool]]] = {
+_FILTERS: dict[str, tuple[Any, Callable[[Standing], bool]]] = {
     "all": (gettext_lazy("All patients"), lambda entry: True),
-    "alerts": (gettext_lazy("With open alerts"), lambda entry: bool(entry.alerts)),
-    "calibration": (gettext_lazy("Need calibrating"), lambda entry: entry.calibration.state != State.GOOD),
-    "sparse": (gettext_lazy("Too little data"), lambda entry: not entry.overview.worn.coverage.enough),
+    "alerts": (gettext_lazy("With open alerts"), lambda entry: entry.has_alerts),
+    "calibration": (gettext_lazy("Need calibrating"), lambda entry: not entry.calibrated),
+    "sparse": (gettext_lazy("Too little data"), lambda entry: not entry.enough_data),
     "unreviewed": (gettext_lazy("Not reviewed"), lambda entry: not entry.reviewed),
 }
 # Letters that Unicode does not take apart into a base and an accent.
@@ -57,7 +56,7 @@ def patient_list(request: Request) -> HttpResponse:
         "filters": [(name, label, len(groups[name])) for name, (label, _test) in _FILTERS.items()],
         "has_patients": bool(everyone),
         "page": current,
-        "rows": _rows(list(current)),
+        "rows": _rows(entries(current, days=days)),
     }
     return render(request, "web/patients.html", context)
 
@@ -75,9 +74,10 @@ def review(request: Request, patient: Patient) -> HttpResponse:
     return redirect(reverse("patients", query=request.GET))
 
 
-def _named(entries: list[Entry], search: str) -> list[Entry]:
-    words = _folded(search).split()
-    return [entry for entry in entries if all(word in _folded(entry.patient.name) for word in words)]
+def _named(everyone: list[Standing], search: str) -> list[Standing]:
+    if not (words := _folded(search).split()):
+        return everyone
+    return [entry for entry in everyone if all(word in _folded(entry.name) for word in words)]
 
 
 def _folded(text: str) -> str:
@@ -86,8 +86,8 @@ def _folded(text: str) -> str:
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
-def _rows(entries: list[Entry]) -> list[dict[str, Any]]:
-    syncs = last_syncs(entry.patient.id for entry in entries)
+def _rows(shown: list[Entry]) -> list[dict[str, Any]]:
+    syncs = last_syncs(entry.patient.id for entry in shown)
     return [
         vars(entry)
         | {
@@ -95,5 +95,5 @@ def _rows(entries: list[Entry]) -> list[dict[str, Any]]:
             "sparkline": sparkline(entry.overview.sparkline),
             "synced_at": syncs.get(entry.patient.id),
         }
-        for entry in entries
+        for entry in shown
     ]
