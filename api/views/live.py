@@ -98,7 +98,7 @@ class OneBatchView(View):
     )
     def put(self, request: Request, session_id: UUID, number: int) -> Response:
         """Numbered from 0, and sent in any order. 201 for a new batch, and 200 for a repeat."""
-        session = self.find(Session.objects.all(), Kind.SESSION, session_id)
+        session = self.find(Session.objects.select_related("patient"), Kind.SESSION, session_id)
         receipt = add_batch(by=self.user, session=session, number=number, **valid(BatchSerializer, request.data))
         skipped = [{"packet": position, "reason": reason} for position, reason in receipt.skipped.items()]
         body = {**BatchesSerializer(receipt.live).data, "readings": receipt.readings, "skipped": skipped}

@@ -61,7 +61,8 @@ def add_batch(
         if batch.first_s and batch.last_s and batch.last_s > live.settled_s:
             batch.pending_s = max(batch.first_s, live.settled_s)
         batch.save()
-        queue_if_due(live)
+        if live.due_at is None:  # Otherwise a step is on its way, and will queue the next.
+            queue_if_due(live)
         live.save()
         if device := live.session.setup.device:
             note_seen(device, battery_percent)
@@ -70,6 +71,8 @@ def add_batch(
 
 
 def _is_repeat(live: Live, batch: Batch) -> bool:
+    if batch.number >= live.next_number:
+        return False
     known = live.batches.filter(number=batch.number).values_list("sha256", flat=True).first()
     if known and known != batch.sha256:
         raise Conflict(f"Batch {batch.number} came before with other packets. Send these under a new number.")

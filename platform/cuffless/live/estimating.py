@@ -82,6 +82,8 @@ def _next_step(live: Live) -> _Step | None:
         return None
     origin_s = live.origin_s or first_s
     start_s = _edge_before(first_s, origin_s)
+    if _edge_before(live.last_s + _SLACK_S, origin_s) <= start_s:
+        return None
     reach_s = pending.filter(pending_s__lt=start_s + _LONGEST_STEP_S).aggregate(last=Max("last_s"))["last"] or first_s
     end_s = _edge_before(min(reach_s + _WINDOW_S, start_s + _LONGEST_STEP_S, live.last_s + _SLACK_S), origin_s)
     return _Step(origin_s, start_s, end_s) if end_s > start_s else None
