@@ -28,6 +28,9 @@ _JSON_FIRST = [OpenApiJsonRenderer2, OpenApiJsonRenderer, OpenApiYamlRenderer]
 
 urlpatterns = [
     path("auth/token", auth.TokenView.as_view()),
+    path("auth/token/rotate", auth.RotateView.as_view()),
+    path("auth/tokens", auth.TokensView.as_view()),
+    path("auth/tokens/<uuid:token_id>", auth.OneTokenView.as_view()),
     path("auth/pair", devices.PairView.as_view()),
     path("me", auth.MeView.as_view()),
     path("patients", patients.PatientsView.as_view()),

@@ -8,9 +8,11 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 import devices
+from api.authentication import login_refusals
 from api.base import PAGING, PatientView, View, page_of, valid
 from api.fields import Finite
 from cuffless.people.access import visible_patients
+from cuffless.people.attempts import redeeming_code
 from cuffless.recordings.devices import register_device
 from cuffless.recordings.models import Pairing
 from cuffless.recordings.pairing import make_code, pairings_of, redeem_code, revoke_pairing
@@ -86,7 +88,9 @@ class PairView(View):
     @extend_schema(summary="Redeem a pairing code", request=PairSerializer, responses=PairedSerializer, auth=[])
     def post(self, request: Request) -> Response:
         """The same code and device again give the same token, until that token is first used."""
-        pairing, secret = redeem_code(**valid(PairSerializer, request.data))
+        given = valid(PairSerializer, request.data)
+        with login_refusals(), redeeming_code(request):
+            pairing, secret = redeem_code(**given)
         paired = {name: getattr(pairing, name) for name in ("expires_at", "patient_id", "device_id")}
         return Response(PairedSerializer({"token": secret, **paired}).data)
 

@@ -12,12 +12,18 @@ from cuffless.operations import logs
 from cuffless.operations.storage import storages
 from cuffless.people.secret_key import secret_key
 from cuffless.server import folder
+from estimator import InputError
 
 DATA_DIR = folder.prepare(folder.configured())
 SECRET_KEY = secret_key(DATA_DIR)
 ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]"]
 ALLOWED_HOSTS += os.environ.get("CUFFLESS_ALLOWED_HOSTS", "").replace(",", " ").split()
-if os.environ.get("CUFFLESS_HTTPS") == "1":
+_https = os.environ.get("CUFFLESS_HTTPS") == "1"
+_proxies = os.environ.get("CUFFLESS_PROXIES") or str(int(_https))
+if _proxies not in list("0123456789"):
+    raise InputError(f"CUFFLESS_PROXIES is {_proxies!r}. Set it to the number of proxies in front of the server.")
+PROXIES = int(_proxies)
+if _https:
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
     SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT = True
     # Probes and scrapers come from behind the proxy.
@@ -45,6 +51,9 @@ INSTALLED_APPS = [
     "django.contrib.messages",
     "django.contrib.sessions",
     "django.contrib.staticfiles",
+    "django_otp",
+    "django_otp.plugins.otp_static",
+    "django_otp.plugins.otp_totp",
     "rest_framework",
     "drf_spectacular",
     "drf_spectacular_sidecar",
@@ -60,6 +69,7 @@ MIDDLEWARE = [
     "django.contrib.auth.middleware.AuthenticationMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
+    "cuffless.web.account.middleware.LoginGuardMiddleware",
 ]
 # The hash is of the empty string: the chart library adds an empty style element, and fills it through the CSSOM.
 _EMPTY = "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='"
@@ -107,6 +117,11 @@ AUTH_PASSWORD_VALIDATORS = [
 ]
 LOGIN_URL = LOGOUT_REDIRECT_URL = "login"
 LOGIN_REDIRECT_URL = "patients"
+SESSION_COOKIE_AGE = 12 * 3600
+PASSWORD_RESET_TIMEOUT = 3600
+OTP_TOTP_ISSUER = "Cuffless"
+# Guesses are limited in `people.second_factor`. The library's own delay would call a right code wrong.
+OTP_TOTP_THROTTLE_FACTOR = OTP_STATIC_THROTTLE_FACTOR = 0
 TOKEN_LIFETIME = timedelta(days=30)
 DEVICE_TOKEN_LIFETIME = timedelta(days=365)
 PAIRING_CODE_LIFETIME = timedelta(minutes=10)

@@ -5,6 +5,8 @@ from django.contrib.auth.admin import UserAdmin as DjangoUserAdmin
 from django.contrib.auth.models import Group
 from django.db.models import QuerySet
 from django.http import HttpRequest
+from django_otp.plugins.otp_static.admin import StaticDevice
+from django_otp.plugins.otp_totp.admin import TOTPDevice
 
 from cuffless.db import ReadOnlyAdmin
 from cuffless.people.models import Clinic, Patient, Token, User
@@ -12,7 +14,8 @@ from cuffless.people.tokens import revoke_token
 from cuffless.trends.rollups import refresh_rollups
 
 admin.site.site_header = admin.site.site_title = "Cuffless"
-admin.site.unregister(Group)
+# The devices' pages would show their keys.
+admin.site.unregister([Group, StaticDevice, TOTPDevice])
 
 
 @admin.register(Clinic)
@@ -53,7 +56,7 @@ class PatientAdmin(admin.ModelAdmin):
 
 @admin.register(Token)
 class TokenAdmin(ReadOnlyAdmin):
-    list_display = ["user", "created_at", "expires_at", "revoked_at"]
+    list_display = ["user", "name", "created_at", "last_active_at", "expires_at", "revoked_at"]
     search_fields = ["user__username"]
     actions = ["revoke"]
 

@@ -34,14 +34,21 @@ def change_patient(
 
 @transaction.atomic
 def change_clinic(
-    *, by: User, name: str | None = None, guideline: str | None = None, calibration_valid_days: int | None = None
+    *,
+    by: User,
+    name: str | None = None,
+    guideline: str | None = None,
+    calibration_valid_days: int | None = None,
+    requires_second_factor: bool | None = None,
 ) -> Clinic:
     """The user's own clinic."""
     require(by, Action.MANAGE_CLINIC)
     clinic = Clinic.objects.select_for_update(no_key=True, of=["self"]).get(users=by)
     clinic.name, clinic.guideline = name or clinic.name, guideline or clinic.guideline
+    if requires_second_factor is not None:
+        clinic.requires_second_factor = requires_second_factor
     clinic.full_clean()
-    clinic.save(update_fields=["name", "guideline"])
+    clinic.save(update_fields=["name", "guideline", "requires_second_factor"])
     if calibration_valid_days is not None:
         set_validity(by=by, clinic=clinic, days=calibration_valid_days)
     return clinic

@@ -18,10 +18,10 @@ from django.utils.translation import gettext as _
 
 from cuffless.errors import Conflict
 from cuffless.people.access import Action, require
-from cuffless.people.members import STAFF_ROLES, lock_member, set_name
-from cuffless.people.models import Clinic, Invitation, Patient, Role, User
+from cuffless.people.members import lock_member, set_name
+from cuffless.people.models import STAFF_ROLES, Clinic, Invitation, Patient, Role, User
 from cuffless.people.patients import locked
-from cuffless.people.tokens import digest_of, revoke_tokens_of
+from cuffless.people.tokens import digest_of
 from estimator import InputError
 
 LIFETIME = timedelta(days=7)
@@ -118,7 +118,6 @@ def accept_invitation(*, secret: str, password: str, username: str = "") -> User
         user.save()
     except IntegrityError as error:
         raise _username_taken() from error
-    revoke_tokens_of(user=user)  # Whoever knew the old password could have made one.
     if invitation.patient_id:
         Patient.objects.filter(id=invitation.patient_id).update(user=user)
     return user

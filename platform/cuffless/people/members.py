@@ -2,22 +2,18 @@
 
 from uuid import UUID
 
-from django.contrib.auth import SESSION_KEY
-from django.contrib.sessions.models import Session
 from django.core.exceptions import PermissionDenied
 from django.db import transaction
 from django.db.models import Q, QuerySet
 from django.http import Http404
-from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from cuffless.errors import Conflict
 from cuffless.people.access import Action, require
-from cuffless.people.models import Clinic, Invitation, Role, User
-from cuffless.people.tokens import revoke_tokens_of
+from cuffless.people.logins import log_out_everywhere
+from cuffless.people.models import STAFF_ROLES, Clinic, Invitation, Role, User
+from cuffless.people.second_factor import turn_off
 from estimator import InputError
-
-STAFF_ROLES = Role.CLINICIAN, Role.ADMIN
 
 
 def members_of(admin: User) -> QuerySet[User]:
@@ -67,22 +63,25 @@ def set_active(*, by: User, member: User, active: bool) -> None:
     member.is_active = active
     member.save(update_fields=["is_active"])
     if not active:
-        _log_out(member)
-        revoke_tokens_of(user=member)
+        log_out_everywhere(member)  # Or a browser left logged in would work again once they are reactivated.
         Invitation.objects.filter(Q(invited_by=member) | Q(user=member)).delete()
+
+
+@transaction.atomic
+def log_out_member(*, by: User, member: User, reset_second_factor: bool = False) -> None:
+    """For a lost laptop or token, and with `reset_second_factor` for a lost authenticator app."""
+    member = lock_member(by, member)
+    if member == by:
+        raise Conflict(_("Your own login is managed on your account page."))
+    if reset_second_factor:
+        turn_off(user=member)
+    log_out_everywhere(member)
 
 
 def set_name(user: User, name: str) -> None:
     """Names do not all split into first and last, so Django's first holds the whole."""
     if name != user.get_full_name():
         user.first_name, user.last_name = name, ""
-
-
-def _log_out(member: User) -> None:
-    """Or a browser that was left logged in would work again once they are reactivated."""
-    live = Session.objects.filter(expire_date__gt=timezone.now()).iterator()
-    theirs = [each.pk for each in live if each.get_decoded().get(SESSION_KEY) == str(member.id)]
-    Session.objects.filter(pk__in=theirs).delete()
 
 
 def _change_role(by: User, member: User, role: str) -> None:

@@ -3,7 +3,7 @@ from zoneinfo import ZoneInfo
 
 from django.contrib.auth.models import AbstractUser
 from django.core.validators import MaxValueValidator, MinValueValidator
-from django.db import models
+from django.db import models, transaction
 from django.db.models import F, Q
 from django.utils import timezone
 
@@ -17,6 +17,7 @@ class Clinic(Entity):
         default=30, validators=[MinValueValidator(1), MaxValueValidator(365)]
     )
     guideline = models.CharField(max_length=16, choices={"esc": "ESC 2024", "aha_acc": "AHA/ACC 2025"}, default="esc")
+    requires_second_factor = models.BooleanField(default=False)
 
     def __str__(self) -> str:
         return self.name
@@ -31,6 +32,9 @@ class Role(models.TextChoices):
     CLINICIAN = "clinician"
     ADMIN = "admin"
     DEVICE = "device"
+
+
+STAFF_ROLES = Role.CLINICIAN, Role.ADMIN
 
 
 class User(Entity, AbstractUser):
@@ -55,7 +59,12 @@ class User(Entity, AbstractUser):
     def save(self, *args: Any, **kwargs: Any) -> None:
         # `is_staff` opens the Django admin, which shows every clinic.
         self.is_staff = self.is_superuser
-        super().save(*args, **kwargs)
+        # Django holds a new password here until it is saved.
+        new_password = not self._state.adding and getattr(self, "_password", None) is not None
+        with transaction.atomic():
+            super().save(*args, **kwargs)
+            if new_password:  # Here, because Django's own forms and commands set passwords too.
+                self.tokens.filter(revoked_at=None).update(revoked_at=timezone.now())
 
 
 class Patient(Entity):
@@ -86,12 +95,29 @@ class Token(Entity):
 
     user = models.ForeignKey(User, models.CASCADE, related_name="tokens")
     digest = models.CharField(max_length=64, unique=True, editable=False)
+    name = models.CharField(max_length=100, blank=True)
+    second_factor = models.BooleanField(default=False, help_text="Whether its login gave a code.")
     expires_at = models.DateTimeField()
+    # The secret that a rotation replaced, until the new one is first used.
+    previous_digest = models.CharField(max_length=64, blank=True, db_index=True, editable=False)
+    previous_expires_at = models.DateTimeField(null=True, blank=True, editable=False)
+    last_active_at = models.DateTimeField(default=timezone.now)
     first_used_at = models.DateTimeField(null=True, blank=True)
     revoked_at = models.DateTimeField(null=True, blank=True)
 
     def __str__(self) -> str:
         return f"Token {self.id}"
+
+
+class Counter(models.Model):
+    """The attempts so far under one rate limit."""
+
+    digest = models.CharField(max_length=64, primary_key=True)
+    count = models.PositiveIntegerField(default=0)
+    expires_at = models.DateTimeField(db_index=True)
+
+    def __str__(self) -> str:
+        return f"{self.count} attempts"
 
 
 class Invitation(Entity):

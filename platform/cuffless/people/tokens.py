@@ -1,35 +1,85 @@
-"""Issuing, checking and revoking API tokens."""
+"""Issuing, checking, rotating and revoking API tokens."""
 
 import hashlib
 import secrets
-from datetime import timedelta
+from datetime import datetime, timedelta
+from uuid import UUID
 
 from django.conf import settings
+from django.db.models import Q, QuerySet
+from django.http import Http404
 from django.utils import timezone
+from django.utils.translation import gettext as _
 
-from cuffless.people.models import Token, User
+from cuffless.errors import Conflict
+from cuffless.people.models import STAFF_ROLES, Token, User
+
+# Or every read would be a write.
+_USE_NOTED_EVERY = timedelta(hours=1)
 
 
-def issue_token(*, user: User, secret: str | None = None, lifetime: timedelta | None = None) -> tuple[Token, str]:
+def issue_token(
+    *,
+    user: User,
+    secret: str | None = None,
+    lifetime: timedelta | None = None,
+    name: str = "",
+    second_factor: bool = False,
+) -> tuple[Token, str]:
     """The token and its secret, which cannot be had again."""
-    # The prefix keeps a secret from starting with "-", and lets scanners recognise a leaked one.
-    secret = secret or f"cfl_{secrets.token_urlsafe(32)}"
-    expires_at = timezone.now() + (lifetime or settings.TOKEN_LIFETIME)
-    return Token.objects.create(user=user, digest=digest_of(secret), expires_at=expires_at), secret
+    secret, expires_at = secret or _new_secret(), timezone.now() + (lifetime or settings.TOKEN_LIFETIME)
+    details = {"expires_at": expires_at, "name": name, "second_factor": second_factor}
+    return Token.objects.create(user=user, digest=digest_of(secret), **details), secret
 
 
 def find_token(secret: str) -> Token | None:
-    valid = Token.objects.filter(revoked_at=None, expires_at__gt=timezone.now(), user__is_active=True)
-    return valid.select_related("user").filter(digest=digest_of(secret)).first()
+    return _opened_by(secret).filter(user__is_active=True).select_related("user").first()
 
 
-def note_use(*, token: Token) -> None:
-    if token.first_used_at is None:
-        Token.objects.filter(id=token.id, first_used_at=None).update(first_used_at=timezone.now())
+def use_token(secret: str) -> Token | None:
+    """`find_token` for a request. A first use ends what the secret was bought with: a pairing code or an older one."""
+    if (token := find_token(secret)) is None:
+        return None
+    now, row = timezone.now(), Token.objects.filter(id=token.id)
+    if token.previous_digest and token.digest == digest_of(secret):
+        row.filter(digest=token.digest).update(previous_digest="", previous_expires_at=None)
+    if token.user.acts_for_id and token.first_used_at is None:
+        row.filter(first_used_at=None).update(first_used_at=now)
+    if token.last_active_at < now - _USE_NOTED_EVERY:
+        row.update(last_active_at=now)
+    return token
+
+
+def rotate_token(*, secret: str) -> tuple[str, datetime]:
+    """A new secret for the same token, and its expiry.
+
+    The reply can be lost, so the old secret works until it expires or the new one is first used.
+    """
+    if token := find_token(secret):
+        lifetime = settings.DEVICE_TOKEN_LIFETIME if token.user.acts_for_id else settings.TOKEN_LIFETIME
+        new, expires_at = _new_secret(), timezone.now() + lifetime
+        changes = {"digest": digest_of(new), "expires_at": expires_at}
+        if token.digest == digest_of(secret):
+            changes |= {"previous_digest": token.digest, "previous_expires_at": token.expires_at}
+        as_read = Token.objects.filter(id=token.id, digest=token.digest, previous_digest=token.previous_digest)
+        if as_read.update(**changes):
+            return new, expires_at
+    raise Conflict("Another request has just rotated or revoked this token. Use its reply, or log in again.")
+
+
+def tokens_of(user: User) -> QuerySet[Token]:
+    """Those that are neither expired nor revoked."""
+    return user.tokens.filter(revoked_at=None, expires_at__gt=timezone.now())
 
 
 def revoke_token(*, token: Token) -> None:
     Token.objects.filter(id=token.id, revoked_at=None).update(revoked_at=timezone.now())
+
+
+def revoke_own_token(*, by: User, token_id: UUID) -> None:
+    if (token := by.tokens.filter(id=token_id).first()) is None:
+        raise Http404(_("There is no such token among yours."))
+    revoke_token(token=token)
 
 
 def revoke_tokens_of(*, user: User) -> None:
@@ -38,3 +88,17 @@ def revoke_tokens_of(*, user: User) -> None:
 
 def digest_of(secret: str) -> str:
     return hashlib.sha256(secret.encode()).hexdigest()
+
+
+def _opened_by(secret: str) -> QuerySet[Token]:
+    digest, now = digest_of(secret), timezone.now()
+    return Token.objects.filter(
+        Q(digest=digest, expires_at__gt=now) | Q(previous_digest=digest, previous_expires_at__gt=now),
+        Q(second_factor=True) | ~Q(user__role__in=STAFF_ROLES, user__clinic__requires_second_factor=True),
+        revoked_at=None,
+    )
+
+
+def _new_secret() -> str:
+    # The prefix keeps a secret from starting with "-", and lets scanners recognise a leaked one.
+    return f"cfl_{secrets.token_urlsafe(32)}"

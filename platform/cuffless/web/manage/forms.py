@@ -73,6 +73,11 @@ class SettingsForm(forms.Form):
             "Later than this after the last cuff reading, no pressure is estimated. A change applies to the past too."
         ),
     )
+    requires_second_factor = forms.BooleanField(
+        label=_("Require two-step login of clinicians and admins"),
+        required=False,
+        help_text=_("Anyone without it, you included, must then set it up to go on, and their API tokens stop."),
+    )
 
 
 class InviteForm(forms.Form):

@@ -14,6 +14,7 @@ from django.views.decorators.cache import never_cache
 from django.views.decorators.debug import sensitive_post_parameters
 from django.views.decorators.http import require_POST
 
+from cuffless.people.attempts import opening_link
 from cuffless.people.invitations import accept_invitation, find_invitation, mail_link, withdraw_invitation
 from cuffless.people.models import Invitation, Role
 from cuffless.web.manage.common import show
@@ -44,7 +45,8 @@ def withdraw(request: Request, invitation_id: UUID) -> HttpResponse:
 def join(request: HttpRequest, secret: str) -> HttpResponse:
     """Opening the link changes nothing, since mail scanners open links too."""
     try:
-        invitation = find_invitation(secret)
+        with opening_link(request):
+            invitation = find_invitation(secret)
     except Http404:
         return render(request, "web/manage/join.html", status=404)
     form = JoinForm(request.POST or None, user=invitation.user)

@@ -9,8 +9,9 @@ from django.shortcuts import redirect
 from django.utils.translation import gettext as _
 
 from cuffless.people.invitations import invitations_of, invite_staff, offer_new_password
-from cuffless.people.members import STAFF_ROLES, change_member, find_member, members_of, set_active
-from cuffless.people.models import User
+from cuffless.people.members import change_member, find_member, log_out_member, members_of, set_active
+from cuffless.people.models import STAFF_ROLES, User
+from cuffless.people.second_factor import app_of
 from cuffless.web.manage.common import admin_page, form_for, rows_of, show
 from cuffless.web.manage.forms import InviteForm, MemberForm
 from cuffless.web.manage.links import hand_over
@@ -42,6 +43,9 @@ def person(request: Request, user_id: UUID) -> HttpResponse:
     with refusals(request):
         if action == "password":
             return hand_over(request, *offer_new_password(by=user, member=member), tab="people")
+        if action in ("log-out", "reset-two-step"):
+            log_out_member(by=user, member=member, reset_second_factor=action == "reset-two-step")
+            return _done(request, member, _("They have been logged out everywhere, and their API tokens have ended."))
         if action == "deactivate":
             set_active(by=user, member=member, active=False)
             return _done(request, member, _("This login has been deactivated."))
@@ -49,7 +53,7 @@ def person(request: Request, user_id: UUID) -> HttpResponse:
             set_active(by=user, member=member, active=True)
             return _done(request, member, _("This login works again."))
     in_care = member.patients_in_care.filter(clinic=member.clinic).order_by("name")
-    return show(request, "person", "people", member=member, form=form, in_care=in_care)
+    return show(request, "person", "people", member=member, form=form, in_care=in_care, has_app=bool(app_of(member)))
 
 
 def _done(request: Request, member: User, text: str) -> HttpResponse:

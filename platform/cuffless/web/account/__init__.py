@@ -1,0 +1,1 @@
+"""A user's own login: logging in, passwords, two-step login and API tokens."""

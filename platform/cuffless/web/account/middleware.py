@@ -1,0 +1,39 @@
+"""What holds for every page, the Django admin's included, so that a new one cannot miss it."""
+
+from typing import Any
+
+from django.contrib.auth.views import redirect_to_login
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.utils.cache import add_never_cache_headers
+from django.utils.deprecation import MiddlewareMixin
+
+from cuffless.people.attempts import TooManyAttempts
+from cuffless.people.models import User
+from cuffless.people.second_factor import app_of, is_required
+
+# In the session: the id of the app whose code was given.
+PASSED = "second_factor"
+_OPEN = {"login", "admin-login", "logout", "code", "join", "forgotten", "reset-confirm", "favicon", "healthz", "readyz"}
+
+
+class LoginGuardMiddleware(MiddlewareMixin):
+    def process_view(self, request: HttpRequest, *_: Any) -> HttpResponse | None:
+        """After the password alone, someone who has or needs an authenticator app reaches only that step."""
+        match = request.resolver_match
+        if match is None or match.namespace == "api" or match.view_name in _OPEN:
+            return None
+        if not isinstance(user := request.user, User):
+            return None
+        if app := app_of(user):
+            passed = request.session.get(PASSED) == app.id
+            return None if passed else redirect_to_login(request.get_full_path(), "code")
+        return redirect("two-step") if match.view_name != "two-step" and is_required(user) else None
+
+    def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
+        if not isinstance(error, TooManyAttempts):
+            return None
+        response = render(request, "web/account/wait.html", {"reason": str(error)}, status=429)
+        response["Retry-After"] = error.wait_s
+        add_never_cache_headers(response)
+        return response
