@@ -21,6 +21,8 @@ _COMMANDS = {
     "serve": "Run the platform: web server, worker and scheduler.",
     "demo": "Run the platform with simulated patients.",
     "manage": "Run one of Django's own commands, such as createsuperuser.",
+    "backup": "Write the database and the files to one archive, while the server runs.",
+    "restore": "Load a backup into an empty installation, on SQLite or PostgreSQL.",
     "push": "Send recordings and cuff readings to a server, as a phone app does.",
 }
 _BAD_INPUT = 2
