@@ -1,0 +1,143 @@
+"""Every request that touches patients' data leaves an entry in the audit trail. No view has to ask for that."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection
+from typing import Any
+from uuid import UUID
+
+from django.apps import apps
+from django.db.models import CharField
+from django.db.models.functions import Cast
+from django.http import HttpRequest, HttpResponseBase
+
+from cuffless.people.access import visible_patients
+from cuffless.people.models import Patient, User
+from cuffless.privacy.models import Act, AuditEntry
+from cuffless.privacy.ownership import patient_paths
+from cuffless.privacy.trail import Access, record_access
+from cuffless.privacy.watching import Watcher
+
+# What a parameter in a path names. A route with none of these counts as reading all whom its caller may see.
+_NAMES = {
+    "patient_id": "people.Patient",
+    "session_id": "recordings.Session",
+    "reading_id": "recordings.CuffReading",
+    "pairing_id": "recordings.Pairing",
+    "upload_id": "resumable.Upload",
+    "alert_id": "monitoring.Alert",
+    "note_id": "review.Note",
+    "invitation_id": "people.Invitation",
+    "user_id": "people.User",
+}
+# These show no patient without loading a row of theirs, so the entry can name just those.
+_EXACT = "/admin/", "/api/v1/fhir/"
+_SAFE_METHODS = "GET", "HEAD", "OPTIONS"
+_VISIT = "cuffless.visit"
+
+
+class AuditMiddleware:
+    """After the authentication middleware. If the entry cannot be written, the reply is not sent."""
+
+    def __init__(self, get_response: Callable[[HttpRequest], HttpResponseBase]) -> None:
+        self._get_response = get_response
+
+    def __call__(self, request: HttpRequest) -> HttpResponseBase:
+        visit = request.META[_VISIT] = _Visit(request)
+        try:
+            with visit.watcher.watching():
+                response = self._get_response(request)
+        finally:
+            del request.META[_VISIT]
+        if request.resolver_match:
+            visit.finish(response)
+        return response
+
+    def process_view(self, request: HttpRequest, view: Any, args: Any, kwargs: dict[str, Any]) -> None:
+        request.META[_VISIT].find_named(kwargs)
+
+
+class _Visit:
+    def __init__(self, request: HttpRequest) -> None:
+        self.watcher = Watcher(before_write=self._record_change)
+        self._request = request
+        self._named: tuple[UUID, UUID] | None = None
+        self._subject_id: UUID | None = None
+        self._change: AuditEntry | None = None
+
+    def find_named(self, parameters: dict[str, Any]) -> None:
+        """The patient whom the path names, and their clinic. Before the view, which may delete the row."""
+        ids = {name: value for name in _NAMES if isinstance(value := parameters.get(name), UUID)}
+        self._subject_id = next((value for name, value in ids.items() if name != "patient_id"), None)
+        if name := next(iter(ids), None):
+            model, touched = apps.get_model(_NAMES[name]), self.watcher.touched
+            path = "patient__id" if model is User else patient_paths()[model]
+            rows = model._base_manager.filter(pk=ids[name], **{f"{path}__isnull": False})
+            self._named = next(iter(rows.values_list(path, f"{path.removesuffix('id')}clinic_id")), None)
+            self.watcher.touched = touched
+
+    def finish(self, response: HttpResponseBase) -> None:
+        if self._named:
+            self._finish_named(response, *self._named)
+        elif self.watcher.wrote and self._request.method not in _SAFE_METHODS and response.status_code < 400:
+            if loaded := self.watcher.loaded_patients():
+                self._record_some(Act.CHANGE, loaded)
+            else:
+                self._record_visible(Act.CHANGE)
+        elif response.status_code not in (401, 403, 404):
+            self._finish_reading(response)
+
+    def _record_change(self) -> None:
+        """In the transaction of the change itself, so that no crash can leave one without the other."""
+        if self._named and self._request.method not in _SAFE_METHODS:
+            self._change = record_access(self._access(), Act.CHANGE, self._named[1], [self._named[0]])
+
+    def _finish_named(self, response: HttpResponseBase, patient_id: UUID, clinic_id: UUID) -> None:
+        if (user := self._user()) is None:
+            return
+        self._record_some(_reading(response), self.watcher.patient_ids - {patient_id})
+        if self._change and AuditEntry.objects.filter(id=self._change.id).exists():
+            return
+        hidden = response.status_code >= 300 and not visible_patients(user).filter(id=patient_id).exists()
+        if hidden or response.status_code == 403:
+            action = Act.REFUSED
+        else:  # A change's entry can go with a savepoint that was rolled back.
+            action = Act.CHANGE if self._change and response.status_code < 400 else _reading(response)
+        record_access(self._access(), action, clinic_id, [patient_id])
+
+    def _finish_reading(self, response: HttpResponseBase) -> None:
+        if self._request.path_info.startswith(_EXACT):
+            self._record_some(_reading(response), self.watcher.loaded_patients())
+        elif self.watcher.touched or response.streaming:  # A stream's queries are still to come.
+            seen = self._record_visible(_reading(response))
+            others = [each for each in self.watcher.patient_ids if str(each).replace("-", "") not in seen]
+            self._record_some(_reading(response), others)
+
+    def _record_visible(self, action: Act) -> set[str]:
+        """Returns their ids in hex, since making a thousand UUIDs would cost more than all the rest."""
+        if (user := self._user()) is None or user.clinic_id is None:
+            return set()
+        as_text = visible_patients(user).values_list(Cast("id", CharField()), flat=True)
+        if ids := {each.replace("-", "") for each in as_text}:
+            record_access(self._access(), action, user.clinic_id, ids)
+        return ids
+
+    def _record_some(self, action: Act, patient_ids: Collection[UUID]) -> None:
+        by_clinic = defaultdict(list)
+        if patient_ids:
+            for patient_id, clinic_id in Patient.objects.filter(id__in=patient_ids).values_list("id", "clinic_id"):
+                by_clinic[clinic_id].append(patient_id)
+        for clinic_id, ids in by_clinic.items():
+            record_access(self._access(), action, clinic_id, ids)
+
+    def _user(self) -> User | None:
+        """The API's authentication sets it on Django's request too."""
+        user = getattr(self._request, "user", None)
+        return user if isinstance(user, User) else None
+
+    def _access(self) -> Access:
+        match = self._request.resolver_match
+        return Access(self._user(), self._request.method or "", f"/{match.route if match else ''}", self._subject_id)
+
+
+def _reading(response: HttpResponseBase) -> Act:
+    return Act.DOWNLOAD if response.get("Content-Disposition", "").startswith("attachment") else Act.READ

@@ -1,0 +1,111 @@
+import uuid
+
+from django.core.validators import MaxValueValidator, MinValueValidator
+from django.db import models
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from cuffless.db import Entity
+from cuffless.people.models import Clinic, Patient, User
+
+MAX_CONSENT_CHARS = 20_000
+MIN_WAVEFORM_DAYS, MAX_WAVEFORM_DAYS = 7, 36_500
+
+
+class Act(models.TextChoices):
+    READ = "read", _("Read")
+    DOWNLOAD = "download", _("Downloaded")
+    CHANGE = "change", _("Changed")
+    ERASE = "erase", _("Erased")
+    REFUSED = "refused", _("Refused")
+
+
+class AuditEntry(models.Model):
+    """One access to one patient's data, or to that of a `cohort`. The database refuses to change or delete it.
+
+    It has no foreign keys and nothing of a patient but random ids, so it can outlive an erasure.
+    """
+
+    id = models.UUIDField(primary_key=True, default=uuid.uuid4, editable=False)
+    at = models.DateTimeField(default=timezone.now)
+    clinic_id = models.UUIDField(help_text="The patients' clinic.")
+    patient_id = models.UUIDField(null=True)
+    cohort = models.CharField(max_length=64, blank=True)
+    actor_id = models.UUIDField(null=True)
+    actor_role = models.CharField(max_length=16, blank=True)
+    actor_name = models.CharField(max_length=150, blank=True, help_text="Only of the clinic's staff and superusers.")
+    action = models.CharField(max_length=16, choices=Act)
+    method = models.CharField(max_length=16, blank=True)
+    route = models.CharField(max_length=200, blank=True, help_text="Its pattern: an address can hold names or secrets.")
+    subject_id = models.UUIDField(null=True, help_text="The session, reading or other thing in the path.")
+
+    class Meta:
+        indexes = [
+            models.Index(name="audit_by_patient", fields=["patient_id", "at"]),
+            models.Index(name="audit_by_clinic", fields=["clinic_id", "at"]),
+            models.Index(name="audit_by_cohort", fields=["cohort", "at"], condition=models.Q(patient_id=None)),
+        ]
+
+    def __str__(self) -> str:
+        return f"Audit entry {self.id}"
+
+
+class CohortMember(models.Model):
+    """A set of patients is stored once, under the hash of their ids, however often it is listed. Append-only."""
+
+    cohort = models.CharField(max_length=64)
+    patient_id = models.UUIDField(db_index=True)
+
+    class Meta:
+        indexes = [models.Index(name="member_by_cohort", fields=["cohort"])]
+
+    def __str__(self) -> str:
+        return f"Cohort member {self.pk}"
+
+
+class ConsentText(Entity):
+    """What a clinic asks its patients to agree to. It is never edited: new words are a new version."""
+
+    clinic = models.ForeignKey(Clinic, models.CASCADE, related_name="consent_texts")
+    version = models.PositiveIntegerField()
+    text = models.TextField(max_length=MAX_CONSENT_CHARS)
+    published_by = models.ForeignKey(User, models.SET_NULL, null=True, blank=True, related_name="+")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(name="consent_version_once", fields=["clinic", "version"])]
+
+    def __str__(self) -> str:
+        return f"Consent text {self.version}"
+
+
+class Consent(Entity):
+    """One decision. The newest holds, and the earlier ones stay."""
+
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="consents")
+    text = models.ForeignKey(ConsentText, models.PROTECT, related_name="+")
+    given = models.BooleanField()
+    recorded_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
+
+    def __str__(self) -> str:
+        return f"Consent {self.id}"
+
+
+class Retention(models.Model):
+    """A clinic without one keeps waveforms for ever."""
+
+    clinic = models.OneToOneField(Clinic, models.CASCADE, primary_key=True)
+    waveform_days = models.PositiveIntegerField(
+        validators=[MinValueValidator(MIN_WAVEFORM_DAYS), MaxValueValidator(MAX_WAVEFORM_DAYS)]
+    )
+
+    def __str__(self) -> str:
+        return f"{self.waveform_days} days"
+
+
+class Removal(models.Model):
+    """A file that is still to be deleted from storage, or with a final slash all the files of a folder."""
+
+    path = models.CharField(max_length=200)
+
+    def __str__(self) -> str:
+        return self.path

@@ -1,0 +1,80 @@
+"""Deleting waveforms some time after they arrived. Beats, features, estimates and cuff readings stay."""
+
+import time
+from datetime import datetime, timedelta
+from uuid import UUID
+
+from django.core.exceptions import ObjectDoesNotExist
+from django.db.models import QuerySet
+
+from cuffless.people.access import Action, require
+from cuffless.people.models import User
+from cuffless.people.patients import locked
+from cuffless.privacy.models import Retention
+from cuffless.privacy.removal import remove_on_commit
+from cuffless.recordings.halves import other_halves
+from cuffless.recordings.models import Original, Session, SessionStatus
+from cuffless.recordings.states import update_session
+from cuffless.resumable.models import Upload
+
+# The sweep holds a worker, so a long backlog is spread over several.
+_SWEEP_S = 300.0
+
+
+def waveform_days(*, by: User) -> int | None:
+    """For the user's clinic. None where they are kept for ever."""
+    return Retention.objects.filter(clinic__users=by).values_list("waveform_days", flat=True).first()
+
+
+def set_waveform_days(*, by: User, days: int | None) -> None:
+    require(by, Action.MANAGE_CLINIC)
+    if days is None:
+        Retention.objects.filter(clinic__users=by).delete()
+        return
+    retention = Retention(clinic_id=by.clinic_id, waveform_days=days)  # type: ignore[misc]
+    retention.clean_fields()
+    retention.save()
+
+
+def due_sessions(*, clinic_id: UUID | None, days: int, now: datetime) -> QuerySet[Session]:
+    """Those with old files that no worker still needs."""
+    old = Original.objects.filter(created_at__lte=now - timedelta(days=days)).exclude(content="")
+    settled = Session.objects.filter(status__in=[SessionStatus.DONE, SessionStatus.FAILED], reprocess_at=None)
+    return settled.filter(patient__clinic=clinic_id, id__in=old.values("session_id"))
+
+
+def expire_waveforms(*, now: datetime) -> None:
+    deadline = time.monotonic() + _SWEEP_S
+    for rule in Retention.objects.all():
+        due = due_sessions(clinic_id=rule.clinic_id, days=rule.waveform_days, now=now)
+        for session_id, patient_id in list(due.order_by("created_at").values_list("id", "patient_id")):
+            if time.monotonic() > deadline:
+                return
+            try:
+                with locked(patient_id):
+                    _expire_joined(due, due.get(id=session_id), rule.waveform_days)
+            except ObjectDoesNotExist:  # It has meanwhile been deleted, queued, or expired with its other half.
+                continue
+
+
+def _expire_joined(due: QuerySet[Session], session: Session, days: int) -> None:
+    """An ECG and a PPG that were sent apart are of use only together, so they go when the last of them is due."""
+    joined, waiting = {session.id: session}, [session]
+    while waiting:
+        new = [each for each in other_halves(waiting.pop()) if each.id not in joined]
+        joined |= {each.id: each for each in new}
+        waiting += new
+    if due.filter(id__in=joined).count() == len(joined):
+        for each in joined.values():
+            _expire(each, days)
+
+
+def _expire(session: Session, days: int) -> None:
+    """The originals' rows stay: their digests settle overlaps, and tell a repeated upload."""
+    originals = Original.objects.filter(session=session)
+    paths = list(originals.values_list("content", flat=True))
+    Upload.objects.filter(original__in=originals).delete()
+    originals.update(content="")
+    notice = f"Its ECG and PPG files were deleted, since the clinic keeps waveforms for {days} days."
+    update_session(session, warnings=[*session.warnings, notice])
+    remove_on_commit(paths)

@@ -1,0 +1,82 @@
+"""Writing the audit trail, and reading it."""
+
+import hashlib
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import timedelta
+from uuid import UUID
+
+from django.db.models import Q, QuerySet
+from django.utils import timezone
+
+from cuffless.people.access import Action, require
+from cuffless.people.models import Patient, Role, User
+from cuffless.privacy.models import Act, AuditEntry, CohortMember
+from cuffless.privacy.rights import require_own_or_admin
+
+OPERATOR, OUTSIDER = "operator", "outsider"
+_REPEATS_WITHIN = timedelta(minutes=5)
+
+
+@dataclass(frozen=True)
+class Access:
+    """`by` is None without a login, as when a pairing code is redeemed."""
+
+    by: User | None
+    method: str = ""
+    route: str = ""
+    subject_id: UUID | None = None
+
+
+def record_access(access: Access, action: Act, clinic_id: UUID, patient_ids: Collection[UUID | str]) -> AuditEntry:
+    """One row, however many the patients. What only repeats a recent entry returns that one."""
+    ids = sorted(map(str, patient_ids))
+    whose = {"patient_id": ids[0]} if len(ids) == 1 else {"patient_id": None, "cohort": _cohort(ids)}
+    facts = {"clinic_id": clinic_id, "action": action, "method": access.method[:16], "route": access.route[:200]}
+    facts |= {"subject_id": access.subject_id, **whose, **_actor(access.by, clinic_id)}
+    if _may_repeat(access, action):
+        for recent in AuditEntry.objects.filter(at__gt=timezone.now() - _REPEATS_WITHIN, **facts)[:1]:
+            return recent
+    return AuditEntry.objects.create(**facts)
+
+
+def patient_trail(*, by: User, patient: Patient) -> QuerySet[AuditEntry]:
+    require_own_or_admin(by, patient, "read the audit trail")
+    return _about(patient.id)
+
+
+def clinic_trail(*, by: User, patient_id: UUID | None = None) -> QuerySet[AuditEntry]:
+    """`patient_id` may be that of a patient who has been erased."""
+    require(by, Action.MANAGE_CLINIC)
+    entries = _about(patient_id) if patient_id else AuditEntry.objects.all()
+    return entries.filter(clinic_id=by.clinic_id or UUID(int=0))
+
+
+def _about(patient_id: UUID) -> QuerySet[AuditEntry]:
+    # Fetched first: PostgreSQL cannot combine two indexes across an OR that holds a subquery.
+    cohorts = list(CohortMember.objects.filter(patient_id=patient_id).values_list("cohort", flat=True))
+    return AuditEntry.objects.filter(Q(patient_id=patient_id) | Q(patient_id=None, cohort__in=cohorts))
+
+
+def _may_repeat(access: Access, action: Act) -> bool:
+    """Pages poll, and a live session sends a batch every few seconds."""
+    streaming = action == Act.CHANGE and "/batches/" in access.route
+    return streaming or action in (Act.READ, Act.REFUSED)
+
+
+def _actor(user: User | None, clinic_id: UUID) -> dict[str, object]:
+    """A patient's username would outlive their erasure, and a stranger's is not this clinic's to read."""
+    if user is None:
+        return {"actor_id": None}
+    from_elsewhere = OPERATOR if user.is_superuser else OUTSIDER
+    role = user.role if user.clinic_id == clinic_id else from_elsewhere
+    named = role in (Role.CLINICIAN, Role.ADMIN, OPERATOR)
+    return {"actor_id": user.id, "actor_role": role, "actor_name": user.username if named else ""}
+
+
+def _cohort(ids: list[str]) -> str:
+    """Two requests may both store a new one, which does no harm."""
+    digest = hashlib.sha256("".join(ids).replace("-", "").encode()).hexdigest()
+    if not CohortMember.objects.filter(cohort=digest).exists():
+        CohortMember.objects.bulk_create(CohortMember(cohort=digest, patient_id=each) for each in ids)
+    return digest
