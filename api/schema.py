@@ -6,11 +6,14 @@ from drf_spectacular.openapi import AutoSchema
 
 from api.problems import MEDIA_TYPE, ProblemSerializer
 
+_ERRORS = {"4XX": "The request was refused.", "503": "The database or the storage is down. Send it again later."}
+
 
 class Schema(AutoSchema):
     def get_operation(self, *args: Any, **kwargs: Any) -> dict[str, Any] | None:
         operation = super().get_operation(*args, **kwargs)
         if operation:
             content = {MEDIA_TYPE: {"schema": self.resolve_serializer(ProblemSerializer, "response").ref}}
-            operation["responses"]["4XX"] = {"description": "The request was refused.", "content": content}
+            for status, description in _ERRORS.items():
+                operation["responses"].setdefault(status, {"content": content})["description"] = description
         return operation

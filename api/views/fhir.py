@@ -7,7 +7,6 @@ from urllib.parse import urlencode
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.urls import URLPattern, path, re_path, reverse
 from django.views.decorators.csrf import csrf_exempt
-from drf_spectacular.openapi import AutoSchema
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_view
 from rest_framework.exceptions import NotAcceptable
@@ -25,7 +24,9 @@ from estimator import InputError
 _MEDIA_TYPE = "application/fhir+json"
 _ISSUES = {401: "login", 403: "forbidden", 404: "not-found", 405: "not-supported", 406: "not-supported"}
 _GENERAL = "_count", "_cursor", "_format", "_pretty", "_total"
-_REPLIES: dict[Any, Any] = dict.fromkeys([(200, _MEDIA_TYPE), ("4XX", _MEDIA_TYPE)], OpenApiTypes.OBJECT)
+_REPLIES: dict[Any, Any] = dict.fromkeys(
+    [(200, _MEDIA_TYPE), (200, JSONRenderer.media_type), ("4XX", _MEDIA_TYPE)], OpenApiTypes.OBJECT
+)
 
 
 class _Renderer(JSONRenderer):
@@ -34,7 +35,6 @@ class _Renderer(JSONRenderer):
 
 class _FhirView(View):
     renderer_classes = [_Renderer, JSONRenderer]
-    schema = AutoSchema()
 
     def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
         super().initial(request, *args, **kwargs)
