@@ -1,3 +1,181 @@
-from django.urls import URLPattern
+from uuid import UUID
 
-urlpatterns: list[URLPattern] = []
+from django.db.models import QuerySet
+from django.http import StreamingHttpResponse
+from django.urls import path
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema, extend_schema_field
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from api.base import PAGING, PatientView, View, page_of, valid
+from api.views.exports import _FileView
+from cuffless.people.access import Action, find_patient, require
+from cuffless.privacy import consent, retention, wording
+from cuffless.privacy.archive import patient_archive
+from cuffless.privacy.erasure import erase_patient
+from cuffless.privacy.models import MAX_CONSENT_CHARS, MAX_WAVEFORM_DAYS, MIN_WAVEFORM_DAYS, Act, AuditEntry
+from cuffless.privacy.rights import require_person
+from cuffless.privacy.trail import clinic_trail, patient_trail
+
+
+class AuditEntrySerializer(serializers.Serializer):
+    id = serializers.UUIDField()
+    at = serializers.DateTimeField()
+    patient_id = serializers.UUIDField(allow_null=True, help_text="Null for a list of several patients.")
+    actor = serializers.SerializerMethodField(help_text="Who it was, in words.")
+    actor_role = serializers.CharField(allow_blank=True, help_text="A role, `operator` or `outsider`.")
+    actor_name = serializers.CharField(allow_blank=True, help_text="The username of staff and operators.")
+    action = serializers.ChoiceField(Act.values)
+    method = serializers.CharField(allow_blank=True)
+    route = serializers.CharField(allow_blank=True, help_text="Its pattern, without the ids.")
+    subject_id = serializers.UUIDField(allow_null=True, help_text="The session, reading or other thing in the path.")
+
+    @extend_schema_field(str)
+    def get_actor(self, entry: AuditEntry) -> str:
+        return wording.who(entry)
+
+
+class AuditQuery(serializers.Serializer):
+    action = serializers.ChoiceField(Act.values, required=False)
+    actor_name = serializers.CharField(required=False, max_length=150)
+
+
+class ClinicAuditQuery(AuditQuery):
+    patient = serializers.UUIDField(required=False, help_text="Also one who has been erased.")
+
+
+class ConsentTextSerializer(serializers.Serializer):
+    version = serializers.IntegerField(read_only=True)
+    created_at = serializers.DateTimeField(read_only=True)
+    text = serializers.CharField(max_length=MAX_CONSENT_CHARS)
+
+
+class ConsentDecisionSerializer(serializers.Serializer):
+    created_at = serializers.DateTimeField()
+    given = serializers.BooleanField(help_text="False for a withdrawal.")
+    version = serializers.IntegerField(source="text.version")
+    recorded_by_id = serializers.UUIDField(allow_null=True)
+
+
+class ConsentSerializer(serializers.Serializer):
+    state = serializers.CharField(help_text=f"One of {', '.join(consent.ConsentState.values)}.")
+    text = ConsentTextSerializer(allow_null=True, help_text="The clinic's newest.")
+    history = ConsentDecisionSerializer(many=True, help_text="Newest first.")
+
+
+class AgreementSerializer(serializers.Serializer):
+    version = serializers.IntegerField(min_value=1, help_text="Of the text that the patient has read.")
+
+
+class ErasureSerializer(serializers.Serializer):
+    confirm_name = serializers.CharField(help_text="The patient's name, as it is on record.")
+
+
+class RetentionSerializer(serializers.Serializer):
+    waveform_days = serializers.IntegerField(
+        allow_null=True, min_value=MIN_WAVEFORM_DAYS, max_value=MAX_WAVEFORM_DAYS, help_text="Null keeps them for ever."
+    )
+
+
+_ENTRIES = page_of(AuditEntrySerializer)
+
+
+def _trail(view: View, entries: QuerySet[AuditEntry]) -> Response:
+    wanted = entries.filter(**valid(AuditQuery, view.request.query_params))
+    return Response(view.page(wanted, AuditEntrySerializer, by="-at"))
+
+
+class PatientAuditView(PatientView):
+    @extend_schema(summary="Who read or changed a patient's data", parameters=[AuditQuery, *PAGING], responses=_ENTRIES)
+    def get(self, request: Request, patient_id: UUID) -> Response:
+        """For the patient and the clinic's admins. Newest first."""
+        return _trail(self, patient_trail(by=self.user, patient=self.patient))
+
+
+class ClinicAuditView(View):
+    @extend_schema(summary="The clinic's audit trail", parameters=[ClinicAuditQuery, *PAGING], responses=_ENTRIES)
+    def get(self, request: Request) -> Response:
+        """For admins. Newest first."""
+        require(self.user, Action.MANAGE_CLINIC)  # Before the query is judged.
+        patient_id = valid(ClinicAuditQuery, request.query_params).get("patient")
+        entries = clinic_trail(by=self.user, patient_id=patient_id)
+        if patient_id and not entries.exists():
+            find_patient(self.user, patient_id)
+        return _trail(self, entries)
+
+
+class ConsentView(PatientView):
+    @extend_schema(summary="A patient's consent", responses=ConsentSerializer)
+    def get(self, request: Request, patient_id: UUID) -> Response:
+        return Response(ConsentSerializer(consent.standing(by=self.user, patient=self.patient)).data)
+
+    @extend_schema(summary="Give consent to the newest text", request=AgreementSerializer, responses=ConsentSerializer)
+    def put(self, request: Request, patient_id: UUID) -> Response:
+        require_person(self.user, self.patient, "record consent")  # Before the body is judged.
+        consent.give_consent(by=self.user, patient=self.patient, **valid(AgreementSerializer, request.data))
+        return self.get(request, patient_id)
+
+    @extend_schema(summary="Withdraw or decline consent", responses={204: None})
+    def delete(self, request: Request, patient_id: UUID) -> Response:
+        """New recordings and readings are then refused."""
+        consent.withdraw_consent(by=self.user, patient=self.patient)
+        return Response(status=204)
+
+
+class ConsentTextsView(View):
+    @extend_schema(summary="The clinic's consent texts", parameters=PAGING, responses=page_of(ConsentTextSerializer))
+    def get(self, request: Request) -> Response:
+        return Response(self.page(consent.consent_texts(by=self.user), ConsentTextSerializer, by="-version"))
+
+    @extend_schema(
+        summary="Publish a new version of the consent text",
+        request=ConsentTextSerializer,
+        responses={200: ConsentTextSerializer, 201: ConsentTextSerializer},
+    )
+    def post(self, request: Request) -> Response:
+        """The newest version's words again answer 200 with that version."""
+        require(self.user, Action.MANAGE_CLINIC)
+        text, is_new = consent.publish_text(by=self.user, **valid(ConsentTextSerializer, request.data))
+        return Response(ConsentTextSerializer(text).data, status=201 if is_new else 200)
+
+
+class ArchiveView(_FileView, PatientView):
+    @extend_schema(summary="All of a patient's data", responses={(200, "application/zip"): OpenApiTypes.BINARY})
+    def get(self, request: Request, patient_id: UUID) -> StreamingHttpResponse:
+        """For the patient and the clinic's admins."""
+        return patient_archive(by=self.user, patient=self.patient).response()
+
+
+class ErasureView(PatientView):
+    @extend_schema(summary="Erase a patient for good", request=ErasureSerializer, responses={204: None})
+    def post(self, request: Request, patient_id: UUID) -> Response:
+        """For admins. Afterwards the patient's routes answer 404, this one included."""
+        require(self.user, Action.MANAGE_CLINIC)
+        erase_patient(by=self.user, patient=self.patient, **valid(ErasureSerializer, request.data))
+        return Response(status=204)
+
+
+class RetentionView(View):
+    @extend_schema(summary="How long the clinic keeps waveforms", responses=RetentionSerializer)
+    def get(self, request: Request) -> Response:
+        return Response({"waveform_days": retention.waveform_days(by=self.user)})
+
+    @extend_schema(summary="Set the waveform retention", request=RetentionSerializer, responses=RetentionSerializer)
+    def put(self, request: Request) -> Response:
+        """For admins. Older files are deleted for good, starting within the hour."""
+        require(self.user, Action.MANAGE_CLINIC)
+        retention.set_waveform_days(by=self.user, days=valid(RetentionSerializer, request.data)["waveform_days"])
+        return self.get(request)
+
+
+urlpatterns = [
+    path("patients/<uuid:patient_id>/audit", PatientAuditView.as_view()),
+    path("patients/<uuid:patient_id>/consent", ConsentView.as_view()),
+    path("patients/<uuid:patient_id>/archive.zip", ArchiveView.as_view()),
+    path("patients/<uuid:patient_id>/erasure", ErasureView.as_view()),
+    path("audit", ClinicAuditView.as_view()),
+    path("consent-texts", ConsentTextsView.as_view()),
+    path("retention", RetentionView.as_view()),
+]

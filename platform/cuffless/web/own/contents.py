@@ -13,6 +13,7 @@ from django.utils import timezone
 from cuffless.calibration.models import Anchor
 from cuffless.monitoring.states import current_states
 from cuffless.people.models import Patient, Role, User
+from cuffless.privacy.consent import standing
 from cuffless.recordings.models import SessionStatus
 from cuffless.recordings.pairing import pairings_of
 from cuffless.web.own.forms import ReadingForm, UploadForm
@@ -39,6 +40,7 @@ def contents(user: User, patient: Patient, answered: AnswerForm | None = None) -
         "is_own": is_own,
         "page_url": page_url(user, patient),
         "working": working,
+        "consent": standing(by=user, patient=patient).state,
         "readings": readings.order_by(TruncMinute("created_at").desc(), "-time")[
             :_RECENT
         ],  # An export arrives at once.

@@ -1,0 +1,103 @@
+"""A clinic's consent text in versions, and each patient's decisions on it."""
+
+from dataclasses import dataclass
+
+from django.db import models, transaction
+from django.db.models import OuterRef, QuerySet, Subquery
+from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
+
+from cuffless.errors import Conflict
+from cuffless.people.access import Action, find_patient, require, visible_patients
+from cuffless.people.models import Clinic, Patient, User
+from cuffless.people.patients import locked
+from cuffless.privacy.models import MAX_CONSENT_CHARS, Consent, ConsentText
+from cuffless.privacy.rights import require_person
+from estimator import InputError
+
+_NEWEST_FIRST = "-created_at", "id"
+
+
+class ConsentState(models.TextChoices):
+    NOT_ASKED = "not_asked", gettext_lazy("Not asked")
+    PENDING = "pending", gettext_lazy("Not yet answered")
+    GIVEN = "given", gettext_lazy("Given")
+    OUTDATED = "outdated", gettext_lazy("Given to an earlier version")
+    WITHDRAWN = "withdrawn", gettext_lazy("Withdrawn")
+
+
+@dataclass(frozen=True)
+class Standing:
+    """`text` is the clinic's newest, and `history` has the newest decision first."""
+
+    state: ConsentState
+    text: ConsentText | None
+    history: list[Consent]
+
+
+def consent_texts(*, by: User) -> QuerySet[ConsentText]:
+    return ConsentText.objects.filter(clinic__users=by).order_by("-version")
+
+
+@transaction.atomic
+def publish_text(*, by: User, text: str) -> tuple[ConsentText, bool]:
+    """The newest version, and whether it is new: the same words again change nothing."""
+    require(by, Action.MANAGE_CLINIC)
+    if not 0 < len(text := text.replace("\r\n", "\n").strip()) <= MAX_CONSENT_CHARS:
+        raise InputError(_("Write a consent text of at most %(most)d characters.") % {"most": MAX_CONSENT_CHARS})
+    clinic = Clinic.objects.select_for_update(no_key=True, of=["self"]).get(users=by)
+    if (newest := consent_texts(by=by).first()) and newest.text == text:
+        return newest, False
+    version = newest.version + 1 if newest else 1
+    return clinic.consent_texts.create(version=version, text=text, published_by=by), True
+
+
+def standing(*, by: User, patient: Patient) -> Standing:
+    find_patient(by, patient.id)
+    text = consent_texts(by=by).first()
+    history = list(patient.consents.select_related("text", "recorded_by").order_by(*_NEWEST_FIRST))
+    decision = (history[0].given, history[0].text_id) if history else (None, None)
+    return Standing(_state(text, *decision), text, history)
+
+
+def patients_by_state(*, by: User) -> list[tuple[Patient, ConsentState]]:
+    last, text = Consent.objects.filter(patient=OuterRef("id")).order_by(*_NEWEST_FIRST), consent_texts(by=by).first()
+    decided = visible_patients(by).annotate(
+        given=Subquery(last.values("given")[:1]), text_id=Subquery(last.values("text_id")[:1])
+    )
+    return [(each, _state(text, each.given, each.text_id)) for each in decided.order_by("name", "id")]
+
+
+def give_consent(*, by: User, patient: Patient, version: int) -> None:
+    """`version` is the one that the patient has read. Staff record a consent that was given in person."""
+    require_person(by, patient, "record consent")
+    with locked(patient.id):
+        now = standing(by=by, patient=patient)
+        if now.text is None:
+            raise Conflict(_("The clinic has no consent text. Ask its admin to publish one."))
+        if version != now.text.version:
+            newest = _("The consent text is at version %(version)d. Read that one, and agree to it.")
+            raise Conflict(newest % {"version": now.text.version})
+        if now.state != ConsentState.GIVEN:
+            patient.consents.create(text=now.text, given=True, recorded_by=by)
+
+
+def withdraw_consent(*, by: User, patient: Patient) -> None:
+    """Also for a patient who declines without ever having agreed. What is stored stays until it is erased."""
+    require_person(by, patient, "record consent")
+    with locked(patient.id):
+        now = standing(by=by, patient=patient)
+        if (text := now.text or (now.history[0].text if now.history else None)) is None:
+            raise Conflict(_("The clinic has no consent text, so there is no consent to withdraw."))
+        if now.state != ConsentState.WITHDRAWN:
+            patient.consents.create(text=text, given=False, recorded_by=by)
+
+
+def _state(text: ConsentText | None, given: bool | None, text_id: object) -> ConsentState:
+    if given is False:
+        return ConsentState.WITHDRAWN
+    if text is None:
+        return ConsentState.NOT_ASKED
+    if given is None:
+        return ConsentState.PENDING
+    return ConsentState.GIVEN if text_id == text.id else ConsentState.OUTDATED
