@@ -63,7 +63,7 @@ def standing(*, by: User, patient: Patient) -> Standing:
 def patients_by_state(*, by: User) -> list[tuple[Patient, ConsentState]]:
     last, text = Consent.objects.filter(patient=OuterRef("id")).order_by(*_NEWEST_FIRST), consent_texts(by=by).first()
     decided = visible_patients(by).annotate(
-        given=Subquery(last.values("given")[:1]), text_id=Subquery(last.values("text_id")[:1])
+        given=Subquery(last.values("given")[:1]), text_id=Subquery(last.values("text_id")[:1], models.UUIDField())
     )
     return [(each, _state(text, each.given, each.text_id)) for each in decided.order_by("name", "id")]
 
