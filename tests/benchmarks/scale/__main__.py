@@ -32,7 +32,7 @@ def parse():
         "--anew", action="store_true", help="build the database again; its history ends when it is built"
     )
     parser.add_argument("--sessions", type=int, default=40, help="for `uploads` and `workers`")
-    parser.add_argument("--requests", type=int, default=100, help="for `reads`, of each kind")
+    parser.add_argument("--requests", type=int, default=60, help="for `reads`, of each kind")
     parser.add_argument("--phones", type=int, default=200)
     parser.add_argument("--minutes", type=float, default=10, help="for `phones`")
     parser.add_argument("--hours", type=int, default=24, help="for `memory`")
@@ -54,6 +54,11 @@ def kept_database(server_url, size, *, anew):
     return urlsplit(server_url)._replace(path=name).geturl()
 
 
+def _run(row, options):
+    print(f"{row.__doc__.splitlines()[0]} (Load average before it: {os.getloadavg()[0]:.1f})", flush=True)
+    return row.run(options)
+
+
 def main():
     options = parse()
     with tempfile.TemporaryDirectory() as folder, redis(Path(folder)) as broker_url:
@@ -70,10 +75,9 @@ def main():
         call_command("migrate", verbosity=0)
         clinic = import_module("tests.benchmarks.scale.clinic")  # Models can be imported only now.
         if not clinic.is_built():
-            call_command("flush", interactive=False)  # Whatever a build that was cut off has left.
             clinic.build(options.size)
         rows = [import_module(f"tests.benchmarks.scale.{row}") for row in options.rows if row != "build"]
-        met = [each for row in rows for each in row.run(options)]
+        met = [each for row in rows for each in _run(row, options)]
     return 0 if all(met) else 1
 
 

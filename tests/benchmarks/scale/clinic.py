@@ -1,5 +1,6 @@
 """One clinic with 30 days of history. Eight patients go through the platform, and SQL copies them."""
 
+import sys
 from datetime import timedelta
 from unittest.mock import patch
 from uuid import uuid4
@@ -34,6 +35,8 @@ def is_built():
 
 
 def build(size):
+    if Clinic.objects.exists():
+        sys.exit("An earlier build was cut off. Run `build --anew`.")
     clinic = Clinic.objects.create(name="Scale")
     clinician = User.objects.create(username="clinician", clinic=clinic, role=Role.CLINICIAN)
     with patch("cuffless.celery.app.send_task"):

@@ -27,7 +27,9 @@ def run(options):
         servers.wait_for(is_over, 1800)
         taken_s, hours = time.perf_counter() - began, estimated_s([patient]) / 3600
     size_gb, peak_gb = sum(path.stat().st_size for path in paths) / 1e9, sum(peaks_gb.values())
-    detail = f"{size_gb:.2f} GB of MAT; {hours:.1f} h estimated in {taken_s:.0f} s"
+    detail = (
+        f"the largest {max(peaks_gb.values()):.2f}; {size_gb:.2f} GB of MAT; {hours:.1f} h estimated in {taken_s:.0f} s"
+    )
     yield verdict(
         peak_gb < TARGET_GB and hours > 0, f"A worker's processes peak at {peak_gb:.2f} GB together ({detail})"
     )
