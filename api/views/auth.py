@@ -85,9 +85,7 @@ class RotateView(View):
 
 
 class TokensView(View):
-    @extend_schema(
-        summary="List your tokens, newest first", parameters=PAGING, responses=page_of(ListedTokenSerializer)
-    )
+    @extend_schema(summary="List your tokens", parameters=PAGING, responses=page_of(ListedTokenSerializer))
     def get(self, request: Request) -> Response:
         return Response(self.page(tokens_of(self.user), ListedTokenSerializer, by="-created_at"))
 

@@ -1,6 +1,7 @@
 """Django's settings, read from the environment. docs/deployment.md lists the variables."""
 
 import os
+import sys
 from datetime import timedelta
 from importlib.metadata import distribution
 from typing import Any
@@ -15,7 +16,11 @@ from cuffless.server import folder
 from estimator import InputError
 
 DATA_DIR = folder.prepare(folder.configured())
-SECRET_KEY = secret_key(DATA_DIR)
+try:
+    SECRET_KEY = secret_key(DATA_DIR)
+except InputError:
+    sys.tracebacklimit = 0  # Or gunicorn and Celery would bury the message as they stop.
+    raise
 ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]"]
 ALLOWED_HOSTS += os.environ.get("CUFFLESS_ALLOWED_HOSTS", "").replace(",", " ").split()
 _https = os.environ.get("CUFFLESS_HTTPS") == "1"
@@ -69,6 +74,7 @@ MIDDLEWARE = [
     "django.contrib.auth.middleware.AuthenticationMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
+    "cuffless.privacy.middleware.AuditMiddleware",
     "cuffless.web.account.middleware.LoginGuardMiddleware",
 ]
 # The hash is of the empty string: the chart library adds an empty style element, and fills it through the CSSOM.

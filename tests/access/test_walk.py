@@ -1,0 +1,152 @@
+"""Every route in the URL table, by every method and every kind of caller."""
+
+import re
+import uuid
+
+import pytest
+from django.apps import apps
+from django.contrib.contenttypes.models import ContentType
+
+from cuffless.recordings.models import Original
+from tests.access.routes import ACCESS, ANYONE, CIRCLE, DJANGO_ADMIN, LOGGED_OUT, PHONE, STAFF
+from tests.access.world import NAME, NOTE, SERIAL, url_table
+from tests.api.calls import upload
+from tests.factories import simulation
+
+_PARAMETER = re.compile(r"<(?:\w+:)?(\w+)>")
+_PHONES = PHONE | {"other_phone"}
+# Good enough for every route that reads its body before it looks at the caller's role.
+_BODY = {"reason": "A reason", "days": 1, "name": "A name"}
+_BODIES = {
+    "api/v1/clinic": {"name": "A name"},
+    "api/v1/patients/<uuid:patient_id>": {"name": "A name"},
+    "api/v1/patients/<uuid:patient_id>/thresholds": {"guideline": "esc"},
+}
+_ODD_PATHS = {
+    "api/v1/fhir/Observation": "api/v1/fhir/Observation?patient=<patient_id>",
+    "api/v1/^fhir/Patient/(?P<id>[^/]+)$": "api/v1/fhir/Patient/<patient_id>",
+    "api/v1/^fhir/Device/(?P<id>[^/]+)$": "api/v1/fhir/Device/<device_id>",
+    "api/v1/^fhir/Observation/(?P<id>[^/]+)$": "api/v1/fhir/Observation/<reading_id>",
+    "api/v1/^fhir(?:/|$)": "api/v1/fhir/Nothing",
+    "admin/(?P<url>.*)$": "admin/nothing",
+}
+
+
+def _is_django_admin(route):
+    return route.startswith("admin/") and route not in ACCESS
+
+
+def _path(route, ids):
+    if re.search("/(batches|close)", route):
+        route = route.replace("session_id", "live_id")
+    values = {"version": "1", "number": "0", **ids}
+    return "/" + _PARAMETER.sub(lambda name: values[name[1]], _ODD_PATHS.get(route, route))
+
+
+def _admin_path(route, ids):
+    if route.startswith("admin/^"):
+        return "/admin/people/"
+    row_id = ids["patient_id"]
+    if model := re.match(r"admin/(\w+)/(\w+)/<", route):
+        row = apps.get_model(*model.groups()).objects.first()
+        row_id = str(row.pk) if row else "1"
+    kind = ContentType.objects.get(model="patient")
+    return _path(route, {"object_id": row_id, "id": row_id, "content_type_id": str(kind.id)})
+
+
+def _is_refusal(reply):
+    led_away = re.match(r"/(admin/)?login|/manage/clinics", reply.headers.get("Location", ""))
+    return reply.status in (401, 403, 404) or bool(led_away)
+
+
+def _faults(world, route, method, caller, allowed, path, reply):
+    """`allowed` is None for a method that the route does not declare."""
+    in_api = route.startswith("api/")
+    if caller in _PHONES and not in_api:
+        caller = "anonymous"
+    if reply.status >= 500:
+        yield "failed"
+    if allowed is None or caller not in allowed:
+        if reply.tables_written:
+            yield f"wrote to {reply.tables_written}"
+    if allowed is not None and caller in allowed:
+        if _is_refusal(reply) and route != "logout" and not _is_django_admin(route):
+            yield "was refused"
+        if reply.status == 405 or (method == "GET" and reply.status == 400):
+            yield "was not understood"
+    elif allowed is not None:
+        if not _is_refusal(reply):
+            yield "was let in"
+        if in_api and allowed and (caller in LOGGED_OUT) != (reply.status == 401):
+            yield "had the wrong refusal"
+    if not (caller == "superuser" and _is_django_admin(route)):
+        hidden = [] if caller in STAFF or route.endswith("/export") else [NOTE]
+        if caller not in CIRCLE:
+            hidden += [NAME, SERIAL, *(world.ids[name] for name in world.ids if name.endswith("_id"))]
+        shown = reply.text + str(reply.headers)
+        yield from (f"saw {each}" for each in hidden if each in shown and each not in path)
+    if reply.headers.get("Content-Type", "").startswith("text/html") and reply.text:
+        policy = reply.headers.get("Content-Security-Policy", "")
+        if "default-src 'self'" not in policy or "unsafe" in policy:
+            yield "had no strict content security policy"
+    if NAME in reply.text and "no-store" not in reply.headers.get("Cache-Control", ""):
+        yield "may be cached"
+
+
+def _visits(world):
+    """Reads come first, since a write may delete a file, which no rollback brings back."""
+    for method in "GET", "HEAD", "OPTIONS", "POST", "PUT", "PATCH", "DELETE":
+        for route in url_table():
+            declared = DJANGO_ADMIN if _is_django_admin(route) else ACCESS[route]
+            path = (_admin_path if _is_django_admin(route) else _path)(route, world.ids)
+            if method not in declared:
+                callers = ["other_patient"] if not _is_django_admin(route) and route != "api/v1/schema" else []
+                callers += ["admin"] if method == "GET" else []
+            elif route == "api/v1/schema":  # It is public, and slow to make.
+                callers = ["anonymous"]
+            else:
+                callers = ["anonymous", "admin"] if _is_django_admin(route) and method == "POST" else sorted(ANYONE)
+            yield from ((route, method, caller, declared.get(method), path) for caller in callers)
+
+
+def test_every_route_and_method_declares_its_access():
+    table = url_table()
+    assert {route for route in table if not _is_django_admin(route)} == set(ACCESS), "Declare it in routes.py."
+    for route, view in table.items():
+        if hasattr(view, "cls"):
+            assert set(view.cls().allowed_methods) - {"OPTIONS", "HEAD"} == set(ACCESS[route]), route
+
+
+def test_each_caller_gets_what_is_declared_and_nothing_else(world):
+    faults, showed_name = [], set()
+    for route, method, caller, allowed, path in _visits(world):
+        reply = world.ask(caller, method, path, _BODIES.get(route, _BODY))
+        found = _faults(world, route, method, caller, allowed, path, reply)
+        faults += [f"{method} /{route} as {caller}: {reply.status}, {fault}" for fault in found]
+        if NAME in reply.text:
+            showed_name.add(route)
+    assert not faults, "\n".join(faults)
+    # Or the search for leaks would have had nothing to find.
+    assert {"", "manage/patients", "api/v1/patients", "api/v1/fhir/Patient", "admin/people/patient/"} <= showed_name
+
+
+def test_what_is_hidden_looks_just_like_what_does_not_exist(world):
+    absent = {name: str(uuid.uuid4()) if name.endswith("_id") else value for name, value in world.ids.items()}
+
+    def seen(caller, method, route, ids):
+        reply = world.ask(caller, method, _path(route, ids), _BODIES.get(route, _BODY))
+        return reply.status, re.sub(r'value="\w{64}"', "", reply.text)
+
+    for route, methods in ACCESS.items():
+        if _path(route, absent) != _path(route, world.ids):
+            for method in methods:
+                hidden, missing = (seen("other_clinics_admin", method, route, ids) for ids in (world.ids, absent))
+                assert hidden == missing, (method, route)
+
+
+@pytest.mark.parametrize("folder", ["", "media/", "files/", "static/"])
+def test_no_address_leads_to_a_stored_file(api, patient, clinic_admin, client, folder):
+
+    upload(api, patient, simulation(seconds=10))
+    client.force_login(clinic_admin)
+    assert client.get(f"/{folder}{Original.objects.get().content.name}").status_code == 404

@@ -1,0 +1,162 @@
+"""A patient with something of every kind, everyone who might ask for it, and requests that leave no trace."""
+
+import json
+import re
+from base64 import urlsafe_b64encode
+from dataclasses import dataclass
+from datetime import timedelta
+
+from django.contrib.auth.tokens import default_token_generator
+from django.db import connection, transaction
+from django.test import Client
+from django.urls import get_resolver
+from django.utils import timezone
+
+from cuffless.monitoring.checks import check_patient
+from cuffless.people.invitations import invite_staff
+from cuffless.people.models import Role, User
+from cuffless.people.tokens import issue_token
+from cuffless.recordings.pairing import make_code, redeem_code
+from cuffless.resumable.models import Upload
+from estimator import CuffReading
+from tests.api.calls import send, upload, url
+from tests.factories import START_S, PatientFactory, UserFactory, simulation
+
+NAME, NOTE, SERIAL = "Ottoline Quarrington", "Began amlodipine", "SERIAL-0451"
+_WRITE = re.compile(r'(?:INSERT(?: OR \w+)? INTO|UPDATE|DELETE FROM) "?(\w+)')
+# Even a refused request may write to these.
+_BOOKKEEPING = re.compile("django_session|people_counter|privacy_audit.*")
+
+
+def url_table(patterns=None, prefix=""):
+    """Each route's view. Of two with the same pattern, the first answers."""
+    table = {}
+    for each in get_resolver().url_patterns if patterns is None else patterns:
+        route = prefix + str(each.pattern)
+        table = (
+            url_table(each.url_patterns, route) if hasattr(each, "url_patterns") else {route: each.callback}
+        ) | table
+    return table
+
+
+@dataclass
+class Reply:
+    status: int
+    headers: dict
+    text: str
+    tables_written: set
+
+
+class World:
+    def __init__(self, api_as, worker):
+        self.patient = patient = PatientFactory(name=NAME)
+        self.neighbour = PatientFactory(clinic=patient.clinic)
+        self.users = self._people()
+        self.ids = self._data(api_as, worker)
+        self.tokens = {name: issue_token(user=user)[1] for name, user in self.users.items()}
+        self._cookies = {name: _cookie(user) for name, user in self.users.items() if user.role != Role.DEVICE}
+        User.objects.filter(id=self.users["deactivated"].id).update(is_active=False)
+        self.ids |= self._secrets()
+        self._client = Client(raise_request_exception=False)
+
+    def ask(self, caller, method, path, body=None, headers=None):
+        """A page gets the caller's cookie and the API their token. A phone has only a token, and sends that."""
+        in_api, headers = path.startswith("/api/"), {"Tus-Resumable": "1.0.0", **(headers or {})}
+        by_token = in_api or caller not in self._cookies
+        if caller == "wrong_kind_of_login":
+            caller, by_token = "admin", not in_api
+        self._client.cookies.clear()
+        if caller != "anonymous" and by_token:
+            headers["Authorization"] = f"Bearer {self.tokens[caller]}"
+        elif caller != "anonymous":
+            self._client.cookies["sessionid"] = self._cookies[caller]
+        written = set()
+
+        def watch(execute, sql, *rest):
+            result = execute(sql, *rest)
+            if (table := _WRITE.match(sql)) and not _BOOKKEEPING.fullmatch(table[1]) and rest[-1]["cursor"].rowcount:
+                written.add(table[1])
+            return result
+
+        with transaction.atomic(), connection.execute_wrapper(watch):
+            response = self._send(method, path, body or {}, headers)
+            text = response.getvalue().decode(errors="replace")
+            transaction.set_rollback(True)
+        return Reply(response.status_code, dict(response.headers), text, written)
+
+    def _send(self, method, path, body, headers):
+        has_file = any(hasattr(value, "read") for value in body.values())
+        if method == "POST" and (has_file or not path.startswith("/api/")):
+            return self._client.post(path, body, headers=headers)
+        data = "" if method in ("GET", "HEAD", "OPTIONS") else json.dumps(body, default=str)
+        return self._client.generic(method, path, data, "application/json", headers=headers)
+
+    def _people(self):
+        clinic, elsewhere = self.patient.clinic, PatientFactory().clinic
+        users = {
+            "patient": self.patient.user,
+            "clinician": UserFactory(clinic=clinic),
+            "admin": UserFactory(clinic=clinic, role=Role.ADMIN),
+            "other_patient": self.neighbour.user,
+            "colleague": UserFactory(clinic=clinic),
+            "other_clinics_clinician": UserFactory(clinic=elsewhere),
+            "other_clinics_admin": UserFactory(clinic=elsewhere, role=Role.ADMIN),
+            "moved_clinician": UserFactory(clinic=elsewhere),
+            "deactivated": UserFactory(clinic=clinic, role=Role.ADMIN),
+            "superuser": UserFactory(role="", clinic=None, is_superuser=True),
+            "no_clinic": UserFactory(role="", clinic=None),
+        }
+        self.patient.clinicians.add(users["clinician"], users["moved_clinician"])
+        self.neighbour.clinicians.add(users["colleague"])
+        for name, patient, serial in ("phone", self.patient, SERIAL), ("other_phone", self.neighbour, "2"):
+            code = make_code(by=patient.user, patient=patient)[1]
+            users[name] = redeem_code(code=code, device={"kind": "patch", "serial": serial})[0].token.user
+        return users
+
+    def _data(self, api_as, worker):
+        patient, session, now = self.patient, simulation(), timezone.now()
+        clinician, admin, device = api_as(self.users["clinician"]), api_as(self.users["admin"]), patient.devices.get()
+
+        def made(client, path, **body):
+            return client.post(path, body, format="json").json()["id"]
+
+        session_id = upload(clinician, patient, session, device=device.id).json()["id"]
+        send(clinician, patient, session.reading(START_S + 70), session.reading(START_S + 170))
+        send(clinician, patient, CuffReading(now.timestamp() - 60, 200, 110))
+        worker.run()
+        run_id = made(admin, "/api/v1/recalibrations", preview=True)
+        worker.run()
+        check_patient(patient.id)
+        ids = {
+            "patient_id": patient.id,
+            "user_id": patient.user.id,
+            "device_id": device.id,
+            "session_id": session_id,
+            "live_id": made(clinician, url(patient, "live-sessions")),
+            "reading_id": patient.readings.earliest("time").id,
+            "alert_id": patient.alerts.first().id,
+            "pairing_id": patient.pairings.get().id,
+            "upload_id": Upload.objects.create(patient=patient, length=1, expires_at=now + timedelta(days=1)).id,
+            "note_id": made(clinician, url(patient, "notes"), date="2025-06-15", text=NOTE),
+            "request_id": made(clinician, url(patient, "recalibration-requests"), reason="A new strap"),
+            "run_id": run_id,
+        }
+        return {name: str(value) for name, value in ids.items()}
+
+    def _secrets(self):
+        invitation, secret = invite_staff(by=self.users["admin"], name="Newcomer", role=Role.CLINICIAN)
+        user = self.users["no_clinic"]
+        user.refresh_from_db()
+        return {
+            "invitation_id": str(invitation.id),
+            "token_id": str(issue_token(user=self.users["clinician"])[0].id),
+            "secret": secret,
+            "uidb64": urlsafe_b64encode(str(user.id).encode()).decode().rstrip("="),
+            "token": default_token_generator.make_token(user),
+        }
+
+
+def _cookie(user):
+    client = Client()
+    client.force_login(user)
+    return client.cookies["sessionid"].value
