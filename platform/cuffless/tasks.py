@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from datetime import datetime, timedelta
 from uuid import UUID
 
-from django.db import close_old_connections, connection
+from django.db import close_old_connections, connection, transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
@@ -37,6 +37,7 @@ from estimator import InputError
 
 # Longer than the pause between a waiting writer's tries.
 _SQLITE_TURN_S = 0.15
+_MOST_RESENT = 10_000
 
 logger = logging.getLogger(__name__)
 
@@ -121,8 +122,13 @@ def requeue(*, due_by: datetime, in_broker: Mapping[str, int] | None = None) -> 
 def _resend(task: str, rows: QuerySet, due_by: datetime, messages: int) -> int:
     """Send the longest overdue, as many as there are more rows waiting than messages. Returns the messages to spare."""
     missing = rows.filter(due_at__isnull=False).count() - messages
-    overdue = rows.filter(due_at__lte=due_by)
-    for subject in list(overdue.order_by("due_at").values_list("id", flat=True)[: max(missing, 0)]):
-        if overdue.filter(id=subject).update(due_at=timezone.now() + RESEND_AFTER):
+    if missing <= 0:
+        return -missing
+    with transaction.atomic():
+        # A row that is locked is being worked on.
+        overdue = rows.filter(due_at__lte=due_by).select_for_update(no_key=True, skip_locked=True).order_by("due_at")
+        subjects = list(overdue.values_list("id", flat=True)[: min(missing, _MOST_RESENT)])
+        rows.filter(id__in=subjects).update(due_at=timezone.now() + RESEND_AFTER)
+        for subject in subjects:
             enqueue(task, subject)
-    return max(-missing, 0)
+    return 0

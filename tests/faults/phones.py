@@ -83,13 +83,17 @@ class Phone:
     def send_reading(self, number):
         assert self.call("POST", f"{self.patient}/cuff-readings", json=recording(number)[1]).ok
 
-    def stream_a_minute(self):
-        """Send a live session's first minute, and wait for its windows."""
+    def send_a_live_minute(self):
         opened = self.call("POST", f"{self.patient}/live-sessions", json={}).json()
         batches = in_batches(encode_bluest(simulation(_LIVE_START_S, 70).recording), 10)
         for number, packets in enumerate(batches):
             body = {"packets": [each.as_json() for each in packets]}
             assert self.call("PUT", f"{self.api}/sessions/{opened['id']}/batches/{number}", json=body).ok
+        return opened["id"]
+
+    def stream_a_minute(self):
+        """Send a live session's first minute, and wait for its windows."""
+        self.send_a_live_minute()
         eventually(lambda: len(self.results("blood-pressure")) >= 2)
 
     def results(self, route):

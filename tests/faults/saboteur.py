@@ -8,10 +8,12 @@ from pathlib import Path
 from django.db import transaction
 
 from cuffless import tasks
+from cuffless.live import estimating
 from cuffless.recordings import analysis
 
 FOLDER = Path(os.environ["SABOTAGE"])
 _read_session, _store_results, _reconcile = analysis.read_session, analysis.store_results, tasks.reconcile
+_read_packets = estimating.read_packets
 _stored = []
 
 
@@ -31,6 +33,12 @@ def read_session(session):
     return _read_session(session)
 
 
+def read_packets(*arguments):
+    while (FOLDER / "live-hangs").exists():
+        time.sleep(0.1)
+    return _read_packets(*arguments)
+
+
 def store_results(session, analysed):
     _store_results(session, analysed)
     _stored.append(session)
@@ -39,7 +47,8 @@ def store_results(session, analysed):
 
 def reconcile(**arguments):
     """Stops, if told to, with a session's results written and not yet committed."""
-    if _stored and (FOLDER / "hold").exists():
+    if _stored and _stored[-1].originals.first().name == "held.csv" and (FOLDER / "hold").exists():
+        (FOLDER / "pid").write_text(str(os.getpid()))
         _note("held", _stored[-1])
         while (FOLDER / "hold").exists():
             time.sleep(0.05)
@@ -48,3 +57,4 @@ def reconcile(**arguments):
 
 
 analysis.read_session, analysis.store_results, tasks.reconcile = read_session, store_results, reconcile
+estimating.read_packets = read_packets

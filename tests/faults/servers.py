@@ -42,12 +42,13 @@ class Process:
         return self
 
     def signal(self, number):
-        os.killpg(self.running.pid, number)
+        """To the first process alone. Stopped so, a worker finishes what it has begun and takes nothing more."""
+        self.running.send_signal(number)
 
     def kill(self):
         if self.running and self.running.returncode is None:
             with suppress(ProcessLookupError):
-                self.signal(signal.SIGKILL)
+                os.killpg(self.running.pid, signal.SIGKILL)
             self.running.wait()
 
     def until(self, check):

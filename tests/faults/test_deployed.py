@@ -31,6 +31,15 @@ def calm(site):
     return calm_series(site)
 
 
+@pytest.fixture(autouse=True)
+def mend(site):
+    """So that one failure does not fail the tests after it."""
+    yield
+    site.mount(site.folder / "disk")
+    for process in site.postgres, site.redis, site.web, site.worker:
+        process.signal(signal.SIGCONT) if process.running.poll() is None else process.start()
+
+
 @contextmanager
 def in_background(call, *arguments):
     with ThreadPoolExecutor(1) as pool:
@@ -44,7 +53,7 @@ def a_worker_mid_transaction(site, phone):
     held = len(site.noted("held"))
     (site.folder / "hold").touch()
     try:
-        phone.upload(2)
+        phone.upload(2, "held.csv")
         eventually(lambda: len(site.noted("held")) > held)
         yield
     finally:
@@ -147,9 +156,23 @@ def test_every_acknowledged_upload_is_processed_once(site, calm, fault):
     assert_all_processed_once(site, phone, calm)
 
 
-def test_a_recording_that_hangs_or_crashes_its_worker_fails_alone(site, calm):
-    site.worker.kill()
-    impatient = site.add_worker("impatient", "--concurrency=3", CUFFLESS_TASK_LIMIT_S="10")
+@pytest.fixture
+def other_worker(site):
+    """Starts one in place of the usual one, for a test."""
+    others = []
+
+    def other_worker(*options, **env):
+        site.worker.kill()
+        others.append(site.add_worker("other", *options, **env))
+        return others[-1]
+
+    yield other_worker
+    for each in others:
+        each.kill()
+
+
+def test_a_recording_that_hangs_or_crashes_its_worker_fails_alone(site, calm, other_worker):
+    other_worker("--concurrency=3", CUFFLESS_TASK_LIMIT_S="10")
     culprit, bystander = site.phone(), site.phone()
     bad = [culprit.upload(0, "hangs.csv"), culprit.upload(1, "crashes.csv")]
     bystander.send(STREAM)
@@ -158,8 +181,30 @@ def test_a_recording_that_hangs_or_crashes_its_worker_fails_alone(site, calm):
     assert [site.noted("begun").count(each) for each in bad] == [3, 3]
     assert all("files are kept" in culprit.session(each)["reason"] for each in bad)
     assert site.metric("cuffless_sessions_failed", cause="server") == 2
-    impatient.kill()
-    site.worker.start()
+
+
+def test_a_live_step_that_hangs_is_skipped(site, other_worker):
+    other_worker(CUFFLESS_TASK_LIMIT_S="10")
+    (site.folder / "live-hangs").touch()
+    phone = site.phone()
+    session_id = phone.send_a_live_minute()
+    eventually(lambda: "failed to estimate" in str(phone.session(session_id)["warnings"]))
+    eventually(lambda: not site.metric("cuffless_live_sessions_waiting"))
+    (site.folder / "live-hangs").unlink()
+
+
+def test_a_worker_frozen_with_a_patients_lock_holds_up_no_sweep(site):
+    phone, other = site.phone(), site.phone()
+    with a_worker_mid_transaction(site, phone):
+        frozen = int((site.folder / "pid").read_text())
+        os.kill(frozen, signal.SIGSTOP)
+        try:
+            time.sleep(3 * SWEEP_S)  # Its lease runs out.
+            other.upload(0)
+            eventually(lambda: other.statuses() == ["done"], 30)
+        finally:
+            os.kill(frozen, signal.SIGCONT)
+    eventually(lambda: phone.statuses() == ["done"])
 
 
 def test_a_slow_session_keeps_its_worker_beyond_the_lease(site):
@@ -185,21 +230,20 @@ def test_live_steps_go_ahead_of_a_backlog_and_a_clinics_recalibration(site, calm
     eventually(lambda: set(busy.statuses()) == {"done"})
 
 
-def test_with_sessions_unserved_live_goes_on_and_the_stuck_queue_shows(site):
-    site.worker.kill()
-    urgent = site.add_worker("urgent", "--queues=live,prompt")
+def test_with_sessions_unserved_live_goes_on_and_the_stuck_queue_shows(site, other_worker):
+    urgent = other_worker("--queues=live,prompt")
     phone = site.phone()
     phone.upload(0)
     site.phone().stream_a_minute()
-    eventually(lambda: '"queue_stuck"' in urgent.log.read_text())
+    eventually(lambda: site.metric("cuffless_oldest_waiting_session_seconds") > 10 * SWEEP_S)
+    logged = urgent.log.read_text().count('"queue_stuck"')
+    eventually(lambda: urgent.log.read_text().count('"queue_stuck"') > logged)
     ready = site.get("/readyz")
     assert (ready.status_code, ready.json()["queue"], site.metric("cuffless_queue_stuck")) == (503, "stuck", 1)
-    assert site.metric("cuffless_oldest_waiting_session_seconds") > 10 * SWEEP_S
     assert site.metric("cuffless_queue_messages", queue=SESSIONS) <= 2  # Not one more with each sweep.
     site.worker.start()
     eventually(lambda: phone.statuses() == ["done"] and site.get("/readyz").ok)
     assert site.metric("cuffless_session_latency_seconds", quantile="1") > 10 * SWEEP_S
-    urgent.kill()
 
 
 def test_requests_are_counted_over_all_processes_and_every_log_line_is_json(site):

@@ -30,7 +30,7 @@ def test_killed_mid_task_it_leaves_no_orphan_and_a_restart_finishes_the_work(sit
     phone.send_reading(STREAM[-1])
     eventually(lambda: set(phone.statuses()) == {"done"})  # The held worker will have SQLite's only write lock.
     (site.folder / "hold").touch()
-    phone.upload(STREAM[-1])
+    phone.upload(STREAM[-1], "held.csv")
     eventually(lambda: site.noted("held"))  # A worker that was merely asked to stop would wait for ever.
     family = psutil.Process(site.serve.running.pid).children(recursive=True)
     assert len(family) >= 9

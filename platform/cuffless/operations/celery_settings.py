@@ -40,7 +40,7 @@ task_ignore_result = True
 task_time_limit = TASK_LIMIT.total_seconds()
 # A step takes about a second, and one that hangs holds a process that other patients' live sessions need.
 # The soft limit raises an error in it, upon which it is skipped.
-task_annotations = {_ESTIMATE: {"soft_time_limit": 45, "time_limit": 60}}
+task_annotations = {_ESTIMATE: {"soft_time_limit": min(task_time_limit / 2, 45), "time_limit": 60}}
 
 # A web request gives up on a dead broker at once, and the sweep sends the message later. Workers never give up.
 task_publish_retry = False

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from datetime import datetime
 from uuid import UUID
 
+from django.db import transaction
 from django.utils import timezone
 
 import devices
 import estimator
 from cuffless.analysing import analyse_each
 from cuffless.operations.timing import LEASE, RESEND_AFTER
+from cuffless.people.models import Patient
 from cuffless.people.patients import locked
 from cuffless.recordings.blocks import beat_blocks, feature_blocks
 from cuffless.recordings.halves import join_halves, offer_half, other_halves, report_to_partners
@@ -120,8 +122,10 @@ def take_back_sessions(*, due_by: datetime) -> None:
     """
     lapsed, last_at = Session.objects.filter(status=SessionStatus.PROCESSING, due_at__lte=due_by), timezone.now()
     for session in lapsed.order_by("due_at"):
-        with locked(session.patient_id):
-            if not claim_on(session).filter(due_at__lte=due_by).exists():
+        with transaction.atomic():
+            # A frozen worker may hold the patient's lock, and the sweep must not wait for it.
+            free = Patient.objects.select_for_update(no_key=True, skip_locked=True).filter(id=session.patient_id)
+            if not free.only("id") or not claim_on(session).filter(due_at__lte=due_by).exists():
                 continue
             logger.warning("Attempt %d at session %s has lost its worker.", session.attempts, session.id)
             if session.attempts == MAX_ATTEMPTS - 1:
