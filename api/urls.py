@@ -55,6 +55,6 @@ urlpatterns = [
     *fhir.urlpatterns,
     *privacy.urlpatterns,
     path("schema", SpectacularAPIView.as_view(renderer_classes=_JSON_FIRST), name="schema"),
-    path("docs", SpectacularSwaggerSplitView.as_view(url_name="api:schema")),
+    path("docs", SpectacularSwaggerSplitView.as_view(url_name="api:schema", http_method_names=["get", "head"])),
     re_path("", problems.no_such_route),
 ]

@@ -3,9 +3,7 @@
 Each route is tried on one patient's data, so the names are callers as seen from that patient.
 """
 
-PATIENT, PHONE, CLINICIAN, ADMIN, SUPERUSER = (
-    {name} for name in ["patient", "phone", "clinician", "admin", "superuser"]
-)
+PATIENT, PHONE, CLINICIAN, ADMIN, SUPERUSER = {"patient"}, {"phone"}, {"clinician"}, {"admin"}, {"superuser"}
 STAFF = CLINICIAN | ADMIN
 PEOPLE = PATIENT | STAFF
 CIRCLE = PEOPLE | PHONE
@@ -38,6 +36,7 @@ _ACCOUNT = {
     "account/tokens/<uuid:token_id>/revoke": {"POST": CLINICIAN},
     "account/log-out-others": {"POST": LOGGED_IN},
     "admin/login/": _both(ANYONE),
+    "admin/logout/": {"POST": ANYONE},
     "admin/password_change/": _both(LOGGED_IN),
 }
 _PAGES = {
@@ -53,6 +52,9 @@ _PAGES = {
     f"{_PATIENT}/notes": {"POST": STAFF},
     f"{_PATIENT}/thresholds": _both(STAFF),
     f"{_PATIENT}/recalibration-requests": {"POST": STAFF},
+    f"{_PATIENT}/privacy": {"GET": PEOPLE},
+    f"{_PATIENT}/consent": {"POST": PEOPLE},
+    f"{_PATIENT}/archive": {"GET": PATIENT | ADMIN},
     f"{_PATIENT}/add": {"GET": PEOPLE},
     f"{_PATIENT}/add/reading": {"POST": PEOPLE},
     f"{_PATIENT}/add/reading/<uuid:reading_id>/remove": {"POST": PEOPLE},
@@ -81,6 +83,9 @@ _MANAGE = {
     f"manage/{_PATIENT}/recalibrate": _both(ADMIN),
     f"manage/{_PATIENT}/go-back/<int:version>": _both(ADMIN),
     f"manage/{_PATIENT}/decline": {"POST": ADMIN},
+    f"manage/{_PATIENT}/erase": _both(ADMIN),
+    "manage/privacy": _both(ANY_ADMIN),
+    "manage/audit": {"GET": ANY_ADMIN},
     "manage/people": _both(ANY_ADMIN),
     "manage/people/<uuid:user_id>": _both(ADMIN),
     "manage/invitations/<uuid:invitation_id>/withdraw": {"POST": ADMIN | SUPERUSER},
@@ -110,10 +115,13 @@ _API = {
     "me": {"GET": LOGGED_IN},
     "clinic": {"GET": MEMBERS, "PATCH": ANY_ADMIN},
     "patients": {"GET": LOGGED_IN, "POST": ANY_STAFF},
+    "audit": {"GET": ANY_ADMIN},
+    "consent-texts": {"GET": LOGGED_IN, "POST": ANY_ADMIN},
+    "retention": {"GET": LOGGED_IN, "PUT": ANY_ADMIN},
     "summaries": {"GET": LOGGED_IN},
     "accuracy": {"GET": LOGGED_IN},
     "alerts": {"GET": LOGGED_IN},
-    "recalibration-requests": {"GET": LOGGED_IN},
+    "recalibration-requests": {"GET": ANY_STAFF},
     "recalibrations": _both(ANY_ADMIN),
     "recalibrations/<uuid:run_id>": {"GET": ADMIN},
     "recalibrations/<uuid:run_id>/patients": {"GET": ADMIN},
@@ -146,6 +154,10 @@ _API = {
     f"{_PATIENT}/alerts": {"GET": CIRCLE},
     f"{_PATIENT}/notes": {"GET": CIRCLE, "POST": STAFF},
     f"{_PATIENT}/review": {"GET": CIRCLE, "PUT": STAFF, "DELETE": STAFF},
+    f"{_PATIENT}/audit": {"GET": PATIENT | ADMIN},
+    f"{_PATIENT}/consent": {"GET": CIRCLE, "PUT": PEOPLE, "DELETE": PEOPLE},
+    f"{_PATIENT}/archive.zip": {"GET": PATIENT | ADMIN},
+    f"{_PATIENT}/erasure": {"POST": ADMIN},
     _SESSION: {"GET": CIRCLE, "PATCH": CIRCLE, "DELETE": CIRCLE},
     f"{_SESSION}/download": {"GET": CIRCLE},
     f"{_SESSION}/batches": {"GET": CIRCLE},

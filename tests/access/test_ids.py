@@ -31,6 +31,9 @@ def _attempts(ids, recording):
     for query in "Observation?patient=", "Observation?subject=Patient/", "Device?patient=", "Patient?_id=":
         yield "GET", f"/api/v1/fhir/{query}{patient}"
     yield "GET", f"/api/v1/fhir/Observation/window-{uuid.UUID(patient).hex}-{ids['window']}"
+    yield "GET", f"/api/v1/audit?patient={patient}"
+    yield "GET", f"/manage/audit?from={ids['entry_id']}"
+    yield "GET", f"/patients/{{own}}/privacy?from={ids['entry_id']}"
     yield "GET", f"/patients/{{own}}?note={ids['note_id']}"
     yield "POST", "/patients/{own}/add/files", {"kind": "recording", "file": csv_file(recording), "device": device}
     yield "POST", f"/patients/{{own}}/add/reading/{ids['reading_id']}/remove"
@@ -94,4 +97,7 @@ def test_every_id_that_the_api_takes_outside_a_path_is_tried(client):
     assert taken == {
         *((f"{name}Request", "device") for name in ("Upload", "OpenLive", "Join", "Recalibrate", "Wishes")),
         *(("JoinRequest", field) for field in ("file", "ecg", "ppg")),
+        ("NewPatientRequest", "clinicians"),
+        ("PatchedPatientDetailsRequest", "clinicians"),
+        ("/api/v1/audit", "patient"),
     }, "Try the new one in `_attempts`."

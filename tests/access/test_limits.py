@@ -50,17 +50,10 @@ def test_guesses_sent_at_once_by_several_processes_share_one_limit(tmp_path, dat
 def test_every_place_that_takes_a_password_shares_one_limit(client, clinician, monkeypatch):
     wrong = {"username": clinician.username, "password": "wrong", "old_password": "wrong"}
     client.force_login(clinician)
-    places = (
-        "/login",
-        "/admin/login/",
-        "/password",
-        "/admin/password_change/",
-        "/account/two-step",
-        "/api/v1/auth/token",
-    )
-    assert [client.post(place, wrong).status_code for place in places[:-1] + places[:4]] == [200] * 9
+    places = "/login", "/admin/login/", "/password", "/admin/password_change/", "/account/two-step"
+    assert [client.post(place, wrong).status_code for place in places + places[:4]] == [200] * 9
     refusal(log_in(clinician, "127.0.0.1", password="wrong"), 401)
-    for place in places[:-1]:
+    for place in places:
         page = client.post(place, wrong | {"password": PASSWORD, "old_password": PASSWORD})
         assert (page.status_code, "Try again in 15 minutes" in page.text) == (429, True)
     refused = log_in(clinician, "127.0.0.1")

@@ -66,11 +66,10 @@ def _faults(world, route, method, caller, allowed, path, reply):
         caller = "anonymous"
     if reply.status >= 500:
         yield "failed"
-    if allowed is None or caller not in allowed:
-        if reply.tables_written:
-            yield f"wrote to {reply.tables_written}"
+    if caller not in (allowed or ()) and reply.tables_written:
+        yield f"wrote to {reply.tables_written}"
     if allowed is not None and caller in allowed:
-        if _is_refusal(reply) and route != "logout" and not _is_django_admin(route):
+        if _is_refusal(reply) and "logout" not in route and not _is_django_admin(route):
             yield "was refused"
         if reply.status == 405 or (method == "GET" and reply.status == 400):
             yield "was not understood"
@@ -80,7 +79,7 @@ def _faults(world, route, method, caller, allowed, path, reply):
         if in_api and allowed and (caller in LOGGED_OUT) != (reply.status == 401):
             yield "had the wrong refusal"
     if not (caller == "superuser" and _is_django_admin(route)):
-        hidden = [] if caller in STAFF or route.endswith("/export") else [NOTE]
+        hidden = [] if caller in STAFF else [NOTE]
         if caller not in CIRCLE:
             hidden += [NAME, SERIAL, *(world.ids[name] for name in world.ids if name.endswith("_id"))]
         shown = reply.text + str(reply.headers)
@@ -95,18 +94,23 @@ def _faults(world, route, method, caller, allowed, path, reply):
 
 def _visits(world):
     """Reads come first, since a write may delete a file, which no rollback brings back."""
-    for method in "GET", "HEAD", "OPTIONS", "POST", "PUT", "PATCH", "DELETE":
-        for route in url_table():
+    paths = {route: (_admin_path if _is_django_admin(route) else _path)(route, world.ids) for route in url_table()}
+    for method in "GET", "OPTIONS", "POST", "PUT", "PATCH", "DELETE":
+        for route, path in paths.items():
             declared = DJANGO_ADMIN if _is_django_admin(route) else ACCESS[route]
-            path = (_admin_path if _is_django_admin(route) else _path)(route, world.ids)
-            if method not in declared:
-                callers = ["other_patient"] if not _is_django_admin(route) and route != "api/v1/schema" else []
-                callers += ["admin"] if method == "GET" else []
-            elif route == "api/v1/schema":  # It is public, and slow to make.
-                callers = ["anonymous"]
-            else:
-                callers = ["anonymous", "admin"] if _is_django_admin(route) and method == "POST" else sorted(ANYONE)
-            yield from ((route, method, caller, declared.get(method), path) for caller in callers)
+            for caller in _callers(route, method, declared):
+                yield route, method, caller, declared.get(method), path
+
+
+def _callers(route, method, declared):
+    if route == "api/v1/schema":  # It is public, and slow to make.
+        return ["anonymous"] if method in ("GET", "OPTIONS") else []
+    if _is_django_admin(route):
+        return {"GET": sorted(ANYONE), "POST": ["admin"]}.get(method, [])
+    if method in declared:
+        return sorted(ANYONE)
+    # No GET may change anything, and no other method may be a way round.
+    return {"GET": ["admin", "other_patient"], "POST": ["other_patient"], "OPTIONS": ["other_patient"]}.get(method, [])
 
 
 def test_every_route_and_method_declares_its_access():

@@ -1,7 +1,9 @@
 """A patient with something of every kind, everyone who might ask for it, and requests that leave no trace."""
 
+import io
 import json
 import re
+import zipfile
 from base64 import urlsafe_b64encode
 from dataclasses import dataclass
 from datetime import timedelta
@@ -14,8 +16,9 @@ from django.utils import timezone
 
 from cuffless.monitoring.checks import check_patient
 from cuffless.people.invitations import invite_staff
-from cuffless.people.models import Role, User
+from cuffless.people.models import Role, Token, User
 from cuffless.people.tokens import issue_token
+from cuffless.privacy.models import AuditEntry
 from cuffless.recordings.pairing import make_code, redeem_code
 from cuffless.resumable.models import Upload
 from estimator import CuffReading
@@ -56,6 +59,7 @@ class World:
         self.tokens = {name: issue_token(user=user)[1] for name, user in self.users.items()}
         self._cookies = {name: _cookie(user) for name, user in self.users.items() if user.role != Role.DEVICE}
         User.objects.filter(id=self.users["deactivated"].id).update(is_active=False)
+        Token.objects.update(first_used_at=timezone.now())  # Or a phone's first request would be a write.
         self.ids |= self._secrets()
         self._client = Client(raise_request_exception=False)
 
@@ -80,7 +84,7 @@ class World:
 
         with transaction.atomic(), connection.execute_wrapper(watch):
             response = self._send(method, path, body or {}, headers)
-            text = response.getvalue().decode(errors="replace")
+            text = _text(response.getvalue())
             transaction.set_rollback(True)
         return Reply(response.status_code, dict(response.headers), text, written)
 
@@ -140,6 +144,7 @@ class World:
             "note_id": made(clinician, url(patient, "notes"), date="2025-06-15", text=NOTE),
             "request_id": made(clinician, url(patient, "recalibration-requests"), reason="A new strap"),
             "run_id": run_id,
+            "entry_id": AuditEntry.objects.filter(patient_id=patient.id).first().id,
         }
         return {name: str(value) for name, value in ids.items()}
 
@@ -154,6 +159,13 @@ class World:
             "uidb64": urlsafe_b64encode(str(user.id).encode()).decode().rstrip("="),
             "token": default_token_generator.make_token(user),
         }
+
+
+def _text(content):
+    if content.startswith(b"PK"):
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            content = b"".join(map(archive.read, archive.namelist()))
+    return content.decode(errors="replace")
 
 
 def _cookie(user):
