@@ -39,6 +39,7 @@ def restore_backup(source: IO[bytes]) -> Manifest:
     _require_empty()
     _migrate_to(migrations)
     with _refusing_damage(), _undoing_files() as written, transaction.atomic(durable=True):
+        _require_empty()  # Again, since migrating takes a while.
         for name, table in tables.items():
             _load_table(archive, name, table, manifest.rows[name])
         for path in manifest.files:
