@@ -9,8 +9,10 @@ from uuid import UUID
 
 from celery import Celery, signals
 from django.db import transaction
+from django.db.backends.signals import connection_created
 from kombu.exceptions import ChannelError
 
+from cuffless.operations.timing import LEASE
 from cuffless.operations.timing import RESEND_AFTER as RESEND_AFTER
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "cuffless.settings")
@@ -67,6 +69,18 @@ def _load_libraries(sender: Any, **_: Any) -> None:
     """Once, before forking. Each process would otherwise take seconds over its first task, as after every crash."""
     for name in "scipy.signal", *(["pandas"] if SESSIONS in sender.app.amqp.queues.consume_from else []):
         importlib.import_module(name)
+
+
+@signals.worker_init.connect
+def _bound_waits(**_: Any) -> None:
+    connection_created.connect(_limit_wait_for_locks)
+
+
+def _limit_wait_for_locks(connection: Any, **_: Any) -> None:
+    """Urgent tasks would else pile up behind one frozen worker's lock. Each has a connection of its own."""
+    if connection.vendor == "postgresql" and (task := app.current_task) and task.name in app.conf.task_routes:
+        with connection.cursor() as cursor:
+            cursor.execute("SELECT set_config('lock_timeout', %s, false)", [f"{LEASE.total_seconds() * 1000:.0f}"])
 
 
 @signals.setup_logging.connect

@@ -30,7 +30,7 @@ class Channel(filesystem.Channel):
         # Kombu creates the file and then fills it, and a worker that takes it in between dies on empty JSON.
         write_private(Path(self.data_folder_out) / f"{time.time_ns()}_{uuid.uuid4()}.{queue}.msg", dumps(payload))
 
-    def _get(self, queue: str) -> Any:
+    def _get(self, queue: str, timeout: float | None = None) -> Any:
         for path in sorted(Path(self.data_folder_in).glob(f"*.{queue}.msg")):
             # Whoever removes it has it. One that a power cut has left empty is dropped, and the sweep makes up for it.
             with suppress(FileNotFoundError, ValueError):
