@@ -14,6 +14,7 @@ from django.db.models import Model
 from django.db.models.signals import post_init
 
 from cuffless.people.models import Patient, Role, User
+from cuffless.privacy.models import AuditEntry
 from cuffless.privacy.ownership import patient_paths
 
 _WRITE = re.compile(r'\s*(?:INSERT(?: OR \w+)? INTO|UPDATE|DELETE FROM) "?(\w+)', re.IGNORECASE)
@@ -55,7 +56,7 @@ class Watcher:
 
     def _execute(self, execute: Callable[..., Any], sql: Any, *arguments: Any) -> Any:
         text = str(sql)
-        self.touched = self.touched or bool(_tables().search(text))
+        self.touched = self.touched or bool(_tables().search(text)) or AuditEntry._meta.db_table in text
         if write := _WRITE.match(text):
             theirs = bool(_tables().fullmatch(write[1]))
             self.wrote |= theirs

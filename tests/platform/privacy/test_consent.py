@@ -1,0 +1,65 @@
+"""Consent, by version."""
+
+import pytest
+
+from tests.api.calls import refusal, url
+
+
+@pytest.fixture
+def publish(admin_api):
+    return lambda text: admin_api.post("/api/v1/consent-texts", {"text": text}, format="json")
+
+
+def state(api, patient):
+    return api.get(url(patient, "consent")).json()["state"]
+
+
+def agree(api, patient, version):
+    return api.put(url(patient, "consent"), {"version": version}, format="json")
+
+
+def test_consent_follows_the_versions_and_keeps_its_history(api, patient, publish):
+    assert state(api, patient) == "not_asked"
+    assert "no consent text" in refusal(agree(api, patient, 1), 409)
+    assert [publish("First").status_code, publish("First").status_code, state(api, patient)] == [201, 200, "pending"]
+    assert [agree(api, patient, 1).json()["state"] for _ in range(2)] == ["given", "given"]
+    assert (publish("Second").json()["version"], state(api, patient)) == (2, "outdated")
+    assert "version 2" in refusal(agree(api, patient, 1), 409)
+    agree(api, patient, 2)
+    assert [api.delete(url(patient, "consent")).status_code for _ in range(2)] == [204, 204]
+    publish("Third")
+    found = api.get(url(patient, "consent")).json()
+    assert found["state"] == "withdrawn"
+    assert [(row["version"], row["given"]) for row in found["history"]] == [(2, False), (2, True), (1, True)]
+    assert [row["text"] for row in api.get("/api/v1/consent-texts").json()["results"]] == ["Third", "Second", "First"]
+
+
+def test_a_text_is_its_clinics_own_and_only_an_admin_writes_it(api, publish, twin):
+    publish("First")
+    refusal(api.post("/api/v1/consent-texts", {"text": "Mine"}, format="json"), 403)
+    refusal(publish("  "))
+    other_api, other = twin()
+    assert (state(other_api, other), other_api.get("/api/v1/consent-texts").json()["results"]) == ("not_asked", [])
+
+
+def test_a_phone_can_read_consent_but_not_decide_or_export(whole_life, patient):
+    assert state(whole_life, patient) == "given"
+    refusal(agree(whole_life, patient, 1), 403)
+    refusal(whole_life.delete(url(patient, "consent")), 403)
+    refusal(whole_life.get(url(patient, "archive.zip")), 403)
+
+
+def test_the_pages_ask_record_and_count(browser_as, api, patient, clinician, clinic_admin):
+    admin, own, target = browser_as(clinic_admin), browser_as(patient.user), f"/patients/{patient.id}/consent"
+    assert "Read it and answer" not in own.get("/me").text
+    page = admin.post("/manage/privacy", {"do": "publish", "text": "<b>Terms</b>"}, follow=True)
+    assert (page.context["counts"], patient.name in page.text) == ([("Not yet answered", 1)], True)
+    assert "Read it and answer" in own.get("/me").text
+    page = browser_as(clinician).post(target, {"version": 1}, follow=True)
+    assert "&lt;b&gt;Terms" in page.text
+    assert f"recorded by {clinician.username}" in page.text
+    assert admin.get("/manage/privacy").context["counts"] == [("Given", 1)]
+    own.post(target, {"withdraw": ""}, follow=True)
+    assert "Consent is withdrawn" in own.get("/me").text
+    own.post(target, {"version": "x"})
+    assert state(api, patient) == "withdrawn"
