@@ -20,7 +20,6 @@ from cuffless.cli import main
 from cuffless.operations import backup, backup_tables
 from cuffless.operations.backup_restore import restore_backup
 from cuffless.people.models import Clinic
-from cuffless.privacy import append_only
 from cuffless.recordings.models import Original
 from estimator import InputError
 from tests.api.tus import calls as tus
@@ -133,9 +132,7 @@ def test_a_bad_backup_is_refused_and_leaves_nothing(ids, settings, tmp_path, sub
     data = taken()
     manifest = json.loads(members(data)[backup.MANIFEST])
     last_file = f"files/{manifest['files'][-1]}"
-    append_only.unprotect(connection)
     call_command("flush", interactive=False)
-    append_only.protect(connection)
     settings.MEDIA_ROOT = tmp_path / "empty"
 
     def saying(**changes):

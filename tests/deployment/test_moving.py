@@ -4,8 +4,10 @@ import io
 import shutil
 import signal
 import subprocess
+import sys
 import threading
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
@@ -49,7 +51,9 @@ def test_the_compose_services_start_take_a_backup_in_and_carry_on(ids, api_as, c
 
 
 @pytest.mark.slow
-def test_a_busy_embedded_server_moves_to_the_images_programs_on_postgresql(tmp_path):
+@pytest.mark.parametrize("built", [False, True], ids=["checkout", "image"])
+def test_a_busy_embedded_server_moves_to_postgresql(tmp_path, built):
+    programs = build_stage(tmp_path) if built else Path(sys.executable).parent
     (old := tmp_path / "old").mkdir()
     with closing(Embedded(old)) as site:
         site.start()
@@ -61,7 +65,7 @@ def test_a_busy_embedded_server_moves_to_the_images_programs_on_postgresql(tmp_p
         sender.join()
         eventually(lambda: phone.statuses() == ["done"] * len(STREAM) and not site.metric("cuffless_setups_waiting"))
         series = phone.series()
-    with closing(Stack(tmp_path, programs=build_stage(tmp_path), CUFFLESS_HTTPS="0", CUFFLESS_SWEEP_S="2")) as stack:
+    with closing(Stack(tmp_path, programs=programs, CUFFLESS_HTTPS="0", CUFFLESS_SWEEP_S="2")) as stack:
         stack.up()
         restore_into(stack, (tmp_path / "backup.zip").read_bytes())
         moved = Phone(stack.address, phone.patient.rpartition("/")[2], phone.token)
