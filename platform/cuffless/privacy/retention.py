@@ -31,7 +31,7 @@ def set_waveform_days(*, by: User, days: int | None) -> None:
     if days is None:
         Retention.objects.filter(clinic__users=by).delete()
         return
-    retention = Retention(clinic_id=by.clinic_id, waveform_days=days)  # type: ignore[misc]
+    retention = Retention(clinic_id=by.clinic_id, waveform_days=days)
     retention.clean_fields()
     retention.save()
 

@@ -73,7 +73,8 @@ def _tables() -> re.Pattern[str]:
 
 @cache
 def _listen() -> None:
-    for model in *patient_paths(), User:
+    post_init.connect(_note, sender=User)
+    for model in patient_paths():
         post_init.connect(_note, sender=model)
 
 
