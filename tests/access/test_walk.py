@@ -15,6 +15,7 @@ from tests.factories import simulation
 
 _PARAMETER = re.compile(r"<(?:\w+:)?(\w+)>")
 _PHONES = PHONE | {"other_phone"}
+_RARE = {"other_phone", "moved_clinician", "deactivated", "no_clinic", "wrong_kind_of_login"}
 # Good enough for every route that reads its body before it looks at the caller's role.
 _BODY = {"reason": "A reason", "days": 1, "name": "A name"}
 _BODIES = {
@@ -92,14 +93,15 @@ def _faults(world, route, method, caller, allowed, path, reply):
         yield "may be cached"
 
 
-def _visits(world):
+def _visits(world, tried):
     """Reads come first, since a write may delete a file, which no rollback brings back."""
     paths = {route: (_admin_path if _is_django_admin(route) else _path)(route, world.ids) for route in url_table()}
     for method in "GET", "OPTIONS", "POST", "PUT", "PATCH", "DELETE":
         for route, path in paths.items():
             declared = DJANGO_ADMIN if _is_django_admin(route) else ACCESS[route]
             for caller in _callers(route, method, declared):
-                yield route, method, caller, declared.get(method), path
+                if caller in tried:
+                    yield route, method, caller, declared.get(method), path
 
 
 def _callers(route, method, declared):
@@ -121,9 +123,10 @@ def test_every_route_and_method_declares_its_access():
             assert set(view.cls().allowed_methods) - {"OPTIONS", "HEAD"} == set(ACCESS[route]), route
 
 
-def test_each_caller_gets_what_is_declared_and_nothing_else(world):
+@pytest.mark.parametrize("tried", [ANYONE - _RARE, pytest.param(ANYONE, marks=pytest.mark.slow)], ids=["usual", "all"])
+def test_each_caller_gets_what_is_declared_and_nothing_else(world, tried):
     faults, showed_name = [], set()
-    for route, method, caller, allowed, path in _visits(world):
+    for route, method, caller, allowed, path in _visits(world, tried):
         reply = world.ask(caller, method, path, _BODIES.get(route, _BODY))
         found = _faults(world, route, method, caller, allowed, path, reply)
         faults += [f"{method} /{route} as {caller}: {reply.status}, {fault}" for fault in found]
