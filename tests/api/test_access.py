@@ -1,17 +1,7 @@
-import re
-from datetime import timedelta
-
 import pytest
-from django.utils import timezone
-from rest_framework.test import APIClient
 
-from api.urls import urlpatterns
-from cuffless.monitoring.checks import check_patient
-from cuffless.people.models import Role, Token
-from cuffless.resumable.models import Upload
-from estimator import CuffReading
-from tests.api.calls import refusal, send, upload, url
-from tests.factories import PASSWORD, START_S, PatientFactory, UserFactory, simulation
+from tests.api.calls import refusal, url
+from tests.factories import UserFactory
 
 
 def test_staff_add_patients_and_only_admins_assign_care(api, api_as, patient, clinician, clinic_admin):
