@@ -67,6 +67,8 @@ def files_in(folder):
 
 
 def test_a_round_trip_keeps_every_row_and_file(ids, settings, tmp_path):
+    settings.DATA_DIR = tmp_path
+    (tmp_path / "secret-key").write_text(settings.SECRET_KEY)
     data, new = taken(), tmp_path / "new"
     counts = {each._meta.db_table: each._base_manager.count() for each in apps.get_models(include_auto_created=True)}
     restored = cuffless("restore", "-", "--data-dir", new, input=data)

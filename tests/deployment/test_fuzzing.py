@@ -7,6 +7,7 @@ FUZZ_EXAMPLES vary the long run.
 import os
 import re
 from collections import defaultdict
+from contextlib import contextmanager
 
 import hypothesis
 import pytest
@@ -38,6 +39,18 @@ def _as_bytes(context, value):
     return value if isinstance(value, bytes) else getattr(value, "data", None) or str(value).encode(errors="replace")
 
 
+@contextmanager
+def connection_kept():
+    """As Django's test client does, or a request would end the test's transaction."""
+    for signal in signals.request_started, signals.request_finished:
+        signal.disconnect(close_old_connections)
+    try:
+        yield
+    finally:
+        for signal in signals.request_started, signals.request_finished:
+            signal.connect(close_old_connections)
+
+
 class Fuzzer:
     def __init__(self, document, ids):
         self.document, self.ids, self.statuses = document, ids, defaultdict(set)
@@ -57,7 +70,7 @@ class Fuzzer:
         for name in case.path_parameters or {}:
             case.path_parameters[name] = self.real_id(case.path, name) or case.path_parameters[name]
         headers = {"Authorization": f"Bearer {self.token}"}
-        with transaction.atomic():
+        with connection_kept(), transaction.atomic():
             response = case.call(headers=headers)
             transaction.set_rollback(True)
         self.statuses[case.operation.label].add(response.status_code)
@@ -87,11 +100,8 @@ def fuzzer(ids, api, client, monkeypatch):
     found = api.get("/api/v1/fhir/Observation", {"patient": ids["patient_id"]}).json()
     observation = {"observation_id": found["entry"][0]["resource"]["id"]}
     monkeypatch.setattr(transaction, "on_commit", lambda *_, **__: None)  # Nothing commits, so no file is deleted.
-    for signal in signals.request_started, signals.request_finished:
-        signal.disconnect(close_old_connections)
-    yield Fuzzer(closed(client.get("/api/v1/schema").json()), ids | observation)
-    for signal in signals.request_started, signals.request_finished:
-        signal.connect(close_old_connections)
+    document = closed(client.get("/api/v1/schema").json())
+    return Fuzzer(document, ids | observation)
 
 
 def fuzz(fuzzer, subtests, *, examples, modes):
