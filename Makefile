@@ -21,7 +21,7 @@ demo: install
 	$(BIN)/cuffless demo $(ARGS)
 
 test: install
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadgroup $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

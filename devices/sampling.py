@@ -20,6 +20,8 @@ _LARGEST_GROWTH = 20
 # Larger numbers are damage, and their squares would overflow.
 _LARGEST_VALUE = 1e30
 _STEPS_FOR_MEDIAN = 100_000
+# A day at 500 Hz is 350 MB a column, so times that are only passed through are made a piece at a time.
+_PIECE = 2**18
 
 
 def in_seconds(stamps: Floats, elapsed_unit: str = "s") -> Floats:
@@ -70,28 +72,38 @@ class _Grid:
     def __init__(self, time_s: Floats, present: Mask, columns: int) -> None:
         self.present = present
         self._rows = _rows_in_order(time_s, present)
-        time_s = time_s[self._rows]
-        self._start_s, self._elapsed_s = float(time_s[0]), time_s - time_s[0]
-        steps_s, span_s = np.diff(self._elapsed_s), float(self._elapsed_s[-1])
+        self._time_s = time_s = time_s[self._rows]
+        self._start_s, span_s = float(time_s[0]), float(time_s[-1] - time_s[0])
+        steps_s = np.empty(len(time_s) - 1)
+        for at in range(0, len(steps_s), _PIECE):
+            steps_s[at : at + _PIECE] = np.diff(self._elapsed_s(slice(at, at + _PIECE + 1)))
         step_s = _usual_step(steps_s)
         if _outgrows(columns * span_s / step_s, columns * len(time_s)):
             raise InputError(
-                f"Its timestamps jump by {steps_s.max() / 3600:.1f} h, {self._elapsed_s[steps_s.argmax()]:.0f} s in. "
-                "Split the file there, or check the device's clock."
+                f"Its timestamps jump by {steps_s.max() / 3600:.1f} h, {time_s[steps_s.argmax()] - time_s[0]:.0f} s "
+                "in. Split the file there, or check the device's clock."
             )
-        count = round(span_s / step_s)
-        self._rate_hz = _rate(count, span_s)
-        check_signal(count, self._rate_hz)
-        self._grid_s = np.arange(count + 1.0) / self._rate_hz
+        self._count = round(span_s / step_s)
+        self._rate_hz = _rate(self._count, span_s)
+        check_signal(self._count, self._rate_hz)
         gaps = np.flatnonzero(steps_s > max(_BRIDGED_S, _BRIDGED_STEPS * step_s))
-        edges_s = np.column_stack([self._elapsed_s[gaps] + step_s / 2, self._elapsed_s[gaps + 1] - step_s / 2])
-        self._gaps = np.searchsorted(self._grid_s, edges_s)
+        self._gaps_s = np.column_stack([self._elapsed_s(gaps) + step_s / 2, self._elapsed_s(gaps + 1) - step_s / 2])
 
     def place(self, values: Floats, name: str) -> Signal:
-        samples = np.interp(self._grid_s, self._elapsed_s, values[self._rows])
-        for first, after in self._gaps:
-            samples[first:after] = np.nan
+        values, samples = values[self._rows], np.empty(self._count + 1)
+        for at in range(0, len(samples), _PIECE):
+            piece = samples[at : at + _PIECE]
+            grid_s = np.arange(at, at + len(piece)) / self._rate_hz
+            first, last = np.searchsorted(self._time_s, self._start_s + grid_s[[0, -1]] + [-1, 1])
+            near = slice(max(first - 1, 0), last + 1)
+            piece[:] = np.interp(grid_s, self._elapsed_s(near), values[near])
+            gaps = np.searchsorted(grid_s, self._gaps_s)
+            for begin, after in gaps[gaps[:, 0] < gaps[:, 1]]:
+                piece[begin:after] = np.nan
         return Signal(samples, self._rate_hz, self._start_s, name)
+
+    def _elapsed_s(self, rows: Ints | slice) -> Floats:
+        return self._time_s[rows] - self._start_s
 
 
 def splice(parts: Sequence[Signal]) -> Signal:

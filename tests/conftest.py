@@ -15,6 +15,8 @@ _DATABASE_FIXTURES = {"db", "transactional_db", "live_server", "database_url"}
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
+        # A file's tests stay in one process, with its fixtures. The browser's all do, since they share a demo.
+        item.add_marker(pytest.mark.xdist_group("browser" if item.path.parent.name == "browser" else item.path.stem))
         if item.get_closest_marker("django_db") or _DATABASE_FIXTURES & set(item.fixturenames):
             item.add_marker(pytest.mark.database)
 
