@@ -6,6 +6,7 @@ from datetime import timedelta
 import pytest
 from django.db import DatabaseError, OperationalError, connection, transaction
 from django.http import JsonResponse, StreamingHttpResponse
+from django.test.utils import CaptureQueriesContext
 from django.urls import get_resolver, path
 from django.utils import timezone
 from rest_framework.test import APIClient
@@ -202,3 +203,13 @@ def test_the_page_goes_back_through_every_entry(browser_as, clinic_admin, patien
     second = browser.get("/manage/audit", {"action": "download", "from": first["older"][0].id}).context
     assert [row["entry"].at for row in first["rows"] + second["rows"]] == times
     assert browser.get("/manage/audit", {"from": "nonsense"}).status_code == 404
+
+
+def test_a_list_costs_the_same_queries_however_many_it_holds(admin_api, patient):
+    def queries_with(more):
+        PatientFactory.create_batch(more, clinic=patient.clinic, user=None)
+        with CaptureQueriesContext(connection) as queries:
+            admin_api.get("/api/v1/patients")
+        return sum("privacy_" in each["sql"] for each in queries)
+
+    assert [queries_with(2), queries_with(30), queries_with(0)] == [4, 4, 2]
