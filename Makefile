@@ -4,15 +4,17 @@ INSTALLED := .venv/.installed
 PEER_VERSION := 0.3.0
 PEER := .venv/neurokit2-$(PEER_VERSION)
 
-.PHONY: install demo test lint bench pins
+.PHONY: install demo test lint bench scale faults slow pins
 
 install: $(INSTALLED)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
+# Compiling in parallel, and only what the product loads, is much quicker than leaving it to pip.
 $(INSTALLED): requirements.txt pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --requirement requirements.txt
+	$(BIN)/python -m pip install --quiet --no-deps --no-compile --requirement requirements.txt
+	-@$(BIN)/python -W ignore -m compileall -qq -j0 -x '/(tests?|moto|faker|fhir|fhirclient|mypy|graph_objs)/' .venv/lib
 	$(BIN)/python -m pip install --quiet --no-deps --editable .
 	$(BIN)/python -m pip check
 	touch $@
@@ -37,6 +39,17 @@ $(PEER)/.installed: | $(BIN)/python
 
 bench: install $(PEER)/.installed
 	$(BIN)/python tests/benchmarks/speed.py --peer-python $(PEER)/bin/python $(ARGS)
+
+# Needs DATABASE_URL: see docs/scale.md.
+scale: install
+	$(BIN)/python -m tests.benchmarks.scale $(or $(ARGS),uploads reads workers memory storage phones)
+
+faults: install
+	$(BIN)/pytest tests/faults -m '' $(ARGS)
+
+# The long access walk, the long fuzzing run, and the image's and the proxy's commands.
+slow: install
+	$(BIN)/pytest --ignore tests/faults -m slow $(ARGS)
 
 # Keeps each pin that still fits pyproject.toml; ARGS=--upgrade moves them all.
 pins: | $(BIN)/python

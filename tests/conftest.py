@@ -84,3 +84,9 @@ def twin(api_as, patient):
         return api_as(other.user), other
 
     return twin
+
+
+@pytest.fixture
+def unaudited(settings):
+    """For counting a view's own queries: a first read costs the audit trail more than a repeated one."""
+    settings.MIDDLEWARE = [each for each in settings.MIDDLEWARE if not each.endswith(".AuditMiddleware")]

@@ -28,7 +28,7 @@ class _WhateverIsAsked(DefaultContentNegotiation):
         return renderers[0], renderers[0].media_type
 
 
-class _FileView(View):
+class FileView(View):
     content_negotiation_class: Any = _WhateverIsAsked
 
 
@@ -40,27 +40,27 @@ def _files(*media_types: str) -> dict[Any, Any]:
     return {(200, each): OpenApiTypes.BINARY for each in media_types}
 
 
-class ReportView(_FileView, SummaryView):
+class ReportView(FileView, SummaryView):
     @extend_schema(summary="A period's report as a PDF", parameters=[SummaryQuery], responses=_files("application/pdf"))
     def get(self, request: Request, patient_id: UUID) -> StreamingHttpResponse:  # type: ignore[override]
         """The period is given as for `summary`."""
         return report_pdf(self.patient, self._period(request)).response()
 
 
-class SeriesCsvView(_FileView, PatientView):
+class SeriesCsvView(FileView, PatientView):
     @extend_schema(summary="Estimated blood pressure as CSV", parameters=[SeriesQuery], responses=_files("text/csv"))
     def get(self, request: Request, patient_id: UUID) -> StreamingHttpResponse:
         """The rows of `blood-pressure`, streamed whole."""
         return series_csv(self.patient, **valid(SeriesQuery, request.query_params)).response()
 
 
-class ReadingsCsvView(_FileView, PatientView):
+class ReadingsCsvView(FileView, PatientView):
     @extend_schema(summary="Cuff readings as CSV", parameters=[SpanQuery], responses=_files("text/csv"))
     def get(self, request: Request, patient_id: UUID) -> StreamingHttpResponse:
         return readings_csv(self.patient, **valid(SpanQuery, request.query_params)).response()
 
 
-class SignalsView(_FileView):
+class SignalsView(FileView):
     @extend_schema(
         summary="A session's ECG and PPG",
         parameters=[SignalsQuery],

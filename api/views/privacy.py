@@ -10,7 +10,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from api.base import PAGING, PatientView, View, page_of, valid
-from api.views.exports import _FileView
+from api.views.exports import FileView
 from cuffless.people.access import Action, find_patient, require
 from cuffless.privacy import consent, retention, wording
 from cuffless.privacy.archive import patient_archive
@@ -141,7 +141,7 @@ class ConsentTextsView(View):
         return Response(ConsentTextSerializer(text).data, status=201 if is_new else 200)
 
 
-class ArchiveView(_FileView, PatientView):
+class ArchiveView(FileView, PatientView):
     @extend_schema(summary="All of a patient's data", responses={(200, "application/zip"): OpenApiTypes.BINARY})
     def get(self, request: Request, patient_id: UUID) -> StreamingHttpResponse:
         """For the patient and the clinic's admins."""

@@ -239,6 +239,7 @@ def test_the_list_agrees_with_each_summary_and_shows_the_change(api, api_as, pat
     assert api_as(UserFactory(role=Role.ADMIN)).get("/api/v1/summaries").json() == {"results": [], "next": None}
 
 
+@pytest.mark.usefixtures("unaudited")
 def test_queries_grow_with_neither_patients_nor_days(api_as, patient, clinic_admin, django_assert_max_num_queries):
     yesterday = f"{datetime.now(UTC) - timedelta(days=1):%Y-%m-%d}T00:00"
     for zone in "Pacific/Kiritimati", "Pacific/Pago_Pago", "Asia/Tokyo", "Europe/Rome", "America/Lima":

@@ -108,6 +108,7 @@ def test_the_mark_is_set_undone_and_lapses(client, admit):
     assert client.post(f"/patients/{PatientFactory(clinic=patient.clinic).id}/reviewed").status_code == 404
 
 
+@pytest.mark.usefixtures("unaudited")
 def test_queries_do_not_grow_with_patients_and_a_long_list_has_pages(client, admit):
     def queries():
         with CaptureQueriesContext(connection) as made:

@@ -68,6 +68,8 @@ def keep_open(live: Live) -> None:
     """For a new batch, which reopens a closed session: its phone may only have been offline. The caller saves."""
     live.closes_at = timezone.now() + (timedelta(0) if live.ended else ABANDONED_AFTER)
     if (session := live.session).status != SessionStatus.RECEIVING:
+        if session.files_expired:
+            raise Conflict("This session's waveforms were deleted for their age. Open a new session for this batch.")
         if session.end:
             live.origin_s = live.settled_s = session.end.timestamp()
         update_session(session, status=SessionStatus.RECEIVING, reason="", due_at=None)
@@ -75,7 +77,7 @@ def keep_open(live: Live) -> None:
 
 def close_session(*, by: User, session: Session, batches: int | None = None) -> bool:
     """Whether this call closed it. Told how many `batches` there are, it closes only with all of them."""
-    require(by, Action.ADD_DATA, session.patient)
+    require(by, Action.MEND_DATA, session.patient)
     with locked(session.patient_id):
         live = find_live(session)
         if batches is not None:

@@ -7,6 +7,7 @@ from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
 from django.http import Http404
 
+from cuffless.errors import Conflict
 from cuffless.people.models import Patient, Role, User
 
 
@@ -65,3 +66,11 @@ def require(user: User, action: Action, patient: Patient | None = None) -> None:
         find_patient(user, patient.id)
     if user.role not in _ROLES[action]:
         raise PermissionDenied(f"Only {' and '.join(f'{role}s' for role in _ROLES[action])} may {action.value}.")
+    if patient and action == Action.ADD_DATA and _has_withdrawn(patient):
+        raise Conflict(
+            "The patient's consent is withdrawn, so no new data is taken in. They can give it on their privacy page."
+        )
+
+
+def _has_withdrawn(patient: Patient) -> bool:
+    return patient.consents.order_by("-created_at", "id").values_list("given", flat=True).first() is False

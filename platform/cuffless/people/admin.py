@@ -49,6 +49,9 @@ class PatientAdmin(admin.ModelAdmin):
     autocomplete_fields = ["user", "clinicians"]
     readonly_fields = ["id"]
 
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False  # It would leave their files and login behind. A clinic's admin erases patients.
+
     def save_model(self, request: HttpRequest, obj: Patient, form: Any, change: bool) -> None:
         super().save_model(request, obj, form, change)
         refresh_rollups(obj.id)

@@ -76,7 +76,9 @@ def other_halves(session: Session) -> list[Session]:
         return []
     overlapping = Session.objects.filter(patient_id=session.patient_id, end__gt=session.start, start__lt=session.end)
     others = overlapping.filter(half=session.other_half).prefetch_related("originals")
-    return sorted(others, key=lambda each: each.precedence)
+    # A new half must not send one that has lost its files back to the worker, which would cost it its estimates.
+    alike = (each for each in others if each.files_expired == session.files_expired)
+    return sorted(alike, key=lambda each: each.precedence)
 
 
 def _report(ppg: Session) -> None:

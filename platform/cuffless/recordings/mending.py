@@ -22,6 +22,7 @@ from cuffless.recordings.models import CuffReading, RetiredReading, Session, Ses
 from cuffless.recordings.readings import readings_changed
 from cuffless.recordings.reasons import stated_reason
 from cuffless.recordings.setups import drop_results, mark_changed
+from cuffless.recordings.sources import require_files
 from cuffless.recordings.states import queue_again
 from estimator import InputError
 
@@ -41,6 +42,7 @@ def retime_session(*, by: User, session: Session, **changes: Any) -> tuple[Sessi
         fields = {"moved_to": changes.pop("start", current.moved_to), "time_zone": changes.pop("tz", current.time_zone)}
         fields["options"] = {name: value for name, value in (current.options | changes).items() if value is not None}
         if changed := any(getattr(current, name) != value for name, value in fields.items()):
+            require_files(current)
             withdraw_half(current)
             queue_again(current, **fields)
     return current, changed
@@ -55,7 +57,7 @@ def delete_session(*, by: User, session: Session) -> None:
         withdraw_half(current)
         if drop_results(current):
             enqueue(RECONCILE, current.setup_id)
-        paths = list(current.originals.values_list("content", flat=True))
+        paths = list(current.originals.exclude(content="").values_list("content", flat=True))
         current.delete()
         record(session.patient_id, Kind.SESSION, [session.id], deleted=True)
         for path in paths:

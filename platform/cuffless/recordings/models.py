@@ -153,6 +153,11 @@ class Session(Entity):
         alone = self.half and self.status == SessionStatus.FAILED and not self.joined_with
         return self.other_half if alone else None
 
+    @property
+    def files_expired(self) -> bool:
+        """Whether the clinic's retention has deleted its originals, whose rows then name no file."""
+        return any(not each.content for each in self.originals.all())
+
     @cached_property
     def precedence(self) -> tuple[Any, ...]:
         """Lowest for the session that wins an overlap: a file, then the earlier, then the longer.

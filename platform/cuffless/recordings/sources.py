@@ -4,13 +4,23 @@ from dataclasses import replace
 from datetime import datetime
 
 import devices
+from cuffless.errors import Conflict
 from cuffless.recordings.files import working_copies
 from cuffless.recordings.models import Half, Session
 from estimator import InputError, Recording
 
 
+def require_files(session: Session) -> None:
+    if session.files_expired:
+        raise Conflict(
+            "This needs the session's ECG and PPG files, which were deleted when the clinic's time for keeping "
+            "waveforms ran out. If you still have them, delete the session and upload them again."
+        )
+
+
 def read_session(session: Session) -> list[Recording]:
     """Either every recording has both signals, or all have the same one only."""
+    require_files(session)
     try:
         recordings = _read(session, session.stated_start)
     except InputError:

@@ -94,7 +94,7 @@ def append(*, by: User, upload: Upload, offset: int, read: Read, size: int | Non
 
 def terminate(*, by: User, upload: Upload) -> None:
     """A session that was made of it stays."""
-    require(by, Action.ADD_DATA, upload.patient)
+    require(by, Action.MEND_DATA, upload.patient)
     parts = list(upload.parts.all())
     upload.delete()
     discard(parts)

@@ -131,6 +131,7 @@ def test_strangers_see_nothing(api, api_as, patient, device):
         assert str(patient.id) not in stranger.get(f"{BASE}/Patient").text + stranger.get(f"{BASE}/Device").text
 
 
+@pytest.mark.usefixtures("unaudited")
 def test_queries_do_not_grow_with_the_page(api, patient, device):
     send(api, patient, *(CuffReading(START_S - each, 120, 80) for each in range(20)))
     counts = []

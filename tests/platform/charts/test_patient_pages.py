@@ -94,6 +94,7 @@ def test_users_text_stays_text(staff, patient, clinician, reading):
         assert "=cmd|&quot;&#x27;&lt;/script&gt;" in text
 
 
+@pytest.mark.usefixtures("unaudited")
 def test_queries_do_not_grow_with_the_data(staff, patient, clinician, reading, worker):
     def counts():
         found = []

@@ -63,6 +63,7 @@ def test_an_empty_period_leads_to_the_newest_recording(client, page, patient):
     assert "?first=2025-06-01&amp;last=2025-06-14" in client.get(page).text
 
 
+@pytest.mark.usefixtures("unaudited")
 def test_names_stay_text_and_queries_do_not_grow(client, page, patient):
     def visit():
         with CaptureQueriesContext(connection) as queries:

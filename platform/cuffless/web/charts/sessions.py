@@ -55,7 +55,7 @@ def session(request: Request, session_id: UUID) -> HttpResponse:
         "length_s": _length_s(found),
         "totals": _totals([found]).get(found.id),
         "stretches": stretches,
-        "has_signals": found.status in (SessionStatus.DONE, SessionStatus.FAILED),
+        "has_signals": found.status in (SessionStatus.DONE, SessionStatus.FAILED) and not found.files_expired,
         "waves": {"zone": found.patient.time_zone, "withheld": withheld, "words": words.WAVES},
         "form": form,
     }

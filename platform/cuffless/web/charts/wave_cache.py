@@ -21,7 +21,7 @@ from django.dispatch import receiver
 from numpy.typing import NDArray
 
 from cuffless.recordings.models import Session
-from cuffless.recordings.sources import read_session
+from cuffless.recordings.sources import read_session, require_files
 from estimator import Signal
 
 COARSE = 256
@@ -46,6 +46,7 @@ class Piece:
 
 def pieces_of(session: Session) -> list[Piece]:
     """Raises `InputError` where the originals cannot be read."""
+    require_files(session)
     folder = _root() / f"{session.id}-{_state(session)}"
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     index = folder / "index.json"

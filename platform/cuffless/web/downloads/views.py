@@ -3,7 +3,6 @@ from typing import Any
 from uuid import UUID
 
 from django.core.paginator import Paginator
-from django.db.models import Exists, OuterRef
 from django.http import Http404, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils.translation import gettext as _
@@ -16,7 +15,7 @@ from cuffless.exports.tables import readings_csv, series_csv
 from cuffless.people.access import visible_patients
 from cuffless.people.models import Patient
 from cuffless.privacy.rights import is_own_or_admin
-from cuffless.recordings.models import Original, Session, SessionStatus
+from cuffless.recordings.models import Session, SessionStatus
 from cuffless.times import EARLIEST, LATEST
 from cuffless.trends.periods import Period, last_days
 from cuffless.trends.summary import summarise
@@ -74,8 +73,7 @@ def _table(patient: Patient, name: str, start: datetime, end: datetime) -> Downl
 def _contents(patient: Patient, period: Period, page_number: str | None) -> dict[str, Any]:
     summary = summarise(patient, period)
     sessions = patient.sessions.filter(status=SessionStatus.DONE, end__gt=period.start, start__lt=period.end)
-    has_files = Exists(Original.objects.filter(session=OuterRef("id")).exclude(content=""))
-    newest_first = sessions.annotate(has_files=has_files).select_related("setup__device").order_by("-start", "id")
+    newest_first = sessions.prefetch_related("originals").select_related("setup__device").order_by("-start", "id")
     return {
         "shown": _span(period.dates[-1], period.days),
         "worn_s": summary.worn.worn_s,

@@ -102,6 +102,8 @@ class AnswerForm(AskingForm):
         super().__init__(data, auto_id=f"{session.id.hex}-%s")
         self.session = session
         self.cause, self.asked = split_refusal(session.reason)
+        if session.files_expired:  # No answer can help any more.
+            self.asked = ()
         self.fields["start"].help_text = _("By the clock in %(zone)s.") % {"zone": session.time_zone}
         files = [("", _("None of these")), *((str(each.id), each.name) for each in session.originals.all())]
         for name in "ecg", "ppg":
