@@ -2,6 +2,7 @@ import io
 import os
 import pickle
 import secrets
+import string
 import subprocess
 import sys
 import zipfile
@@ -32,7 +33,7 @@ def deployed(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "key", ["", "short", "ab" * 40, "0123456789" * 6, "django-insecure-" + "0123456789abcdef" * 4, f"abcde{' ' * 50}"]
+    "key", ["", "short", "ab" * 40, "0123456789" * 6, f"django-insecure-{string.ascii_letters}", f"abcde{' ' * 50}"]
 )
 def test_a_deployed_server_takes_no_weak_or_missing_key(key, deployed, tmp_path, monkeypatch):
     for name, value in (deployed | {"CUFFLESS_SECRET_KEY": key}).items():
