@@ -23,7 +23,7 @@ demo: install
 	$(BIN)/cuffless demo $(ARGS)
 
 test: install
-	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadgroup $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadgroup $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .
@@ -47,7 +47,7 @@ scale: install
 faults: install
 	$(BIN)/pytest tests/faults -m '' $(ARGS)
 
-# The long access walk, the long fuzzing run, and the image's and the proxy's commands.
+# Tests that start whole servers, and the long access walk and fuzzing run.
 slow: install
 	$(BIN)/pytest --ignore tests/faults -m slow $(ARGS)
 

@@ -51,6 +51,7 @@ def test_an_admin_answers_a_request_to_recalibrate(visit, demo, axe):
         axe(page)
 
 
+@pytest.mark.slow
 def test_an_admin_invites_a_clinician_and_gives_them_a_patient(visit, axe):
     name = f"dr{uuid4().hex[:6]}"
     page = visit("admin", "/manage/people")
@@ -99,6 +100,7 @@ def installation(chromium, tmp_path):
             server.terminate()
 
 
+@pytest.mark.slow
 def test_a_new_installation_reaches_its_first_patient_in_the_browser(installation, browser, axe):
     with browser.new_context(timezone_id="Europe/Lisbon") as context:
         context.set_default_timeout(60_000)

@@ -29,6 +29,7 @@ def restore_into(stack, data):
 
 
 @pytest.mark.django_db(transaction=True)
+@pytest.mark.slow
 def test_the_compose_services_start_take_a_backup_in_and_carry_on(ids, api_as, clinic_admin, s3, tmp_path):
     token = issue_token(user=clinic_admin)[1]
     before = replies(api_as(clinic_admin).get, ids)

@@ -24,6 +24,7 @@ def is_running(process):
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
 
 
+@pytest.mark.slow
 def test_killed_mid_task_it_leaves_no_orphan_and_a_restart_finishes_the_work(site):
     calm, phone = calm_series(site), site.phone()
     phone.send(STREAM[:-1])
@@ -44,6 +45,7 @@ def test_killed_mid_task_it_leaves_no_orphan_and_a_restart_finishes_the_work(sit
     assert_all_processed_once(site, phone, calm)
 
 
+@pytest.mark.slow
 def test_live_sessions_go_on_while_every_process_for_sessions_is_taken(site):
     busy, live, begun = site.phone(), site.phone(), len(site.noted("begun"))
     (site.folder / "slow").touch()
