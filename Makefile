@@ -23,7 +23,8 @@ demo: install
 	$(BIN)/cuffless demo $(ARGS)
 
 test: install
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadgroup $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadgroup \
+		--no-loadscope-reorder $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

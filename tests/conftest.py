@@ -10,15 +10,23 @@ from cuffless.people.tokens import issue_token
 from tests.factories import PatientFactory, UserFactory
 
 _DATABASE_FIXTURES = {"db", "transactional_db", "live_server", "database_url"}
+# Started first, so that no process is left alone with one of them at the end.
+_LONG = {"browser", "test_walk", "test_phone_app", "test_end_to_end", "test_fuzzing", "test_any_order"}
 
 
-@pytest.hookimpl(tryfirst=True)
+def _group(item):
+    """A file's tests stay in one process, with its fixtures. The browser's all do, since they share a demo."""
+    return "browser" if item.path.parent.name == "browser" else item.path.stem
+
+
+@pytest.hookimpl(wrapper=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        # A file's tests stay in one process, with its fixtures. The browser's all do, since they share a demo.
-        item.add_marker(pytest.mark.xdist_group("browser" if item.path.parent.name == "browser" else item.path.stem))
+        item.add_marker(pytest.mark.xdist_group(_group(item)))
         if item.get_closest_marker("django_db") or _DATABASE_FIXTURES & set(item.fixturenames):
             item.add_marker(pytest.mark.database)
+    yield
+    items.sort(key=lambda item: _group(item) not in _LONG)
 
 
 class Worker:
