@@ -1,6 +1,7 @@
 """From a recording to its beats and its windows of features."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,10 +9,13 @@ from estimator.beats import Beats, measure_beats
 from estimator.ecg import find_complexes
 from estimator.features import window_features
 from estimator.grid import Grid
-from estimator.inputs import Floats, InputError, Recording, Signal
+from estimator.inputs import Floats, InputError, Mask, Recording, Signal
+from estimator.methods.interface import Method
+from estimator.methods.population import Population
 from estimator.pieces import Progress
 from estimator.ppg import find_pulses
 from estimator.quality import judge
+from estimator.stages import Stages
 from estimator.windows import Status, Windows
 
 _WINDOW_RANGE_S = 5.0, 600.0
@@ -23,16 +27,29 @@ class Analysis:
     windows: Windows
 
 
-def analyse(recording: Recording, *, window_s: float = 30.0, progress: Progress | None = None) -> Analysis:
+def analyse(
+    recording: Recording, *, window_s: float = 30.0, progress: Progress | None = None, methods: Sequence[Method] = ()
+) -> Analysis:
     """Find, pair and grade the beats, and describe each window of `window_s` from the recording's start.
 
-    A poor stretch gives windows whose status says so. `InputError` is for a recording that can give none: a missing,
-    flat or too slowly sampled signal, or two that do not overlap. `progress` is called with the share done, up to 1.
+    The windows have the default method's features, and those of `methods` too. A poor stretch gives windows whose
+    status says so. `InputError` is for a recording that can give none: a missing, flat or too slowly sampled signal,
+    or two that do not overlap. `progress` is called with the share done, up to 1.
     """
+    report = progress or (lambda share: None)
+    stages = find_stages(recording, window_s, report)
+    windows, features = stages.windows, dict(stages.windows.features)
+    for method in methods:
+        if isinstance(method, Population):
+            features |= _kept(method.measure(stages), windows.usable)
+    report(1.0)
+    return Analysis(stages.beats, replace(windows, features=features))
+
+
+def find_stages(recording: Recording, window_s: float = 30.0, report: Progress = lambda share: None) -> Stages:
     if not _WINDOW_RANGE_S[0] <= window_s <= _WINDOW_RANGE_S[1]:
         raise InputError(f"A window of {window_s:g} s cannot be used. Choose 5 to 600 s.")
     ecg, ppg = _both_signals(recording)
-    report = progress or (lambda share: None)
     complexes = find_complexes(ecg, lambda share: report(0.45 * share))
     pulses = find_pulses(ppg, lambda share: report(0.45 + 0.45 * share))
     beats, arrivals = measure_beats(complexes, pulses)
@@ -40,9 +57,13 @@ def analyse(recording: Recording, *, window_s: float = 30.0, progress: Progress 
     status, quality = judge(grid, (ecg, ppg), complexes, pulses, beats, arrivals)
     features = window_features(grid, complexes, pulses, beats, arrivals)
     status[(status == Status.OK.value) & ~np.isfinite(list(features.values())).all(axis=0)] = Status.POOR_PPG.value
-    kept = {name: _single(np.where(status == Status.OK.value, column, np.nan)) for name, column in features.items()}
-    report(1.0)
-    return Analysis(beats, Windows(grid.edges_s[:-1], grid.edges_s[1:], status, _single(quality), kept))
+    kept = _kept(features, status == Status.OK.value)
+    windows = Windows(grid.edges_s[:-1], grid.edges_s[1:], status, _single(quality), kept)
+    return Stages(ecg, ppg, complexes, pulses, beats, arrivals, grid, windows)
+
+
+def _kept(features: Mapping[str, Floats], usable: Mask) -> dict[str, Floats]:
+    return {name: _single(np.where(usable, column, np.nan)) for name, column in features.items()}
 
 
 def _both_signals(recording: Recording) -> tuple[Signal, Signal]:

@@ -1,5 +1,6 @@
 """Cuff readings joined to what the sensors saw while they were taken."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -42,12 +43,18 @@ def _anchor(reading: CuffReading, windows: Windows) -> Anchor | None:
     # A cuff inflates first and measures on the way down, so the weight rises toward the minute's end.
     weights = (last**2 - first**2) * near.quality
     features = align(near.features, near.features["ptt_ms"][np.argmax(weights)])
-    means = {name: float(np.average(column, weights=weights)) for name, column in features.items()}
+    means = {name: _mean(column, weights) for name, column in features.items()}
     return Anchor(reading, means, float(np.average(near.quality, weights=weights)))
 
 
+def _mean(column: Floats, weights: Floats) -> float:
+    known = np.isfinite(column)
+    return float(np.average(column[known], weights=weights[known])) if known.any() else math.nan
+
+
 def feature_columns(anchors: Sequence[Anchor]) -> dict[str, Floats]:
-    return {name: np.array([anchor.features[name] for anchor in anchors]) for name in anchors[0].features}
+    names = dict.fromkeys(name for anchor in anchors for name in anchor.features)
+    return {name: np.array([anchor.features.get(name, math.nan) for anchor in anchors]) for name in names}
 
 
 def as_windows(anchors: Sequence[Anchor]) -> Windows:

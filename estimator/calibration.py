@@ -11,6 +11,7 @@ from estimator.delay import align
 from estimator.inputs import Flag, InputError
 from estimator.methods import DEFAULT_METHOD, find_method
 from estimator.methods.interface import Method, Observations, Parameters
+from estimator.methods.population import Population
 
 VERSION = "1"
 MAX_READINGS = 120
@@ -52,7 +53,8 @@ class Calibration:
 
 def calibrate(anchors: Sequence[Anchor], method: str | Method = DEFAULT_METHOD) -> Calibration:
     """Fit a method to the newest `MAX_READINGS` of these anchors, which come oldest first."""
-    method, anchors = find_method(method), anchors[-MAX_READINGS:]
+    method = find_method(method)
+    anchors = measured(anchors, method)[-MAX_READINGS:]
     if len(anchors) < method.min_readings:
         raise InputError(
             f"The method {method.name} needs {method.min_readings} cuff readings taken while the signals were good, "
@@ -79,6 +81,14 @@ def calibrate(anchors: Sequence[Anchor], method: str | Method = DEFAULT_METHOD) 
 
 def calibration_history(anchors: Sequence[Anchor], method: str | Method = DEFAULT_METHOD) -> list[Calibration]:
     """A version for each time that a reading was taken, fitted to the readings up to then, once there are enough."""
+    method = find_method(method)
+    anchors = measured(anchors, method)
     counts = {anchor.reading.time_s: count for count, anchor in enumerate(anchors, 1)}
-    needed = find_method(method).min_readings
-    return [calibrate(anchors[:count], method) for count in counts.values() if count >= needed]
+    return [calibrate(anchors[:count], method) for count in counts.values() if count >= method.min_readings]
+
+
+def measured(anchors: Sequence[Anchor], method: Method) -> Sequence[Anchor]:
+    """Those that have the method's features. A model can refuse a window that is good enough for other methods."""
+    if not isinstance(method, Population):
+        return anchors
+    return [each for each in anchors if np.isfinite([each.features.get(name, np.nan) for name in method.columns]).all()]

@@ -12,6 +12,7 @@ from estimator.hints import explain_no_anchors
 from estimator.inputs import DBP_RANGE_MMHG, SBP_RANGE_MMHG, CuffReading, Floats, InputError, Ints, Mask
 from estimator.methods import DEFAULT_METHOD, find_method
 from estimator.methods.interface import Method, Observations
+from estimator.methods.population import Population
 from estimator.windows import Status, Statuses, Windows
 
 _MIN_PULSE_PRESSURE_MMHG = 5.0
@@ -53,12 +54,14 @@ def estimate(
     *,
     in_force_from_s: Sequence[float] | None = None,
     valid_s: float = VALID_S,
+    fallback: Method | None = None,
 ) -> Estimates:
     """Give each window the pressure of the calibration in force at its end.
 
     `calibrations` come oldest first, and each is in force from its newest reading unless `in_force_from_s` says
     otherwise. Windows that end before the first use that one, and their status says so. A calibration gives no
-    pressure further than `valid_s` from its newest reading.
+    pressure further than `valid_s` from its newest reading. With no calibration at all, a `fallback` that has a
+    population model gives calibration-free pressures.
     """
     from_s = [each.time_s for each in calibrations] if in_force_from_s is None else in_force_from_s
     latest = np.searchsorted(np.asarray(from_s), windows.end_s, side="right") - 1
@@ -77,8 +80,14 @@ def estimate(
         seen = _observe(windows.take(rows), calibration)
         prediction = find_method(calibration.method).predict(calibration.parameters, seen)
         pressure[rows], margin[rows], ptt_ms[rows] = prediction.pressure, prediction.margin, seen.features["ptt_ms"]
-    wild = (used >= 0) & ~_plausible(*pressure.T)
-    pressure[wild], status[wild] = np.nan, Status.IMPLAUSIBLE.value
+    asked = used >= 0
+    if not calibrations and isinstance(fallback, Population):
+        free = fallback.predict_without_readings(Observations(windows.features, np.zeros(len(usable)), windows.quality))
+        asked, status[usable] = usable, Status.CALIBRATION_FREE.value
+        pressure[usable], margin[usable] = free.pressure[usable], free.margin[usable]
+    wild = asked & ~_plausible(*pressure.T)
+    status[wild] = np.where(np.isnan(pressure[wild, 0]), Status.UNMEASURED.value, Status.IMPLAUSIBLE.value).tolist()
+    pressure[wild] = np.nan
     low, high = np.maximum(pressure - margin, 0), pressure + margin
     return Estimates(
         start_s=windows.start_s,
@@ -104,7 +113,12 @@ def estimate_series(
     *,
     valid_s: float = VALID_S,
 ) -> Estimates:
-    """Anchor, calibrate and estimate in one call. Raises `InputError` where the readings cannot calibrate."""
+    """Anchor, calibrate and estimate in one call. Raises `InputError` where the readings cannot calibrate.
+
+    With no readings at all, a method that has a population model gives calibration-free pressures.
+    """
+    if not readings and isinstance(found := find_method(method), Population):
+        return estimate(windows, [], fallback=found)
     anchors = anchor_readings(readings, windows)
     if not anchors:
         raise InputError(explain_no_anchors(readings, windows))

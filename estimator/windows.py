@@ -14,16 +14,18 @@ Statuses = NDArray[np.object_]
 
 
 class Status(StrEnum):
-    """Why a window has a pressure (the first two) or has none."""
+    """Why a window has a pressure (the first three) or has none."""
 
     OK = "ok"
     BEFORE_CALIBRATION = "before_calibration"
+    CALIBRATION_FREE = "calibration_free"
     UNCALIBRATED = "uncalibrated"
     EXPIRED = "expired"
     NO_SIGNAL = "no_signal"
     POOR_ECG = "poor_ecg"
     POOR_PPG = "poor_ppg"
     UNPAIRED = "unpaired"
+    UNMEASURED = "unmeasured"
     IMPLAUSIBLE = "implausible"
 
 
@@ -43,8 +45,8 @@ class Windows:
     """Equal-length columns, one row per window.
 
     `status` holds `Status` values as plain strings and `quality` runs from 0 to 1. `features` has at least `hr_bpm`
-    and `ptt_ms`, and is NaN where a window is withheld. Features are exact in 32 bits, so storing them so loses
-    nothing.
+    and `ptt_ms`, and is NaN where a window is withheld; a model's features can be NaN elsewhere too. Features are exact
+    in 32 bits, so storing them so loses nothing.
     """
 
     start_s: Floats

@@ -1,5 +1,6 @@
 """The methods, by name."""
 
+import json
 from collections.abc import Mapping
 from types import MappingProxyType
 
@@ -8,10 +9,27 @@ from estimator.methods.adaptive import Adaptive
 from estimator.methods.hold import Hold
 from estimator.methods.interface import Method
 from estimator.methods.linear import Linear
+from estimator.methods.population import Population
 from estimator.methods.prior import Prior
+from estimator.models.file import REMEDY, Model
 
 DEFAULT_METHOD = Adaptive.name
-METHODS: Mapping[str, Method] = MappingProxyType({method.name: method for method in (Adaptive(), Hold(), Linear())})
+_ALL: tuple[Method, ...] = (
+    Adaptive(),
+    Hold(),
+    Linear(),
+    Population(
+        "kachuee",
+        "needs a model, and no cuff: transit times and pulse shape, as published by Kachuee et al.",
+        "estimator.papers.kachuee",
+    ),
+    Population(
+        "thambiraj",
+        "needs a model, and no cuff: ECG waves, Womersley numbers and pulse shape, as published by Thambiraj et al.",
+        "estimator.papers.thambiraj",
+    ),
+)
+METHODS: Mapping[str, Method] = MappingProxyType({method.name: method for method in _ALL})
 
 
 def find_method(method: str | Method) -> Method:
@@ -23,5 +41,15 @@ def find_method(method: str | Method) -> Method:
 
 
 def load_method(model: object) -> Method:
-    """The method that a model made by `cuffless train` describes, from its parsed JSON."""
-    return Adaptive(Prior.from_model(model))
+    """The method that a model made by `cuffless train` describes, from the file's bytes or its parsed JSON."""
+    if not isinstance(model, bytes):
+        return Adaptive(Prior.from_model(model))
+    try:
+        parsed = json.loads(model)
+    except (ValueError, OverflowError, RecursionError):
+        found = Model.from_bytes(model)
+    else:
+        return Adaptive(Prior.from_model(parsed))
+    if not isinstance(method := METHODS.get(found.method), Population):
+        raise InputError(f"This model is of a method, {found.method!r}, that this version cannot run. {REMEDY}")
+    return method.using(found)

@@ -30,10 +30,17 @@ class Prediction:
 
 
 class Method(Protocol):
-    name: str
-    summary: str
-    feature_set: FeatureSet
-    min_readings: int
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def summary(self) -> str: ...
+
+    @property
+    def feature_set(self) -> FeatureSet: ...
+
+    @property
+    def min_readings(self) -> int: ...
 
     def fit(self, seen: Observations, pressure: Floats, trust: Floats) -> Parameters:
         """Plain JSON from rows of (SBP, DBP), oldest first. `trust` is 1 for a sound reading and less otherwise."""

@@ -2,11 +2,15 @@
 
 from collections.abc import Callable, Sequence
 
-from estimator import Analysis, InputError, Recording, analyse
+from estimator import Analysis, InputError, Method, Recording, analyse
 
 
 def analyse_each(
-    recordings: Sequence[Recording], *, window_s: float = 30.0, progress: Callable[[float], None] = lambda share: None
+    recordings: Sequence[Recording],
+    *,
+    window_s: float = 30.0,
+    progress: Callable[[float], None] = lambda share: None,
+    methods: Sequence[Method] = (),
 ) -> tuple[list[Analysis], list[str]]:
     """The analyses, and all warnings. A recording that gives no analysis gets one, and does not cost the others.
 
@@ -21,7 +25,7 @@ def analyse_each(
     for recording in recordings:
         length_s = recording.end_s - recording.start_s
         try:
-            analyses.append(analyse(recording, window_s=window_s, progress=report))
+            analyses.append(analyse(recording, window_s=window_s, progress=report, methods=methods))
         except InputError as error:
             faults.append(f"{', '.join(recording.sources)}: {error}")
         done_s += length_s

@@ -1,0 +1,41 @@
+"""Records with an arterial channel, as training and studies see them."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import NDArray
+
+Columns = Mapping[str, NDArray[Any]]
+# (what is being done, a function, its tuples of arguments) to the results, in order.
+Spread = Callable[[str, Callable[..., Any], Sequence[tuple[Any, ...]]], Iterable[Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """What was extracted from one record. A `group` is taken as one person, and lies wholly in one `part`.
+
+    A group's records come in order of time.
+    """
+
+    name: str
+    group: str
+    part: str
+    columns: Columns
+
+
+def _in_turn(doing: str, work: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> Iterable[Any]:
+    return [work(*job) for job in jobs]
+
+
+@dataclass(frozen=True)
+class Run:
+    """The same seed gives the same result, however `spread` shares out the work.
+
+    `quick` asks for smaller searches and models, to try a study out. `options` are a method's or study's own.
+    """
+
+    seed: int = 0
+    spread: Spread = _in_turn
+    quick: bool = False
+    options: Mapping[str, Any] = field(default_factory=dict)

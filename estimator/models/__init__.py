@@ -1,0 +1,1 @@
+"""Population models: fitted once to many people, kept in a file, and needing no cuff reading."""

@@ -1,0 +1,22 @@
+"""What a population method must provide to be trained and run."""
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+from estimator.cohort import Columns, Record, Run
+from estimator.inputs import Floats, Recording
+from estimator.models.file import Model
+from estimator.stages import Stages
+
+Reader = Callable[[Stages], Floats]
+
+
+class Family(Protocol):
+    def extract(self, recording: Recording) -> Columns:
+        """One record's training examples. Raises `InputError` to leave the record out."""
+
+    def train(self, method: str, records: Sequence[Record], run: Run) -> Model:
+        """A model whose `about` has `settings`, and `errors` from `model_errors`."""
+
+    def load(self, model: Model) -> Reader:
+        """What gives a row of (SBP, DBP) for each window, NaN where it cannot. Raises `InputError` if damaged."""

@@ -1,0 +1,61 @@
+"""The model file: safetensors, whose header describes the model in JSON. It holds numbers and text, and no code."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimator.inputs import InputError
+
+Arrays = Mapping[str, NDArray[Any]]
+REMEDY = "Make one with `cuffless train`."
+_FORMAT = 1
+_KEY = "cuffless"
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """`about` is plain JSON: `settings` that the method needs to run the arrays, `errors` on people whom the model
+    was not fitted to, and what it was made from."""
+
+    method: str
+    about: Mapping[str, Any]
+    arrays: Arrays
+
+    @cached_property
+    def digest(self) -> str:
+        """The same for any two models that give the same pressures."""
+        digest = hashlib.sha256(json.dumps([self.method, self.about.get("settings")], sort_keys=True).encode())
+        for name, array in sorted(self.arrays.items()):
+            digest.update(f"{name}{array.dtype.str}{array.shape}".encode() + array.tobytes())
+        return digest.hexdigest()[:16]
+
+    def to_bytes(self) -> bytes:
+        from safetensors.numpy import save
+
+        header = json.dumps({"format": _FORMAT, "method": self.method, **self.about}, sort_keys=True, allow_nan=False)
+        return save({name: np.array(array, order="C") for name, array in self.arrays.items()}, {_KEY: header})
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        from safetensors import SafetensorError
+        from safetensors.numpy import load
+
+        try:
+            arrays = load(data)
+            # The library gives the header's text only for a file on disk.
+            header = json.loads(data[8 : 8 + int.from_bytes(data[:8], "little")])
+            about = dict(json.loads(header["__metadata__"][_KEY]))
+            found, method = about.pop("format"), str(about.pop("method"))
+        except (SafetensorError, KeyError, TypeError, ValueError, RecursionError) as error:
+            raise InputError(f"This is not a model of Cuffless's, or it is cut short. {REMEDY}") from error
+        if found != _FORMAT:
+            raise InputError(f"This model has format {found!r}, and only {_FORMAT} is known. Upgrade Cuffless.")
+        if not all(np.isfinite(array).all() for array in arrays.values()):
+            raise InputError(f"This model holds values that are not numbers. {REMEDY}")
+        return cls(method, about, arrays)
