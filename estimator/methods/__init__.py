@@ -6,9 +6,10 @@ from types import MappingProxyType
 
 from estimator.inputs import InputError
 from estimator.methods.adaptive import Adaptive
+from estimator.methods.curved import FIGINI_CURVES
 from estimator.methods.hold import Hold
 from estimator.methods.interface import Method
-from estimator.methods.linear import Linear
+from estimator.methods.linear import BENNICI_LINES, FIGINI_LINES
 from estimator.methods.population import Population
 from estimator.methods.prior import Prior
 from estimator.models.file import REMEDY, Model
@@ -17,7 +18,9 @@ DEFAULT_METHOD = Adaptive.name
 _ALL: tuple[Method, ...] = (
     Adaptive(),
     Hold(),
-    Linear(),
+    *FIGINI_LINES,
+    *FIGINI_CURVES,
+    *BENNICI_LINES,
     Population(
         "kachuee",
         "needs a model, and no cuff: transit times and pulse shape, as published by Kachuee et al.",

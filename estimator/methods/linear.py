@@ -1,4 +1,7 @@
-"""The published method: ordinary least squares."""
+"""The published methods that are a straight line in their inputs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import scipy
@@ -8,43 +11,96 @@ from estimator.methods.drift import CUFF_SD_MMHG, unseen_variance
 from estimator.methods.interface import INTERVAL_SHARE, NORMAL_REACH, Observations, Parameters, Prediction
 from estimator.windows import PULSE_FEATURES
 
+# A change of this many ms, or beats a minute, is the least that readings must span to say much about a slope.
+TELLING_CHANGE = 10.0
+# A session that is paired a beat off can leave a transit time below zero, which has no logarithm.
+_SHORTEST_PTT_MS = 10.0
 
+
+@dataclass(frozen=True)
 class Linear:
-    """Pressure = a x PTT + b x heart rate + c, for SBP and for DBP (Figini et al. 2022, equation 11).
+    """Least squares of SBP and of DBP on the `inputs` and a constant, with `penalty` times the squared slopes added.
 
-    The paper interpolates the cuff readings to every beat; here each reading is one point. It gives no interval, so
-    this is the textbook prediction interval, with the scatter never less than a cuff's own, widened for age and poor
-    signal.
+    The papers fit every beat; here each reading is one point. They give no interval, so this is the textbook
+    prediction interval, with the scatter never less than a cuff's own, widened for age and poor signal.
     """
 
-    name = "linear"
-    summary = "least squares on PTT and heart rate, as published by Figini et al.; unstable on few or similar readings"
+    name: str
+    summary: str
+    inputs: Callable[[Observations], Floats]
+    min_readings: int
+    penalty: float = 0.0
+
     feature_set = PULSE_FEATURES
-    min_readings = 3
 
     def fit(self, seen: Observations, pressure: Floats, trust: Floats) -> Parameters:
-        inputs = _inputs(seen)
-        centred, level = inputs - inputs.mean(axis=0), pressure.mean(axis=0)
-        slopes = np.linalg.lstsq(centred, pressure - level)[0]
-        spare = max(len(inputs) - 3, 1)
-        scatter = np.sqrt(np.sum((pressure - level - centred @ slopes) ** 2, axis=0) / spare)
+        inputs, level = self.inputs(seen), pressure.mean(axis=0)
+        # Rounded, or the last bit of the mean of equal inputs would pass for a range.
+        centred = np.round(inputs - inputs.mean(axis=0), 12)
+        spread = np.linalg.pinv(centred.T @ centred + self.penalty * np.eye(inputs.shape[1]))
+        slopes = spread @ centred.T @ (pressure - level)
+        scatter = np.sqrt(np.sum((pressure - level - centred @ slopes) ** 2, axis=0) / _spare(*inputs.shape))
         return {
             "centre": inputs.mean(axis=0).tolist(),
             "level": level.tolist(),
             "slopes": slopes.tolist(),
-            "spread": np.linalg.pinv(centred.T @ centred).tolist(),
+            "spread": spread.tolist(),
             "scatter": np.maximum(scatter, CUFF_SD_MMHG).tolist(),
             "readings": len(inputs),
         }
 
     def predict(self, parameters: Parameters, seen: Observations) -> Prediction:
-        centred, readings = _inputs(seen) - parameters["centre"], parameters["readings"]
+        centred, readings = self.inputs(seen) - parameters["centre"], parameters["readings"]
         leverage = 1 / readings + np.sum(centred @ parameters["spread"] * centred, axis=1)
-        reach = scipy.special.stdtrit(max(readings - 3, 1), (1 + INTERVAL_SHARE) / 2)
+        reach = scipy.special.stdtrit(_spare(readings, centred.shape[1]), (1 + INTERVAL_SHARE) / 2)
         textbook = reach * np.outer(np.sqrt(1 + leverage), parameters["scatter"])
         margin = np.sqrt(textbook**2 + NORMAL_REACH**2 * unseen_variance(seen.age_s, seen.quality))
         return Prediction(centred @ parameters["slopes"] + parameters["level"], margin)
 
 
-def _inputs(seen: Observations) -> Floats:
+def ptt_and_heart_rate(seen: Observations) -> Floats:
     return np.column_stack([seen.features["ptt_ms"], seen.features["hr_bpm"]])
+
+
+def _spare(readings: int, slopes: int) -> int:
+    return max(readings - slopes - 1, 1)
+
+
+def _in_ptt(name: str, term: str, transform: Callable[[Floats], Floats]) -> Linear:
+    def inputs(seen: Observations) -> Floats:
+        return transform(np.maximum(seen.features["ptt_ms"], _SHORTEST_PTT_MS) / 1000)[:, None]
+
+    return Linear(
+        name, f"least squares on {term} alone, from Bennici's thesis; unstable on similar readings", inputs, 2
+    )
+
+
+# Figini et al. 2022, equation 11. The paper does not give its ridge penalty, and its errors show that it was next to
+# none. This one halves a slope when the readings' squared distances from their mean add up to a telling change's.
+FIGINI_LINES = (
+    Linear(
+        "linear",
+        "least squares on PTT and heart rate, as published by Figini et al.; unstable on few or similar readings",
+        ptt_and_heart_rate,
+        min_readings=3,
+    ),
+    Linear(
+        "ridge",
+        "ridge regression on PTT and heart rate, after Figini et al.; stays near the mean of similar readings",
+        ptt_and_heart_rate,
+        min_readings=3,
+        penalty=TELLING_CHANGE**2,
+    ),
+)
+# Bennici 2021, equations 2.12 to 2.15, of PTT in seconds. The thesis prints the inverse model alone without a constant.
+# It has one here, or its slope would be set by the device's delay and not by the readings.
+PTT_TRANSFORMS: dict[str, Callable[[Floats], Floats]] = {
+    "proportional": lambda ptt_s: ptt_s,
+    "log": np.log,
+    "inverse": lambda ptt_s: 1 / ptt_s,
+    "inverse-square": lambda ptt_s: 1 / ptt_s**2,
+}
+BENNICI_LINES = tuple(
+    _in_ptt(name, term, PTT_TRANSFORMS[name])
+    for name, term in zip(PTT_TRANSFORMS, ("PTT", "the logarithm of PTT", "1/PTT", "1/PTT squared"), strict=True)
+)
