@@ -14,6 +14,8 @@ Course = float | Callable[[Floats], Floats]
 _ECG_WAVES = (-0.16, 0.022, 0.12), (-0.028, 0.008, -0.1), (0.0, 0.01, 1.0), (0.03, 0.009, -0.22), (0.25, 0.045, 0.28)
 _PTT_AT_120_MMHG_S = 0.33
 _PTT_S_PER_MMHG = -0.0012
+_ARTERY_LEADS_FINGER_S = 0.08
+_UPSTROKE_S = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +45,13 @@ def simulate(
     delay_ms: Course = 0.0,
     noise: float = 0.01,
     seed: int = 0,
+    arterial: bool = False,
 ) -> Simulation:
     """Simulate one session. `sbp`, `hr_bpm` and the PPG's `delay_ms` are constants or functions of Unix time.
 
     The pulse arrives 1.2 ms sooner for each mmHg of SBP, and DBP moves half as far as SBP. Nothing else about the
-    pulse follows pressure, so simulated accuracy says nothing about accuracy on people.
+    pulse follows pressure, so simulated accuracy says nothing about accuracy on people. `arterial` adds a noiseless
+    arterial line at the PPG's rate, without its delay, whose peaks and troughs are each beat's SBP and DBP.
     """
     random = np.random.default_rng(seed)
     r_s = _beat_times(seconds, start_s, hr_bpm, random)
@@ -56,12 +60,15 @@ def simulate(
     pulse_s = r_s + ptt_s + _follow(delay_ms, start_s + r_s) / 1000
     ecg = _sample(_heartbeat, r_s, seconds, ecg_rate_hz, noise, random)
     ppg = _sample(_pulse, pulse_s, seconds, ppg_rate_hz, noise, random)
+    diastolic, abp = 18 + systolic / 2, None
+    if arterial:
+        line = _arterial_line(r_s + ptt_s - _ARTERY_LEADS_FINGER_S, systolic, diastolic, seconds, ppg_rate_hz)
+        abp = Signal(line, ppg_rate_hz, start_s, "ABP")
     recording = Recording(
-        Signal(ecg, ecg_rate_hz, start_s, "ECG"), Signal(ppg, ppg_rate_hz, start_s, "PPG"), format="simulated"
+        Signal(ecg, ecg_rate_hz, start_s, "ECG"), Signal(ppg, ppg_rate_hz, start_s, "PPG"), abp, format="simulated"
     )
     inside = (r_s >= 0) & (r_s < seconds)
-    systolic = systolic[inside]
-    return Simulation(recording, start_s + r_s[inside], start_s + pulse_s[inside], systolic, 18 + systolic / 2)
+    return Simulation(recording, start_s + r_s[inside], start_s + pulse_s[inside], systolic[inside], diastolic[inside])
 
 
 def _follow(course: Course, time_s: Floats) -> Floats:
@@ -83,6 +90,16 @@ def _heartbeat(from_r_s: Floats) -> Floats:
 def _pulse(from_peak_s: Floats) -> Floats:
     systolic = np.exp(-0.5 * (from_peak_s / np.where(from_peak_s < 0, 0.06, 0.11)) ** 2)
     return systolic + 0.35 * np.exp(-0.5 * ((from_peak_s - 0.3) / np.where(from_peak_s < 0.3, 0.07, 0.17)) ** 2)
+
+
+def _arterial_line(peak_s: Floats, sbp: Floats, dbp: Floats, seconds: float, rate_hz: float) -> Floats:
+    """Each trough and peak falls on a sample. The fall is steepest early, which puts the mean nearer to DBP."""
+    turns = np.round(np.column_stack([peak_s - _UPSTROKE_S, peak_s]).ravel() * rate_hz)
+    order = np.arange(len(turns))
+    phase = np.interp(np.arange(round(seconds * rate_hz)), turns, order)
+    eased = np.sin(np.pi / 2 * (phase % 1)) ** 2
+    gone = np.where(phase % 2 < 1, eased, 1 - (1 - eased) ** 2)
+    return np.asarray(np.interp(np.floor(phase) + gone, order, np.column_stack([dbp, sbp]).ravel()))
 
 
 def _sample(
