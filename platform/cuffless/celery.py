@@ -1,5 +1,6 @@
 """The Celery application. Messages only hurry work along: what is pending is recorded in the database."""
 
+import gc
 import importlib
 import logging
 import os
@@ -23,7 +24,6 @@ PROCESS_SESSION = "cuffless.process_session"
 RECONCILE = "cuffless.reconcile"
 ADVANCE_RUN = "cuffless.advance_run"
 REPROCESS = "cuffless.reprocess"
-# A worker serves its queues in alphabetical order, which is their order of urgency.
 QUEUES = LIVE, PROMPT, SESSIONS = "live", "prompt", "sessions"
 
 _SLOW_FAILURE_S = 1.5
@@ -69,6 +69,7 @@ def _load_libraries(sender: Any, **_: Any) -> None:
     """Once, before forking. Each process would otherwise take seconds over its first task, as after every crash."""
     for name in "scipy.signal", *(["pandas"] if SESSIONS in sender.app.amqp.queues.consume_from else []):
         importlib.import_module(name)
+    gc.freeze()
 
 
 @signals.worker_init.connect

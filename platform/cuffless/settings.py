@@ -142,8 +142,7 @@ STATICFILES_DIRS = [("plotly", str(distribution("plotly").locate_file("plotly/pa
 # Served from the installed packages, so there is no `collectstatic` step to forget.
 WHITENOISE_USE_FINDERS = True
 
-# The demo's folder carries this mark, and sends no mail whatever the environment says.
-_email = None if (DATA_DIR / "this-is-a-demo").exists() else os.environ.get("CUFFLESS_EMAIL_URL")
+_email = None if folder.is_demo(DATA_DIR) else os.environ.get("CUFFLESS_EMAIL_URL")
 ALERT_EMAIL = bool(_email)
 _mail = mail_server(_email)
 EMAIL_BACKEND = f"django.core.mail.backends.{_mail.backend}.EmailBackend"

@@ -70,6 +70,9 @@ def test_a_browser_logs_in_and_a_client_uploads_through_the_proxy(tmp_path):
             400,
         ]
 
+        script = http.get(f"{address}/static/plotly/plotly.min.js", stream=True)
+        assert (script.headers["Content-Encoding"], "Content-Encoding" in home.headers) == ("gzip", False)
+
         api = f"{address}/api/v1"
         http.headers["Authorization"] = f"Bearer {http.post(f'{api}/auth/token', json=login).json()['token']}"
         patient = http.post(f"{api}/patients", json={"name": "Bea"}).json()

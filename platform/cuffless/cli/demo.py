@@ -11,7 +11,6 @@ from cuffless.server import embedded, folder
 from cuffless.server.processes import Children
 from estimator import InputError
 
-_MARKER = "this-is-a-demo"
 _LOGINS = "demo.json"
 _REAL_INSTALLATION = "DATABASE_URL", "BROKER_URL", "CUFFLESS_SECRET_KEY", "CUFFLESS_HTTPS"
 
@@ -25,12 +24,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     data_dir = folder.prepare(args.data_dir)
-    if not (data_dir / _MARKER).exists() and any((data_dir / n).exists() for n in (folder.DATABASE, folder.SECRET_KEY)):
+    if not folder.is_demo(data_dir) and any((data_dir / n).exists() for n in (folder.DATABASE, folder.SECRET_KEY)):
         raise InputError(f"{data_dir} holds a real installation. Give the demo another folder with --data-dir.")
     if ignored := [name for name in _REAL_INSTALLATION if os.environ.pop(name, None)]:
         print(f"The demo keeps to its own folder, and ignores {', '.join(ignored)}.", file=sys.stderr)
     with embedded.sole_user_of(data_dir):
-        (data_dir / _MARKER).touch()
+        (data_dir / folder.DEMO_MARK).touch()
         (data_dir / _LOGINS).unlink(missing_ok=True)  # Its presence means "ready".
         when_up = partial(_populate, data_dir)
         return embedded.serve(data_dir=data_dir, host=embedded.LOOPBACK, port=args.port, when_up=when_up)

@@ -47,6 +47,12 @@ task_publish_retry = False
 broker_connection_max_retries = None
 worker_enable_remote_control = False
 
+REDIS_OPTIONS = {
+    "max_retries": 0,
+    "socket_connect_timeout": 2,
+    "socket_timeout": 3,
+    "queue_order_strategy": "cuffless.operations.queue_order:UrgentFirst",
+}
 broker_url = os.environ.get("BROKER_URL") or "filesystem://localhost"
 broker_transport_options: dict[str, Any]
 if broker_url.startswith("filesystem:"):
@@ -58,12 +64,7 @@ if broker_url.startswith("filesystem:"):
     # The transport holds messages back itself: at Celery's limit a worker on a polled one idles for two seconds.
     worker_prefetch_multiplier = 0
 else:
-    broker_transport_options = {
-        "max_retries": 0,
-        "socket_connect_timeout": 2,
-        "socket_timeout": 3,
-        "queue_order_strategy": "sorted",
-    }
+    broker_transport_options = REDIS_OPTIONS
     # A message is taken only for a free process, so none waits behind a long task while another worker idles.
     worker_prefetch_multiplier = 1
     worker_disable_prefetch = True

@@ -5,14 +5,15 @@ import re
 from pathlib import Path
 from typing import Any
 
+from cuffless.server.folder import is_demo
 from estimator import InputError
 
 _S3_URL = re.compile(r"s3://(?P<bucket_name>[\w.-]+)(?:/(?P<location>[\w-][\w.-]*(?:/[\w-][\w.-]*)*))?/?", re.ASCII)
 
 
 def storages(data_dir: Path) -> dict[str, dict[str, Any]]:
-    """Django's `STORAGES`. The demo keeps to its own folder, whatever the environment says."""
-    url = None if (data_dir / "this-is-a-demo").exists() else os.environ.get("CUFFLESS_S3_URL")
+    """Django's `STORAGES`."""
+    url = None if is_demo(data_dir) else os.environ.get("CUFFLESS_S3_URL")
     return {
         "default": _bucket(url) if url else {"BACKEND": "django.core.files.storage.FileSystemStorage"},
         "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},

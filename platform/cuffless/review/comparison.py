@@ -5,7 +5,7 @@ from datetime import timedelta
 
 from cuffless.review.models import Note
 from cuffless.trends.periods import days_until, last_days
-from cuffless.trends.summary import Summary, Worn, summarise
+from cuffless.trends.summary import Summary, change, summarise
 
 DEFAULT_DAYS = 14
 _DAY = timedelta(days=1)
@@ -27,10 +27,4 @@ def compare(note: Note, *, days: int = DEFAULT_DAYS) -> Comparison:
     before = summarise(patient, days_until(note.date - _DAY, days, zone))
     days_since = min(max((last_days(patient, 1).dates[0] - note.date).days, 1), days)
     after = summarise(patient, days_until(note.date + days_since * _DAY, days_since, zone))
-    return Comparison(before, after, *_change(after.worn, before.worn))
-
-
-def _change(after: Worn, before: Worn) -> tuple[float | None, float | None]:
-    if after.coverage.enough and before.coverage.enough and after.sbp and after.dbp and before.sbp and before.dbp:
-        return after.sbp - before.sbp, after.dbp - before.dbp
-    return None, None
+    return Comparison(before, after, *change(after.worn, before.worn))

@@ -3,6 +3,7 @@
 import time
 import uuid
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from queue import Empty
 from typing import Any
@@ -11,6 +12,8 @@ from celery.worker import state
 from kombu.transport import filesystem
 from kombu.utils.json import dumps, loads
 
+from cuffless.celery import QUEUES
+from cuffless.operations.queue_order import UrgentFirst
 from cuffless.server.folder import write_private
 
 # Enough that short tasks do not each wait for the next poll.
@@ -18,12 +21,18 @@ _MOST_IN_HAND = 2
 
 
 class Channel(filesystem.Channel):
+    @cached_property
+    def _order(self) -> UrgentFirst:
+        return UrgentFirst(list(QUEUES))
+
     def drain_events(self, timeout: float | None = None, callback: Any = None) -> None:
         """What a worker cannot begin soon stays in the folder, where it is counted and can be overtaken."""
         if len(state.reserved_requests) - len(state.active_requests) < _MOST_IN_HAND:
-            for queue in sorted(self._active_queues):
+            for queue in filter(self._active_queues.__contains__, self._order.consume(len(QUEUES))):
                 with suppress(Empty):
-                    return self._get_and_deliver(queue, callback or self.connection._deliver)
+                    self._get_and_deliver(queue, callback or self.connection._deliver)
+                    self._order.rotate(queue)
+                    return
         raise Empty
 
     def _put(self, queue: str, payload: Any, **kwargs: Any) -> None:  # type: ignore[override]

@@ -9,6 +9,7 @@ from estimator import InputError
 
 DATABASE = "cuffless.sqlite3"
 SECRET_KEY = "secret-key"
+DEMO_MARK = "this-is-a-demo"
 
 
 def user_folder(name: str) -> Path:
@@ -17,6 +18,11 @@ def user_folder(name: str) -> Path:
 
 def configured() -> Path:
     return Path(os.environ.get("CUFFLESS_DATA_DIR") or user_folder("cuffless"))
+
+
+def is_demo(folder: Path) -> bool:
+    """A demo sends no mail and keeps to its own folder, whatever the environment says."""
+    return (folder / DEMO_MARK).exists()
 
 
 def prepare(folder: Path) -> Path:

@@ -11,7 +11,7 @@ from django.db.models import QuerySet
 from cuffless.people.models import Patient
 from cuffless.trends.days import COLUMNS, read_days
 from cuffless.trends.periods import Period, current_zone, current_zones, days_until
-from cuffless.trends.summary import Worn
+from cuffless.trends.summary import Worn, change
 from estimator.coverage import Coverage
 from estimator.inputs import Floats
 
@@ -43,7 +43,7 @@ def overviews(patients: Collection[Patient], *, days: int, until: date | None = 
     before, now = (_worn(half, periods.values()) for half in (table[:, :days], table[:, days:]))
     lines = _sparklines(table[:, days:])
     return {
-        key: Overview(key, period, places[key][1], now[row], *_change(now[row], before[row]), lines[row])
+        key: Overview(key, period, places[key][1], now[row], *change(now[row], before[row]), lines[row])
         for row, (key, period) in enumerate(periods.items())
     }
 
@@ -76,9 +76,3 @@ def _worn(table: Floats, periods: Collection[Period]) -> list[Worn]:
 def _sparklines(table: Floats) -> list[list[float | None]]:
     means = table[..., _SBP] / table[..., _WINDOWS].clip(min=1)
     return [[sbp or None for sbp in line] for line in means.tolist()]
-
-
-def _change(now: Worn, before: Worn) -> tuple[float | None, float | None]:
-    if now.coverage.enough and before.coverage.enough and now.sbp and now.dbp and before.sbp and before.dbp:
-        return now.sbp - before.sbp, now.dbp - before.dbp
-    return None, None

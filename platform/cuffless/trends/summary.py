@@ -87,3 +87,10 @@ def _readings(patient: Patient, period: Period) -> list[estimator.CuffReading]:
 
 def _on_its_dates(moment: datetime, zone: ZoneInfo, period: Period) -> bool:
     return not period.dates or moment.astimezone(zone).date() in period.dates
+
+
+def change(after: Worn, before: Worn) -> tuple[float | None, float | None]:
+    """In mean SBP and DBP. It needs enough data on both sides."""
+    if after.coverage.enough and before.coverage.enough and after.sbp and after.dbp and before.sbp and before.dbp:
+        return after.sbp - before.sbp, after.dbp - before.dbp
+    return None, None
