@@ -62,9 +62,13 @@ def iso_criteria(bias: float, sd: float, person_bias: Floats, counts: Floats) ->
     person_sd, limit = float(np.std(person_bias, ddof=1)), person_sd_limit(bias)
     if any(missing(counts)):
         return Iso(NOT_ENOUGH_DATA, NOT_ENOUGH_DATA, person_sd, limit)
-    first = _within(abs(bias), _MOST_BIAS_MMHG) and _within(sd, _MOST_SD_MMHG)
+    first = within_aami_limits(bias, sd)
     second = limit is not None and person_sd <= limit
     return Iso(PASS if first else FAIL, PASS if second else FAIL, person_sd, limit)
+
+
+def within_aami_limits(bias: float, sd: float) -> bool:
+    return _within(abs(bias), _MOST_BIAS_MMHG) and _within(sd, _MOST_SD_MMHG)
 
 
 def person_sd_limit(bias: float) -> float | None:

@@ -12,8 +12,9 @@ Reader = Callable[[Stages], Floats]
 
 
 class Family(Protocol):
-    def extract(self, recording: Recording) -> Columns:
-        """One record's training examples. Raises `InputError` to leave the record out."""
+    @property
+    def extract(self) -> Callable[[Recording], Columns]:
+        """A module-level function that gives one record's examples, or raises `InputError` to leave it out."""
 
     def train(self, method: str, records: Sequence[Record], run: Run) -> Model:
         """A model whose `about` has `settings`, and `errors` from `model_errors`."""

@@ -35,8 +35,10 @@ class Tabular:
     examples: Callable[[Recording], Columns]
     fit: Callable[[Floats, Floats, NDArray[Any], Run], tuple[Sequence[int], Any]]
 
-    def extract(self, recording: Recording) -> Columns:
-        return self.examples(recording)
+    @property
+    def extract(self) -> Callable[[Recording], Columns]:
+        """The function itself, so that a study that uses it shares its cache with training."""
+        return self.examples
 
     def train(self, method: str, records: Sequence[Record], run: Run) -> Model:
         """The errors are those of a first fit, on the fifth of the people that it leaves out."""

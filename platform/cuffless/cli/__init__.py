@@ -17,6 +17,7 @@ _COMMANDS = {
     "readings": "List the readings in a cuff's export, as CSV.",
     "inspect": "Say what was recognised in recordings: channels, rates, times, gaps and warnings.",
     "methods": "List the estimation methods.",
+    "evaluate": "Rerun a publication's study on records with an arterial channel, beside a fair test.",
     "train": "Learn a method's population model from records with an arterial channel.",
     "serve": "Run the platform: web server, worker and scheduler.",
     "demo": "Run the platform with simulated patients.",

@@ -1,0 +1,1 @@
+"""Running studies and training on a folder of records: finding, caching, sharing out and reporting. No Django."""

@@ -1,0 +1,125 @@
+"""Reading a listing's records and extracting from each, so that no one record can cost the run."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cuffless.studies.cache import Cache, Extract, Extracted
+from cuffless.studies.folder import Entry, Listing
+from cuffless.studies.lists import INDEX
+from cuffless.studies.parts import divide
+from devices import companion_files, read_recordings, require_both
+from estimator import InputError, Recording
+from estimator.cohort import Record, Run
+
+_NOMINAL_START_S = datetime(2000, 1, 1, tzinfo=UTC).timestamp()
+_BETWEEN_UNDATED_S = 3600
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """Records in order of group and then of time. `data` says what they are, as plain JSON."""
+
+    records: Sequence[Record]
+    left_out: Mapping[str, str]
+    data: Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class _Outcome:
+    entry: Entry
+    content: str
+    found: Extracted
+
+
+def read_cohort(listing: Listing, extract: Extract, run: Run, cache_folder: Path | None) -> Cohort:
+    cache = Cache.of(extract, cache_folder) if cache_folder else None
+    groups: dict[str, list[Entry]] = {}
+    for entry in listing.entries:
+        groups.setdefault(entry.owner.group, []).append(entry)
+    jobs = [(groups[name], extract, cache) for name in sorted(groups)]
+    outcomes = [each for group in run.spread("Reading", _read_group, jobs) for each in group]
+    refused = {each.entry.name: each.found.refusal for each in outcomes if each.found.refusal is not None}
+    kept = [each for each in outcomes if each.found.refusal is None]
+    parts, how = divide([each.entry for each in kept], run.seed)
+    owners = [each.entry.owner.group for each in kept]
+    records = [
+        Record(each.entry.name, group, parts[group], each.found.columns)
+        for each, group in zip(kept, owners, strict=True)
+    ]
+    data = {
+        "folder": listing.folder.resolve().name.encode(errors="backslashreplace").decode(),
+        "records": len(records),
+        "groups": len(parts),
+        "groups_made": f"from {INDEX}" if listing.indexed else "one for each record",
+        "parts": dict(sorted(Counter(record.part for record in records).items())),
+        "parts_made": how,
+        "digest": _digest(kept),
+    }
+    return Cohort(records, dict(sorted({**listing.left_out, **refused}.items())), data)
+
+
+def _digest(kept: Sequence[_Outcome]) -> str:
+    used = [(each.entry.name, each.entry.owner.group, each.content) for each in kept]
+    return hashlib.sha256(ascii(used).encode()).hexdigest()[:16]
+
+
+def _read_group(entries: Sequence[Entry], extract: Extract, cache: Cache | None) -> list[_Outcome]:
+    """An undated record is placed an hour after the one before it by name."""
+    outcomes, start_s = [], _NOMINAL_START_S
+    for entry in entries:
+        try:
+            content = _content_digest(entry.path)
+            found = _cached(entry.path, content, start_s, extract, cache)
+            start_s = found.end_s + _BETWEEN_UNDATED_S
+        except Exception as error:
+            content, found = "", Extracted(start_s, start_s, _explain(error, entry.path))
+        outcomes.append(_Outcome(entry, content, found))
+    return sorted(outcomes, key=lambda each: each.found.start_s)
+
+
+def _cached(path: Path, content: str, start_s: float, extract: Extract, cache: Cache | None) -> Extracted:
+    key = f"{content} {start_s!r}"
+    if cache and (found := cache.read(key)):
+        return found
+    recording = _read(path, start_s)
+    try:
+        columns = {name: np.asarray(column) for name, column in extract(recording).items()}
+        found = Extracted(recording.start_s, recording.end_s, columns=columns)
+    except InputError as error:
+        found = Extracted(recording.start_s, recording.end_s, str(error))
+    if cache:
+        cache.write(key, found)
+    return found
+
+
+def _read(path: Path, start_if_undated_s: float) -> Recording:
+    start = datetime.fromtimestamp(start_if_undated_s, UTC)
+    recording, *more = require_both(read_recordings([path], tz="UTC", start=start, arterial=True))
+    if more:
+        raise InputError("It holds several sessions. Unpack it, so that each is a record.")
+    if recording.abp is None:
+        raise InputError("It has no arterial channel, named ABP or ART.")
+    return recording
+
+
+def _content_digest(path: Path) -> str:
+    digest = hashlib.sha256(ascii(path.name).encode())
+    for each in path, *filter(Path.is_file, companion_files(path)):
+        with each.open("rb") as file:
+            digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()
+
+
+def _explain(error: Exception, path: Path) -> str:
+    if isinstance(error, InputError):
+        reason = str(error).removeprefix(f"{path.name}: ")
+    else:
+        reason = f"It could not be analysed ({type(error).__name__}: {error})."
+    return " ".join(reason.encode(errors="backslashreplace").decode().split())
