@@ -1,5 +1,7 @@
 """ST BlueST Medical Signal: a 32-bit device time, a signal type, then samples. ECG and PPG share the clock."""
 
+from typing import Literal
+
 from devices.ble.frames import Counter, Frame, Stream, integers
 from devices.captures import Role
 from estimator.inputs import InputError
@@ -21,7 +23,7 @@ def decode_24_bit(data: bytes) -> list[Frame]:
     return _decode(data, _PPG, width=3, signed=False)
 
 
-def _decode(data: bytes, streams: dict[int, Stream], *, width: int, signed: bool) -> list[Frame]:
+def _decode(data: bytes, streams: dict[int, Stream], *, width: Literal[2, 3], signed: bool) -> list[Frame]:
     if len(data) < 5:
         raise InputError("It is shorter than a BlueST header.")
     if stream := streams.get(data[4]):

@@ -1,7 +1,9 @@
 """What a characteristic's decoder gives: a few samples of one channel, with a reading of the device's clock."""
 
+import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 from devices.captures import Role
 from estimator.inputs import InputError
@@ -33,8 +35,10 @@ class Frame:
     samples: Sequence[int]
 
 
-def integers(data: bytes, width: int, *, signed: bool, channels: int = 1) -> list[int]:
+def integers(data: bytes, width: Literal[2, 3], *, signed: bool, channels: int = 1) -> list[int]:
     """Little-endian integers of `width` bytes, of which each sample has `channels`."""
     if not data or len(data) % (width * channels):
         raise InputError("It does not hold a whole number of samples.")
-    return [int.from_bytes(data[at : at + width], "little", signed=signed) for at in range(0, len(data), width)]
+    if width == 2:
+        return list(struct.unpack(f"<{len(data) // 2}{'h' if signed else 'H'}", data))
+    return [low | high << 16 for low, high in struct.iter_unpack("<Hb" if signed else "<HB", data)]

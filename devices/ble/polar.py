@@ -1,5 +1,7 @@
 """Polar Measurement Data: a measurement type, the last sample's time in ns, a frame type, then samples or deltas."""
 
+from typing import Final
+
 from devices.ble.frames import Counter, Frame, Stream, integers
 from devices.captures import Role
 from estimator.inputs import InputError
@@ -12,7 +14,7 @@ _STREAMS = {
     for kind, role in enumerate([Role.ECG, Role.PPG])
 }
 _HEADER_BYTES = 10
-_WIDTH = 3
+_WIDTH: Final = 3
 _PPG_CHANNELS = 4
 _RAW, _DELTA = 0x00, 0x80
 _MOST_SAMPLES = 1024
