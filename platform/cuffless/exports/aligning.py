@@ -6,7 +6,7 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 
 from cuffless.times import to_datetime
 from estimator import Recording, Signal
@@ -69,5 +69,5 @@ def _between(samples: Floats, places: Floats) -> Floats:
         return np.full(len(places), np.nan)
     steps = np.arange(len(near))
     # Bridged first, or the spline would swing across a long gap and ring beside it.
-    curve = CubicSpline(steps, np.interp(steps, steps[known], near[known]))
+    curve = scipy.interpolate.CubicSpline(steps, np.interp(steps, steps[known], near[known]))
     return np.where(np.interp(places, steps, known) > 1 - _NEAR, curve(places), np.nan)

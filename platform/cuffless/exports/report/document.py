@@ -21,8 +21,7 @@ from estimator import State
 _LONG_NAME = 45
 
 
-def report_pdf(patient: Patient, period: Period) -> Download:
-    """It holds nothing that the patient may not see, so it can be handed to them."""
+def write(patient: Patient, period: Period) -> Download:
     summary, accuracy = summarise(patient, period), trust.accuracies(patient, period)
     span, state = _span(patient, period), states_of(patient)[0]
     sheet = Sheet(" · ".join([*[_("Simulated")] * patient.simulated, span, patient.name]))
