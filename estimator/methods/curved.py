@@ -18,23 +18,24 @@ _DECIMALS = 4
 
 @dataclass(frozen=True)
 class Curved:
-    """A `regressor` on PTT and heart rate for SBP and one for DBP (Figini et al. 2022), stored as plain numbers.
+    """A regressor on PTT and heart rate for SBP and one for DBP (Figini et al. 2022), stored as plain numbers.
 
-    Inputs are counted in telling changes, not in the readings' own SD, which would magnify noise when they are alike.
-    The interval is hold's: neither regressor follows a trend beyond the readings, and their error on the few that they
-    were fitted to says nothing of their error later.
+    `regressor` makes one for so many readings. Inputs are counted in telling changes, not in the readings' own SD,
+    which would magnify noise when they are alike. The interval is hold's: neither regressor follows a trend beyond the
+    readings, and their error on the few that they were fitted to says nothing of their error later.
     """
 
     name: str
     summary: str
-    regressor: Callable[[], Any]
+    regressor: Callable[[int], Any]
 
     feature_set = PULSE_FEATURES
     min_readings = 5
 
     def fit(self, seen: Observations, pressure: Floats, trust: Floats) -> Parameters:
         centre = ptt_and_heart_rate(seen).mean(axis=0)
-        fits = [portable.to_arrays(self.regressor().fit(_inputs(seen, centre), column)) for column in pressure.T]
+        inputs = _inputs(seen, centre)
+        fits = [portable.to_arrays(self.regressor(len(inputs)).fit(inputs, column)) for column in pressure.T]
         return {
             "centre": centre.tolist(),
             "regressors": [{name: np.round(array, _DECIMALS).tolist() for name, array in fit.items()} for fit in fits],
@@ -52,18 +53,18 @@ def _inputs(seen: Observations, centre: Floats) -> Floats:
     return np.round((ptt_and_heart_rate(seen) - centre) / TELLING_CHANGE, _DECIMALS)
 
 
-def _svr() -> Any:
+def _svr(readings: int) -> Any:
     """The kernel is about three telling changes wide, and a miss of under 1 mmHg costs nothing."""
     from sklearn.svm import SVR
 
     return SVR(C=50, epsilon=1, gamma=0.05)
 
 
-def _forest() -> Any:
-    """Small, since a calibration is stored for every reading."""
+def _forest(readings: int) -> Any:
+    """Small, since one is stored for every reading. Trees on few readings disagree most, so there are more of them."""
     from sklearn.ensemble import RandomForestRegressor
 
-    return RandomForestRegressor(20, max_leaf_nodes=8, random_state=0)
+    return RandomForestRegressor(max(500 // readings, 20), max_leaf_nodes=8, random_state=0)
 
 
 FIGINI_CURVES = (

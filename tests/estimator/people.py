@@ -16,8 +16,8 @@ def _resting():
     return {name: float(column[1]) for name, column in windows.features.items()}
 
 
-def features(ptt_ms=330.0, hr_bpm=70.0):
-    return _resting() | {"ptt_ms": ptt_ms, "hr_bpm": hr_bpm}
+def features(ptt_ms=330.0, hr_bpm=70.0, **others):
+    return _resting() | {"ptt_ms": ptt_ms, "hr_bpm": hr_bpm} | others
 
 
 def anchor(at_s, sbp=120.0, dbp=None, *, flags=(), **changed):
