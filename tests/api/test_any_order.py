@@ -47,7 +47,7 @@ def test_any_order_and_repetition_of_the_same_uploads_ends_in_the_same_series(tw
     assert {row["status"] for row in expected["windows"]} == {"before_calibration", "ok", "expired"}
     assert expected["accuracy"][0]["n"] >= 2
 
-    @settings(max_examples=6, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck))
+    @settings(max_examples=10, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck))
     @given(deliveries())
     def holds(steps):
         assert deliver(steps) == expected

@@ -110,5 +110,5 @@ def test_a_new_session_costs_the_same_however_long_the_history(api, patient, wor
         with CaptureQueriesContext(connection) as queries:
             worker.run()
         costs.append((len(queries), len(opened)))
-    assert max(queries for queries, _ in costs[3:]) <= max(queries for queries, _ in costs[1:3])
-    assert {unpacked for _, unpacked in costs[1:]} == {2}
+    # The first day makes the first calibration, and the second the first tally of errors.
+    assert set(costs[2:]) == {(costs[2][0], 2)}
