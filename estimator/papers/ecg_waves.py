@@ -1,7 +1,7 @@
 """The P, Q, R, S and T waves of each heartbeat: their bounds, peaks and heights.
 
-Thambiraj et al. 2020 use these and do not say how they found them. Here each beat is first averaged with its like
-neighbours, so a change in an interval shows over several beats. `tests/benchmarks/waves.py` scores the bounds.
+Thambiraj et al. 2020 use these and do not say how they found them. `ecg_waves_bounds` says how it is done here,
+and `tests/benchmarks/waves.py` scores the bounds.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -9,14 +9,16 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from estimator.ecg import Complexes
-from estimator.filters import condition
+from estimator.filters import Trace, condition
 from estimator.inputs import Floats, Signal
 from estimator.papers.ecg_waves_bounds import OFFSETS_S, find_bounds
 
 _PIECE_S = 600.0
-# Enough for the neighbours that a beat is averaged with, and for the filter to settle.
+# Enough for the neighbours that a P wave is compared with, and for the filter to settle.
 _MARGIN_S = 10.0
 _BAND_HZ = 0.3, 45.0
+# A mark this near a hole, or an end of the recording, may be the edge of the hole.
+_CLEAR_S = 0.04
 # A mean over these offsets spans one cycle of the mains.
 _LEVEL_S = np.array([-0.0075, -0.0025, 0.0025, 0.0075])
 
@@ -67,17 +69,21 @@ def _around(ecg: Signal, r_s: Floats) -> Signal:
 
 def _find(ecg: Signal, r_s: Floats, centre_s: Floats) -> dict[str, Floats]:
     trace = condition(ecg).band(*_BAND_HZ)
-    centres = (centre_s - trace.start_s) * trace.rate_hz
-    rows, peaks = trace.around(centres, OFFSETS_S), trace.around((r_s - trace.start_s) * trace.rate_hz, np.zeros(1))
-    up = 1.0 if np.median(peaks[:, 0] - np.median(rows, axis=1)) >= 0 else -1.0
-    times = {name: centre_s + offset_s for name, offset_s in find_bounds(up * rows, centre_s, r_s - centre_s).items()}
-    times["r_s"] = r_s
-    for name, time_s in times.items():
-        whole = trace.intact(
-            np.clip(np.nan_to_num(time_s - trace.start_s) * trace.rate_hz, 0, len(trace.values) - 1), 0.04, 0.04
-        )
-        times[name] = np.where(whole, time_s, np.nan)
+    rows = trace.around(_positions(trace, centre_s), OFFSETS_S)
+    peaks = trace.around(_positions(trace, r_s), np.zeros(1))[:, 0]
+    up = 1.0 if np.median(peaks - np.median(rows, axis=1)) >= 0 else -1.0
+    found = find_bounds(up * rows, centre_s, r_s) | {"r_s": r_s}
+    times = {name: _where_recorded(trace, time_s) for name, time_s in found.items()}
     return times | {name: up * height for name, height in _heights(ecg, times).items()}
+
+
+def _positions(trace: Trace, time_s: Floats) -> Floats:
+    return (time_s - trace.start_s) * trace.rate_hz
+
+
+def _where_recorded(trace: Trace, time_s: Floats) -> Floats:
+    positions = np.minimum(np.nan_to_num(_positions(trace, time_s)), len(trace.values))
+    return np.where(trace.intact(positions, _CLEAR_S, _CLEAR_S), time_s, np.nan)
 
 
 def _heights(ecg: Signal, times: dict[str, Floats]) -> dict[str, Floats]:

@@ -1,112 +1,131 @@
-"""Where each wave begins, peaks and ends, in a table with a row of ECG around each beat."""
+"""Where each wave begins, peaks and ends, in a table with a row of ECG around each beat.
+
+A complex ends, on each side, where the trace falls calm. It is then cut out, so that smoothing cannot spread it over
+its neighbours. T and P are the largest swings after and before it, and end at the knees beyond their steepest slopes.
+The settings were tuned on the odd-numbered records of LUDB. Positions are columns, and `_MS` is a millisecond of them.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
-from estimator.inputs import Floats
-from estimator.papers.ecg_waves_rows import above_chord, at, between, highest, knee, smooth, with_like_neighbours
+from estimator.filters import running_median
+from estimator.inputs import Floats, Mask
+from estimator.papers.ecg_waves_rows import above_chord, at, between, highest, knee, smooth
 
 _STEP_S = 0.004
 _MS = 0.001 / _STEP_S
-OFFSETS_S = np.arange(-100, 176) * _STEP_S
 _CENTRE = 100
-K = dict(
-    reach=4,
-    alike=0.9,
-    qs=5,
-    tau=10,
-    on=0.08,
-    off=0.1,
-    non=2.0,
-    noff=2.0,
-    ron=16,
-    roff=20,
-    bon=0,
-    boff=0,
-    ts=14,
-    tgap=30,
-    tq=520,
-    tr=0.72,
-    tfar=100,
-    tofar=100,
-    ps=8,
-    pfar=50,
-    pback=260,
-    pmin=0.02,
-    tmin=0.01,
-    tw=100,
-    tpos=1.0,
-    pw=50,
-)
+OFFSETS_S = np.arange(-_CENTRE, 176) * _STEP_S
+_QRS_REACH = round(220 * _MS)
+_NARROWEST_HALF, _WIDEST_HALF = round(16 * _MS), round(180 * _MS)
+# The trace is calm a little before the eye would end a complex.
+_QRS_MARGIN = 6 * _MS
+_STEEPEST_WITHIN = 70 * _MS
+_NEIGHBOURS = 9
+
+Bounds = tuple[Floats, Floats, Floats]
+
+
+@dataclass(frozen=True)
+class _Kind:
+    """How much to smooth a wave, how far beyond its slopes its knees lie, and its least height as a share of QRS's."""
+
+    blur: float
+    lead: float
+    tail: float
+    least: float
+
+
+_P = _Kind(blur=12 * _MS, lead=70 * _MS, tail=70 * _MS, least=0.02)
+_T = _Kind(blur=18 * _MS, lead=200 * _MS, tail=80 * _MS, least=0.01)
 
 
 def find_bounds(rows: Floats, centre_s: Floats, r_s: Floats) -> dict[str, Floats]:
-    rows = with_like_neighbours(rows, slice(_CENTRE - 25, _CENTRE + 30), K["reach"], K["alike"])
-    gaps = np.diff(centre_s) / _STEP_S if len(centre_s) > 1 else np.array([1000 * _MS])
-    before, after = np.append(gaps[0], gaps)[: len(rows)], np.append(gaps, gaps[-1])[: len(rows)]
-    onset, offset = _qrs(rows)
-    size = np.ptp(rows[:, _CENTRE - 25 : _CENTRE + 30], axis=1)
-    r = _CENTRE + r_s / _STEP_S
-    onset, offset = np.minimum(onset, r - 2), np.maximum(offset, r + 2)
+    """The times of `Waves`, but for R. `rows` hold the ECG, R upward, at `OFFSETS_S` from each of `centre_s`."""
+    r, (before, after) = _CENTRE + (r_s - centre_s) / _STEP_S, _gaps(centre_s)
+    onset, offset = _qrs(rows, r)
+    within = between(rows, onset, offset)
+    size = np.ptp(np.where(within, rows, at(rows, r)[:, None]), axis=1)
     q, s = (_dip(rows, *span, at(rows, onset) - 0.01 * size) for span in ((onset, r), (r, offset)))
-    held = np.where(between(rows, onset, offset), rows - above_chord(rows, onset, offset), rows)
-    last = _CENTRE + np.minimum(np.minimum(K["tq"] * _MS * np.sqrt(after * _STEP_S), K["tr"] * after), 660 * _MS)
-    t = _wave(
-        smooth(held, K["ts"] * _MS),
-        offset + K["tgap"] * _MS,
-        last,
-        K["tw"],
-        K["tofar"],
-        K["tfar"],
-        K["tmin"] * size,
-        K["tpos"],
-    )
-    previous = np.append(-np.inf, np.nan_to_num(t[2][:-1], nan=-np.inf)) - before
-    first = np.maximum(np.maximum(onset - K["pback"] * _MS, previous), _CENTRE - 0.5 * before)
-    p = _wave(smooth(held, K["ps"] * _MS), first, onset - 8 * _MS, K["pw"], K["pfar"], K["pfar"], K["pmin"] * size, 1.5)
-    names = "p_onset_s p_s p_offset_s qrs_onset_s q_s s_s qrs_offset_s t_onset_s t_s t_offset_s".split()
-    return {n: (c - _CENTRE) * _STEP_S for n, c in zip(names, (*p, onset, q, s, offset, *t), strict=True)}
+    without_qrs = rows - within * above_chord(rows, onset, offset)
+    t = _wave(without_qrs, offset + 30 * _MS, _CENTRE + _latest_t(after), size, _T)
+    last_t = np.append(np.nan, t[2][:-1]) - before
+    earliest_p = np.fmax(np.maximum(onset - 260 * _MS, _CENTRE - before / 2), last_t)
+    p = _conducted(_wave(without_qrs, earliest_p, onset - 8 * _MS, size, _P))
+    names = "p_onset", "p", "p_offset", "qrs_onset", "q", "s", "qrs_offset", "t_onset", "t", "t_offset"
+    found = zip(names, (*p, onset, q, s, offset, *t), strict=True)
+    return {f"{name}_s": centre_s + (position - _CENTRE) * _STEP_S for name, position in found}
 
 
-def _qrs(rows):
-    half = 55
-    near = rows[:, _CENTRE - half : _CENTRE + half + 1]
-    activity = np.hypot(
-        smooth(near, K["qs"] * _MS, 1),
-        K["tau"] * _MS * smooth(smooth(near, K["qs"] * _MS * 0.7, 1), K["qs"] * _MS * 0.7, 1),
-    )
-    peak, noise = activity[:, half - 20 : half + 20].max(axis=1), np.quantile(activity, 0.25, axis=1)
-    onset = _calm(activity[:, half::-1], K["on"] * peak + K["non"] * noise, K["ron"])
-    offset = _calm(activity[:, half:], K["off"] * peak + K["noff"] * noise, K["roff"])
-    return _CENTRE - onset + K["bon"] * _MS, _CENTRE + offset + K["boff"] * _MS
+def _gaps(centre_s: Floats) -> tuple[Floats, Floats]:
+    """From the beat before, and to the one after. The first and last beats have only one, which stands for both."""
+    gaps = np.diff(centre_s) / _STEP_S
+    padded = np.pad(gaps, 1, "edge") if len(gaps) else np.full(2, 1000 * _MS)
+    return padded[:-1], padded[1:]
 
 
-def _calm(activity, limit, run_ms):
-    run = round(run_ms * _MS)
-    ahead = scipy.ndimage.maximum_filter1d(activity, run, axis=1, origin=-(run // 2))[:, :45]
-    limit = np.maximum(limit, 1.001 * ahead[:, 4:].min(axis=1))
-    first = np.argmax(ahead[:, 4:] <= limit[:, None], axis=1) + 4
+def _latest_t(gap: Floats) -> Floats:
+    """Short of the next P wave, and of the row's end."""
+    return np.minimum(0.65 * gap, 660 * _MS)
+
+
+def _qrs(rows: Floats, r: Floats) -> tuple[Floats, Floats]:
+    near = rows[:, _CENTRE - _QRS_REACH : _CENTRE + _QRS_REACH + 1]
+    # The slope is zero at each peak within a complex, but the bend is not.
+    bend = smooth(smooth(near, 5 * _MS, order=1), 5 * _MS, order=1)
+    activity = np.hypot(smooth(near, 7 * _MS, order=1), 5 * _MS * bend)
+    peak, noise = activity[:, 35:-35].max(axis=1), 2 * np.quantile(activity, 0.25, axis=1)
+    lead = _first_calm(activity[:, _QRS_REACH::-1], 0.06 * peak + noise, round(24 * _MS))
+    tail = _first_calm(activity[:, _QRS_REACH:], 0.1 * peak + noise, round(32 * _MS))
+    return np.minimum(_CENTRE - lead - _QRS_MARGIN, r - 2), np.maximum(_CENTRE + tail + _QRS_MARGIN, r + 2)
+
+
+def _first_calm(activity: Floats, limit: Floats, lasting: int) -> Floats:
+    """Where activity first stays under the limit for so many columns; failing that, where it is least."""
+    ahead = scipy.ndimage.maximum_filter1d(activity, lasting, axis=1, origin=-(lasting // 2))
+    possible = ahead[:, _NARROWEST_HALF:_WIDEST_HALF]
+    limit = np.maximum(limit, possible.min(axis=1))
+    first = _NARROWEST_HALF + np.argmax(possible <= limit[:, None], axis=1)
     above, below = at(ahead, first - 1), at(ahead, first)
     return first - np.clip((limit - below) / np.maximum(above - below, 1e-12), 0, 1)
 
 
-def _dip(rows, first, last, level):
+def _dip(rows: Floats, first: Floats, last: Floats, level: Floats) -> Floats:
     lowest = highest(-rows, between(rows, first + 1, last - 1))
     return np.where((at(rows, lowest) < level) & (lowest > first), lowest, np.nan)
 
 
-def _wave(rows, first, last, width_ms, lead_ms, tail_ms, least, favour):
-    inside = between(rows, first, last)
-    rise = above_chord(rows, first, last)
-    top, bottom = highest(rise, inside), highest(-rise, inside)
-    upright = favour * at(rise, top) >= -at(rise, bottom)
-    sign = np.where(upright, 1.0, -1.0)[:, None]
-    rows, rough = rows * sign, np.where(upright, top, bottom)
-    peak = highest(rows, inside & between(rows, rough - 20 * _MS, rough + 20 * _MS))
+def _wave(rows: Floats, first: Floats, last: Floats, size: Floats, kind: _Kind) -> Bounds:
+    """The onset, peak and offset of the largest swing between two positions."""
+    rows, peak, height = _turned_upright(smooth(rows, kind.blur), first, last)
     slope = np.gradient(rows, axis=1)
-    rising = highest(slope, between(rows, np.maximum(peak - width_ms * _MS, first), peak))
-    falling = highest(-slope, between(rows, peak, np.minimum(peak + width_ms * _MS, last)))
-    onset = knee(rows, rising, np.maximum(rising - lead_ms * _MS, first - 2))
-    offset = knee(rows, falling, np.minimum(falling + tail_ms * _MS, last + 2))
-    found = (np.abs(at(rise, rough)) > least) & (onset > 0) & (onset < peak) & (peak < offset)
-    return tuple(np.where(found, each, np.nan) for each in (onset, peak, offset))
+    rising = highest(slope, between(rows, np.maximum(peak - _STEEPEST_WITHIN, first), peak))
+    falling = highest(-slope, between(rows, peak, np.minimum(peak + _STEEPEST_WITHIN, last)))
+    onset = knee(rows, rising, np.maximum(rising - kind.lead, first - 8 * _MS))
+    offset = knee(rows, falling, np.minimum(falling + kind.tail, last + 8 * _MS))
+    found = (height > kind.least * size) & (first - 12 * _MS < onset) & (onset < peak) & (peak < offset)
+    return _only(found, (onset, peak, offset))
+
+
+def _turned_upright(rows: Floats, first: Floats, last: Floats) -> tuple[Floats, Floats, Floats]:
+    """The rows with their largest swing upward, its peak, and its height. An upright wave is the likelier."""
+    inside, rise = between(rows, first, last), above_chord(rows, first, last)
+    top, bottom = highest(rise, inside), highest(-rise, inside)
+    upright = 1.5 * at(rise, top) >= -at(rise, bottom)
+    turned, rough = np.where(upright[:, None], rows, -rows), np.where(upright, top, bottom)
+    peak = highest(turned, inside & between(rows, rough - 20 * _MS, rough + 20 * _MS))
+    return turned, peak, np.abs(at(rise, rough))
+
+
+def _conducted(p: Bounds) -> Bounds:
+    """A P wave keeps its distance from the complex from beat to beat. Noise and fibrillation do not."""
+    peak = np.nan_to_num(p[1], nan=-1.0)
+    stray = np.where(peak < 0, np.inf, np.abs(peak - running_median(peak, _NEIGHBOURS)))
+    return _only((running_median(stray, _NEIGHBOURS) < 10 * _MS) & (stray < 40 * _MS), p)
+
+
+def _only(found: Mask, bounds: Bounds) -> Bounds:
+    onset, peak, offset = np.where(found, bounds, np.nan)
+    return onset, peak, offset

@@ -38,16 +38,3 @@ def above_chord(rows: Floats, first: Floats, last: Floats) -> Floats:
 def knee(rows: Floats, steep: Floats, far: Floats) -> Floats:
     """Where an upright wave meets its base: furthest below the line from its steepest point to one beyond it."""
     return highest(-above_chord(rows, steep, far), between(rows, np.minimum(steep, far), np.maximum(steep, far)))
-
-
-def with_like_neighbours(rows: Floats, compared: slice, reach: int, alike: float) -> Floats:
-    """Each row averaged with those within `reach` rows that correlate with it above `alike` in some columns."""
-    shapes = rows[:, compared] - rows[:, compared].mean(axis=1, keepdims=True)
-    shapes /= np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), 1e-12)
-    near = np.arange(len(rows))[:, None] + np.arange(-reach, reach + 1)
-    inside = np.clip(near, 0, len(rows) - 1)
-    weights = ((np.einsum("ij,ikj->ik", shapes, shapes[inside]) > alike) & (near == inside)).astype(float)
-    weights[:, reach] = 1
-    weights /= weights.sum(axis=1, keepdims=True)
-    starts = np.arange(len(rows) + 1) * near.shape[1]
-    return scipy.sparse.csr_array((weights.ravel(), inside.ravel(), starts), shape=(len(rows), len(rows))) @ rows
