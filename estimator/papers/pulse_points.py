@@ -28,7 +28,8 @@ _STEPS = 128
 _BEFORE = _STEPS // 2
 _STEP = np.arange(_STEPS + 1)
 _COLUMNS_AT_ONCE = 32
-_FOOT_WITHIN_MS, _PEAK_WITHIN_MS, _NOTCH_WITHIN_MS = 250, 350, 350
+_FOOT_SLOPE_SHARE = 0.05
+_PEAK_WITHIN_MS, _NOTCH_WITHIN_MS = 350, 350
 _LAST_DIASTOLIC_STEP = int(0.85 * _STEPS)
 
 
@@ -54,8 +55,7 @@ def mean_pulses(stages: Stages, trace: Trace) -> MeanPulses:
     step_ms = 60_000 / _STEPS / stages.windows.features["hr_bpm"]
     levels = _averaged(stages, trace, step_ms)
     upright = levels * np.sign(levels[:, [_BEFORE + 2]] - levels[:, [_BEFORE - 2]])
-    before_ms = (_BEFORE - np.arange(_BEFORE)) * step_ms[:, None]
-    foot = _highest(-upright[:, :_BEFORE], before_ms < _FOOT_WITHIN_MS)
+    foot = _foot(upright)
     wave = np.take_along_axis(upright, foot[:, None] + _STEP, axis=1)
     wave -= np.linspace(wave[:, 0], wave[:, -1], _STEPS + 1, axis=1)
     slope = _BEFORE - foot
@@ -105,6 +105,13 @@ def _averaged(stages: Stages, trace: Trace, step_ms: Floats) -> Floats:
     # Some columns at a time, or a day's beats would fill the memory.
     columns = np.arange(-_BEFORE, _STEPS).reshape(-1, _COLUMNS_AT_ONCE)
     return np.hstack([grid.mean(beat_s, trace.around(positions, step_s * some)) for some in columns])
+
+
+def _foot(upright: Floats) -> Ints:
+    """Where the upstroke begins. The lowest point can be far earlier, in the last pulse's notch."""
+    gain = np.diff(upright[:, : _BEFORE + 1], axis=1)[:, ::-1]
+    level = gain < _FOOT_SLOPE_SHARE * gain[:, :1]
+    return np.where(level.any(axis=1), _BEFORE - np.argmax(level, axis=1), 0)
 
 
 def _diastolic(wave: Floats, peak: Ints, step_ms: Floats) -> Ints:

@@ -1,0 +1,135 @@
+"""Thambiraj 2020's tables: five regressors by four feature sets, and the forest without ECG and with selection.
+
+The paper does not list its sets. Here "PPG" is its ten widths and times, and "physiological" is Kachuee's ten features.
+Its selection used 100 rows, and it names no test rows apart from those that gave the fitness. Here each fold selects
+from its own training rows.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import scipy
+
+from estimator.cohort import Columns, Record, Run
+from estimator.inputs import Floats, Recording
+from estimator.papers.examples import PRESSURES, sound_rows
+from estimator.papers.pulse_points import ARRIVALS, PHYSIOLOGICAL
+from estimator.papers.thambiraj import examples
+from estimator.papers.thambiraj_features import ECG, FEATURES, WIDTHS, WOMERSLEY
+from estimator.papers.thambiraj_regressors import FOREST, REGRESSORS, regressor, selected
+from estimator.studies.findings import Findings, Result, Study
+from estimator.studies.population import Sample, Split, learning_curve
+
+_ALL, _PPG, _PHYSIOLOGICAL, _ECG = "all features", "PTT + PPG", "physiological", "PTT + ECG + Womersley"
+_NO_ECG, _GENETIC = "without ECG and Womersley", "genetic selection"
+_SETS = {
+    _ALL: FEATURES,
+    _PPG: (*ARRIVALS, *WIDTHS),
+    _PHYSIOLOGICAL: PHYSIOLOGICAL,
+    _ECG: (*ARRIVALS, "hr_bpm", *ECG, *WOMERSLEY),
+    _NO_ECG: tuple(name for name in FEATURES if name not in (*ECG, *WOMERSLEY)),
+}
+# Table 2: a row for each of `PRESSURES`, in the order of `REGRESSORS`. The last two entries are Tables 3 and 5.
+_TABLE_2 = {
+    _ALL: ((14.05, 14.23, 14.85, 14.2, 10.83), (10.76, 10.94, 10.98, 11.99, 8.43), (10.44, 10.59, 10.7, 10.95, 8.35)),
+    _PPG: (
+        (15.27, 15.19, 15.14, 15.63, 14.14),
+        (11.37, 11.41, 11.17, 12.52, 10.58),
+        (11.19, 11.14, 10.95, 12.06, 10.22),
+    ),
+    _PHYSIOLOGICAL: (
+        (15.13, 15.1, 14.7, 16.9, 11.89),
+        (11.06, 11.4, 11.08, 11.81, 9.38),
+        (10.86, 11.09, 10.77, 11.27, 9.11),
+    ),
+    _ECG: ((15.06, 15.08, 14.94, 16.18, 11.16), (11.35, 11.21, 11.05, 12.11, 8.55), (11.08, 10.95, 10.75, 11.96, 8.45)),
+}
+_PUBLISHED_MAE = {
+    **{(name, inputs): mae for inputs, rows in _TABLE_2.items() for name, *mae in zip(REGRESSORS, *rows, strict=True)},
+    (FOREST, _NO_ECG): [11.53, 9.22, 8.86],
+    (FOREST, _GENETIC): [9.54, 5.48, 3.27],
+}
+_STRETCH_S = 8.0
+_OUT_OF_RANGE = "Its pressure is outside the paper's limits: SBP 80 to 180 and DBP 60 to 130 mmHg."
+_UNIT = (
+    "As in the paper, a record is one row, from eight seconds: here its first sound eight. The paper had 3,801 records."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class _Answers:
+    said: Floats
+    chosen: list[list[int]]
+
+
+def extract(recording: Recording) -> Columns:
+    first = {name: column[:1] for name, column in examples(recording, _STRETCH_S).items()}
+    inside = (first["sbp"] > 80) & (first["sbp"] < 180) & (first["dbp"] > 60) & (first["dbp"] < 130)
+    return sound_rows(first, {_OUT_OF_RANGE: ~inside})
+
+
+def score(records: Sequence[Record], run: Run) -> Findings:
+    sample, alone = Sample.of(records, FEATURES), Run(run.seed, quick=run.quick)
+    splits = sample.at_random("the paper's 80/20 by record", run.seed), sample.apart(run.seed)
+    rows = [(split, *method, target) for split, method, target in product(splits, _PUBLISHED_MAE, PRESSURES)]
+    answers = dict(
+        zip(rows, run.spread("Fitting", _cross_tested, [(sample, *row, alone) for row in rows]), strict=True)
+    )
+    results = {row: _result(sample, *row, each.said) for row, each in answers.items()}
+    notes = [_UNIT, *sample.notes(splits[0])]
+    for split, target in product(splits, PRESSURES):
+        whole, without, genetic = (results[split, FOREST, inputs, target] for inputs in (_ALL, _NO_ECG, _GENETIC))
+        label, chosen = f"{target.upper()}, {split.name}.", answers[split, FOREST, _GENETIC, target].chosen
+        notes.append(f"{label} Adding ECG and Womersley features {_change(without, whole)}.")
+        notes.append(f"{label} Selection {_change(whole, genetic)}. {_choice(chosen)}")
+
+    def fit(inputs: Floats, pressure: Floats) -> Any:
+        return regressor(FOREST, alone).fit(inputs, pressure)
+
+    curve = learning_curve("The forest's error against training size, with all features", sample, splits, fit, run.seed)
+    return Findings(list(results.values()), [curve], notes)
+
+
+def _cross_tested(sample: Sample, split: Split, name: str, feature_set: str, target: str, run: Run) -> _Answers:
+    said, chosen = [], []
+    unit = sample.group if split.fair else np.arange(len(sample.group))
+    for test in split.tests:
+        inputs, pressure = sample.inputs[~test], sample.pressures[target][~test]
+        if feature_set == _GENETIC:
+            columns = selected(inputs, pressure, unit[~test], run)
+        else:
+            columns = [FEATURES.index(feature) for feature in _SETS[feature_set]]
+        said.append(regressor(name, run).fit(inputs[:, columns], pressure).predict(sample.inputs[test][:, columns]))
+        chosen.append(columns)
+    return _Answers(split.gathered(said), chosen)
+
+
+def _result(sample: Sample, split: Split, name: str, feature_set: str, target: str, said: Floats) -> Result:
+    published_mae = _PUBLISHED_MAE[name, feature_set][PRESSURES.index(target)]
+    return sample.result(split, f"{name}, {feature_set}", target, said, published_mae)
+
+
+def _change(before: Result, after: Result) -> str:
+    """The paper's paired t-test and effect size. They take each group's mean, as its records are not independent."""
+    change = np.abs(after.estimate - after.truth) - np.abs(before.estimate - before.truth)
+    _, group, counts = np.unique(after.case, return_inverse=True, return_counts=True)
+    if not (by_group := np.bincount(group, change) / counts).std():
+        return f"changes the forest's MAE by {change.mean():+.2f} mmHg"
+    test, effect = scipy.stats.ttest_1samp(by_group, 0), by_group.mean() / by_group.std(ddof=1)
+    figures = f"paired t = {test.statistic:.2f} by group, two-sided p = {test.pvalue:.2g}, Cohen's d = {effect:.2f}"
+    return f"changes the forest's MAE by {change.mean():+.2f} mmHg ({figures})"
+
+
+def _choice(chosen: Sequence[Sequence[int]]) -> str:
+    votes, sizes = Counter(column for columns in chosen for column in columns), [len(columns) for columns in chosen]
+    usual = [f"{FEATURES[column]} ({count})" for column, count in votes.most_common() if count > len(chosen) / 2]
+    return (
+        f"The {len(chosen)} folds kept {min(sizes)} to {max(sizes)} features. Most kept: {', '.join(usual) or 'none'}."
+    )
+
+
+STUDIES = {"thambiraj": Study("Thambiraj 2020: ECG waves, Womersley numbers and genetic selection", extract, score)}
