@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from sklearn.linear_model import Ridge
+from sklearn.linear_model import LinearRegression
 
 from estimator import METHODS, Calibration, InputError, analyse, calibrate, estimate, estimate_series, simulate
 from estimator.cohort import Record, Run
@@ -28,19 +28,24 @@ def method(request):
 
 @cache
 def ready(name):
-    """A population method gets a tiny model: a ridge regression on its own features of ten simulated people."""
+    """A population method gets a tiny model: a line in one of its own features, fitted to ten simulated people."""
     method = METHODS[name]
     if not isinstance(method, Population):
         return method
-    family = replace(method.family, fit=lambda rows, pressure, *_: (range(rows.shape[1]), Ridge().fit(rows, pressure)))
+    family = replace(method.family, fit=best_line)
     records = [Record(str(k), str(k), "", family.extract(each)) for k, each in enumerate(cohort())]
     return method.using(family.train(name, records, Run()))
+
+
+def best_line(rows, pressure, person, run):
+    best = [np.argmax(np.abs((pressure - pressure.mean()) @ rows) / (rows.std(axis=0) + 1e-6))]
+    return best, LinearRegression().fit(rows[:, best], pressure)
 
 
 @cache
 def cohort():
     return [
-        simulate(seconds=30, sbp=100 + 5 * k, hr_bpm=70 + k % 4, seed=k, arterial=True).recording for k in range(10)
+        simulate(seconds=60, sbp=100 + 5 * k, hr_bpm=70 + k % 4, seed=k, arterial=True).recording for k in range(10)
     ]
 
 
