@@ -9,15 +9,16 @@ import scipy
 
 from estimator.analysis import analyse
 from estimator.arterial import arterial_pressures
+from estimator.cohort import Columns
 from estimator.delay import align
 from estimator.inputs import Floats, InputError, Ints, Recording
 from estimator.methods.adaptive import Adaptive, pressure_and_interval_terms
 from estimator.methods.drift import POOR_SIGNAL_SD_MMHG
 from estimator.methods.interface import INTERVAL_SHARE, NORMAL_REACH, Observations
 from estimator.methods.prior import INPUTS, INTERVAL_TERMS, Prior, input_rows, tame
-from estimator.windows import Windows
+from estimator.windows import Status, Windows
 
-_SEED = 0
+_NOT_FEATURES = "start_s", "end_s", "quality", "pressure"
 _FEWEST_PEOPLE = 10
 _FEWEST_WINDOWS = 4
 _MOST_WINDOWS_COUNTED = 60
@@ -43,30 +44,44 @@ class Example:
 
 def training_example(recordings: Sequence[Recording]) -> Example:
     """Analyse one person's recordings, which need an ECG, a PPG and an arterial line."""
-    parts, pressures = [], []
-    for recording in sorted(recordings, key=lambda each: each.start_s):
-        if recording.abp is None:
-            raise InputError("There is no arterial channel to learn from. Use records with one named ABP or ART.")
-        parts.append(analyse(recording).windows)
-        pressures.append(arterial_pressures(recording.abp, parts[-1]))
-    order = np.argsort(np.concatenate([part.start_s for part in parts]), kind="stable")
-    windows, pressure = Windows.join(parts), np.vstack(pressures)[order]
+    return example_from([_columns(each) for each in sorted(recordings, key=lambda each: each.start_s)])
+
+
+def training_columns(recording: Recording) -> Columns:
+    """One recording's share of an example, as plain arrays. One with nothing to give is refused."""
+    if not len((columns := _columns(recording))["pressure"]):
+        raise InputError("No window has a good ECG, PPG and arterial pressure together.")
+    return columns
+
+
+def _columns(recording: Recording) -> Columns:
+    if recording.abp is None:
+        raise InputError("There is no arterial channel to learn from. Use records with one named ABP or ART.")
+    windows = analyse(recording).windows
+    pressure = arterial_pressures(recording.abp, windows)
+    own = dict(zip(_NOT_FEATURES, (windows.start_s, windows.end_s, windows.quality, pressure), strict=True))
     kept = windows.usable & np.isfinite(pressure[:, 0])
-    windows = windows.take(kept)
-    if kept.any():
-        windows = replace(windows, features=align(windows.features, float(np.median(windows.features["ptt_ms"]))))
-    return Example(windows, pressure[kept])
+    return {name: column[kept] for name, column in {**windows.features, **own}.items()}
 
 
-def train_prior(examples: Sequence[Example]) -> dict[str, Any]:
-    """A model for `load_method`, as plain JSON. The same examples give the same model."""
+def example_from(parts: Sequence[Columns]) -> Example:
+    order = np.argsort(np.concatenate([part["start_s"] for part in parts]), kind="stable")
+    features = {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
+    start_s, end_s, quality, pressure = (features.pop(name) for name in _NOT_FEATURES)
+    if len(order):
+        features = align(features, float(np.median(features["ptt_ms"])))
+    return Example(Windows(start_s, end_s, np.full(len(order), Status.OK.value, object), quality, features), pressure)
+
+
+def train_prior(examples: Sequence[Example], *, seed: int = 0) -> dict[str, Any]:
+    """A model for `load_method`, as plain JSON. The same examples and seed give the same model."""
     people = [example for example in examples if len(example.windows) >= _FEWEST_WINDOWS]
     if len(people) < _FEWEST_PEOPLE:
         raise InputError(
             f"Training needs {_FEWEST_PEOPLE} people with {_FEWEST_WINDOWS} good windows of ECG, PPG and arterial "
             f"pressure each, and found {len(people)}. Add records."
         )
-    random = np.random.default_rng(_SEED)
+    random = np.random.default_rng(seed)
     changes = np.vstack([_changes(person, random) for person in people])
     inputs, pressure = changes[:, : len(INPUTS)], changes[:, len(INPUTS) :]
     scale = np.maximum(4 * np.quantile(np.abs(inputs), 0.85, axis=0), 1e-3)

@@ -23,12 +23,12 @@ _ALL: tuple[Method, ...] = (
     *BENNICI_LINES,
     Population(
         "kachuee",
-        "needs a model, and no cuff: transit times and pulse shape, as published by Kachuee et al.",
+        "with or without a cuff: transit times and pulse shape, as published by Kachuee et al.",
         "estimator.papers.kachuee",
     ),
     Population(
         "thambiraj",
-        "needs a model, and no cuff: ECG waves, Womersley numbers and pulse shape, as published by Thambiraj et al.",
+        "with or without a cuff: ECG waves, Womersley numbers and pulse shape, as published by Thambiraj et al.",
         "estimator.papers.thambiraj",
     ),
 )

@@ -41,8 +41,11 @@ class Population:
         return family
 
     def using(self, model: Model) -> Self:
+        """Refuses a model that cannot run now, and not at the first recording."""
         read_errors(model)
-        return replace(self, model=model)
+        method = replace(self, model=model)
+        _ = method.reader
+        return method
 
     @property
     def feature_set(self) -> FeatureSet:

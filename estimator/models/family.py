@@ -17,7 +17,7 @@ class Family(Protocol):
         """A module-level function that gives one record's examples, or raises `InputError` to leave it out."""
 
     def train(self, method: str, records: Sequence[Record], run: Run) -> Model:
-        """A model whose `about` has `settings`, and `errors` from `model_errors`."""
+        """A model whose `about` has `settings`, `errors` from `model_errors`, and counts of `people` and `windows`."""
 
     def load(self, model: Model) -> Reader:
         """What gives a row of (SBP, DBP) for each window, NaN where it cannot. Raises `InputError` if damaged."""

@@ -16,6 +16,7 @@ Arrays = Mapping[str, NDArray[Any]]
 REMEDY = "Make one with `cuffless train`."
 _FORMAT = 1
 _KEY = "cuffless"
+_PICKLES = b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +36,17 @@ class Model:
             digest.update(f"{name}{array.dtype.str}{array.shape}".encode() + array.tobytes())
         return digest.hexdigest()[:16]
 
+    @property
+    def _checksum(self) -> str:
+        """It shows damage or an edit. It is no signature: anyone can write a model."""
+        about = json.loads(json.dumps(dict(self.about), allow_nan=False))
+        return hashlib.sha256(json.dumps([self.digest, about], sort_keys=True).encode()).hexdigest()
+
     def to_bytes(self) -> bytes:
         from safetensors.numpy import save
 
-        header = json.dumps({"format": _FORMAT, "method": self.method, **self.about}, sort_keys=True, allow_nan=False)
+        about = {**self.about, "format": _FORMAT, "method": self.method, "checksum": self._checksum}
+        header = json.dumps(about, sort_keys=True)
         return save({name: np.array(array, order="C") for name, array in self.arrays.items()}, {_KEY: header})
 
     @classmethod
@@ -51,11 +59,17 @@ class Model:
             # The library gives the header's text only for a file on disk.
             header = json.loads(data[8 : 8 + int.from_bytes(data[:8], "little")])
             about = dict(json.loads(header["__metadata__"][_KEY]))
-            found, method = about.pop("format"), str(about.pop("method"))
+            found, method, checksum = about.pop("format"), str(about.pop("method")), about.pop("checksum", None)
+            model = cls(method, about, arrays)
+            intact = checksum == model._checksum
         except (SafetensorError, KeyError, TypeError, ValueError, RecursionError) as error:
+            if data.startswith(_PICKLES):
+                raise InputError(f"This looks like a pickle, which can run code and is not opened. {REMEDY}") from error
             raise InputError(f"This is not a model of Cuffless's, or it is cut short. {REMEDY}") from error
         if found != _FORMAT:
             raise InputError(f"This model has format {found!r}, and only {_FORMAT} is known. Upgrade Cuffless.")
+        if not intact:
+            raise InputError("This model has been changed or damaged since it was trained. Copy or train it again.")
         if not all(np.isfinite(array).all() for array in arrays.values()):
             raise InputError(f"This model holds values that are not numbers. {REMEDY}")
-        return cls(method, about, arrays)
+        return model

@@ -21,9 +21,9 @@ def to_arrays(regressor: Any) -> dict[str, NDArray[Any]]:
     *before, last = [step for _, step in regressor.steps] if hasattr(regressor, "steps") else [regressor]
     if [type(step).__name__ for step in before] not in ([], ["StandardScaler"]):
         raise TypeError(f"Only a StandardScaler can come before the regressor, not {before}.")
-    inputs = last.n_features_in_
-    scaling = (before[0].mean_, before[0].scale_) if before else (np.zeros(inputs), np.ones(inputs))
-    return {"centre": scaling[0], "scale": scaling[1], **_own_arrays(last)}
+    centre = before[0].mean_ if before and before[0].with_mean else np.zeros(last.n_features_in_)
+    scale = before[0].scale_ if before and before[0].with_std else np.ones(last.n_features_in_)
+    return {"centre": centre, "scale": scale, **_own_arrays(last)}
 
 
 def predict(arrays: Arrays, inputs: Floats) -> Floats:

@@ -42,10 +42,12 @@ class Tabular:
 
     def train(self, method: str, records: Sequence[Record], run: Run) -> Model:
         """The errors are those of a first fit, on the fifth of the people that it leaves out."""
-        if (people := len({record.group for record in records})) < _FEWEST_PEOPLE:
-            raise InputError(f"Training needs {_FEWEST_PEOPLE} people with good signals, and found {people}. Add some.")
         inputs, pressure = stack(records, self.inputs), stack(records, TARGETS)
-        person = np.unique(each_row(records, "group"), return_inverse=True)[1]
+        whole = np.isfinite(inputs).all(axis=1) & np.isfinite(pressure).all(axis=1)
+        inputs, pressure = inputs[whole], pressure[whole]
+        groups, person = np.unique(each_row(records, "group")[whole], return_inverse=True)
+        if (people := len(groups)) < _FEWEST_PEOPLE:
+            raise InputError(f"Training needs {_FEWEST_PEOPLE} people with good signals, and found {people}. Add some.")
         aside = np.random.default_rng(run.seed).permutation(people)[person] % _CHECKED_EVERY == 0
         alone = Run(run.seed, quick=run.quick, options=run.options)
         sets = (~aside, np.ones(len(aside), bool))
@@ -53,7 +55,8 @@ class Tabular:
         fits = list(run.spread("Fitting", self.fit, jobs))
         median = np.median(pressure[~aside], axis=0)
         errors = model_errors(pressure[aside], _say(_arrays(fits[:2]), inputs[aside]), median, person[aside])
-        return Model(method, {"settings": self._settings, "errors": errors, "examples": len(inputs)}, _arrays(fits[2:]))
+        about = {"settings": self._settings, "errors": errors, "people": people, "windows": len(inputs)}
+        return Model(method, about, _arrays(fits[2:]))
 
     def load(self, model: Model) -> Reader:
         if model.about.get("settings") != self._settings:

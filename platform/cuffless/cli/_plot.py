@@ -36,7 +36,8 @@ def draw(
     _label_time(trend, tz)
     trend.set_ylabel("Pressure (mmHg)")
     figure.legend(*trend.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
-    ecg.set_title(f"{np.isfinite(estimates.sbp).sum()} of {len(estimates)} windows have a pressure", loc="left")
+    free = "" if readings else ", calibration-free: from a population model, with no cuff reading"
+    ecg.set_title(f"{np.isfinite(estimates.sbp).sum()} of {len(estimates)} windows have a pressure{free}", loc="left")
     return figure
 
 
@@ -76,7 +77,8 @@ def _draw_pressure(axes: Axes, estimates: Estimates, readings: Sequence[CuffRead
     band = _steps(estimates, low, low), _steps(estimates, high, high)
     axes.fill_between(days, *band, color=colour, alpha=0.15, linewidth=0, label=f"{title} 90% interval")
     cuff = _days(np.array([each.time_s for each in readings])), [getattr(each, name) for each in readings]
-    axes.plot(*cuff, "o", color=colour, markerfacecolor="white", markersize=5, label=f"{title} by cuff")
+    if readings:
+        axes.plot(*cuff, "o", color=colour, markerfacecolor="white", markersize=5, label=f"{title} by cuff")
 
 
 def _steps(estimates: Estimates, at_start: Floats, at_end: Floats) -> Floats:

@@ -1,15 +1,17 @@
 """What `evaluate` and `train` share: their options, and reading a folder of records."""
 
 import sys
+import tempfile
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from time import monotonic
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from joblib import cpu_count
 
 from cuffless.cli._output import progress, warn
+from cuffless.studies.about import versions
 from cuffless.studies.cache import Extract, default_folder
 from cuffless.studies.extraction import Cohort, read_cohort
 from cuffless.studies.folder import Listing, list_folder
@@ -66,10 +68,19 @@ def read_records(listing: Listing, extract: Extract, args: Namespace) -> tuple[C
     return cohort, run
 
 
-def chosen_options(args: Namespace) -> dict[str, object]:
-    """Those that change the result, besides the seed."""
+def origin(cohort: Cohort, args: Namespace) -> dict[str, Any]:
+    """All that the result depends on, as plain JSON."""
     records = args.records and args.records.name.encode(errors="backslashreplace").decode()
-    return {"exclude": sorted(set(args.exclude)), "records": records, "limit": args.limit, "quick": args.quick}
+    options = {"exclude": sorted(set(args.exclude)), "records": records, "limit": args.limit, "quick": args.quick}
+    return {"data": cohort.data, "seed": args.seed, "options": options, "versions": versions()}
+
+
+def check_folder(out: Path) -> None:
+    """That it can be made and written in: before the long work, and without leaving it empty if that fails."""
+    try:
+        tempfile.TemporaryFile(dir=next(each for each in (out, *out.absolute().parents) if each.exists())).close()
+    except OSError as error:
+        raise InputError(f"{out}: Nothing can be written there ({error.strerror}). Choose another --out.") from error
 
 
 def warn_left_out(reasons: Mapping[str, str]) -> None:

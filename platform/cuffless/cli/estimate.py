@@ -1,11 +1,11 @@
 """`cuffless estimate`."""
 
-import json
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
 from cuffless.analysing import analyse_each
+from cuffless.cli._model import read_model, state_error
 from cuffless.cli._options import (
     add_dates,
     add_recordings,
@@ -18,24 +18,26 @@ from cuffless.cli._options import (
 from cuffless.cli._output import fixed, iso, progress_bar, warn, write_csv
 from cuffless.cli.readings import read_and_warn
 from devices import read_recordings, require_both
-from estimator import DEFAULT_METHOD, VALID_S, Estimates, InputError, Method, Windows, estimate_series, load_method
+from estimator import DEFAULT_METHOD, METHODS, VALID_S, Estimates, InputError, Method, Windows, estimate_series
+from estimator.methods.population import Population
 
 _PRESSURES = ("sbp", "dbp", "map", "sbp_low", "sbp_high", "dbp_low", "dbp_high")
+_CALIBRATION_FREE = "No cuff reading calibrates these pressures: they are the model's alone."
 _DAY_S = 86_400
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_recordings(parser)
-    parser.add_argument("--cuff", type=Path, required=True, metavar="FILE", help="the cuff's export")
+    parser.add_argument(
+        "--cuff", type=Path, metavar="FILE", help="the cuff's export; a population model can do without"
+    )
     add_zone(parser)
     add_dates(parser)
     add_start(parser)
     parser.add_argument("--window", type=float, default=30.0, metavar="SECONDS", help="seconds to a row (default 30)")
     parser.add_argument("--method", metavar="NAME", help=f"one of `cuffless methods` (default {DEFAULT_METHOD})")
-    parser.add_argument(
-        "--model", type=Path, metavar="FILE", help="a model from `cuffless train`, for the built-in one"
-    )
+    parser.add_argument("--model", type=Path, metavar="FILE", help="a model from `cuffless train`")
     parser.add_argument(
         "--valid-days",
         type=float,
@@ -48,15 +50,17 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     _check_options(args)
-    method = _read_model(args.model, args.method) if args.model else args.method or DEFAULT_METHOD
+    method = _choose_method(args)
     recordings = require_both(
         read_recordings(args.files, start=args.start, ecg=args.ecg, ppg=args.ppg, **date_options(args))
     )
-    readings = read_and_warn(args.cuff, args)
+    readings = read_and_warn(args.cuff, args) if args.cuff else []
     with progress_bar("Analysing") as show:
-        analyses, warnings = analyse_each(recordings, window_s=args.window, progress=show)
+        analyses, warnings = analyse_each(recordings, window_s=args.window, progress=show, methods=[method])
     windows = Windows.join([each.windows for each in analyses])
     estimates = estimate_series(windows, readings, method, valid_s=args.valid_days * _DAY_S)
+    if not readings and isinstance(method, Population) and method.model:
+        warnings.append(f"{_CALIBRATION_FREE} {state_error(method.model.about['errors'])}")
     for message in warnings:
         warn(message)
     if args.plot:
@@ -78,15 +82,21 @@ def _check_options(args: Namespace) -> None:
         check_output(args.plot)
 
 
-def _read_model(path: Path, method_name: str | None) -> Method:
-    try:
-        method = load_method(json.loads(path.read_bytes()))
-    except InputError as error:
-        raise InputError(f"{path.name}: {error}") from error
-    except (ValueError, OverflowError, RecursionError) as error:
-        raise InputError(f"{path.name}: It is not a model in JSON. Make one with `cuffless train`.") from error
-    if method_name not in (None, method.name):
-        raise InputError(f"{path.name}: It is a model of {method.name}, not {method_name}. Drop --method or --model.")
+def _choose_method(args: Namespace) -> Method:
+    method = read_model(args.model) if args.model else METHODS[args.method or DEFAULT_METHOD]
+    name, count = method.name, method.min_readings
+    if args.method not in (None, name):
+        raise InputError(f"{args.model.name}: It is a model of {name}, not {args.method}. Drop --method or --model.")
+    if isinstance(method, Population) and not args.model:
+        raise InputError(
+            f"The method {name} needs a model. Make one from records with an arterial channel, by "
+            f"`cuffless train {name} DIR --out FILE`, and give it as --model FILE."
+        )
+    if not isinstance(method, Population) and not args.cuff:
+        raise InputError(
+            f"The method {name} needs {count} cuff reading{'s' * (count > 1)} or more, taken during the recording. "
+            "Give the cuff's export as --cuff FILE."
+        )
     return method
 
 

@@ -1,10 +1,11 @@
 """`cuffless inspect`."""
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from cuffless.cli._model import is_model, model_facts, read_model
 from cuffless.cli._options import add_dates, add_recordings, add_start, add_zone, date_options
 from devices import Preview, preview_files
 from estimator import Signal
@@ -18,10 +19,19 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    for preview in preview_files(args.files, start=args.start, ecg=args.ecg, ppg=args.ppg, **date_options(args)):
-        print(f"{preview.name}: {preview.format}")
-        for topic, text in _facts(preview):
-            print(f"  {topic:8} {text}")
+    models = {path: read_model(path) for path in args.files if is_model(path)}
+    files = [path for path in args.files if path not in models]
+    if files or args.ecg or args.ppg or not models:
+        for preview in preview_files(files, start=args.start, ecg=args.ecg, ppg=args.ppg, **date_options(args)):
+            _show(f"{preview.name}: {preview.format}", _facts(preview))
+    for path, method in models.items():
+        _show(f"{path.name}: a model of {method.name}", model_facts(path, method))
+
+
+def _show(heading: str, facts: Iterable[tuple[str, str]]) -> None:
+    print(heading)
+    for topic, text in facts:
+        print(f"  {topic:8} {text if text.isprintable() else ascii(text)}")
 
 
 def _facts(preview: Preview) -> Iterator[tuple[str, str]]:

@@ -2,7 +2,8 @@
 
 from argparse import ArgumentParser, Namespace
 
-from estimator import METHODS
+from estimator import METHODS, Method
+from estimator.methods.population import Population
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -10,6 +11,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    width = max(map(len, METHODS))
+    needs = {name: _needs(method) for name, method in METHODS.items()}
+    name_width, needs_width = max(map(len, needs)), max(map(len, needs.values()))
     for name, method in METHODS.items():
-        print(f"{name:{width}}  {method.summary}")
+        print(f"{name:{name_width}}  {needs[name]:{needs_width}}  {method.summary}")
+
+
+def _needs(method: Method) -> str:
+    if isinstance(method, Population):
+        return "needs a model"
+    return f"needs {method.min_readings} reading{'s' * (method.min_readings > 1)}"

@@ -2,72 +2,83 @@
 
 import json
 import re
+import secrets
 from argparse import ArgumentParser, Namespace
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
+from typing import Any
 
-from joblib import Parallel, cpu_count, delayed
-
-from cuffless.cli._cohort import Person, excluding, list_people, read_person
+from cuffless.cli._model import state_error
 from cuffless.cli._options import check_method, check_output
-from cuffless.cli._output import progress, warn
-from estimator import DEFAULT_METHOD, Example, InputError, train_prior, training_example
+from cuffless.cli._study import add_study_options, check_folder, choose_records, origin, read_records
+from cuffless.studies.folder import Listing
+from cuffless.studies.workers import one_thread
+from estimator import DEFAULT_METHOD, METHODS, InputError, train_prior
+from estimator.methods.population import Population
+from estimator.prior_check import left_out_errors
+from estimator.training import example_from, training_columns
 
-_TRAINABLE = "adaptive"
-# Starting a process takes about as long as analysing this many records.
-_RECORDS_PER_PROCESS = 50
+_TRAINABLE = [name for name, method in METHODS.items() if name == DEFAULT_METHOD or isinstance(method, Population)]
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("method", metavar="METHOD", help=f"{_TRAINABLE}, or default for the same")
-    parser.add_argument("folder", type=Path, metavar="DIR", help="WFDB records with ECG, PPG and arterial pressure")
-    parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="where to write the model, as JSON")
-    parser.add_argument(
-        "--exclude",
-        action="append",
-        default=[],
-        metavar="PREFIX",
-        help="leave out everyone with a record whose name starts so (repeatable)",
-    )
+    parser.add_argument("method", metavar="METHOD", help=f"{', '.join(_TRAINABLE)}; default is {DEFAULT_METHOD}")
+    parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="where to write the model")
+    add_study_options(parser)
 
 
+@one_thread()
 def run(args: Namespace) -> None:
-    method = DEFAULT_METHOD if args.method == "default" else args.method
-    check_method(method)
-    if method != _TRAINABLE:
-        raise InputError(f"The method {method} has nothing to train: it needs only cuff readings. Train {_TRAINABLE}.")
+    name = DEFAULT_METHOD if args.method == "default" else args.method
+    check_method(name)
+    if name not in _TRAINABLE:
+        raise InputError(
+            f"The method {name} has nothing to train: it needs only cuff readings. Train {', '.join(_TRAINABLE)}."
+        )
     check_output(args.out)
-    everyone = list_people(args.folder)
-    people = excluding(everyone, args.exclude)
-    model = train_prior(_examples(people))
-    origin = {"trained_on": args.folder.resolve().name, "excluded": sorted(set(args.exclude))}
-    args.out.write_text(_readable(model | origin), encoding="utf-8")
-    excluded = len(everyone) - len(people)
-    print(
-        f"Wrote {args.out}, from {model['windows']} windows of {model['people']} people. "
-        f"Left out: {excluded} by --exclude, {len(people) - model['people']} with too few good windows."
-    )
+    check_folder(args.out.parent)
+    listing, method = choose_records(args), METHODS[name]
+    content, about = _population(method, listing, args) if isinstance(method, Population) else _prior(listing, args)
+    _write_whole(args.out, content)
+    print(f"Wrote {args.out}, from {about['windows']} windows of {about['people']} groups.")
+    print(state_error(about["errors"]) if "errors" in about else "The groups are too few to test it on some left out.")
 
 
-def _examples(people: Sequence[Person]) -> list[Example]:
-    """In the people's order however many processes there are, so that the model is the same."""
-    processes = min(cpu_count(), 1 + sum(len(person.records) for person in people) // _RECORDS_PER_PROCESS)
-    work = Parallel(n_jobs=processes, return_as="generator")(delayed(_example)(person) for person in people)
-    outcomes = list(progress(work, "Analysing", "person", total=len(people)))
-    for note in (note for _, notes in outcomes for note in notes):
-        warn(note)
-    return [example for example, _ in outcomes if example is not None]
+def _population(method: Population, listing: Listing, args: Namespace) -> tuple[bytes, Mapping[str, Any]]:
+    cohort, run = read_records(listing, method.family.extract, args)
+    model = method.family.train(method.name, cohort.records, run)
+    model = replace(model, about={**model.about, **origin(cohort, args)})
+    return model.to_bytes(), model.about
 
 
-def _example(person: Person) -> tuple[Example | None, list[str]]:
-    recordings, notes = read_person(person)
-    try:
-        return training_example(recordings) if recordings else None, notes
-    except InputError as error:
-        return None, [*notes, f"{person.name} is left out. {error}"]
+def _prior(listing: Listing, args: Namespace) -> tuple[bytes, Mapping[str, Any]]:
+    cohort, _ = read_records(listing, training_columns, args)
+    groups = groupby(cohort.records, lambda record: record.group)
+    examples = [example_from([record.columns for record in records]) for _, records in groups]
+    model = train_prior(examples, seed=args.seed) | origin(cohort, args)
+    if errors := left_out_errors(examples, seed=args.seed):
+        model["errors"] = errors
+    return _readable(model).encode(), model
 
 
 def _readable(model: Mapping[str, object]) -> str:
     """Indented, with each innermost list of numbers on one line."""
     text = json.dumps(model, indent=2)
     return re.sub(r"\[\n([-+\d.e,\s]+)\]", lambda found: f"[{' '.join(found[1].split())}]", text) + "\n"
+
+
+def _write_whole(path: Path, content: bytes) -> None:
+    """A full disk must not cost the model that was there."""
+    if path.exists() and not path.is_file():
+        path.write_bytes(content)
+        return
+    draft = path.resolve().with_name(f".draft-{secrets.token_hex(8)}")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path.resolve())
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the free space and permissions.") from error
+    finally:
+        draft.unlink(missing_ok=True)

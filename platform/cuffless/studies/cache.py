@@ -16,7 +16,7 @@ import numpy as np
 
 import devices
 import estimator
-from cuffless.studies.versions import versions
+from cuffless.studies.about import versions
 from estimator.cohort import Columns
 
 Extract = Callable[[estimator.Recording], Columns]

@@ -83,7 +83,7 @@ def _indexed(folder: Path, paths: Mapping[str, Path], index: Mapping[str, Owner]
             left_out[name] = f"{INDEX} does not say whose it is."
     if not entries:
         raise InputError(f"{INDEX}: None of its records is in the folder, whose names are like {next(iter(paths))}.")
-    left_out |= {name: f"{INDEX} lists it, but it is not in the folder." for name in sorted(unmet)}
+    left_out |= dict.fromkeys(sorted(unmet), f"{INDEX} lists it, but it is not in the folder.")
     return Listing(folder, entries, left_out, indexed=True)
 
 

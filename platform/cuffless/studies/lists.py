@@ -26,10 +26,11 @@ def read_index(path: Path) -> dict[str, Owner]:
         raise InputError(f"{INDEX}: Each row needs a group and a record, under the header group,record. Correct it.")
     owners: dict[str, Owner] = {}
     parts: dict[str, str] = {}
+    parted = any(row.get("part") for row in named)
     for record, group, part in ((row["record"], row["group"], row.get("part", "")) for row in named):
         if (first := owners.setdefault(record, Owner(group, part)).group) != group:
             raise InputError(f"{INDEX}: {record} is in both {first} and {group}. Give it one group.")
-        if not part and any(row.get("part") for row in named):
+        if parted and not part:
             raise InputError(f"{INDEX}: {record} has no part. Give every row one, or remove the column.")
         if parts.setdefault(group, part) != part:
             raise InputError(f"{INDEX}: The group {group} is in both {parts[group]} and {part}. Give it one part.")

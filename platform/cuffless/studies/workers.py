@@ -1,7 +1,8 @@
 """Sharing work between processes, with the same results for any number of them."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
@@ -15,12 +16,17 @@ from estimator.cohort import Spread
 Watch = Callable[[Iterable[Any], str, int], Iterable[Any]]
 
 
-def spread_over(processes: int, watch: Watch) -> Spread:
-    """Each job has one thread, since a sum's last digits depend on how it was divided."""
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """As each worker has, since a sum's last digits depend on how it was divided."""
+    import_module("scipy.linalg")  # Only a library that is loaded can be limited.
+    with threadpool_limits(1):
+        yield
 
+
+def spread_over(processes: int, watch: Watch) -> Spread:
     def spread(doing: str, work: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> list[Any]:
-        import_module("scipy.linalg")  # Only a library that is loaded can be limited.
-        with threadpool_limits(1), parallel_config("loky", inner_max_num_threads=1):
+        with parallel_config("loky", inner_max_num_threads=1):
             pool = Parallel(processes if len(jobs) > 1 else 1, return_as="generator", max_nbytes=None)
             try:
                 return list(watch(pool(delayed(work)(*job) for job in jobs), doing, len(jobs)))

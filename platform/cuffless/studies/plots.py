@@ -1,0 +1,85 @@
+"""The report's pictures, as PNG, so that their size does not grow with the number of points."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from matplotlib import style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from estimator.inputs import Floats
+from estimator.studies.findings import Curve, Result
+from estimator.studies.table import Row, scored
+
+MOST_POINTS = 3000
+_OURS, _GREY = "#1f63a8", "#666666"
+# A name with dollar signs in it is not a formula.
+_STYLE = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False, "font.size": 9}
+
+
+def agreement_png(result: Result, row: Row) -> bytes:
+    result = scored(result)
+    shown = np.random.default_rng(0).permutation(len(result.truth))[:MOST_POINTS]
+    truth, estimate = result.truth[shown], result.estimate[shown]
+    with _drawing(10.5, 3) as (figure, png):
+        against, differences, histogram = figure.subplots(1, 3)
+        figure.subplots_adjust(left=0.06, right=0.99, bottom=0.16, top=0.9, wspace=0.27)
+        _estimate_against_reference(against, truth, estimate)
+        _bland_altman(differences, truth, estimate, row)
+        _histogram(histogram, result)
+    return png.getvalue()
+
+
+def curve_png(curve: Curve) -> bytes:
+    with _drawing(8, 3.6) as (figure, png):
+        figure.set_layout_engine("constrained")
+        axes = figure.subplots()
+        lines = [
+            axes.plot(curve.x, y, marker="." if len(y) < 50 else "", linestyle=("-", "--", ":")[at // 10 % 3])[0]
+            for at, y in enumerate(curve.lines.values())
+        ]
+        axes.set(xlabel=curve.x_label, ylabel=curve.y_label)
+        figure.legend(lines, list(curve.lines), loc="outside right upper", frameon=False)
+    return png.getvalue()
+
+
+@contextmanager
+def _drawing(width_in: float, height_in: float) -> Iterator[tuple[Figure, io.BytesIO]]:
+    with style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # A missing glyph or a crowded legend shows for itself.
+        figure, png = Figure(figsize=(width_in, height_in)), io.BytesIO()
+        yield figure, png
+        figure.savefig(png, format="png", dpi=100, metadata={"Software": None})
+
+
+def _estimate_against_reference(axes: Axes, truth: Floats, estimate: Floats) -> None:
+    _dots(axes, truth, estimate)
+    axes.plot(*[[truth.min(), truth.max()]] * 2, color=_GREY, linewidth=1)
+    axes.set(title="Estimate against reference", xlabel="Reference (mmHg)", ylabel="Estimate (mmHg)")
+
+
+def _bland_altman(axes: Axes, truth: Floats, estimate: Floats, row: Row) -> None:
+    _dots(axes, (truth + estimate) / 2, estimate - truth)
+    for level, dashes in (row.bias, "-"), (row.agreement_low, "--"), (row.agreement_high, "--"):
+        if level is not None:
+            axes.axhline(level, color=_GREY, linestyle=dashes, linewidth=1)
+    axes.set(title="Bland-Altman: bias ± 1.96 SD", xlabel="Mean of the two (mmHg)", ylabel="Error (mmHg)")
+
+
+def _histogram(axes: Axes, result: Result) -> None:
+    """The outermost bars also hold all that lies beyond them."""
+    errors = result.estimate - result.truth, result.baseline - result.truth
+    reach = max(float(np.quantile(np.abs(errors), 0.995)), 1.0)
+    edges = np.linspace(-reach, reach, 42)
+    ours, baseline = (100 * np.histogram(np.clip(each, -reach, reach), edges)[0] / len(each) for each in errors)
+    axes.stairs(ours, edges, fill=True, color=_OURS, alpha=0.7, label="method")
+    axes.stairs(baseline, edges, color="black", label="baseline")
+    axes.legend(frameon=False, loc="upper right")
+    axes.set(title="Errors", xlabel="Estimate less reference (mmHg)", ylabel="Share of points (%)")
+
+
+def _dots(axes: Axes, x: Floats, y: Floats) -> None:
+    axes.plot(x, y, ".", color=_OURS, markersize=4, markeredgewidth=0, alpha=0.35 if len(x) > 300 else 0.8)

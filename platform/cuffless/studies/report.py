@@ -1,0 +1,99 @@
+"""A study as one HTML page, which needs no network and runs no script."""
+
+from base64 import b64encode
+from collections.abc import Iterator, Sequence
+from html import escape
+
+from cuffless.studies.about import describe
+from cuffless.studies.outcome import Outcome
+from cuffless.studies.plots import MOST_POINTS, agreement_png, curve_png
+from cuffless.studies.report_table import table_html
+from estimator.studies.table import Row
+
+_MOST_PICTURES = 24
+_HEAD = """<!doctype html><html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<style>
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; max-width: 1200px; margin: 2em auto; padding: 0 1em }
+h1 { font-size: 1.6em } h2 { font-size: 1.2em; margin: 1.8em 0 .5em } p, li, dd { max-width: 60em }
+dl { display: grid; grid-template-columns: max-content 1fr; gap: .2em 1.2em } dd { margin: 0 } dt { color: #556 }
+.tag { font-size: .8rem; font-weight: 600; padding: .15em .6em; border-radius: 1em; white-space: nowrap }
+.fair { background: #d8efdc; color: #14532d } .unfair { background: #fde3c4; color: #7c2d12 }
+.wide { overflow-x: auto } table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
+th, td { padding: .25em .55em; text-align: right; white-space: nowrap }
+th { white-space: normal; vertical-align: bottom }
+th:nth-child(-n+3), td:nth-child(-n+3) { text-align: left } tbody { border-top: 1px solid #99a }
+tbody tr:nth-child(even) { background: #f4f6f9 } svg { display: block } circle { fill: white; stroke: black }
+.better { fill: #4d8bc9 } .worse { fill: #d9776c } img { max-width: 100% } figure { margin: 1em 0 }
+figcaption { font-weight: 600 } summary { cursor: pointer; margin: .6em 0 } li, dd { overflow-wrap: anywhere }
+</style>"""
+_TAGS = {True: '<span class="tag fair">Fair test</span>', False: '<span class="tag unfair">Not a fair test</span>'}
+_PAPERS = '<span class="tag" style="background: #e3e7ee">The paper\'s protocol</span>'
+_KEY = f"""<p>{_TAGS[True]} The method was kept from all that it is scored on, as it would be in use.<br>
+{_TAGS[False]} It saw some of that, or was chosen by it, so expect larger errors in use.<br>
+{_PAPERS} The publication gives a figure to compare with.</p>
+<p>Errors are in mmHg. A bar is the mean absolute error (MAE), its black line the baseline's, and its ring the published
+one. The ratio is the MAE over the baseline's: at 1 or more, in red, the method adds nothing. The SD beside an MAE is
+across cases. BHS and AAMI apply those standards' limits to these points, which is no validation. Scatter plots show at
+most {MOST_POINTS:,} points, drawn at random; all figures use every point.</p>"""
+_QUICK = "<p><b>This was a quick run, with smaller searches and models. Do not quote its figures.</b></p>"
+
+
+def as_html(outcome: Outcome) -> str:
+    title, pictured = escape(outcome.title), _pictured(outcome.rows)
+    facts = "".join(f"<dt>{escape(topic)}</dt><dd>{escape(text)}</dd>" for topic, text in describe(outcome.about))
+    parts = [
+        f"{_HEAD}<title>{title}</title></head><body><main><h1>{title}</h1><dl>{facts}</dl>",
+        _QUICK * outcome.about["options"]["quick"] + _KEY,
+        *(part for positions in outcome.sections.values() for part in _section(outcome, positions, pictured)),
+        "<h2>Curves</h2>" * bool(outcome.findings.curves),
+        *(_picture(curve.title, curve_png(curve)) for curve in outcome.findings.curves),
+        "<h2>Notes</h2>" * bool(outcome.findings.notes),
+        *(f"<p>{escape(note)}</p>" for note in outcome.findings.notes),
+        *_left_out(outcome),
+    ]
+    return "\n".join([*parts, "</main></body></html>\n"])
+
+
+def _section(outcome: Outcome, positions: Sequence[int], pictured: set[int]) -> Iterator[str]:
+    rows = [outcome.rows[at] for at in positions]
+    published = any(row.published_mae is not None for row in rows)
+    yield f"<h2>{escape(rows[0].protocol)} {_TAGS[rows[0].fair]} {_PAPERS * published}</h2>"
+    if own := [row.method for row in rows if row.by_case]:
+        which = "Each MAE" if len(own) == len(rows) else f"The MAE of {escape(', '.join(dict.fromkeys(own)))}"
+        yield f"<p>{which} is the mean of the cases' own.</p>"
+    yield table_html(rows)
+    if shown := [at for at in positions if at in pictured]:
+        which = "each row" if len(shown) == len(rows) else "the rows with the lowest error"
+        yield f"<details open><summary>Plots of {which}</summary>"
+        for at in shown:
+            row = outcome.rows[at]
+            yield _picture(f"{row.target.upper()}, {row.method}", agreement_png(outcome.findings.results[at], row))
+        yield "</details>"
+
+
+def _pictured(rows: Sequence[Row]) -> set[int]:
+    """Every row, if they are few. Otherwise the best of each protocol and target, with fair ones first."""
+    ranked = sorted((not row.fair, row.mae, at) for at, row in enumerate(rows) if row.mae is not None)
+    if len(ranked) <= _MOST_PICTURES / 2:
+        return {at for *_, at in ranked}
+    best: dict[tuple[str, bool, str], int] = {}
+    for *_, at in ranked:
+        best.setdefault((rows[at].protocol, rows[at].fair, rows[at].target), at)
+    return set(list(best.values())[:_MOST_PICTURES])
+
+
+def _picture(caption: str, png: bytes) -> str:
+    image = f'<img alt="Plot: {escape(caption)}" src="data:image/png;base64,{b64encode(png).decode()}">'
+    return f"<figure><figcaption>{escape(caption)}</figcaption>{image}</figure>"
+
+
+def _left_out(outcome: Outcome) -> Iterator[str]:
+    yield f"<h2>Records left out: {len(outcome.left_out)}</h2><ul>"
+    names: dict[str, list[str]] = {}
+    for name, reason in outcome.left_out.items():
+        names.setdefault(reason, []).append(name)
+    for reason in sorted(names, key=lambda each: -len(names[each])):
+        yield f"<li><b>{escape(reason)}</b> ({len(names[reason])})<br>{escape(', '.join(names[reason]))}</li>"
+    yield "</ul>"
