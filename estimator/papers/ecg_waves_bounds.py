@@ -1,7 +1,8 @@
 """Where each wave begins, peaks and ends, in a table with a row of ECG around each beat.
 
 A complex ends, on each side, where the trace falls calm. It is then cut out, so that smoothing cannot spread it over
-its neighbours. T and P are the largest swings after and before it, and end at the knees beyond their steepest slopes.
+its neighbours. T and P are the largest swings after and before it. Each begins at the knee before its steepest rise,
+and ends where its fall has slackened to a share of its steepest.
 The settings were tuned on the odd-numbered records of LUDB. Positions are columns, and `_MS` is a millisecond of them.
 """
 
@@ -11,35 +12,36 @@ import numpy as np
 import scipy
 
 from estimator.filters import running_median
-from estimator.inputs import Floats, Mask
-from estimator.papers.ecg_waves_rows import above_chord, at, between, highest, knee, smooth
+from estimator.inputs import Floats
+from estimator.papers.ecg_waves_rows import above_chord, at, between, highest, knee, reaching, smooth
 
 _STEP_S = 0.004
 _MS = 0.001 / _STEP_S
 _CENTRE = 100
 OFFSETS_S = np.arange(-_CENTRE, 176) * _STEP_S
 _QRS_REACH = round(220 * _MS)
+_CORE = slice(_QRS_REACH - round(80 * _MS), _QRS_REACH + round(80 * _MS) + 1)
 _NARROWEST_HALF, _WIDEST_HALF = round(16 * _MS), round(180 * _MS)
 # The trace is calm a little before the eye would end a complex.
 _QRS_MARGIN = 6 * _MS
 _STEEPEST_WITHIN = 70 * _MS
 _NEIGHBOURS = 9
 
-Bounds = tuple[Floats, Floats, Floats]
-
 
 @dataclass(frozen=True)
 class _Kind:
-    """How much to smooth a wave, how far beyond its slopes its knees lie, and its least height as a share of QRS's."""
+    """A wave is sought in `columns`, smoothed by `blur`. Its knee is at most `lead` before its steepest rise, and it
+    ends at `slack` of its steepest fall. `least` is its least height, as a share of the complex's."""
 
+    columns: slice
     blur: float
     lead: float
-    tail: float
+    slack: float
     least: float
 
 
-_P = _Kind(blur=12 * _MS, lead=70 * _MS, tail=70 * _MS, least=0.02)
-_T = _Kind(blur=18 * _MS, lead=200 * _MS, tail=80 * _MS, least=0.01)
+_P = _Kind(slice(0, _CENTRE + 10), blur=12 * _MS, lead=70 * _MS, slack=0.6, least=0.02)
+_T = _Kind(slice(_CENTRE, None), blur=18 * _MS, lead=200 * _MS, slack=0.3, least=0.01)
 
 
 def find_bounds(rows: Floats, centre_s: Floats, r_s: Floats) -> dict[str, Floats]:
@@ -76,7 +78,7 @@ def _qrs(rows: Floats, r: Floats) -> tuple[Floats, Floats]:
     # The slope is zero at each peak within a complex, but the bend is not.
     bend = smooth(smooth(near, 5 * _MS, order=1), 5 * _MS, order=1)
     activity = np.hypot(smooth(near, 7 * _MS, order=1), 5 * _MS * bend)
-    peak, noise = activity[:, 35:-35].max(axis=1), 2 * np.quantile(activity, 0.25, axis=1)
+    peak, noise = activity[:, _CORE].max(axis=1), 2 * np.quantile(activity, 0.25, axis=1)
     lead = _first_calm(activity[:, _QRS_REACH::-1], 0.06 * peak + noise, round(24 * _MS))
     tail = _first_calm(activity[:, _QRS_REACH:], 0.1 * peak + noise, round(32 * _MS))
     return np.minimum(_CENTRE - lead - _QRS_MARGIN, r - 2), np.maximum(_CENTRE + tail + _QRS_MARGIN, r + 2)
@@ -85,11 +87,8 @@ def _qrs(rows: Floats, r: Floats) -> tuple[Floats, Floats]:
 def _first_calm(activity: Floats, limit: Floats, lasting: int) -> Floats:
     """Where activity first stays under the limit for so many columns; failing that, where it is least."""
     ahead = scipy.ndimage.maximum_filter1d(activity, lasting, axis=1, origin=-(lasting // 2))
-    possible = ahead[:, _NARROWEST_HALF:_WIDEST_HALF]
-    limit = np.maximum(limit, possible.min(axis=1))
-    first = _NARROWEST_HALF + np.argmax(possible <= limit[:, None], axis=1)
-    above, below = at(ahead, first - 1), at(ahead, first)
-    return first - np.clip((limit - below) / np.maximum(above - below, 1e-12), 0, 1)
+    limit = np.maximum(limit, ahead[:, _NARROWEST_HALF:_WIDEST_HALF].min(axis=1))
+    return reaching(-ahead, -limit, np.full(len(limit), _NARROWEST_HALF), np.full(len(limit), _WIDEST_HALF))
 
 
 def _dip(rows: Floats, first: Floats, last: Floats, level: Floats) -> Floats:
@@ -97,35 +96,33 @@ def _dip(rows: Floats, first: Floats, last: Floats, level: Floats) -> Floats:
     return np.where((at(rows, lowest) < level) & (lowest > first), lowest, np.nan)
 
 
-def _wave(rows: Floats, first: Floats, last: Floats, size: Floats, kind: _Kind) -> Bounds:
-    """The onset, peak and offset of the largest swing between two positions."""
-    rows, peak, height = _turned_upright(smooth(rows, kind.blur), first, last)
-    slope = np.gradient(rows, axis=1)
+def _wave(rows: Floats, first: Floats, last: Floats, size: Floats, kind: _Kind) -> Floats:
+    """Three rows: the onsets, peaks and offsets of the largest swing between two positions."""
+    rows, first, last = rows[:, kind.columns], first - kind.columns.start, last - kind.columns.start
+    blurred = smooth(rows, kind.blur)
+    sign, peak, height = _largest_swing(blurred, first, last)
+    slope = sign * np.gradient(blurred, axis=1)
     rising = highest(slope, between(rows, np.maximum(peak - _STEEPEST_WITHIN, first), peak))
     falling = highest(-slope, between(rows, peak, np.minimum(peak + _STEEPEST_WITHIN, last)))
-    onset = knee(rows, rising, np.maximum(rising - kind.lead, first - 8 * _MS))
-    offset = knee(rows, falling, np.minimum(falling + kind.tail, last + 8 * _MS))
+    onset = knee(sign * blurred, np.maximum(rising - kind.lead, first - 8 * _MS), rising)
+    sharp_slope = sign * smooth(rows, 8 * _MS, order=1)
+    offset = reaching(sharp_slope, kind.slack * at(slope, falling), falling, last + 8 * _MS)
     found = (height > kind.least * size) & (first - 12 * _MS < onset) & (onset < peak) & (peak < offset)
-    return _only(found, (onset, peak, offset))
+    return np.where(found, (onset, peak, offset), np.nan) + kind.columns.start
 
 
-def _turned_upright(rows: Floats, first: Floats, last: Floats) -> tuple[Floats, Floats, Floats]:
-    """The rows with their largest swing upward, its peak, and its height. An upright wave is the likelier."""
+def _largest_swing(rows: Floats, first: Floats, last: Floats) -> tuple[Floats, Floats, Floats]:
+    """Its sign, as a column, its peak, and its height. An upright wave is the likelier."""
     inside, rise = between(rows, first, last), above_chord(rows, first, last)
     top, bottom = highest(rise, inside), highest(-rise, inside)
     upright = 1.5 * at(rise, top) >= -at(rise, bottom)
-    turned, rough = np.where(upright[:, None], rows, -rows), np.where(upright, top, bottom)
-    peak = highest(turned, inside & between(rows, rough - 20 * _MS, rough + 20 * _MS))
-    return turned, peak, np.abs(at(rise, rough))
+    sign, rough = np.where(upright, 1.0, -1.0)[:, None], np.where(upright, top, bottom)
+    peak = highest(sign * rows, inside & between(rows, rough - 20 * _MS, rough + 20 * _MS))
+    return sign, peak, np.abs(at(rise, rough))
 
 
-def _conducted(p: Bounds) -> Bounds:
+def _conducted(p: Floats) -> Floats:
     """A P wave keeps its distance from the complex from beat to beat. Noise and fibrillation do not."""
     peak = np.nan_to_num(p[1], nan=-1.0)
     stray = np.where(peak < 0, np.inf, np.abs(peak - running_median(peak, _NEIGHBOURS)))
-    return _only((running_median(stray, _NEIGHBOURS) < 10 * _MS) & (stray < 40 * _MS), p)
-
-
-def _only(found: Mask, bounds: Bounds) -> Bounds:
-    onset, peak, offset = np.where(found, bounds, np.nan)
-    return onset, peak, offset
+    return np.where((running_median(stray, _NEIGHBOURS) < 10 * _MS) & (stray < 40 * _MS), p, np.nan)

@@ -28,13 +28,23 @@ def highest(rows: Floats, allowed: Mask) -> Floats:
     return peak + np.clip(np.divide(left - right, 2 * bend, out=np.zeros(len(peak)), where=bend < 0), -0.5, 0.5)
 
 
+def reaching(rows: Floats, level: Floats, first: Floats, last: Floats) -> Floats:
+    """Where each row first rises to a level, between two positions; the last of them if it never does."""
+    reached = between(rows, first, last) & (rows >= level[:, None])
+    column = np.argmax(reached, axis=1)
+    below, above = at(rows, column - 1), at(rows, column)
+    return np.where(
+        reached.any(axis=1), column - np.clip((above - level) / np.maximum(above - below, 1e-12), 0, 1), last
+    )
+
+
 def above_chord(rows: Floats, first: Floats, last: Floats) -> Floats:
     """Each row less the straight line through its values at two positions."""
-    start, end = at(rows, first), at(rows, last)
-    slope = (end - start) / np.maximum(np.abs(last - first), 1) * np.sign(last - first)
+    start = at(rows, first)
+    slope = (at(rows, last) - start) / np.maximum(last - first, 1)
     return rows - (start - slope * first)[:, None] - slope[:, None] * np.arange(rows.shape[1])
 
 
-def knee(rows: Floats, steep: Floats, far: Floats) -> Floats:
-    """Where an upright wave meets its base: furthest below the line from its steepest point to one beyond it."""
-    return highest(-above_chord(rows, steep, far), between(rows, np.minimum(steep, far), np.maximum(steep, far)))
+def knee(rows: Floats, first: Floats, last: Floats) -> Floats:
+    """Where each row sags furthest below its chord."""
+    return highest(-above_chord(rows, first, last), between(rows, first, last))
