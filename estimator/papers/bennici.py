@@ -89,7 +89,9 @@ def _filled(signal: Signal) -> Signal:
     """A straight line across each gap, which has no peaks."""
     known = np.flatnonzero(np.isfinite(signal.samples))
     every = np.arange(len(signal.samples))
-    return replace(signal, samples=np.interp(every, known, signal.samples[known]) if len(known) else 0.0 * every)
+    return replace(
+        signal, samples=np.interp(every, known, signal.samples[known]) if len(known) else np.zeros(len(every))
+    )
 
 
 def _upright(ecg: Signal) -> Signal:

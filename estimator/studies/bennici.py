@@ -52,26 +52,30 @@ def score(records: Sequence[Record], run: Run) -> Findings:
 
 
 def _protocols(seed: int) -> list[_Protocol]:
-    """The published figures are from tables 4.2, 4.5 and 4.8."""
+    """The published figures are from tables 4.2, 4.5 and 4.8. Rows for ridge alone show where an error comes from."""
     cuff, readings = partial(trials.with_cuff, seed=seed), f"{trials.READINGS} cuff readings"
+    alone = trials.in_one_record
     return [
         _Protocol("whole file", WHOLE, trials.beat_by_beat, published=(11.0, 4.6)),
         _Protocol("whole file, own pulses without the sawtooth", WHOLE, trials.own_pulses, [RIDGE]),
         _Protocol("real-time, 10 s segments", SEGMENTS[10], trials.beat_by_beat, published=(13.4, 6.7)),
         _Protocol("averages of 10 s", SEGMENTS[10], trials.averaged, published=(2.9, 1.3)),
         _Protocol("averages of 40 s", SEGMENTS[40], trials.averaged, published=(2.4, 0.9)),
-        _Protocol("averages of 40 s, within one record", SEGMENTS[40], trials.longest_record, [RIDGE]),
+        _Protocol("averages of 40 s, within one record", SEGMENTS[40], partial(alone, trials.averaged), [RIDGE]),
         _Protocol("averages of 40 s, fitted to those averages", SEGMENTS[40], trials.fitted_to_itself, [RIDGE]),
         _Protocol("averages of 40 s, the first only", SEGMENTS[40], trials.first_segment, [RIDGE]),
         _Protocol("averages of 40 s, refitted before each", SEGMENTS[40], trials.refitted, [RIDGE]),
         _Protocol("averages of all beats so far, every 40 s", SEGMENTS[40], trials.running_mean, [RIDGE]),
+        _Protocol(
+            "averages of all beats so far, one record", SEGMENTS[40], partial(alone, trials.running_mean), [RIDGE]
+        ),
         _Protocol(f"{readings}, later in the record", WINDOWS, partial(cuff, same_record=True)),
         _Protocol(f"{readings}, later records", WINDOWS, partial(cuff, same_record=False)),
     ]
 
 
 def _results(protocol: _Protocol, files: Mapping[str, Table]) -> list[Result]:
-    results = []
+    results: list[Result] = []
     for model in protocol.models:
         done = {group: trial for group, file in files.items() if (trial := protocol.trial(file, model))}
         if done:

@@ -1,5 +1,6 @@
 """The ways in which the Bennici study fits and scores one file. Each gives None where the file is too short."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,10 +65,10 @@ def averaged(file: Table, model: str) -> Trial | None:
     return Trial.of(np.add.reduceat(beats, starts) / np.diff(starts, append=len(beats))[:, None])
 
 
-def longest_record(file: Table, model: str) -> Trial | None:
-    """Averages within one record, where neither a gap in time nor a wrongly grouped record can add to the error."""
+def in_one_record(trial: Callable[[Table, str], Trial | None], file: Table, model: str) -> Trial | None:
+    """On the longest record alone, where neither a gap in time nor a wrongly grouped record can add to the error."""
     records, counts = np.unique(file["record"], return_counts=True)
-    return averaged(take(file, file["record"] == records[counts.argmax()]), model) if len(records) else None
+    return trial(take(file, file["record"] == records[counts.argmax()]), model) if len(records) else None
 
 
 def first_segment(file: Table, model: str) -> Trial | None:

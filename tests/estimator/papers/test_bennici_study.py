@@ -38,7 +38,7 @@ def findings(records):
 
 
 @pytest.mark.parametrize(
-    ("method", "protocols"), [("ridge", 12), ("proportional", 6), ("log", 6), ("inverse", 6), ("inverse-square", 6)]
+    ("method", "protocols"), [("ridge", 13), ("proportional", 6), ("log", 6), ("inverse", 6), ("inverse-square", 6)]
 )
 def test_every_model_beats_hold_where_transit_time_follows_pressure(findings, method, protocols):
     assert len(rows(findings, method)) == protocols
