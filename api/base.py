@@ -66,9 +66,12 @@ class View(APIView):
         size_bytes, media_type = int(declared), request.content_type.lower()
         if media_type.startswith("multipart/"):
             if size_bytes > self.max_file_bytes + _FORM_BYTES:
-                check_upload_size(size_bytes, self.max_file_bytes)
+                self.refuse_size(size_bytes)
         elif media_type.startswith(_READ_WHOLE) and size_bytes > MAX_JSON_BYTES:
             raise TooLarge(f"The body is over the limit of {MAX_JSON_BYTES:,} bytes. Send it in several requests.")
+
+    def refuse_size(self, size_bytes: int) -> None:
+        check_upload_size(size_bytes, self.max_file_bytes)
 
     @property
     def user(self) -> User:

@@ -8,8 +8,9 @@ from cuffless.calibration.reconcile import reconcile
 from cuffless.people.patients import locked
 from cuffless.recordings.analysis import Analysed, store_results
 from cuffless.recordings.blocks import feature_blocks
-from cuffless.recordings.models import Session, SessionStatus, Setup
+from cuffless.recordings.models import Session, SessionStatus
 from cuffless.recordings.readings import add_readings
+from cuffless.recordings.setups import setup_for
 from estimator import CuffReading
 from tests.estimator.people import DAY_S, START_S, windows
 
@@ -20,7 +21,7 @@ def true_sbp(at_s):
 
 def wear(patient, from_s, seconds):
     """A session from so long after the start, reconciled as a worker would."""
-    setup, _ = Setup.objects.get_or_create(patient=patient, device=None)
+    setup = setup_for(patient, None)
     end_s = from_s + 30 * np.arange(1, seconds // 30 + 1)
     seen = windows(end_s, ptt_ms=np.float32(330 - 1.2 * (true_sbp(end_s) - 125)))
     with locked(patient.id):

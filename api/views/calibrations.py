@@ -13,7 +13,7 @@ from rest_framework.utils.urls import replace_query_param
 
 from api.base import PAGING, PatientView, page_of, valid
 from api.fields import Rounded, SpanQuery, Time
-from api.views import clinic_runs, recalibrations
+from api.views import clinic_runs, methods, recalibrations
 from api.views.pressure import PressureSerializer
 from api.views.readings import ExclusionView
 from api.views.recalibrations import RecalibrateSerializer, RecalibrationSerializer, VersionNumber
@@ -29,6 +29,8 @@ class CalibrationSerializer(serializers.Serializer):
     version = serializers.IntegerField(help_text="Counts up for each patient.")
     device = serializers.UUIDField(source="setup.device_id", allow_null=True)
     method = serializers.CharField()
+    model = serializers.UUIDField(source="model_id", allow_null=True, help_text="The registered model that it uses.")
+    stand_in_reason = serializers.CharField(allow_blank=True, help_text="Why it is not by the chosen method, if so.")
     estimator_version = serializers.CharField()
     cause = serializers.CharField(help_text=f"What made it: {', '.join(Cause.values)}.")
     reason = serializers.CharField()
@@ -91,7 +93,7 @@ class CalibrationsView(PatientView):
         summary="Recalibrate", request=RecalibrateSerializer, responses={202: page_of(RecalibrationSerializer)}
     )
     def post(self, request: Request, patient_id: UUID) -> Response:
-        """Admins only. A worker makes a new version for each set-up with enough usable readings; 409 if none has."""
+        """Admins only. A worker makes a new version for each set-up with readings; 409 if the method lacks them."""
         require(self.user, Action.RECALIBRATE)  # Before the body is judged.
         orders = recalibrate(by=self.user, patient=self.patient, **valid(RecalibrateSerializer, request.data))
         return Response({"results": RecalibrationSerializer(orders, many=True).data, "next": None}, status=202)
@@ -126,4 +128,5 @@ urlpatterns = [
     path("cuff-readings/<uuid:reading_id>/exclusion", ExclusionView.as_view()),
     *recalibrations.urlpatterns,
     *clinic_runs.urlpatterns,
+    *methods.urlpatterns,
 ]

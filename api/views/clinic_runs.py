@@ -11,7 +11,7 @@ from rest_framework.response import Response
 
 from api.base import PAGING, View, page_of, valid
 from api.fields import RetryKey
-from api.views.recalibrations import EffectSerializer, MethodName
+from api.views.recalibrations import EffectSerializer, MethodName, ModelId
 from cuffless.calibration.models import ClinicRun, RunStep
 from cuffless.calibration.runs import effect_of, find_run, recalibrate_clinic, visible_runs
 from cuffless.people.access import Action, require, visible_patients
@@ -21,6 +21,7 @@ from cuffless.recordings.reasons import MAX_REASON
 class NewRunSerializer(serializers.Serializer):
     reason = serializers.CharField(max_length=MAX_REASON, required=False, help_text="Required, except for a preview.")
     method = MethodName()
+    model = ModelId()
     preview = serializers.BooleanField(default=False, help_text="Only work out the effect on the error.")
     key = RetryKey()
 
@@ -31,12 +32,13 @@ class RunSerializer(serializers.Serializer):
     requested_by = serializers.UUIDField(source="requested_by_id")
     reason = serializers.CharField(allow_blank=True)
     method = serializers.CharField(allow_blank=True, help_text="Empty where each patient keeps theirs.")
+    model = serializers.UUIDField(source="model_id", allow_null=True)
     created_at = serializers.DateTimeField()
     finished_at = serializers.DateTimeField(allow_null=True)
     patients = serializers.IntegerField(help_text="The sum of the next four.")
     waiting = serializers.IntegerField()
     done = serializers.IntegerField()
-    skipped = serializers.IntegerField(help_text="Those with too few usable readings.")
+    skipped = serializers.IntegerField(help_text="Those with no usable reading, or a method of their own.")
     failed = serializers.IntegerField()
 
 
@@ -52,7 +54,9 @@ class FullRunSerializer(RunSerializer):
 class StepSerializer(serializers.Serializer):
     patient_id = serializers.UUIDField()
     status = serializers.CharField(help_text=", ".join(RunStep.Status.values))
-    reason = serializers.CharField(allow_blank=True, help_text="Why it was skipped or failed.")
+    reason = serializers.CharField(
+        allow_blank=True, help_text="Why it was skipped or failed, or has to wait for readings."
+    )
     effect = EffectSerializer(source="preview", allow_null=True)
 
 
@@ -64,7 +68,7 @@ class RunsView(View):
 
     @extend_schema(summary="Recalibrate the whole clinic", request=NewRunSerializer, responses={202: FullRunSerializer})
     def post(self, request: Request) -> Response:
-        """Admins only. Follow it at `Location`."""
+        """Admins only. A method or model becomes the clinic's, for later patients too. Follow it at `Location`."""
         require(self.user, Action.RECALIBRATE)  # Before the body is judged.
         run = recalibrate_clinic(by=self.user, **valid(NewRunSerializer, request.data))
         location = {"Location": reverse("api:run", args=[run.id])}

@@ -33,13 +33,20 @@ class PressureSerializer(serializers.Serializer):
     hr = Rounded(source="hr_bpm")
     ptt_ms = Rounded()
     quality = Rounded(3)
-    status = serializers.CharField(help_text="`ok`, `before_calibration`, or why there is no pressure.")
+    status = serializers.CharField(
+        help_text="`ok`, `before_calibration`, `calibration_free` (by a population model and no cuff reading, "
+        "so far less accurate), or why there is no pressure."
+    )
     session_id = serializers.UUIDField(required=False, help_text="Windows only.")
-    calibration_version = serializers.IntegerField(allow_null=True, help_text="Null for an hour or day.")
-    windows = serializers.IntegerField(required=False, help_text="Hours and days only: windows with a pressure.")
-    withheld = serializers.IntegerField(required=False, help_text="Hours and days only: windows without one.")
+    calibration_version = serializers.IntegerField(
+        allow_null=True, help_text="Null for an hour or day, or if calibration-free."
+    )
+    windows = serializers.IntegerField(required=False, help_text="Hours and days only: windows in the mean.")
+    withheld = serializers.IntegerField(required=False, help_text="Hours and days only: the other windows.")
     worn_s = serializers.IntegerField(required=False, help_text="Hours and days only: time with the sensors on.")
-    estimated_s = serializers.IntegerField(required=False, help_text="Hours and days only: time with a pressure.")
+    estimated_s = serializers.IntegerField(
+        required=False, help_text="Hours and days only: time with a calibrated pressure."
+    )
     date = serializers.DateField(required=False, help_text="Hours and days only: the date where the patient was.")
     time_zone = serializers.CharField(required=False, help_text="Hours and days only: where the patient was.")
     enough_data = serializers.BooleanField(required=False, help_text="Days only: whether the means speak for the day.")
@@ -71,7 +78,7 @@ class SeriesSerializer(serializers.Serializer):
     results = PressureSerializer(many=True)
     next = serializers.URLField(allow_null=True)
     time_zone = serializers.CharField()
-    notice = serializers.CharField(allow_blank=True, help_text="Why there is no calibration, and the remedy.")
+    notice = serializers.CharField(allow_blank=True, help_text="Why the method has no calibration, and the remedy.")
 
 
 class BloodPressureView(PatientView):

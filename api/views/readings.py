@@ -17,7 +17,7 @@ from cuffless.changes.models import Kind
 from cuffless.people.access import Action, require
 from cuffless.recordings.mending import correct_reading, delete_reading, exclude_reading, include_reading
 from cuffless.recordings.models import CuffReading
-from cuffless.recordings.readings import add_readings, read_cuff_file
+from cuffless.recordings.readings import MAX_EXPORT_BYTES, add_readings, read_cuff_file
 from cuffless.recordings.reasons import MAX_REASON
 
 _RESTORE = "Also add those that were deleted or corrected since they were first sent."
@@ -87,7 +87,7 @@ def all_readings() -> QuerySet[CuffReading]:
 
 class ReadingsView(PatientView):
     parser_classes = [JSONParser, MultiPartParser]
-    max_file_bytes = 64 * 2**20  # An export is read within the request, and the longest allowed is far smaller.
+    max_file_bytes = MAX_EXPORT_BYTES
 
     @extend_schema(
         summary="List cuff readings, oldest first",

@@ -30,8 +30,17 @@ class MethodName(serializers.CharField):
         super().__init__(required=False, help_text=f"One of {names}; by default the one in use. Later fits keep to it.")
 
 
+class ModelId(serializers.UUIDField):
+    def __init__(self) -> None:
+        super().__init__(source="model_id", required=False, help_text="A registered model. It implies its method.")
+
+
 class WishesSerializer(serializers.Serializer):
     method = MethodName()
+    model = ModelId()
+    follow_clinic = serializers.BooleanField(
+        required=False, help_text="Use the clinic's method, now and when it changes."
+    )
     readings_from = Time(required=False, help_text="Leave out earlier readings; by default those before a drift.")
     in_force_from = Time(required=False, help_text="By default the time of the newest usable reading.")
     device = serializers.UUIDField(source="device_id", required=False, help_text="By default all that can calibrate.")
@@ -48,6 +57,7 @@ class RecalibrationSerializer(serializers.Serializer):
     requested_by = serializers.UUIDField(source="requested_by_id")
     reason = serializers.CharField()
     method = serializers.CharField()
+    model = serializers.UUIDField(source="model_id", allow_null=True)
     readings_from = serializers.DateTimeField(allow_null=True)
     in_force_from = serializers.DateTimeField()
     restores = serializers.IntegerField(allow_null=True, help_text="The version that it goes back to.")
@@ -73,6 +83,8 @@ class EffectSerializer(serializers.Serializer):
 class PreviewSerializer(serializers.Serializer):
     device = serializers.UUIDField(source="plan.setup.device_id", allow_null=True)
     method = serializers.CharField(source="plan.recipe.method")
+    model = serializers.UUIDField(source="plan.recipe.model_id", allow_null=True)
+    caveat = serializers.CharField(allow_blank=True, help_text="Why the method has to wait, or cannot be judged.")
     readings_from = serializers.DateTimeField(source="plan.recipe.readings_from", allow_null=True)
     in_force_from = serializers.DateTimeField(source="plan.in_force_from")
     effect = EffectSerializer()

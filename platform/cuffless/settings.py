@@ -23,7 +23,9 @@ except InputError:
     raise
 ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]"]
 ALLOWED_HOSTS += os.environ.get("CUFFLESS_ALLOWED_HOSTS", "").replace(",", " ").split()
-_https = os.environ.get("CUFFLESS_HTTPS") == "1"
+if (_https_text := os.environ.get("CUFFLESS_HTTPS") or "0") not in ("0", "1"):
+    raise InputError(f"CUFFLESS_HTTPS is {_https_text!r}. Set it to 1 behind a TLS proxy, and otherwise to 0.")
+_https = _https_text == "1"
 _proxies = os.environ.get("CUFFLESS_PROXIES") or str(int(_https))
 if _proxies not in list("0123456789"):
     raise InputError(f"CUFFLESS_PROXIES is {_proxies!r}. Set it to the number of proxies in front of the server.")
@@ -40,6 +42,7 @@ LOGGING = logs.LOGGING
 INSTALLED_APPS = [
     "cuffless.people",
     "cuffless.changes",
+    "cuffless.registry",
     "cuffless.recordings",
     "cuffless.calibration",
     "cuffless.trends",

@@ -26,6 +26,11 @@ def _attempts(ids, recording):
     yield "POST", f"{_API}/uploads/join", {"file": [ids["own_upload_id"]], "device": device}
     yield "POST", f"{_API}/calibrations", {"reason": "Why", "device": device}
     yield "POST", f"{_API}/calibrations/preview", {"device": device}
+    yield "POST", f"{_API}/calibrations", {"reason": "Why", "model": ids["model_id"]}
+    yield "POST", f"{_API}/calibrations/preview", {"model": ids["model_id"]}
+    yield "POST", "/api/v1/recalibrations", {"reason": "Why", "model": ids["model_id"]}
+    for page in "/manage/calibration", "/manage/patients/{own}/recalibrate":
+        yield "POST", page, {"do": "apply", "reason": "Why", "method": ids["model_id"]}
     yield "PATCH", _API, {"clinicians": [clinician]}
     yield "POST", "/api/v1/patients", _PATIENT | {"clinicians": [clinician]}
     for query in "Observation?patient=", "Observation?subject=Patient/", "Device?patient=", "Patient?_id=":
@@ -67,14 +72,14 @@ def test_anothers_id_is_treated_like_an_unknown_one(world):
     for (path, hidden), (_, missing) in zip(replies(theirs), replies(unknown), strict=True):
         assert hidden.status == 404 if path.startswith("/api/") else hidden.status < 500, (path, hidden.text)
         assert (hidden.status, _without_ids(hidden.text)) == (missing.status, _without_ids(missing.text)), path
-        assert not hidden.tables_written or hidden.status == 404, path
+        assert not hidden.tables_written, path
         assert not [each for each in (NAME, NOTE, SERIAL) if each in hidden.text], path
 
 
 def test_seeing_two_patients_does_not_let_their_things_be_mixed(world):
     ids = world.ids | {"clinician_id": "", "own_upload_id": world.ids["upload_id"], "window": "0"}
     for method, path, *rest in _attempts(ids, simulation(seconds=5)):
-        if "{own}" in path and "clinicians" not in str(rest):
+        if "{own}" in path and "clinicians" not in str(rest) and ids["model_id"] not in str(rest):
             reply = world.ask("admin", method, path.format(own=world.neighbour.id), *rest)
             assert reply.status == 404 if path.startswith("/api/") else not reply.tables_written, (path, reply.text)
             assert NOTE not in reply.text
@@ -97,6 +102,7 @@ def test_every_id_that_the_api_takes_outside_a_path_is_tried(client):
     assert taken == {
         *((f"{name}Request", "device") for name in ("Upload", "OpenLive", "Join", "Recalibrate", "Wishes")),
         *(("JoinRequest", field) for field in ("file", "ecg", "ppg")),
+        *((f"{name}Request", "model") for name in ("Recalibrate", "Wishes", "NewRun")),
         ("NewPatientRequest", "clinicians"),
         ("PatchedPatientDetailsRequest", "clinicians"),
         ("/api/v1/audit", "patient"),

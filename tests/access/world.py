@@ -24,6 +24,7 @@ from cuffless.resumable.models import Upload
 from estimator import CuffReading
 from tests.api.calls import send, upload, url
 from tests.factories import START_S, PatientFactory, UserFactory, simulation
+from tests.trained import prior_file
 
 NAME, NOTE, SERIAL = "Ottoline Quarrington", "Began amlodipine", "SERIAL-0451"
 _WRITE = re.compile(r'(?:INSERT(?: OR \w+)? INTO|UPDATE|DELETE FROM) "?(\w+)')
@@ -144,6 +145,7 @@ class World:
             "note_id": made(clinician, url(patient, "notes"), date="2025-06-15", text=NOTE),
             "request_id": made(clinician, url(patient, "recalibration-requests"), reason="A new strap"),
             "run_id": run_id,
+            "model_id": admin.post("/api/v1/models", {"file": prior_file()}).json()["id"],
             "entry_id": AuditEntry.objects.filter(patient_id=patient.id).first().id,
         }
         return {name: str(value) for name, value in ids.items()}

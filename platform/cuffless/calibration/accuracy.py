@@ -29,7 +29,7 @@ def update_scores(setup: Setup, since: datetime) -> None:
 
 def _score(anchor: Anchor, version: Calibration, valid_s: float) -> Score | None:
     fitted = version.as_value()
-    score = estimator.score_reading(anchor.as_value(), fitted, valid_s=valid_s)
+    score = estimator.score_reading(anchor.value, fitted, valid_s=valid_s)
     if score is None:
         return None
     figures = score.reading.sbp, score.reading.dbp, *score.estimate, *score.low, *score.high, *score.hold

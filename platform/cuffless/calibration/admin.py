@@ -6,7 +6,7 @@ from cuffless.db import ReadOnlyAdmin
 
 @admin.register(Calibration)
 class CalibrationAdmin(ReadOnlyAdmin):
-    list_display = ["patient", "version", "method", "in_force_from", "reason", "superseded_at"]
+    list_display = ["patient", "version", "method", "model", "in_force_from", "reason", "superseded_at"]
     list_filter = ["method"]
     search_fields = ["patient__name"]
     ordering = ["-created_at"]

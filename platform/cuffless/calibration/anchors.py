@@ -45,14 +45,19 @@ def update_anchors(setup: Setup, start: datetime, end: datetime) -> datetime | N
 def anchors_for_fits(setup: Setup, since: datetime) -> list[Anchor]:
     """The anchors from this time on, after as many earlier ones as a fit can use, oldest first."""
     anchors = setup.anchors.select_related("reading").order_by(*_ORDER)
-    earlier = list(anchors.filter(time__lt=since).reverse()[: estimator.MAX_READINGS])
+    earlier = list(anchors.filter(time__lt=since).reverse()[: _reach(setup)])
     return [*reversed(earlier), *anchors.filter(time__gte=since)]
 
 
 def anchors_until(setup: Setup, until: datetime) -> list[Anchor]:
     """As many as a fit can use, up to and including this time, oldest first."""
     anchors = setup.anchors.select_related("reading").order_by(*_ORDER).filter(time__lte=until)
-    return list(anchors.reverse()[: estimator.MAX_READINGS])[::-1]
+    return list(anchors.reverse()[: _reach(setup)])[::-1]
+
+
+def _reach(setup: Setup) -> int | None:
+    """A model can refuse any number of anchors, and its fit then goes further back."""
+    return None if setup.models_until else estimator.MAX_READINGS
 
 
 def _pair(setup: Setup, readings: list[CuffReading]) -> list[Anchor]:
@@ -66,7 +71,7 @@ def _pair(setup: Setup, readings: list[CuffReading]) -> list[Anchor]:
 
 
 def _row(setup: Setup, reading: CuffReading, anchor: estimator.Anchor) -> Anchor:
-    features = {name: value if math.isfinite(value) else None for name, value in anchor.features.items()}
+    features = {name: value for name, value in anchor.features.items() if math.isfinite(value)}
     return Anchor(
         setup=setup, reading=reading, time=reading.time, features=features, quality=anchor.quality, flags=reading.flags
     )

@@ -2,9 +2,10 @@
 
 import json
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from datetime import datetime
 from itertools import groupby, islice
-from typing import Any
+from typing import Any, Self
 from uuid import UUID
 
 import numpy as np
@@ -13,12 +14,14 @@ from django.db.models import Max, Min, QuerySet
 
 import estimator
 from cuffless.calibration.models import Calibration, Estimate
+from cuffless.calibration.recipes import Recipe
 from cuffless.calibration.versions import timeline
 from cuffless.changes.feed import estimates_changed
-from cuffless.recordings.blocks import blocks_of
+from cuffless.recordings.blocks import blocks_of, join_windows
 from cuffless.recordings.models import FeatureBlock, Setup
 from cuffless.recordings.overlaps import Overlaps
-from cuffless.times import to_datetime
+from cuffless.registry.models import reads_signals
+from cuffless.times import LATEST, to_datetime
 
 NUMBERS = "sbp", "dbp", "sbp_low", "sbp_high", "dbp_low", "dbp_high", "hr_bpm", "ptt_ms", "quality"
 FIELDS = "start", "end", "calibration_version", "status", *NUMBERS
@@ -29,17 +32,27 @@ Row = tuple[Any, ...]
 
 
 class Turns:
-    """Versions that take turns, ready to be applied to many blocks."""
+    """Versions that take turns, ready to be applied to many blocks. With none, the `fallback` needs no calibration."""
 
-    def __init__(self, versions: Sequence[Calibration], valid_s: float) -> None:
+    def __init__(
+        self, versions: Sequence[Calibration], valid_s: float, fallback: estimator.Method | None = None
+    ) -> None:
         self._calibrations = [version.as_value() for version in versions]
         self._from_s = [version.in_force_from.timestamp() for version in versions]
         self._numbers = dict(enumerate(version.version for version in versions))
-        self._valid_s = valid_s
+        self._valid_s, self._fallback = valid_s, fallback
+
+    @classmethod
+    def of(cls, setup: Setup, since: datetime, valid_s: float, *, as_of: datetime | None = None) -> Self:
+        """From this time on, as they stand or once stood."""
+        versions = timeline(setup, since, as_of=as_of)
+        return cls(versions, valid_s, None if versions else calibration_free_method(setup, as_of or LATEST))
 
     def rows(self, windows: estimator.Windows) -> Iterator[Row]:
         """The `FIELDS` of each window."""
-        said = estimator.estimate(windows, self._calibrations, in_force_from_s=self._from_s, valid_s=self._valid_s)
+        said = estimator.estimate(
+            windows, self._calibrations, in_force_from_s=self._from_s, valid_s=self._valid_s, fallback=self._fallback
+        )
         numbers = np.array([getattr(said, name) for name in NUMBERS])
         nullable = numbers.astype(object)
         nullable[~np.isfinite(numbers)] = None
@@ -53,17 +66,27 @@ class Turns:
         )
 
 
-def update_estimates(setup: Setup, start: datetime, end: datetime, *, valid_s: float) -> None:
-    """Around this span, give each window that counts a row from the version in force, and the others none."""
+def calibration_free_method(setup: Setup, as_of: datetime = LATEST) -> estimator.Method | None:
+    if setup.models_until and reads_signals((recipe := Recipe.in_use(setup, applied_by=as_of)).method):
+        with suppress(estimator.InputError):  # Each session warns of a model that no longer loads.
+            return recipe.load()
+    return None
+
+
+def update_estimates(setup: Setup, start: datetime, end: datetime, *, valid_s: float, anew: bool = False) -> None:
+    """Around this span, give each window that counts a row from the version in force, and the others none.
+
+    `anew` also writes rows that look the same, since a calibration-free one does not name what made it.
+    """
     blocks = blocks_of(setup).filter(end__gte=start, start__lte=end).order_by("start")
     span = blocks.aggregate(start=Min("start"), end=Max("end"))
     if span["start"] is None:
         return
-    turns, overlaps = Turns(timeline(setup, span["start"]), valid_s), Overlaps(setup.patient_id, **span)
+    turns, overlaps = Turns.of(setup, span["start"], valid_s), Overlaps(setup.patient_id, **span)
     touched: list[datetime] = []
     for batch in _batches(blocks):
-        windows = estimator.Windows.join([overlaps.shown(block) for block in batch])
-        if edges := _write(setup, batch, list(turns.rows(windows))):
+        windows = join_windows([overlaps.shown(block) for block in batch])
+        if edges := _write(setup, batch, list(turns.rows(windows)), anew):
             touched += min(edges), max(edges)
     if touched:
         estimates_changed(patient_id=setup.patient_id, start=min(touched), end=max(touched))
@@ -76,12 +99,12 @@ def _batches(blocks: QuerySet[FeatureBlock]) -> Iterator[list[FeatureBlock]]:
             yield batch
 
 
-def _write(setup: Setup, blocks: list[FeatureBlock], rows: list[Row]) -> list[datetime]:
+def _write(setup: Setup, blocks: list[FeatureBlock], rows: list[Row], anew: bool) -> list[datetime]:
     """Touches only the rows that differ, and returns their starts and ends."""
     session_id = blocks[0].session_id
     in_span = Estimate.objects.filter(session_id=session_id, start__gte=blocks[0].start, start__lt=blocks[-1].end)
     stored = set(in_span.values_list("start", "end", "calibration_version", "status"))
-    if changed := [row for row in rows if row[:4] not in stored]:
+    if changed := [row for row in rows if anew or row[:4] not in stored]:
         _upsert(setup, session_id, changed)
     shown = {row[0] for row in rows}
     if hidden := {start: end for start, end, *_ in stored if start not in shown}:

@@ -11,7 +11,6 @@ from django.http import Http404
 
 from cuffless.calibration.estimates import FIELDS, Turns
 from cuffless.calibration.models import Calibration
-from cuffless.calibration.versions import timeline
 from cuffless.people.models import Patient
 from cuffless.recordings.blocks import blocks_of, patient_blocks
 from cuffless.recordings.models import FeatureBlock, Setup
@@ -40,7 +39,7 @@ def series_as_of(patient: Patient, moment: datetime, *, start: datetime, end: da
 
     @cache
     def turns(setup: Setup) -> Turns:
-        return Turns(timeline(setup, start, as_of=moment), _valid_s(setup, moment))
+        return Turns.of(setup, start, _valid_s(setup, moment), as_of=moment)
 
     return _page(patient, patient_blocks(patient.id), turns, start, end, arrived_by=moment)
 

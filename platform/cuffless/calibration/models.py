@@ -1,4 +1,4 @@
-import math
+from functools import cached_property
 from typing import Any
 
 from django.db import models
@@ -8,10 +8,11 @@ import estimator
 from cuffless.db import Entity, RealField
 from cuffless.people.models import Clinic, Patient, User
 from cuffless.recordings.models import CuffReading, Session, Setup
+from cuffless.registry.models import NamesMethod
 
 
 class Anchor(models.Model):
-    """A cuff reading with what one set-up's sensors saw while it was taken. A missing feature is null."""
+    """A cuff reading with what one set-up's sensors saw while it was taken. A missing feature is left out."""
 
     setup = models.ForeignKey(Setup, models.CASCADE, related_name="anchors", db_index=False)
     reading = models.ForeignKey(CuffReading, models.CASCADE, related_name="anchors")
@@ -27,22 +28,21 @@ class Anchor(models.Model):
     def __str__(self) -> str:
         return f"Anchor at {self.time}"
 
-    def as_value(self) -> estimator.Anchor:
-        features = {name: math.nan if value is None else float(value) for name, value in self.features.items()}
-        return estimator.Anchor(self.reading.as_value(), features, self.quality)
+    @cached_property
+    def value(self) -> estimator.Anchor:
+        return estimator.Anchor(self.reading.as_value(), self.features, self.quality)
 
 
-class Recalibration(Entity):
+class Recalibration(Entity, NamesMethod):
     """An admin's order: fit `method` to the readings up to `readings_until`, and use that from `in_force_from`.
 
     It is kept apart from the version that it makes, so that a late reading can remake that version like any other.
-    The versions of later readings keep to its `method` and `readings_from`.
+    The versions of later readings keep to its `method`, `model` and `readings_from`.
     """
 
     setup = models.ForeignKey(Setup, models.CASCADE, related_name="recalibrations")
     requested_by = models.ForeignKey(User, models.PROTECT, related_name="+")
     reason = models.TextField()
-    method = models.CharField(max_length=64)
     in_force_from = models.DateTimeField()
     readings_until = models.DateTimeField()
     readings_from = models.DateTimeField(null=True, blank=True, help_text="Earlier readings are left out.")
@@ -71,7 +71,7 @@ class Cause(models.TextChoices):
     UPGRADE = "upgrade"
 
 
-class Calibration(Entity):
+class Calibration(Entity, NamesMethod):
     """One version, numbered per patient. It is never edited, only marked as superseded when its readings change."""
 
     patient = models.ForeignKey(Patient, models.CASCADE, related_name="calibrations", db_index=False)
@@ -81,7 +81,7 @@ class Calibration(Entity):
     cause = models.CharField(max_length=16, choices=Cause, default=Cause.READING)
     created_by = models.ForeignKey(User, models.PROTECT, null=True, blank=True, related_name="+")
     reason = models.TextField()
-    method = models.CharField(max_length=64)
+    stand_in_reason = models.TextField(blank=True, help_text="Why it is not by the chosen method, if it is not.")
     estimator_version = models.CharField(max_length=32)
     in_force_from = models.DateTimeField()
     readings_until = models.DateTimeField()
@@ -149,7 +149,7 @@ class RecalibrationRequest(Entity):
         return f"Request {self.id}"
 
 
-class ClinicRun(Entity):
+class ClinicRun(Entity, NamesMethod):
     """Work on every patient of a clinic. Until it ends, `due_at` is when the sweep takes its message for lost."""
 
     class Kind(models.TextChoices):
@@ -181,7 +181,7 @@ class RunStep(models.Model):
     run = models.ForeignKey(ClinicRun, models.CASCADE, related_name="steps", db_index=False)
     patient = models.ForeignKey(Patient, models.CASCADE, related_name="+")
     status = models.CharField(max_length=16, choices=Status, default=Status.WAITING)
-    reason = models.TextField(blank=True, help_text="Why it was skipped or failed.")
+    reason = models.TextField(blank=True, help_text="Why it was skipped or failed, or has to wait for readings.")
     attempts = models.PositiveSmallIntegerField(default=0)
     preview = models.JSONField(null=True, blank=True)
 
@@ -190,6 +190,11 @@ class RunStep(models.Model):
 
     def __str__(self) -> str:
         return f"Step {self.pk}"
+
+
+# Of the windows with a pressure, only the first kind counts in means, alerts and accuracy.
+CALIBRATED = Q(sbp__isnull=False, calibration_version__isnull=False)
+CALIBRATION_FREE = Q(status=estimator.Status.CALIBRATION_FREE.value)
 
 
 class Estimate(models.Model):
@@ -217,7 +222,7 @@ class Estimate(models.Model):
             models.UniqueConstraint(name="estimate_once", fields=["session", "start"]),
             models.CheckConstraint(
                 name="estimate_has_grounds",
-                condition=Q(sbp=None, dbp=None) | Q(sbp__gt=F("dbp"), calibration_version__isnull=False),
+                condition=Q(sbp=None, dbp=None) | Q(CALIBRATED | CALIBRATION_FREE, sbp__gt=F("dbp")),
             ),
         ]
 

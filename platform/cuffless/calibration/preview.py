@@ -12,13 +12,17 @@ from typing import Any, TypedDict
 
 import estimator
 from cuffless.calibration.anchors import anchors_for_fits
-from cuffless.calibration.plans import Plan, Wishes, make_plans
+from cuffless.calibration.models import Anchor
+from cuffless.calibration.plans import Plan, make_plans
 from cuffless.calibration.recipes import Recipe
+from cuffless.calibration.wishes import Wishes
 from cuffless.people.access import Action, require
 from cuffless.people.models import Patient, User
 from cuffless.people.patients import locked
+from cuffless.registry.models import reads_signals
 
 _READINGS_REPLAYED = 30
+_NOT_RUN = "A preview does not run a model, so it can judge one only by readings that it has already been run on."
 _PRESSURES = "sbp", "dbp"
 _FIGURES = "current_bias", "current_mae", "proposed_bias", "proposed_mae", "hold_mae"
 
@@ -36,11 +40,16 @@ class Preview:
     plan: Plan
     effect: Effect
 
+    @property
+    def caveat(self) -> str:
+        unjudged = reads_signals(self.plan.recipe.method) and not self.effect["n"]
+        return self.plan.caveat or (_NOT_RUN if unjudged else "")
+
 
 def preview_recalibration(*, by: User, patient: Patient, **wishes: Any) -> list[Preview]:
     """For each set-up that `recalibrate` would give a version, with the same `Wishes`."""
     require(by, Action.RECALIBRATE, patient)
-    return previews(patient, Wishes(**wishes))
+    return previews(patient, Wishes.of(by, **wishes))
 
 
 def previews(patient: Patient, wishes: Wishes) -> list[Preview]:
@@ -68,22 +77,21 @@ def _replay(plan: Plan, valid_s: float) -> Iterator[Effect]:
     if not times:
         return
     anchors = anchors_for_fits(plan.setup, min(times[-1], plan.recipe.fit_until or times[-1]))
-    values, recipes = [anchor.as_value() for anchor in anchors], (Recipe.in_use(plan.setup), plan.recipe)
-    for anchor, value in list(zip(anchors, values, strict=True))[-_READINGS_REPLAYED:]:
+    recipes = Recipe.in_use(plan.setup), plan.recipe
+    for anchor in anchors[-_READINGS_REPLAYED:]:
         if plan.recipe.fit_until and anchor.time <= plan.recipe.fit_until:
             continue
-        before = anchor.time - timedelta.resolution
-        current, proposed = (_score(value, values[each.choose(anchors, before)], each, valid_s) for each in recipes)
+        current, proposed = (_score(anchor, anchors, each, valid_s) for each in recipes)
         if current and proposed:
             yield {"n": 1, "sbp": _errors(current, proposed, 0), "dbp": _errors(current, proposed, 1)}
 
 
-def _score(
-    anchor: estimator.Anchor, earlier: list[estimator.Anchor], recipe: Recipe, valid_s: float
-) -> estimator.Score | None:
-    if len(earlier) < recipe.min_readings:
+def _score(anchor: Anchor, anchors: list[Anchor], recipe: Recipe, valid_s: float) -> estimator.Score | None:
+    try:
+        fitted = recipe.fit(recipe.choose(anchors, anchor.time - timedelta.resolution))
+    except estimator.InputError:
         return None
-    return estimator.score_reading(anchor, estimator.calibrate(earlier, recipe.method), valid_s=valid_s)
+    return estimator.score_reading(anchor.value, fitted, valid_s=valid_s)
 
 
 def _errors(current: estimator.Score, proposed: estimator.Score, which: int) -> dict[str, float]:

@@ -7,9 +7,12 @@ from uuid import UUID, uuid4, uuid5
 from django.db.models import Min, Q
 from django.utils import timezone
 
+from cuffless.calibration.choosing import ask_for_features, record_choice
 from cuffless.calibration.models import Calibration, Recalibration, RecalibrationRequest
-from cuffless.calibration.plans import Plan, Wishes, make_plans
+from cuffless.calibration.plans import Plan, make_plans
+from cuffless.calibration.reprocess import wake_workers
 from cuffless.calibration.requests import close_requests
+from cuffless.calibration.wishes import Wishes
 from cuffless.celery import RECONCILE, enqueue
 from cuffless.people.access import Action, require
 from cuffless.people.models import Patient, User
@@ -23,12 +26,16 @@ def recalibrate(
 ) -> list[Recalibration]:
     """Order a new version for each set-up that can meet the `Wishes`. The same `key` again gives the same orders.
 
-    It is in force from its newest reading unless `in_force_from` says otherwise, and until the next reading.
+    It is in force from its newest reading unless `in_force_from` says otherwise, and until the next reading. A
+    patient who has no set-up yet gets no order, and keeps the choice for later.
     """
     require(by, Action.RECALIBRATE, patient)
     with locked(patient.id):
-        orders = place_orders(by, patient, stated_reason(reason), Wishes(**wishes), key or uuid4())
-        enqueue(RECONCILE, orders[0].setup_id)
+        orders = place_orders(by, patient, stated_reason(reason), Wishes.of(by, **wishes), key or uuid4())
+        if orders:
+            enqueue(RECONCILE, orders[0].setup_id)
+        if any(order.setup.models_until for order in orders):
+            wake_workers()
     return orders
 
 
@@ -37,7 +44,9 @@ def place_orders(by: User, patient: Patient, reason: str, wishes: Wishes, key: U
     ids = {setup_id: uuid5(key, str(setup_id)) for setup_id in patient.setups.values_list("id", flat=True)}
     if earlier := list(Recalibration.objects.filter(id__in=ids.values()).order_by("created_at")):
         return earlier
-    orders = [_order(ids[plan.setup.id], by, reason, plan) for plan in make_plans(patient, wishes)]
+    plans = make_plans(patient, wishes)
+    orders = [_order(ids[plan.setup.id], by, reason, plan) for plan in plans]
+    record_choice(by, patient, reason, wishes, plans)
     close_requests(by, patient, RecalibrationRequest.Status.GRANTED, reason)
     return orders
 
@@ -48,18 +57,21 @@ def _order(order_id: UUID, by: User, reason: str, plan: Plan) -> Recalibration:
     until = max(start, plan.newest_reading, *setup.recalibrations.values_list("readings_until", flat=True))
     undone_from = _undo_orders_after(plan.restores) if plan.restores else None
     mark_changed(setup=setup, start=undone_from or until, end=until, refit=True)
-    return Recalibration.objects.create(
+    order = Recalibration.objects.create(
         id=order_id,
         setup=setup,
         requested_by=by,
         reason=reason,
         method=plan.recipe.method,
+        model_id=plan.recipe.model_id,
         readings_from=plan.recipe.readings_from,
         fit_until=plan.recipe.fit_until,
         restores=plan.restores.version if plan.restores else None,
         in_force_from=start,
         readings_until=until,
     )
+    ask_for_features(setup)
+    return order
 
 
 def _undo_orders_after(version: Calibration) -> datetime | None:

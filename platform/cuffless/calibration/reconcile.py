@@ -8,7 +8,8 @@ from django.utils import timezone
 import estimator
 from cuffless.calibration.accuracy import update_scores
 from cuffless.calibration.anchors import update_anchors
-from cuffless.calibration.estimates import update_estimates
+from cuffless.calibration.estimates import calibration_free_method, update_estimates
+from cuffless.calibration.models import Recalibration
 from cuffless.calibration.versions import current_versions, revise_versions
 from cuffless.changes.feed import record
 from cuffless.changes.models import Kind
@@ -16,13 +17,18 @@ from cuffless.monitoring.checks import check_patient
 from cuffless.people.models import Patient
 from cuffless.people.patients import locked
 from cuffless.recordings.blocks import blocks_of
-from cuffless.recordings.models import CuffReading, Setup
+from cuffless.recordings.models import CuffReading, SessionStatus, Setup
 from cuffless.recordings.overlaps import note_superseded, shown_windows
+from cuffless.registry.models import reads_signals
 from cuffless.times import EARLIEST, LATEST
 from cuffless.trends.rollups import refresh_rollups
 
 NO_RECORDING = "No recording has been processed yet. Upload one, with a cuff reading taken while wearing the sensors."
 _ALL_EXCLUDED = "The cuff readings have been excluded. Take another while wearing the sensors."
+_CALIBRATION_FREE = (
+    "The estimates are calibration-free, from a {method} model, and can be tens of mmHg off. "
+    "They count in no mean and raise no alert."
+)
 _BLOCKS_TO_EXPLAIN = 48
 _READINGS_TO_EXPLAIN = 50
 
@@ -53,7 +59,7 @@ def reconcile_patient(patient_id: UUID) -> None:
 
 
 def notice_for(patient: Patient) -> str:
-    """Why some or all of this patient's recordings have no pressures; empty if they are all calibrated."""
+    """Why some or all of this patient's recordings are not calibrated by the chosen method; empty if all are."""
     if notices := list(patient.setups.exclude(notice="").select_related("device").order_by("created_at")):
         return " ".join(f"{setup.device}: {setup.notice}" if setup.device else setup.notice for setup in notices)
     return "" if patient.estimates.exists() else NO_RECORDING
@@ -73,30 +79,51 @@ def _apply_limit(setup: Setup) -> bool:
 
 def _reconcile(setup: Setup, start: datetime, end: datetime) -> None:
     note_superseded(setup.patient_id, start, end)
-    if revised_from := _revise(setup, update_anchors(setup, start, end)):
+    anchors_changed_at = update_anchors(setup, start, end)
+    due = _orders_due(setup)
+    if revised_from := _revise(setup, anchors_changed_at, due):
         start, end = min(start, revised_from), LATEST
-    update_estimates(setup, start, end, valid_s=setup.patient.clinic.calibration_valid_s)
+    if anew := bool(due and setup.models_until and not current_versions(setup).exists()):
+        start, end = EARLIEST, LATEST
+    update_estimates(setup, start, end, valid_s=setup.patient.clinic.calibration_valid_s, anew=anew)
     setup.changed_from = setup.changed_to = setup.refit_from = setup.due_at = None
-    if (notice := "" if setup.anchors.exists() else _explain(setup)) != setup.notice:
+    if (notice := _notice(setup)) != setup.notice:
         setup.notice = notice
         record(setup.patient_id, Kind.SESSION, setup.sessions.values_list("id", flat=True))  # Each shows the notice.
     setup.save()
 
 
-def _revise(setup: Setup, anchors_changed_at: datetime | None) -> datetime | None:
+def _orders_due(setup: Setup) -> list[Recalibration]:
+    """One whose model is still being run on the sessions waits, so that the series changes once and has no gap."""
+    orders = list(setup.recalibrations.filter(applied_at=None))
+    at_once = [order for order in orders if not reads_signals(order.method)]
+    measuring = setup.sessions.filter(status=SessionStatus.DONE, reprocess_at__isnull=False)
+    return at_once if at_once != orders and measuring.exists() else orders
+
+
+def _revise(setup: Setup, anchors_changed_at: datetime | None, due: list[Recalibration]) -> datetime | None:
     """Bring versions and scores up to date. Returns the time from which estimates may differ, if any may."""
-    orders = setup.recalibrations.filter(applied_at=None)
-    causes = [anchors_changed_at, setup.refit_from, *orders.values_list("readings_until", flat=True)]
+    causes = [anchors_changed_at, setup.refit_from, *(order.readings_until for order in due)]
     since = min(filter(None, causes), default=None)
     if since is None:
         return None
-    revised_from = revise_versions(setup, since)
-    update_scores(setup, since)
-    orders.update(applied_at=timezone.now())
+    setup.recalibrations.filter(id__in=[order.id for order in due]).update(applied_at=timezone.now())
+    orders = setup.recalibrations.exclude(applied_at=None).order_by("created_at")
+    revised_from = revise_versions(setup, since, list(orders))
+    update_scores(setup, min(since, revised_from or since))
     # The first version also serves the windows before it.
     if revised_from and not current_versions(setup).filter(in_force_from__lt=revised_from).exists():
         return EARLIEST
     return revised_from
+
+
+def _notice(setup: Setup) -> str:
+    if (stand_in_reason := current_versions(setup).values_list("stand_in_reason", flat=True).last()) is not None:
+        return stand_in_reason
+    explanation = _explain(setup)
+    if explanation and (method := calibration_free_method(setup)):
+        return f"{_CALIBRATION_FREE.format(method=method.name)} {explanation}"
+    return explanation
 
 
 def _explain(setup: Setup) -> str:

@@ -1,4 +1,4 @@
-"""Analysing stored originals anew after an estimator upgrade.
+"""Analysing stored originals anew after an estimator upgrade, or for a model that has since been chosen.
 
 What is left to do is marked on the sessions, so the work can stop at any point and go on later. A session stays
 `done` meanwhile, and keeps its results unless there are new ones to put in their place.
@@ -121,7 +121,9 @@ def _store(outcome: Outcome) -> None:
 
 
 def _refit_outdated(setups: QuerySet[Setup]) -> None:
-    """An upgrade can change the fit and leave the features as they were."""
+    """An upgrade can change the fit and leave the features as they were. An order may wait for the last session."""
     for setup in setups:
+        if setup.recalibrations.filter(applied_at=None).exists():
+            mark_changed(setup=setup, start=EARLIEST, end=EARLIEST)
         if setup.calibrations.filter(superseded_at=None).exclude(estimator_version=estimator.VERSION).exists():
             mark_changed(setup=setup, start=EARLIEST, end=EARLIEST, refit=True)

@@ -1,6 +1,7 @@
 """Work on a whole clinic. Each message does one patient and sends the next, so uploads get their turn in between."""
 
 import logging
+from typing import Any
 from uuid import UUID, uuid4, uuid5
 
 from django.db import transaction
@@ -9,10 +10,12 @@ from django.http import Http404
 from django.utils import timezone
 
 from cuffless.calibration.models import ClinicRun, RunStep
-from cuffless.calibration.plans import CannotCalibrate, Wishes
+from cuffless.calibration.plans import CannotCalibrate
 from cuffless.calibration.preview import Effect, pool, previews
 from cuffless.calibration.recalibration import place_orders
-from cuffless.calibration.reconcile import reconcile_patient
+from cuffless.calibration.reconcile import NO_RECORDING, notice_for, reconcile_patient
+from cuffless.calibration.reprocess import wake_workers
+from cuffless.calibration.wishes import Wishes
 from cuffless.celery import ADVANCE_RUN, RESEND_AFTER, enqueue
 from cuffless.people.access import Action, require
 from cuffless.people.models import Patient, Role, User
@@ -20,30 +23,48 @@ from cuffless.people.patients import locked
 from cuffless.recordings.analysis import MAX_ATTEMPTS
 from cuffless.recordings.reasons import stated_reason
 from cuffless.recordings.states import lease_end
+from cuffless.registry.choices import own_choice
+from cuffless.registry.models import ClinicChoice
 
 _Kind, _Status = ClinicRun.Kind, RunStep.Status
 _GAVE_UP = f"The server failed {MAX_ATTEMPTS} times on this patient. Ask its operator to read the log."
+_HAS_OWN = "The method {method} was chosen for this patient, which overrides the clinic's."
 
 logger = logging.getLogger(__name__)
 
 
 def recalibrate_clinic(
-    *, by: User, reason: str = "", method: str | None = None, preview: bool = False, key: UUID | None = None
+    *,
+    by: User,
+    reason: str = "",
+    method: str | None = None,
+    model_id: UUID | None = None,
+    preview: bool = False,
+    key: UUID | None = None,
 ) -> ClinicRun:
-    """Recalibrate each patient of the admin's clinic, or only `preview` that. The same `key` is the same run."""
+    """Recalibrate each patient of the admin's clinic, or only `preview` that. The same `key` is the same run.
+
+    A method or model becomes the clinic's, for later patients too.
+    """
     require(by, Action.RECALIBRATE)
     kind, reason = (_Kind.PREVIEW, reason) if preview else (_Kind.RECALIBRATE, stated_reason(reason))
-    return start_run(by, kind, reason, Wishes(method).method or "", key)
+    return start_run(by, kind, reason, Wishes.of(by, method=method, model_id=model_id), key)
 
 
 @transaction.atomic
-def start_run(by: User, kind: ClinicRun.Kind, reason: str, method: str = "", key: UUID | None = None) -> ClinicRun:
+def start_run(
+    by: User, kind: ClinicRun.Kind, reason: str, wishes: Wishes | None = None, key: UUID | None = None
+) -> ClinicRun:
     """The caller has checked the user's rights."""
-    details = {"clinic_id": by.clinic_id, "requested_by": by, "kind": kind, "reason": reason, "method": method}
+    details: dict[str, Any] = {"clinic_id": by.clinic_id, "requested_by": by, "kind": kind, "reason": reason}
+    if wishes and wishes.method:
+        details |= {"method": wishes.method, "model": wishes.model}
     run, created = ClinicRun.objects.get_or_create(
         id=uuid5(by.id, f"{kind} {key or uuid4()}"), defaults={**details, "due_at": timezone.now() + RESEND_AFTER}
     )
     if created:
+        if run.method and kind == _Kind.RECALIBRATE:
+            ClinicChoice(clinic=run.clinic, method=run.method, model=run.model, chosen_by=by, reason=reason).save()
         patients = Patient.objects.filter(clinic=run.clinic).order_by("created_at").values_list("id", flat=True)
         RunStep.objects.bulk_create([RunStep(run=run, patient_id=each) for each in patients], batch_size=500)
         enqueue(ADVANCE_RUN, run.id)
@@ -78,6 +99,7 @@ def advance_run(run_id: UUID) -> None:
     waiting = RunStep.objects.filter(run_id=run_id, status=_Status.WAITING)
     if (step := waiting.order_by("attempts", "id").first()) is None:
         unfinished.update(due_at=None, finished_at=timezone.now())
+        wake_workers()  # Only now, or each patient would put a long task in the way of uploads.
         return
     # Where a repeated message has two workers at one step, only one goes on.
     if not waiting.filter(id=step.id, attempts=step.attempts).update(attempts=F("attempts") + 1):
@@ -96,14 +118,24 @@ def _take(step: RunStep) -> None:
     if step.attempts >= MAX_ATTEMPTS:
         waiting.update(status=_Status.FAILED, reason=_GAVE_UP)
         return
-    wishes, effect = Wishes(run.method or None), None
     try:
         with locked(patient.id):
-            if run.kind == _Kind.PREVIEW:
-                effect = pool([each.effect for each in previews(patient, wishes)])
-            elif run.kind == _Kind.RECALIBRATE:
-                place_orders(run.requested_by, patient, run.reason, wishes, run.id)
-            reconcile_patient(patient.id)
-            waiting.update(status=_Status.DONE, preview=effect)
+            if run.method and (own := own_choice(patient)):
+                raise CannotCalibrate(_HAS_OWN.format(method=own.method))
+            waiting.update(status=_Status.DONE, **_work_on(patient, run))
     except CannotCalibrate as error:
         waiting.update(status=_Status.SKIPPED, reason=str(error))
+
+
+def _work_on(patient: Patient, run: ClinicRun) -> dict[str, Any]:
+    """Returns what the step has to tell."""
+    if run.kind == _Kind.PREVIEW:
+        found = previews(patient, Wishes(run.method or None, run.model))
+        reason = next((each.caveat for each in found if each.caveat), "")
+        return {"preview": pool([each.effect for each in found]), "reason": reason}
+    # The clinic's choice as it stands, so that of two runs at once the later one holds.
+    wishes = Wishes(follow_clinic=bool(run.method))
+    if run.kind == _Kind.RECALIBRATE and not place_orders(run.requested_by, patient, run.reason, wishes, run.id):
+        raise CannotCalibrate(f"{NO_RECORDING} The clinic's method will then be used.")
+    reconcile_patient(patient.id)
+    return {"reason": notice_for(patient) if run.method else ""}

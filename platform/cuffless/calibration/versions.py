@@ -1,20 +1,17 @@
 """Which calibration versions there should be, and which is in force when."""
 
-import json
-from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
-from typing import Any
 
 from django.db.models import F, Max, Q, QuerySet
 from django.utils import timezone
 
-import estimator
-from cuffless.calibration.anchors import anchors_for_fits, anchors_until
-from cuffless.calibration.models import Anchor, Calibration, Cause, Recalibration
+from cuffless.calibration.fitting import wanted_versions
+from cuffless.calibration.models import Calibration, Cause, Recalibration
 from cuffless.calibration.recipes import Recipe
 from cuffless.changes.feed import record
 from cuffless.changes.models import Kind
 from cuffless.recordings.models import CuffReading, Setup
+from cuffless.times import EARLIEST
 
 _REASONS = {
     Cause.READING: "A cuff reading was taken.",
@@ -51,10 +48,13 @@ def timeline(setup: Setup, since: datetime, *, as_of: datetime | None = None) ->
     return turns
 
 
-def revise_versions(setup: Setup, since: datetime) -> datetime | None:
-    """Make and supersede versions to match the anchors. Returns the first time at which that changes anything."""
+def revise_versions(setup: Setup, since: datetime, orders: list[Recalibration]) -> datetime | None:
+    """Match the anchors and these orders, oldest first. Returns the first time at which that changes anything."""
+    if any(Recipe.after(setup, order).can_fall_short for order in (None, *orders)):
+        sound = current_versions(setup).filter(readings_until__lt=since, stand_in_reason="")
+        since = since if sound.exists() else EARLIEST  # Stand-ins may come or go from the start.
     stored = {_slot(each): each for each in current_versions(setup).filter(readings_until__gte=since)}
-    wanted = {_slot(each): each for each in _wanted(setup, since)}
+    wanted = {_slot(each): each for each in wanted_versions(setup, since, orders)}
     outdated = [each for slot, each in stored.items() if not _same(each, wanted.get(slot))]
     new = [each for slot, each in wanted.items() if not _same(each, stored.get(slot))]
     now = timezone.now()  # One moment for all, so that no past moment shows half of a revision.
@@ -69,58 +69,8 @@ def revise_versions(setup: Setup, since: datetime) -> datetime | None:
     return min((each.in_force_from for each in outdated + new), default=None)
 
 
-def as_stored(fitted: estimator.Calibration) -> Any:
-    """Its JSON as the database gives it back, so that the two can be compared."""
-    return json.loads(json.dumps(fitted.to_json()))
-
-
 def _from(versions: QuerySet[Calibration], since: datetime) -> list[Calibration]:
     return [*versions.filter(readings_until__lt=since).reverse()[:1], *versions.filter(readings_until__gte=since)]
-
-
-def _wanted(setup: Setup, since: datetime) -> Iterable[Calibration]:
-    orders = list(setup.recalibrations.order_by("created_at"))
-    versions = [*_for_readings(setup, since, orders), *_for_orders(setup, since, orders)]
-    return sorted(versions, key=lambda each: each.readings_until)
-
-
-def _for_readings(setup: Setup, since: datetime, orders: list[Recalibration]) -> Iterator[Calibration]:
-    anchors = anchors_for_fits(setup, since)
-    values = [anchor.as_value() for anchor in anchors]
-    for time in {anchor.time for anchor in anchors if anchor.time >= since}:
-        recipe = Recipe.after(next((order for order in reversed(orders) if order.readings_until < time), None))
-        used = recipe.choose(anchors, time)
-        if len(anchors[used]) >= recipe.min_readings:
-            yield _fit(setup, recipe, anchors[used], values[used], in_force_from=time, readings_until=time)
-
-
-def _for_orders(setup: Setup, since: datetime, orders: list[Recalibration]) -> Iterator[Calibration]:
-    for order in orders:
-        if order.undone_at or order.readings_until < since:
-            continue
-        recipe, anchors = Recipe.after(order), anchors_until(setup, order.fit_until or order.readings_until)
-        anchors = anchors[recipe.choose(anchors)]
-        if len(anchors) >= recipe.min_readings:
-            span = {"in_force_from": order.in_force_from, "readings_until": order.readings_until}
-            yield _fit(setup, recipe, anchors, [each.as_value() for each in anchors], recalibration=order, **span)
-
-
-def _fit(
-    setup: Setup, recipe: Recipe, anchors: Sequence[Anchor], values: Sequence[estimator.Anchor], **fields: Any
-) -> Calibration:
-    fitted = estimator.calibrate(values, recipe.method)
-    return Calibration(
-        patient_id=setup.patient_id,
-        setup=setup,
-        method=recipe.method,
-        estimator_version=fitted.estimator_version,
-        readings_from=recipe.readings_from,
-        readings=[str(anchor.reading_id) for anchor in anchors],
-        reading_values=[[each.reading.time_s, each.reading.sbp, each.reading.dbp] for each in values],
-        calibrated_range=estimator.calibrated_range(values, fitted),
-        fitted=as_stored(fitted),
-        **fields,
-    )
 
 
 def _attribute(version: Calibration, replaced: Calibration | None) -> None:
@@ -146,6 +96,5 @@ def _slot(version: Calibration) -> tuple[object, ...]:
 
 
 def _same(one: Calibration, other: Calibration | None) -> bool:
-    return other is not None and all(
-        getattr(one, name) == getattr(other, name) for name in ("readings", "reading_values", "readings_from", "fitted")
-    )
+    names = "readings", "reading_values", "readings_from", "fitted", "model_id", "stand_in_reason"
+    return other is not None and all(getattr(one, name) == getattr(other, name) for name in names)

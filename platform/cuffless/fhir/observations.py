@@ -35,14 +35,20 @@ _BOUNDS = {
     "dbp_high": "Upper bound of the diastolic 90% interval",
 }
 _CAUTION = "An estimate, not a measurement. Confirm it with a cuff before diagnosing or treating."
+_FREE = "Calibration-free: from a population model and no cuff reading. It can be tens of mmHg off."
 
 
 class Method(StrEnum):
     CUFF = "cuff"
     ESTIMATE = "estimate"
+    CALIBRATION_FREE = "calibration-free"
 
 
-_METHOD_NAMES = {Method.CUFF: "Cuff reading", Method.ESTIMATE: "Cuffless estimate from ECG and PPG"}
+_METHOD_NAMES = {
+    Method.CUFF: "Cuff reading",
+    Method.ESTIMATE: "Cuffless estimate from ECG and PPG",
+    Method.CALIBRATION_FREE: "Calibration-free cuffless estimate from ECG and PPG",
+}
 
 
 def estimate_id(resolution: str, patient_id: UUID, start: datetime) -> str:
@@ -64,17 +70,18 @@ def reading_observation(patient: Patient, reading: CuffReading) -> Json:
 
 def estimate_observation(patient: Patient, resolution: str, row: Mapping[str, Any]) -> Json:
     """`row` is a window or an hour of `trends.series` that has a pressure."""
-    notes = [_CAUTION]
+    free = row["status"] == Status.CALIBRATION_FREE
+    method, notes = (Method.CALIBRATION_FREE, [_CAUTION, _FREE]) if free else (Method.ESTIMATE, [_CAUTION])
     if resolution == "hour":
         notes.append(f"Windows in this hour's mean: {row['windows']}.")
-    else:
+    elif not free:
         notes.append(f"Calibration version {row['calibration_version']}.")
     if row["status"] == Status.BEFORE_CALIBRATION:
         notes.append("Recorded before the first cuff reading of its calibration.")
     numbers = {**row, "map": (row["sbp"] + 2 * row["dbp"]) / 3}
     device = {"reference": f"Device/{row['device']}"} if row.get("device") else {}
     own_id = estimate_id(resolution, patient.id, row["start"])
-    return _observation(own_id, patient, Method.ESTIMATE, numbers, notes) | {
+    return _observation(own_id, patient, method, numbers, notes) | {
         "status": "preliminary",  # A later reading or a recalibration can still change it.
         "effectivePeriod": {edge: date_time(row[edge], patient.zone) for edge in ("start", "end")},
         "device": device | {"display": "Wearable ECG and PPG sensors"},

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from django.db.models import F, Q, QuerySet
 from django.http import Http404
 
+from cuffless.calibration.models import CALIBRATED, CALIBRATION_FREE
 from cuffless.fhir.observations import MICROSECOND, Method, estimate_observation, reading_observation
 from cuffless.fhir.parameters import Span, read_id
 from cuffless.fhir.resources import Json
@@ -19,6 +20,7 @@ from cuffless.times import EARLIEST
 from cuffless.trends import series
 from estimator import InputError
 
+_ESTIMATES = frozenset([Method.ESTIMATE, Method.CALIBRATION_FREE])
 _HOUR = timedelta(hours=1)
 _ESTIMATE_ID = re.compile(r"(window|hour)-([0-9a-f]{32})-([0-9]{1,17})")
 _CURSOR = re.compile(r"([0-9]{1,17})_([0-9a-f]{32})?")
@@ -51,7 +53,7 @@ class Timeline:
 
     def count(self) -> int:
         readings = self._readings().count() if Method.CUFF in self.methods else 0
-        if Method.ESTIMATE not in self.methods:
+        if not self.methods & _ESTIMATES:
             return readings
         return readings + (self._hours() if self.resolution == "hour" else self._windows()).count()
 
@@ -60,7 +62,7 @@ class Timeline:
         found: list[tuple[Place, Json]] = []
         if Method.CUFF in self.methods:
             found += self._next_readings(size + 1, after)
-        if Method.ESTIMATE in self.methods:
+        if self.methods & _ESTIMATES:
             rows = self._beyond(after)._first_estimates(size + 1)
             found += [(Place(row["start"]), estimate_observation(self.patient, self.resolution, row)) for row in rows]
         found.sort(key=lambda each: each[0], reverse=self.newest_first)
@@ -102,14 +104,22 @@ class Timeline:
         # No window lasts an hour, so the bounds on its end also bound its start, which has the index.
         start, end = max(span.starts_from, span.ends_after - _HOUR), min(span.starts_before, span.ends_by)
         rows = series.windows(self.patient, start=start, end=end)
-        return rows.filter(sbp__isnull=False, end__gt=span.ends_after, end__lte=span.ends_by)
+        return rows.filter(self._wanted(CALIBRATED, CALIBRATION_FREE), end__gt=span.ends_after, end__lte=span.ends_by)
 
     def _hours(self) -> QuerySet[Any, datetime]:
         span = self.span
         first = max(span.starts_from, span.ends_after - _HOUR + MICROSECOND)
         last = min(span.starts_before - MICROSECOND, span.ends_by - _HOUR)
         quarters = self.patient.quarters.filter(start__range=(first, last + _HOUR), hour__range=(first, last))
-        return quarters.filter(windows__gt=0).order_by("hour").values_list("hour", flat=True).distinct()
+        calibrated = Q(windows__gt=0)
+        free = Q(free_windows__gt=0) & ~Q(hour__in=quarters.filter(calibrated).values("hour"))
+        return (
+            quarters.filter(self._wanted(calibrated, free)).order_by("hour").values_list("hour", flat=True).distinct()
+        )
+
+    def _wanted(self, calibrated: Q, free: Q) -> Q:
+        kinds = {Method.ESTIMATE: calibrated, Method.CALIBRATION_FREE: free}
+        return Q(*(kind for method, kind in kinds.items() if method in self.methods), _connector=Q.OR)
 
     def _in_order(self, rows: QuerySet[Any, Any]) -> QuerySet[Any, Any]:
         return rows.reverse() if self.newest_first else rows
@@ -118,7 +128,7 @@ class Timeline:
 def find_observation(user: User, observation_id: str) -> Json:
     if parts := _ESTIMATE_ID.fullmatch(observation_id):
         patient, start = find_patient(user, read_id(parts[2], "Observation")), EARLIEST + int(parts[3]) * MICROSECOND
-        found, _ = Timeline(patient, Span(start, start + MICROSECOND), frozenset([Method.ESTIMATE]), parts[1]).page(1)
+        found, _ = Timeline(patient, Span(start, start + MICROSECOND), _ESTIMATES, parts[1]).page(1)
     else:
         visible = CuffReading.objects.filter(patient__in=visible_patients(user)).select_related("patient")
         found = [

@@ -18,6 +18,7 @@ from cuffless.celery import RESEND_AFTER, enqueue
 from cuffless.live.models import Live
 from cuffless.live.publishing import publish
 from cuffless.people.patients import locked
+from cuffless.recordings.model_features import analyse_with, models_needed
 from devices import require_both
 from devices.ble import Packet, read_packets
 from devices.formats.ble_log import parse_batch
@@ -50,7 +51,8 @@ def queue_if_due(live: Live) -> None:
     if _next_step(live) is None:
         live.due_at = None
     elif live.due_at is None:
-        live.due_at = timezone.now() + RESEND_AFTER
+        live.queued_at = timezone.now()
+        live.due_at = live.queued_at + RESEND_AFTER
         enqueue(ESTIMATE, live.pk)
 
 
@@ -126,12 +128,15 @@ def _analyse(live: Live, step: _Step, packets: list[Packet]) -> tuple[Windows, l
     (recording,) = require_both([read_packets(packets, live.timing)])
     from_s = _edge_before(recording.start_s + _SLACK_S, step.origin_s)
     ecg, ppg = (each and _starting_at(each, from_s) for each in (recording.ecg, recording.ppg))
-    windows = estimator.analyse(replace(recording, ecg=ecg, ppg=ppg), window_s=_WINDOW_S).windows
+    tail, model_ids = replace(recording, ecg=ecg, ppg=ppg), models_needed(live.session.setup, step.start_s)
+    windows, warnings = analyse_with(
+        model_ids, lambda methods: estimator.analyse(tail, window_s=_WINDOW_S, methods=methods).windows
+    )
     # Each tail dates the device's clock a hair differently, but a window must keep its time.
     start_s = from_s + _WINDOW_S * np.arange(len(windows))
     windows = replace(windows, start_s=start_s, end_s=start_s + _WINDOW_S)
     middle_s = start_s + _WINDOW_S / 2
-    return windows.take((middle_s > step.start_s) & (middle_s < step.end_s)), list(recording.warnings)
+    return windows.take((middle_s > step.start_s) & (middle_s < step.end_s)), [*recording.warnings, *warnings]
 
 
 def _starting_at(signal: Signal, start_s: float) -> Signal:

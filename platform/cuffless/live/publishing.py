@@ -4,14 +4,13 @@ from datetime import datetime
 
 from cuffless.calibration.reconcile import reconcile
 from cuffless.changes.feed import estimates_changed
-from cuffless.recordings.blocks import blocks_of, feature_blocks, read_windows
+from cuffless.recordings.blocks import blocks_of, feature_blocks, join_windows, read_windows
 from cuffless.recordings.models import FeatureBlock, Session
+from cuffless.recordings.overlaps import TOUCHING_S
 from cuffless.recordings.setups import mark_changed
 from cuffless.recordings.states import storable, update_session
 from cuffless.times import to_datetime
 from estimator import Windows
-
-_TOUCHING_S = 0.25
 
 
 def publish(session: Session, windows: Windows | None, warnings: list[str]) -> None:
@@ -29,16 +28,16 @@ def _store(session: Session, windows: Windows) -> tuple[datetime, datetime]:
     start_s, end_s = windows.start_s[0], windows.end_s[-1]
     start, end = to_datetime(start_s), to_datetime(end_s)
     touched = blocks_of(session.setup).filter(
-        session=session, end__gte=to_datetime(start_s - _TOUCHING_S), start__lt=end
+        session=session, end__gte=to_datetime(start_s - TOUCHING_S), start__lt=end
     )
     if blocks := list(touched):
         old = read_windows(blocks)
-        stale = (old.end_s > start_s + _TOUCHING_S) & (old.start_s < end_s - _TOUCHING_S)
+        stale = (old.end_s > start_s + TOUCHING_S) & (old.start_s < end_s - TOUCHING_S)
         if stale.any():
             starts = [to_datetime(each) for each in old.start_s[stale]]
             session.estimates.filter(start__in=starts).delete()
             estimates_changed(patient_id=session.patient_id, start=starts[0], end=to_datetime(old.end_s[stale][-1]))
-        windows = Windows.join([old.take(~stale), windows])
+        windows = join_windows([old.take(~stale), windows])
         touched.delete()
     FeatureBlock.objects.bulk_create(feature_blocks(session, windows))
     mark_changed(setup=session.setup, start=start, end=end)

@@ -3,11 +3,8 @@
 import hashlib
 import logging
 from datetime import datetime, timedelta
-from functools import partial
 from uuid import UUID, uuid4
 
-from django.core.files.storage import default_storage
-from django.db import transaction
 from django.http import Http404
 from django.utils import timezone
 
@@ -18,9 +15,10 @@ from cuffless.live.models import Live
 from cuffless.people.access import Action, require
 from cuffless.people.models import Patient, User
 from cuffless.people.patients import locked
+from cuffless.privacy.removal import remove_on_commit
 from cuffless.recordings.devices import note_seen
-from cuffless.recordings.models import Original, Session, SessionStatus, Setup
-from cuffless.recordings.setups import find_device
+from cuffless.recordings.models import Original, Session, SessionStatus
+from cuffless.recordings.setups import find_device, setup_for
 from cuffless.recordings.states import mark_failed, queue_again, update_session
 
 ABANDONED_AFTER = timedelta(minutes=30)
@@ -37,7 +35,7 @@ def open_session(
     require(by, Action.ADD_DATA, patient)
     device = find_device(patient, device_id)
     with locked(patient.id):
-        setup, _ = Setup.objects.get_or_create(patient=patient, device=device)
+        setup = setup_for(patient, device)
         details = {"setup": setup, "uploaded_by": by, "time_zone": tz or patient.time_zone}
         session, created = Session.objects.get_or_create(
             patient=patient,
@@ -133,7 +131,7 @@ def _hand_over(live: Live, log: Original | None) -> None:
         mark_failed(live.session, _NO_BATCHES)
         return
     for earlier in live.session.originals.all():
-        transaction.on_commit(partial(default_storage.delete, earlier.content.name or ""))
+        remove_on_commit([earlier.content.name or ""])
         earlier.delete()
     log.save()
     live.batches.exclude(data=None).update(data=None, pending_s=None)

@@ -1,7 +1,10 @@
 """Each set-up's calibration state: working it out, and reading it for one patient or many."""
 
 from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime, timedelta
+from typing import Any
 from uuid import UUID
 
 import numpy as np
@@ -14,6 +17,7 @@ from cuffless.monitoring.models import SetupState
 from cuffless.people.models import Patient
 from cuffless.recordings.blocks import blocks_of
 from cuffless.recordings.models import Setup
+from cuffless.registry.loading import method_of
 from cuffless.times import EARLIEST, to_datetime
 from cuffless.trends.quarters import UnixSeconds
 from estimator import Assessment, State, Status
@@ -109,14 +113,23 @@ def _assess(setup: Setup, version: Calibration, now: datetime, valid_s: float, w
     calibration = version.as_value()
     anchors = setup.anchors.filter(reading_id__in=version.readings).select_related("reading")
     return estimator.assess_calibration(
-        calibration,
-        [anchor.as_value() for anchor in anchors.order_by("time", "reading__sbp", "reading__dbp")],
+        _refittable(version),
+        [anchor.value for anchor in anchors.order_by("time", "reading__sbp", "reading__dbp")],
         now_s=now.timestamp(),
         valid_s=valid_s,
         # An admin who recalibrates has settled what to make of the readings so far.
         newest_score=None if version.recalibration_id else _newest_score(version),
         recent=_last_day(setup, worn_at, after=to_datetime(calibration.time_s)) if worn_at else None,
     )
+
+
+def _refittable(version: Calibration) -> estimator.Calibration:
+    """The search for drift fits the method anew, for which its name is not enough where it has a model."""
+    method: Any = version.method
+    if version.model_id:
+        with suppress(estimator.InputError):  # A prior from before an upgrade: the shipped one will do.
+            method = method_of(version.model_id)
+    return replace(version.as_value(), method=method)
 
 
 def _newest_score(version: Calibration) -> estimator.Score | None:

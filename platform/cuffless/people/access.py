@@ -19,6 +19,7 @@ class Action(Enum):
     EDIT_PATIENT = "change a patient's details"
     ASSIGN_CARE = "choose a patient's clinicians"
     RECALIBRATE = "recalibrate"
+    MANAGE_MODELS = "register or see models"
     ASK_TO_RECALIBRATE = "request a recalibration"
     EXCLUDE_READING = "exclude a reading"
     HANDLE_ALERTS = "acknowledge or snooze an alert"
@@ -34,6 +35,7 @@ _ROLES = {
     Action.EDIT_PATIENT: (Role.CLINICIAN, Role.ADMIN),
     Action.ASSIGN_CARE: (Role.ADMIN,),
     Action.RECALIBRATE: (Role.ADMIN,),
+    Action.MANAGE_MODELS: (Role.ADMIN,),
     Action.ASK_TO_RECALIBRATE: (Role.CLINICIAN, Role.ADMIN),
     Action.EXCLUDE_READING: (Role.CLINICIAN, Role.ADMIN),
     Action.HANDLE_ALERTS: (Role.CLINICIAN, Role.ADMIN),

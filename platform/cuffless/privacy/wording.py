@@ -25,7 +25,7 @@ _TOPICS = (
     (("report", "downloads"), gettext_lazy("Reports and tables")),
     (("reading",), gettext_lazy("Cuff readings")),
     (("session", "upload", "files", "queue"), gettext_lazy("Recordings")),
-    (("calibrat", "go-back", "decline", "runs", "trust", "accuracy", "scores"), gettext_lazy("Calibration")),
+    (("calibrat", "method", "go-back", "decline", "runs", "trust", "accuracy", "scores"), gettext_lazy("Calibration")),
     (("pair", "device"), gettext_lazy("Devices")),
     (("alert", "threshold"), gettext_lazy("Alerts")),
     (("note", "review"), gettext_lazy("Notes and reviews")),

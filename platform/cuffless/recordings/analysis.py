@@ -1,6 +1,7 @@
 """A session's way through a worker: claimed, analysed, and finished or failed."""
 
 import logging
+from collections.abc import Set
 from dataclasses import dataclass
 from datetime import datetime
 from uuid import UUID
@@ -16,7 +17,9 @@ from cuffless.people.models import Patient
 from cuffless.people.patients import locked
 from cuffless.recordings.blocks import beat_blocks, feature_blocks
 from cuffless.recordings.halves import join_halves, offer_half, other_halves, report_to_partners
+from cuffless.recordings.model_features import analyse_with, models_needed
 from cuffless.recordings.models import BeatBlock, FeatureBlock, Session, SessionStatus
+from cuffless.recordings.overlaps import TOUCHING_S
 from cuffless.recordings.setups import drop_results, mark_changed
 from cuffless.recordings.sources import half_of, read_session
 from cuffless.recordings.states import claim_on, mark_failed, still_claimed, storable, update_session
@@ -35,6 +38,7 @@ class Analysed:
     features: list[FeatureBlock]
     beats: list[BeatBlock]
     warnings: list[str]
+    models_run: Set[str] = frozenset()
 
 
 def claim_session(*, session_id: UUID) -> Session | None:
@@ -80,10 +84,14 @@ def store_results(session: Session, analysed: Analysed) -> None:
     drop_results(session)
     FeatureBlock.objects.bulk_create(analysed.features, batch_size=50)
     BeatBlock.objects.bulk_create(analysed.beats, batch_size=10)
-    mark_changed(setup=session.setup, start=start, end=end)
-    outcome = {"warnings": analysed.warnings, "estimator_version": estimator.VERSION}
+    setup = mark_changed(setup=session.setup, start=start, end=end)
+    # A model may have been chosen during the analysis.
+    again_at = timezone.now() if models_needed(setup, start.timestamp()) - analysed.models_run else None
+    outcome = {"warnings": analysed.warnings, "estimator_version": estimator.VERSION, "reprocess_at": again_at}
     span = {} if session.half else {"start": start, "end": end}  # A half keeps the span of its own signal.
-    update_session(session, status=SessionStatus.DONE, due_at=None, reprocess_at=None, **outcome, **span)
+    update_session(
+        session, status=SessionStatus.DONE, due_at=None, models_run=sorted(analysed.models_run), **outcome, **span
+    )
     report_to_partners(session)
 
 
@@ -141,12 +149,14 @@ def _can_be_joined(session: Session, recordings: list[estimator.Recording]) -> b
 
 
 def _analyse(session: Session, recordings: list[estimator.Recording]) -> Analysed:
-    analyses, warnings = analyse_each(recordings)
+    model_ids = models_needed(session.setup, min(each.start_s for each in recordings) - TOUCHING_S)
+    (analyses, warnings), faults = analyse_with(model_ids, lambda methods: analyse_each(recordings, methods=methods))
     windows = estimator.Windows.join([analysis.windows for analysis in analyses])
     if not windows.usable.any():
         raise estimator.InputError(estimator.explain_no_anchors([], windows))
     return Analysed(
         features=[block for analysis in analyses for block in feature_blocks(session, analysis.windows)],
         beats=[block for analysis in analyses for block in beat_blocks(session, analysis.beats)],
-        warnings=[storable(warning) for warning in warnings],
+        warnings=[storable(warning) for warning in warnings + faults],
+        models_run=model_ids,
     )

@@ -10,6 +10,7 @@ from django.utils import timezone
 import estimator
 from cuffless.db import Entity
 from cuffless.people.models import Patient, Token, User
+from cuffless.registry.models import NamesMethod
 from cuffless.times import EARLIEST, LATEST
 
 
@@ -54,19 +55,22 @@ class Pairing(Entity):
         return self.token.revoked_at if self.token else self.revoked_at
 
 
-class Setup(Entity):
+class Setup(Entity, NamesMethod):
     """A person with one set of sensors: what a calibration belongs to. Sessions that name no device share one.
 
     While `due_at` is set, measurements between `changed_from` and `changed_to` are waiting to be reconciled.
+    `method` and `model` are those that it started with, before any order.
     """
 
     patient = models.ForeignKey(Patient, models.CASCADE, related_name="setups")
     device = models.OneToOneField(Device, models.RESTRICT, null=True, blank=True)
+    method = models.CharField(max_length=64, default=estimator.DEFAULT_METHOD)
+    models_until = models.JSONField(default=dict, blank=True, help_text="By id, the Unix time up to which each is run.")
     changed_from = models.DateTimeField(null=True, blank=True)
     changed_to = models.DateTimeField(null=True, blank=True)
     due_at = models.DateTimeField(null=True, blank=True, db_index=True)
     refit_from = models.DateTimeField(null=True, blank=True, help_text="The first anchor that was taken away.")
-    notice = models.TextField(blank=True, help_text="Why there is no calibration, and the remedy.")
+    notice = models.TextField(blank=True, help_text="Why the method has no calibration, and the remedy.")
 
     class Meta:
         verbose_name = "sensor set-up"
@@ -122,6 +126,7 @@ class Session(Entity):
     end = models.DateTimeField(null=True, blank=True)
     warnings = models.JSONField(default=list, blank=True)
     estimator_version = models.CharField(max_length=32, blank=True)
+    models_run = models.JSONField(default=list, blank=True, help_text="Ids of the models that its analysis tried.")
     reprocess_at = models.DateTimeField(null=True, blank=True, help_text="Set while it waits to be analysed anew.")
 
     class Meta:

@@ -12,7 +12,7 @@ import numpy as np
 from django.db.models import Max, Min
 from numpy.typing import NDArray
 
-from cuffless.recordings.blocks import patient_blocks, read_windows
+from cuffless.recordings.blocks import join_windows, patient_blocks, read_windows
 from cuffless.recordings.models import FeatureBlock, Session
 from cuffless.recordings.states import update_session
 from estimator import Status, Windows
@@ -61,7 +61,7 @@ def shown_windows(patient_id: UUID, blocks: Iterable[FeatureBlock]) -> Windows:
     """The windows that count among one or more blocks, in order of time."""
     blocks = list(blocks)
     overlaps = Overlaps(patient_id, min(each.start for each in blocks), max(each.end for each in blocks))
-    return Windows.join([overlaps.shown(block) for block in blocks])
+    return join_windows([overlaps.shown(block) for block in blocks])
 
 
 def note_superseded(patient_id: UUID, start: datetime, end: datetime) -> None:

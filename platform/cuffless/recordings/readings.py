@@ -18,6 +18,8 @@ from cuffless.recordings.models import CuffReading
 from cuffless.recordings.setups import mark_changed
 from cuffless.times import to_datetime
 
+MAX_EXPORT_BYTES = 64 * 2**20  # An export is read within the request, and the longest allowed is far smaller.
+
 
 def read_cuff_file(
     file: File, *, tz: str, day_first: bool | None = None, repeated_hour: str | None = None

@@ -10,8 +10,12 @@ from django.utils import timezone
 from cuffless.celery import RESEND_AFTER
 from cuffless.changes.feed import estimates_changed
 from cuffless.people.models import Patient
+from cuffless.people.patients import locked
 from cuffless.recordings.blocks import blocks_of
 from cuffless.recordings.models import BeatBlock, Device, FeatureBlock, Session, Setup
+from cuffless.registry.choices import choice_for
+from cuffless.registry.models import reads_signals
+from cuffless.times import LATEST
 
 
 def find_device(patient: Patient, device_id: UUID | None) -> Device | None:
@@ -20,6 +24,17 @@ def find_device(patient: Patient, device_id: UUID | None) -> Device | None:
     if device := patient.devices.filter(id=device_id).first():
         return device
     raise Http404("This patient has no such device. Register it first, or leave `device` out.")
+
+
+def setup_for(patient: Patient, device: Device | None) -> Setup:
+    """A new one starts with the method that is chosen for the patient."""
+    if setup := Setup.objects.filter(patient=patient, device=device).first():
+        return setup
+    with locked(patient.id):
+        choice = choice_for(patient)
+        needed = {str(choice.model_id): LATEST.timestamp()} if reads_signals(choice.method) else {}
+        start = {"method": choice.method, "model_id": choice.model_id, "models_until": needed}
+        return Setup.objects.get_or_create(patient=patient, device=device, defaults=start)[0]
 
 
 def drop_results(session: Session) -> bool:
@@ -34,13 +49,15 @@ def drop_results(session: Session) -> bool:
     return bool(span["start"])
 
 
-def mark_changed(*, setup: Setup, start: datetime, end: datetime, refit: bool = False) -> None:
+def mark_changed(*, setup: Setup, start: datetime, end: datetime, refit: bool = False) -> Setup:
     """Record that what was measured in this span has changed. The caller holds the patient's lock.
 
     The patient's other set-ups that recorded then are marked too, since their windows compete with this one's.
-    `refit` says that an anchor was taken away at `start`, which leaves nothing for `reconcile` to notice.
+    `refit` says that an anchor was taken away at `start`, which leaves nothing for `reconcile` to notice. Returns the
+    set-up as it now stands.
     """
-    for each in Setup.objects.filter(patient_id=setup.patient_id):
+    setups = list(Setup.objects.filter(patient_id=setup.patient_id))
+    for each in setups:
         if each != setup and not blocks_of(each).filter(end__gt=start, start__lt=end).exists():
             continue
         each.changed_from = min(start, each.changed_from or start)
@@ -49,3 +66,4 @@ def mark_changed(*, setup: Setup, start: datetime, end: datetime, refit: bool = 
         if refit and each == setup:
             each.refit_from = min(start, each.refit_from or start)
         each.save(update_fields=["changed_from", "changed_to", "due_at", "refit_from"])
+    return setups[setups.index(setup)]

@@ -18,8 +18,8 @@ from cuffless.people.access import Action, require
 from cuffless.people.models import Patient, User
 from cuffless.people.patients import locked
 from cuffless.recordings.files import store_original
-from cuffless.recordings.models import Original, Session, SessionStatus, Setup
-from cuffless.recordings.setups import find_device
+from cuffless.recordings.models import Original, Session, SessionStatus
+from cuffless.recordings.setups import find_device, setup_for
 from cuffless.recordings.states import queue_again
 from estimator import InputError
 
@@ -40,7 +40,7 @@ def upload_session(
     """Keep the files and queue their analysis. Returns the session, and whether it is new."""
     require(by, Action.ADD_DATA, patient)
     parts = _parts(files, ecg, ppg)
-    setup, _ = Setup.objects.get_or_create(patient=patient, device=find_device(patient, device_id))
+    setup = setup_for(patient, find_device(patient, device_id))
     draft = Session(patient=patient, setup=setup, uploaded_by=by, time_zone=tz or patient.time_zone, stated_start=start)
     options = {"day_first": day_first, "repeated_hour": repeated_hour}
     draft.options = {name: value for name, value in options.items() if value is not None}

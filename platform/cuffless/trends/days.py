@@ -28,7 +28,9 @@ def store_days(patient: Patient, first: date, last: date, quarters: QuerySet[Qua
     counted = quarters.values("date").annotate(
         worn_quarters=Count("start", filter=Q(worn_s__gt=0)), usable_quarters=Count("start", filter=Q(windows__gt=0))
     )
-    for day, *sums in counted.annotate(**{name: Sum(name) for name in COLUMNS[2:]}).values_list("date", *COLUMNS):
+    times = {name: Sum(name) for name in COLUMNS[2:5]}
+    pressures = {name: Sum(name, filter=Q(windows__gt=0), default=0.0) for name in COLUMNS[5:]}
+    for day, *sums in counted.annotate(**pressures).annotate(**times).values_list("date", *COLUMNS):
         table[day.toordinal() - origin] = sums
     patient.day_blocks.filter(number__range=(numbers[0], numbers[-1])).delete()
     DayBlock.objects.bulk_create(

@@ -8,7 +8,7 @@ from cuffless.people.models import Patient
 class Quarter(models.Model):
     """The windows that start in a quarter of an hour. Every zone's hours and days are made of whole UTC quarters.
 
-    The floats are sums over the windows that have a pressure.
+    The floats are sums over its `windows`, or where it has none, over its `free_windows`.
     """
 
     patient = models.ForeignKey(Patient, models.CASCADE, related_name="quarters", db_index=False)
@@ -17,8 +17,9 @@ class Quarter(models.Model):
     date = models.DateField()
     hour = models.DateTimeField(help_text="When its hour began.")
     minute = models.PositiveSmallIntegerField(help_text="Since midnight.")
-    windows = models.PositiveIntegerField(help_text="With a pressure.")
-    withheld = models.PositiveIntegerField()
+    windows = models.PositiveIntegerField(help_text="With a calibrated pressure.")
+    withheld = models.PositiveIntegerField(help_text="All others.")
+    free_windows = models.PositiveIntegerField(default=0, help_text="Those others that have a calibration-free one.")
     worn_s = models.PositiveIntegerField()
     estimated_s = models.PositiveIntegerField()
     sbp = models.FloatField()

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from django.db.models import Count, F, FloatField, Func, Min, Q, Sum
 from django.db.models.functions import Floor
 
-from cuffless.calibration.models import Estimate
+from cuffless.calibration.models import CALIBRATED, CALIBRATION_FREE, Estimate
 from cuffless.people.models import Patient
 from cuffless.recordings.models import Session
 from cuffless.times import EARLIEST
@@ -19,7 +19,7 @@ Row = dict[str, Any]
 
 QUARTER = timedelta(minutes=15)
 NUMBERS = "sbp", "dbp", "sbp_low", "sbp_high", "dbp_low", "dbp_high", "hr_bpm", "ptt_ms", "quality"
-COUNTS = "windows", "withheld", "worn_s", "estimated_s"
+COUNTS = "windows", "withheld", "free_windows", "worn_s", "estimated_s"
 _NOWHERE = {"UTC", "Etc/UTC", "Etc/UCT", "Etc/Universal", "Etc/Zulu", "UCT", "Universal", "Zulu"}
 
 
@@ -57,22 +57,29 @@ def sum_quarters(patient: Patient, start: datetime, end: datetime) -> list[Row]:
         rows = list(group)
         zone = lived_zone(sessions[rows[0]["session_id"]].time_zone, patient)
         counts = {name: round(sum(row[name] for row in rows)) for name in COUNTS}
-        sums = {name: sum(row[f"sum_{name}"] for row in rows) for name in NUMBERS}
+        sums = {name: sum(row[f"sum_{name}"] for row in counted(rows)) for name in NUMBERS}
         quarters.append(_place(floor_quarter(rows[0]["first"]), zone) | counts | sums)
     return quarters
 
 
+def counted(shares: list[Row]) -> list[Row]:
+    """Those whose sums make a mean, which never mixes calibrated windows with calibration-free ones."""
+    return [share for share in shares if share["windows"]] or shares
+
+
 def _by_quarter_and_session(patient: Patient, start: datetime, end: datetime) -> list[Row]:
+    """A session's pressures are all calibrated or all calibration-free."""
     estimated, length_s = Q(sbp__isnull=False), UnixSeconds("end") - UnixSeconds("start")
     rows = (
         Estimate.objects.filter(patient=patient, start__gte=start, start__lt=end)
         .values("session_id", number=Floor(UnixSeconds(F("start")) / float(QUARTER.seconds)))
         .annotate(
             first=Min("start"),
-            windows=Count("sbp"),
-            withheld=Count("start", filter=~estimated),
+            windows=Count("start", filter=CALIBRATED),
+            withheld=Count("start", filter=~CALIBRATED),
+            free_windows=Count("start", filter=CALIBRATION_FREE),
             worn_s=Sum(length_s, filter=~Q(status=Status.NO_SIGNAL.value), default=0.0),
-            estimated_s=Sum(length_s, filter=estimated, default=0.0),
+            estimated_s=Sum(length_s, filter=CALIBRATED, default=0.0),
             **{f"sum_{name}": Sum(name, filter=estimated, default=0.0) for name in NUMBERS},
         )
     )

@@ -6,13 +6,15 @@ from operator import itemgetter
 from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
-from django.db.models import Count, Min, Q, QuerySet, Sum
+from django.db.models import Count, F, Min, Q, QuerySet, Sum
+from django.db.models.lookups import GreaterThan
 
 from cuffless.calibration.models import Estimate
 from cuffless.people.models import Patient
 from cuffless.trends.periods import midnight
-from cuffless.trends.quarters import COUNTS, NUMBERS, Row
+from cuffless.trends.quarters import COUNTS, NUMBERS, Row, counted
 from cuffless.trends.rollups import quarters_between
+from estimator import Status
 from estimator.coverage import Coverage
 
 Resolution = Literal["hour", "day"]
@@ -26,13 +28,16 @@ def windows(patient: Patient, *, start: datetime, end: datetime) -> QuerySet[Est
 
 
 def means(patient: Patient, resolution: Resolution, *, start: datetime, end: datetime) -> list[Row]:
-    """A row for each hour or day in which windows start, with the means of those that have a pressure."""
+    """A row for each hour or day in which windows start, with the means of those that have a pressure.
+
+    Calibration-free ones make a mean only where there is no other, and its status then says so.
+    """
     key = "hour" if resolution == "hour" else "date"
     stored, edges = quarters_between(patient, start, end)
-    counted = stored.values(*{key, "date", "time_zone"}).annotate(
+    grouped = stored.values(*{key, "date", "time_zone"}, calibrated=GreaterThan(F("windows"), 0)).annotate(
         first=Min("start"), worn=Count("start", filter=Q(worn_s__gt=0)), usable=Count("start", filter=Q(windows__gt=0))
     )
-    shares: list[Row] = list(counted.annotate(**{name: Sum(name) for name in (*COUNTS, *NUMBERS)}))
+    shares: list[Row] = list(grouped.annotate(**{name: Sum(name) for name in (*COUNTS, *NUMBERS)}))
     shares += [row | {"first": row["start"], "worn": row["worn_s"] > 0, "usable": row["windows"] > 0} for row in edges]
     groups = defaultdict(list)
     for share in sorted(shares, key=itemgetter("first")):
@@ -42,10 +47,12 @@ def means(patient: Patient, resolution: Resolution, *, start: datetime, end: dat
 
 def _mean(shares: list[Row]) -> Row:
     counts = {name: sum(share[name] for share in shares) for name in COUNTS}
-    count = counts["windows"]
-    numbers = {name: sum(share[name] for share in shares) / count if count else None for name in NUMBERS}
-    place = {"date": shares[0]["date"], "time_zone": shares[0]["time_zone"]}
-    return {**numbers, **counts, **place, "status": "ok" if count else "withheld"}
+    free, status = counts.pop("free_windows"), "ok" if counts["windows"] else "withheld"
+    if free and not counts["windows"]:
+        counts["windows"], counts["withheld"], status = free, counts["withheld"] - free, Status.CALIBRATION_FREE.value
+    count, summed = counts["windows"], counted(shares)
+    numbers = {name: sum(share[name] for share in summed) / count if count else None for name in NUMBERS}
+    return {**numbers, **counts, "date": shares[0]["date"], "time_zone": shares[0]["time_zone"], "status": status}
 
 
 def _hour(share: Row) -> Row:

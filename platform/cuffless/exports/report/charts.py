@@ -15,7 +15,7 @@ from cuffless.trends import series
 from cuffless.trends.periods import midnight
 from cuffless.trends.quarters import Row
 from cuffless.trends.summary import Summary
-from estimator import Accuracy
+from estimator import Accuracy, Status
 from estimator.thresholds import Thresholds
 
 _COLOURS = {"sbp": ((23, 89, 122), (195, 217, 230)), "dbp": ((176, 84, 16), (243, 217, 194))}
@@ -41,7 +41,9 @@ def draw_trend(sheet: Sheet, patient: Patient, summary: Summary) -> None:
     for night in _nights(start, end, patient.zone, summary.thresholds) if hourly else ():
         plot.shade(*night)
     plot.axes(_time_ticks(start, end, patient.zone))
-    _draw_means(plot, rows)
+    free = [row for row in rows if row["status"] == Status.CALIBRATION_FREE]
+    _draw_means(plot, [row for row in rows if row["status"] != Status.CALIBRATION_FREE])
+    _draw_means(plot, free, dashed=True)
     for at_s, sbp, dbp in readings:
         plot.arrow((at_s, sbp), down=True)
         plot.arrow((at_s, dbp), down=False)
@@ -49,20 +51,26 @@ def draw_trend(sheet: Sheet, patient: Patient, summary: Summary) -> None:
     what = _("Estimates by hour, nights shaded.") if hourly else _("Estimates by day.")
     key = _("Systolic above, diastolic below, in mmHg. Bands: mean 90% interval. ▽ △ Cuff readings.")
     sheet.paragraph(f"{what} {key}", 6.8, QUIET)
+    if free:
+        sheet.paragraph(
+            _("Dashed: calibration-free estimates. They can be tens of mmHg off, and count in no figure here."),
+            7.5,
+            bold=True,
+        )
 
 
 def _interval(row: Row, name: str) -> Point:
     return row[f"{name}_low"] or row[name], row[f"{name}_high"] or row[name]
 
 
-def _draw_means(plot: Plot, rows: list[Row]) -> None:
+def _draw_means(plot: Plot, rows: list[Row], *, dashed: bool = False) -> None:
     spans = [(row["start"].timestamp(), row["end"].timestamp()) for row in rows]
     for name, (_colour, tint) in _COLOURS.items():
         for span, row in zip(spans, rows, strict=True):
             plot.band(*span, *_interval(row, name), tint)
     for name, (colour, _tint) in _COLOURS.items():
         for run in _runs(spans, [row[name] for row in rows]):
-            plot.line(run, colour)
+            plot.line(run, colour, dashed=dashed)
 
 
 def _runs(spans: Sequence[Point], values: Sequence[float]) -> list[list[Point]]:

@@ -13,7 +13,7 @@ from django.shortcuts import redirect, render
 from django.utils.translation import gettext as _
 from django.views.decorators.http import require_POST, require_safe
 
-from cuffless.calibration.models import Estimate
+from cuffless.calibration.models import CALIBRATION_FREE, Estimate
 from cuffless.people.models import Patient
 from cuffless.recordings import mending
 from cuffless.recordings.halves import other_halves
@@ -84,6 +84,8 @@ def _length_s(session: Session) -> float | None:
 
 def _totals(sessions: Sequence[Session]) -> dict[UUID, Any]:
     by_session = Estimate.objects.filter(session__in=sessions).values("session_id")
-    counted = by_session.annotate(windows=Count("id"), estimated=Count("sbp"))
+    counted = by_session.annotate(
+        windows=Count("id"), estimated=Count("sbp"), free=Count("id", filter=CALIBRATION_FREE)
+    )
     rows = counted.annotate(mean_sbp=Avg("sbp"), mean_dbp=Avg("dbp"), mean_hr_bpm=Avg("hr_bpm"))
     return {row["session_id"]: row for row in rows}

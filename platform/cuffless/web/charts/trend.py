@@ -11,6 +11,7 @@ from cuffless.trends import series
 from cuffless.trends.quarters import QUARTER, Row
 from cuffless.trends.thresholds import thresholds_for
 from cuffless.web.charts.words import WITHHELD
+from estimator import Status
 
 _DAY = timedelta(days=1)
 # The longest span of each resolution. None gives over about 1,500 rows.
@@ -44,21 +45,25 @@ def _rows(patient: Patient, resolution: str, start: datetime, end: datetime) -> 
         return list(series.windows(patient, start=start, end=end))
     if resolution == "quarter":
         quarters = patient.quarters.filter(start__range=(start, end)).order_by("start")
-        return [_quarter(dict(row)) for row in quarters.values("start", "windows", *_PRESSURES)]
+        return [_quarter(dict(row)) for row in quarters.values("start", "windows", "free_windows", *_PRESSURES)]
     return series.means(patient, "hour" if resolution == "hour" else "day", start=start, end=end)
 
 
 def _quarter(sums: Row) -> Row:
-    means = {name: sums[name] / sums["windows"] if sums["windows"] else None for name in _PRESSURES}
-    return {**sums, **means, "end": sums["start"] + QUARTER, "status": "withheld"}
+    count = sums["windows"] or sums["free_windows"]
+    means = {name: sums[name] / count if count else None for name in _PRESSURES}
+    status = "ok" if sums["windows"] else Status.CALIBRATION_FREE.value if count else "withheld"
+    return {"start": sums["start"], "end": sums["start"] + QUARTER, "windows": count, "status": status, **means}
 
 
 def _point(row: Row) -> Row:
-    """`mmhg` is in the order of `_PRESSURES`. A row without it says `why`."""
+    """`mmhg` is in the order of `_PRESSURES`. A row without it says `why`. A `free` one is calibration-free."""
     point: Row = {"start": round(row["start"].timestamp()), "end": round(row["end"].timestamp())}
     point |= {"session": row["session_id"]} if "session_id" in row else {"windows": row["windows"]}
     if row["sbp"] is None:
         return point | {"why": WITHHELD.get(row["status"], row["status"])}
+    if row["status"] == Status.CALIBRATION_FREE:
+        point["free"] = True
     return point | {"mmhg": [round(row[name], 1) for name in _PRESSURES]}
 
 

@@ -35,7 +35,9 @@ def trust(request: Request, patient: Patient) -> HttpResponse:
     shown = readings.get_page(request.GET.get("page"))
     scored = scores_of(only, start=start).filter(anchor__reading__in=[each.id for each in shown])
     scores = {vars(score)["reading_id"]: score for score in scored}
-    versions = patient.calibrations.select_related("created_by", "setup__device").defer("fitted", "reading_values")
+    versions = patient.calibrations.select_related("created_by", "setup__device", "model").defer(
+        "fitted", "reading_values"
+    )
     context = {
         "patient": patient,
         "days": days if days in _PERIODS else "",

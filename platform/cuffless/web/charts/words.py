@@ -13,6 +13,7 @@ WITHHELD = {
     Status.POOR_ECG.value: _("Poor ECG"),
     Status.POOR_PPG.value: _("Poor PPG"),
     Status.UNPAIRED.value: _("Beats and pulses do not match"),
+    Status.UNMEASURED.value: _("Not measured by the chosen model"),
     Status.IMPLAUSIBLE.value: _("Implausible result"),
     "withheld": _("Every window withheld"),
 }
@@ -66,6 +67,8 @@ TREND = {
     "all_withheld": _("Every window here was withheld. At the finest zoom, each says why."),
     "thinned": _("{shown} of {all} cuff readings are drawn. Zoom in for all."),
     "estimate": _("Estimate"),
+    "free": _("Calibration-free estimate"),
+    "some_free": _("Dotted lines and rings are calibration-free: they can be tens of mmHg off, and count in no mean."),
     "cuff": _("Cuff reading"),
     "excluded": _("Excluded cuff reading"),
     "calibration": _("Calibration"),

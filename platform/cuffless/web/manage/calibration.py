@@ -15,6 +15,7 @@ from cuffless.calibration.history import find_version
 from cuffless.calibration.models import Recalibration, RunStep
 from cuffless.calibration.preview import preview_recalibration
 from cuffless.calibration.recalibration import recalibrate
+from cuffless.calibration.reprocess import waiting_sessions
 from cuffless.calibration.requests import decline_requests, open_requests
 from cuffless.calibration.runs import effect_of, find_run, recalibrate_clinic, visible_runs
 from cuffless.calibration.versions import timeline
@@ -22,6 +23,7 @@ from cuffless.monitoring.models import SetupState
 from cuffless.monitoring.states import states_of
 from cuffless.people.access import visible_patients
 from cuffless.people.models import Patient
+from cuffless.registry.choices import clinic_choice, own_choice
 from cuffless.server.backlog import backlog_of
 from cuffless.times import LATEST
 from cuffless.web.manage.common import admin_page, rows_of, show
@@ -34,7 +36,7 @@ _VERSIONS_PER_PAGE = 10
 
 @admin_page
 def calibration(request: Request) -> HttpResponse:
-    user, form = request.user, RunForm(request.POST or None)
+    user, form = request.user, RunForm(request.POST or None, user=request.user)
     if form.is_valid():
         with refusals(request, form):
             started = recalibrate_clinic(by=user, preview=request.POST.get("do") != "apply", **form.cleaned_data)
@@ -46,15 +48,17 @@ def calibration(request: Request) -> HttpResponse:
         "calibration",
         form=form,
         methods=estimator.METHODS.values(),
+        choice=clinic_choice(user.clinic_id),
         requests=open_requests(user).select_related("patient", "requested_by").order_by("created_at"),
         drifted=drifted.filter(in_use=True).select_related("patient").order_by("patient__name"),
-        runs=visible_runs(user).select_related("requested_by").order_by("-created_at")[:_RUNS_LISTED],
+        runs=visible_runs(user).select_related("requested_by", "model").order_by("-created_at")[:_RUNS_LISTED],
     )
 
 
 @admin_page
 def run(request: Request, run_id: UUID) -> HttpResponse:
     found = find_run(request.user, run_id)
+    steps = found.steps.filter(patient__in=visible_patients(request.user)).select_related("patient")
     order = (RunStep.Status.FAILED, RunStep.Status.SKIPPED, RunStep.Status.DONE, RunStep.Status.WAITING)
     rank = Case(*(When(status=status, then=place) for place, status in enumerate(order)))
     return show(
@@ -65,8 +69,8 @@ def run(request: Request, run_id: UUID) -> HttpResponse:
         ended=found.steps.exclude(status=RunStep.Status.WAITING).count(),
         effect=effect_of(found),
         simulated=found.steps.filter(patient__simulated=True, status=RunStep.Status.DONE).exists(),
-        rows=rows_of(request, found.steps.select_related("patient").order_by(rank, "patient__name", "id")),
-        form=RunForm(initial={"method": found.method, "reason": found.reason}),
+        rows=rows_of(request, steps.order_by(rank, "patient__name", "id")),
+        form=RunForm(initial={"method": found.model_id or found.method, "reason": found.reason}, user=request.user),
         stalled=not found.finished_at and backlog_of(request.user).stalled_since,
     )
 
@@ -76,7 +80,7 @@ def recalibrate_patient(request: Request, patient: Patient, version: int | None 
     """With a `version`, the page that goes back to it."""
     data, previews = request.POST or None, None
     target = None if version is None else find_version(patient, version)
-    form = ReasonForm(data) if target else RecalibrateForm(data, patient=patient)
+    form = ReasonForm(data) if target else RecalibrateForm(data, patient=patient, user=request.user)
     if form.is_valid():
         wishes = {"version": version, **form.cleaned_data}
         order = {name: wishes.pop(name) for name in ("reason", "key")}
@@ -102,7 +106,7 @@ def decline(request: Request, patient: Patient) -> HttpResponse:
 
 
 def _history(request: Request, patient: Patient) -> dict[str, Any]:
-    versions = patient.calibrations.select_related("setup__device", "created_by", "recalibration")
+    versions = patient.calibrations.select_related("setup__device", "created_by", "recalibration", "model")
     rows = rows_of(request, versions.defer("fitted", "reading_values").order_by("-version"), _VERSIONS_PER_PAGE)
     setups = list(patient.setups.all())
     orders = Recalibration.objects.filter(setup__in=setups).order_by("created_at")
@@ -112,6 +116,10 @@ def _history(request: Request, patient: Patient) -> dict[str, Any]:
         "in_force": {version.version for setup in setups for version in timeline(setup, LATEST)[-1:]},
         "states": states_of(patient),
         "pending": pending,
+        "measuring": pending and waiting_sessions().filter(patient=patient).count(),
+        "own_choice": own_choice(patient),
+        "choice": clinic_choice(patient.clinic_id),
+        "stand_ins": [each.notice for each in setups if each.notice and each.calibrations.exists()],
         "stalled": pending and backlog_of(request.user).stalled_since,
         "last_order": orders.select_related("requested_by").last(),
         "requests": open_requests(request.user).filter(patient=patient).select_related("requested_by"),

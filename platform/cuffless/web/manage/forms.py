@@ -15,20 +15,19 @@ import estimator
 from cuffless.people.invitations import MAX_NAME
 from cuffless.people.models import Clinic, Patient, Role, User
 from cuffless.recordings.reasons import MAX_REASON
+from cuffless.registry.models import reads_signals
+from cuffless.registry.registering import visible_models
 from cuffless.times import EARLIEST, LATEST
 
 _STAFF_ROLES = [(Role.CLINICIAN.value, _("Clinician")), (Role.ADMIN.value, _("Admin"))]
 _ROLE_HELP = _("A clinician sees the patients in their care. An admin sees all, and these pages.")
+_FOLLOW_CLINIC = "follow-clinic"
 _NEW_PASSWORD = {"autocomplete": "new-password"}
 
 
 @cache
 def _zones() -> list[tuple[str, str]]:
     return [(name, name.replace("_", " ")) for name in sorted(available_timezones() - {"localtime"})]
-
-
-def _methods() -> list[tuple[str, Any]]:
-    return [("", _("Keep the one in use")), *((name, name) for name in estimator.METHODS)]
 
 
 def _email() -> forms.EmailField:
@@ -166,9 +165,32 @@ class ReasonForm(forms.Form):
     key = forms.UUIDField(widget=forms.HiddenInput, initial=uuid4, required=False)
 
 
+class ModelForm(forms.Form):
+    file = forms.FileField(label=_("Model file"), help_text=_("As written by “cuffless train”."))
+    name = forms.CharField(label=_("Name (optional)"), required=False, max_length=255)
+
+
 class RunForm(ReasonForm):
-    method = forms.TypedChoiceField(label=_("Method"), choices=_methods, required=False, empty_value=None)
+    """One list holds the methods that need no model and the models, and is split again when cleaned."""
+
+    method = forms.TypedChoiceField(label=_("Method"), required=False, empty_value=None)
     field_order = ["method"]
+
+    def __init__(self, *args: Any, user: User, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._models = {str(each.id): each for each in visible_models(user).filter(retired_at=None).order_by("name")}
+        field: Any = self.fields["method"]
+        field.choices = [
+            ("", _("Keep the one in use")),
+            *((name, name) for name in estimator.METHODS if not reads_signals(name)),
+            *((key, f"{each.method} ({each.name})") for key, each in self._models.items()),
+        ]
+
+    def clean(self) -> dict[str, Any]:
+        found = self.cleaned_data
+        if model := self._models.get(found.get("method", "")):
+            return found | {"method": None, "model_id": model.id}
+        return found | {"method": None, "follow_clinic": True} if found.get("method") == _FOLLOW_CLINIC else found
 
 
 class RecalibrateForm(RunForm):
@@ -183,6 +205,8 @@ class RecalibrateForm(RunForm):
 
     def __init__(self, *args: Any, patient: Patient, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
+        method: Any = self.fields["method"]
+        method.choices = [method.choices[0], (_FOLLOW_CLINIC, _("Follow the clinic")), *method.choices[1:]]
         field: Any = self.fields["device_id"]
         if devices := [(str(each.id), str(each)) for each in patient.devices.order_by("created_at")]:
             field.choices = [("", _("All that can be calibrated")), *devices]

@@ -11,7 +11,7 @@ from django.utils.translation import gettext_lazy as _
 
 import devices
 from cuffless.people.models import Patient, User
-from cuffless.recordings.readings import add_readings, read_cuff_file
+from cuffless.recordings.readings import MAX_EXPORT_BYTES, add_readings, read_cuff_file
 from cuffless.recordings.uploads import check_upload_size, upload_session
 from cuffless.times import validate_zone
 from cuffless.web.own.questions import AskingForm, ClockTime, split_refusal
@@ -19,7 +19,6 @@ from estimator import CuffReading, Flag, InputError
 
 _FAST_CLOCK = timedelta(minutes=10)
 _ONE_MEASUREMENT = timedelta(minutes=1)
-_MAX_EXPORT_BYTES = 64 * 2**20  # An export is read within the request.
 _SKIPPED_SHOWN = 3
 _FLAGS = {
     Flag.MOVEMENT: _("Movement"),
@@ -132,7 +131,7 @@ class UploadForm(_PatientForm):
         return gettext("The recording has arrived.") if new else gettext("This recording was already uploaded.")
 
     def _add_exports(self, by: User, files: list[UploadedFile], options: dict[str, Any]) -> str:
-        check_upload_size(sum(file.size or 0 for file in files), _MAX_EXPORT_BYTES)
+        check_upload_size(sum(file.size or 0 for file in files), MAX_EXPORT_BYTES)
         exports = [read_cuff_file(file, **options) for file in files]
         readings = [reading for export in exports for reading in export.readings]
         skipped = [row for export in exports for row in export.skipped]

@@ -18,7 +18,7 @@ from cuffless.trends import series
 from cuffless.trends.overview import overviews
 from cuffless.trends.quarters import Row
 from cuffless.trends.thresholds import thresholds_for
-from estimator import State
+from estimator import State, Status
 from estimator.thresholds import SEVERE, Level
 
 _WEEK_DAYS = 7
@@ -40,7 +40,9 @@ def latest(patient: Patient, state: SetupState) -> dict[str, Any]:
     cuff = patient.readings.filter(time__lte=horizon, excluded_at=None).order_by("time", "created_at").last()
     week, limits = overviews([patient], days=_WEEK_DAYS)[patient.id], thresholds_for(patient)
     found = {"hour": hour, "cuff": cuff, "week": week, "week_words": _change(week.sbp_change)}
-    if hour and state.state in (State.GOOD, State.DUE):
+    if hour and hour["status"] == Status.CALIBRATION_FREE:
+        found["hour_words"] = _("Calibration-free: a rough guess that no cuff has checked. Do not rely on it.")
+    elif hour and state.state in (State.GOOD, State.DUE):
         clock = hour["start"].astimezone(ZoneInfo(hour["time_zone"])).time()
         found["hour_words"] = _compared(hour["sbp"], hour["dbp"], limits.high_at(clock), limits.low)
     if cuff:

@@ -48,6 +48,16 @@ function lines(runs, name, labels) {
   ];
 }
 
+// Dotted, so that they cannot pass for calibrated ones.
+function freeLines(runs, name, labels) {
+  const [line, lone] = lines(runs, name, labels);
+  const color = `rgb(${RGB[name]})`;
+  return [
+    { ...line, name: words.free, showlegend: name === "sbp", line: { color, width: 1.5, dash: "dot" } },
+    { ...lone, marker: { color, size: 6, symbol: "circle-open" } },
+  ];
+}
+
 function cuffMarks(cuff, excluded) {
   const name = excluded ? words.excluded : words.cuff;
   const points = cuff.filter((each) => each[3] === excluded).flatMap(([at, sbp, dbp]) => {
@@ -103,14 +113,16 @@ function noteLabels(shown, { from, to }, width) {
 function caption(data) {
   const parts = [fill(words[data.resolution], { from: clock.moment(data.from), to: clock.moment(data.to) })];
   if (!data.rows.some((row) => row.mmhg)) parts.push(data.rows.length ? words.all_withheld : words.nothing);
+  if (data.rows.some((row) => row.free)) parts.push(words.some_free);
   if (data.cuff.length < data.cuff_count) parts.push(fill(words.thinned, { shown: data.cuff.length, all: data.cuff_count }));
   return parts.join(" ");
 }
 
 function picture(data, width) {
   const { from, to } = data;
-  const runs = runsOf(data.rows);
-  const label = (row) => `${when(row, data)}<br>${words.sbp}: ${pressure(row, "sbp")}<br>${words.dbp}: ${pressure(row, "dbp")}`;
+  const [calibrated, free] = [false, true].map((kind) => runsOf(data.rows.filter((row) => Boolean(row.free) === kind)));
+  const runs = [...calibrated, ...free];
+  const label = (row) => `${when(row, data)}${row.free ? `<br>${words.free}` : ""}<br>${words.sbp}: ${pressure(row, "sbp")}<br>${words.dbp}: ${pressure(row, "dbp")}`;
   const labels = new Map(runs.flat().map((row) => [row, label(row)]));
   const shown = notes.filter((note) => from <= note.at && note.at <= to);
   const values = [...runs.flat().flatMap((row) => row.mmhg), ...data.cuff.flatMap((each) => each.slice(1, 3)), ...high];
@@ -119,8 +131,7 @@ function picture(data, width) {
     trace(high.flatMap((level) => [[from, level], [to, level], null]), { name: words.high, mode: "lines", line: { color: QUIET, width: 1, dash: "dot" }, legendrank: 1500 }),
     band(runs, "sbp"),
     band(runs, "dbp"),
-    ...lines(runs, "sbp", labels),
-    ...lines(runs, "dbp", labels),
+    ...["sbp", "dbp"].flatMap((name) => [...lines(calibrated, name, labels), ...freeLines(free, name, labels)]),
     ...[false, true].map((excluded) => cuffMarks(data.cuff, excluded)),
     ...[false, true].map((ordered) => calibrationMarks(data.calibrations, ordered)),
     withheldMarks(data),
@@ -140,7 +151,7 @@ function tabulate(data) {
   const estimates = data.rows.map((row) => [
     row.start,
     when(row, data),
-    ...(row.mmhg ? [words.estimate, pressure(row, "sbp"), pressure(row, "dbp")] : [row.why, null, null]),
+    ...(row.mmhg ? [row.free ? words.free : words.estimate, pressure(row, "sbp"), pressure(row, "dbp")] : [row.why, null, null]),
     row.session ? link(row) : row.windows,
   ]);
   const cuff = data.cuff.map(([at, sbp, dbp, out]) => [at, clock.moment(at), out ? words.excluded : words.cuff, Math.round(sbp), Math.round(dbp), null]);

@@ -1,0 +1,81 @@
+"""Registering, finding and retiring a clinic's models."""
+
+import hashlib
+from typing import Any
+from uuid import UUID
+
+from django.core.files import File
+from django.core.files.base import ContentFile
+from django.core.files.storage import default_storage
+from django.db import transaction
+from django.db.models import QuerySet
+from django.http import Http404
+from django.utils import timezone
+
+import estimator
+from cuffless.errors import Conflict, TooLarge
+from cuffless.people.access import Action, require
+from cuffless.people.models import Role, User
+from cuffless.recordings.files import plain_name, store
+from cuffless.registry.models import ClinicChoice, PatientChoice, TrainedModel
+from cuffless.registry.origin import describe
+
+MAX_MODEL_BYTES = 128 * 2**20  # A model is checked within the request, and every worker holds it in memory.
+
+
+def register_model(*, by: User, file: File, name: str = "") -> tuple[TrainedModel, bool]:
+    """The model, and whether it is new. The same bytes again are the same model, which is then no longer retired."""
+    require(by, Action.MANAGE_MODELS)
+    check_model_size(file.size or 0)
+    data = b"".join(file.chunks())
+    key = {"clinic_id": by.clinic_id, "sha256": hashlib.sha256(data).hexdigest()}
+    facts = _checked(data, plain_name(file.name or ""))
+    if TrainedModel.objects.filter(**key).update(retired_at=None, retired_by=None):
+        return TrainedModel.objects.get(**key), False
+    path = store(f"models/{by.clinic_id}/{key['sha256']}", ContentFile(data))
+    facts |= {"registered_by": by, "name": name or plain_name(file.name or ""), "size": len(data), "content": path}
+    model, created = TrainedModel.objects.get_or_create(**key, defaults=facts)
+    if model.content.name != path:
+        default_storage.delete(path)
+    return model, created
+
+
+def check_model_size(size_bytes: int) -> None:
+    if size_bytes > MAX_MODEL_BYTES:
+        raise TooLarge(
+            f"The model is {size_bytes:,} bytes, over the limit of {MAX_MODEL_BYTES:,}. Train a smaller one."
+        )
+
+
+def visible_models(user: User) -> QuerySet[TrainedModel]:
+    return TrainedModel.objects.filter(clinic__users=user) if user.role == Role.ADMIN else TrainedModel.objects.none()
+
+
+def find_model(user: User, model_id: UUID) -> TrainedModel:
+    if model := visible_models(user).filter(id=model_id).first():
+        return model
+    raise Http404("There is no such model among those that you may see.")
+
+
+def require_usable(model: TrainedModel | None) -> None:
+    if model and model.retired_at:
+        raise Conflict(f"The model {model.name} is retired. Choose another, or register its file again.")
+
+
+@transaction.atomic
+def retire_model(*, by: User, model_id: UUID) -> None:
+    """It can no longer be chosen. The estimates that it gave stay."""
+    model = find_model(by, model_id)
+    if ClinicChoice.objects.filter(model=model).exists():
+        raise Conflict(f"The clinic uses {model.name}. Recalibrate all patients with another method first.")
+    if patients := PatientChoice.objects.filter(model=model).count():
+        raise Conflict(f"Patients who use {model.name}: {patients}. Recalibrate them with another method first.")
+    TrainedModel.objects.filter(id=model.id, retired_at=None).update(retired_at=timezone.now(), retired_by=by)
+
+
+def _checked(data: bytes, name: str) -> dict[str, Any]:
+    try:
+        method = estimator.load_method(data)
+    except estimator.InputError as error:
+        raise estimator.InputError(f"{name}: {error}") from error
+    return {"method": method.name, **describe(method, data)}
