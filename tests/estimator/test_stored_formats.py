@@ -2,12 +2,15 @@
 
 import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from estimator import Calibration, Windows, estimate, load_method
+from estimator.models.file import Model
 from tests.estimator.people import anchor, said
+from tests.estimator.toy_family import TOY
 
 STORED = Path(__file__).with_name("stored")
 CALIBRATIONS = json.loads((STORED / "calibrations-1.json").read_text())
@@ -25,3 +28,12 @@ def test_a_stored_calibration_gives_the_pressures_that_it_gave(case):
 def test_a_stored_model_keeps_the_slope_that_it_learned():
     method = load_method(json.loads((STORED / "model-1.json").read_text()))
     assert said([anchor(0, 120, 70)], method=method, ptt_ms=315).sbp.item() == pytest.approx(120 + 15 * 1.2, abs=2)
+
+
+def test_a_stored_population_model_gives_the_pressures_that_it_gave():
+    method = TOY.using(Model.from_bytes((STORED / "population-1.safetensors").read_bytes()))
+    windows = SimpleNamespace(features={"ptt_ms": np.array([300.0, 350.0]), "hr_bpm": np.array([70.0, 70.0])})
+    np.testing.assert_allclose(
+        method.reader(SimpleNamespace(windows=windows)), [[144.462, 90.937], [102.988, 69.247]], atol=0.001
+    )
+    assert method.feature_set.name == "model-2ba9886567203602"

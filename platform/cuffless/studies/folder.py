@@ -75,7 +75,8 @@ def list_folder(folder: Path) -> Listing:
 def _indexed(folder: Path, paths: Mapping[str, Path], index: Mapping[str, Owner]) -> Listing:
     entries, left_out, unmet = [], {}, set(index)
     for name, path in paths.items():
-        own = [key for key in (path.relative_to(folder).as_posix(), name) if key in index]
+        file = path.relative_to(folder)
+        own = [key for key in (file.as_posix(), file.with_suffix("").as_posix()) if key in index]
         unmet -= set(own)
         if own:
             entries.append(Entry(name, path, index[own[0]]))

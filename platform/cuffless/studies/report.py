@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from html import escape
 
 from cuffless.studies.about import describe
-from cuffless.studies.outcome import Outcome
+from cuffless.studies.outcome import Outcome, figure
 from cuffless.studies.plots import MOST_POINTS, agreement_png, curve_png
 from cuffless.studies.report_table import table_html
 from estimator.studies.table import Row
@@ -26,7 +26,7 @@ th { white-space: normal; vertical-align: bottom }
 th:nth-child(-n+3), td:nth-child(-n+3) { text-align: left } tbody { border-top: 1px solid #99a }
 tbody tr:nth-child(even) { background: #f4f6f9 } svg { display: block } circle { fill: white; stroke: black }
 .better { fill: #4d8bc9 } .worse { fill: #d9776c } img { max-width: 100% } figure { margin: 1em 0 }
-figcaption { font-weight: 600 } summary { cursor: pointer; margin: .6em 0 } li, dd { overflow-wrap: anywhere }
+figcaption { font-weight: 600 } h3 { font-size: 1.05em } li, dd { overflow-wrap: anywhere }
 </style>"""
 _TAGS = {True: '<span class="tag fair">Fair test</span>', False: '<span class="tag unfair">Not a fair test</span>'}
 _PAPERS = '<span class="tag" style="background: #e3e7ee">The paper\'s protocol</span>'
@@ -35,42 +35,50 @@ _KEY = f"""<p>{_TAGS[True]} The method was kept from all that it is scored on, a
 {_PAPERS} The publication gives a figure to compare with.</p>
 <p>Errors are in mmHg. A bar is the mean absolute error (MAE), its black line the baseline's, and its ring the published
 one. The ratio is the MAE over the baseline's: at 1 or more, in red, the method adds nothing. The SD beside an MAE is
-across cases. BHS and AAMI apply those standards' limits to these points, which is no validation. Scatter plots show at
-most {MOST_POINTS:,} points, drawn at random; all figures use every point.</p>"""
+across cases. The columns from the bias on pool all points, so r mostly shows how the cases differ from each other. BHS
+and AAMI apply those standards' limits to these points, which is no validation.</p>"""
 _QUICK = "<p><b>This was a quick run, with smaller searches and models. Do not quote its figures.</b></p>"
 
 
 def as_html(outcome: Outcome) -> str:
-    title, pictured = escape(outcome.title), _pictured(outcome.rows)
+    title = escape(outcome.title)
     facts = "".join(f"<dt>{escape(topic)}</dt><dd>{escape(text)}</dd>" for topic, text in describe(outcome.about))
     parts = [
         f"{_HEAD}<title>{title}</title></head><body><main><h1>{title}</h1><dl>{facts}</dl>",
         _QUICK * outcome.about["options"]["quick"] + _KEY,
-        *(part for positions in outcome.sections.values() for part in _section(outcome, positions, pictured)),
-        "<h2>Curves</h2>" * bool(outcome.findings.curves),
-        *(_picture(curve.title, curve_png(curve)) for curve in outcome.findings.curves),
+        *(part for positions in outcome.sections.values() for part in _section([outcome.rows[at] for at in positions])),
         "<h2>Notes</h2>" * bool(outcome.findings.notes),
         *(f"<p>{escape(note)}</p>" for note in outcome.findings.notes),
+        "<h2>Curves</h2>" * bool(outcome.findings.curves),
+        *(_picture(curve.title, curve_png(curve)) for curve in outcome.findings.curves),
+        *_agreement(outcome),
         *_left_out(outcome),
     ]
     return "\n".join([*parts, "</main></body></html>\n"])
 
 
-def _section(outcome: Outcome, positions: Sequence[int], pictured: set[int]) -> Iterator[str]:
-    rows = [outcome.rows[at] for at in positions]
+def _section(rows: Sequence[Row]) -> Iterator[str]:
     published = any(row.published_mae is not None for row in rows)
     yield f"<h2>{escape(rows[0].protocol)} {_TAGS[rows[0].fair]} {_PAPERS * published}</h2>"
     if own := [row.method for row in rows if row.by_case]:
         which = "Each MAE" if len(own) == len(rows) else f"The MAE of {escape(', '.join(dict.fromkeys(own)))}"
         yield f"<p>{which} is the mean of the cases' own.</p>"
     yield table_html(rows)
-    if shown := [at for at in positions if at in pictured]:
-        which = "each row" if len(shown) == len(rows) else "the rows with the lowest error"
-        yield f"<details open><summary>Plots of {which}</summary>"
-        for at in shown:
-            row = outcome.rows[at]
-            yield _picture(f"{row.target.upper()}, {row.method}", agreement_png(outcome.findings.results[at], row))
-        yield "</details>"
+
+
+def _agreement(outcome: Outcome) -> Iterator[str]:
+    pictured = _pictured(outcome.rows)
+    which = (
+        "every row" if len(pictured) == len(outcome.rows) else "the row with the lowest MAE in each table and target"
+    )
+    yield f"<h2>Agreement</h2><p>For {which}. Scatter plots show at most {MOST_POINTS:,} points, drawn at random.</p>"
+    for (protocol, fair), positions in outcome.sections.items():
+        if shown := [at for at in positions if at in pictured]:
+            yield f"<h3>{escape(protocol)} {_TAGS[fair]}</h3>"
+        for at, row in ((at, outcome.rows[at]) for at in shown):
+            limits = f"limits of agreement {figure(row.agreement_low, 1)} to {figure(row.agreement_high, 1)} mmHg"
+            caption = f"{row.target.upper()}, {row.method}: RMSE {figure(row.rmse, 1)}, {limits}"
+            yield _picture(caption, agreement_png(outcome.findings.results[at], row))
 
 
 def _pictured(rows: Sequence[Row]) -> set[int]:

@@ -1,4 +1,5 @@
 import csv
+import shutil
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -7,6 +8,7 @@ import pytest
 from cuffless.cli import main
 from estimator import simulate
 from tests.devices.files import START_S, write, write_wfdb
+from tests.platform.cli.wards import PEOPLE, write_record
 
 
 @dataclass
@@ -21,8 +23,9 @@ class Outcome:
 
 
 @pytest.fixture
-def command(capsys):
+def command(capsys, monkeypatch, tmp_path):
     """Runs the command line in this process."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home-cache"))
 
     def run(*words):
         return Outcome(main([str(word) for word in words]), *capsys.readouterr())
@@ -47,3 +50,17 @@ def record(tmp_path, truth):
 @pytest.fixture
 def cuff(tmp_path):
     return write(tmp_path / "cuff.csv", f"{START_S + 30:.0f};124;80\n{START_S + 40:.0f};0;0\n")
+
+
+@pytest.fixture(scope="session")
+def originals(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("originals")
+    for seed in range(PEOPLE):
+        write_record(folder / f"r{seed:02}.hea", seed)
+    return folder
+
+
+@pytest.fixture
+def ward(originals, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return shutil.copytree(originals, tmp_path / "ward")

@@ -116,6 +116,15 @@ def test_methods_lists_each_name_first(command):
     assert [line.split()[0] for line in command("methods").out.splitlines()] == list(METHODS)
 
 
+def test_methods_says_what_each_needs(command):
+    needs = dict(re.split("  +", line)[:2] for line in command("methods").out.splitlines())
+    assert (needs["hold"], needs["linear"], needs["kachuee"]) == (
+        "needs 1 reading",
+        "needs 3 readings",
+        "needs a model",
+    )
+
+
 @pytest.mark.parametrize(
     ("when", "option", "moment"),
     [
