@@ -2,9 +2,9 @@
 
 Choices where the paper is unclear or wrong:
 - Its "Butterworth FIR" band-pass has no stated band. Ours is the third-order IIR, run both ways, from 0.4 to 12 Hz,
-  which removes mains hum too. It would take away the level that intensities need, so they have the PPG's own mean added.
-- Intensities and ECG heights are in the sensor's own units, as published, so a model suits the device it was trained on.
-- The damping coefficient is one over the slope at the steepest rise. The text says at the peak, where the slope is zero.
+  which removes mains hum too. It would take away the level that intensities need, so the PPG's mean is added back.
+- Intensities and ECG heights are in the sensor's own units, as published, so a model suits its own kind of device.
+- The damping coefficient is one over the slope at the steepest rise. The text says the peak, where the slope is 0.
 - QR, "from the start of Q to the start of QRS", would be zero. Here it runs from the start of QRS to R.
 - SDIc is SDI over the root of RR, like QTc. An absent P, Q or S wave has height 0, and without P the PR interval is 0.
 """

@@ -13,21 +13,22 @@ from sklearn.svm import SVR
 from sklearn.tree import DecisionTreeRegressor
 
 from estimator.cohort import Run
-from estimator.inputs import Floats
+from estimator.inputs import Floats, Ints
 from estimator.papers.examples import folds, thinned
 from estimator.papers.genetic import select
 
 LINEAR, RIDGE, SUPPORT_VECTORS, BOOSTING, FOREST = REGRESSORS = "linear", "ridge", "RBF SVR", "AdaBoost", "forest"
 _SELECTION_ROWS = 500
-_SELECTION_HALVINGS = 4
+_SELECTION_HALVINGS = 3
 
 
 def regressor(name: str, run: Run) -> Any:
-    """The paper gives one setting, AdaBoost's 1,000 trees. The rest are the usual ones."""
+    """The paper gives one setting, AdaBoost's 1,000 trees. The rest are ours, and are not tuned."""
     if name == FOREST:
         return RandomForestRegressor(10 if run.quick else 100, max_features=1 / 3, random_state=run.seed)
     if name == BOOSTING:
-        return AdaBoostRegressor(n_estimators=10 if run.quick else 1000, random_state=run.seed)
+        tree = DecisionTreeRegressor(max_depth=3, max_features="sqrt")
+        return AdaBoostRegressor(tree, n_estimators=10 if run.quick else 1000, random_state=run.seed)
     last = {LINEAR: LinearRegression(), RIDGE: RidgeCV(np.logspace(-1, 4, 11)), SUPPORT_VECTORS: SVR(C=10.0)}[name]
     return make_pipeline(StandardScaler(), last)
 
@@ -43,10 +44,10 @@ def selected(inputs: Floats, pressure: Floats, person: NDArray[Any], run: Run) -
     halvings = [folds(person[rows], 2, run.seed + each) for each in range(1 if run.quick else _SELECTION_HALVINGS)]
     halves = [halving == side for halving in halvings for side in (0, 1)]
 
-    def cost(columns: NDArray[Any]) -> float:
+    def cost(columns: Ints) -> float:
         chosen, said, random = inputs[:, columns], np.zeros(len(rows)), np.random.RandomState(run.seed)
         for half in halves:
-            tree = DecisionTreeRegressor(max_features=1 / 3, min_samples_leaf=8, random_state=random)
+            tree = DecisionTreeRegressor(max_features="sqrt", min_samples_leaf=10, random_state=random)
             tree.fit(chosen[half], pressure[half], check_input=False)
             said[~half] += tree.predict(chosen[~half], check_input=False) / len(halvings)
         return float(np.abs(said - pressure).mean())

@@ -41,7 +41,8 @@ def score(records: Sequence[Record], run: Run) -> Findings:
         return tuned(SUPPORT_VECTORS, inputs, pressure, np.arange(len(inputs)) % 4 == 0, alone)
 
     curve = learning_curve("The SVR's error against training and validation size", sample, splits, fit, run.seed)
-    return Findings(results, [curve], [_UNIT, *sample.notes(splits[0])])
+    leak = sample.leak(splits[0], results[rows.index((splits[0], SUPPORT_VECTORS, "sbp"))])
+    return Findings(results, [curve], [_UNIT, sample.summary(), leak])
 
 
 def _cross_tested(sample: Sample, split: Split, name: str, target: str, run: Run) -> Floats:

@@ -56,7 +56,7 @@ class Sample:
         return cls(stack(records, inputs), pressures, each_row(records, "group"), each_row(records, "part"))
 
     def at_random(self, name: str, seed: int) -> Split:
-        """The papers' way, in which one person's records fall on both sides. They tested one fifth; here each in turn."""
+        """The papers' way, in which a person's records fall on both sides. They tested one fifth; here each is."""
         return Split(name, False, folds(np.arange(len(self.group)), FIFTHS, seed))
 
     def apart(self, seed: int) -> Split:
@@ -72,16 +72,24 @@ class Sample:
         labels = split.name, split.fair, method, target
         return Result(*labels, truth, said, median, TRAINING_MEDIAN, self.group, published_mae=published_mae)
 
-    def notes(self, split: Split) -> list[str]:
-        """The spread of the pressures, and how far this split leaks."""
-        spreads = ", ".join(
-            f"{name.upper()} {each.mean():.1f} ± {each.std():.1f}" for name, each in self.pressures.items()
+    def summary(self) -> str:
+        each = ", ".join(
+            f"{name.upper()} {mmhg.mean():.1f} ± {mmhg.std():.1f}" for name, mmhg in self.pressures.items()
         )
-        seen = split.gathered([np.isin(self.group[test], self.group[~test]).astype(float) for test in split.tests])
-        return [
-            f"{len(self.group)} records of {len(set(self.group))} groups were scored: {spreads} mmHg (mean ± SD).",
-            f"By the paper's split, {seen.mean():.0%} of the tested records have one of their own group in another fifth.",
-        ]
+        return f"{len(self.group)} records of {len(set(self.group))} groups were scored: {each} mmHg (mean ± SD)."
+
+    def leak(self, split: Split, result: Result) -> str:
+        """How the error falls with the number of records that the tested person has in the other folds."""
+        _, own, counts = np.unique(self.group, return_inverse=True, return_counts=True)
+        seen = split.gathered([(counts - np.bincount(own, test, len(counts)))[own[test]] for test in split.tests])
+        error, median_error = np.abs([result.estimate - result.truth, result.baseline - result.truth])
+        bands = "; ".join(
+            f"{name}, {error[rows].mean():.2f} against {median_error[rows].mean():.2f} mmHg (n = {rows.sum()})"
+            for name, rows in {"none": seen == 0, "1 to 3": (seen > 0) & (seen < 4), "4 or more": seen >= 4}.items()
+            if rows.any()
+        )
+        subject = f"{result.target.upper()} MAE of {result.method} against the training median's, in {split.name}"
+        return f"{subject}, by how many records the tested one's group has in the other fifths: {bands}."
 
 
 def learning_curve(

@@ -80,7 +80,7 @@ def score(records: Sequence[Record], run: Run) -> Findings:
         zip(rows, run.spread("Fitting", _cross_tested, [(sample, *row, alone) for row in rows]), strict=True)
     )
     results = {row: _result(sample, *row, each.said) for row, each in answers.items()}
-    notes = [_UNIT, *sample.notes(splits[0])]
+    notes = [_UNIT, sample.summary(), sample.leak(splits[0], results[splits[0], FOREST, _ALL, "sbp"])]
     for split, target in product(splits, PRESSURES):
         whole, without, genetic = (results[split, FOREST, inputs, target] for inputs in (_ALL, _NO_ECG, _GENETIC))
         label, chosen = f"{target.upper()}, {split.name}.", answers[split, FOREST, _GENETIC, target].chosen
