@@ -5,7 +5,7 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from api.base import PAGING, PatientView, View, page_of, valid
+from api.base import PAGING, PatientView, View, changes, page_of, valid
 from api.fields import RetryKey, Zone
 from cuffless.people.access import visible_patients
 from cuffless.people.changing import change_patient
@@ -58,5 +58,5 @@ class OnePatientView(PatientView):
 
     @extend_schema(summary="Change a patient", request=PatientDetailsSerializer, responses=PatientSerializer)
     def patch(self, request: Request, patient_id: UUID) -> Response:
-        changes = valid(PatientDetailsSerializer, request.data, partial=True)
-        return Response(PatientSerializer(change_patient(by=self.user, patient=self.patient, **changes)).data)
+        changed = change_patient(by=self.user, patient=self.patient, **changes(PatientDetailsSerializer, request.data))
+        return Response(PatientSerializer(changed).data)

@@ -6,8 +6,7 @@ from collections.abc import Mapping
 from datetime import datetime, timedelta
 from uuid import UUID
 
-from django.db import close_old_connections, connection, transaction
-from django.db.models import QuerySet
+from django.db import close_old_connections, connection
 from django.utils import timezone
 
 from cuffless.calibration import reprocess, runs
@@ -15,6 +14,7 @@ from cuffless.calibration.models import ClinicRun
 from cuffless.calibration.reconcile import reconcile
 from cuffless.celery import (
     ADVANCE_RUN,
+    LIVE,
     PROCESS_SESSION,
     PROMPT,
     RECONCILE,
@@ -22,22 +22,25 @@ from cuffless.celery import (
     RESEND_AFTER,
     SESSIONS,
     app,
-    enqueue,
     queue_lengths,
 )
+from cuffless.live.estimating import ESTIMATE
+from cuffless.live.models import Live
 from cuffless.operations.outages import storage_is_to_blame
 from cuffless.operations.queue import report_if_stuck
+from cuffless.operations.resending import resend
 from cuffless.operations.timing import TASK_LIMIT
 from cuffless.people.patients import locked
 from cuffless.recordings import analysis
 from cuffless.recordings.files import remove_leftovers
 from cuffless.recordings.leases import kept_alive
 from cuffless.recordings.models import Session, SessionStatus, Setup
+from cuffless.resumable.models import Upload
+from cuffless.resumable.sessions import MAKE_SESSION
 from estimator import InputError
 
 # Longer than the pause between a waiting writer's tries.
 _SQLITE_TURN_S = 0.15
-_MOST_RESENT = 10_000
 
 logger = logging.getLogger(__name__)
 
@@ -112,23 +115,10 @@ def requeue(*, due_by: datetime, in_broker: Mapping[str, int] | None = None) -> 
     analysis.take_back_sessions(due_by=due_by)
     due_by, lengths = max(due_by, timezone.now()), in_broker or {}
     sessions = Session.objects.filter(status=SessionStatus.QUEUED)
-    spare = _resend(PROCESS_SESSION, sessions, due_by, lengths.get(SESSIONS, 0))
-    spare = _resend(ADVANCE_RUN, ClinicRun.objects.all(), due_by, spare)
-    _resend(RECONCILE, Setup.objects.all(), due_by, lengths.get(PROMPT, 0))
+    spare = resend(PROCESS_SESSION, sessions, due_by, lengths.get(SESSIONS, 0))
+    spare = resend(MAKE_SESSION, Upload.objects.all(), due_by, spare)
+    spare = resend(ADVANCE_RUN, ClinicRun.objects.all(), due_by, spare)
+    resend(ESTIMATE, Live.objects.all(), due_by, lengths.get(LIVE, 0))
+    resend(RECONCILE, Setup.objects.all(), due_by, lengths.get(PROMPT, 0))
     if not spare:
         reprocess.wake_workers()
-
-
-def _resend(task: str, rows: QuerySet, due_by: datetime, messages: int) -> int:
-    """Send the longest overdue, as many as there are more rows waiting than messages. Returns the messages to spare."""
-    missing = rows.filter(due_at__isnull=False).count() - messages
-    if missing <= 0:
-        return -missing
-    with transaction.atomic():
-        # A row that is locked is being worked on.
-        overdue = rows.filter(due_at__lte=due_by).select_for_update(no_key=True, skip_locked=True).order_by("due_at")
-        subjects = list(overdue.values_list("id", flat=True)[: min(missing, _MOST_RESENT)])
-        rows.filter(id__in=subjects).update(due_at=timezone.now() + RESEND_AFTER)
-        for subject in subjects:
-            enqueue(task, subject)
-    return 0

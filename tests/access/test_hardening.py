@@ -13,9 +13,11 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from cuffless.celery import app
+from cuffless.people.models import Patient
 from cuffless.people.secret_key import secret_key
 from estimator import InputError
 from tests.api.calls import refusal, url
+from tests.factories import ClinicFactory
 
 _ROOT = Path(__file__).parents[2]
 
@@ -107,3 +109,15 @@ def test_no_upload_is_unpickled(api, patient, worker, tmp_path):
 
 def test_workers_take_only_json():
     assert list(app.conf.accept_content) == ["json"]
+
+
+def test_a_misspelt_field_does_not_pass_for_taking_a_clinician_off(api_as, clinic_admin, patient):
+    assert api_as(clinic_admin).patch(f"/api/v1/patients/{patient.id}", {"clinician": []}, "json").status_code == 400
+
+
+def test_a_runs_page_leaves_out_a_patient_who_has_moved_to_another_clinic(api_as, clinic_admin, patient, client):
+    run = api_as(clinic_admin).post("/api/v1/recalibrations", {"reason": "New cuffs"}, "json").json()["id"]
+    client.force_login(clinic_admin)
+    assert patient.name in client.get(f"/manage/runs/{run}").text
+    Patient.objects.update(clinic=ClinicFactory())
+    assert patient.name not in client.get(f"/manage/runs/{run}").text

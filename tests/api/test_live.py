@@ -14,6 +14,7 @@ import devices
 from cuffless.live import estimating, sessions, tasks
 from cuffless.live.models import Batch
 from cuffless.recordings.models import FeatureBlock, Original
+from cuffless.tasks import requeue
 from devices.ble import Packet, Timing, bluest, encode_bluest
 from devices.formats.ble_log import batch_line, header_line
 from tests.api.calls import outcome, refusal, results, send, session_at, upload, url
@@ -79,6 +80,7 @@ def sweep_after(monkeypatch):
         later = timezone.now() + timedelta(**wait)
         monkeypatch.setattr(timezone, "now", lambda: later)
         tasks.sweep()
+        requeue(due_by=later)
 
     return sweep_after
 

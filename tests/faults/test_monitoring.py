@@ -9,9 +9,13 @@ from django.utils import timezone
 from prometheus_client.parser import text_string_to_metric_families
 
 from cuffless import tasks
+from cuffless.celery import LIVE, SESSIONS
 from cuffless.monitoring.models import Watch
 from cuffless.recordings.models import Session
+from cuffless.resumable import sessions
 from tests.api.calls import upload, url
+from tests.api.test_live import Phone
+from tests.api.tus.calls import whole
 from tests.factories import simulation
 
 SHORT = simulation(seconds=30)
@@ -65,6 +69,20 @@ def test_a_long_backlog_that_moves_is_old_but_not_stuck(api, patient, worker, me
     wait(60)
     worker.step()
     assert (metrics()["queue_stuck"], metrics()["oldest_waiting_session_seconds"] >= 3600) == (0, True)
+
+
+@pytest.mark.parametrize(("queue", "gauge"), [(LIVE, "live_step"), (SESSIONS, "waiting_session")])
+def test_sweeps_neither_hide_nor_multiply_unserved_work(api, patient, worker, metrics, monkeypatch, queue, gauge):
+    monkeypatch.setattr(sessions, "_AT_ONCE_BYTES", 1)
+    Phone(api, patient).send(range(4)) if queue == LIVE else whole(api, patient, b"large")
+    worker.messages.clear()
+    for _ in range(3):
+        later = timezone.now() + timedelta(minutes=2)
+        monkeypatch.setattr(timezone, "now", lambda later=later: later)
+        tasks.requeue(due_by=later, in_broker={queue: len(worker.messages)})
+    measured = metrics()
+    assert (len(worker.messages), measured["queue_stuck"]) == (1, 1)
+    assert measured[f"oldest_{gauge}_seconds"] >= 360
 
 
 def test_a_dead_scheduler_shows_with_no_session_waiting(patient, metrics):

@@ -28,6 +28,7 @@ class Live(models.Model):
     ended = models.BooleanField(default=False, help_text="Whether the phone has closed it.")
     closes_at = models.DateTimeField(null=True, blank=True, db_index=True, help_text="Set while it is open.")
     due_at = models.DateTimeField(null=True, blank=True, db_index=True, help_text="Set while windows wait.")
+    queued_at = models.DateTimeField(null=True, blank=True, help_text="When the step that waits was first queued.")
 
     def __str__(self) -> str:
         return f"Batches of session {self.pk}"

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from django.conf import settings
 from django.db import Error
-from django.db.models import Count, Min, Q
+from django.db.models import Count, Q
 from django.http import Http404, HttpRequest, HttpResponse
 from django.utils import timezone
 from django.views.decorators.cache import never_cache
@@ -25,7 +25,6 @@ from prometheus_client.registry import Collector
 from cuffless.celery import queue_lengths
 from cuffless.live.models import Live
 from cuffless.operations import queue
-from cuffless.operations.timing import RESEND_AFTER
 from cuffless.recordings.analysis import GAVE_UP
 from cuffless.recordings.models import Session, SessionStatus, Setup
 from cuffless.server.health import check_services
@@ -104,10 +103,9 @@ def _work() -> Iterator[GaugeMetricFamily]:
     yield _gauge("oldest_waiting_session_seconds", "Its wait for a worker; 0 if none.", _age_s(queue.oldest_waiting()))
     yield _gauge("queue_stuck", "1 if work waits and nothing moves.", bool(queue.stuck_since()))
     yield _gauge("setups_waiting", "Set-ups whose estimates are behind.", Setup.objects.exclude(due_at=None).count())
-    live = Live.objects.exclude(due_at=None).aggregate(count=Count("pk"), due_at=Min("due_at"))
-    yield _gauge("live_sessions_waiting", "Live sessions with windows to estimate.", live["count"])
-    sent_at = live["due_at"] and live["due_at"] - RESEND_AFTER
-    yield _gauge("oldest_live_step_seconds", "Since the oldest waiting step was last queued.", _age_s(sent_at))
+    live = Live.objects.exclude(due_at=None).count()
+    yield _gauge("live_sessions_waiting", "Live sessions with windows to estimate.", live)
+    yield _gauge("oldest_live_step_seconds", "Its wait for a worker; 0 if none.", _age_s(queue.oldest_live_step()))
 
 
 def _outcomes() -> Iterator[GaugeMetricFamily]:

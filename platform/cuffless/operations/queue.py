@@ -10,6 +10,7 @@ from cuffless.live.models import Live
 from cuffless.monitoring.models import Watch
 from cuffless.operations.timing import STUCK_AFTER
 from cuffless.recordings.models import Session, SessionStatus, Setup
+from cuffless.resumable.models import Upload
 
 logger = logging.getLogger(__name__)
 
@@ -20,8 +21,13 @@ def unfinished_sessions() -> QuerySet[Session]:
 
 
 def oldest_waiting() -> datetime | None:
-    """When the session was queued that has waited longest for a worker."""
-    return unfinished_sessions().filter(status=SessionStatus.QUEUED).aggregate(at=Min("queued_at"))["at"]
+    """When the session was queued that has waited longest for a worker. A finished upload counts as one."""
+    waiting = unfinished_sessions().filter(status=SessionStatus.QUEUED), Upload.objects.filter(due_at__isnull=False)
+    return min(filter(None, map(_first_queued, waiting)), default=None)
+
+
+def oldest_live_step() -> datetime | None:
+    return _first_queued(Live.objects.filter(due_at__isnull=False))
 
 
 def sessions_are_moving() -> bool:
@@ -35,10 +41,9 @@ def stuck_since() -> datetime | None:
     pending: list[QuerySet] = [
         unfinished_sessions().filter(status=SessionStatus.PROCESSING),
         Setup.objects.all(),
-        Live.objects.all(),
         Watch.objects.all(),
     ]
-    times = [each.aggregate(at=Min("due_at"))["at"] for each in pending]
+    times = [oldest_live_step(), *(each.aggregate(at=Min("due_at"))["at"] for each in pending)]
     if not sessions_are_moving():
         times.append(oldest_waiting())
     return min((each for each in times if each and each < limit), default=None)
@@ -51,3 +56,7 @@ def report_if_stuck() -> bool:
         facts = {"event": "queue_stuck", "waited_s": waited_s}
         logger.error("The queue is stuck: work has waited %d s. Check the workers.", waited_s, extra={"facts": facts})
     return since is not None
+
+
+def _first_queued(rows: QuerySet) -> datetime | None:
+    return rows.aggregate(at=Min("queued_at"))["at"]

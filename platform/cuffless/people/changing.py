@@ -23,11 +23,11 @@ def change_patient(
     require(by, Action.EDIT_PATIENT, patient)
     with locked(patient.id):
         patient.refresh_from_db()
+        if clinicians is not None:
+            assign_care(by, patient, clinicians)
         patient.name, patient.time_zone = name or patient.name, time_zone or patient.time_zone
         patient.full_clean()
         patient.save(update_fields=["name", "time_zone"])
-        if clinicians is not None:
-            assign_care(by, patient, clinicians)
         refresh_rollups(patient.id)
     return patient
 

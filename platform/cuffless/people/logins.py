@@ -6,7 +6,7 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from cuffless.people.attempts import Limit, guess
-from cuffless.people.models import User
+from cuffless.people.models import Invitation, User
 from cuffless.people.tokens import revoke_tokens_of
 from estimator import InputError
 
@@ -32,8 +32,9 @@ def check_password(*, username: str, password: str, address: str) -> User:
 
 
 def log_out_everywhere(user: User, *, but_session: str | None = None) -> None:
-    """Their browsers and their API tokens. A patient's paired phone has a login of its own."""
+    """Their browsers, API tokens and link to a new password. A patient's paired phone has a login of its own."""
     live = Session.objects.filter(expire_date__gt=timezone.now()).iterator()
     theirs = [each.pk for each in live if each.get_decoded().get(SESSION_KEY) == str(user.id)]
     Session.objects.filter(pk__in=set(theirs) - {but_session}).delete()
     revoke_tokens_of(user=user)
+    Invitation.objects.filter(user=user).delete()

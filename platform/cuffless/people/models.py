@@ -65,6 +65,7 @@ class User(Entity, AbstractUser):
             super().save(*args, **kwargs)
             if new_password:  # Here, because Django's own forms and commands set passwords too.
                 self.tokens.filter(revoked_at=None).update(revoked_at=timezone.now())
+                Invitation.objects.filter(user=self).delete()
 
 
 class Patient(Entity):

@@ -15,7 +15,8 @@ from cuffless.people.models import Patient, Role, User
 def locked(patient_id: UUID) -> Iterator[None]:
     """A transaction in which nobody else changes this patient's data. On SQLite every transaction is alone."""
     with transaction.atomic():
-        Patient.objects.select_for_update(no_key=True).only("id").get(id=patient_id)
+        if not Patient.objects.select_for_update(no_key=True).only("id").filter(id=patient_id):
+            raise Http404("This patient has been erased.")
         yield
 
 
@@ -27,19 +28,25 @@ def add_patient(
     require(by, Action.ADD_PATIENT)
     details = {"clinic_id": by.clinic_id, "name": name, "time_zone": time_zone}
     Patient(**details).full_clean()
+    chosen = None if clinicians is None else _clinicians(by, clinicians)
     patient, created = Patient.objects.get_or_create(id=uuid5(by.id, str(key)) if key else uuid4(), defaults=details)
     if not created:
         return find_patient(by, patient.id)
     if by.role == Role.CLINICIAN:
         patient.clinicians.add(by)
-    if clinicians is not None:
-        assign_care(by, patient, clinicians)
+    if chosen is not None:
+        patient.clinicians.set(chosen)
     return patient
 
 
 def assign_care(by: User, patient: Patient, ids: Collection[UUID]) -> None:
     require(by, Action.ASSIGN_CARE, patient)
-    clinicians = User.objects.filter(id__in=ids, clinic=patient.clinic, role=Role.CLINICIAN)
+    patient.clinicians.set(_clinicians(by, ids))
+
+
+def _clinicians(by: User, ids: Collection[UUID]) -> list[User]:
+    require(by, Action.ASSIGN_CARE)
+    clinicians = list(User.objects.filter(id__in=ids, clinic_id=by.clinic_id, role=Role.CLINICIAN))
     if len(clinicians) != len(set(ids)):
         raise Http404("There is no such clinician in this clinic.")
-    patient.clinicians.set(clinicians)
+    return clinicians

@@ -19,18 +19,13 @@ logger = logging.getLogger(__name__)
 
 def remove_on_commit(paths: Iterable[str]) -> None:
     removals = Removal.objects.bulk_create(Removal(path=path) for path in paths if path)
-    transaction.on_commit(lambda: carry_out(removals))
+    # A request stops at the first failure, since during an outage each would keep it waiting.
+    transaction.on_commit(lambda: all(map(_removed, removals)))
 
 
 def carry_out(removals: Iterable[Removal]) -> None:
-    """A failure is left for the next sweep."""
     for removal in removals:
-        try:
-            _delete(removal.path)
-        except OSError:
-            logger.exception("A file could not be deleted from storage; the sweep will try again.")
-            return
-        Removal.objects.filter(id=removal.id).delete()
+        _removed(removal)
 
 
 def drop_cached_signals() -> None:
@@ -39,6 +34,16 @@ def drop_cached_signals() -> None:
         with suppress(ValueError):  # Not a session's folder.
             if not Original.objects.filter(session=UUID(folder.name[:36])).exclude(content="").exists():
                 shutil.rmtree(folder, ignore_errors=True)
+
+
+def _removed(removal: Removal) -> bool:
+    try:
+        _delete(removal.path)
+    except OSError:
+        logger.exception("A file could not be deleted from storage; the sweep will try again.")
+        return False
+    Removal.objects.filter(id=removal.id).delete()
+    return True
 
 
 def _delete(path: str) -> None:

@@ -6,6 +6,7 @@ from uuid import UUID
 
 from django.core.exceptions import ObjectDoesNotExist
 from django.db.models import QuerySet
+from django.http import Http404
 
 from cuffless.people.access import Action, require
 from cuffless.people.models import User
@@ -53,7 +54,7 @@ def expire_waveforms(*, now: datetime) -> None:
             try:
                 with locked(patient_id):
                     _expire_joined(due, due.get(id=session_id), rule.waveform_days)
-            except ObjectDoesNotExist:  # It has meanwhile been deleted, queued, or expired with its other half.
+            except (ObjectDoesNotExist, Http404):  # It was meanwhile deleted, queued, or expired with its other half.
                 continue
 
 

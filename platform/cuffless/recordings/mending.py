@@ -1,12 +1,9 @@
 """Re-timing, correcting and deleting. All is safe to repeat, and a worker then brings the estimates into line."""
 
 from datetime import datetime
-from functools import partial
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from django.core.files.storage import default_storage
-from django.db import transaction
 from django.http import Http404
 from django.utils import timezone
 
@@ -17,6 +14,7 @@ from cuffless.errors import Conflict, NotYet
 from cuffless.people.access import Action, require
 from cuffless.people.models import User
 from cuffless.people.patients import locked
+from cuffless.privacy.removal import remove_on_commit
 from cuffless.recordings.halves import withdraw_half
 from cuffless.recordings.models import CuffReading, RetiredReading, Session, SessionStatus
 from cuffless.recordings.readings import readings_changed
@@ -60,8 +58,7 @@ def delete_session(*, by: User, session: Session) -> None:
         paths = list(current.originals.exclude(content="").values_list("content", flat=True))
         current.delete()
         record(session.patient_id, Kind.SESSION, [session.id], deleted=True)
-        for path in paths:
-            transaction.on_commit(partial(default_storage.delete, path))
+        remove_on_commit(paths)
 
 
 def correct_reading(*, by: User, reading: CuffReading, tz: str | None = None, **changes: Any) -> None:

@@ -26,6 +26,8 @@ class Upload(Entity):
     )
     options = models.JSONField(default=dict, blank=True, help_text="The session's options.")
     due_at = models.DateTimeField(null=True, blank=True, db_index=True)
+    queued_at = models.DateTimeField(null=True, blank=True, help_text="When `due_at` was first set.")
+    failures = models.PositiveSmallIntegerField(default=0)
     session = models.ForeignKey(Session, models.CASCADE, null=True, blank=True, related_name="+")
     reason = models.TextField(blank=True, help_text="Why no session could be made, and the remedy.")
 

@@ -4,19 +4,22 @@ import hashlib
 import logging
 from collections.abc import Sequence
 from contextlib import ExitStack
-from datetime import datetime, timedelta
+from datetime import timedelta
 from typing import Any
 from uuid import UUID
 
 from django.core.exceptions import PermissionDenied
 from django.db import transaction
+from django.db.models import F
 from django.http import Http404
 from django.utils import timezone
 
 from cuffless.celery import RESEND_AFTER, enqueue
 from cuffless.errors import NotYet
+from cuffless.operations.outages import is_outage
 from cuffless.people.access import Action, require
 from cuffless.people.models import Patient, User
+from cuffless.recordings.analysis import MAX_ATTEMPTS
 from cuffless.recordings.models import Original, Session
 from cuffless.recordings.setups import find_device
 from cuffless.recordings.uploads import upload_session
@@ -30,6 +33,7 @@ MAKE_SESSION = "cuffless.resumable.make_session"
 # More than this is copied by a worker, so that no client times out waiting.
 _AT_ONCE_BYTES = 128 * 2**20
 _SLOWEST_BYTES_PER_S = 10**7
+_GAVE_UP = f"The server failed {MAX_ATTEMPTS} times to make a session of this upload. Send it again."
 
 logger = logging.getLogger(__name__)
 
@@ -57,7 +61,7 @@ def join_uploads(
     if lead.reason or order != {"members": lead.members, "options": lead.options}:
         Upload.objects.filter(id__in=[upload.id for upload in uploads]).update(expires_at=now + KEPT_FOR)
         Upload.objects.filter(id=lead.id).update(
-            **order, sent_by=by, session=None, reason="", due_at=now + RESEND_AFTER
+            **order, sent_by=by, session=None, reason="", failures=0, queued_at=now, due_at=now + RESEND_AFTER
         )
         lead = find_upload(by, lead.id)
     return hand_over(lead)
@@ -88,21 +92,16 @@ def make_session(*, upload_id: UUID) -> None:
         originals = {upload.id: _original(session, upload) for _, upload in members}
     except (InputError, Http404, PermissionDenied) as error:
         pending.update(reason=str(error), due_at=None)
-    except Exception:  # Each storage has errors of its own. The bytes are safe, and the sweep tries again.
+    except Exception as error:  # Each storage has errors of its own. The bytes are safe, and the sweep tries again.
         logger.exception("Upload %s could not be made a session.", upload_id)
+        if not is_outage(error):
+            pending.update(failures=F("failures") + 1)
+            pending.filter(failures__gte=MAX_ATTEMPTS).update(reason=_GAVE_UP, due_at=None)
     else:
         with transaction.atomic():
             pending.update(session=session, due_at=None)
             spare = _swap_parts_for(originals)
         discard(spare)
-
-
-def requeue(*, due_by: datetime) -> None:
-    """Queue again what a lost message or a dead process left undone."""
-    overdue = Upload.objects.filter(due_at__lte=due_by)
-    for upload_id in list(overdue.values_list("id", flat=True)):
-        if overdue.filter(id=upload_id).update(due_at=timezone.now() + RESEND_AFTER):
-            enqueue(MAKE_SESSION, upload_id)
 
 
 def _finished(by: User, patient: Patient, upload_id: UUID) -> Upload:
@@ -146,6 +145,8 @@ def _original(session: Session, upload: Upload) -> Original:
 
 def _swap_parts_for(originals: dict[UUID, Original]) -> list[Part]:
     """An upload can still be joined again, with other options, without its bytes being kept twice."""
+    # Retention may have removed the files of a session that was there before.
+    originals = {upload_id: original for upload_id, original in originals.items() if original.content}
     for upload_id, original in originals.items():
         Upload.objects.filter(id=upload_id).update(original=original)
     parts = Part.objects.filter(upload__in=originals)

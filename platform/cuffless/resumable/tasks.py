@@ -13,5 +13,4 @@ def make_session(upload_id: str) -> None:
 
 @app.task(name="cuffless.resumable.sweep")
 def sweep() -> None:
-    sessions.requeue(due_by=timezone.now())
     uploads.expire(now=timezone.now())

@@ -147,7 +147,7 @@ def _add_part(upload: Upload, spool: IO[bytes]) -> None:
     due_at = now + RESEND_AFTER if end == upload.length and upload.members else None
     with transaction.atomic():
         unmoved = _current().filter(id=upload.id, offset=upload.offset)
-        won = unmoved.update(offset=end, expires_at=now + KEPT_FOR, due_at=due_at)
+        won = unmoved.update(offset=end, expires_at=now + KEPT_FOR, queued_at=now, due_at=due_at)
         if won:
             part.upload = upload
             part.save(force_update=True)

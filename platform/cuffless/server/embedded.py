@@ -94,12 +94,10 @@ def _resume(data_dir: Path) -> None:
     """No other worker can exist, so whatever is unfinished was cut off and need not wait to be overdue."""
     from cuffless import tasks  # These need Django set up.
     from cuffless.recordings.files import remove_leftovers
-    from cuffless.resumable import sessions
 
     shutil.rmtree(data_dir / "tmp" / "metrics", ignore_errors=True)
     remove_leftovers(older_than=timezone.now())
     tasks.requeue(due_by=LATEST)
-    sessions.requeue(due_by=LATEST)
 
 
 def _start(children: Children, listener: socket.socket) -> None:

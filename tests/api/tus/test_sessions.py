@@ -6,6 +6,8 @@ import pytest
 from django.core.files.storage import FileSystemStorage
 from django.core.files.uploadedfile import SimpleUploadedFile
 
+from cuffless import tasks
+from cuffless.recordings.models import Original
 from cuffless.resumable import sessions, uploads
 from cuffless.times import LATEST
 from devices.limits import Limits
@@ -83,11 +85,11 @@ def test_a_finished_upload_outlasts_a_lost_message_failing_storage_and_its_expir
     worker.messages.clear()
     with pytest.MonkeyPatch.context() as broken:
         broken.setattr(FileSystemStorage, "save", Mock(side_effect=OSError("No space left")))
-        sessions.requeue(due_by=LATEST)
+        tasks.requeue(due_by=LATEST)
         worker.run()
     assert not patient.sessions.exists()
     uploads.expire(now=LATEST)
-    sessions.requeue(due_by=LATEST)
+    tasks.requeue(due_by=LATEST)
     worker.run()
     assert kept(patient) == b"large"
 
@@ -104,3 +106,21 @@ def test_a_deleted_session_takes_its_upload_along(api, patient):
     upload = whole(api, patient, b"mistake")
     assert api.delete(f"/api/v1/sessions/{upload['session_id']}").status_code == 204
     refusal(api.get(f"/api/v1/uploads/{upload['id']}"), 404)
+
+
+def test_an_upload_that_always_fails_is_given_up(api, patient, worker, large, monkeypatch):
+    monkeypatch.setattr(sessions, "upload_session", Mock(side_effect=RuntimeError))
+    location = f"/api/v1/uploads/{whole(api, patient, b'large')['id']}"
+    for _ in range(5):
+        worker.run()
+        tasks.requeue(due_by=LATEST)
+    assert (sessions.upload_session.call_count, "failed 3 times" in api.get(location).json()["reason"]) == (3, True)
+
+
+def test_a_file_that_retention_removed_keeps_its_bytes_when_sent_again(api, patient):
+    whole(api, patient, b"again")
+    Original.objects.update(content="")
+    again = whole(api, patient, b"again", join="")["id"]
+    join(api, patient, file=[again])
+    assert join(api, patient, file=[again], tz="Asia/Tokyo").json()["session_id"]
+    assert [each.content.read() for each in Original.objects.exclude(content="")] == [b"again"]

@@ -8,7 +8,7 @@ from django.utils import timezone
 
 from cuffless.people.clinics import add_clinic
 from cuffless.people.invitations import invite_staff
-from cuffless.people.members import set_active
+from cuffless.people.members import log_out_member, set_active
 from cuffless.people.models import Clinic, Invitation, Role, User
 from cuffless.people.tokens import find_token, issue_token
 from tests.factories import PASSWORD, ClinicFactory, PatientFactory, UserFactory
@@ -85,9 +85,9 @@ def test_a_patients_newest_link_gives_them_their_record(admin, clinic_admin):
 
 def test_a_link_is_mailed_only_where_mail_is_set_up(admin, settings, mailoutbox):
     invite(admin, email="ada@example.org")
-    settings.ALERT_EMAIL = True
+    settings.ALERT_EMAIL, settings.SITE_URL = True, "https://bp.clinic.example"
     invite(admin)
-    link = invite(admin, email="ada@example.org")
+    link = invite(admin, email="ada@example.org").replace("http://testserver", settings.SITE_URL)
     assert [(mail.to, link in mail.body) for mail in mailoutbox] == [(["ada@example.org"], True)]
 
 
@@ -168,3 +168,15 @@ def test_a_superuser_can_hand_a_clinic_over_and_see_none_of_it(client_of):
     join(invited.context["link"], client=ada)
     record = ada.post("/manage/patients", {"do": "add", "name": "First", "time_zone": "Europe/Rome"}).url
     assert (ada.get(record).status_code, root.get(record).url) == (200, "/manage/clinics")
+
+
+@pytest.mark.parametrize("end", ["new password", "log out"])
+def test_a_link_to_a_new_password_ends_with_the_logins(admin, clinic_admin, clinician, end):
+    link = act(admin, clinician, "password").context["link"]
+    assert Client().get(link).status_code == 200
+    if end == "log out":
+        log_out_member(by=clinic_admin, member=clinician)
+    else:
+        clinician.set_password(NEW_PASSWORD)
+        clinician.save()
+    assert Client().get(link).status_code == 404

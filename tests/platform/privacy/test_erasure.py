@@ -1,14 +1,19 @@
 """Erasure leaves nothing of a patient, and all of everyone else."""
 
+from unittest.mock import Mock
+
+import pytest
 from django.apps import apps
 from django.core.files.base import ContentFile
 from django.core.files.storage import FileSystemStorage, default_storage
 
 from cuffless.people.models import Patient, User
 from cuffless.privacy import tasks
+from cuffless.privacy.erasure import erase_patient
 from cuffless.privacy.models import AuditEntry, CohortMember
 from cuffless.privacy.ownership import patient_paths, rows_of
-from tests.api.calls import outcome, refusal, send, upload, url
+from cuffless.recordings import uploads
+from tests.api.calls import outcome, refusal, send, session_at, upload, url
 from tests.factories import START_S, PatientFactory, UserFactory, simulation
 
 # Every table that has no path of foreign keys to a patient. A new one must be shown to need no erasing, or be erased.
@@ -99,3 +104,42 @@ def test_it_takes_an_admin_and_the_name(api, api_as, browser_as, patient, clinic
     assert "The patient is erased" in browser.post(page, {"confirm_name": patient.name}, follow=True).text
     assert not Patient.objects.exists()
     assert "No longer here" in browser.get("/manage/audit").text
+
+
+def test_one_file_that_cannot_be_deleted_holds_up_no_other(admin_api, api, patient, tmp_path, monkeypatch):
+    for tz in "UTC", "Asia/Tokyo":
+        upload(api, patient, simulation(seconds=30), tz=tz)
+    delete, refused = FileSystemStorage.delete, set()
+
+    def delete_all_but_the_first(storage, name):
+        if name in refused or not refused:
+            refused.add(name)
+            raise PermissionError
+        delete(storage, name)
+
+    monkeypatch.setattr(FileSystemStorage, "delete", delete_all_but_the_first)
+    assert erase(admin_api, patient).status_code == 204
+    tasks.sweep()
+    assert len(files(tmp_path)) == 1
+
+
+def test_a_deleted_sessions_file_goes_with_the_sweep_too(api, patient, tmp_path):
+    session = session_at(upload(api, patient, simulation(seconds=30)))
+    with pytest.MonkeyPatch.context() as broken:
+        broken.setattr(FileSystemStorage, "delete", Mock(side_effect=OSError))
+        assert api.delete(session).status_code == 204
+    assert files(tmp_path)
+    tasks.sweep()
+    assert not files(tmp_path)
+
+
+def test_an_upload_that_erasure_overtakes_leaves_nothing(api, clinic_admin, patient, tmp_path, monkeypatch):
+    store = uploads.store_original
+
+    def erase_and_store(*arguments):
+        erase_patient(by=clinic_admin, patient=patient, confirm_name=patient.name)
+        return store(*arguments)
+
+    monkeypatch.setattr(uploads, "store_original", erase_and_store)
+    refusal(upload(api, patient, simulation(seconds=30)), 404)
+    assert not files(tmp_path)

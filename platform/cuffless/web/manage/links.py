@@ -24,8 +24,8 @@ from cuffless.web.pages import Request, page
 
 def hand_over(request: Request, invitation: Invitation, secret: str, *, tab: str) -> HttpResponse:
     """The reply to the POST itself: a redirect would need the secret to be stored."""
-    link = request.build_absolute_uri(reverse("join", args=[secret]))
-    mailed = mail_link(invitation, link)
+    path = reverse("join", args=[secret])
+    link, mailed = request.build_absolute_uri(path), mail_link(invitation, settings.SITE_URL + path)
     mail_failed = bool(settings.ALERT_EMAIL and invitation.email and not mailed)
     return show(request, "link", tab, invitation=invitation, link=link, mailed=mailed, mail_failed=mail_failed)
 
