@@ -13,6 +13,7 @@ PASSING_S = 3600.0
 LASTING_SD_MMHG_PER_ROOT_DAY = np.array([1.8, 1.4])
 DAY_S = 86_400.0
 POOR_SIGNAL_SD_MMHG = np.array([4.0, 2.0])
+_MMHG_PER_MS = np.array([0.4, 0.2])
 
 
 def remembered(age_s: Floats) -> Floats:
@@ -28,3 +29,8 @@ def unseen_variance(age_s: Floats, quality: Floats) -> Floats:
     """What time and a poor signal add to the variance of an estimate that was right at the reading."""
     passing = np.outer(2 * (1 - remembered(age_s)), PASSING_SD_MMHG**2)
     return passing + lasting_variance(age_s) + np.outer(1 - quality, POOR_SIGNAL_SD_MMHG**2)
+
+
+def moved_variance(change_ms: Floats) -> Floats:
+    """The likely worth of a change in transit time, for a method that ignores it or may have its slope wrong."""
+    return np.outer(change_ms, _MMHG_PER_MS) ** 2

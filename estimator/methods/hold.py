@@ -3,12 +3,9 @@
 import numpy as np
 
 from estimator.inputs import Floats
-from estimator.methods.drift import CUFF_SD_MMHG, unseen_variance
+from estimator.methods.drift import CUFF_SD_MMHG, moved_variance, unseen_variance
 from estimator.methods.interface import NORMAL_REACH, Observations, Parameters, Prediction
 from estimator.windows import PULSE_FEATURES
-
-# Hold ignores a change in transit time, so its likely worth belongs in the interval.
-_MMHG_PER_MS = np.array([0.4, 0.2])
 
 
 class Hold:
@@ -25,6 +22,6 @@ class Hold:
         }
 
     def predict(self, parameters: Parameters, seen: Observations) -> Prediction:
-        ignored = np.outer(seen.features["ptt_ms"] - parameters["ptt_ms"], _MMHG_PER_MS) ** 2
+        ignored = moved_variance(seen.features["ptt_ms"] - parameters["ptt_ms"])
         variance = ignored + parameters["variance"] + unseen_variance(seen.age_s, seen.quality)
         return Prediction(np.tile(parameters["level"], (len(variance), 1)), NORMAL_REACH * np.sqrt(variance))

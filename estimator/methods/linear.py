@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from estimator.inputs import Floats
-from estimator.methods.drift import CUFF_SD_MMHG, unseen_variance
+from estimator.methods.drift import CUFF_SD_MMHG, moved_variance, unseen_variance
 from estimator.methods.interface import INTERVAL_SHARE, NORMAL_REACH, Observations, Parameters, Prediction
 from estimator.windows import PULSE_FEATURES
 
@@ -22,7 +22,8 @@ class Linear:
     """Least squares of SBP and of DBP on the `inputs` and a constant, with `penalty` times the squared slopes added.
 
     The papers fit every beat; here each reading is one point. They give no interval, so this is the textbook
-    prediction interval, with the scatter never less than a cuff's own, widened for age and poor signal.
+    prediction interval, with the scatter never less than a cuff's own, widened for age and poor signal. That alone is
+    too narrow, because a slope does not last, so it is also widened for the change in PTT.
     """
 
     name: str
@@ -47,6 +48,7 @@ class Linear:
             "spread": spread.tolist(),
             "scatter": np.maximum(scatter, CUFF_SD_MMHG).tolist(),
             "readings": len(inputs),
+            "ptt_ms": float(seen.features["ptt_ms"].mean()),
         }
 
     def predict(self, parameters: Parameters, seen: Observations) -> Prediction:
@@ -54,7 +56,10 @@ class Linear:
         leverage = 1 / readings + np.sum(centred @ parameters["spread"] * centred, axis=1)
         reach = scipy.special.stdtrit(_spare(readings, centred.shape[1]), (1 + INTERVAL_SHARE) / 2)
         textbook = reach * np.outer(np.sqrt(1 + leverage), parameters["scatter"])
-        margin = np.sqrt(textbook**2 + NORMAL_REACH**2 * unseen_variance(seen.age_s, seen.quality))
+        # A calibration that was stored without its PTT keeps the interval that it had.
+        change_ms = seen.features["ptt_ms"] - parameters.get("ptt_ms", seen.features["ptt_ms"])
+        unseen = unseen_variance(seen.age_s, seen.quality) + moved_variance(change_ms)
+        margin = np.sqrt(textbook**2 + NORMAL_REACH**2 * unseen)
         return Prediction(centred @ parameters["slopes"] + parameters["level"], margin)
 
 

@@ -44,7 +44,7 @@ def test_readings_at_one_transit_time_give_no_slope(method):
     anchors = [anchor(60 * k, 118 + k % 3, ptt_ms=333.3, hr_bpm=70.1) for k in range(7)]
     got = said(anchors, method=method, ptt_ms=300)
     assert got.sbp == pytest.approx(118 + 6 / 7)
-    assert got.sbp_high < 140
+    assert got.sbp_high < 150
 
 
 def test_ridge_halves_the_slope_of_readings_that_barely_differ():
