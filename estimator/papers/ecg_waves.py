@@ -14,7 +14,7 @@ from estimator.inputs import Floats, Signal
 from estimator.papers.ecg_waves_bounds import OFFSETS_S, find_bounds
 
 _PIECE_S = 600.0
-# Enough for the neighbours that a P wave is compared with, and for the filter to settle.
+# Enough for the neighbours that a wave is compared with, and for the filter to settle.
 _MARGIN_S = 10.0
 _BAND_HZ = 0.3, 45.0
 # A mark this near a hole, or an end of the recording, may be the edge of the hole.

@@ -25,6 +25,7 @@ _NARROWEST_HALF, _WIDEST_HALF = round(16 * _MS), round(180 * _MS)
 # The trace is calm a little before the eye would end a complex.
 _QRS_MARGIN = 6 * _MS
 _STEEPEST_WITHIN = 70 * _MS
+_MOST_T_STRAY = 100 * _MS
 _NEIGHBOURS = 9
 
 
@@ -41,7 +42,7 @@ class _Kind:
 
 
 _P = _Kind(slice(0, _CENTRE + 10), blur=12 * _MS, lead=70 * _MS, slack=0.6, least=0.02)
-_T = _Kind(slice(_CENTRE, None), blur=18 * _MS, lead=200 * _MS, slack=0.3, least=0.01)
+_T = _Kind(slice(_CENTRE, None), blur=18 * _MS, lead=200 * _MS, slack=0.35, least=0.01)
 
 
 def find_bounds(rows: Floats, centre_s: Floats, r_s: Floats) -> dict[str, Floats]:
@@ -52,7 +53,7 @@ def find_bounds(rows: Floats, centre_s: Floats, r_s: Floats) -> dict[str, Floats
     size = np.ptp(np.where(within, rows, at(rows, r)[:, None]), axis=1)
     q, s = (_dip(rows, *span, at(rows, onset) - 0.01 * size) for span in ((onset, r), (r, offset)))
     without_qrs = rows - within * above_chord(rows, onset, offset)
-    t = _wave(without_qrs, offset + 30 * _MS, _CENTRE + _latest_t(after), size, _T)
+    t = _in_step(_wave(without_qrs, offset + 30 * _MS, _CENTRE + _latest_t(after), size, _T))
     last_t = np.append(np.nan, t[2][:-1]) - before
     earliest_p = np.fmax(np.maximum(onset - 260 * _MS, _CENTRE - before / 2), last_t)
     p = _conducted(_wave(without_qrs, earliest_p, onset - 8 * _MS, size, _P))
@@ -123,6 +124,17 @@ def _largest_swing(rows: Floats, first: Floats, last: Floats) -> tuple[Floats, F
 
 def _conducted(p: Floats) -> Floats:
     """A P wave keeps its distance from the complex from beat to beat. Noise and fibrillation do not."""
-    peak = np.nan_to_num(p[1], nan=-1.0)
-    stray = np.where(peak < 0, np.inf, np.abs(peak - running_median(peak, _NEIGHBOURS)))
+    stray = _stray(p[1])
     return np.where((running_median(stray, _NEIGHBOURS) < 10 * _MS) & (stray < 40 * _MS), p, np.nan)
+
+
+def _in_step(t: Floats) -> Floats:
+    """QT changes slowly, so a wave that ends far from where its neighbours do is something else."""
+    return np.where(_stray(t[2]) < _MOST_T_STRAY, t, np.nan)
+
+
+def _stray(positions: Floats) -> Floats:
+    """How far each is from the median of those around it; infinite where it is NaN."""
+    known, stray = np.isfinite(positions), np.full(len(positions), np.inf)
+    stray[known] = np.abs(positions[known] - running_median(positions[known], _NEIGHBOURS))
+    return stray

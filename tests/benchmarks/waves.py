@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.ludb import BOUNDS, our_bounds, read_cases, score
+from tests.ludb import BOUNDS, errors_s, our_bounds, read_cases, score
 from tests.shared import SHARED
 
 RATES_HZ = 500, 125
@@ -69,7 +69,9 @@ def report(cases, ours, methods, bound):
     best = min(peers, key=lambda name: (peers[name].found < LEAST_FOUND, peers[name].mae_ms))
     met = own.mae_ms <= peers[best].mae_ms and own.found >= peers[best].found
     verdict = "" if bound not in TARGETS else "met" if met else "MISSED"
-    print(f"{verdict:6} {bound[:-2]:10} {describe(own)} | {describe(peers[best])} ({best})")
+    both = 1000 * np.abs([errors_s(cases, found, bound) for found in (ours, methods[best])])
+    common = "MAE {:.1f} and {:.1f}".format(*both[:, np.isfinite(both).all(axis=0)].mean(axis=1))
+    print(f"{verdict:6} {bound[:-2]:10} {describe(own)} | {describe(peers[best])} | {common} ({best})")
     return met or bound not in TARGETS
 
 
@@ -88,7 +90,7 @@ def main():
         ours = {case.number: our_bounds(case) for case in cases}
         version, methods = peer_bounds(args.peer_python, cases, rate_hz)
         for name, chosen in ("held-out", [case for case in cases if case.held_out]), ("all", cases):
-            print(f"\n{rate_hz} Hz, {name} {len(chosen)} records, in ms: ours | NeuroKit2 {version}")
+            print(f"\n{rate_hz} Hz, {name} {len(chosen)} records, in ms: ours | NeuroKit2 {version} | on marks both found")
             met += [report(chosen, ours, methods, bound) for bound in BOUNDS]
     return 0 if all(met) else 1
 
