@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from estimator import grades
-from estimator.inputs import Floats
+from estimator.inputs import Floats, Ints
 from estimator.studies.findings import Result
 
 _AGREEMENT_SDS = 1.96
@@ -95,9 +95,9 @@ def _with_agreement(row: Row, error: Floats) -> Row:
     )
 
 
-def _graded(row: Row, error: Floats, counts: Floats) -> Row:
+def _graded(row: Row, error: Floats, counts: Ints) -> Row:
     """The limits alone, whatever the number of cases, as the papers apply them."""
-    bhs = grades.bhs_grade(grades.within_bhs_limits(error).sum(axis=0), counts)
+    bhs = grades.bhs_grade(grades.within_bhs_limits(error).sum(axis=0), counts.astype(float))
     letter = bhs.provisional if bhs.grade == grades.NOT_ENOUGH_DATA else bhs.grade
     row = replace(row, within_5=bhs.within_5, within_10=bhs.within_10, within_15=bhs.within_15, bhs=letter)
     if letter is None or row.bias is None or row.sd is None:

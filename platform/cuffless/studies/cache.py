@@ -47,9 +47,9 @@ class Cache:
     def read(self, key: str) -> Extracted | None:
         try:
             with self._path(key).open("rb") as file, np.load(file, allow_pickle=False) as stored:
-                stamp, names, *facts = json.loads(stored["about"].item())
+                stamp, names, start_s, end_s, refusal = json.loads(stored["about"].item())
                 columns = {name: stored[f"arr_{at}"] for at, name in enumerate(names)}
-                return Extracted(*facts, columns=columns) if stamp == [self.code, self.function, key] else None
+            return Extracted(start_s, end_s, refusal, columns) if stamp == [self.code, self.function, key] else None
         except Exception:  # Damage shows as errors of many kinds, from zipfile, zlib and NumPy.
             return None
 

@@ -91,10 +91,12 @@ def _lines(rows: Sequence[Row]) -> list[list[str]]:
         values = [getattr(own.get(target), name, None) for target in targets]
         return "/".join(map(figure, values)) if any(value is not None for value in values) else "-"
 
-    lines = [["method", "ours", "published", "baseline", "", "ratio", "cases"]]
+    baselines = list(dict.fromkeys(row.baseline for row in rows))
+    lines = [["method", "ours", "published", " or ".join(baselines), "ratio", "cases"]]
     for (method, baseline), own in methods.items():
         errors = [across(own, name) for name in ("mae", "published_mae", "baseline_mae")]
-        lines.append([method, *errors, baseline, across(own, "ratio"), str(max(row.cases for row in own.values()))])
+        errors[-1] += f" ({baseline})" * (len(baselines) > 1)
+        lines.append([method, *errors, across(own, "ratio"), str(max(row.cases for row in own.values()))])
     return lines
 
 

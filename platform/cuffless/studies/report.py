@@ -21,8 +21,8 @@ dl { display: grid; grid-template-columns: max-content 1fr; gap: .2em 1.2em } dd
 .tag { font-size: .8rem; font-weight: 600; padding: .15em .6em; border-radius: 1em; white-space: nowrap }
 .fair { background: #d8efdc; color: #14532d } .unfair { background: #fde3c4; color: #7c2d12 }
 .wide { overflow-x: auto } table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
-th, td { padding: .25em .55em; text-align: right; white-space: nowrap }
-th { white-space: normal; vertical-align: bottom }
+th, td { padding: .25em .45em; text-align: right; white-space: nowrap }
+td:first-child { white-space: normal; min-width: 8em } th { white-space: normal; vertical-align: bottom }
 th:nth-child(-n+3), td:nth-child(-n+3) { text-align: left } tbody { border-top: 1px solid #99a }
 tbody tr:nth-child(even) { background: #f4f6f9 } svg { display: block } circle { fill: white; stroke: black }
 .better { fill: #4d8bc9 } .worse { fill: #d9776c } img { max-width: 100% } figure { margin: 1em 0 }
@@ -46,7 +46,7 @@ def as_html(outcome: Outcome) -> str:
     parts = [
         f"{_HEAD}<title>{title}</title></head><body><main><h1>{title}</h1><dl>{facts}</dl>",
         _QUICK * outcome.about["options"]["quick"] + _KEY,
-        *(part for positions in outcome.sections.values() for part in _section([outcome.rows[at] for at in positions])),
+        *_tables(outcome),
         "<h2>Notes</h2>" * bool(outcome.findings.notes),
         *(f"<p>{escape(note)}</p>" for note in outcome.findings.notes),
         "<h2>Curves</h2>" * bool(outcome.findings.curves),
@@ -55,6 +55,17 @@ def as_html(outcome: Outcome) -> str:
         *_left_out(outcome),
     ]
     return "\n".join([*parts, "</main></body></html>\n"])
+
+
+def _tables(outcome: Outcome) -> Iterator[str]:
+    """After a list of them, since a long one can hide the fair one below it."""
+    sections = list(enumerate(outcome.sections.items()))
+    links = (f'<li><a href="#table-{at}">{escape(name)}</a> {_TAGS[fair]}</li>' for at, ((name, fair), _) in sections)
+    yield f"<nav><ol>{''.join(links)}</ol></nav>"
+    for number, (_, positions) in sections:
+        yield "\n".join(
+            [f'<section id="table-{number}">', *_section([outcome.rows[at] for at in positions]), "</section>"]
+        )
 
 
 def _section(rows: Sequence[Row]) -> Iterator[str]:

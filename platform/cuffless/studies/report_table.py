@@ -7,7 +7,7 @@ from cuffless.studies.outcome import figure
 from estimator.grades import NOT_ENOUGH_DATA
 from estimator.studies.table import Row
 
-_BAR_PX = 130
+_BAR_PX = 110
 _AGREEMENT = "Bias ± SD", "r", "≤5/10/15 (%)", "BHS", "AAMI", "Cases", "Points"
 
 
@@ -19,6 +19,8 @@ def table_html(rows: Sequence[Row]) -> str:
     baseline = f"Baseline: {' or '.join(baselines)}"
     header = "Method", "Target", "Error", "MAE ± SD", "Published", baseline, "Ratio", *others, *_AGREEMENT
     longest = max(each or 0.0 for row in rows for each in (row.mae, row.baseline_mae, row.published_mae))
+    # One wild method must not shrink every other bar to nothing.
+    longest = min(longest, 2 * max(each or 0.0 for row in rows for each in (row.baseline_mae, row.published_mae)))
     bodies = (
         "".join(_line(row, others, longest or 1.0, len(baselines) > 1) for row in rows if row.target == target)
         for target in targets
@@ -48,7 +50,7 @@ def _line(row: Row, others: Sequence[str], longest: float, name_baseline: bool) 
 
 def _bar(row: Row, longest: float) -> str:
     ours, baseline, published = (
-        round((each or 0) / longest * _BAR_PX, 1) for each in (row.mae, row.baseline_mae, row.published_mae)
+        round(min((each or 0) / longest, 1) * _BAR_PX, 1) for each in (row.mae, row.baseline_mae, row.published_mae)
     )
     kind = "better" if row.ratio is not None and row.ratio < 1 else "worse"
     marks = f'<rect class="{kind}" y="3" width="{ours}" height="10"/><rect x="{baseline}" width="2" height="16"/>'

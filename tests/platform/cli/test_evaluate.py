@@ -35,7 +35,7 @@ def test_a_study_is_printed_and_written_in_three_forms(evaluated, ward):
     write(ward / "<i>notes.txt", "Ward 3")
     done = evaluated("--seed", 5)
     files = written("toy-study")
-    assert re.search(r"mixed \[NOT FAIR\].*\n.*\n.* 1.00 +1.25 +4.00 +hold +0.25 +12\n", done.out)
+    assert re.search(r"mixed \[NOT FAIR\].*\n.*published +hold.*\n.* 1.00 +1.25 +4.00 +0.25 +12\n", done.out)
     assert "Used 11 records and left out 2." in done.out
     assert re.fullmatch(".*<i>notes is left out.*not a recording.*\n.*r11 is left out. It was not scored.\n", done.err)
 
@@ -52,7 +52,7 @@ def test_a_study_is_printed_and_written_in_three_forms(evaluated, ward):
     assert re.search("<h2>mixed <[^>]*>Not a fair test.*The paper's protocol", page)
     assert re.search(f"<h2>{re.escape(escape(ODD_NAME))} <[^>]*>Fair test</span> </h2>", page)
     assert "by whole groups, with seed 5" in page
-    assert re.findall(r'(?:src|href)="(.{10})', page) == ["data:image"] * 3
+    assert re.findall(r'(?:src|href)="([^#].{9})', page) == ["data:image"] * 3
 
 
 def test_the_seed_settles_the_result_whatever_the_jobs_and_the_cache(evaluated, unpictured):
