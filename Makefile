@@ -4,7 +4,7 @@ INSTALLED := .venv/.installed
 PEER_VERSION := 0.3.0
 PEER := .venv/neurokit2-$(PEER_VERSION)
 
-.PHONY: install demo test lint bench scale faults slow pins
+.PHONY: install neural demo test lint bench scale faults slow pins
 
 install: $(INSTALLED)
 
@@ -17,6 +17,12 @@ $(INSTALLED): requirements.txt pyproject.toml | $(BIN)/python
 	-@$(BIN)/python -W ignore -m compileall -qq -j0 -x '/(tests?|moto|faker|fhir|fhirclient|mypy|graph_objs)/' .venv/lib
 	$(BIN)/python -m pip install --quiet --no-deps --editable .
 	$(BIN)/python -m pip check
+	touch $@
+
+neural: .venv/.neural
+
+.venv/.neural: requirements-neural.txt $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --constraint requirements.txt --requirement requirements-neural.txt
 	touch $@
 
 demo: install
