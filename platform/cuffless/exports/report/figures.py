@@ -7,6 +7,7 @@ from django.utils.translation import gettext as _
 
 from cuffless.exports.report.sheet import GROUND, QUIET, Sheet
 from cuffless.trends.summary import Summary
+from cuffless.trends.words import SUMMARY_TERMS
 from estimator.ambulatory import Figures
 from estimator.thresholds import SEVERE, Level
 
@@ -133,18 +134,4 @@ def _level(level: Level) -> str:
 
 
 def _name(key: str | None) -> str:
-    return {
-        None: NONE,
-        "esc": "ESC 2024",
-        "aha_acc": "AHA/ACC 2025",
-        "non_elevated": _("Not elevated"),
-        "elevated": _("Elevated"),
-        "hypertension": _("Hypertension"),
-        "below_stage_1": _("Below stage 1"),
-        "stage_1": _("Stage 1"),
-        "stage_2": _("Stage 2"),
-        "riser": _("Riser"),
-        "non_dipper": _("Non-dipper"),
-        "dipper": _("Dipper"),
-        "extreme_dipper": _("Extreme dipper"),
-    }[key]
+    return NONE if key is None else str(SUMMARY_TERMS[key])

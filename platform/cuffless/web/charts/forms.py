@@ -14,7 +14,8 @@ from cuffless.recordings.reasons import MAX_REASON
 from cuffless.review.models import MAX_NOTE_CHARS
 from cuffless.times import EARLIEST, LATEST
 from cuffless.trends.periods import MAX_DAYS
-from cuffless.web.charts.words import FLAGS, GUIDELINES
+from cuffless.trends.words import GUIDELINES
+from cuffless.web.charts.words import FLAGS
 from estimator.thresholds import Guideline, Thresholds
 
 SNOOZE_DAYS = 1, 3, 7, 30

@@ -4,6 +4,7 @@ from django.utils.translation import gettext_lazy as _
 
 from cuffless.calibration.models import Cause
 from cuffless.recordings.models import SessionStatus
+from cuffless.trends.words import SUMMARY_TERMS
 from estimator import Flag, Status
 
 WITHHELD = {
@@ -23,20 +24,9 @@ FLAGS = {
     Flag.LOOSE_CUFF.value: _("Loose cuff"),
     Flag.WRONG_POSITION.value: _("Wrong position"),
 }
-GUIDELINES = {"esc": "ESC 2024", "aha_acc": "AHA/ACC 2025"}
 TERMS = {
     **FLAGS,
-    **GUIDELINES,
-    "non_elevated": _("Not elevated"),
-    "elevated": _("Elevated"),
-    "hypertension": _("Hypertension"),
-    "below_stage_1": _("Below stage 1"),
-    "stage_1": _("Stage 1"),
-    "stage_2": _("Stage 2"),
-    "dipper": _("Dipper"),
-    "non_dipper": _("Non-dipper"),
-    "extreme_dipper": _("Extreme dipper"),
-    "riser": _("Riser"),
+    **SUMMARY_TERMS,
     Cause.READING.value: _("Cuff reading"),
     Cause.ORDER.value: _("Recalibration"),
     Cause.REVISION.value: _("Revision"),
