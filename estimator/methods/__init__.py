@@ -13,6 +13,7 @@ from estimator.methods.linear import BENNICI_LINES, FIGINI_LINES
 from estimator.methods.population import Population
 from estimator.methods.prior import Prior
 from estimator.models.file import REMEDY, Model
+from estimator.neural import NETWORKS
 
 DEFAULT_METHOD = Adaptive.name
 _ALL: tuple[Method, ...] = (
@@ -30,6 +31,10 @@ _ALL: tuple[Method, ...] = (
         "thambiraj",
         "with or without a cuff: ECG waves, Womersley numbers and pulse shape, as published by Thambiraj et al.",
         "estimator.papers.thambiraj",
+    ),
+    *(
+        Population(name, f"with or without a cuff: {summary}, as published by Villata", "estimator.neural.family")
+        for name, summary in NETWORKS.items()
     ),
 )
 METHODS: Mapping[str, Method] = MappingProxyType({method.name: method for method in _ALL})

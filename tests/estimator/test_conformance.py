@@ -10,8 +10,11 @@ from sklearn.linear_model import LinearRegression
 
 from estimator import METHODS, Calibration, InputError, analyse, calibrate, estimate, estimate_series, simulate
 from estimator.cohort import Record, Run
+from estimator.methods import load_method
 from estimator.methods.population import Population
+from estimator.neural import NETWORKS
 from tests.estimator import people
+from tests.estimator.neural.tiny import tiny_model
 from tests.estimator.people import DAY_S, MINUTE_S
 
 # These are curves in PTT itself, not in its changes, so a delay moves a person to a flatter part of the curve.
@@ -28,10 +31,12 @@ def method(request):
 
 @cache
 def ready(name):
-    """A population method gets a tiny model: a line in one of its own features, fitted to ten simulated people."""
+    """A population method gets a tiny model of ten simulated people: a network, or a line in one of its features."""
     method = METHODS[name]
     if not isinstance(method, Population):
         return method
+    if name in NETWORKS:
+        return load_method(tiny_model(name))
     family = replace(method.family, fit=best_line)
     records = [Record(str(k), str(k), "", family.extract(each)) for k, each in enumerate(cohort())]
     return method.using(family.train(name, records, Run()))

@@ -1,0 +1,30 @@
+"""Networks that have had a few steps on ten simulated people. A test that asks for one skips without PyTorch."""
+
+from functools import cache
+
+import pytest
+
+from estimator import METHODS, simulate
+from estimator.cohort import Record, Run
+from estimator.neural.examples import extract
+from estimator.neural.plan import BOTH, Plan
+
+_STEPS = 40
+
+
+@cache
+def records():
+    """Both the heart rate and the transit time follow pressure, so there is something to learn from either signal."""
+    people = [simulate(seconds=60, sbp=100 + 5 * k, hr_bpm=52 + 4 * k, seed=k, arterial=True) for k in range(10)]
+    return [Record(str(k), str(k), f"p{k % 2}", extract(each.recording)) for k, each in enumerate(people)]
+
+
+def tiny_model(method, signals=BOTH):
+    """The bytes of a model file. `signals` is ("ppg",) or ("ppg", "ecg")."""
+    return trained(method, tuple(signals)).to_bytes()
+
+
+@cache
+def trained(method, signals=BOTH):
+    pytest.importorskip("torch")
+    return METHODS[method].family.train(method, records(), Run(options={"plan": Plan(signals, steps=_STEPS)}))
