@@ -1,4 +1,7 @@
 import dataclasses
+import errno
+from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -6,8 +9,8 @@ from django.core.files.base import ContentFile
 
 import estimator
 from cuffless.recordings import blocks
-from cuffless.recordings.files import working_copies
-from cuffless.recordings.models import Session
+from cuffless.recordings.files import store, working_copies
+from cuffless.recordings.models import Original, Session
 from cuffless.server import folder
 from tests.factories import simulation
 
@@ -31,6 +34,16 @@ def test_a_working_copy_stays_in_its_folder_and_is_removed(name, settings):
         assert path.resolve().parents[2] == settings.FILE_UPLOAD_TEMP_DIR
         assert path.read_bytes() == b"bytes"
     assert not path.exists()
+
+
+@pytest.mark.parametrize("same_disk", [True, False])
+def test_a_stored_file_is_copied_only_from_another_disk_and_outlives_its_working_copy(same_disk, monkeypatch):
+    if not same_disk:
+        monkeypatch.setattr(Path, "hardlink_to", Mock(side_effect=OSError(errno.EXDEV, "Another disk")))
+    stored = Original(content=store("originals/one", ContentFile(b"bytes"))).content
+    with working_copies([("a.csv", stored)]) as (path,):
+        assert (path.read_bytes(), path.samefile(stored.path)) == (b"bytes", same_disk)
+    assert Path(stored.path).read_bytes() == b"bytes"
 
 
 def test_the_data_folder_is_private_and_keeps_its_key(tmp_path):

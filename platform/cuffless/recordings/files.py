@@ -14,6 +14,7 @@ from pathlib import Path
 from django.conf import settings
 from django.core.files import File
 from django.core.files.storage import default_storage
+from django.db.models.fields.files import FieldFile
 
 from cuffless.operations.outages import StorageFailed
 from cuffless.recordings.models import Original, Session
@@ -89,6 +90,11 @@ def _flush(path: str) -> None:
 def _copy(file: File, folder: Path, name: str) -> Path:
     path = next(path for n in itertools.count() if not (path := folder / str(n) / name).exists())
     path.parent.mkdir(exist_ok=True)
+    if isinstance(file, FieldFile):
+        # A stored file never changes, so one on the same disk needs only a second name.
+        with suppress(NotImplementedError, OSError):
+            path.hardlink_to(file.path)
+            return path
     with file.open("rb"), path.open("wb") as copy:
         copy.writelines(file.chunks())
     return path
