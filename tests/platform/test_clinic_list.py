@@ -118,12 +118,12 @@ def test_queries_do_not_grow_with_patients_and_a_long_list_has_pages(client, adm
     assert "No patients yet" in client.get("/").text
     wear_days(admit("First"), [1], (120, 80))
     few = queries()
-    for number in range(52):
+    for number in range(27):
         patient = admit(f"Patient {number}", "no_data")
         mark_reviewed(by=admit.clinician, patient=patient)
     wear_days(patient, range(1, 5), (120, 80))
     assert queries() == few
-    assert len({*names(client), *names(client, page=2)}) == 53
+    assert len({*names(client), *names(client, page=2)}) == 28
 
 
 def test_a_sparkline_leaves_gaps_and_keeps_small_changes_small():

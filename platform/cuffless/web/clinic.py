@@ -19,7 +19,7 @@ from cuffless.review.worklist import Entry, Standing, entries, last_syncs, workl
 from cuffless.web.pages import Request, page, patient_page
 from cuffless.web.sparkline import sparkline
 
-_PER_PAGE = 50
+_PER_PAGE = 25
 _PERIODS = {str(days): days for days in (1, 7, 14, 30, 90)}
 _DEFAULT_DAYS = 14
 _FILTERS: dict[str, tuple[Any, Callable[[Standing], bool]]] = {
