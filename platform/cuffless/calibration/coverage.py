@@ -5,7 +5,7 @@ from datetime import datetime
 
 from django.db.models import Exists, OuterRef, Q, QuerySet, Sum
 
-from cuffless.calibration.models import Calibration, Estimate
+from cuffless.calibration.models import CALIBRATED, Calibration, Estimate
 from cuffless.people.models import Patient
 from cuffless.times import EARLIEST, LATEST
 from cuffless.trends.models import DayBlock, Quarter
@@ -58,6 +58,6 @@ def _add_up(windows: QuerySet[Estimate]) -> Coverage:
     length_s = UnixSeconds("end") - UnixSeconds("start")
     sums = windows.aggregate(
         worn_s=Sum(length_s, filter=~Q(status=Status.NO_SIGNAL.value), default=0.0),
-        estimated_s=Sum(length_s, filter=Q(sbp__isnull=False), default=0.0),
+        estimated_s=Sum(length_s, filter=CALIBRATED, default=0.0),
     )
     return Coverage(**sums)

@@ -23,6 +23,10 @@ from cuffless.registry.models import reads_signals
 
 _READINGS_REPLAYED = 30
 _NOT_RUN = "A preview does not run a model, so it can judge one only by readings that it has already been run on."
+_FREE = (
+    "Until a cuff reading is taken with the sensors on, the estimates would be calibration-free: "
+    "they can be tens of mmHg off, count in no mean and raise no alert."
+)
 _PRESSURES = "sbp", "dbp"
 _FIGURES = "current_bias", "current_mae", "proposed_bias", "proposed_mae", "hold_mae"
 
@@ -42,8 +46,9 @@ class Preview:
 
     @property
     def caveat(self) -> str:
-        unjudged = reads_signals(self.plan.recipe.method) and not self.effect["n"]
-        return self.plan.caveat or (_NOT_RUN if unjudged else "")
+        if not reads_signals(self.plan.recipe.method) or self.effect["n"]:
+            return self.plan.caveat
+        return _NOT_RUN if self.plan.has_readings else _FREE
 
 
 def preview_recalibration(*, by: User, patient: Patient, **wishes: Any) -> list[Preview]:

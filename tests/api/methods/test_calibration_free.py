@@ -20,6 +20,7 @@ from tests.api.calls import at, results, send, url
 from tests.estimator.people import HOUR_S, START_S, windows
 from tests.factories import DeviceFactory
 from tests.platform.exports.test_report import text
+from tests.platform.privacy.test_archive import opened
 
 HOURS = 6
 
@@ -74,6 +75,8 @@ def test_it_is_labelled_in_every_series_and_export(api, patient, wear):
         assert "Calibration-free" in first["code"]["text"]
         assert api.get(f"/api/v1/fhir/Observation/{first['id']}").json() == first
         assert observations(api, patient, resolution=resolution, method="estimate") == (0, [])
+    archive = opened(api.get(url(patient, "archive.zip")))
+    assert all(b"calibration_free" in archive.read(name) for name in ("estimates.csv", "README.txt"))
     report = text(api, patient, days=2)
     assert "Dashed: calibration-free" in report
     assert "190" not in report.replace(str(patient.id), "").split("Trend")[0]
@@ -84,10 +87,24 @@ def test_it_is_labelled_on_every_page(client, patient, wear, start_s):
     client.force_login(patient.user)
     for page in "/me", f"/patients/{patient.id}/sessions", f"/sessions/{session.id}":
         assert all(words in client.get(page).text for words in ("190/110", "Calibration-free")), page
+    assert "The estimates are calibration-free" in client.get(f"/patients/{patient.id}").text
     for days in 0.1, 2, 20, 200:
         span = {"from": start_s - days * 86_400, "to": start_s + HOUR_S}
         rows = client.get(f"/patients/{patient.id}/trend", span).json()["rows"]
         assert {(row["free"], row["mmhg"][0]) for row in rows} == {(True, 190)}
+
+
+def test_the_clinic_list_shows_no_mean_of_it(client, clinician, wear):
+    wear(0, HOUR_S)
+    client.force_login(clinician)
+    page = client.get("/", follow=True).text
+    assert ("190/110" in page, "No calibrated estimates" in page, "calibration-free" in page) == (False, True, True)
+
+
+def test_a_preview_warns_of_it(admin_api, patient, model, wear):
+    wear(0, 300)
+    (preview,) = admin_api.post(url(patient, "calibrations/preview"), {"model": model}, format="json").json()["results"]
+    assert "would be calibration-free" in preview["caveat"]
 
 
 def test_it_raises_no_alert_and_makes_no_mean_until_a_reading_calibrates_it(api, patient, wear, start_s, worker):
@@ -97,10 +114,14 @@ def test_it_raises_no_alert_and_makes_no_mean_until_a_reading_calibrates_it(api,
 
     wear(0, HOURS * HOUR_S)
     assert counted() == (False, None, None)
-    assert api.get(url(patient, "accuracy")).json()["coverage"]["estimated_s"] == 0
+    # Whole quarters come from stored sums, and a span's edges from the windows.
+    for span in {}, {"from": at(start_s + 60), "to": at(start_s + 2000)}:
+        coverage = api.get(url(patient, "accuracy"), span).json()["coverage"]
+        assert coverage["estimated_s"] == 0 < coverage["worn_s"]
     send(api, patient, CuffReading(start_s + 120, 190, 110))
     worker.run()
     assert counted() == (True, 190, 190)
+    assert api.get(url(patient, "accuracy")).json()["sbp"]["n"] == 0
 
 
 def test_a_mean_never_mixes_it_with_calibrated_estimates(api, patient, wear, start_s, worker):
