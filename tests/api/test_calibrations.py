@@ -2,6 +2,7 @@ import pytest
 
 import estimator
 from cuffless.calibration.models import Calibration
+from cuffless.registry.models import reads_signals
 from cuffless.times import to_datetime
 from tests.api.calls import offline_windows, refusal, results, send, upload, url
 from tests.factories import START_S, DeviceFactory, simulation
@@ -107,7 +108,9 @@ def test_an_order_that_cannot_be_met_is_refused_with_the_reason(api, patient, ta
     assert len(results(api, patient, "calibrations")) == 1
 
 
-@pytest.mark.parametrize("method", [name for name, each in estimator.METHODS.items() if each.min_readings == 1])
+@pytest.mark.parametrize(
+    "method", [name for name, each in estimator.METHODS.items() if each.min_readings == 1 and not reads_signals(name)]
+)
 def test_one_reading_is_enough_for_an_order(api, patient, take, order, method):
     take(70)
     assert (order(method=method).status_code, order().status_code) == (202, 202)

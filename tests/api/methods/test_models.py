@@ -1,17 +1,24 @@
 """Registering, listing and retiring model files."""
 
 import hashlib
+import io
+import json
 import pickle
+import re
 from pathlib import Path
+from zipfile import ZipFile
 
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
+import estimator
+from cuffless.operations.backup import file_member, write_backup
 from cuffless.people.models import Role
 from cuffless.registry import registering
-from cuffless.registry.models import TrainedModel
-from tests.api.calls import refusal
+from cuffless.registry.models import TrainedModel, reads_signals
+from tests.api.calls import refusal, results, url
 from tests.factories import UserFactory
+from tests.platform.privacy.test_archive import opened
 from tests.trained import model_file, prior_file
 
 MODELS = "/api/v1/models"
@@ -88,3 +95,36 @@ def test_an_admin_registers_chooses_and_retires_on_the_pages(client, clinic_admi
     assert f'name="method" value="{model}"' in post("/manage/calibration", do="preview", method=model)
     assert "Retired" in post(f"/manage/models/{model}/retire")
     assert str(model) not in client.get(own).text
+
+
+def test_the_form_offers_what_can_be_chosen_and_explains_every_method(client, clinic_admin, model):
+    client.force_login(clinic_admin)
+    page = client.get("/manage/calibration").text
+    per_person = {name for name in estimator.METHODS if not reads_signals(name)}
+    assert set(re.findall('<option value="([^"]+)"', page)) == {*per_person, model}
+    assert set(re.findall("<dt>(.+?)</dt>", page)) == set(estimator.METHODS)
+
+
+def test_a_choice_is_in_the_patients_trail_and_archive(api, patient, clinic_admin, model, choose):
+    choose(model=model)
+    choose(patient, model=model)
+    changes = [each for each in results(api, patient, "audit") if each["action"] == "change"]
+    assert [each["route"].rpartition("/")[2] for each in changes] == ["calibrations", "recalibrations"]
+    own = json.loads(opened(api.get(url(patient, "archive.zip"))).read("records/registry.patientchoice.jsonl"))
+    assert (own["model_id"], own["chosen_by_id"]) == (model, str(clinic_admin.id))
+
+
+def test_a_model_outlives_the_erasure_of_a_patient_who_had_it(admin_api, patient, model, choose):
+    choose(patient, model=model)
+    assert admin_api.post(url(patient, "erasure"), {"confirm_name": patient.name}, format="json").status_code == 204
+    assert TrainedModel.objects.get().content.read() == model_file().read()
+    assert admin_api.delete(f"{MODELS}/{model}").status_code == 204
+
+
+@pytest.mark.django_db(transaction=True)
+def test_a_backup_has_the_models_file_and_the_choices(patient, model, choose):
+    choose(model=model)
+    choose(patient, model=model)
+    manifest = write_backup(output := io.BytesIO())
+    assert [count for name, count in manifest.rows.items() if name.startswith("registry_")] == [1, 1, 1]
+    assert [ZipFile(output).read(file_member(path)) for path in manifest.files] == [model_file().read()]

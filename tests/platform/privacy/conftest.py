@@ -54,7 +54,7 @@ def whole_life(api, admin_api, browser_as, patient, clinician, session, worker):
         (url(patient, "notes"), {"date": "2025-06-15", "text": "Started amlodipine"}),
         (url(patient, "cuff-readings"), {"readings": [{"time": timezone.now(), "sbp": 195, "dbp": 125}]}),
         (url(patient, "recalibration-requests"), {"reason": "Drift"}),
-        (url(patient, "calibrations"), {"reason": "Drift"}),
+        (url(patient, "calibrations"), {"reason": "Drift", "method": "hold"}),
         ("/api/v1/recalibrations", {"reason": "Upgrade"}),
         ("/api/v1/consent-texts", {"text": "We keep your recordings."}),
     ]:

@@ -21,7 +21,13 @@ NOT_BY_PATIENT = {
     *("people.User", "people.Token", "admin.LogEntry", "sessions.Session", "otp_totp.TOTPDevice"),
     *("otp_static.StaticDevice", "otp_static.StaticToken", "people.User_groups", "people.User_user_permissions"),
     *("people.Clinic", "people.Counter", "calibration.ClinicRun", "privacy.ConsentText", "privacy.Retention"),
-    *("privacy.AuditEntry", "privacy.CohortMember", "privacy.Removal"),
+    *(
+        "privacy.AuditEntry",
+        "privacy.CohortMember",
+        "privacy.Removal",
+        "registry.ClinicChoice",
+        "registry.TrainedModel",
+    ),
     *("auth.Permission", "auth.Group", "auth.Group_permissions", "contenttypes.ContentType"),
 }
 
@@ -51,7 +57,7 @@ def test_no_row_or_file_is_left(whole_life, admin_api, api, browser_as, patient,
     browser = browser_as(patient.user)
     logins = [patient.user_id, User.objects.get(acts_for=patient).id]
     filled = [model for model in patient_paths() if rows_of(model, patient.id).exists()]
-    assert len(filled) >= 27
+    assert len(filled) >= 28
     assert {path.relative_to(tmp_path).parts[0] for path in files(tmp_path)} == {"files", "waves"}
 
     assert erase(admin_api, patient, "zoë  quagliarella").status_code == 204

@@ -24,6 +24,7 @@ from cuffless.monitoring.states import states_of
 from cuffless.people.access import visible_patients
 from cuffless.people.models import Patient
 from cuffless.registry.choices import clinic_choice, own_choice
+from cuffless.registry.models import reads_signals
 from cuffless.server.backlog import backlog_of
 from cuffless.times import LATEST
 from cuffless.web.manage.common import admin_page, rows_of, show
@@ -47,7 +48,7 @@ def calibration(request: Request) -> HttpResponse:
         "calibration",
         "calibration",
         form=form,
-        methods=estimator.METHODS.values(),
+        methods=_methods(),
         choice=clinic_choice(user.clinic_id),
         requests=open_requests(user).select_related("patient", "requested_by").order_by("created_at"),
         drifted=drifted.filter(in_use=True).select_related("patient").order_by("patient__name"),
@@ -105,6 +106,14 @@ def decline(request: Request, patient: Patient) -> HttpResponse:
     return redirect("manage-recalibrate", patient.id)
 
 
+def _methods() -> dict[str, list[estimator.Method]]:
+    every = estimator.METHODS.values()
+    return {
+        "per_person": [each for each in every if not reads_signals(each.name)],
+        "population": [each for each in every if reads_signals(each.name)],
+    }
+
+
 def _history(request: Request, patient: Patient) -> dict[str, Any]:
     versions = patient.calibrations.select_related("setup__device", "created_by", "recalibration", "model")
     rows = rows_of(request, versions.defer("fitted", "reading_values").order_by("-version"), _VERSIONS_PER_PAGE)
@@ -123,5 +132,5 @@ def _history(request: Request, patient: Patient) -> dict[str, Any]:
         "stalled": pending and backlog_of(request.user).stalled_since,
         "last_order": orders.select_related("requested_by").last(),
         "requests": open_requests(request.user).filter(patient=patient).select_related("requested_by"),
-        "methods": estimator.METHODS.values(),
+        "methods": _methods(),
     }

@@ -179,11 +179,12 @@ class RunForm(ReasonForm):
     def __init__(self, *args: Any, user: User, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._models = {str(each.id): each for each in visible_models(user).filter(retired_at=None).order_by("name")}
+        models = [(key, f"{each.method} ({each.name})") for key, each in self._models.items()]
         field: Any = self.fields["method"]
         field.choices = [
             ("", _("Keep the one in use")),
-            *((name, name) for name in estimator.METHODS if not reads_signals(name)),
-            *((key, f"{each.method} ({each.name})") for key, each in self._models.items()),
+            (_("Fitted to cuff readings"), [(name, name) for name in estimator.METHODS if not reads_signals(name)]),
+            *([(_("Registered models"), models)] if models else []),
         ]
 
     def clean(self) -> dict[str, Any]:
