@@ -6,13 +6,12 @@ from its own training rows.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
 import numpy as np
-import scipy
 
 from estimator.cohort import Columns, Record, Run
 from estimator.inputs import Floats, Recording
@@ -21,6 +20,7 @@ from estimator.papers.pulse_points import ARRIVALS, PHYSIOLOGICAL
 from estimator.papers.thambiraj import examples
 from estimator.papers.thambiraj_features import ECG, FEATURES, WIDTHS, WOMERSLEY
 from estimator.papers.thambiraj_regressors import FOREST, REGRESSORS, regressor, selected
+from estimator.studies.agreement import agreement, change
 from estimator.studies.findings import Findings, Result, Study
 from estimator.studies.population import Sample, Split, learning_curve
 
@@ -58,6 +58,10 @@ _OUT_OF_RANGE = "Its pressure is outside the paper's limits: SBP 80 to 180 and D
 _UNIT = (
     "As in the paper, a record is one row, from eight seconds: here its first sound eight. The paper had 3,801 records."
 )
+_AGREEMENT = (
+    "The forest's bias and intraclass correlation (ICC, of average measures) follow, with 95% intervals. With all "
+    "features, the paper's ICC is 0.70 for SBP, 0.66 for DBP and 0.65 for mean pressure."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,11 +85,10 @@ def score(records: Sequence[Record], run: Run) -> Findings:
     )
     results = {row: _result(sample, *row, each.said) for row, each in answers.items()}
     notes = [_UNIT, sample.summary(), sample.leak(splits[0], results[splits[0], FOREST, _ALL, "sbp"])]
+    notes.append(_AGREEMENT)
     for split, target in product(splits, PRESSURES):
-        whole, without, genetic = (results[split, FOREST, inputs, target] for inputs in (_ALL, _NO_ECG, _GENETIC))
-        label, chosen = f"{target.upper()}, {split.name}.", answers[split, FOREST, _GENETIC, target].chosen
-        notes.append(f"{label} Adding ECG and Womersley features {_change(without, whole)}.")
-        notes.append(f"{label} Selection {_change(whole, genetic)}. {_choice(chosen)}")
+        forests = {inputs: results[split, FOREST, inputs, target] for inputs in (_ALL, _NO_ECG, _GENETIC)}
+        notes += _comparison(forests, answers[split, FOREST, _GENETIC, target].chosen, run.seed)
 
     def fit(inputs: Floats, pressure: Floats) -> Any:
         return regressor(FOREST, alone).fit(inputs, pressure)
@@ -113,15 +116,15 @@ def _result(sample: Sample, split: Split, name: str, feature_set: str, target: s
     return sample.result(split, f"{name}, {feature_set}", target, said, published_mae)
 
 
-def _change(before: Result, after: Result) -> str:
-    """The paper's paired t-test and effect size. They take each group's mean, as its records are not independent."""
-    change = np.abs(after.estimate - after.truth) - np.abs(before.estimate - before.truth)
-    _, group, counts = np.unique(after.case, return_inverse=True, return_counts=True)
-    if not (by_group := np.bincount(group, change) / counts).std():
-        return f"changes the forest's MAE by {change.mean():+.2f} mmHg"
-    test, effect = scipy.stats.ttest_1samp(by_group, 0), by_group.mean() / by_group.std(ddof=1)
-    figures = f"paired t = {test.statistic:.2f} by group, two-sided p = {test.pvalue:.2g}, Cohen's d = {effect:.2f}"
-    return f"changes the forest's MAE by {change.mean():+.2f} mmHg ({figures})"
+def _comparison(forests: Mapping[str, Result], chosen: Sequence[Sequence[int]], seed: int) -> list[str]:
+    """Tables 3 to 5, for one pressure and split."""
+    whole = forests[_ALL]
+    sentences = (
+        "; ".join(f"{name}, {agreement(each, seed)}" for name, each in forests.items()) + ".",
+        f"adding ECG and Womersley features changes the forest's MAE by {change(forests[_NO_ECG], whole)}.",
+        f"selection changes the forest's MAE by {change(whole, forests[_GENETIC])}. {_choice(chosen)}",
+    )
+    return [f"{whole.target.upper()}, {whole.protocol}: {each}" for each in sentences]
 
 
 def _choice(chosen: Sequence[Sequence[int]]) -> str:
