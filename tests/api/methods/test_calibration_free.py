@@ -78,7 +78,7 @@ def test_it_is_labelled_in_every_series_and_export(api, patient, wear):
     archive = opened(api.get(url(patient, "archive.zip")))
     assert all(b"calibration_free" in archive.read(name) for name in ("estimates.csv", "README.txt"))
     report = text(api, patient, days=2)
-    assert "Dashed: calibration-free" in report
+    assert "Dashes and rings: calibration-free" in report
     assert "190" not in report.replace(str(patient.id), "").split("Trend")[0]
 
 

@@ -53,7 +53,7 @@ def draw_trend(sheet: Sheet, patient: Patient, summary: Summary) -> None:
     sheet.paragraph(f"{what} {key}", 6.8, QUIET)
     if free:
         sheet.paragraph(
-            _("Dashed: calibration-free estimates. They can be tens of mmHg off, and count in no figure here."),
+            _("Dashes and rings: calibration-free estimates. They can be tens of mmHg off, and count in no figure."),
             7.5,
             bold=True,
         )

@@ -63,9 +63,9 @@ class Plot:
         self.sheet.patch(left, self.y(high), width, self.y(low) - self.y(high), colour)
 
     def line(self, points: Sequence[Point], colour: Colour, width: float = 0.4, *, dashed: bool = False) -> None:
-        """A lone point becomes a dot."""
+        """A lone point becomes a dot, or if dashed a ring."""
         if len(points) == 1:
-            self.dot(points[0], colour)
+            (self._ring if dashed else self.dot)(points[0], colour)
             return
         with self.sheet.local_context(stroke_join_style="ROUND"):
             self.sheet.set_draw_color(colour)
@@ -77,6 +77,12 @@ class Plot:
     def dot(self, point: Point, colour: Colour) -> None:
         self.sheet.set_fill_color(colour)
         self.sheet.circle(self.x(point[0]), self.y(point[1]), 0.5, "F")
+
+    def _ring(self, point: Point, colour: Colour) -> None:
+        with self.sheet.local_context():
+            self.sheet.set_draw_color(colour)
+            self.sheet.set_line_width(0.25)
+            self.sheet.circle(self.x(point[0]), self.y(point[1]), 0.7, "D")
 
     def arrow(self, point: Point, *, down: bool) -> None:
         """An open triangle, as on a ward's chart."""

@@ -58,7 +58,7 @@ TREND = {
     "thinned": _("{shown} of {all} cuff readings are drawn. Zoom in for all."),
     "estimate": _("Estimate"),
     "free": _("Calibration-free estimate"),
-    "some_free": _("Dotted lines and rings are calibration-free: they can be tens of mmHg off, and count in no mean."),
+    "some_free": _("Dotted lines and rings are calibration-free: they can be tens of mmHg off, and are in no summary."),
     "cuff": _("Cuff reading"),
     "excluded": _("Excluded cuff reading"),
     "calibration": _("Calibration"),
