@@ -12,6 +12,7 @@ import requests
 from playwright.sync_api import expect
 
 from tests.factories import PASSWORD
+from tests.trained import prior_file
 
 
 def open_tab(page, name):
@@ -49,6 +50,21 @@ def test_an_admin_answers_a_request_to_recalibrate(visit, demo, axe):
         open_tab(page, tab)
         expect(page.get_by_role("heading", name=tab, level=1)).to_be_visible()
         axe(page)
+
+
+@pytest.mark.slow
+def test_an_admin_registers_a_model_and_is_warned_of_its_error(visit, axe):
+    name = f"Ward {uuid4().hex[:6]}"
+    data = prior_file(ward=name, errors={"mae": [7, 3], "hold_mae": [6, 4]}).read()
+    page = visit("admin", "/manage/calibration")
+    page.get_by_text("Methods that need a model").click()
+    page.get_by_role("link", name="Register a model").click()
+    page.get_by_label("Model file").set_input_files({"name": name, "mimeType": "application/json", "buffer": data})
+    press(page, "Register")
+    expect(page.locator("section").filter(has_text=name)).to_contain_text("no better than its baseline")
+    axe(page)
+    page.get_by_role("link", name="Choose a method").click()
+    page.get_by_label("Method").select_option(label=f"adaptive ({name})")
 
 
 @pytest.mark.slow
