@@ -4,7 +4,7 @@ The names below are the public interface; the modules are not. Every failure is 
 """
 
 from devices.formats.wfdb_header import companion_files
-from devices.joining import require_both
+from devices.joining import require_both, require_ppg
 from devices.limits import LIMITS
 from devices.previews import Preview, preview_files
 from devices.readings import CuffFile, Skipped, read_readings
@@ -20,4 +20,5 @@ __all__ = [
     "read_readings",
     "read_recordings",
     "require_both",
+    "require_ppg",
 ]

@@ -10,6 +10,7 @@ import numpy as np
 import estimator
 from devices.captures import Capture, Role
 from devices.sampling import splice
+from estimator.hints import OR_PPG_MODEL
 from estimator.inputs import Floats, InputError, Recording, Signal
 
 # Back-to-back files can share a sample or so, and are still separate sessions.
@@ -83,17 +84,26 @@ def _live_seconds(signal: Signal) -> int:
 
 def require_both(recordings: Sequence[Recording]) -> list[Recording]:
     """The recordings that have ECG and PPG at the same time. The first gains a warning for each one left out."""
-    kept = [each for each in recordings if _has_both(each)]
-    if not kept:
+    if not (kept := [each for each in recordings if has_both(each)]):
         raise InputError(_explain_none(recordings))
+    return _checked(kept, recordings, "Left out, since it does not have ECG and PPG at the same time.")
+
+
+def require_ppg(recordings: Sequence[Recording]) -> list[Recording]:
+    """The same for a model that needs no ECG."""
+    if not (kept := [each if has_both(each) else replace(each, ecg=None) for each in recordings if each.ppg]):
+        raise InputError(_explain_none(recordings))
+    return _checked(kept, [each for each in recordings if not each.ppg], "Left out, since it has no PPG.")
+
+
+def _checked(kept: list[Recording], recordings: Sequence[Recording], note: str) -> list[Recording]:
     if twins := [each for each in kept if _is_one_signal_twice(each)]:
         raise InputError(f"{_names(twins)}: The ECG and the PPG are the same signal. Give one of each.")
-    note = "Left out, since it does not have ECG and PPG at the same time."
     left = [f"{_names([each])}: {note}" for each in recordings if each not in kept]
     return [replace(kept[0], warnings=(*kept[0].warnings, *left)), *kept[1:]] if left else kept
 
 
-def _has_both(recording: Recording) -> bool:
+def has_both(recording: Recording) -> bool:
     ecg, ppg = recording.ecg, recording.ppg
     return bool(ecg and ppg and max(ecg.start_s, ppg.start_s) < min(ecg.end_s, ppg.end_s))
 
@@ -113,10 +123,10 @@ def _explain_none(recordings: Sequence[Recording]) -> str:
             f"{_names(recordings)}: The ECG ({_span(ecgs)}) and the PPG ({_span(ppgs)}) do not overlap in time. "
             "Give files from the same session, and check both devices' clocks."
         )
-    missing = "PPG" if ecgs else "ECG"
+    missing, who, otherwise = ("PPG", "every", "") if ecgs else ("ECG", "this", f", {OR_PPG_MODEL}")
     return (
-        f"{_names(recordings)}: There is no {missing} channel with samples, and estimating needs both ECG and PPG. "
-        f"Add the file that holds the {missing}."
+        f"{_names(recordings)}: There is no {missing} channel with samples, and {who} method needs one. "
+        f"Add the file that holds the {missing}{otherwise}."
     )
 
 

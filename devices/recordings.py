@@ -35,7 +35,7 @@ def read_recordings(
     files, which need not say what they hold. An arterial line is read only with `arterial`. `day_first` settles
     dates like 04/05/2025, and `repeated_hour` ("first" or "second") a time that came twice as the clocks went back.
 
-    A recording may have one signal only; `require_both` keeps those fit for estimating.
+    A recording may have one signal only; `require_both` or `require_ppg` keeps those fit for estimating.
     """
     calendar = Calendar(find_zone(tz), day_first, repeated_hour)
     captures = read_captures(list_files(paths, ecg, ppg), calendar=calendar, start=start, arterial=arterial)

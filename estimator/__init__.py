@@ -20,6 +20,7 @@ from estimator.ppg import find_pulse_peaks
 from estimator.simulator import Simulation, simulate
 from estimator.training import Example, train_prior, training_example
 from estimator.upkeep import Assessment, State, assess_calibration, calibrated_range
+from estimator.waveforms import estimate_waveform
 from estimator.windows import PULSE_FEATURES, FeatureSet, Status, Windows
 
 __all__ = [
@@ -61,6 +62,7 @@ __all__ = [
     "calibration_history",
     "estimate",
     "estimate_series",
+    "estimate_waveform",
     "explain_no_anchors",
     "find_pulse_peaks",
     "find_r_peaks",

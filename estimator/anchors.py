@@ -8,7 +8,7 @@ import numpy as np
 
 from estimator.delay import align
 from estimator.inputs import CuffReading, Flag, Floats
-from estimator.windows import Windows
+from estimator.windows import Status, Windows
 
 READING_SPAN_S = 60.0
 _MIN_OVERLAP_S = 5.0
@@ -16,11 +16,18 @@ _MIN_OVERLAP_S = 5.0
 
 @dataclass(frozen=True)
 class Anchor:
-    """A cuff reading with the mean features and quality of the usable windows in its last minute."""
+    """A cuff reading with the mean features and quality of the usable windows in its last minute.
+
+    If too few have both signals, they are those that a model read from the PPG alone, and there is no `ptt_ms`.
+    """
 
     reading: CuffReading
     features: Mapping[str, float]
     quality: float
+
+    @property
+    def has_ecg(self) -> bool:
+        return math.isfinite(self.features.get("ptt_ms", math.nan))
 
 
 def anchor_readings(readings: Iterable[CuffReading], windows: Windows) -> list[Anchor]:
@@ -29,9 +36,13 @@ def anchor_readings(readings: Iterable[CuffReading], windows: Windows) -> list[A
     One taken in movement, or without a usable window in the `READING_SPAN_S` before it, is left out. No other window
     matters, so a caller may pass just those.
     """
-    usable = windows.take(windows.usable)
+    windows = windows.by_pulses()
+    has_ptt = np.isfinite(windows.features["ptt_ms"])
+    # Both signals come first, so that what other methods are fitted to does not depend on which models were run.
+    paired, alone = windows.take(windows.usable & has_ptt), windows.take(windows.usable & ~has_ptt)
     distinct = {(r.time_s, r.sbp, r.dbp): r for r in readings if Flag.MOVEMENT not in r.flags}
-    return [anchor for key in sorted(distinct) if (anchor := _anchor(distinct[key], usable))]
+    anchors = (_anchor(distinct[key], paired) or _anchor(distinct[key], alone) for key in sorted(distinct))
+    return [anchor for anchor in anchors if anchor]
 
 
 def _anchor(reading: CuffReading, windows: Windows) -> Anchor | None:
@@ -53,7 +64,7 @@ def _mean(column: Floats, weights: Floats) -> float:
 
 
 def feature_columns(anchors: Sequence[Anchor]) -> dict[str, Floats]:
-    names = dict.fromkeys(name for anchor in anchors for name in anchor.features)
+    names = dict.fromkeys(["ptt_ms", *(name for anchor in anchors for name in anchor.features)])
     return {name: np.array([anchor.features.get(name, math.nan) for anchor in anchors]) for name in names}
 
 
@@ -61,6 +72,5 @@ def as_windows(anchors: Sequence[Anchor]) -> Windows:
     """Each anchor as a window, so that a calibration can be asked what it would have said."""
     end_s = np.array([anchor.reading.time_s for anchor in anchors])
     quality = np.array([anchor.quality for anchor in anchors])
-    return Windows(
-        end_s - READING_SPAN_S, end_s, np.full(len(anchors), "ok", object), quality, feature_columns(anchors)
-    )
+    status = np.array([(Status.OK if anchor.has_ecg else Status.NO_ECG).value for anchor in anchors], object)
+    return Windows(end_s - READING_SPAN_S, end_s, status, quality, feature_columns(anchors))

@@ -54,20 +54,18 @@ def measure_beats(complexes: Complexes, pulses: Pulses) -> tuple[Beats, Arrivals
         r_s=complexes.r_s,
         pulse_s=peak_s,
         ptt_ms=interpolate(beat_s, ptt_ms - device_ms, inliers(ptt_ms - device_ms, good, tolerance=25)),
-        hr_bpm=_heart_rate(complexes),
+        hr_bpm=heart_rate(beat_s, complexes.quality >= SOUND, complexes.ectopic),
         quality=np.where(good, quality, 0),
         ectopic=complexes.ectopic,
     )
     return beats, Arrivals(own, rise_ms - device_ms)
 
 
-def _heart_rate(complexes: Complexes) -> Floats:
-    beat_s, ectopic = complexes.centre_s, complexes.ectopic
+def heart_rate(beat_s: Floats, sound: Mask, ectopic: Mask) -> Floats:
     interval_s = np.diff(beat_s, prepend=-np.inf)
     # The pause after an early beat makes up for it, so the two intervals are read together.
     after = np.roll(ectopic, 1)
     interval_s = np.where(after, (interval_s + np.roll(interval_s, 1)) / 2, interval_s)
     hr_bpm = 60 / interval_s
-    sound = complexes.quality >= SOUND
     trusted = sound & ~ectopic & (after | np.roll(sound, 1)) & (np.clip(hr_bpm, *_HR_RANGE_BPM) == hr_bpm)
     return interpolate(beat_s, hr_bpm, inliers(hr_bpm, trusted, tolerance=8))

@@ -11,7 +11,7 @@ from estimator.delay import align
 from estimator.inputs import Flag, InputError
 from estimator.methods import DEFAULT_METHOD, find_method
 from estimator.methods.interface import Method, Observations, Parameters
-from estimator.methods.population import Population
+from estimator.methods.population import Population, needs_ecg
 
 VERSION = "1"
 MAX_READINGS = 120
@@ -26,7 +26,8 @@ class Calibration:
     """All that is needed to turn windows into pressures.
 
     `time_s` is when its newest reading was taken. `hold` is the readings' mean (SBP, DBP), the yardstick for its
-    error. `ptt_ms` is their typical transit time, which settles which pulse belongs to which beat.
+    error. `ptt_ms` is their typical transit time, which settles which pulse belongs to which beat, or
+    None if all were taken without an ECG.
     """
 
     method: str
@@ -34,8 +35,12 @@ class Calibration:
     time_s: float
     readings: int
     hold: tuple[float, float]
-    ptt_ms: float
+    ptt_ms: float | None
     parameters: Parameters
+
+    @property
+    def needs_ecg(self) -> bool:
+        return "ecg" in self.parameters.get("signals", ["ecg"])
 
     def to_json(self) -> dict[str, Any]:
         return {"format": _FORMAT, **asdict(self), "hold": list(self.hold)}
@@ -54,15 +59,16 @@ class Calibration:
 def calibrate(anchors: Sequence[Anchor], method: str | Method = DEFAULT_METHOD) -> Calibration:
     """Fit a method to the newest `MAX_READINGS` of these anchors, which come oldest first."""
     method = find_method(method)
+    signals = "signals" if all(each.has_ecg for each in anchors) or not needs_ecg(method) else "ECG and the PPG"
     anchors = measured(anchors, method)[-MAX_READINGS:]
     if len(anchors) < method.min_readings:
         raise InputError(
-            f"The method {method.name} needs {method.min_readings} cuff readings taken while the signals were good, "
-            f"and has {len(anchors)}. Take more readings while wearing the sensors."
+            f"The method {method.name} needs {method.min_readings} cuff readings taken while the {signals} were "
+            f"good, and has {len(anchors)}. Take more readings while wearing the sensors."
         )
     readings = [anchor.reading for anchor in anchors]
-    columns = feature_columns(anchors)
-    features = align(columns, np.quantile(columns["ptt_ms"], 0.5, method="lower"))
+    columns, paired = feature_columns(anchors), [anchor.has_ecg for anchor in anchors]
+    features = align(columns, np.quantile(columns["ptt_ms"][paired], 0.5, method="lower") if any(paired) else None)
     time_s = np.array([reading.time_s for reading in readings])
     pressure = np.array([(reading.sbp, reading.dbp) for reading in readings], dtype=float)
     trust = np.array([_DOUBTFUL_TRUST if reading.flags & _DOUBTFUL else 1.0 for reading in readings])
@@ -74,7 +80,7 @@ def calibrate(anchors: Sequence[Anchor], method: str | Method = DEFAULT_METHOD) 
         time_s=float(time_s[-1]),
         readings=len(anchors),
         hold=(sbp, dbp),
-        ptt_ms=float(np.median(features["ptt_ms"])),
+        ptt_ms=float(np.median(features["ptt_ms"][paired])) if any(paired) else None,
         parameters=method.fit(seen, pressure, trust),
     )
 
@@ -90,5 +96,5 @@ def calibration_history(anchors: Sequence[Anchor], method: str | Method = DEFAUL
 def measured(anchors: Sequence[Anchor], method: Method) -> Sequence[Anchor]:
     """Those that have the method's features. A model can refuse a window that is good enough for other methods."""
     if not isinstance(method, Population):
-        return anchors
+        return [each for each in anchors if each.has_ecg]
     return [each for each in anchors if np.isfinite([each.features.get(name, np.nan) for name in method.columns]).all()]

@@ -46,6 +46,14 @@ def find_complexes(signal: Signal, progress: Progress | None = None) -> Complexe
     return Complexes(**find_in_pieces(signal, _find, "centre_s", progress))
 
 
+def can_hold_beats(signal: Signal) -> bool:
+    try:
+        require_waveform(signal, "ECG", _LOWEST_RATE_HZ)
+    except InputError:
+        return False
+    return True
+
+
 def best_lead(leads: Sequence[Signal]) -> Signal:
     """The lead with the most clean beats. Of leads that are about as good, the first, so that the choice is stable."""
     if len(leads) == 1:

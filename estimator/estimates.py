@@ -12,7 +12,7 @@ from estimator.hints import explain_no_anchors
 from estimator.inputs import DBP_RANGE_MMHG, SBP_RANGE_MMHG, CuffReading, Floats, InputError, Ints, Mask
 from estimator.methods import DEFAULT_METHOD, find_method
 from estimator.methods.interface import Method, Observations
-from estimator.methods.population import Population
+from estimator.methods.population import Population, needs_ecg
 from estimator.windows import Status, Statuses, Windows
 
 _MIN_PULSE_PRESSURE_MMHG = 5.0
@@ -65,6 +65,8 @@ def estimate(
     """
     from_s = [each.time_s for each in calibrations] if in_force_from_s is None else in_force_from_s
     latest = np.searchsorted(np.asarray(from_s), windows.end_s, side="right") - 1
+    needs = [each.needs_ecg for each in calibrations] or [fallback is None or needs_ecg(fallback)]
+    windows = windows.by_pulses(~np.array(needs)[np.maximum(latest, 0)])
     usable, status = windows.usable, windows.status.copy()
     status[usable & (latest < 0)] = (Status.BEFORE_CALIBRATION if calibrations else Status.UNCALIBRATED).value
     used = np.where(usable & bool(calibrations), np.maximum(latest, 0), -1)
@@ -117,11 +119,12 @@ def estimate_series(
 
     With no readings at all, a method that has a population model gives calibration-free pressures.
     """
-    if not readings and isinstance(found := find_method(method), Population):
-        return estimate(windows, [], fallback=found)
-    anchors = anchor_readings(readings, windows)
+    method = find_method(method)
+    if not readings and isinstance(method, Population):
+        return estimate(windows, [], fallback=method)
+    anchors = [each for each in anchor_readings(readings, windows) if each.has_ecg or not needs_ecg(method)]
     if not anchors:
-        raise InputError(explain_no_anchors(readings, windows))
+        raise InputError(explain_no_anchors(readings, windows if needs_ecg(method) else windows.by_pulses()))
     # With too few readings there is no history, and `calibrate` says how many the method needs.
     return estimate(windows, calibration_history(anchors, method) or [calibrate(anchors, method)], valid_s=valid_s)
 

@@ -5,11 +5,11 @@ import numpy as np
 from estimator.beats import SOUND, Arrivals, Beats
 from estimator.ecg import Complexes
 from estimator.grid import Grid
-from estimator.inputs import Floats, Signal
+from estimator.inputs import Floats, Mask, Signal
 from estimator.ppg import Pulses
 from estimator.windows import Status, Statuses
 
-_FEWEST_BEATS = 4
+FEWEST_BEATS = 4
 _MOST_JITTER_MS = 45.0
 
 
@@ -24,9 +24,9 @@ def judge(
     # An ectopic beat is no fault of the signal, but noise can pass for one, so it needs a clean beat before it.
     explained = sound | (complexes.ectopic & np.roll(sound, 1))
     jitter_ms = grid.mean(beat_s[good][1:], np.abs(np.diff(arrivals.rise_ms[good])))
-    paired = (grid.count(beat_s[good]) >= np.maximum(0.3 * expected, _FEWEST_BEATS)) & (jitter_ms < _MOST_JITTER_MS)
+    paired = (grid.count(beat_s[good]) >= np.maximum(0.3 * expected, FEWEST_BEATS)) & (jitter_ms < _MOST_JITTER_MS)
     faults = {
-        Status.NO_SIGNAL: np.minimum(*(_recorded_share(grid, signal) for signal in signals)) < 0.5,
+        Status.NO_SIGNAL: ~np.logical_and(*(is_recorded(grid, signal) for signal in signals)),
         Status.POOR_ECG: (grid.count(beat_s[explained]) < 0.75 * expected) | np.isnan(by_rate),
         Status.POOR_PPG: grid.count(pulses.rise_s[pulses.quality >= SOUND]) < 0.4 * expected,
         Status.UNPAIRED: ~paired,
@@ -35,8 +35,8 @@ def judge(
     return status.astype(object), grid.total(beat_s, beats.quality) / expected
 
 
-def _recorded_share(grid: Grid, signal: Signal) -> Floats:
-    """The share of each window in which the signal has samples, looked at ten times a second."""
+def is_recorded(grid: Grid, signal: Signal) -> Mask:
+    """Whether the signal has samples in at least half of each window, looked at ten times a second."""
     step = max(int(signal.rate_hz / 10), 1)
     time_s = signal.start_s + np.flatnonzero(np.isfinite(signal.samples[::step])) * step / signal.rate_hz
-    return grid.count(time_s) * step / signal.rate_hz / np.diff(grid.edges_s)
+    return grid.count(time_s) * step / signal.rate_hz / np.diff(grid.edges_s) >= 0.5

@@ -12,7 +12,10 @@ from estimator.windows import Windows
 
 @dataclass(frozen=True, eq=False)
 class Stages:
-    """It has no arterial channel, so that no model can read one."""
+    """It has no arterial channel, so that no model can read one.
+
+    For a PPG alone, `ecg`, `complexes`, `beats` and `arrivals` are empty. Only a model that needs no ECG is asked then.
+    """
 
     ecg: Signal
     ppg: Signal

@@ -45,11 +45,11 @@ class Assessment:
 
 
 def calibrated_range(anchors: Sequence[Anchor], calibration: Calibration) -> dict[str, tuple[float, float]]:
-    """The lowest and highest `sbp`, `dbp`, `ptt_ms` and `hr_bpm` among a calibration's anchors."""
+    """The lowest and highest `sbp`, `dbp`, `ptt_ms` and `hr_bpm` among a calibration's anchors, if any has one."""
     features = align(feature_columns(anchors), calibration.ptt_ms)
     columns = {name: [getattr(anchor.reading, name) for anchor in anchors] for name in ("sbp", "dbp")}
-    columns |= {name: features[name].tolist() for name in _BEYOND}
-    return {name: (float(min(column)), float(max(column))) for name, column in columns.items()}
+    columns |= {name: features[name][np.isfinite(features[name])].tolist() for name in _BEYOND}
+    return {name: (float(min(column)), float(max(column))) for name, column in columns.items() if column}
 
 
 def assess_calibration(
@@ -114,7 +114,10 @@ def _out_of_range(anchors: Sequence[Anchor], calibration: Calibration, recent: W
         return None
     features, ranges = align(since.features, calibration.ptt_ms), calibrated_range(anchors, calibration)
     for name, (words, slack) in _BEYOND.items():
-        if np.median(np.abs(features[name] - np.clip(features[name], *ranges[name]))) > slack:
+        known = features[name][np.isfinite(features[name])]
+        if name not in ranges or len(known) < _FEWEST_WINDOWS:
+            continue
+        if np.median(np.abs(known - np.clip(known, *ranges[name]))) > slack:
             reason = f"The {words} has mostly been outside the range in which the cuff readings were taken."
             return Assessment(State.DUE, "out_of_range", reason, _TAKE_TWO)
     return None

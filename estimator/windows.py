@@ -1,7 +1,7 @@
 """Windows of features: all that calibration and estimation know of a recording."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Self
 
@@ -22,6 +22,7 @@ class Status(StrEnum):
     UNCALIBRATED = "uncalibrated"
     EXPIRED = "expired"
     NO_SIGNAL = "no_signal"
+    NO_ECG = "no_ecg"
     POOR_ECG = "poor_ecg"
     POOR_PPG = "poor_ppg"
     UNPAIRED = "unpaired"
@@ -38,6 +39,7 @@ class FeatureSet:
 
 
 PULSE_FEATURES = FeatureSet("pulse", 1)
+PULSE_RATE, PULSE_QUALITY = "ppg.hr_bpm", "ppg.quality"
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,9 @@ class Windows:
     `status` holds `Status` values as plain strings and `quality` runs from 0 to 1. `features` has at least `hr_bpm`
     and `ptt_ms`, and is NaN where a window is withheld; a model's features can be NaN elsewhere too. Features are exact
     in 32 bits, so storing them so loses nothing.
+
+    The status is that for a method that needs both signals. Where a model that needs only the PPG was run, withheld
+    windows also have its features, `PULSE_RATE` and `PULSE_QUALITY`.
     """
 
     start_s: Floats
@@ -62,18 +67,32 @@ class Windows:
     def usable(self) -> Mask:
         return np.asarray(self.status == Status.OK.value)
 
+    def by_pulses(self, rows: Mask | bool = True) -> Self:
+        """As a method that needs no ECG sees them: the withheld ones among these rows are judged by their PPG alone."""
+        if PULSE_QUALITY not in self.features:
+            return self
+        hr_bpm, quality = self.features[PULSE_RATE], self.features[PULSE_QUALITY]
+        judged, status = rows & np.isfinite(quality), self.status.copy()
+        status[judged] = np.where(np.isfinite(hr_bpm[judged]), Status.OK.value, Status.POOR_PPG.value).tolist()
+        features = {**self.features, "hr_bpm": np.where(judged, hr_bpm, self.features["hr_bpm"])}
+        return replace(self, status=status, quality=np.where(judged, quality, self.quality), features=features)
+
     def take(self, rows: Mask | Ints | slice) -> Self:
         features = {name: column[rows] for name, column in self.features.items()}
         return type(self)(self.start_s[rows], self.end_s[rows], self.status[rows], self.quality[rows], features)
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
-        """One or more sets of windows as one, in order of time."""
+        """One or more sets of windows as one, in order of time. A feature is NaN in the parts that lack it."""
+        names = dict.fromkeys(name for part in parts for name in part.features)
         joined = cls(
             np.concatenate([part.start_s for part in parts]),
             np.concatenate([part.end_s for part in parts]),
             np.concatenate([part.status for part in parts]),
             np.concatenate([part.quality for part in parts]),
-            {name: np.concatenate([part.features[name] for part in parts]) for name in parts[0].features},
+            {name: np.concatenate([part._column(name) for part in parts]) for name in names},
         )
         return joined.take(np.argsort(joined.start_s, kind="stable"))
+
+    def _column(self, name: str) -> Floats:
+        return self.features[name] if name in self.features else np.full(len(self), np.nan)

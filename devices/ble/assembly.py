@@ -75,14 +75,14 @@ def read_packets(packets: Iterable[Packet], timing: Timing | None = None, *, tz:
 def capture_packets(packets: Iterable[Packet], timing: Timing, name: str = "") -> Capture:
     clocks, notes = _collect(packets)
     channels = []
-    has_ppg = any(stream.role is Role.PPG for received in clocks.values() for stream in received.streams)
+    has_both = len({stream.role for received in clocks.values() for stream in received.streams}) > 1
     for counter, received in clocks.items():
         tick_s = counter.tick_s or _tick_s(received, timing, notes)
         epochs = _epochs(received, counter, tick_s) if tick_s else []
         if len(epochs) > 1:
             notes.append(f"The {counter.name} clock was reset or jumped {len(epochs) - 1} times, and was dated afresh.")
         if epochs and len({stream.role for stream in received.streams}) == 1:
-            epochs = _alignable(counter, epochs, notes, needed=has_ppg)
+            epochs = _alignable(counter, epochs, notes, needed=has_both)
         for stream in sorted(received.streams, key=lambda each: each.name):
             if stretches := [each for epoch in epochs if (each := _stretch(received, stream, epoch, tick_s))]:
                 channels.append(_channel(stream, stretches, timing, notes))
@@ -144,13 +144,16 @@ def _alignable(counter: Counter, epochs: list[Epoch], notes: list[str], *, neede
     why = "under two minutes of arrival times cannot align it"
     if math.isfinite(doubt_s):
         why = f"the arrival times align it only to {1000 * doubt_s:.1f} ms, where {1000 * _MOST_DOUBT_S:g} ms is needed"
+    if not needed:
+        notes.append(f"The {counter.name} clock has one signal, and {why}. Do not pair it with one from elsewhere.")
+        return epochs
     cause = f"ECG and PPG do not share the {counter.name} clock, and {why}."
-    if needed and not kept:
+    if not kept:
         raise InputError(
             f"{cause} No pressure is estimated. Use a patch with one clock, or time each packet as it is received."
         )
-    notes.append(f"{cause} {'That part is left out.' if needed else 'Do not pair it with a PPG from elsewhere.'}")
-    return kept if needed else epochs
+    notes.append(f"{cause} That part is left out.")
+    return kept
 
 
 def _stretch(received: _Received, stream: Stream, epoch: Epoch, tick_s: float) -> Stretch | None:

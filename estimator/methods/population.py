@@ -9,15 +9,16 @@ import numpy as np
 
 from estimator.inputs import Floats, InputError
 from estimator.methods.drift import CUFF_SD_MMHG, POOR_SIGNAL_SD_MMHG, unseen_variance
-from estimator.methods.interface import NORMAL_REACH, Observations, Parameters, Prediction
+from estimator.methods.interface import NORMAL_REACH, Method, Observations, Parameters, Prediction
 from estimator.models.errors import read_errors
 from estimator.models.family import Family, Reader
-from estimator.models.file import Model
+from estimator.models.file import REMEDY, Model
 from estimator.stages import Stages
 from estimator.windows import FeatureSet
 
 # The share of a change in the model's output, since the readings, that is taken to be wrong.
 _MISFIT = 0.5
+_PPG, _BOTH = ["ppg"], ["ppg", "ecg"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +45,15 @@ class Population:
         """Refuses a model that cannot run now, and not at the first recording."""
         read_errors(model)
         method = replace(self, model=model)
+        if method.signals not in (_PPG, _BOTH):
+            raise InputError(f"This model reads other signals than the PPG, or the PPG and the ECG. {REMEDY}")
         _ = method.reader
         return method
+
+    @property
+    def signals(self) -> list[str]:
+        settings = self._model.about.get("settings")
+        return settings.get("signals", _BOTH) if isinstance(settings, dict) else _BOTH
 
     @property
     def feature_set(self) -> FeatureSet:
@@ -68,6 +76,7 @@ class Population:
         scatter = np.maximum(scatter, (pressure - said).var(axis=0))
         return {
             "columns": list(self.columns),
+            "signals": list(self.signals),
             "offset": offset.tolist(),
             "centre": said.mean(axis=0).tolist(),
             "variance": (scatter + (scatter + CUFF_SD_MMHG**2) / trust.sum()).tolist(),
@@ -88,6 +97,10 @@ class Population:
         if self.model is None:
             raise InputError(f"The method {self.name} needs a model. Make one with `cuffless train {self.name}`.")
         return self.model
+
+
+def needs_ecg(method: Method) -> bool:
+    return not (isinstance(method, Population) and method.model and method.signals == _PPG)
 
 
 def _output(columns: tuple[str, str], seen: Observations) -> Floats:

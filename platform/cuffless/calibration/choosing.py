@@ -1,13 +1,17 @@
 """Recording an admin's choice of method, and having its model run on the sessions that lack its features."""
 
-from django.db.models import Exists, OuterRef
+import math
+
+from django.db.models import Exists, OuterRef, QuerySet
 
 from cuffless.calibration.plans import Plan
 from cuffless.calibration.reprocess import mark_for_reprocessing
 from cuffless.calibration.wishes import Wishes
 from cuffless.people.models import Patient, User
-from cuffless.recordings.model_features import models_needed
-from cuffless.recordings.models import Original, Setup
+from cuffless.recordings.analysis import GAVE_UP
+from cuffless.recordings.model_features import models_needed, ppg_is_enough
+from cuffless.recordings.models import Original, Session, SessionStatus, Setup
+from cuffless.recordings.states import queue_again
 from cuffless.registry.choices import clinic_choice
 from cuffless.registry.models import NamesMethod, PatientChoice, reads_signals
 from cuffless.times import EARLIEST, LATEST
@@ -37,15 +41,27 @@ def ask_for_features(setup: Setup) -> None:
         str(each.model_id): end.timestamp() for each, end in zip(turns, ends, strict=True) if reads_signals(each.method)
     }
     if needed:
+        longer = [key for key, until_s in needed.items() if until_s > setup.models_until.get(key, -math.inf)]
         setup.models_until = needed
         setup.save(update_fields=["models_until"])
         _mark_lacking(setup)
+        if ppg_is_enough(longer):
+            _retry_failed(setup)
+
+
+def _with_files(setup: Setup) -> QuerySet[Session]:
+    """Without its waveforms a session cannot be measured, and keeps what it has."""
+    return setup.sessions.filter(~Exists(Original.objects.filter(session=OuterRef("id"), content="")))
+
+
+def _retry_failed(setup: Setup) -> None:
+    """They may have failed only for want of a good ECG."""
+    for session in _with_files(setup).filter(status=SessionStatus.FAILED).exclude(reason=GAVE_UP):
+        queue_again(session)
 
 
 def _mark_lacking(setup: Setup) -> None:
-    """Without its waveforms a session cannot be measured, and keeps what it has."""
-    expired = Original.objects.filter(session=OuterRef("id"), content="")
-    rows = setup.sessions.filter(~Exists(expired)).values_list("id", "start", "models_run")
+    rows = _with_files(setup).values_list("id", "start", "models_run")
     ids = [key for key, start, run in rows if models_needed(setup, (start or EARLIEST).timestamp()) - set(run)]
     for at in range(0, len(ids), _MARKED_AT_ONCE):
         mark_for_reprocessing(setup.sessions.filter(id__in=ids[at : at + _MARKED_AT_ONCE]))

@@ -17,7 +17,7 @@ from cuffless.calibration.models import Calibration, Estimate
 from cuffless.calibration.recipes import Recipe
 from cuffless.calibration.versions import timeline
 from cuffless.changes.feed import estimates_changed
-from cuffless.recordings.blocks import blocks_of, join_windows
+from cuffless.recordings.blocks import blocks_of
 from cuffless.recordings.models import FeatureBlock, Setup
 from cuffless.recordings.overlaps import Overlaps
 from cuffless.registry.models import reads_signals
@@ -85,7 +85,7 @@ def update_estimates(setup: Setup, start: datetime, end: datetime, *, valid_s: f
     turns, overlaps = Turns.of(setup, span["start"], valid_s), Overlaps(setup.patient_id, **span)
     touched: list[datetime] = []
     for batch in _batches(blocks):
-        windows = join_windows([overlaps.shown(block) for block in batch])
+        windows = estimator.Windows.join([overlaps.shown(block) for block in batch])
         if edges := _write(setup, batch, list(turns.rows(windows)), anew):
             touched += min(edges), max(edges)
     if touched:

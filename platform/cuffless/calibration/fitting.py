@@ -53,11 +53,11 @@ def _for_orders(setup: Setup, since: datetime, orders: list[Recalibration]) -> I
 
 
 def _fit(setup: Setup, recipe: Recipe, anchors: Sequence[Anchor], **fields: Any) -> Calibration | None:
-    if not (taken := recipe.stand_in.choose(anchors, fields["readings_until"])):
-        return None
     try:
         return _version(setup, recipe, recipe.choose(anchors, fields["readings_until"]), **fields)
     except estimator.InputError as error:
+        if not (taken := recipe.stand_in.choose(anchors, fields["readings_until"])):
+            return None
         return _version(setup, recipe.stand_in, taken, stand_in_reason=f"{error} {STANDS_IN}", **fields)
 
 

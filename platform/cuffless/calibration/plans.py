@@ -17,6 +17,7 @@ from cuffless.people.models import Patient
 from cuffless.recordings.models import Setup
 from cuffless.recordings.setups import find_device
 from cuffless.registry.choices import clinic_choice
+from cuffless.registry.models import reads_signals
 from cuffless.registry.registering import require_usable
 from cuffless.times import EARLIEST, LATEST
 
@@ -91,9 +92,9 @@ def _without_readings(setup: Setup, recipe: Recipe) -> Plan:
 
 def _lacking(recipe: Recipe, anchors: list[Anchor]) -> str:
     """By their number alone, since a model may have yet to be run on their sessions."""
-    taken = recipe.stand_in.choose(anchors)
+    taken = recipe.in_span(anchors)
     try:
-        if len(taken) < recipe.min_readings:
+        if len(taken if reads_signals(recipe.method) else recipe.choose(taken)) < recipe.min_readings:
             recipe.fit(taken)
     except estimator.InputError as error:
         return str(error)

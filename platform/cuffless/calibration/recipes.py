@@ -52,13 +52,16 @@ class Recipe:
         """Raises `InputError` for a model that this version of the estimator no longer accepts."""
         return method_of(self.model_id) if self.model_id else estimator.METHODS[self.method]
 
-    def choose(self, anchors: Sequence[Anchor], until: datetime = LATEST) -> Sequence[Anchor]:
-        """Those of these anchors, which come oldest first, that a fit at this time uses."""
+    def in_span(self, anchors: Sequence[Anchor], until: datetime = LATEST) -> Sequence[Anchor]:
+        """Those of these anchors, which come oldest first, that are neither too old nor too new at this time."""
         first = bisect_left(anchors, self.readings_from or EARLIEST, key=_time)
-        chosen = anchors[first : bisect_right(anchors, min(until, self.fit_until or LATEST), key=_time)]
-        if reads_signals(self.method) and isinstance(method := self.load(), Population):
-            columns = set(method.columns)
-            chosen = [each for each in chosen if columns <= each.features.keys()]
+        return anchors[first : bisect_right(anchors, min(until, self.fit_until or LATEST), key=_time)]
+
+    def choose(self, anchors: Sequence[Anchor], until: datetime = LATEST) -> Sequence[Anchor]:
+        """Those that a fit at this time uses."""
+        method = self.load() if reads_signals(self.method) else None
+        needed = set(method.columns) if isinstance(method, Population) else {"ptt_ms"}
+        chosen = [each for each in self.in_span(anchors, until) if needed <= each.features.keys()]
         return chosen[-estimator.MAX_READINGS :]
 
     def fit(self, anchors: Sequence[Anchor]) -> estimator.Calibration:

@@ -10,6 +10,7 @@ from cuffless.calibration.accuracy import update_scores
 from cuffless.calibration.anchors import update_anchors
 from cuffless.calibration.estimates import calibration_free_method, update_estimates
 from cuffless.calibration.models import Recalibration
+from cuffless.calibration.recipes import Recipe
 from cuffless.calibration.versions import current_versions, revise_versions
 from cuffless.changes.feed import record
 from cuffless.changes.models import Kind
@@ -17,6 +18,7 @@ from cuffless.monitoring.checks import check_patient
 from cuffless.people.models import Patient
 from cuffless.people.patients import locked
 from cuffless.recordings.blocks import blocks_of
+from cuffless.recordings.model_features import ppg_is_enough
 from cuffless.recordings.models import CuffReading, SessionStatus, Setup
 from cuffless.recordings.overlaps import note_superseded, shown_windows
 from cuffless.registry.models import reads_signals
@@ -25,6 +27,7 @@ from cuffless.trends.rollups import refresh_rollups
 
 NO_RECORDING = "No recording has been processed yet. Upload one, with a cuff reading taken while wearing the sensors."
 _ALL_EXCLUDED = "The cuff readings have been excluded. Take another while wearing the sensors."
+_NEEDS_ECG = "The chosen method needs an ECG, and no cuff reading was taken with one. Take one wearing both sensors."
 _CALIBRATION_FREE = (
     "The estimates are calibration-free, from a {method} model, and can be tens of mmHg off. "
     "They count in no mean and raise no alert."
@@ -118,12 +121,18 @@ def _revise(setup: Setup, anchors_changed_at: datetime | None, due: list[Recalib
 
 
 def _notice(setup: Setup) -> str:
-    if (stand_in_reason := current_versions(setup).values_list("stand_in_reason", flat=True).last()) is not None:
-        return stand_in_reason
+    if newest := current_versions(setup).only("setup_id", "stand_in_reason", "fitted").last():
+        outlived = newest.fitted["ptt_ms"] is None and not _reads_ppg_alone(setup)
+        return _NEEDS_ECG if outlived else newest.stand_in_reason
     explanation = _explain(setup)
     if explanation and (method := calibration_free_method(setup)):
         return f"{_CALIBRATION_FREE.format(method=method.name)} {explanation}"
     return explanation
+
+
+def _reads_ppg_alone(setup: Setup) -> bool:
+    model_id = Recipe.in_use(setup).model_id if setup.models_until else None
+    return model_id is not None and ppg_is_enough([str(model_id)])
 
 
 def _explain(setup: Setup) -> str:
@@ -131,6 +140,8 @@ def _explain(setup: Setup) -> str:
     blocks = blocks_of(setup).order_by("-end")[:_BLOCKS_TO_EXPLAIN]
     if not blocks or not (windows := shown_windows(setup.patient_id, blocks)):
         return ""
+    if _reads_ppg_alone(setup):
+        windows = windows.by_pulses()
     readings = CuffReading.objects.filter(patient_id=setup.patient_id).order_by("-time")[:_READINGS_TO_EXPLAIN]
     counted = [reading.as_value() for reading in readings if not reading.excluded_at]
     return _ALL_EXCLUDED if readings and not counted else estimator.explain_no_anchors(counted, windows)

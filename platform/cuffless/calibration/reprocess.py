@@ -80,8 +80,8 @@ def reprocess_some(*, take_over: bool = False) -> list[Outcome]:
 
 
 def _with_results(sessions: QuerySet[Session]) -> QuerySet[Session]:
-    """A PPG that was sent alone has none: the ECG's session holds them."""
-    return sessions.filter(status=SessionStatus.DONE).exclude(half=Half.PPG)
+    """A PPG that was joined to an ECG has none: the ECG's session holds them."""
+    return sessions.filter(status=SessionStatus.DONE).filter(~Q(half=Half.PPG) | Q(joined_with=[]))
 
 
 def _analyse_batch(sessions: QuerySet[Session]) -> list[Outcome]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from estimator import InputError, Method, load_method
-from estimator.methods.population import Population
+from estimator.methods.population import Population, needs_ecg
 
 _LARGEST_BYTES = 2**30
 _HEAD_BYTES = 4096
@@ -43,7 +43,13 @@ def model_facts(path: Path, method: Method) -> list[tuple[str, str]]:
             facts += list(lines)
         except (AttributeError, IndexError, KeyError, TypeError, ValueError):
             continue
-    return facts or [("origin", "It does not say what it was made from.")]
+    return [*_input_facts(method), *(facts or [("origin", "It does not say what it was made from.")])]
+
+
+def state_inputs(method: Method) -> str:
+    facts = dict(_input_facts(method))
+    size = f", of size {facts['size']}," if "size" in facts else ""
+    return f"The {method.name} model{size} reads {facts['signals']}."
 
 
 def state_error(errors: Mapping[str, Any]) -> str:
@@ -53,6 +59,13 @@ def state_error(errors: Mapping[str, Any]) -> str:
         f"On people left out of training, its mean absolute error{calibrated} was {_pair(errors['mae'])} mmHg "
         f"(SBP/DBP), against {' and '.join(others)}."
     )
+
+
+def _input_facts(method: Method) -> Iterator[tuple[str, str]]:
+    yield "signals", "the PPG and the ECG" if needs_ecg(method) else "the PPG alone"
+    settings = method.model.about.get("settings") if isinstance(method, Population) and method.model else None
+    if isinstance(settings, dict) and "size" in settings:
+        yield "size", str(settings["size"])
 
 
 def _error_facts(about: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

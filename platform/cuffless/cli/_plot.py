@@ -1,4 +1,4 @@
-"""The picture of an estimate: both signals with the withheld stretches shaded, and the trend with the cuff's points."""
+"""The picture of an estimate: the signals with the withheld stretches shaded, and the trend with the cuff's points."""
 
 from collections.abc import Sequence
 from datetime import UTC
@@ -23,22 +23,30 @@ def draw(
     recordings: Sequence[Recording], estimates: Estimates, readings: Sequence[CuffReading], tz: str | None
 ) -> Figure:
     figure = Figure(figsize=(12, 7.5), layout="constrained")
-    ecg, ppg, trend = figure.subplots(3, sharex=True, height_ratios=(1, 1, 2.6))
-    _draw_signals(ecg, [each.ecg for each in recordings if each.ecg], "ECG")
-    _draw_signals(ppg, [each.ppg for each in recordings if each.ppg], "PPG")
+    kinds = {"ECG": [each.ecg for each in recordings if each.ecg], "PPG": [each.ppg for each in recordings if each.ppg]}
+    kinds = {name: signals for name, signals in kinds.items() if signals}
+    *above, trend = figure.subplots(len(kinds) + 1, sharex=True, height_ratios=[1] * len(kinds) + [2.6])
+    for axes, (name, signals) in zip(above, kinds.items(), strict=True):
+        _draw_signals(axes, signals, name)
     shown = [each for each in readings if estimates.start_s[0] <= each.time_s <= estimates.end_s[-1] + 60]
     for name in _PRESSURE_COLOURS:
         _draw_pressure(trend, estimates, shown, name)
-    for axes in ecg, ppg, trend:
+    for axes in *above, trend:
         _shade_withheld(axes, estimates)
         axes.spines[["top", "right"]].set_visible(False)
         axes.margins(x=0.005)
     _label_time(trend, tz)
     trend.set_ylabel("Pressure (mmHg)")
     figure.legend(*trend.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
-    free = "" if readings else ", calibration-free: from a population model, with no cuff reading"
-    ecg.set_title(f"{np.isfinite(estimates.sbp).sum()} of {len(estimates)} windows have a pressure{free}", loc="left")
+    above[0].set_title(_title(estimates, calibrated=bool(readings)), loc="left")
     return figure
+
+
+def _title(estimates: Estimates, *, calibrated: bool) -> str:
+    given = np.isfinite(estimates.sbp)
+    alone = f" ({count} with no ECG)" if (count := np.isnan(estimates.ptt_ms[given]).sum()) else ""
+    free = "" if calibrated else ", calibration-free: from a population model, with no cuff reading"
+    return f"{given.sum()} of {len(estimates)} windows have a pressure{alone}{free}"
 
 
 def _draw_signals(axes: Axes, signals: Sequence[Signal], name: str) -> None:

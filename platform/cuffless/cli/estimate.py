@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from cuffless.analysing import analyse_each
-from cuffless.cli._model import read_model, state_error
+from cuffless.cli._model import read_model, state_error, state_inputs
 from cuffless.cli._options import (
     add_dates,
     add_recordings,
@@ -15,11 +15,23 @@ from cuffless.cli._options import (
     check_output,
     date_options,
 )
-from cuffless.cli._output import fixed, iso, progress_bar, warn, write_csv
+from cuffless.cli._output import fixed, iso, progress, progress_bar, warn, write_csv
+from cuffless.cli._waveform import header_paths, write_waveform
 from cuffless.cli.readings import read_and_warn
-from devices import read_recordings, require_both
-from estimator import DEFAULT_METHOD, METHODS, VALID_S, Estimates, InputError, Method, Windows, estimate_series
-from estimator.methods.population import Population
+from devices import read_recordings, require_both, require_ppg
+from estimator import (
+    DEFAULT_METHOD,
+    METHODS,
+    VALID_S,
+    Estimates,
+    InputError,
+    Method,
+    Windows,
+    estimate_series,
+    estimate_waveform,
+)
+from estimator.methods.population import Population, needs_ecg
+from estimator.waveforms import require_waveform_model
 
 _PRESSURES = ("sbp", "dbp", "map", "sbp_low", "sbp_high", "dbp_low", "dbp_high")
 _CALIBRATION_FREE = "No cuff reading calibrates these pressures: they are the model's alone."
@@ -46,28 +58,49 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="how long a calibration lasts after its last reading (default %(default)g)",
     )
     parser.add_argument("--plot", type=Path, metavar="FILE", help="also draw signals and trend, as .png, .svg or .pdf")
+    parser.add_argument(
+        "--waveform", type=Path, metavar="FILE", help="also write a wave model's arterial waveform, as WFDB (.hea)"
+    )
 
 
 def run(args: Namespace) -> None:
     _check_options(args)
     method = _choose_method(args)
-    recordings = require_both(
-        read_recordings(args.files, start=args.start, ecg=args.ecg, ppg=args.ppg, **date_options(args))
-    )
+    if args.waveform:
+        require_waveform_model(method)
+    found = read_recordings(args.files, start=args.start, ecg=args.ecg, ppg=args.ppg, **date_options(args))
+    recordings = require_both(found) if needs_ecg(method) else require_ppg(found)
+    headers = header_paths(args.waveform, len(recordings)) if args.waveform else []
     readings = read_and_warn(args.cuff, args) if args.cuff else []
     with progress_bar("Analysing") as show:
         analyses, warnings = analyse_each(recordings, window_s=args.window, progress=show, methods=[method])
     windows = Windows.join([each.windows for each in analyses])
     estimates = estimate_series(windows, readings, method, valid_s=args.valid_days * _DAY_S)
-    if not readings and isinstance(method, Population) and method.model:
-        warnings.append(f"{_CALIBRATION_FREE} {state_error(method.model.about['errors'])}")
-    for message in warnings:
+    for message in *warnings, *_about_model(method, calibrated=bool(readings)):
         warn(message)
     if args.plot:
         from cuffless.cli._plot import draw
 
         draw(recordings, estimates, readings, args.tz).savefig(args.plot, dpi=130)
+    for header, recording in progress(list(zip(headers, recordings, strict=False)), "Writing waveforms", "session"):
+        if recording.start_s in estimates.start_s:  # Otherwise a warning has said why it could not be analysed.
+            wave = estimate_waveform(recording, method, estimates, window_s=args.window)
+            write_waveform(header, wave, args.tz, _waveform_facts(method, calibrated=bool(readings)))
     write_csv(("start", "end", *_PRESSURES, "hr", "ptt_ms", "quality", "status"), _rows(estimates, args.tz))
+
+
+def _about_model(method: Method, *, calibrated: bool) -> Iterator[str]:
+    if not (isinstance(method, Population) and method.model):
+        return
+    if not calibrated:
+        yield f"{_CALIBRATION_FREE} {state_inputs(method)} {state_error(method.model.about['errors'])}"
+    elif not needs_ecg(method):
+        yield state_inputs(method)
+
+
+def _waveform_facts(method: Method, *, calibrated: bool) -> list[str]:
+    origin = f"Method {method.name}, {method.feature_set.name}, from the PPG{' and the ECG' * needs_ecg(method)}"
+    return [origin, "Personalised by cuff readings" if calibrated else _CALIBRATION_FREE]
 
 
 def _check_options(args: Namespace) -> None:

@@ -1,13 +1,12 @@
 """A recording's signals on one grid, since WFDB and EDF give all of a file's signals one start."""
 
 import math
-from dataclasses import dataclass
-from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import scipy
 
+from cuffless.exports.aligned import Aligned
 from cuffless.times import to_datetime
 from estimator import Recording, Signal
 from estimator.inputs import Floats
@@ -17,18 +16,6 @@ _AT_ONCE = 2**18
 _MARGIN = 32
 # In samples: nearer than this to the grid is on it.
 _NEAR = 0.01
-
-
-@dataclass(frozen=True, eq=False)
-class Aligned:
-    """Equally long signals by name, NaN where samples are missing. `start` is on the clock that the file shows."""
-
-    start: datetime
-    rate_hz: float
-    signals: dict[str, Floats]
-
-    def __len__(self) -> int:
-        return len(next(iter(self.signals.values())))
 
 
 def align(recording: Recording, zone: ZoneInfo) -> Aligned:

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from django.utils.translation import gettext as _
 
-from cuffless.exports.aligning import Aligned
+from cuffless.exports.aligned import Aligned
 from estimator import InputError
 from estimator.inputs import Floats
 

@@ -8,7 +8,8 @@ from django.conf import settings
 from django.utils.translation import gettext as _
 
 from cuffless.errors import Conflict, NotYet
-from cuffless.exports.aligning import Aligned, align
+from cuffless.exports.aligned import Aligned
+from cuffless.exports.aligning import align
 from cuffless.exports.download import Download
 from cuffless.exports.edf_file import write_edf
 from cuffless.exports.wfdb_record import write_record
@@ -44,8 +45,8 @@ def _recordings(session: Session) -> list[Recording]:
         raise NotYet(_("This session is still being recorded. Download it once it has closed."))
     try:
         recordings = read_session(session)
-        is_joined = session.half and session.status == SessionStatus.DONE
-        return join_halves(recordings, other_halves(session)) if is_joined else recordings
+        is_joined = session.joined_with and session.status == SessionStatus.DONE
+        return join_halves(session, recordings, other_halves(session)) if is_joined else recordings
     except InputError as error:
         raise Conflict(_("This session's files cannot be converted. %(cause)s") % {"cause": error}) from error
     except FileNotFoundError as error:

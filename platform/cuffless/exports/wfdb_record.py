@@ -1,23 +1,25 @@
-"""Signals as a WFDB record in a zip. Written here because `wfdb.wrsamp` holds several copies of them in memory."""
+"""Signals as a WFDB record. Written here because `wfdb.wrsamp` holds several copies of them in memory."""
 
 import math
 from collections.abc import Sequence
+from pathlib import Path
+from typing import IO
 from zipfile import ZipFile
 
 import numpy as np
 
-from cuffless.exports.aligning import Aligned
+from cuffless.exports.aligned import Aligned
 from estimator.inputs import Floats
 
 _MISSING = -(2**31)
 _FRAMES_AT_ONCE = 2**18
 
 
-def write_record(archive: ZipFile, name: str, aligned: Aligned, comments: Sequence[str]) -> None:
-    """In format 32, so that a 24-bit sensor loses nothing."""
+def write_record(place: ZipFile | Path, name: str, aligned: Aligned, comments: Sequence[str], unit: str = "NU") -> None:
+    """Into a zip or a folder. In format 32, so that a 24-bit sensor loses nothing."""
     gains = [_gain(samples) for samples in aligned.signals.values()]
     sums = np.zeros(len(gains), np.int64)
-    with archive.open(f"{name}.dat", "w", force_zip64=True) as file:
+    with _create(place, f"{name}.dat") as file:
         for at in range(0, len(aligned), _FRAMES_AT_ONCE):
             frames = _digital(aligned, gains, slice(at, at + _FRAMES_AT_ONCE))
             sums += frames.sum(axis=0, dtype=np.int64)
@@ -25,11 +27,16 @@ def write_record(archive: ZipFile, name: str, aligned: Aligned, comments: Sequen
     firsts, checksums = _digital(aligned, gains, slice(1))[0], sums.astype(np.int16)
     lines = [f"{name} {len(gains)} {aligned.rate_hz:.12g} {len(aligned)} {aligned.start:%H:%M:%S.%f %d/%m/%Y}"]
     lines += [
-        f"{name}.dat 32 {gain!r}(0)/NU 32 0 {first} {checksum} 0 {label}"
+        f"{name}.dat 32 {gain!r}(0)/{unit} 32 0 {first} {checksum} 0 {label}"
         for label, gain, first, checksum in zip(aligned.signals, gains, firsts, checksums, strict=True)
     ]
     lines += [f"# {comment}" for comment in comments]
-    archive.writestr(f"{name}.hea", "".join(f"{line}\n" for line in lines))
+    with _create(place, f"{name}.hea") as file:
+        file.write("".join(f"{line}\n" for line in lines).encode())
+
+
+def _create(place: ZipFile | Path, name: str) -> IO[bytes]:
+    return place.open(name, "w", force_zip64=True) if isinstance(place, ZipFile) else (place / name).open("wb")
 
 
 def _gain(samples: Floats) -> float:

@@ -4,7 +4,7 @@ from datetime import datetime
 
 from cuffless.calibration.reconcile import reconcile
 from cuffless.changes.feed import estimates_changed
-from cuffless.recordings.blocks import blocks_of, feature_blocks, join_windows, read_windows
+from cuffless.recordings.blocks import blocks_of, feature_blocks, read_windows
 from cuffless.recordings.models import FeatureBlock, Session
 from cuffless.recordings.overlaps import TOUCHING_S
 from cuffless.recordings.setups import mark_changed
@@ -37,7 +37,7 @@ def _store(session: Session, windows: Windows) -> tuple[datetime, datetime]:
             starts = [to_datetime(each) for each in old.start_s[stale]]
             session.estimates.filter(start__in=starts).delete()
             estimates_changed(patient_id=session.patient_id, start=starts[0], end=to_datetime(old.end_s[stale][-1]))
-        windows = join_windows([old.take(~stale), windows])
+        windows = Windows.join([old.take(~stale), windows])
         touched.delete()
     FeatureBlock.objects.bulk_create(feature_blocks(session, windows))
     mark_changed(setup=session.setup, start=start, end=end)

@@ -148,7 +148,7 @@ def _newest_score(version: Calibration) -> estimator.Score | None:
 def _last_day(setup: Setup, worn_at: datetime, *, after: datetime) -> estimator.Windows | None:
     """The usable windows. Their estimates hold all that is needed, and are quicker to read than blocks of features."""
     span = max(after, worn_at - _RECENT), worn_at
-    usable = Estimate.objects.filter(patient_id=setup.patient_id, start__range=span, ptt_ms__isnull=False)
+    usable = Estimate.objects.filter(patient_id=setup.patient_id, start__range=span, hr_bpm__isnull=False)
     rows = usable.filter(session__setup=setup)
     table = np.array(
         list(rows.values_list(UnixSeconds("start"), UnixSeconds("end"), "quality", "hr_bpm", "ptt_ms")), float

@@ -9,7 +9,6 @@ from uuid import UUID
 from django.db import transaction
 from django.utils import timezone
 
-import devices
 import estimator
 from cuffless.analysing import analyse_each
 from cuffless.operations.timing import LEASE, RESEND_AFTER
@@ -17,7 +16,7 @@ from cuffless.people.models import Patient
 from cuffless.people.patients import locked
 from cuffless.recordings.blocks import beat_blocks, feature_blocks
 from cuffless.recordings.halves import join_halves, offer_half, other_halves, report_to_partners
-from cuffless.recordings.model_features import analyse_with, models_needed
+from cuffless.recordings.model_features import analyse_with, models_needed, require_signals
 from cuffless.recordings.models import BeatBlock, FeatureBlock, Session, SessionStatus
 from cuffless.recordings.overlaps import TOUCHING_S
 from cuffless.recordings.setups import drop_results, mark_changed
@@ -57,19 +56,21 @@ def analyse_session(session: Session) -> Analysed | None:
     """Read and analyse the originals, which is slow and so holds no lock. None for a half that has no more to do."""
     recordings = read_session(session)
     if (half := half_of(recordings)) and _can_be_joined(session, recordings):
-        if not (partners := offer_half(session, half, recordings)):
+        if (partners := offer_half(session, half, recordings)) is None:
             return None
-        recordings = join_halves(recordings, partners)
+        session.setup.refresh_from_db()
+        recordings = join_halves(session, recordings, partners)
     elif half:
-        recordings = devices.require_both(recordings)
+        recordings = require_signals(session.setup, recordings)
     return _analyse(session, recordings)
 
 
 def analyse_again(session: Session) -> Analysed:
     """For a session that is done, and stays so: nothing is written."""
     recordings = read_session(session)
-    joined = join_halves(recordings, other_halves(session)) if session.half else devices.require_both(recordings)
-    return _analyse(session, joined)
+    if session.half:
+        return _analyse(session, join_halves(session, recordings, other_halves(session)))
+    return _analyse(session, require_signals(session.setup, recordings))
 
 
 def finish_session(*, session: Session, analysed: Analysed) -> None:
@@ -151,7 +152,7 @@ def _can_be_joined(session: Session, recordings: list[estimator.Recording]) -> b
 def _analyse(session: Session, recordings: list[estimator.Recording]) -> Analysed:
     model_ids = models_needed(session.setup, min(each.start_s for each in recordings) - TOUCHING_S)
     (analyses, warnings), faults = analyse_with(model_ids, lambda methods: analyse_each(recordings, methods=methods))
-    windows = estimator.Windows.join([analysis.windows for analysis in analyses])
+    windows = estimator.Windows.join([analysis.windows for analysis in analyses]).by_pulses()
     if not windows.usable.any():
         raise estimator.InputError(estimator.explain_no_anchors([], windows))
     return Analysed(

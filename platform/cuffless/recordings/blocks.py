@@ -2,7 +2,7 @@
 
 import dataclasses
 import io
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 from uuid import UUID
 
@@ -62,13 +62,7 @@ def patient_blocks(patient_id: UUID) -> QuerySet[FeatureBlock]:
 
 def read_windows(blocks: Iterable[FeatureBlock]) -> Windows:
     """The windows of one or more blocks, in order of time."""
-    return join_windows([_unpack_windows(block.data) for block in blocks])
-
-
-def join_windows(parts: Sequence[Windows]) -> Windows:
-    """A model's columns are NaN in the parts that it was not run on."""
-    names = dict.fromkeys(name for part in parts for name in part.features)
-    return Windows.join([part if len(part.features) == len(names) else _widened(part, names) for part in parts])
+    return Windows.join([_unpack_windows(block.data) for block in blocks])
 
 
 def pack(columns: Columns) -> bytes:
@@ -80,11 +74,6 @@ def pack(columns: Columns) -> bytes:
 def unpack(data: bytes | memoryview) -> Columns:
     with np.load(io.BytesIO(data), allow_pickle=False) as stored:
         return {name: column.astype(float) if column.dtype.kind == "f" else column for name, column in stored.items()}
-
-
-def _widened(windows: Windows, names: Iterable[str]) -> Windows:
-    absent = np.full(len(windows), np.nan)
-    return dataclasses.replace(windows, features={name: windows.features.get(name, absent) for name in names})
 
 
 def _narrow(column: NDArray[Any]) -> NDArray[Any]:

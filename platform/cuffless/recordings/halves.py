@@ -1,32 +1,40 @@
 """Joining an ECG and a PPG that were uploaded separately.
 
 The ECG's session is analysed with every PPG that overlaps it, and holds the results, whichever came first. A PPG's
-session only reports how that went. A half without its other is `failed`, so that no client polls it for ever.
+session only reports how that went. A half without its other is `failed`, so that no client polls it for ever. But
+where the set-up's model needs no ECG, a PPG holds results of its own for as long as it has none.
 """
 
 from datetime import UTC
 from itertools import chain, pairwise
 
-import devices
+from cuffless.analysing import PPG_ALONE
+from cuffless.celery import RECONCILE, enqueue
 from cuffless.people.patients import locked
-from cuffless.recordings.models import Half, Session, SessionStatus
+from cuffless.recordings.model_features import models_needed, ppg_is_enough, require_signals
+from cuffless.recordings.models import Half, Session, SessionStatus, Setup
 from cuffless.recordings.overlaps import TOUCHING_S
+from cuffless.recordings.setups import drop_results
 from cuffless.recordings.sources import read_session
 from cuffless.recordings.states import lease_end, mark_failed, queue_again, still_claimed, storable, update_session
 from cuffless.times import to_datetime
 from devices.sampling import splice
 from estimator import Recording
 
+_PPG_MODEL = " With no ECG to be had, an admin can choose a model that needs only the PPG."
 
-def offer_half(session: Session, half: Half, recordings: list[Recording]) -> list[Session]:
-    """Make a claimed session known as a half. Returns the PPGs to analyse it with, if that is now to be done."""
+
+def offer_half(session: Session, half: Half, recordings: list[Recording]) -> list[Session] | None:
+    """Make a claimed session known as a half. If it is now to be analysed, returns the PPGs to join to it."""
     start, end = min(each.start_s for each in recordings), max(each.end_s for each in recordings)
     warnings = [storable(warning) for each in recordings for warning in each.warnings]
     with locked(session.patient_id):
         if not still_claimed(session):
-            return []
+            return None
         update_session(session, half=half, start=to_datetime(start), end=to_datetime(end), warnings=warnings)
         others = other_halves(session)
+        if not others and _stands_alone(session):
+            return []
         if not others:
             _wait(session)
         elif half == Half.ECG:
@@ -38,18 +46,18 @@ def offer_half(session: Session, half: Half, recordings: list[Recording]) -> lis
                 if str(session.id) not in ecg.joined_with:
                     queue_again(ecg)
             _report(session)
-    return []
+    return None
 
 
-def join_halves(ecgs: list[Recording], partners: list[Session]) -> list[Recording]:
+def join_halves(session: Session, own: list[Recording], partners: list[Session]) -> list[Recording]:
     """What the same files would give in one upload."""
     groups: list[list[Recording]] = []
-    for each in sorted(chain(ecgs, *map(read_session, partners)), key=lambda each: each.start_s):
+    for each in sorted(chain(own, *map(read_session, partners)), key=lambda each: each.start_s):
         if groups and each.start_s < max(member.end_s for member in groups[-1]) - TOUCHING_S:
             groups[-1].append(each)
         else:
             groups.append([each])
-    return devices.require_both([_as_one(group) for group in groups])
+    return require_signals(session.setup, [_as_one(group) for group in groups])
 
 
 def report_to_partners(session: Session) -> None:
@@ -84,14 +92,26 @@ def other_halves(session: Session) -> list[Session]:
 def _report(ppg: Session) -> None:
     ecgs = other_halves(ppg)
     statuses, joined_with = {each.status for each in ecgs}, _ids(ecgs)
-    if not ecgs:
+    if not ecgs and _stands_alone(ppg):
+        queue_again(ppg, joined_with=[])
+    elif not ecgs:
         _wait(ppg)
     elif statuses & {SessionStatus.QUEUED, SessionStatus.PROCESSING}:
         update_session(ppg, status=SessionStatus.PROCESSING, reason="", due_at=lease_end(), joined_with=joined_with)
     elif SessionStatus.DONE in statuses:
-        update_session(ppg, status=SessionStatus.DONE, reason="", due_at=None, joined_with=joined_with)
+        if drop_results(ppg):
+            enqueue(RECONCILE, ppg.setup_id)
+        own = {"superseded_by": [], "reprocess_at": None, "warnings": [w for w in ppg.warnings if PPG_ALONE not in w]}
+        update_session(ppg, status=SessionStatus.DONE, reason="", due_at=None, joined_with=joined_with, **own)
     else:
         mark_failed(ppg, ecgs[0].reason, joined_with=joined_with)
+
+
+def _stands_alone(session: Session) -> bool:
+    if session.half != Half.PPG or session.start is None or session.files_expired:
+        return False
+    setup = Setup.objects.get(id=session.setup_id)  # A model may have been chosen since the session was claimed.
+    return ppg_is_enough(models_needed(setup, session.start.timestamp()))
 
 
 def _wait(session: Session) -> None:
@@ -101,7 +121,7 @@ def _wait(session: Session) -> None:
     reason = (
         f"{names}: There is no {missing} channel with samples, so this session waits for the {missing} of {span} UTC. "
         "Upload the file that holds it, and the two are joined. If you have, check both devices' clocks."
-    )
+    ) + _PPG_MODEL * (session.half == Half.PPG)
     mark_failed(session, reason, joined_with=[])
 
 

@@ -1,7 +1,8 @@
 """Which windows count where a patient's sessions overlap, on whichever devices.
 
-A window is hidden if one that outranks it overlaps it. One with a signal outranks one without, and otherwise the
-sessions' `precedence` decides. Nothing is thrown away, so a hidden window comes back when its rival goes.
+A window is hidden if one that outranks it overlaps it. One with both signals outranks a PPG alone, and that one with
+none; otherwise the sessions' `precedence` decides. Nothing is thrown away, so a hidden window comes back when its rival
+goes.
 """
 
 from collections.abc import Iterable
@@ -12,7 +13,7 @@ import numpy as np
 from django.db.models import Max, Min
 from numpy.typing import NDArray
 
-from cuffless.recordings.blocks import join_windows, patient_blocks, read_windows
+from cuffless.recordings.blocks import patient_blocks, read_windows
 from cuffless.recordings.models import FeatureBlock, Session
 from cuffless.recordings.states import update_session
 from estimator import Status, Windows
@@ -38,7 +39,7 @@ class Overlaps:
         hidden = np.zeros(len(windows), bool)
         for rival in self._rivals(block):
             theirs = read_windows([rival])
-            ours, others = _has_signal(windows)[:, None], _has_signal(theirs)
+            ours, others = _signals(windows)[:, None], _signals(theirs)
             outranked = others >= ours if self._beats(rival, block) else others > ours
             overlap = _overlap(windows.start_s[:, None], windows.end_s[:, None], theirs.start_s, theirs.end_s)
             hidden |= (overlap & outranked).any(axis=1)
@@ -61,7 +62,7 @@ def shown_windows(patient_id: UUID, blocks: Iterable[FeatureBlock]) -> Windows:
     """The windows that count among one or more blocks, in order of time."""
     blocks = list(blocks)
     overlaps = Overlaps(patient_id, min(each.start for each in blocks), max(each.end for each in blocks))
-    return join_windows([overlaps.shown(block) for block in blocks])
+    return Windows.join([overlaps.shown(block) for block in blocks])
 
 
 def note_superseded(patient_id: UUID, start: datetime, end: datetime) -> None:
@@ -89,5 +90,6 @@ def _overlap(
     return np.minimum(end_s, other_end_s) - np.maximum(start_s, other_start_s) > TOUCHING_S
 
 
-def _has_signal(windows: Windows) -> NDArray[np.bool_]:
-    return np.asarray(windows.status != Status.NO_SIGNAL.value)
+def _signals(windows: Windows) -> NDArray[np.int_]:
+    both = (windows.status != Status.NO_SIGNAL.value) & (windows.status != Status.NO_ECG.value)
+    return np.where(both, 2, windows.by_pulses().status != Status.NO_SIGNAL.value)

@@ -6,7 +6,9 @@ from datetime import datetime
 import devices
 from cuffless.errors import Conflict
 from cuffless.recordings.files import working_copies
+from cuffless.recordings.model_features import require_signals
 from cuffless.recordings.models import Half, Session
+from devices.joining import has_both
 from estimator import InputError, Recording
 
 
@@ -19,7 +21,7 @@ def require_files(session: Session) -> None:
 
 
 def read_session(session: Session) -> list[Recording]:
-    """Either every recording has both signals, or all have the same one only."""
+    """Either every recording has the signals that its set-up needs, or all have the same one only."""
     require_files(session)
     try:
         recordings = _read(session, session.stated_start)
@@ -27,12 +29,12 @@ def read_session(session: Session) -> list[Recording]:
         if session.stated_start or not session.moved_to:
             raise
         recordings = _read(session, session.moved_to)  # A file without a date needs this to be read at all.
-    if not half_of(recordings):
-        recordings = devices.require_both(recordings)
-    if session.moved_to is None:
-        return recordings
-    first_s = min(each.start_s for each in recordings)
-    return [_moved(each, first_s, session.moved_to.timestamp()) for each in recordings]
+    half = half_of(recordings)
+    if session.moved_to:
+        # By the first that has both signals, if any has, so that no choice of method moves a session.
+        first_s = min(each.start_s for each in [each for each in recordings if has_both(each)] or recordings)
+        recordings = [_moved(each, first_s, session.moved_to.timestamp()) for each in recordings]
+    return recordings if half else require_signals(session.setup, recordings)
 
 
 def half_of(recordings: list[Recording]) -> Half | None:

@@ -20,6 +20,7 @@ class Quarter(models.Model):
     windows = models.PositiveIntegerField(help_text="With a calibrated pressure.")
     withheld = models.PositiveIntegerField(help_text="All others.")
     free_windows = models.PositiveIntegerField(default=0, help_text="Those others that have a calibration-free one.")
+    ppg_windows = models.PositiveIntegerField(default=0, help_text="Those in the sums that have no transit time.")
     worn_s = models.PositiveIntegerField()
     estimated_s = models.PositiveIntegerField()
     sbp = models.FloatField()

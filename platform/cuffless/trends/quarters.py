@@ -19,6 +19,7 @@ Row = dict[str, Any]
 
 QUARTER = timedelta(minutes=15)
 NUMBERS = "sbp", "dbp", "sbp_low", "sbp_high", "dbp_low", "dbp_high", "hr_bpm", "ptt_ms", "quality"
+SUMS = *NUMBERS, "ppg_windows"
 COUNTS = "windows", "withheld", "free_windows", "worn_s", "estimated_s"
 _NOWHERE = {"UTC", "Etc/UTC", "Etc/UCT", "Etc/Universal", "Etc/Zulu", "UCT", "Universal", "Zulu"}
 
@@ -57,7 +58,7 @@ def sum_quarters(patient: Patient, start: datetime, end: datetime) -> list[Row]:
         rows = list(group)
         zone = lived_zone(sessions[rows[0]["session_id"]].time_zone, patient)
         counts = {name: round(sum(row[name] for row in rows)) for name in COUNTS}
-        sums = {name: sum(row[f"sum_{name}"] for row in counted(rows)) for name in NUMBERS}
+        sums = {name: sum(row[f"sum_{name}"] for row in counted(rows)) for name in SUMS}
         quarters.append(_place(floor_quarter(rows[0]["first"]), zone) | counts | sums)
     return quarters
 
@@ -80,6 +81,7 @@ def _by_quarter_and_session(patient: Patient, start: datetime, end: datetime) ->
             free_windows=Count("start", filter=CALIBRATION_FREE),
             worn_s=Sum(length_s, filter=~Q(status=Status.NO_SIGNAL.value), default=0.0),
             estimated_s=Sum(length_s, filter=CALIBRATED, default=0.0),
+            sum_ppg_windows=Count("start", filter=estimated & Q(ptt_ms=None)),
             **{f"sum_{name}": Sum(name, filter=estimated, default=0.0) for name in NUMBERS},
         )
     )

@@ -12,7 +12,7 @@ from django.db.models.lookups import GreaterThan
 from cuffless.calibration.models import Estimate
 from cuffless.people.models import Patient
 from cuffless.trends.periods import midnight
-from cuffless.trends.quarters import COUNTS, NUMBERS, Row, counted
+from cuffless.trends.quarters import COUNTS, NUMBERS, SUMS, Row, counted
 from cuffless.trends.rollups import quarters_between
 from estimator import Status
 from estimator.coverage import Coverage
@@ -37,7 +37,7 @@ def means(patient: Patient, resolution: Resolution, *, start: datetime, end: dat
     grouped = stored.values(*{key, "date", "time_zone"}, calibrated=GreaterThan(F("windows"), 0)).annotate(
         first=Min("start"), worn=Count("start", filter=Q(worn_s__gt=0)), usable=Count("start", filter=Q(windows__gt=0))
     )
-    shares: list[Row] = list(grouped.annotate(**{name: Sum(name) for name in (*COUNTS, *NUMBERS)}))
+    shares: list[Row] = list(grouped.annotate(**{name: Sum(name) for name in (*COUNTS, *SUMS)}))
     shares += [row | {"first": row["start"], "worn": row["worn_s"] > 0, "usable": row["windows"] > 0} for row in edges]
     groups = defaultdict(list)
     for share in sorted(shares, key=itemgetter("first")):
@@ -50,8 +50,9 @@ def _mean(shares: list[Row]) -> Row:
     free, status = counts.pop("free_windows"), "ok" if counts["windows"] else "withheld"
     if free and not counts["windows"]:
         counts["windows"], counts["withheld"], status = free, counts["withheld"] - free, Status.CALIBRATION_FREE.value
-    count, summed = counts["windows"], counted(shares)
-    numbers = {name: sum(share[name] for share in summed) / count if count else None for name in NUMBERS}
+    sums = {name: sum(share[name] for share in counted(shares)) for name in SUMS}
+    over = dict.fromkeys(NUMBERS, counts["windows"]) | {"ptt_ms": counts["windows"] - sums["ppg_windows"]}
+    numbers = {name: sums[name] / count if count else None for name, count in over.items()}
     return {**numbers, **counts, "date": shares[0]["date"], "time_zone": shares[0]["time_zone"], "status": status}
 
 

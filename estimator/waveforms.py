@@ -1,0 +1,38 @@
+"""A model's arterial waveform, made to agree with the pressures that are reported."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from estimator.analysis import find_stages, stages_for
+from estimator.estimates import Estimates
+from estimator.inputs import InputError, Recording, Signal
+from estimator.methods.interface import Method
+from estimator.methods.population import Population, needs_ecg
+from estimator.models.family import WaveReader
+
+
+def require_waveform_model(method: Method) -> WaveReader:
+    if isinstance(method, Population) and isinstance(method.reader, WaveReader):
+        return method.reader
+    raise InputError(
+        f"The method {method.name} gives pressures and no waveform. Use a model of a method whose name starts with "
+        "`wave`, or ask for no waveform."
+    )
+
+
+def estimate_waveform(recording: Recording, method: Method, estimates: Estimates, *, window_s: float = 30.0) -> Signal:
+    """In mmHg, and NaN where `estimates`, which may span other recordings too, has no pressure.
+
+    Each window is shifted and stretched so that the model's SBP and DBP become the estimate's.
+    """
+    reader = require_waveform_model(method)
+    stages = stages_for(method, find_stages(recording, window_s, ppg_is_enough=not needs_ecg(method)))
+    wave, rows = reader.waveform(stages), np.searchsorted(estimates.start_s, stages.windows.start_s)
+    said, wanted = reader(stages), np.column_stack([estimates.sbp, estimates.dbp])[rows]
+    edges = np.ceil((stages.grid.edges_s - wave.start_s) * wave.rate_hz - 0.01).astype(int).clip(0)
+    samples = np.full(len(wave.samples), np.nan)
+    for begin, end, (sbp, dbp), (to_sbp, to_dbp) in zip(edges[:-1], edges[1:], said, wanted, strict=True):
+        if sbp > dbp:
+            samples[begin:end] = to_dbp + (wave.samples[begin:end] - dbp) * (to_sbp - to_dbp) / (sbp - dbp)
+    return replace(wave, samples=samples)
