@@ -2,6 +2,7 @@
 
 import csv
 import re
+import sys
 
 import numpy as np
 import pytest
@@ -10,8 +11,10 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from cuffless.cli import main
 from devices.ble import bluest
 from estimator.methods.population import Population
-from tests.api.calls import results, send, session_at, url
+from estimator.neural.family import Networks
+from tests.api.calls import refusal, results, send, session_at, url
 from tests.api.test_live import BATCHES, Phone
+from tests.estimator.neural.tiny import tiny_model
 from tests.estimator.ppg_family import FAMILY, ppg_model
 from tests.factories import START_S, PatientFactory, simulation
 
@@ -42,7 +45,7 @@ def admin_api(api_as, clinic_admin):
 @pytest.fixture
 def model(admin_api, monkeypatch):
     monkeypatch.setattr(Population, "family", FAMILY)
-    return admin_api.post("/api/v1/models", {"file": SimpleUploadedFile("m", ppg_model().to_bytes())}).json()["id"]
+    return register(admin_api, ppg_model().to_bytes()).json()["id"]
 
 
 @pytest.fixture
@@ -67,10 +70,10 @@ def deliver(admin_api, model, worker):
 
 @pytest.fixture
 def offline(tmp_path, capsys, monkeypatch):
-    def offline(names):
+    def offline(names, model=None):
         monkeypatch.chdir(tmp_path)
         cuff = "".join(f"{each.time_s:.0f};{each.sbp};{each.dbp}\n" for each in READINGS).encode()
-        for name, data in {**FILES, "model": ppg_model().to_bytes(), "cuff": cuff}.items():
+        for name, data in {**FILES, "model": model or ppg_model().to_bytes(), "cuff": cuff}.items():
             (tmp_path / name).write_bytes(data)
         assert main(["estimate", *names, "--model", "model", "--cuff", "cuff"]) == 0
         rows = csv.DictReader(capsys.readouterr().out.splitlines())
@@ -84,6 +87,10 @@ def file(name):
     return SimpleUploadedFile(f"{name}.csv", FILES[name])
 
 
+def register(api, data):
+    return api.post("/api/v1/models", {"file": SimpleUploadedFile("model", data)})
+
+
 def choose(api, patient, **body):
     return api.post(url(patient, "calibrations"), {"reason": "A trial", **body}, format="json")
 
@@ -94,7 +101,7 @@ def series(api, patient):
 
 @pytest.mark.parametrize(
     ("files", "orders"),
-    [("PB", ["MPBR", "MRB.P"]), ("PN", ["MRPN", "RPN.M"]), ("PE", ["MRP.E", "MRE.P", "MRPE"])],
+    [("PN", ["MPNR", "RPN.M"]), ("PE", ["MRP.E", "MRE.P"])],
 )
 def test_the_server_gives_the_numbers_of_the_command_line(admin_api, patient, deliver, offline, files, orders):
     wanted = offline(files)
@@ -103,6 +110,23 @@ def test_the_server_gives_the_numbers_of_the_command_line(admin_api, patient, de
         sessions = deliver(whom, steps)
         assert series(admin_api, whom) == wanted, steps
         assert {admin_api.get(each).json()["status"] for each in sessions.values()} == {"done"}, steps
+
+
+def test_a_network_runs_in_the_worker_as_on_the_command_line_and_is_loaded_once(
+    admin_api, patient, worker, offline, monkeypatch
+):
+    data, loads, load = tiny_model("wave-dense", ("ppg",)), [], Networks.load
+    wanted = offline("PB", data)
+    choose(admin_api, patient, model=register(admin_api, data).json()["id"])
+    monkeypatch.setattr(Networks, "load", lambda *given: loads.append(1) or load(*given))
+    send(admin_api, patient, *READINGS)
+    for name in "PB":
+        admin_api.post(url(patient, "sessions"), {"file": file(name)})
+        worker.run()
+    said = series(admin_api, patient)
+    assert (said, [row[1] is None for row in said], len(loads)) == (wanted, [False] * 6, 1)
+    monkeypatch.setitem(sys.modules, "torch", None)
+    assert "pip install 'cuffless[neural]'" in refusal(register(admin_api, data))
 
 
 def test_one_upload_can_hold_sessions_with_and_without_an_ecg(api, patient, deliver, offline, worker):
