@@ -44,7 +44,7 @@ def draw(
 
 def _title(estimates: Estimates, *, calibrated: bool) -> str:
     given = np.isfinite(estimates.sbp)
-    alone = f" ({count} with no ECG)" if (count := np.isnan(estimates.ptt_ms[given]).sum()) else ""
+    alone = f" ({count} with no usable ECG)" if (count := np.isnan(estimates.ptt_ms[given]).sum()) else ""
     free = "" if calibrated else ", calibration-free: from a population model, with no cuff reading"
     return f"{given.sum()} of {len(estimates)} windows have a pressure{alone}{free}"
 

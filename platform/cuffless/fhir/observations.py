@@ -46,8 +46,8 @@ class Method(StrEnum):
 
 _METHOD_NAMES = {
     Method.CUFF: "Cuff reading",
-    Method.ESTIMATE: "Cuffless estimate from ECG and PPG",
-    Method.CALIBRATION_FREE: "Calibration-free cuffless estimate from ECG and PPG",
+    Method.ESTIMATE: "Cuffless estimate from wearable sensors",
+    Method.CALIBRATION_FREE: "Calibration-free cuffless estimate from wearable sensors",
 }
 
 
@@ -84,7 +84,7 @@ def estimate_observation(patient: Patient, resolution: str, row: Mapping[str, An
     return _observation(own_id, patient, method, numbers, notes) | {
         "status": "preliminary",  # A later reading or a recalibration can still change it.
         "effectivePeriod": {edge: date_time(row[edge], patient.zone) for edge in ("start", "end")},
-        "device": device | {"display": "Wearable ECG and PPG sensors"},
+        "device": device | {"display": "Wearable sensors"},
     }
 
 

@@ -25,7 +25,7 @@ def device_resource(device: Device) -> Json:
     return resource("Device", str(device.id), device.patient) | {
         "serialNumber": device.serial,
         "deviceName": [{"name": device.kind, "type": "model-name"}],
-        "type": {"text": "Wearable ECG and PPG sensors"},
+        "type": {"text": "Wearable sensors"},
         "patient": {"reference": f"Patient/{device.patient_id}"},
     }
 

@@ -35,7 +35,7 @@ def test_a_ppg_alone_is_estimated_and_says_so(command, model, lone, tmp_path):
     assert (done.rows[0]["ptt_ms"], float(done.rows[0]["hr"])) == ("", pytest.approx(70, abs=5))
     assert "lone.hea: It has no usable ECG, and is estimated from the PPG alone" in done.err
     assert "The kachuee model, of size tiny, reads the PPG alone." in done.err
-    assert "3 of 4 windows have a pressure (3 with no ECG)" in (tmp_path / "plot.svg").read_text()
+    assert "3 of 4 windows have a pressure (3 with no usable ECG)" in (tmp_path / "plot.svg").read_text()
     assert "  signals  the PPG alone\n  size     tiny\n" in command("inspect", "ppg.model").out
 
 

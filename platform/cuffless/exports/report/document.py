@@ -26,7 +26,7 @@ def write(patient: Patient, period: Period) -> Download:
     span, state = _span(patient, period), states_of(patient)[0]
     sheet = Sheet(" · ".join([*[_("Simulated")] * patient.simulated, span, patient.name]))
     _write_title(sheet, patient, span)
-    warning = _("Estimates from ECG and PPG are not for diagnosis or treatment: confirm them with a cuff.")
+    warning = _("Estimates from wearable sensors are not for diagnosis or treatment: confirm them with a cuff.")
     simulated = _("SIMULATED PATIENT: these figures describe no real person.") if patient.simulated else ""
     sheet.notice(" ".join(filter(None, (simulated, warning, trust.error_sentence(*accuracy)))))
     _write_warnings(sheet, summary, state)

@@ -58,7 +58,7 @@ def _against_threshold(figures: Figures) -> str:
 
 
 def write_estimates(sheet: Sheet, summary: Summary) -> None:
-    sheet.heading(_("Estimates from ECG and PPG"))
+    sheet.heading(_("Estimates from wearable sensors"))
     if summary.worn.worn_s:
         header = [_("Systolic / diastolic"), _("24 hours"), *_day_and_night(summary)]
         sheet.grid(header, _estimate_rows(summary), first_width=66)
