@@ -1,6 +1,6 @@
 """Villata, 2020: neural networks that read pressure from the waveforms. docs/networks.md lists the departures.
 
-PyTorch is imported only by `layers`, `networks`, `trained`, `learner` and `fitting`, and those only when they are needed.
+A module that imports PyTorch is itself imported only once a network is to be trained or run.
 """
 
 from importlib import import_module

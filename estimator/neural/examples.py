@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +20,7 @@ STRETCH, SEGMENT = STRETCH_S * RATE_HZ, 2 * RATE_HZ
 PIECE_S = 600
 _CHANNELS = "ppg", "ecg", "abp"
 _AT_ONCE = 256
+_STRIDE = 241
 
 
 def extract(recording: Recording) -> Columns:
@@ -81,6 +83,17 @@ class Examples:
     @property
     def part(self) -> NDArray[np.str_]:
         return np.array([each.part for each in self.records])[self.record]
+
+    @cached_property
+    def truth(self) -> Floats:
+        """Rows of SBP, DBP and one sample of the arterial line, by which a waveform is scored."""
+        return np.column_stack(
+            [self.pressure, np.concatenate([each.sampled(each.waves()[1]) for each in self.batches()])]
+        )
+
+    def sampled(self, waves: NDArray[Any]) -> Floats:
+        """The sample moves from one stretch to the next, so that all of a network's outputs are tried."""
+        return np.asarray(waves[np.arange(len(self)), self.place * _STRIDE % STRETCH], dtype=float)
 
     @property
     def digest(self) -> str:

@@ -31,7 +31,7 @@ class Networks:
         median = np.median(split.training.pressure, axis=0)
         about = {
             "settings": _settings(plan.signals, plan.size),
-            "errors": model_errors(split.test.pressure, done.pressures(split.test), median, split.test.group),
+            "errors": model_errors(split.test.pressure, done.estimates(split.test)[:, :2], median, split.test.group),
             "people": len(set(split.training.group)),
             "windows": len(split.training),
             "training": {"steps": done.steps, "best_step": done.best_step, "ended_by": done.ended_by},

@@ -13,7 +13,7 @@ from estimator.models.file import Model
 from estimator.neural.examples import Examples
 from estimator.neural.learner import Learner
 from estimator.neural.plan import SIZES, VERSION, Plan
-from estimator.neural.trained import Network, use_threads
+from estimator.neural.trained import Network, beat_pressures, use_threads
 
 _MOST_CHECKED = 1000
 _SAY_EVERY_S = 30.0
@@ -45,8 +45,15 @@ class Fit:
     best_step: int
     ended_by: str
 
-    def pressures(self, examples: Examples) -> Floats:
-        return np.vstack([self.network.pressures(some.waves()[0]) for some in examples.batches()])
+    def estimates(self, examples: Examples) -> Floats:
+        """Of their `truth`. Only a waveform network gives the last column."""
+        return np.vstack([self._estimates(some) for some in examples.batches()])
+
+    def _estimates(self, examples: Examples) -> Floats:
+        if not self.network.gives_wave:
+            return self.network.pressures(examples.waves()[0])
+        waves = self.network.waves(examples.waves()[0])
+        return np.column_stack([beat_pressures(waves), examples.sampled(waves)])
 
 
 def fit(name: str, label: str, training: Examples, validation: Examples, plan: Plan, run: Run) -> Fit:
@@ -110,11 +117,11 @@ class _Fitting:
 
     def _save(self) -> None:
         self.history.cpu_s = process_time() - self.cpu_origin_s
-        if self.plan.checkpoints:
+        if self.plan.checkpoints is not None:
             self.plan.checkpoints.write(self.key, Model(self.key, asdict(self.history), self.learner.save()).to_bytes())
 
     def _resume(self) -> History:
-        if not self.plan.checkpoints or (content := self.plan.checkpoints.read(self.key)) is None:
+        if self.plan.checkpoints is None or (content := self.plan.checkpoints.read(self.key)) is None:
             return History()
         try:
             kept = Model.from_bytes(content)

@@ -26,7 +26,7 @@ class Split:
 
 def require_people(examples: Examples) -> Examples:
     if (people := len(set(examples.group))) < _FEWEST_PEOPLE:
-        signals = " and ".join(examples.signals).upper()
+        signals = " and ".join(map(str.upper, examples.signals))
         remedy = "Add some, or give --signals ppg." if "ecg" in examples.signals else "Add some."
         raise InputError(f"A network needs {_FEWEST_PEOPLE} people with a good {signals}, and found {people}. {remedy}")
     return examples

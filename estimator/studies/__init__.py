@@ -12,6 +12,7 @@ PROTOCOLS = {
     "bennici": ("bennici", "Bennici 2021: whole file, real-time, segment averages, and error against training size"),
     "kachuee": ("kachuee", "Kachuee 2015: the 60/20/20 split with its BHS table, and whole parts left out"),
     "thambiraj": ("thambiraj", "Thambiraj 2020: regressors by feature sets, genetic selection, whole parts left out"),
+    "villata": ("villata", "Villata 2020: seven neural networks, on people seen in training and people left out"),
 }
 
 

@@ -15,7 +15,7 @@ from cuffless.studies.about import versions
 from cuffless.studies.cache import Extract, default_folder
 from cuffless.studies.extraction import Cohort, read_cohort
 from cuffless.studies.folder import Listing, list_folder
-from cuffless.studies.workers import spread_over
+from cuffless.studies.workers import spread_over, stream_over
 from estimator import InputError
 from estimator.cohort import Run
 
@@ -57,30 +57,33 @@ def choose_records(args: Namespace) -> Listing:
     return listing.at_most(args.limit) if args.limit else listing
 
 
-def read_records(listing: Listing, extract: Extract, args: Namespace) -> tuple[Cohort, Run]:
-    """Each record that is left out gets a warning."""
+def read_records(
+    listing: Listing, extract: Extract, args: Namespace, networks: Mapping[str, Any] | None = None
+) -> tuple[Cohort, Run]:
+    """Each record that is left out gets a warning. `networks` are the options of a run that trains some."""
     processes = args.jobs or min(cpu_count(), 1 + len(listing.entries) // _RECORDS_PER_PROCESS)
-    run = Run(args.seed, spread_over(processes, _watch), args.quick)
-    cohort = read_cohort(listing, extract, run, None if args.no_cache else args.cache or default_folder())
+    reading, cache = Run(args.seed, stream_over(processes, _watch)), args.cache or default_folder()
+    cohort = read_cohort(listing, extract, reading, None if args.no_cache else cache, waveforms=bool(networks))
     warn_left_out(cohort.left_out)
     if not cohort.records:
-        raise InputError(f"{args.folder}: No record can be used. Each needs ECG, PPG and an arterial channel.")
-    return cohort, run
+        signals = "a PPG" if networks else "ECG, PPG"
+        raise InputError(f"{args.folder}: No record can be used. Each needs {signals} and an arterial channel.")
+    return cohort, Run(args.seed, spread_over(processes, _watch), args.quick, networks or {})
 
 
-def origin(cohort: Cohort, args: Namespace) -> dict[str, Any]:
+def origin(cohort: Cohort, args: Namespace, **more_options: object) -> dict[str, Any]:
     """All that the result depends on, as plain JSON."""
     records = args.records and args.records.name.encode(errors="backslashreplace").decode()
     options = {"exclude": sorted(set(args.exclude)), "records": records, "limit": args.limit, "quick": args.quick}
-    return {"data": cohort.data, "seed": args.seed, "options": options, "versions": versions()}
+    return {"data": cohort.data, "seed": args.seed, "options": options | more_options, "versions": versions()}
 
 
-def check_folder(out: Path) -> None:
+def check_folder(out: Path, option: str = "--out") -> None:
     """That it can be made and written in: before the long work, and without leaving it empty if that fails."""
     try:
         tempfile.TemporaryFile(dir=next(each for each in (out, *out.absolute().parents) if each.exists())).close()
     except OSError as error:
-        raise InputError(f"{out}: Nothing can be written there ({error.strerror}). Choose another --out.") from error
+        raise InputError(f"{out}: Nothing can be written there ({error.strerror}). Choose another {option}.") from error
 
 
 def warn_left_out(reasons: Mapping[str, str]) -> None:

@@ -3,17 +3,21 @@
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from pathlib import Path
 
+from cuffless.cli._networks import add_network_options, network_options, recorded_options, refuse_network_options
 from cuffless.cli._study import add_study_options, check_folder, choose_records, origin, read_records, warn_left_out
 from cuffless.studies.outcome import Outcome, as_csv, as_json, as_text
 from cuffless.studies.workers import one_thread
 from estimator import InputError
 from estimator.studies import PROTOCOLS, find_study
 
+_NEURAL = "villata"
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("protocol", metavar="PROTOCOL", help="one of those below")
     parser.add_argument("--out", type=Path, metavar="FOLDER", help="for the table and report (default PROTOCOL-study)")
     add_study_options(parser)
+    add_network_options(parser, study=True)
     parser.formatter_class = RawDescriptionHelpFormatter
     parser.epilog = "\n".join(["protocols:", *(f"  {name:16}{summary}" for name, (_, summary) in PROTOCOLS.items())])
 
@@ -23,11 +27,15 @@ def run(args: Namespace) -> None:
     study, listing = find_study(args.protocol), choose_records(args)
     out = args.out or Path(f"{args.protocol}-study")
     check_folder(out)
-    cohort, run = read_records(listing, study.extract, args)
+    if args.protocol != _NEURAL:
+        refuse_network_options(args, args.protocol)
+    networks = network_options(args) if args.protocol == _NEURAL else None
+    cohort, run = read_records(listing, study.extract, args, networks)
     findings = study.score(cohort.records, run)
     warn_left_out(findings.left_out)
     left_out = dict(sorted({**cohort.left_out, **findings.left_out}.items()))
-    outcome = Outcome(study.title, {"protocol": args.protocol, **origin(cohort, args)}, findings, left_out)
+    about = {"protocol": args.protocol, **origin(cohort, args, **recorded_options(args))}
+    outcome = Outcome(study.title, about, findings, left_out)
     used = sum(record.name not in left_out for record in cohort.records)
     _write(outcome, out)
     print(as_text(outcome), *findings.notes, sep="\n\n")

@@ -2,7 +2,6 @@
 
 import json
 import re
-import secrets
 from argparse import ArgumentParser, Namespace
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,12 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from cuffless.cli._model import state_error
+from cuffless.cli._networks import add_network_options, network_options, recorded_options, refuse_network_options
 from cuffless.cli._options import check_method, check_output
 from cuffless.cli._study import add_study_options, check_folder, choose_records, origin, read_records
 from cuffless.studies.folder import Listing
+from cuffless.studies.keeping import write_whole
 from cuffless.studies.workers import one_thread
 from estimator import DEFAULT_METHOD, METHODS, InputError, train_prior
 from estimator.methods.population import Population
+from estimator.neural import NETWORKS
 from estimator.prior_check import left_out_errors
 from estimator.training import example_from, training_columns
 
@@ -27,6 +29,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("method", metavar="METHOD", help=f"{', '.join(_TRAINABLE)}; default is {DEFAULT_METHOD}")
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="where to write the model")
     add_study_options(parser)
+    add_network_options(parser, study=False)
 
 
 @one_thread()
@@ -37,19 +40,22 @@ def run(args: Namespace) -> None:
         raise InputError(
             f"The method {name} has nothing to train: it needs only cuff readings. Train {', '.join(_TRAINABLE)}."
         )
+    if name not in NETWORKS:
+        refuse_network_options(args, name)
     check_output(args.out)
     check_folder(args.out.parent)
     listing, method = choose_records(args), METHODS[name]
     content, about = _population(method, listing, args) if isinstance(method, Population) else _prior(listing, args)
-    _write_whole(args.out, content)
+    write_whole(args.out, content)
     print(f"Wrote {args.out}, from {about['windows']} windows of {about['people']} groups.")
     print(state_error(about["errors"]) if "errors" in about else "The groups are too few to test it on some left out.")
 
 
 def _population(method: Population, listing: Listing, args: Namespace) -> tuple[bytes, Mapping[str, Any]]:
-    cohort, run = read_records(listing, method.family.extract, args)
+    networks = network_options(args) if method.name in NETWORKS else None
+    cohort, run = read_records(listing, method.family.extract, args, networks)
     model = method.family.train(method.name, cohort.records, run)
-    model = replace(model, about={**model.about, **origin(cohort, args)})
+    model = replace(model, about={**model.about, **origin(cohort, args, **recorded_options(args))})
     return model.to_bytes(), model.about
 
 
@@ -67,18 +73,3 @@ def _readable(model: Mapping[str, object]) -> str:
     """Indented, with each innermost list of numbers on one line."""
     text = json.dumps(model, indent=2)
     return re.sub(r"\[\n([-+\d.e,\s]+)\]", lambda found: f"[{' '.join(found[1].split())}]", text) + "\n"
-
-
-def _write_whole(path: Path, content: bytes) -> None:
-    """A full disk must not cost the model that was there."""
-    if path.exists() and not path.is_file():
-        path.write_bytes(content)
-        return
-    draft = path.resolve().with_name(f".draft-{secrets.token_hex(8)}")
-    try:
-        draft.write_bytes(content)
-        draft.replace(path.resolve())
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check the free space and permissions.") from error
-    finally:
-        draft.unlink(missing_ok=True)

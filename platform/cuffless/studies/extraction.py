@@ -2,8 +2,8 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -14,9 +14,10 @@ from cuffless.studies.cache import Cache, Extract, Extracted
 from cuffless.studies.folder import Entry, Listing
 from cuffless.studies.lists import INDEX
 from cuffless.studies.parts import divide
-from devices import companion_files, read_recordings, require_both
+from cuffless.studies.spool import spooled
+from devices import companion_files, read_recordings, require_both, require_ppg
 from estimator import InputError, Recording
-from estimator.cohort import Record, Run
+from estimator.cohort import Columns, Record, Run
 
 _NOMINAL_START_S = datetime(2000, 1, 1, tzinfo=UTC).timestamp()
 _BETWEEN_UNDATED_S = 3600
@@ -38,13 +39,25 @@ class _Outcome:
     found: Extracted
 
 
-def read_cohort(listing: Listing, extract: Extract, run: Run, cache_folder: Path | None) -> Cohort:
+@dataclass(frozen=True)
+class _Extractor:
+    extract: Extract
+    cache: Cache | None
+    require: Callable[[Sequence[Recording]], list[Recording]]
+
+
+def read_cohort(
+    listing: Listing, extract: Extract, run: Run, cache_folder: Path | None, *, waveforms: bool = False
+) -> Cohort:
+    """`waveforms` is for the networks, whose columns are too large for memory, and which can do without an ECG."""
     cache = Cache.of(extract, cache_folder) if cache_folder else None
     groups: dict[str, list[Entry]] = {}
     for entry in listing.entries:
         groups.setdefault(entry.owner.group, []).append(entry)
-    jobs = [(groups[name], extract, cache) for name in sorted(groups)]
-    outcomes = [each for group in run.spread("Reading", _read_group, jobs) for each in group]
+    extractor = _Extractor(extract, cache, require_ppg if waveforms else require_both)
+    jobs = [(groups[name], extractor) for name in sorted(groups)]
+    coming = (each for group in run.spread("Reading", _read_group, jobs) for each in group)
+    outcomes = _on_disk(coming, cache_folder) if waveforms else list(coming)
     refused = {each.entry.name: each.found.refusal for each in outcomes if each.found.refusal is not None}
     kept = [each for each in outcomes if each.found.refusal is None]
     parts, how = divide([each.entry for each in kept], run.seed)
@@ -65,18 +78,33 @@ def read_cohort(listing: Listing, extract: Extract, run: Run, cache_folder: Path
     return Cohort(records, dict(sorted({**listing.left_out, **refused}.items())), data)
 
 
+def _on_disk(coming: Iterable[_Outcome], folder: Path | None) -> list[_Outcome]:
+    emptied = []
+
+    def columns() -> Iterator[Columns]:
+        for each in coming:
+            emptied.append(_with_columns(each, {}))
+            yield each.found.columns
+
+    return list(map(_with_columns, emptied, spooled(columns(), folder)))
+
+
+def _with_columns(outcome: _Outcome, columns: Columns) -> _Outcome:
+    return replace(outcome, found=replace(outcome.found, columns=columns))
+
+
 def _digest(kept: Sequence[_Outcome]) -> str:
     used = [(each.entry.name, each.entry.owner.group, each.content) for each in kept]
     return hashlib.sha256(ascii(used).encode()).hexdigest()[:16]
 
 
-def _read_group(entries: Sequence[Entry], extract: Extract, cache: Cache | None) -> list[_Outcome]:
+def _read_group(entries: Sequence[Entry], extractor: _Extractor) -> list[_Outcome]:
     """An undated record is placed an hour after the one before it by name."""
     outcomes, start_s = [], _NOMINAL_START_S
     for entry in entries:
         try:
             content = _content_digest(entry.path)
-            found = _cached(entry.path, content, start_s, extract, cache)
+            found = _cached(entry.path, content, start_s, extractor)
             start_s = found.end_s + _BETWEEN_UNDATED_S
         except Exception as error:
             content, found = "", Extracted(start_s, start_s, _explain(error, entry.path))
@@ -84,13 +112,13 @@ def _read_group(entries: Sequence[Entry], extract: Extract, cache: Cache | None)
     return sorted(outcomes, key=lambda each: each.found.start_s)
 
 
-def _cached(path: Path, content: str, start_s: float, extract: Extract, cache: Cache | None) -> Extracted:
-    key = f"{content} {start_s!r}"
+def _cached(path: Path, content: str, start_s: float, extractor: _Extractor) -> Extracted:
+    key, cache = f"{content} {start_s!r}", extractor.cache
     if cache and (found := cache.read(key)):
         return found
-    recording = _read(path, start_s)
+    recording = _only(extractor.require(_read(path, start_s)))
     try:
-        columns = {name: np.asarray(column) for name, column in extract(recording).items()}
+        columns = {name: np.asarray(column) for name, column in extractor.extract(recording).items()}
         found = Extracted(recording.start_s, recording.end_s, columns=columns)
     except InputError as error:
         found = Extracted(recording.start_s, recording.end_s, str(error))
@@ -99,9 +127,13 @@ def _cached(path: Path, content: str, start_s: float, extract: Extract, cache: C
     return found
 
 
-def _read(path: Path, start_if_undated_s: float) -> Recording:
+def _read(path: Path, start_if_undated_s: float) -> list[Recording]:
     start = datetime.fromtimestamp(start_if_undated_s, UTC)
-    recording, *more = require_both(read_recordings([path], tz="UTC", start=start, arterial=True))
+    return read_recordings([path], tz="UTC", start=start, arterial=True)
+
+
+def _only(recordings: Sequence[Recording]) -> Recording:
+    recording, *more = recordings
     if more:
         raise InputError("It holds several sessions. Unpack it, so that each is a record.")
     if recording.abp is None:

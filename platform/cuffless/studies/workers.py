@@ -25,11 +25,17 @@ def one_thread() -> Iterator[None]:
 
 
 def spread_over(processes: int, watch: Watch) -> Spread:
-    def spread(doing: str, work: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> list[Any]:
+    return lambda doing, work, jobs: list(stream_over(processes, watch)(doing, work, jobs))
+
+
+def stream_over(processes: int, watch: Watch) -> Spread:
+    """Gives each result as it comes, so that they need not all be in memory."""
+
+    def spread(doing: str, work: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
         with parallel_config("loky", inner_max_num_threads=1):
             pool = Parallel(processes if len(jobs) > 1 else 1, return_as="generator", max_nbytes=None)
             try:
-                return list(watch(pool(delayed(work)(*job) for job in jobs), doing, len(jobs)))
+                yield from watch(pool(delayed(work)(*job) for job in jobs), doing, len(jobs))
             except BrokenExecutor as error:
                 raise InputError("A worker process ended, perhaps for lack of memory. Try fewer --jobs.") from error
 

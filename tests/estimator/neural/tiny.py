@@ -1,15 +1,17 @@
 """Networks that have had a few steps on ten simulated people. A test that asks for one skips without PyTorch."""
 
+from dataclasses import replace
 from functools import cache
+from unittest.mock import patch
 
 import pytest
 
 from estimator import METHODS, simulate
 from estimator.cohort import Record, Run
 from estimator.neural.examples import extract
-from estimator.neural.plan import BOTH, Plan
+from estimator.neural.plan import BOTH, SIZES, Plan
 
-_STEPS = 40
+_STEPS = 30
 
 
 @cache
@@ -27,4 +29,5 @@ def tiny_model(method, signals=BOTH):
 @cache
 def trained(method, signals=BOTH):
     pytest.importorskip("torch")
-    return METHODS[method].family.train(method, records(), Run(options={"plan": Plan(signals, steps=_STEPS)}))
+    with patch.dict(SIZES, small=replace(SIZES["small"], batch=6)):
+        return METHODS[method].family.train(method, records(), Run(options={"plan": Plan(signals, steps=_STEPS)}))
