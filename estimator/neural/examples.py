@@ -14,6 +14,7 @@ from estimator.grid import Grid
 from estimator.inputs import Floats, InputError, Ints, Mask, Recording, Signal
 from estimator.neural.cleaning import RATE_HZ, clean
 from estimator.papers.examples import window_pressures
+from estimator.pieces import require_waveform
 
 STRETCH_S = 5
 STRETCH, SEGMENT = STRETCH_S * RATE_HZ, 2 * RATE_HZ
@@ -21,12 +22,15 @@ PIECE_S = 600
 _CHANNELS = "ppg", "ecg", "abp"
 _AT_ONCE = 256
 _STRIDE = 241
+_LOWEST_RATE_HZ = 20.0
 
 
 def extract(recording: Recording) -> Columns:
     """A row for each stretch with a sound PPG and arterial line. `waves` holds the `_CHANNELS`."""
     if recording.ppg is None or recording.abp is None:
         raise InputError("It needs a PPG and an arterial channel.")
+    require_waveform(recording.ppg, "PPG", _LOWEST_RATE_HZ)
+    require_waveform(recording.abp, "arterial line", _LOWEST_RATE_HZ)
     count, step = int((recording.end_s - recording.start_s) / STRETCH_S + 1e-3), PIECE_S // STRETCH_S
     pieces = [_piece(recording, np.arange(first, min(first + step, count))) for first in range(0, count, step)]
     if not any(len(piece["place"]) for piece in pieces):
@@ -93,7 +97,7 @@ class Examples:
 
     def sampled(self, waves: NDArray[Any]) -> Floats:
         """The sample moves from one stretch to the next, so that all of a network's outputs are tried."""
-        return np.asarray(waves[np.arange(len(self)), self.place * _STRIDE % STRETCH], dtype=float)
+        return np.asarray(waves[np.arange(len(self)), (self.place + 1) * _STRIDE % STRETCH], dtype=float)
 
     @property
     def digest(self) -> str:

@@ -3,10 +3,12 @@
 import math
 import sys
 from argparse import ArgumentParser, Namespace
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from cuffless.cli._study import check_folder
+from cuffless.cli._study import check_folder, origin
+from cuffless.studies.extraction import Cohort
 from cuffless.studies.keeping import CheckpointFolder
 from estimator import InputError
 from estimator.neural import NETWORKS, require_torch
@@ -53,8 +55,11 @@ def refuse_network_options(args: Namespace, name: str) -> None:
             raise InputError(f"--{option} is for the neural networks, and {name} has none. Leave it out.")
 
 
-def recorded_options(args: Namespace) -> dict[str, Any]:
-    return {name: value for name in _RECORDED if (value := getattr(args, name, None))}
+def network_origin(cohort: Cohort, args: Namespace) -> dict[str, Any]:
+    about = origin(cohort, args)
+    about["options"] |= {name: value for name in _RECORDED if (value := getattr(args, name, None))}
+    about["versions"]["torch"] = version("torch")
+    return about
 
 
 def _listed(args: Namespace, name: str) -> list[str]:

@@ -71,11 +71,11 @@ def read_records(
     return cohort, Run(args.seed, spread_over(processes, _watch), args.quick, networks or {})
 
 
-def origin(cohort: Cohort, args: Namespace, **more_options: object) -> dict[str, Any]:
+def origin(cohort: Cohort, args: Namespace) -> dict[str, Any]:
     """All that the result depends on, as plain JSON."""
     records = args.records and args.records.name.encode(errors="backslashreplace").decode()
     options = {"exclude": sorted(set(args.exclude)), "records": records, "limit": args.limit, "quick": args.quick}
-    return {"data": cohort.data, "seed": args.seed, "options": options | more_options, "versions": versions()}
+    return {"data": cohort.data, "seed": args.seed, "options": options, "versions": versions()}
 
 
 def check_folder(out: Path, option: str = "--out") -> None:

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from pathlib import Path
 
-from cuffless.cli._networks import add_network_options, network_options, recorded_options, refuse_network_options
+from cuffless.cli._networks import add_network_options, network_options, network_origin, refuse_network_options
 from cuffless.cli._study import add_study_options, check_folder, choose_records, origin, read_records, warn_left_out
 from cuffless.studies.outcome import Outcome, as_csv, as_json, as_text
 from cuffless.studies.workers import one_thread
@@ -34,7 +34,7 @@ def run(args: Namespace) -> None:
     findings = study.score(cohort.records, run)
     warn_left_out(findings.left_out)
     left_out = dict(sorted({**cohort.left_out, **findings.left_out}.items()))
-    about = {"protocol": args.protocol, **origin(cohort, args, **recorded_options(args))}
+    about = {"protocol": args.protocol, **(network_origin if networks else origin)(cohort, args)}
     outcome = Outcome(study.title, about, findings, left_out)
     used = sum(record.name not in left_out for record in cohort.records)
     _write(outcome, out)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from cuffless.cli._model import state_error
-from cuffless.cli._networks import add_network_options, network_options, recorded_options, refuse_network_options
+from cuffless.cli._networks import add_network_options, network_options, network_origin, refuse_network_options
 from cuffless.cli._options import check_method, check_output
 from cuffless.cli._study import add_study_options, check_folder, choose_records, origin, read_records
 from cuffless.studies.folder import Listing
@@ -55,7 +55,7 @@ def _population(method: Population, listing: Listing, args: Namespace) -> tuple[
     networks = network_options(args) if method.name in NETWORKS else None
     cohort, run = read_records(listing, method.family.extract, args, networks)
     model = method.family.train(method.name, cohort.records, run)
-    model = replace(model, about={**model.about, **origin(cohort, args, **recorded_options(args))})
+    model = replace(model, about={**model.about, **(network_origin if networks else origin)(cohort, args)})
     return model.to_bytes(), model.about
 
 

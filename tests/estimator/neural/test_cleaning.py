@@ -56,7 +56,9 @@ def test_flat_peaks_are_refused_once_they_are_over_one_in_twenty(kind, top):
 
 def test_a_record_with_nothing_sound_says_why():
     with pytest.raises(InputError, match="flat lines"):
-        extract(spoiled("ppg", lambda own: 1, 0, 120))
+        extract(spoiled("ppg", lambda own: 1, 2, 120))
+    with pytest.raises(InputError, match="arterial line has 1 samples a second"):
+        extract(replace(RECORDING, abp=replace(RECORDING.abp, rate_hz=1)))
 
 
 def test_hampel_removes_a_spike_and_keeps_the_peaks():
