@@ -6,10 +6,10 @@ from smtplib import SMTPRecipientsRefused, SMTPServerDisconnected
 import pytest
 from django.core.mail.backends.locmem import EmailBackend
 
-from cuffless.cli.demo import _MARKER
 from cuffless.monitoring import tasks
 from cuffless.monitoring.mail_url import MailServer, mail_server
 from cuffless.people.models import Patient, User
+from cuffless.server.folder import DEMO_MARK
 from estimator import InputError
 
 
@@ -150,5 +150,5 @@ def test_the_demo_ignores_the_mail_server(tmp_path):
         return subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, text=True).stdout.split()
 
     assert backend() == ["True", "console"]
-    (tmp_path / _MARKER).touch()
+    (tmp_path / DEMO_MARK).touch()
     assert backend() == ["False", "dummy"]
