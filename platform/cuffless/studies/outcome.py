@@ -88,16 +88,24 @@ def _lines(rows: Sequence[Row]) -> list[list[str]]:
         methods.setdefault((row.method, row.baseline), {})[row.target] = row
 
     def across(own: Mapping[str, Row], name: str) -> str:
-        values = [getattr(own.get(target), name, None) for target in targets]
-        return "/".join(map(figure, values)) if any(value is not None for value in values) else "-"
+        return _side_by_side([getattr(own.get(target), name, None) for target in targets])
+
+    def yardstick(own: Mapping[str, Row], name: str) -> str:
+        return _side_by_side([own[target].others_mae.get(name) if target in own else None for target in targets])
 
     baselines = list(dict.fromkeys(row.baseline for row in rows))
-    lines = [["method", "ours", "published", " or ".join(baselines), "ratio", "cases"]]
+    others = list(dict.fromkeys(name for row in rows for name in row.others_mae))
+    lines = [["method", "ours", "published", " or ".join(baselines), "ratio", *others, "cases"]]
     for (method, baseline), own in methods.items():
         errors = [across(own, name) for name in ("mae", "published_mae", "baseline_mae")]
         errors[-1] += f" ({baseline})" * (len(baselines) > 1)
-        lines.append([method, *errors, across(own, "ratio"), str(max(row.cases for row in own.values()))])
+        beside = [across(own, "ratio"), *(yardstick(own, name) for name in others)]
+        lines.append([method, *errors, *beside, str(max(row.cases for row in own.values()))])
     return lines
+
+
+def _side_by_side(values: Sequence[float | None]) -> str:
+    return "/".join(map(figure, values)) if any(value is not None for value in values) else "-"
 
 
 def _aligned(lines: Sequence[Sequence[str]]) -> list[str]:

@@ -57,6 +57,7 @@ def test_a_study_reports_each_protocol_beside_its_baselines(command, short_ward)
     # Pressure climbs 1 mmHg in 6 s, and the last 10 s are 27.5 s past the middle of the first 35.
     assert seen["baseline_mae"] == pytest.approx(27.5 / 6, abs=0.2)
     assert seen["others_mae"] == {"group's own median": pytest.approx(27.5 / 6, abs=0.2)}
+    assert re.search(rf"group's own median +cases\n.* {seen['baseline_mae']:.2f}/\S+ +10\n", done.out)
     assert (seen["published_mae"], groups["by_case"]) == (36.559, True)
 
 

@@ -4,15 +4,14 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-
     dependencies = [
-        ('live', '0001_initial'),
+        ("live", "0001_initial"),
     ]
 
     operations = [
         migrations.AddField(
-            model_name='live',
-            name='queued_at',
-            field=models.DateTimeField(blank=True, help_text='When the step that waits was first queued.', null=True),
+            model_name="live",
+            name="queued_at",
+            field=models.DateTimeField(blank=True, help_text="When the step that waits was first queued.", null=True),
         ),
     ]

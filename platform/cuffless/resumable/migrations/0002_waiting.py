@@ -4,20 +4,19 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-
     dependencies = [
-        ('resumable', '0001_initial'),
+        ("resumable", "0001_initial"),
     ]
 
     operations = [
         migrations.AddField(
-            model_name='upload',
-            name='failures',
+            model_name="upload",
+            name="failures",
             field=models.PositiveSmallIntegerField(default=0),
         ),
         migrations.AddField(
-            model_name='upload',
-            name='queued_at',
-            field=models.DateTimeField(blank=True, help_text='When `due_at` was first set.', null=True),
+            model_name="upload",
+            name="queued_at",
+            field=models.DateTimeField(blank=True, help_text="When `due_at` was first set.", null=True),
         ),
     ]
