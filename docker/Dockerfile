@@ -7,9 +7,10 @@ COPY api api
 COPY devices devices
 COPY estimator estimator
 COPY platform platform
+ARG EXTRAS=""
 # As constraints, the pins give the tested versions without the development tools.
 RUN python -m venv /opt/cuffless \
-    && /opt/cuffless/bin/pip install --no-cache-dir --constraint requirements.txt .
+    && /opt/cuffless/bin/pip install --no-cache-dir --constraint requirements.txt ".${EXTRAS:+[$EXTRAS]}"
 
 FROM python:3.11-slim
 RUN useradd --uid 10001 --user-group --no-create-home cuffless \

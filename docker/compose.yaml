@@ -34,7 +34,11 @@ x-server: &server
 services:
   migrate:
     <<: *app
-    build: {context: .., dockerfile: docker/Dockerfile}
+    build:
+      context: ..
+      dockerfile: docker/Dockerfile
+      args:
+        EXTRAS: "${EXTRAS:-}"
     command: cuffless manage migrate --no-input
     depends_on:
       postgres: {condition: service_healthy}
