@@ -12,6 +12,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+import sklearn
 
 from estimator.cohort import Columns, Record, Run
 from estimator.inputs import Floats, Recording
@@ -106,7 +107,9 @@ def _cross_tested(sample: Sample, split: Split, name: str, feature_set: str, tar
             columns = selected(inputs, pressure, unit[~test], run)
         else:
             columns = [FEATURES.index(feature) for feature in _SETS[feature_set]]
-        said.append(regressor(name, run).fit(inputs[:, columns], pressure).predict(sample.inputs[test][:, columns]))
+        with sklearn.config_context(skip_parameter_validation=True, assume_finite=True):  # Dearer than a small tree.
+            fitted = regressor(name, run).fit(inputs[:, columns], pressure)
+            said.append(fitted.predict(sample.inputs[test][:, columns]))
         chosen.append(columns)
     return _Answers(split.gathered(said), chosen)
 

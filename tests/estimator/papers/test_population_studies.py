@@ -9,7 +9,7 @@ import pytest
 from estimator import InputError, analyse, simulate
 from estimator.cohort import Record, Run
 from estimator.methods import METHODS, load_method
-from estimator.papers.thambiraj_regressors import selected
+from estimator.papers.thambiraj_regressors import regressor, selected
 from estimator.studies import find_study, thambiraj
 from estimator.studies.population import Sample
 from estimator.studies.table import tabulate
@@ -40,15 +40,21 @@ def test_kachuees_table_has_four_regressors_three_pressures_and_both_protocols()
     assert np.isfinite(list(findings.curves[0].lines.values())).all()
 
 
+def of_one_tree(name, run):
+    made = regressor(name, run)
+    return made.set_params(n_estimators=1) if hasattr(made, "n_estimators") else made
+
+
 def test_thambirajs_table_has_each_regressor_and_feature_set_and_selects_in_training_alone(monkeypatch):
     seen = []
+    monkeypatch.setattr(thambiraj, "regressor", of_one_tree)
     monkeypatch.setattr(thambiraj, "selected", lambda *given: seen.append(len(given[0])) or selected(*given))
     findings, rows = table("thambiraj")
     assert len(rows) == (5 * 4 + 2) * 3 * 2
     assert [rows[False, "forest, all features", each].published_mae for each in ("sbp", "dbp")] == [10.83, 8.43]
     assert rows[True, "ridge, physiological", "sbp"].ratio < 0.3
     assert seen == [24] * 15 + [20] * 9
-    assert sum("Most kept: " in note for note in findings.notes) == 6
+    assert [sum(words in note for note in findings.notes) for words in ("Most kept: ", "mmHg, ICC ")] == [6, 6]
 
 
 def test_thambirajs_study_keeps_to_the_papers_pressures_but_training_does_not():
