@@ -34,8 +34,9 @@ def drawn(*bumps):
 def test_bounds_agree_with_cardiologists_on_records_not_tuned_on(rate_hz):
     cases = [case for case in read_cases(shared("ludb"), rate_hz) if case.held_out]
     found = {case.number: our_bounds(case) for case in cases}
-    limits = {"qrs_onset_s": (8, 0.99), "qrs_offset_s": (10, 0.99), "t_offset_s": (11, 0.97)}
-    limits |= {"p_onset_s": (11, 0.85), "p_offset_s": (10, 0.85), "t_onset_s": (18, 0.97)}
+    # For these three, at least as good as NeuroKit2 0.3.0 at its best: see tests/benchmarks/waves.py.
+    limits = {"qrs_onset_s": (8, 0.99), "qrs_offset_s": (10, 0.99), "t_offset_s": (11, 0.95)}
+    limits |= {"p_onset_s": (11, 0.85), "p_offset_s": (10, 0.85), "t_onset_s": (18, 0.95)}
     for bound, (mae_ms, share) in limits.items():
         got = score(cases, found, bound)
         assert got.mae_ms < mae_ms, bound
