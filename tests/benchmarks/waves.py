@@ -90,7 +90,9 @@ def main():
         ours = {case.number: our_bounds(case) for case in cases}
         version, methods = peer_bounds(args.peer_python, cases, rate_hz)
         for name, chosen in ("held-out", [case for case in cases if case.held_out]), ("all", cases):
-            print(f"\n{rate_hz} Hz, {name} {len(chosen)} records, in ms: ours | NeuroKit2 {version} | on marks both found")
+            print(
+                f"\n{rate_hz} Hz, {name} {len(chosen)} records, in ms: ours | NeuroKit2 {version} | on marks both found"
+            )
             met += [report(chosen, ours, methods, bound) for bound in BOUNDS]
     return 0 if all(met) else 1
 
