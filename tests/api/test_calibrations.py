@@ -126,8 +126,10 @@ def test_a_device_with_too_few_readings_does_not_stop_an_order_for_another(api, 
     upload(api, patient, later, device=spare.id)
     send(api, patient, later.reading(START_S + 3670))
     take(70, 190, 310)
-    assert [each["device"] for each in order(method="linear").json()["results"]] == [None]
-    assert results(api, patient, "calibrations")[0]["method"] == "linear"
+    assert [each["device"] for each in order(method="linear").json()["results"]] == [None, str(spare.id)]
+    newest = {each["device"]: each for each in reversed(results(api, patient, "calibrations"))}
+    assert [newest[each]["method"] for each in (None, str(spare.id))] == ["linear", estimator.DEFAULT_METHOD]
+    assert "needs 3" in newest[str(spare.id)]["stand_in_reason"]
     assert "needs 3" in refusal(order(method="linear", device=spare.id), 409)
 
 

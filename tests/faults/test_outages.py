@@ -3,6 +3,7 @@
 import errno
 import os
 import time
+from pathlib import Path
 from unittest.mock import Mock
 
 import pytest
@@ -84,7 +85,8 @@ def sweep_often(worker):
 def test_a_session_outlasts_any_outage_of_the_storage(api, patient, worker, monkeypatch):
     upload(api, patient, SHORT)
     with monkeypatch.context() as outage:
-        outage.setattr(FileSystemStorage, "_open", Mock(side_effect=OSError(errno.EIO, "")))
+        for owner, name in (FileSystemStorage, "_open"), (Path, "hardlink_to"):
+            outage.setattr(owner, name, Mock(side_effect=OSError(errno.EIO, "")))
         assert sweep_often(worker) == "queued"
     assert sweep_often(worker) == "done"
 

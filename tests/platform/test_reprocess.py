@@ -42,8 +42,8 @@ def upgrade(monkeypatch):
     """Installs an estimator of a new version, whose transit times are longer by this factor."""
 
     def upgrade(factor=1.25):
-        def analyse_each(recordings, usual=analysis.analyse_each):
-            analyses, warnings = usual(recordings)
+        def analyse_each(recordings, methods, usual=analysis.analyse_each):
+            analyses, warnings = usual(recordings, methods=methods)
             for each in analyses:
                 each.windows.features["ptt_ms"][:] *= factor
             return analyses, warnings

@@ -2,6 +2,8 @@
 
 import csv
 from datetime import timedelta
+from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 from django.core.files.storage import FileSystemStorage
@@ -134,6 +136,7 @@ def test_each_upload_is_analysed_once_by_a_model_that_is_read_once_and_only_whil
 ):
     opened, measured, usual_open, usual_measure = [], [], FileSystemStorage.open, Population.measure
     monkeypatch.setattr(FileSystemStorage, "open", lambda *args: opened.append(args[1][:6]) or usual_open(*args))
+    monkeypatch.setattr(Path, "hardlink_to", Mock(side_effect=OSError))  # So that originals are opened too.
     monkeypatch.setattr(Population, "measure", lambda *args: measured.append(1) or usual_measure(*args))
     choose(patient, model=model)
     for session in SESSIONS:
