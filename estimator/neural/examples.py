@@ -48,7 +48,7 @@ def _piece(recording: Recording, places: Ints) -> Columns:
     found = window_pressures(replace(recording, abp=Signal(abp, RATE_HZ, time_s[0])), grid)
     pressure = np.column_stack([found["sbp"], found["dbp"]])
     waves = np.stack([each.reshape(-1, STRETCH) for each in (ppg, ecg, abp)], axis=1).astype(np.float16)
-    has_ppg, has_ecg, has_abp = np.isfinite(waves).all(axis=2).T
+    has_ppg, has_ecg, has_abp = np.asarray(np.isfinite(waves).all(axis=2)).T
     kept = has_ppg & has_abp & np.isfinite(pressure).all(axis=1)
     return {"waves": waves[kept], "pressure": pressure[kept], "place": places[kept], "has_ecg": has_ecg[kept]}
 

@@ -16,8 +16,9 @@ from estimator.studies.findings import TRAINING_MEDIAN, Findings, Result, Study
 
 OWN_MEDIAN = "group's own median"
 _PROTOCOLS = {"seen": "later stretches of groups seen", "parts": "whole parts left out", "groups": "one group left out"}
+_Published = dict[str, dict[tuple[str, ...], tuple[float, ...]]]
 # MAE of SBP, DBP and the waveform, from tables 11.1 to 11.3. Left out, both columns are of the same 40 people.
-_PUBLISHED_SEEN = {
+_PUBLISHED_SEEN: _Published = {
     "resnet": {PPG_ALONE: (9.556, 4.217), BOTH: (4.667, 2.445)},
     "resnet-lstm": {PPG_ALONE: (7.122, 3.534), BOTH: (4.118, 2.228)},
     "wave-dense": {PPG_ALONE: (36.559, 10.602, 18.547), BOTH: (29.753, 12.759, 18.329)},
@@ -26,7 +27,7 @@ _PUBLISHED_SEEN = {
     "wavenet-lstm": {PPG_ALONE: (14.353, 6.311, 10.009), BOTH: (8.812, 3.471, 5.658)},
     "wave-resnet-lstm": {PPG_ALONE: (8.660, 3.843, 6.230), BOTH: (4.507, 2.209, 3.282)},
 }
-_PUBLISHED_LEFT_OUT = {
+_PUBLISHED_LEFT_OUT: _Published = {
     "resnet-lstm": {PPG_ALONE: (24.223, 11.106), BOTH: (20.367, 9.548)},
     "wave-resnet-lstm": {PPG_ALONE: (22.410, 10.818, 15.679), BOTH: (22.100, 10.105, 14.609)},
 }
@@ -45,7 +46,8 @@ def score(records: Sequence[Record], run: Run) -> Findings:
     chosen = list(product(run.options.get("splits") or ("seen", "parts"), run.options.get("signals") or (BOTH,)))
     # All are made first, so that too few records are refused before any training.
     made = [_splits(kind, splits.require_people(Examples.of(records, signals)), run.seed) for kind, signals in chosen]
-    results, notes = [], list(_NOTES)
+    results: list[Result] = []
+    notes = list(_NOTES)
     for ((kind, signals), folds), network in product(zip(chosen, made, strict=True), _networks(run)):
         said, note = _trial(network, folds, replace(Plan.of(run), signals=signals), run)
         results += _results(kind, network, folds, said)
@@ -83,8 +85,15 @@ def _results(kind: str, network: str, folds: Sequence[Split], said: Floats) -> I
     yardsticks = {OWN_MEDIAN: _own_medians(folds[0])} if seen else {}
     for at, target in enumerate(_TARGETS[: said.shape[1]]):
         yield Result(
-            *(_PROTOCOLS[kind], not seen, _method(network, signals), target),
-            *(truth[:, at], said[:, at], median[:, at], TRAINING_MEDIAN, group),
+            protocol=_PROTOCOLS[kind],
+            fair=not seen,
+            method=_method(network, signals),
+            target=target,
+            truth=truth[:, at],
+            estimate=said[:, at],
+            baseline=median[:, at],
+            baseline_name=TRAINING_MEDIAN,
+            case=group,
             by_case=kind == "groups",
             published_mae=published[at] if published else None,
             others={name: each[:, at] for name, each in yardsticks.items()},

@@ -46,7 +46,7 @@ def assign_care(by: User, patient: Patient, ids: Collection[UUID]) -> None:
 
 def _clinicians(by: User, ids: Collection[UUID]) -> list[User]:
     require(by, Action.ASSIGN_CARE)
-    clinicians = list(User.objects.filter(id__in=ids, clinic_id=by.clinic_id, role=Role.CLINICIAN))
+    clinicians = list(User.objects.filter(id__in=ids, clinic=by.clinic, role=Role.CLINICIAN))
     if len(clinicians) != len(set(ids)):
         raise Http404("There is no such clinician in this clinic.")
     return clinicians
