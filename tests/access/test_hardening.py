@@ -121,3 +121,19 @@ def test_a_runs_page_leaves_out_a_patient_who_has_moved_to_another_clinic(api_as
     assert patient.name in client.get(f"/manage/runs/{run}").text
     Patient.objects.update(clinic=ClinicFactory())
     assert patient.name not in client.get(f"/manage/runs/{run}").text
+
+
+@pytest.mark.parametrize(
+    ("declared", "encoding"),
+    [
+        *((f"charset={name}", "utf-8") for name in ("zlib", "punycode", "idna", "undefined", "a\0", '"base64"')),
+        ("charset*=base64''a%20", "utf-8"),
+        ("Charset = ISO-8859-1", "latin-1"),
+        ('charset="utf-16"; other=1', "utf-16"),
+    ],
+)
+def test_only_a_usual_charset_is_used(api, patient, declared, encoding):
+    path = url(patient, "devices") + "?unused=%41"
+    body = '{"kind": "patch", "serial": "è"}'.encode(encoding)
+    reply = api.generic("POST", path, body, content_type=f"application/json; {declared}")
+    assert (reply.status_code, reply.json()["serial"]) == (201, "è")

@@ -6,11 +6,12 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from django.core.signals import got_request_exception
+from django.core.signals import got_request_exception, request_started
 from django.dispatch import receiver
 from django.http import HttpRequest, HttpResponse, HttpResponseBase, JsonResponse
 from django.utils.translation import gettext as _
 
+from cuffless.operations.charsets import drop_unusual_charset
 from cuffless.operations.metrics import count_request
 from cuffless.operations.outages import is_outage
 
@@ -18,6 +19,7 @@ _OUTAGE = "cuffless.outage"
 _RETRY_AFTER_S = 5
 
 logger = logging.getLogger(__name__)
+request_started.connect(drop_unusual_charset)
 
 
 class OperationsMiddleware:
