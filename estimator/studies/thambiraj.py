@@ -2,12 +2,13 @@
 
 The paper does not list its sets. Here "PPG" is its ten widths and times, and "physiological" is Kachuee's ten features.
 Its selection used 100 rows, and it names no test rows apart from those that gave the fitness. Here each fold selects
-from its own training rows.
+from its own training rows. The paper's records are pieces of fewer patients' recordings, so the forest and the line are
+also scored with each record cut into several, to show what that is worth.
 """
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -15,12 +16,12 @@ import numpy as np
 import sklearn
 
 from estimator.cohort import Columns, Record, Run
-from estimator.inputs import Floats, Recording
-from estimator.papers.examples import PRESSURES, sound_rows
+from estimator.inputs import Floats, InputError, Recording
+from estimator.papers.examples import PRESSURES
 from estimator.papers.pulse_points import ARRIVALS, PHYSIOLOGICAL
 from estimator.papers.thambiraj import examples
 from estimator.papers.thambiraj_features import ECG, FEATURES, WIDTHS, WOMERSLEY
-from estimator.papers.thambiraj_regressors import FOREST, REGRESSORS, regressor, selected
+from estimator.papers.thambiraj_regressors import FOREST, LINEAR, REGRESSORS, regressor, selected
 from estimator.studies.agreement import agreement, change
 from estimator.studies.findings import Findings, Result, Study
 from estimator.studies.population import Sample, Split, learning_curve
@@ -55,6 +56,7 @@ _PUBLISHED_MAE = {
     (FOREST, _GENETIC): [9.54, 5.48, 3.27],
 }
 _STRETCH_S = 8.0
+_MOST_STRETCHES = 6
 _OUT_OF_RANGE = "Its pressure is outside the paper's limits: SBP 80 to 180 and DBP 60 to 130 mmHg."
 _UNIT = (
     "As in the paper, a record is one row, from eight seconds: here its first sound eight. The paper had 3,801 records."
@@ -72,13 +74,18 @@ class _Answers:
 
 
 def extract(recording: Recording) -> Columns:
-    first = {name: column[:1] for name, column in examples(recording, _STRETCH_S).items()}
-    inside = (first["sbp"] > 80) & (first["sbp"] < 180) & (first["dbp"] > 60) & (first["dbp"] < 130)
-    return sound_rows(first, {_OUT_OF_RANGE: ~inside})
+    """The first sound stretch, which is the paper's row, and a few more from across the record."""
+    rows = examples(recording, _STRETCH_S)
+    inside = (rows["sbp"] > 80) & (rows["sbp"] < 180) & (rows["dbp"] > 60) & (rows["dbp"] < 130)
+    if not inside[0]:
+        raise InputError(_OUT_OF_RANGE)
+    spaced = np.unique(np.linspace(0, inside.sum() - 1, _MOST_STRETCHES).astype(int))
+    return {name: column[inside][spaced] for name, column in rows.items()}
 
 
 def score(records: Sequence[Record], run: Run) -> Findings:
-    sample, alone = Sample.of(records, FEATURES), Run(run.seed, quick=run.quick)
+    firsts = [replace(each, columns={name: column[:1] for name, column in each.columns.items()}) for each in records]
+    sample, alone = Sample.of(firsts, FEATURES), Run(run.seed, quick=run.quick)
     splits = sample.at_random("the paper's 80/20 by record", run.seed), sample.apart(run.seed)
     rows = [(split, *method, target) for split, method, target in product(splits, _PUBLISHED_MAE, PRESSURES)]
     answers = dict(
@@ -95,7 +102,19 @@ def score(records: Sequence[Record], run: Run) -> Findings:
         return regressor(FOREST, alone).fit(inputs, pressure)
 
     curve = learning_curve("The forest's error against training size, with all features", sample, splits, fit, run.seed)
-    return Findings(list(results.values()), [curve], notes)
+    return Findings([*results.values(), *_cut_up(Sample.of(records, FEATURES), run)], [curve], notes)
+
+
+def _cut_up(sample: Sample, run: Run) -> list[Result]:
+    """Each stretch counts as a record. What the forest gains at random but not by part, it gains by knowing people."""
+    splits = sample.at_random("80/20 at random", run.seed), sample.apart(run.seed)
+    named = [replace(each, name=f"{each.name}, each record cut into up to {_MOST_STRETCHES}") for each in splits]
+    rows, alone = list(product(named, (LINEAR, FOREST), [_ALL], ("sbp", "dbp"))), Run(run.seed, quick=run.quick)
+    answers = run.spread("Fitting to cut records", _cross_tested, [(sample, *row, alone) for row in rows])
+    return [
+        sample.result(split, f"{name}, {inputs}", target, each.said, None)
+        for (split, name, inputs, target), each in zip(rows, answers, strict=True)
+    ]
 
 
 def _cross_tested(sample: Sample, split: Split, name: str, feature_set: str, target: str, run: Run) -> _Answers:

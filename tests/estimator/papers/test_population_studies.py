@@ -27,7 +27,8 @@ def cohort(extract):
 def table(name):
     study = find_study(name)
     findings = study.score(cohort(study.extract), QUICK)
-    return findings, {(row.fair, row.method, row.target): row for row in map(tabulate, findings.results)}
+    rows = [tabulate(result) for result in findings.results if "cut into" not in result.protocol]
+    return findings, {(row.fair, row.method, row.target): row for row in rows}
 
 
 def test_kachuees_table_has_four_regressors_three_pressures_and_both_protocols():
@@ -55,6 +56,10 @@ def test_thambirajs_table_has_each_regressor_and_feature_set_and_selects_in_trai
     assert rows[True, "ridge, physiological", "sbp"].ratio < 0.3
     assert seen == [24] * 15 + [20] * 9
     assert [sum(words in note for note in findings.notes) for words in ("Most kept: ", "mmHg, ICC ")] == [6, 6]
+    assert rows[False, "forest, all features", "sbp"].n == 30
+    cut = [result for result in findings.results if "cut into" in result.protocol]
+    assert [result.fair for result in cut] == [False] * 4 + [True] * 4
+    assert all(len(result.truth) >= 3 * 30 and result.published_mae is None for result in cut)
 
 
 def test_thambirajs_study_keeps_to_the_papers_pressures_but_training_does_not():
