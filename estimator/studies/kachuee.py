@@ -21,6 +21,10 @@ _PUBLISHED_MAE = {
     "map": (9.34, 8.50, 8.84, 7.52),
 }
 _UNIT = "As in the paper, a record is one row: the median of its sound 30-second windows. The paper had 4,254 records."
+_BHS = (
+    "The paper's SVR is within 5/10/15 mmHg for 29/52/70% of SBP (BHS grade D), 51/79/94% of DBP (B) and 45/72/87% of "
+    "mean pressure (C)."
+)
 
 
 def extract(recording: Recording) -> Columns:
@@ -42,7 +46,7 @@ def score(records: Sequence[Record], run: Run) -> Findings:
 
     curve = learning_curve("The SVR's error against training and validation size", sample, splits, fit, run.seed)
     leak = sample.leak(splits[0], results[rows.index((splits[0], SUPPORT_VECTORS, "sbp"))])
-    return Findings(results, [curve], [_UNIT, sample.summary(), leak])
+    return Findings(results, [curve], [_UNIT, _BHS, sample.summary(), leak])
 
 
 def _cross_tested(sample: Sample, split: Split, name: str, target: str, run: Run) -> Floats:
