@@ -18,7 +18,7 @@ from estimator.papers.ecg_waves_rows import above_chord, at, between, highest, k
 _STEP_S = 0.004
 _MS = 0.001 / _STEP_S
 _CENTRE = 100
-OFFSETS_S = np.arange(-_CENTRE, 176) * _STEP_S
+OFFSETS_S = np.arange(-_CENTRE, 176, dtype=np.float64) * _STEP_S
 _QRS_REACH = round(220 * _MS)
 _CORE = slice(_QRS_REACH - round(80 * _MS), _QRS_REACH + round(80 * _MS) + 1)
 _NARROWEST_HALF, _WIDEST_HALF = round(16 * _MS), round(180 * _MS)

@@ -123,7 +123,7 @@ def _diastolic(wave: Floats, peak: Ints, step_ms: Floats) -> Ints:
     return np.argmax((inflection[:, None] <= _STEP) & falling, axis=1)
 
 
-def _between(first: Ints, last: Floats) -> Mask:
+def _between(first: Ints, last: Floats | Ints) -> Mask:
     return (first[:, None] <= _STEP) & (last[:, None] >= _STEP)
 
 

@@ -79,7 +79,7 @@ def extract(pipeline: Pipeline, recording: Recording) -> Columns:
     start_s, end_s = max(ecg.start_s, ppg.start_s, abp.start_s), min(ecg.end_s, ppg.end_s, abp.end_s)
     if end_s - start_s < _SHORTEST_S:
         raise InputError(f"Its three signals run together for under {_SHORTEST_S:g} s. Use longer records.")
-    columns = {}
+    columns: dict[str, Floats] = {}
     for name, until_s in ("whole", end_s), ("early", start_s + _TRAINING_SHARE * (end_s - start_s)):
         peaks, beats = pipeline.peaks(_until(ecg, until_s), _until(ppg, until_s)), arterial_beats(_until(abp, until_s))
         arterial = np.column_stack([beats.time_s, beats.sbp, beats.dbp])

@@ -31,7 +31,7 @@ class Split:
     def tests(self) -> list[Mask]:
         return [self.fold == each for each in range(self.fold.max() + 1)]
 
-    def gathered(self, answers: Sequence[Floats | float]) -> Floats:
+    def gathered(self, answers: Sequence[Floats | Ints | float]) -> Floats:
         """Each fold's answers, in the order of the rows."""
         said = np.empty(len(self.fold))
         for test, answer in zip(self.tests, answers, strict=True):
