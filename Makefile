@@ -4,7 +4,7 @@ INSTALLED := .venv/.installed
 PEER_VERSION := 0.3.0
 PEER := .venv/neurokit2-$(PEER_VERSION)
 
-.PHONY: install neural demo test lint bench scale faults slow pins
+.PHONY: install neural demo test lint bench waves scale faults slow pins
 
 install: $(INSTALLED)
 
@@ -46,6 +46,9 @@ $(PEER)/.installed: | $(BIN)/python
 
 bench: install $(PEER)/.installed
 	$(BIN)/python tests/benchmarks/speed.py --peer-python $(PEER)/bin/python $(ARGS)
+
+waves: install $(PEER)/.installed
+	$(BIN)/python -m tests.benchmarks.waves --peer-python $(PEER)/bin/python $(ARGS)
 
 # Needs DATABASE_URL: see docs/scale.md.
 scale: install

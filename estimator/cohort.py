@@ -4,7 +4,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
+
+from estimator.inputs import Mask
 
 Columns = Mapping[str, NDArray[Any]]
 # (what is being done, a function, its tuples of arguments) to the results, in order.
@@ -22,6 +25,18 @@ class Record:
     group: str
     part: str
     columns: Columns
+
+
+def held_out(group: NDArray[Any], part: NDArray[Any], seed: int) -> Mask:
+    """The rows on which a model's error is stated: the part nearest to a fifth of the groups, or else a fifth of them.
+
+    One person can be several groups, and a model that recognised them would state too low an error.
+    """
+    _, firsts, own = np.unique(group, return_index=True, return_inverse=True)
+    parts, sizes = np.unique(part[firsts], return_counts=True)
+    if len(parts) > 1:
+        return np.asarray(part == parts[np.argmin(np.abs(sizes - len(firsts) / 5))])
+    return np.asarray(np.random.default_rng(seed).permutation(len(firsts))[own] % 5 == 0)
 
 
 def _in_turn(doing: str, work: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> Iterable[Any]:

@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from estimator.cohort import held_out
 from estimator.inputs import Floats, InputError
 from estimator.methods import load_method
 from estimator.methods.interface import Method
 from estimator.training import Example, train_prior
 
-_CHECKED_EVERY = 5
 # Windows a minute apart, whose arterial pressures stand for cuff readings.
 _READINGS = np.array([0, 2, 4])
 
 
-def left_out_errors(examples: Sequence[Example], *, seed: int = 0) -> dict[str, Any] | None:
-    """Each MAE as (SBP, DBP), averaged over the fifth of the people that a first fit leaves out. None if too few."""
-    aside = np.random.default_rng(seed).permutation(len(examples)) % _CHECKED_EVERY == 0
+def left_out_errors(examples: Sequence[Example], parts: Sequence[str], *, seed: int = 0) -> dict[str, Any] | None:
+    """Each MAE as (SBP, DBP), averaged over the people that a first fit leaves out. None if too few."""
+    aside = held_out(np.arange(len(examples)), np.array(parts), seed)
     known = [each for each, out in zip(examples, aside, strict=True) if not out]
     tested = [each for each, out in zip(examples, aside, strict=True) if out and len(each.windows) > _READINGS[-1] + 1]
     try:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from estimator.cohort import Columns, Record, Run
+from estimator.cohort import Columns, Record, Run, held_out
 from estimator.inputs import Floats, InputError, Recording
 from estimator.models import portable
 from estimator.models.errors import model_errors
@@ -17,7 +17,6 @@ from estimator.stages import Stages
 
 TARGETS = "sbp", "dbp"
 _FEWEST_PEOPLE = 10
-_CHECKED_EVERY = 5
 
 
 @dataclass(frozen=True)
@@ -41,14 +40,14 @@ class Tabular:
         return self.examples
 
     def train(self, method: str, records: Sequence[Record], run: Run) -> Model:
-        """The errors are those of a first fit, on the fifth of the people that it leaves out."""
+        """The errors are those of a first fit, on the people that it leaves out."""
         inputs, pressure = stack(records, self.inputs), stack(records, TARGETS)
         whole = np.isfinite(inputs).all(axis=1) & np.isfinite(pressure).all(axis=1)
         inputs, pressure = inputs[whole], pressure[whole]
         groups, person = np.unique(each_row(records, "group")[whole], return_inverse=True)
         if (people := len(groups)) < _FEWEST_PEOPLE:
             raise InputError(f"Training needs {_FEWEST_PEOPLE} people with good signals, and found {people}. Add some.")
-        aside = np.random.default_rng(run.seed).permutation(people)[person] % _CHECKED_EVERY == 0
+        aside = held_out(person, each_row(records, "part")[whole], run.seed)
         alone = Run(run.seed, quick=run.quick, options=run.options)
         sets = (~aside, np.ones(len(aside), bool))
         jobs = [(inputs[rows], pressure[rows, which], person[rows], alone) for rows in sets for which in (0, 1)]

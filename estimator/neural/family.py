@@ -20,7 +20,7 @@ class Networks:
     extract = staticmethod(extract)
 
     def train(self, method: str, records: Sequence[Record], run: Run) -> Model:
-        """The errors are this very model's, on a fifth of the people, who had no part in fitting or stopping it."""
+        """The errors are this very model's, on people who had no part in fitting or stopping it."""
         require_torch()
         from estimator.neural.fitting import fit
         from estimator.neural.trained import to_arrays

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from estimator.cohort import held_out
 from estimator.inputs import InputError, Mask
 from estimator.neural.examples import Examples
 from estimator.papers.examples import folds
@@ -54,7 +55,7 @@ def by_group(examples: Examples, seed: int) -> list[Split]:
 
 
 def aside(examples: Examples, seed: int) -> Split:
-    return _without("without a fifth", examples, folds(examples.group, 5, seed) == 0, seed)
+    return _without("without some", examples, held_out(examples.group, examples.part, seed), seed)
 
 
 def _without(name: str, examples: Examples, tested: Mask, seed: int) -> Split:

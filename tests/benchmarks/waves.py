@@ -81,7 +81,7 @@ def main():
     parser.add_argument("--data", type=Path, default=SHARED / "data" / "ludb", help="the folder of LUDB's records")
     args = parser.parse_args()
     if subprocess.run([args.peer_python, "-c", "import neurokit2"], capture_output=True).returncode:
-        parser.error(f"{args.peer_python} cannot import neurokit2. Run `make bench`, or give --peer-python.")
+        parser.error(f"{args.peer_python} cannot import neurokit2. Run `make waves`, or give --peer-python.")
     if not any(args.data.glob("*.hea")):
         parser.error(f"{args.data} has no records. Give --data.")
     met = []

@@ -61,10 +61,10 @@ def _population(method: Population, listing: Listing, args: Namespace) -> tuple[
 
 def _prior(listing: Listing, args: Namespace) -> tuple[bytes, Mapping[str, Any]]:
     cohort, _ = read_records(listing, training_columns, args)
-    groups = groupby(cohort.records, lambda record: record.group)
-    examples = [example_from([record.columns for record in records]) for _, records in groups]
+    groups = [list(records) for _, records in groupby(cohort.records, lambda record: record.group)]
+    examples = [example_from([record.columns for record in records]) for records in groups]
     model = train_prior(examples, seed=args.seed) | origin(cohort, args)
-    if errors := left_out_errors(examples, seed=args.seed):
+    if errors := left_out_errors(examples, [records[0].part for records in groups], seed=args.seed):
         model["errors"] = errors
     return _readable(model).encode(), model
 

@@ -57,7 +57,8 @@ def test_the_same_seed_gives_the_same_model_from_the_cache_or_several_processes(
 
 def test_the_default_method_is_tested_on_people_left_out(command, trained, ward):
     assert "errors" not in trained()[0]
-    write_record(ward / "r12.hea", 12)
+    for number in 12, 13:
+        write_record(ward / f"r{number}.hea", number)
     errors = trained()[0]["errors"]
     # After readings at 0, 60 and 120 s, the last window is 90 s past their mean, and pressure climbs 1 mmHg in 6 s.
     assert errors["hold_mae"] == pytest.approx([15, 7.5], abs=0.5)
