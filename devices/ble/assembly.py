@@ -32,15 +32,15 @@ class _Received:
 
     def __init__(self) -> None:
         self.streams: dict[Stream, int] = {}
-        self.samples = array("d")
+        self.samples = array("q")
         self._rows, self._arrival_s = array("Q"), array("d")
 
     def add(self, frame: Frame, arrival_s: float) -> None:
-        check_rows(len(self.samples) / max(len(self.streams), 1))
-        stream = self.streams.setdefault(frame.stream, len(self.streams))
-        self._rows.extend((stream, frame.stamp, len(self.samples), len(frame.samples)))
+        stream, first = self.streams.setdefault(frame.stream, len(self.streams)), len(self.samples)
+        check_rows(first / len(self.streams))
+        self._rows.fromlist([stream, frame.stamp, first, len(frame.samples)])
         self._arrival_s.append(arrival_s)
-        self.samples.extend(frame.samples)
+        self.samples.fromlist(frame.samples)
 
     @cached_property
     def arrival_s(self) -> Floats:
@@ -60,7 +60,7 @@ class _Received:
         firsts, counts = self._columns[2:, frames]
         positions = np.repeat(firsts - np.cumsum(counts) + counts, counts)
         positions += np.arange(len(positions))
-        return np.frombuffer(self.samples)[positions]
+        return np.frombuffer(self.samples, np.int64)[positions].astype(float)
 
     @cached_property
     def _columns(self) -> Ints:

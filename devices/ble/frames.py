@@ -1,15 +1,14 @@
 """What a characteristic's decoder gives: a few samples of one channel, with a reading of the device's clock."""
 
 import struct
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from devices.captures import Role
 from estimator.inputs import InputError
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Counter:
     """A device's clock. `tick_s` is None where it varies by device. A stamp is the first or last sample's time."""
 
@@ -28,11 +27,10 @@ class Stream:
     counter: Counter
 
 
-@dataclass(frozen=True, slots=True)
-class Frame:
+class Frame(NamedTuple):
     stream: Stream
     stamp: int
-    samples: Sequence[int]
+    samples: list[int]
 
 
 def integers(data: bytes, width: Literal[2, 3], *, signed: bool, channels: int = 1) -> list[int]:

@@ -24,12 +24,14 @@ class Packet:
 
     @classmethod
     def from_json(cls, value: Any) -> Self:
-        match value:
-            case {"characteristic": str(uuid), "time": int() | float() as time_s, "data": str(text)}:
-                if not is_dated(time_s):
-                    raise InputError("Its `time` is not in the years 1980 to 2100. Give the arrival in Unix seconds.")
-                return cls(_full_uuid(uuid), float(time_s), _from_hex(text))
-        raise InputError("It needs `characteristic` (a UUID), `time` (Unix seconds) and `data` (hex).")
+        # Not `match`, which takes as long as all the rest, for each of a day's millions of packets.
+        given = value if isinstance(value, dict) else {}
+        uuid, time_s, text = given.get("characteristic"), given.get("time"), given.get("data")
+        if not (isinstance(uuid, str) and isinstance(time_s, (int, float)) and isinstance(text, str)):
+            raise InputError("It needs `characteristic` (a UUID), `time` (Unix seconds) and `data` (hex).")
+        if not is_dated(time_s):
+            raise InputError("Its `time` is not in the years 1980 to 2100. Give the arrival in Unix seconds.")
+        return cls(_full_uuid(uuid), float(time_s), _from_hex(text))
 
     def as_json(self) -> dict[str, Any]:
         return {"characteristic": self.characteristic, "time": self.time_s, "data": self.data.hex()}
