@@ -41,7 +41,7 @@ def accuracy_of(
     return Summary(
         **vars(_of_everything(patients, scores) if whole else estimator.summarise_accuracy(table_of(scores))),
         simulated=_matching(patients.filter(simulated=True), start, end, device_kind, method).exists(),
-        excluded=readings.exclude(excluded_at=None).count(),
+        excluded=readings.filter(excluded_at__isnull=False).count(),
         coverage=coverage_of(patients, start=start, end=end, device_kind=device_kind, method=method),
     )
 

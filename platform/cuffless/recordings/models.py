@@ -252,6 +252,9 @@ class CuffReading(Entity):
             models.UniqueConstraint(name="reading_once", fields=["patient", "time", "sbp", "dbp"]),
             models.CheckConstraint(name="reading_sbp_above_dbp", condition=Q(sbp__gt=F("dbp"), dbp__gt=0)),
         ]
+        indexes = [
+            models.Index(name="reading_excluded", fields=["patient", "time"], condition=Q(excluded_at__isnull=False))
+        ]
 
     def __str__(self) -> str:
         return f"Reading {self.id}"
