@@ -9,7 +9,7 @@ from typing import Any
 from uuid import UUID
 
 from celery import Celery, signals
-from django.db import transaction
+from django.db import close_old_connections, connections, transaction
 from django.db.backends.signals import connection_created
 from kombu.exceptions import ChannelError
 
@@ -78,10 +78,22 @@ def _bound_waits(**_: Any) -> None:
 
 
 def _limit_wait_for_locks(connection: Any, **_: Any) -> None:
-    """Urgent tasks would else pile up behind one frozen worker's lock. Each has a connection of its own."""
+    """Urgent tasks would else pile up behind one frozen worker's lock."""
     if connection.vendor == "postgresql" and (task := app.current_task) and task.name in app.conf.task_routes:
         with connection.cursor() as cursor:
             cursor.execute("SELECT set_config('lock_timeout', %s, false)", [f"{LEASE.total_seconds() * 1000:.0f}"])
+
+
+@signals.task_prerun.connect
+@signals.task_postrun.connect
+def _renew_connections(task: Any, **_: Any) -> None:
+    """Urgent tasks share one, as requests do, since they are many and short. Others must not inherit its limit."""
+    if task.request.is_eager:
+        return
+    if task.name in app.conf.task_routes:
+        close_old_connections()
+    else:
+        connections.close_all()
 
 
 @signals.setup_logging.connect

@@ -8,6 +8,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 
+import psycopg
 import pytest
 import requests
 
@@ -205,6 +206,14 @@ def test_a_worker_frozen_with_a_patients_lock_holds_up_no_sweep(site):
         finally:
             os.kill(frozen, signal.SIGCONT)
     eventually(lambda: phone.statuses() == ["done"])
+
+
+def test_urgent_tasks_share_their_workers_connections(site):
+    with psycopg.connect(site.postgres.url, autocommit=True) as database:
+        count = "SELECT sum(sessions) FROM pg_stat_database"
+        (before,) = database.execute(count).fetchone()
+        time.sleep(5 * SWEEP_S)  # 25 sweeps run.
+        assert database.execute(count).fetchone()[0] - before < 10
 
 
 def test_a_slow_session_keeps_its_worker_beyond_the_lease(site):

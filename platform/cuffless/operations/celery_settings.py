@@ -1,6 +1,7 @@
 """Celery's settings, loaded on first use. docs/operations.md explains the queues."""
 
 import os
+import sys
 from datetime import timedelta
 from importlib.util import find_spec
 from typing import Any
@@ -37,6 +38,8 @@ task_routes = {
     **{task: {"queue": PROMPT} for task in (*_SWEEPS, RECONCILE, "cuffless.monitoring.check")},
 }
 task_ignore_result = True
+# `cuffless.celery` decides when to reconnect to the database. Celery would for every task.
+CELERY_DB_REUSE_MAX = sys.maxsize
 task_time_limit = TASK_LIMIT.total_seconds()
 # A step takes about a second, and one that hangs holds a process that other patients' live sessions need.
 # The soft limit raises an error in it, upon which it is skipped.
