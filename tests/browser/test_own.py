@@ -5,6 +5,7 @@ import requests
 from playwright.sync_api import expect
 
 from tests.factories import csv_file, simulation
+from tests.faults.servers import eventually
 
 
 def choose(page, name, content):
@@ -26,11 +27,14 @@ def test_a_patient_calibrates_uploads_and_pairs(visit, demo, axe, screen):
     expect(page.get_by_text(f"The reading of {sbp}/80 is saved.")).to_be_in_viewport()
 
     choose(page, f"{screen}.csv", csv_file(simulation(start_s, seconds=90, sbp=sbp)).read())
-    page.route("**/add/files", lambda stalled: None)
+    # Removing the route would let the stalled request through, so it stays.
+    stalled = []
+    page.route("**/add/files", lambda route: route.continue_() if stalled else stalled.append(route))
     page.get_by_role("button", name="Upload").click()
     expect(page.get_by_role("progressbar")).to_be_visible()
-    page.get_by_role("button", name="Cancel").click()
-    page.unroute("**/add/files")
+    eventually(lambda: page.get_by_role("button", name="Cancel").is_visible() and stalled)
+    with page.expect_event("requestfailed"):
+        page.get_by_role("button", name="Cancel").click()
     page.get_by_role("button", name="Upload").click()
     expect(page.get_by_text("The recording has arrived.")).to_be_in_viewport()
     expect(page.get_by_role("listitem").filter(has_text=f"{screen}.csv")).to_contain_text("Done")
