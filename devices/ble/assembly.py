@@ -56,11 +56,11 @@ class _Received:
         own = own[np.unique(self.ticks[own], return_index=True)[1]]
         return own, self._columns[3][own]
 
-    def samples_of(self, frames: Ints) -> Floats:
+    def samples_of(self, frames: Ints) -> Ints:
         firsts, counts = self._columns[2:, frames]
         positions = np.repeat(firsts - np.cumsum(counts) + counts, counts)
         positions += np.arange(len(positions))
-        return np.frombuffer(self.samples, np.int64)[positions].astype(float)
+        return np.frombuffer(self.samples, np.int64)[positions]
 
     @cached_property
     def _columns(self) -> Ints:

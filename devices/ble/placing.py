@@ -22,7 +22,7 @@ _LARGEST_GROWTH = 20
 class Stretch:
     """Frames without a reset, in order. Each has a count, its first sample's number in the stretch, and its time."""
 
-    samples: Floats
+    samples: Ints
     counts: Ints
     numbers: Floats
     time_s: Floats
@@ -44,7 +44,7 @@ def sample_period(steps: Floats, counts: Ints) -> float:
     return float(steps[whole].sum() / counts[whole].sum())
 
 
-def number_frames(samples: Floats, counts: Ints, stamp_s: Floats, *, stamps_last: bool) -> Stretch:
+def number_frames(samples: Ints, counts: Ints, stamp_s: Floats, *, stamps_last: bool) -> Stretch:
     """Count the samples lost between frames, and take the stamps' rounding out of their times."""
     steps_s, between = np.diff(stamp_s), counts[1:] if stamps_last else counts[:-1]
     period_s = sample_period(steps_s, between)
