@@ -77,9 +77,13 @@ def _bound_waits(**_: Any) -> None:
     connection_created.connect(_limit_wait_for_locks)
 
 
+def _is_urgent(task: Any) -> bool:
+    return task.name in app.conf.task_routes
+
+
 def _limit_wait_for_locks(connection: Any, **_: Any) -> None:
     """Urgent tasks would else pile up behind one frozen worker's lock."""
-    if connection.vendor == "postgresql" and (task := app.current_task) and task.name in app.conf.task_routes:
+    if connection.vendor == "postgresql" and (task := app.current_task) and _is_urgent(task):
         with connection.cursor() as cursor:
             cursor.execute("SELECT set_config('lock_timeout', %s, false)", [f"{LEASE.total_seconds() * 1000:.0f}"])
 
@@ -90,7 +94,7 @@ def _renew_connections(task: Any, **_: Any) -> None:
     """Urgent tasks share one, as requests do, since they are many and short. Others must not inherit its limit."""
     if task.request.is_eager:
         return
-    if task.name in app.conf.task_routes:
+    if _is_urgent(task):
         close_old_connections()
     else:
         connections.close_all()

@@ -41,7 +41,7 @@ task_ignore_result = True
 # `cuffless.celery` decides when to reconnect to the database. Celery would for every task.
 CELERY_DB_REUSE_MAX = sys.maxsize
 task_time_limit = TASK_LIMIT.total_seconds()
-# A step takes about a second, and one that hangs holds a process that other patients' live sessions need.
+# A step takes under a second, and one that hangs holds a process that other patients' live sessions need.
 # The soft limit raises an error in it, upon which it is skipped.
 task_annotations = {_ESTIMATE: {"soft_time_limit": min(task_time_limit / 2, 45), "time_limit": 60}}
 
