@@ -8,7 +8,7 @@ from pathlib import Path
 
 from devices.limits import check_files, check_unpacked
 from devices.tables import quote
-from estimator.inputs import InputError
+from estimator import InputError
 
 _DAMAGED = "The zip is cut off or damaged. Make or copy it again."
 # Other methods are unpacked without bound before their size is known.

@@ -9,7 +9,7 @@ from typing import Self
 from devices.clocks import Calendar
 from devices.limits import check_channels
 from devices.tables import label, quote
-from estimator.inputs import InputError, Signal
+from estimator import InputError, Signal
 
 
 class NotARecordingError(InputError):

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from devices.tables import quote
-from estimator.inputs import InputError
+from estimator import InputError
 
 NO_ZONE = "Its times are local and name no zone. Give the zone as tz, such as --tz Europe/Rome."
 REPEATED_HOURS = ("first", "second")

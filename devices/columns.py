@@ -10,7 +10,8 @@ import numpy as np
 from devices import limits
 from devices.stamps import Stamps
 from devices.tables import MISSING, Row, Table, number, quote
-from estimator.inputs import Floats, InputError, Mask
+from estimator import InputError
+from estimator.inputs import Floats, Mask
 
 if TYPE_CHECKING:
     import pandas as pd

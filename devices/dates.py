@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime, time, timedelta
 
 from devices.clocks import is_dated, ticks_per_second
 from devices.tables import fold, number, quote
-from estimator.inputs import InputError
+from estimator import InputError
 
 # Twelve folded names per language. A name's first three letters or more stand for it.
 _MONTHS = (

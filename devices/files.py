@@ -14,7 +14,7 @@ from devices.formats import read_capture
 from devices.formats.wfdb_header import companion_files
 from devices.source import AnyPath, Source, naming
 from devices.zipped import read_zip
-from estimator.inputs import InputError
+from estimator import InputError
 
 
 def list_files(paths: Iterable[AnyPath], ecg: AnyPath | None, ppg: AnyPath | None) -> list[tuple[Path, Role | None]]:

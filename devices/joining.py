@@ -10,8 +10,8 @@ import numpy as np
 import estimator
 from devices.captures import Capture, Role
 from devices.sampling import splice
-from estimator.hints import OR_PPG_MODEL
-from estimator.inputs import Floats, InputError, Recording, Signal
+from estimator import InputError, Recording, Signal
+from estimator.inputs import OR_PPG_MODEL, Floats
 
 # Back-to-back files can share a sample or so, and are still separate sessions.
 _TOUCHING_S = 0.25

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from estimator.inputs import InputError
+from estimator import InputError
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from devices.clocks import Calendar, find_zone
 from devices.files import list_files, read_captures
 from devices.joining import choose
 from devices.source import AnyPath
-from estimator.inputs import Signal
+from estimator import Signal
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from devices.cuffs.entries import Entry
 from devices.dates import parse_moment, settle_day_first
 from devices.source import AnyPath, Source, naming
 from devices.tables import MISSING, number, quote
-from estimator.inputs import CuffReading, InputError
+from estimator import CuffReading, InputError
 
 _PULSE_RANGE_BPM = (20, 300)
 _LONG_BEFORE_S = 180 * 86_400

@@ -8,7 +8,7 @@ from devices.clocks import NO_ZONE, Calendar, find_zone
 from devices.files import list_files, read_captures
 from devices.joining import group_by_time, join
 from devices.source import AnyPath
-from estimator.inputs import InputError, Recording
+from estimator import InputError, Recording
 
 _UNPLACED = {
     Clock.LOCAL: NO_ZONE,

@@ -7,7 +7,8 @@ import numpy as np
 from devices.clocks import ticks_per_second
 from devices.limits import check_signal
 from devices.tables import quote
-from estimator.inputs import Floats, InputError, Ints, Mask, Signal
+from estimator import InputError, Signal
+from estimator.inputs import Floats, Ints, Mask
 
 _TICKS_PER_SECOND = {"ms": 10**3, "us": 10**6, "ns": 10**9}
 # A loss is bridged if it is too short to hide an R wave, or is a single sample.

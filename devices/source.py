@@ -11,7 +11,7 @@ from devices.archives import is_workbook
 from devices.captures import NotARecordingError
 from devices.limits import check_size
 from devices.tables import Table, sniff_table
-from estimator.inputs import InputError
+from estimator import InputError
 
 AnyPath = str | os.PathLike[str]
 

@@ -11,7 +11,8 @@ from devices.captures import Clock
 from devices.clocks import Calendar, is_dated, unix_time
 from devices.dates import parse_moment, parse_time_of_day, settle_day_first
 from devices.tables import quote
-from estimator.inputs import Floats, InputError
+from estimator import InputError
+from estimator.inputs import Floats
 
 _SECONDS = re.compile(r"(.{0,60}?(?<![\d:])\d+(?::\d\d)?:)(\d\d(?:[.,]\d+)?)((?![\d:]).{0,30})")
 # Hours, minutes and perhaps PhysioBank's number of the day.

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from estimator.inputs import InputError
+from estimator import InputError
 
 MISSING = frozenset({"", "-", "--", "na", "n/a", "nan", "null", "#n/a", "\N{EN DASH}", "\N{EM DASH}"})
 

@@ -11,7 +11,7 @@ from devices.captures import Capture, Channel, NotARecordingError, Request, Role
 from devices.formats import read_capture
 from devices.formats.wfdb_header import companion_files
 from devices.source import Source, naming
-from estimator.inputs import InputError
+from estimator import InputError
 
 
 def read_zip(path: Path, request: Request) -> list[Capture]:

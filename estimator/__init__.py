@@ -1,25 +1,26 @@
 """Arrays in, numbers out: beats, windows of features, calibration, estimates and their accuracy.
 
-The names below are the public interface; the modules are not. They reach SciPy as `scipy.signal` and so on, which
-loads on first use, so importing this package costs little more than NumPy.
+The names below are the public interface. The `__all__` of a folder or module inside lists what else the rest of
+Cuffless may use, and those names can change between releases. The modules reach SciPy as `scipy.signal` and so on,
+which loads on first use, so importing this package costs little more than NumPy.
 """
 
-from estimator.accuracy import Score, ScoreTable, score_reading, score_readings
-from estimator.agreement import Accuracy, Errors, summarise_accuracy
+from estimator.accuracy.agreement import Accuracy, Errors, summarise_accuracy
+from estimator.accuracy.scores import Score, ScoreTable, score_reading, score_readings
 from estimator.analysis import Analysis, analyse
-from estimator.anchors import READING_SPAN_S, Anchor, anchor_readings
-from estimator.beats import Beats
-from estimator.calibration import MAX_READINGS, VALID_S, VERSION, Calibration, calibrate, calibration_history
-from estimator.ecg import best_lead, find_r_peaks
-from estimator.estimates import Estimates, estimate, estimate_series
-from estimator.hints import explain_no_anchors
+from estimator.calibration.anchors import READING_SPAN_S, Anchor, anchor_readings, explain_no_anchors
+from estimator.calibration.estimates import Estimates, estimate, estimate_series
+from estimator.calibration.fitting import MAX_READINGS, VALID_S, VERSION, Calibration, calibrate, calibration_history
 from estimator.inputs import CuffReading, Flag, InputError, Recording, Signal
-from estimator.methods import DEFAULT_METHOD, METHODS, load_method
+from estimator.methods import DEFAULT_METHOD, METHODS
 from estimator.methods.interface import Method
-from estimator.ppg import find_pulse_peaks
+from estimator.research.families import load_method
+from estimator.research.training import Example, train_prior, training_example
+from estimator.signals.beats import Beats
+from estimator.signals.ecg import best_lead, find_r_peaks
+from estimator.signals.ppg import find_pulse_peaks
 from estimator.simulator import Simulation, simulate
-from estimator.training import Example, train_prior, training_example
-from estimator.upkeep import Assessment, State, assess_calibration, calibrated_range
+from estimator.upkeep.states import Assessment, State, assess_calibration, calibrated_range
 from estimator.waveforms import estimate_waveform
 from estimator.windows import PULSE_FEATURES, FeatureSet, Status, Windows
 

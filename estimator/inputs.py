@@ -7,12 +7,18 @@ from enum import StrEnum
 import numpy as np
 from numpy.typing import NDArray
 
+__all__ = ["Floats", "Ints", "Mask"]
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 SBP_RANGE_MMHG = (40.0, 300.0)
 DBP_RANGE_MMHG = (20.0, 200.0)
+
+OR_PPG_MODEL = "or use a model that needs only the PPG (`cuffless train --signals ppg`)"
+
+DAY_S = 86_400.0
 
 
 class InputError(ValueError):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimator.anchors import READING_SPAN_S
+from estimator.calibration.anchors import READING_SPAN_S
 from estimator.inputs import CuffReading, Floats, Recording, Signal
 
 Course = float | Callable[[Floats], Floats]

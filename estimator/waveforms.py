@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimator.analysis import find_stages, stages_for
-from estimator.estimates import Estimates
+from estimator.analysis import stages_for
+from estimator.calibration.estimates import Estimates
 from estimator.inputs import InputError, Recording, Signal
 from estimator.methods.interface import Method
-from estimator.methods.population import Population, needs_ecg
-from estimator.models.family import WaveReader
+from estimator.methods.population import Population, WaveReader, needs_ecg
+from estimator.signals.stages import find_stages
+
+__all__ = ["require_waveform_model"]
 
 
 def require_waveform_model(method: Method) -> WaveReader:

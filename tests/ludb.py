@@ -7,8 +7,8 @@ import scipy
 import wfdb
 
 from estimator import Signal
-from estimator.ecg import find_complexes
-from estimator.papers.ecg_waves import find_waves
+from estimator.research.thambiraj.ecg_waves import find_waves
+from estimator.signals.ecg import find_complexes
 
 WAVES = {"p": "p", "N": "qrs", "t": "t"}
 BOUNDS = [f"{wave}_{end}_s" for wave in WAVES.values() for end in ("onset", "offset")]

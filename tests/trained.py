@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 from django.core.files.uploadedfile import SimpleUploadedFile
 
-from estimator.cohort import Record, Run
+from estimator.methods.model_file import Model
 from estimator.methods.prior import shipped_prior
-from estimator.models.file import Model
-from estimator.models.tabular import Tabular
+from estimator.research.cohort import Record, Run
+from estimator.research.tabular import Tabular
 
 REFUSED_WINDOW = 3
 

@@ -6,7 +6,7 @@ from rest_framework.response import Response
 
 from api.base import View, changes
 from cuffless.people.changing import change_clinic
-from estimator.thresholds import Guideline
+from estimator.summaries import Guideline
 
 
 class ClinicSettingsSerializer(serializers.Serializer):

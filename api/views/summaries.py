@@ -12,7 +12,7 @@ from cuffless.people.access import visible_patients
 from cuffless.trends.overview import overviews
 from cuffless.trends.periods import MAX_DAYS, Period, between, last_days
 from cuffless.trends.summary import summarise
-from estimator.coverage import Coverage
+from estimator.summaries import Coverage
 
 _DEFAULT_DAYS = 14
 _NOTE = "Estimates are not for diagnosis or treatment. Confirm with a cuff."

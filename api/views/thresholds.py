@@ -9,7 +9,7 @@ from rest_framework.response import Response
 from api.base import PatientView, changes
 from api.fields import Finite
 from cuffless.trends.thresholds import adjust_thresholds, thresholds_for
-from estimator.thresholds import Guideline
+from estimator.summaries import Guideline
 
 
 class LevelSerializer(serializers.Serializer):

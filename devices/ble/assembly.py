@@ -16,7 +16,8 @@ from devices.ble.timebase import Epoch, find_epochs, measure_tick_s, unwrap
 from devices.captures import Capture, Channel, Clock, Role
 from devices.joining import join
 from devices.limits import check_rows
-from estimator.inputs import Floats, InputError, Ints, Recording
+from estimator import InputError, Recording
+from estimator.inputs import Floats, Ints
 
 # A pulse is smooth over this time. An R wave is not, so ECG is left with its holes.
 _BRIDGED_S = {Role.ECG: 0.0, Role.PPG: 0.065}

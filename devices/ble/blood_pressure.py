@@ -5,7 +5,7 @@ import struct
 from dataclasses import dataclass
 from datetime import datetime
 
-from estimator.inputs import Flag, InputError
+from estimator import Flag, InputError
 
 UUID = "00002a35-0000-1000-8000-00805f9b34fb"
 

@@ -4,7 +4,7 @@ from typing import Literal
 
 from devices.ble.frames import Counter, Frame, Stream, integers
 from devices.captures import Role
-from estimator.inputs import InputError
+from estimator import InputError
 
 UUID_16_BIT = "00000026-0002-11e1-ac36-0002a5d5c51b"
 UUID_24_BIT = "00000027-0002-11e1-ac36-0002a5d5c51b"

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from devices.ble import blood_pressure
 from devices.ble.decoding import DECODERS, decode
 from devices.ble.packets import Packet
-from estimator.inputs import CuffReading, InputError
+from estimator import CuffReading, InputError
 
 # No cuff measures twice in this time.
 REPEAT_S = 15.0

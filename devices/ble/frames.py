@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from devices.captures import Role
-from estimator.inputs import InputError
+from estimator import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any, Self
 
 from devices.clocks import is_dated
-from estimator.inputs import InputError
+from estimator import InputError
 
 # The longest value that the Bluetooth attribute protocol carries.
 _MAX_DATA_BYTES = 512

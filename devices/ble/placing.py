@@ -7,8 +7,9 @@ import numpy as np
 import scipy
 
 from devices.limits import check_signal
-from estimator.filters import running_median
-from estimator.inputs import Floats, InputError, Ints, Signal
+from estimator import InputError, Signal
+from estimator.inputs import Floats, Ints
+from estimator.signals import running_median
 
 _SMOOTHED_FRAMES = 31
 _CHUNK_SAMPLES = 1 << 20

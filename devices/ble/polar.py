@@ -4,7 +4,7 @@ from typing import Final
 
 from devices.ble.frames import Counter, Frame, Stream, integers
 from devices.captures import Role
-from estimator.inputs import InputError
+from estimator import InputError
 
 UUID = "fb005c82-02e7-f387-1cad-8acd2d8df0c8"
 

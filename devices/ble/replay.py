@@ -6,7 +6,8 @@ import numpy as np
 
 from devices.ble import bluest
 from devices.ble.packets import Packet
-from estimator.inputs import Floats, InputError, Recording, Signal
+from estimator import InputError, Recording, Signal
+from estimator.inputs import Floats
 
 _MOST_SAMPLES = 79  # In 24 bits, what fits the usual largest notification of 244 bytes.
 

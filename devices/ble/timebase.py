@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimator.filters import running_median
 from estimator.inputs import Floats, Ints, Mask
+from estimator.signals import running_median
 
 _STEP_S = 2.0
 _LATEST_S = 60.0

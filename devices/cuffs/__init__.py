@@ -6,7 +6,7 @@ from devices import limits
 from devices.cuffs import headed, headerless
 from devices.cuffs.entries import Entry
 from devices.source import Source
-from estimator.inputs import InputError
+from estimator import InputError
 
 _READERS = (headed.read, headerless.read)
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from estimator.inputs import Flag
+from estimator import Flag
 
 
 @dataclass(frozen=True)

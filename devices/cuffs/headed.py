@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from devices.cuffs.entries import Entry
 from devices.tables import MISSING, Row, Table, fold, label
-from estimator.inputs import Flag, InputError
+from estimator import Flag, InputError
 
 # Headings as `label` folds them, in English, German, Spanish, French, Italian, Dutch, Swedish and Japanese.
 _PATTERNS = {

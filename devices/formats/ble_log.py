@@ -10,7 +10,7 @@ from devices.ble.assembly import capture_packets
 from devices.ble.packets import Packet, Timing, parse_packets
 from devices.captures import Capture, Request
 from devices.source import Source
-from estimator.inputs import InputError
+from estimator import InputError
 
 _FORMAT, _VERSION = "cuffless-ble-log", 1
 _MARK = re.compile(rb'(\xef\xbb\xbf)?\s*\{[^\n]*?"format"\s*:\s*"%s"' % _FORMAT.encode())

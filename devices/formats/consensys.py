@@ -15,7 +15,8 @@ from devices.matlab import Vectors
 from devices.sampling import place_columns
 from devices.source import Source
 from devices.tables import Row, Table, number
-from estimator.inputs import Floats, InputError
+from estimator import InputError
+from estimator.inputs import Floats
 
 _TIME = re.compile(
     r"(?P<device>.*?)_?(System_)?Timestamp(?P<sync>Sync)?_(?P<kind>Unix|FormattedUnix|Shimmer)_CAL", re.I

@@ -18,7 +18,8 @@ from devices.limits import check_channels, check_signal
 from devices.sampling import check_growth
 from devices.source import Source
 from devices.tables import number, quote
-from estimator.inputs import Floats, InputError, Signal
+from estimator import InputError, Signal
+from estimator.inputs import Floats
 
 _MARK = re.compile(rb"0 {7}.{160}[ \d]\d\D[ \d]\d\D", re.DOTALL)
 _BLOCK_BYTES = 256

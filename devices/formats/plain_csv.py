@@ -10,7 +10,8 @@ from devices.columns import Columns, first_rows
 from devices.sampling import in_seconds, place_columns
 from devices.source import Source
 from devices.tables import Row, Table, fold, label, number
-from estimator.inputs import Floats, InputError
+from estimator import InputError
+from estimator.inputs import Floats
 
 _TIME = re.compile(
     r"(unix |elapsed )?(time ?stamp|date ?time|time and date|time|zeit|tijd|tiempo|temps|tempo|ts|t|unix|seconds)"

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from devices.source import AnyPath, Source, naming
 from devices.tables import quote
-from estimator.inputs import InputError
+from estimator import InputError
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?"
 _RECORD = re.compile(

@@ -10,7 +10,8 @@ from devices.formats.wfdb_header import Header, parse_header, require_file
 from devices.formats.wfdb_segments import read_segments
 from devices.limits import check_signal, check_unpacked
 from devices.source import Source
-from estimator.inputs import Floats, InputError, Signal
+from estimator import InputError, Signal
+from estimator.inputs import Floats
 
 _FLAC = ("508", "516", "524")
 _MISSING_16 = -32768

@@ -10,7 +10,8 @@ from devices.formats.wfdb_header import Header, Segment, parse_header, require_f
 from devices.limits import check_signal
 from devices.sampling import check_growth
 from devices.source import Source, naming
-from estimator.inputs import Floats, InputError, Signal
+from estimator import InputError, Signal
+from estimator.inputs import Floats
 
 Decode = Callable[[Path, Header, list[int]], list[Floats]]
 

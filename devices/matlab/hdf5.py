@@ -11,7 +11,8 @@ import numpy as np
 
 from devices.limits import check_rows
 from devices.matlab.version5 import DAMAGED
-from estimator.inputs import Floats, InputError
+from estimator import InputError
+from estimator.inputs import Floats
 
 
 def list_vectors(path: Path) -> dict[str, Callable[[], Floats]]:

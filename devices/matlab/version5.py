@@ -15,7 +15,8 @@ from typing import BinaryIO
 import numpy as np
 
 from devices.limits import check_rows
-from estimator.inputs import Floats, InputError
+from estimator import InputError
+from estimator.inputs import Floats
 
 DAMAGED = "The MAT file is cut off or damaged. Export or copy it again."
 

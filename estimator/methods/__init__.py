@@ -1,6 +1,5 @@
-"""The methods, by name."""
+"""The methods, by name, with their one interface and the files that hold their models."""
 
-import json
 from collections.abc import Mapping
 from types import MappingProxyType
 
@@ -10,10 +9,9 @@ from estimator.methods.curved import FIGINI_CURVES
 from estimator.methods.hold import Hold
 from estimator.methods.interface import Method
 from estimator.methods.linear import BENNICI_LINES, FIGINI_LINES
-from estimator.methods.population import Population
-from estimator.methods.prior import Prior
-from estimator.models.file import REMEDY, Model
-from estimator.neural import NETWORKS
+from estimator.methods.population import NETWORKS, Population, needs_ecg
+
+__all__ = ["NETWORKS", "Population", "needs_ecg"]
 
 DEFAULT_METHOD = Adaptive.name
 _ALL: tuple[Method, ...] = (
@@ -25,15 +23,13 @@ _ALL: tuple[Method, ...] = (
     Population(
         "kachuee",
         "with or without a cuff: transit times and pulse shape, as published by Kachuee et al.",
-        "estimator.papers.kachuee",
     ),
     Population(
         "thambiraj",
         "with or without a cuff: ECG waves, Womersley numbers and pulse shape, as published by Thambiraj et al.",
-        "estimator.papers.thambiraj",
     ),
     *(
-        Population(name, f"with or without a cuff: {summary}, as published by Villata", "estimator.neural.family")
+        Population(name, f"with or without a cuff: {summary}, as published by Villata")
         for name, summary in NETWORKS.items()
     ),
 )
@@ -46,18 +42,3 @@ def find_method(method: str | Method) -> Method:
     if method not in METHODS:
         raise InputError(f"There is no method called {method!r}. Choose one of: {', '.join(METHODS)}.")
     return METHODS[method]
-
-
-def load_method(model: object) -> Method:
-    """The method that a model made by `cuffless train` describes, from the file's bytes or its parsed JSON."""
-    if not isinstance(model, bytes):
-        return Adaptive(Prior.from_model(model))
-    try:
-        parsed = json.loads(model)
-    except (ValueError, OverflowError, RecursionError):
-        found = Model.from_bytes(model)
-    else:
-        return Adaptive(Prior.from_model(parsed))
-    if not isinstance(method := METHODS.get(found.method), Population):
-        raise InputError(f"This model is of a method, {found.method!r}, that this version cannot run. {REMEDY}")
-    return method.using(found)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimator.inputs import Floats
-from estimator.methods import drift
+from estimator.inputs import DAY_S, Floats
+from estimator.methods import noise
 from estimator.methods.interface import NORMAL_REACH, Observations, Parameters, Prediction
 from estimator.methods.prior import Prior, bounded, input_rows, shipped_prior
 from estimator.methods.update import Posterior, update
@@ -19,7 +19,7 @@ _LINEAR_RANGE = np.array([130.0, 100.0])
 # The share of an expected change by which the features miss, so that one odd window cannot bend the slopes.
 _MISFIT = 0.3
 _NARROWEST_PULSE = 0.4
-_SLOPES_FADE_S = 14 * drift.DAY_S
+_SLOPES_FADE_S = 14 * DAY_S
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Adaptive:
             rows = _rows(inputs - centre, expected[:, which], seen.age_s)
             # A measurement that failed for SBP failed for DBP too.
             doubted = errors[:, :, which] + sum(fit.set_aside for fit in fits)
-            fixed_sd = np.array([_LEVEL_SD_MMHG, drift.PASSING_SD_MMHG[which]])
+            fixed_sd = np.array([_LEVEL_SD_MMHG, noise.PASSING_SD_MMHG[which]])
             fits.append(update(rows, unexplained[:, which] - level[which], doubted, fixed_sd, _SLOPE_SD[which]))
         return {
             "prior": prior.numbers(),
@@ -64,7 +64,7 @@ class Adaptive:
     def predict(self, parameters: Parameters, seen: Observations) -> Prediction:
         pressure, terms = pressure_and_interval_terms(parameters, seen)
         learned = np.einsum("wtp,tp->wp", terms, parameters["prior"]["interval"])
-        return Prediction(pressure, np.sqrt(learned + NORMAL_REACH**2 * drift.lasting_variance(seen.age_s)))
+        return Prediction(pressure, np.sqrt(learned + NORMAL_REACH**2 * noise.lasting_variance(seen.age_s)))
 
 
 def pressure_and_interval_terms(parameters: Parameters, seen: Observations) -> tuple[Floats, Floats]:
@@ -77,7 +77,7 @@ def pressure_and_interval_terms(parameters: Parameters, seen: Observations) -> t
     # The two are fitted apart, so nothing else keeps them from closing in on each other.
     pressure[:, 1] = np.minimum(pressure[:, 1], pressure[:, 0] - _NARROWEST_PULSE * parameters["pulse_pressure"])
     uncertainty = np.einsum("pwc,pwc->wp", rows @ parameters["covariance"], rows)
-    uncertainty += np.outer(1 - drift.remembered(seen.age_s) ** 2, drift.PASSING_SD_MMHG**2)
+    uncertainty += np.outer(1 - noise.remembered(seen.age_s) ** 2, noise.PASSING_SD_MMHG**2)
     outside = np.abs(inputs - np.clip(inputs, *parameters["range"])) / prior.scale
     distance = np.log1p(4 * np.sqrt(np.mean(outside**2, axis=1, keepdims=True)))
     poor_signal = 1 - seen.quality[:, None]
@@ -86,15 +86,15 @@ def pressure_and_interval_terms(parameters: Parameters, seen: Observations) -> t
 
 def _rows(change: Floats, expected: Floats, age_s: Floats) -> Floats:
     own = bounded(change[:, :2] / _LINEAR_RANGE) * _LINEAR_RANGE
-    return np.column_stack([np.ones(len(change)), drift.remembered(age_s), expected, own])
+    return np.column_stack([np.ones(len(change)), noise.remembered(age_s), expected, own])
 
 
 def _error_covariance(seen: Observations, trust: Floats, expected: Floats) -> Floats:
     """Between each two readings, for SBP and for DBP, of all that the state at the newest one does not explain."""
     age_s = seen.age_s
-    shared = drift.remembered(np.abs(age_s - age_s[:, None])) - drift.remembered(age_s + age_s[:, None])
-    own = np.outer(1 / trust, drift.CUFF_SD_MMHG**2) + np.outer(1 - seen.quality, drift.POOR_SIGNAL_SD_MMHG**2)
-    own += np.outer(1 / trust - 1 + (age_s / _SLOPES_FADE_S) ** 2, drift.PASSING_SD_MMHG**2)
+    shared = noise.remembered(np.abs(age_s - age_s[:, None])) - noise.remembered(age_s + age_s[:, None])
+    own = np.outer(1 / trust, noise.CUFF_SD_MMHG**2) + np.outer(1 - seen.quality, noise.POOR_SIGNAL_SD_MMHG**2)
+    own += np.outer(1 / trust - 1 + (age_s / _SLOPES_FADE_S) ** 2, noise.PASSING_SD_MMHG**2)
     own += (_MISFIT * expected) ** 2
-    lasting = drift.lasting_variance(np.minimum(age_s, age_s[:, None]))
-    return shared[:, :, None] * drift.PASSING_SD_MMHG**2 + lasting + np.eye(len(age_s))[:, :, None] * own
+    lasting = noise.lasting_variance(np.minimum(age_s, age_s[:, None]))
+    return shared[:, :, None] * noise.PASSING_SD_MMHG**2 + lasting + np.eye(len(age_s))[:, :, None] * own

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from estimator.inputs import Floats
+from estimator.methods import portable
 from estimator.methods.hold import Hold
 from estimator.methods.interface import Observations, Parameters, Prediction
 from estimator.methods.linear import TELLING_CHANGE, ptt_and_heart_rate
-from estimator.models import portable
 from estimator.windows import PULSE_FEATURES
 
 _DECIMALS = 4

@@ -3,8 +3,8 @@
 import numpy as np
 
 from estimator.inputs import Floats
-from estimator.methods.drift import CUFF_SD_MMHG, moved_variance, unseen_variance
 from estimator.methods.interface import NORMAL_REACH, Observations, Parameters, Prediction
+from estimator.methods.noise import CUFF_SD_MMHG, moved_variance, unseen_variance
 from estimator.windows import PULSE_FEATURES
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import scipy
 
 from estimator.inputs import Floats
-from estimator.methods.drift import CUFF_SD_MMHG, moved_variance, unseen_variance
 from estimator.methods.interface import INTERVAL_SHARE, NORMAL_REACH, Observations, Parameters, Prediction
+from estimator.methods.noise import CUFF_SD_MMHG, moved_variance, unseen_variance
 from estimator.windows import PULSE_FEATURES
 
 # A change of this many ms, or beats a minute, is the least that readings must span to say much about a slope.

@@ -1,50 +1,67 @@
 """Methods that read pressure from the signals with a population model, and use cuff readings only for an offset."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from importlib import import_module
-from typing import Self
+from typing import Protocol, Self, runtime_checkable
 
 import numpy as np
 
-from estimator.inputs import Floats, InputError
-from estimator.methods.drift import CUFF_SD_MMHG, POOR_SIGNAL_SD_MMHG, unseen_variance
+from estimator.inputs import Floats, InputError, Signal
 from estimator.methods.interface import NORMAL_REACH, Method, Observations, Parameters, Prediction
-from estimator.models.errors import read_errors
-from estimator.models.family import Family, Reader
-from estimator.models.file import REMEDY, Model
-from estimator.stages import Stages
+from estimator.methods.model_file import REMEDY, Model, read_errors
+from estimator.methods.noise import CUFF_SD_MMHG, POOR_SIGNAL_SD_MMHG, unseen_variance
+from estimator.signals.stages import Stages
 from estimator.windows import FeatureSet
 
 # The share of a change in the model's output, since the readings, that is taken to be wrong.
 _MISFIT = 0.5
 _PPG, _BOTH = ["ppg"], ["ppg", "ecg"]
 
+Reader = Callable[[Stages], Floats]
+
+# Each network's name, and what it is.
+DIRECT = {
+    "resnet": "SBP and DBP from 5 s, by a ResNet",
+    "resnet-lstm": "SBP and DBP from 5 s, by a ResNet and LSTMs",
+}
+WAVE = {
+    "wave-dense": "the arterial waveform from 2 s, by fully connected layers",
+    "wave-lstm": "the arterial waveform from 2 s, by LSTMs",
+    "wavenet": "the arterial waveform from 2 s, by a WaveNet",
+    "wavenet-lstm": "the arterial waveform from 2 s, by a WaveNet and LSTMs",
+    "wave-resnet-lstm": "the arterial waveform from 2 s, by a causal ResNet and LSTMs",
+}
+NETWORKS = DIRECT | WAVE
+
+
+@runtime_checkable
+class WaveReader(Protocol):
+    def __call__(self, stages: Stages) -> Floats: ...
+
+    def waveform(self, stages: Stages) -> Signal:
+        """The arterial pressure in mmHg, NaN where it cannot be given."""
+
 
 @dataclass(frozen=True, eq=False)
 class Population:
     """The model's SBP and DBP for each window are the method's feature set, named after the model.
 
-    So the model runs once for each recording, and a calibration, which is an offset, is applied without it. `module`
-    holds the method's `FAMILY`, and is imported only to train or run a model.
+    So the model runs once for each recording, and a calibration, which is an offset, is applied without it. `load`
+    makes the model's reader, and is called only when a recording is to be measured.
     """
 
     name: str
     summary: str
-    module: str
     model: Model | None = None
+    load: Callable[[Model], Reader] | None = None
 
     min_readings = 1
 
-    @property
-    def family(self) -> Family:
-        family: Family = import_module(self.module).FAMILY
-        return family
-
-    def using(self, model: Model) -> Self:
-        """Refuses a model that cannot run now, and not at the first recording."""
+    def using(self, model: Model, load: Callable[[Model], Reader]) -> Self:
+        """This method with a model. One that cannot run is refused now, and not at the first recording."""
         read_errors(model)
-        method = replace(self, model=model)
+        method = replace(self, model=model, load=load)
         if method.signals not in (_PPG, _BOTH):
             raise InputError(f"This model reads other signals than the PPG, or the PPG and the ECG. {REMEDY}")
         _ = method.reader
@@ -65,7 +82,9 @@ class Population:
 
     @cached_property
     def reader(self) -> Reader:
-        return self.family.load(self._model)
+        model = self._model
+        assert self.load, "a model comes with its loader"
+        return self.load(model)
 
     def measure(self, stages: Stages) -> dict[str, Floats]:
         return dict(zip(self.columns, self.reader(stages).T, strict=True))

@@ -10,8 +10,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 
 from cuffless.cli import main
 from devices.ble import bluest
-from estimator.methods.population import Population
-from estimator.neural.family import Networks
+from estimator.research.networks.family import Networks
 from tests.api.calls import refusal, results, send, session_at, url
 from tests.api.test_live import BATCHES, Phone
 from tests.estimator.neural.tiny import tiny_model
@@ -44,7 +43,7 @@ def admin_api(api_as, clinic_admin):
 
 @pytest.fixture
 def model(admin_api, monkeypatch):
-    monkeypatch.setattr(Population, "family", FAMILY)
+    monkeypatch.setattr("estimator.research.families.find_family", lambda method: FAMILY)
     return register(admin_api, ppg_model().to_bytes()).json()["id"]
 
 

@@ -22,7 +22,7 @@ import devices
 import estimator
 from cuffless.times import to_datetime
 from devices.ble import Timing, encode_bluest, read_packets
-from estimator.arterial import arterial_pressures
+from estimator.signals.arterial import arterial_pressures
 from tests.devices.ble.radio import in_batches, poor_link
 from tests.shared import SHARED
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from estimator import calibrate
-from estimator.shift import find_shift
+from estimator.upkeep.drift import find_drift
 from tests.estimator.people import DAY_S, anchor
 
 SCATTER_MMHG = 6.0
@@ -25,7 +25,7 @@ def daily_readings(random, days, *, step_day=None, step_mmhg=0.0, scatter_mmhg=S
 
 
 def is_drifted(anchors):
-    return find_shift(anchors, calibrate(anchors)) is not None
+    return find_drift(anchors, calibrate(anchors)) is not None
 
 
 def step_is_flagged(random):

@@ -3,8 +3,8 @@
 import numpy as np
 
 from estimator import Signal
+from estimator.methods.model_file import Model
 from estimator.methods.population import Population
-from estimator.models.file import Model
 
 _ERRORS = {"mae": [15, 8], "median_mae": [17, 9], "reach": [30, 16], "within_person_sd": [6, 3]}
 
@@ -35,5 +35,5 @@ def ppg_model(signals=("ppg",)):
     return Model("kachuee", about, {"unused": np.zeros(1)})
 
 
-PPG_ONLY = Population("kachuee", "for tests", __name__).using(ppg_model())
-BOTH = Population("kachuee", "for tests", __name__).using(ppg_model(("ppg", "ecg")))
+PPG_ONLY = Population("kachuee", "for tests").using(ppg_model(), FAMILY.load)
+BOTH = Population("kachuee", "for tests").using(ppg_model(("ppg", "ecg")), FAMILY.load)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from estimator import ScoreTable, summarise_accuracy
-from estimator.grades import person_sd_limit
+from estimator.accuracy.grades import person_sd_limit
 
 NOT_ENOUGH = "not enough data"
 

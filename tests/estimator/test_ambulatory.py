@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from estimator import CuffReading
-from estimator.ambulatory import Dipping, Quarters, summarise_quarters
-from estimator.coverage import Coverage
-from estimator.cuff_summary import summarise_cuff
-from estimator.thresholds import Guideline, Part, Thresholds
+from estimator.summaries.ambulatory import Dipping, Quarters, summarise_quarters
+from estimator.summaries.coverage import Coverage
+from estimator.summaries.cuff import summarise_cuff
+from estimator.summaries.thresholds import Guideline, Part, Thresholds
 
 ESC = Thresholds.of(Guideline.ESC)
 

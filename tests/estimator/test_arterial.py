@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from estimator import simulate
-from estimator.arterial import arterial_beats
 from estimator.inputs import Signal
+from estimator.signals.arterial import arterial_beats
 
 
 def swing(time_s):

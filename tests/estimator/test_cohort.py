@@ -1,6 +1,6 @@
 import numpy as np
 
-from estimator.cohort import held_out
+from estimator.research.cohort import held_out
 
 GROUP = np.repeat(np.arange(20), 3)
 

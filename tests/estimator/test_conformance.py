@@ -9,10 +9,9 @@ import pytest
 from sklearn.linear_model import LinearRegression
 
 from estimator import METHODS, Calibration, InputError, analyse, calibrate, estimate, estimate_series, simulate
-from estimator.cohort import Record, Run
-from estimator.methods import load_method
-from estimator.methods.population import Population
-from estimator.neural import NETWORKS
+from estimator.methods.population import NETWORKS, Population
+from estimator.research.cohort import Record, Run
+from estimator.research.families import find_family, load_method
 from tests.estimator import people
 from tests.estimator.neural.tiny import tiny_model
 from tests.estimator.people import DAY_S, MINUTE_S
@@ -37,9 +36,9 @@ def ready(name):
         return method
     if name in NETWORKS:
         return load_method(tiny_model(name))
-    family = replace(method.family, fit=best_line)
+    family = replace(find_family(name), fit=best_line)
     records = [Record(str(k), str(k), "", family.extract(each)) for k, each in enumerate(cohort())]
-    return method.using(family.train(name, records, Run()))
+    return method.using(family.train(name, records, Run()), family.load)
 
 
 def best_line(rows, pressure, person, run):

@@ -12,10 +12,9 @@ from sklearn.preprocessing import MinMaxScaler, StandardScaler
 from sklearn.svm import SVR
 
 from estimator import CuffReading, InputError, Windows, analyse, estimate_series, load_method, simulate
-from estimator.cohort import Run
-from estimator.models import file, portable
-from estimator.models.errors import model_errors
-from estimator.models.file import Model
+from estimator.methods import model_file, portable
+from estimator.methods.model_file import Model, model_errors
+from estimator.research.cohort import Run
 from tests.estimator.toy_family import FAMILY, TOY, people
 
 INPUTS = np.random.default_rng(0).normal([300, 70, 0], [30, 10, 1], (700, 3))
@@ -89,7 +88,7 @@ def test_a_model_survives_its_file(model):
 
 
 def test_readings_set_the_offset_and_a_refused_window_has_no_pressure(model):
-    method = TOY.using(model)
+    method = TOY.using(model, FAMILY.load)
     hours = [{"sbp": 110}, {"sbp": 135}, {"hr_bpm": 110}]
     recordings = [simulate(seconds=30, start_s=3600 * at, **hour).recording for at, hour in enumerate(hours)]
     windows = Windows.join([analyse(each, methods=[method]).windows for each in recordings])
@@ -131,12 +130,12 @@ def test_any_cut_and_any_changed_byte_is_refused_or_changes_nothing(model):
 def test_a_model_that_cannot_run_is_refused_when_loaded(model, about, arrays, cause):
     content = Model("toy", {**model.about, **about}, {**model.arrays, **arrays}).to_bytes()
     with pytest.raises(InputError, match=cause):
-        TOY.using(Model.from_bytes(content))
+        TOY.using(Model.from_bytes(content), FAMILY.load)
 
 
 def test_other_programs_methods_and_formats_are_refused(model, monkeypatch):
     with monkeypatch.context() as later:
-        later.setattr(file, "_FORMAT", 2)
+        later.setattr(model_file, "_FORMAT", 2)
         newer = model.to_bytes()
     others = {"not a model of": save({"a": np.ones(2)}), "'toy'": model.to_bytes(), "Upgrade": newer}
     for cause, content in others.items():

@@ -23,7 +23,7 @@ from estimator import (
     score_readings,
     simulate,
 )
-from tests.estimator.ppg_family import BOTH, PPG_ONLY, ppg_model
+from tests.estimator.ppg_family import BOTH, FAMILY, PPG_ONLY, ppg_model
 
 TRUTH = simulate(seconds=150, hr_bpm=66, ecg_rate_hz=125, ppg_rate_hz=125)
 ECG, PPG, START_S = TRUTH.recording.ecg, TRUTH.recording.ppg, TRUTH.recording.start_s
@@ -101,4 +101,4 @@ def test_a_calibration_without_a_transit_time_is_plain_json_and_is_scored_and_as
 @pytest.mark.parametrize("signals", [["ecg"], ["ppg", "abp"], []])
 def test_a_model_of_other_signals_is_refused(signals):
     with pytest.raises(InputError, match="other signals"):
-        PPG_ONLY.using(ppg_model(signals))
+        PPG_ONLY.using(ppg_model(signals), FAMILY.load)

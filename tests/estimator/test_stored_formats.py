@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from estimator import Calibration, Windows, estimate, load_method
-from estimator.models.file import Model
+from estimator.methods.model_file import Model
 from tests.estimator.people import anchor, said
-from tests.estimator.toy_family import TOY
+from tests.estimator.toy_family import FAMILY, TOY
 
 STORED = Path(__file__).with_name("stored")
 CALIBRATIONS = json.loads((STORED / "calibrations-1.json").read_text())
@@ -31,7 +31,7 @@ def test_a_stored_model_keeps_the_slope_that_it_learned():
 
 
 def test_a_stored_population_model_gives_the_pressures_that_it_gave():
-    method = TOY.using(Model.from_bytes((STORED / "population-1.safetensors").read_bytes()))
+    method = TOY.using(Model.from_bytes((STORED / "population-1.safetensors").read_bytes()), FAMILY.load)
     windows = SimpleNamespace(features={"ptt_ms": np.array([300.0, 350.0]), "hr_bpm": np.array([70.0, 70.0])})
     np.testing.assert_allclose(
         method.reader(SimpleNamespace(windows=windows)), [[144.462, 90.937], [102.988, 69.247]], atol=0.001

@@ -3,8 +3,8 @@ from dataclasses import asdict
 import numpy as np
 import pytest
 
-from estimator.studies.findings import Result
-from estimator.studies.table import tabulate
+from estimator.research.findings import Result
+from estimator.research.table import tabulate
 
 TRUTH = np.array([100.0, 110, 120, 130])
 ERROR = np.array([2.0, -2, 2, 14])

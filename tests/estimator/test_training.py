@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from estimator import InputError, Signal, load_method, simulate, train_prior, training_example
-from estimator.training import Example
+from estimator.research.training import Example
 from tests.estimator.people import MINUTE_S, anchor, said, windows
 
 

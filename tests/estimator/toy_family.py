@@ -6,11 +6,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 
-from estimator.cohort import Record
 from estimator.methods.population import Population
-from estimator.models.tabular import Tabular
+from estimator.research.cohort import Record
+from estimator.research.tabular import Tabular
 
-TOY = Population("toy", "for tests", __name__)
+TOY = Population("toy", "for tests")
 
 
 def _describe(stages):

@@ -50,7 +50,7 @@ def upgrade(monkeypatch):
 
         monkeypatch.setattr(analysis, "analyse_each", analyse_each)
         monkeypatch.setattr("estimator.VERSION", "next")
-        monkeypatch.setattr("estimator.calibration.VERSION", "next")
+        monkeypatch.setattr("estimator.calibration.fitting.VERSION", "next")
 
     return upgrade
 

@@ -14,7 +14,7 @@ from cuffless.people.models import Patient
 from cuffless.recordings.models import CuffReading
 from cuffless.times import EARLIEST, LATEST
 from cuffless.trends.quarters import UnixSeconds
-from estimator.agreement import MOST_POINTS, summarise_tallies
+from estimator.accuracy import MOST_POINTS, summarise_tallies
 
 
 @dataclass(frozen=True)

@@ -258,7 +258,7 @@ class Score(models.Model):
 
 
 class Tally(models.Model):
-    """The sums of a patient's scores, as `estimator.tallies` lays them out."""
+    """The sums of a patient's scores, as `estimator.accuracy.tallies` lays them out."""
 
     patient = models.OneToOneField(Patient, models.CASCADE, primary_key=True, related_name="+")
     sums = models.BinaryField()

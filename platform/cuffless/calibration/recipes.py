@@ -13,7 +13,7 @@ from cuffless.recordings.models import Setup
 from cuffless.registry.loading import method_of
 from cuffless.registry.models import reads_signals
 from cuffless.times import EARLIEST, LATEST
-from estimator.methods.population import Population
+from estimator.methods import Population
 
 
 @dataclass(frozen=True)

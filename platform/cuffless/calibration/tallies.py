@@ -10,8 +10,8 @@ import estimator
 from cuffless.calibration.models import Score, Tally
 from cuffless.people.models import Patient
 from cuffless.trends.quarters import UnixSeconds
+from estimator.accuracy import SHAPE, tally
 from estimator.inputs import Floats
-from estimator.tallies import SHAPE, tally
 
 PAIRS = "cuff_sbp", "cuff_dbp", "sbp", "dbp", "sbp_low", "dbp_low", "sbp_high", "dbp_high", "hold_sbp", "hold_dbp"
 _STORED_AS = "<f8"

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from estimator import InputError, Method, load_method
-from estimator.methods.population import Population, needs_ecg
+from estimator.methods import Population, needs_ecg
 
 _LARGEST_BYTES = 2**30
 _HEAD_BYTES = 4096

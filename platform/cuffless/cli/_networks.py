@@ -11,8 +11,8 @@ from cuffless.cli._study import check_folder, origin
 from cuffless.studies.extraction import Cohort
 from cuffless.studies.keeping import CheckpointFolder
 from estimator import InputError
-from estimator.neural import NETWORKS, require_torch
-from estimator.neural.plan import BOTH, PPG_ALONE, SIZES, Plan
+from estimator.methods import NETWORKS
+from estimator.research import BOTH, PPG_ALONE, SIZES, Plan, require_torch
 
 _SIGNALS = {"+".join(signals): signals for signals in (BOTH, PPG_ALONE)}
 _NUMBERS = "steps", "minutes", "patience", "threads"

@@ -17,7 +17,7 @@ from cuffless.studies.extraction import Cohort, read_cohort
 from cuffless.studies.folder import Listing, list_folder
 from cuffless.studies.workers import spread_over, stream_over
 from estimator import InputError
-from estimator.cohort import Run
+from estimator.research import Run
 
 T = TypeVar("T")
 

@@ -30,7 +30,7 @@ from estimator import (
     estimate_series,
     estimate_waveform,
 )
-from estimator.methods.population import Population, needs_ecg
+from estimator.methods import Population, needs_ecg
 from estimator.waveforms import require_waveform_model
 
 _PRESSURES = ("sbp", "dbp", "map", "sbp_low", "sbp_high", "dbp_low", "dbp_high")

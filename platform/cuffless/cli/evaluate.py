@@ -8,7 +8,7 @@ from cuffless.cli._study import add_study_options, check_folder, choose_records,
 from cuffless.studies.outcome import Outcome, as_csv, as_json, as_text
 from cuffless.studies.workers import one_thread
 from estimator import InputError
-from estimator.studies import PROTOCOLS, find_study
+from estimator.research import PROTOCOLS, find_study
 
 _NEURAL = "villata"
 

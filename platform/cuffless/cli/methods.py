@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from estimator import METHODS, Method
-from estimator.methods.population import Population
+from estimator.methods import Population
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -17,10 +17,8 @@ from cuffless.studies.folder import Listing
 from cuffless.studies.keeping import write_whole
 from cuffless.studies.workers import one_thread
 from estimator import DEFAULT_METHOD, METHODS, InputError, train_prior
-from estimator.methods.population import Population
-from estimator.neural import NETWORKS
-from estimator.prior_check import left_out_errors
-from estimator.training import example_from, training_columns
+from estimator.methods import NETWORKS, Population
+from estimator.research import example_from, find_family, left_out_errors, training_columns
 
 _TRAINABLE = [name for name, method in METHODS.items() if name == DEFAULT_METHOD or isinstance(method, Population)]
 
@@ -53,8 +51,9 @@ def run(args: Namespace) -> None:
 
 def _population(method: Population, listing: Listing, args: Namespace) -> tuple[bytes, Mapping[str, Any]]:
     networks = network_options(args) if method.name in NETWORKS else None
-    cohort, run = read_records(listing, method.family.extract, args, networks)
-    model = method.family.train(method.name, cohort.records, run)
+    family = find_family(method.name)
+    cohort, run = read_records(listing, family.extract, args, networks)
+    model = family.train(method.name, cohort.records, run)
     model = replace(model, about={**model.about, **(network_origin if networks else origin)(cohort, args)})
     return model.to_bytes(), model.about
 

@@ -18,7 +18,7 @@ from cuffless.people.models import Patient
 from cuffless.recordings.models import SessionStatus
 from cuffless.trends.thresholds import thresholds_for
 from estimator import State, Status
-from estimator.hints import NO_GOOD_WINDOW
+from estimator.calibration.anchors import NO_GOOD_WINDOW
 
 NO_DATA_AFTER = timedelta(hours=48)
 # With no estimate to confirm or refute it, an episode ends after this long.

@@ -11,7 +11,7 @@ from cuffless.monitoring.models import Alert, AlertKind
 from cuffless.monitoring.states import CLOCK_SLACK
 from cuffless.people.models import Patient
 from cuffless.recordings.models import CuffReading
-from estimator.thresholds import SEVERE
+from estimator.summaries import SEVERE
 
 # Long enough to join readings that are taken daily at no fixed hour.
 EPISODE_GAP = timedelta(hours=36)

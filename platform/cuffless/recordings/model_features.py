@@ -14,7 +14,7 @@ import estimator
 from cuffless.recordings.models import Setup
 from cuffless.registry.loading import method_of
 from devices.joining import has_both
-from estimator.methods.population import needs_ecg
+from estimator.methods import needs_ecg
 
 _Result = TypeVar("_Result")
 

@@ -5,7 +5,7 @@ from django.db import models
 import estimator
 from cuffless.db import Entity
 from cuffless.people.models import Clinic, Patient, User
-from estimator.methods.population import Population
+from estimator.methods import Population
 
 
 def reads_signals(method: str) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import estimator
-from estimator.methods.population import Population
+from estimator.methods import Population
 
 _NOT_ORIGIN = {"format", "method", "settings", "errors", "features", "inputs", "scale", "slopes", "interval"}
 _MOST_FACTS = 30

@@ -17,7 +17,7 @@ import numpy as np
 import devices
 import estimator
 from cuffless.studies.about import versions
-from estimator.cohort import Columns
+from estimator.research import Columns
 
 Extract = Callable[[estimator.Recording], Columns]
 

@@ -17,7 +17,7 @@ from cuffless.studies.parts import divide
 from cuffless.studies.spool import spooled
 from devices import companion_files, read_recordings, require_both, require_ppg
 from estimator import InputError, Recording
-from estimator.cohort import Columns, Record, Run
+from estimator.research import Columns, Record, Run
 
 _NOMINAL_START_S = datetime(2000, 1, 1, tzinfo=UTC).timestamp()
 _BETWEEN_UNDATED_S = 3600

@@ -12,8 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from estimator.studies.findings import Findings
-from estimator.studies.table import Row, tabulate
+from estimator.research import Findings, Row, tabulate
 
 # Where commas mark decimals, a spreadsheet also starts a cell after a semicolon, a tab or a line break.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[-=+@\uff0b\uff0d\uff1d\uff20])")

@@ -11,8 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from estimator.inputs import Floats
-from estimator.studies.findings import Curve, Result
-from estimator.studies.table import Row, scored
+from estimator.research import Curve, Result, Row, scored
 
 MOST_POINTS = 3000
 _OURS, _GREY = "#1f63a8", "#666666"

@@ -8,7 +8,7 @@ from cuffless.studies.about import describe
 from cuffless.studies.outcome import Outcome, figure
 from cuffless.studies.plots import MOST_POINTS, agreement_png, curve_png
 from cuffless.studies.report_table import table_html
-from estimator.studies.table import Row
+from estimator.research import Row
 
 _MOST_PICTURES = 24
 _HEAD = """<!doctype html><html lang="en"><head><meta charset="utf-8">

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from html import escape
 
 from cuffless.studies.outcome import figure
-from estimator.grades import NOT_ENOUGH_DATA
-from estimator.studies.table import Row
+from estimator.accuracy import NOT_ENOUGH_DATA
+from estimator.research import Row
 
 _BAR_PX = 110
 _AGREEMENT = "Bias ± SD", "r", "≤5/10/15 (%)", "BHS", "AAMI", "Cases", "Points"

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimator import InputError
-from estimator.cohort import Columns
+from estimator.research import Columns
 
 _ALIGNMENT_BYTES = 64
 

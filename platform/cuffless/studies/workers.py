@@ -10,7 +10,7 @@ from joblib import Parallel, delayed, parallel_config
 from threadpoolctl import threadpool_limits
 
 from estimator import InputError
-from estimator.cohort import Spread
+from estimator.research import Spread
 
 # (results as they come, what is being done, how many there will be) to the same results.
 Watch = Callable[[Iterable[Any], str, int], Iterable[Any]]

@@ -12,8 +12,8 @@ from cuffless.people.models import Patient
 from cuffless.trends.days import COLUMNS, read_days
 from cuffless.trends.periods import Period, current_zone, current_zones, days_until
 from cuffless.trends.summary import Worn, change
-from estimator.coverage import Coverage
 from estimator.inputs import Floats
+from estimator.summaries import Coverage
 
 _WINDOWS, _SBP = COLUMNS.index("windows"), COLUMNS.index("sbp")
 # The fields of a patient that settle which date it is for them.

@@ -15,7 +15,7 @@ from cuffless.trends.periods import midnight
 from cuffless.trends.quarters import COUNTS, NUMBERS, SUMS, Row, counted
 from cuffless.trends.rollups import quarters_between
 from estimator import Status
-from estimator.coverage import Coverage
+from estimator.summaries import Coverage
 
 Resolution = Literal["hour", "day"]
 

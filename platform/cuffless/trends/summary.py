@@ -14,10 +14,16 @@ from cuffless.trends.periods import Period
 from cuffless.trends.quarters import Row, lived_zone
 from cuffless.trends.rollups import quarters_between, quarters_on
 from cuffless.trends.thresholds import thresholds_for
-from estimator.ambulatory import Ambulatory, Quarters, coverage_of, summarise_quarters
-from estimator.coverage import Coverage
-from estimator.cuff_summary import CuffSummary, summarise_cuff
-from estimator.thresholds import Thresholds
+from estimator.summaries import (
+    Ambulatory,
+    Coverage,
+    CuffSummary,
+    Quarters,
+    Thresholds,
+    coverage_of,
+    summarise_cuff,
+    summarise_quarters,
+)
 
 _FIELDS = "start", "date", "minute", "windows", "worn_s", "estimated_s", "sbp", "dbp", "hr_bpm"
 # More than the most by which two zones differ.

@@ -8,7 +8,7 @@ from cuffless.people.access import Action, require
 from cuffless.people.models import Patient, User
 from cuffless.people.patients import locked
 from estimator import InputError
-from estimator.thresholds import Guideline, Level, Thresholds
+from estimator.summaries import Guideline, Level, Thresholds
 
 _LEVELS = "day", "night", "full_day", "low"
 _CLOCKS = "day_starts", "day_ends"

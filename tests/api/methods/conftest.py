@@ -1,13 +1,12 @@
 import pytest
 
-from estimator.methods.population import Population
 from tests.api.calls import url
 from tests.trained import TINY, model_file
 
 
 @pytest.fixture(autouse=True)
 def tiny_family(monkeypatch):
-    monkeypatch.setattr(Population, "family", TINY)
+    monkeypatch.setattr("estimator.research.families.find_family", lambda method: TINY)
 
 
 @pytest.fixture

@@ -196,7 +196,7 @@ def test_serving_previewing_and_recalibrating_do_not_run_the_model(
     send(admin_api, patient, *(SESSIONS[0].reading(START_S + at) for at in (30, 55, 80, 145)))
     worker.run()
     method_of.cache_clear()
-    monkeypatch.setattr(Population, "family", None)
+    monkeypatch.setattr("estimator.research.families.find_family", None)
     assert admin_api.post(url(patient, "calibrations/preview")).json()["results"][0]["effect"]["n"] == 3
     assert choose(patient).json()["results"][0]["model"] == model
     assert results(admin_api, patient, "calibrations")[0]["cause"] == "order"

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from estimator import InputError, simulate
-from estimator.cohort import Record
-from estimator.neural import splits
-from estimator.neural.cleaning import clean, hampel
-from estimator.neural.examples import STRETCH, Examples, extract
-from estimator.neural.plan import BOTH, PPG_ALONE
+from estimator.research.cohort import Record
+from estimator.research.networks import splits
+from estimator.research.networks.cleaning import clean, hampel
+from estimator.research.networks.examples import STRETCH, Examples, extract
+from estimator.research.networks.plan import BOTH, PPG_ALONE
 
 RECORDING = simulate(seconds=120, start_s=0, sbp=130, ecg_rate_hz=125, arterial=True).recording
 TIME_S = np.arange(120 * 125) / 125

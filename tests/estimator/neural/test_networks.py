@@ -4,19 +4,20 @@ import numpy as np
 import pytest
 
 from estimator import InputError, load_method
-from estimator.cohort import Run
-from estimator.neural import NETWORKS, WAVE, splits
-from estimator.neural.examples import SEGMENT, Examples
-from estimator.neural.family import FAMILY
-from estimator.neural.plan import BOTH, SIZES, Plan
+from estimator.methods.population import NETWORKS, WAVE
+from estimator.research.cohort import Run
+from estimator.research.networks import splits
+from estimator.research.networks.examples import SEGMENT, Examples
+from estimator.research.networks.family import FAMILY
+from estimator.research.networks.plan import BOTH, SIZES, Plan
 from tests.estimator.neural.tiny import records, trained
 
 torch = pytest.importorskip("torch")
 
-from estimator.neural import layers  # noqa: E402
-from estimator.neural.fitting import fit  # noqa: E402
-from estimator.neural.learner import Learner  # noqa: E402
-from estimator.neural.trained import Network, to_arrays  # noqa: E402
+from estimator.research.networks import layers  # noqa: E402
+from estimator.research.networks.fitting import fit  # noqa: E402
+from estimator.research.networks.learner import Learner  # noqa: E402
+from estimator.research.networks.trained import Network, to_arrays  # noqa: E402
 
 STEPS = dict.fromkeys(NETWORKS, 90) | {"resnet": 40, "resnet-lstm": 35, "wave-lstm": 125, "wave-resnet-lstm": 70}
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from estimator import load_method, simulate
-from estimator.analysis import find_stages
-from estimator.neural.plan import PPG_ALONE
+from estimator.research.networks.plan import PPG_ALONE
+from estimator.signals.stages import find_stages
 from tests.estimator.neural.tiny import tiny_model
 
 

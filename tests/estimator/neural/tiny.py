@@ -6,10 +6,11 @@ from unittest.mock import patch
 
 import pytest
 
-from estimator import METHODS, simulate
-from estimator.cohort import Record, Run
-from estimator.neural.examples import extract
-from estimator.neural.plan import BOTH, SIZES, Plan
+from estimator import simulate
+from estimator.research.cohort import Record, Run
+from estimator.research.families import find_family
+from estimator.research.networks.examples import extract
+from estimator.research.networks.plan import BOTH, SIZES, Plan
 
 _STEPS = 30
 
@@ -30,4 +31,4 @@ def tiny_model(method, signals=BOTH):
 def trained(method, signals=BOTH):
     pytest.importorskip("torch")
     with patch.dict(SIZES, small=replace(SIZES["small"], batch=6)):
-        return METHODS[method].family.train(method, records(), Run(options={"plan": Plan(signals, steps=_STEPS)}))
+        return find_family(method).train(method, records(), Run(options={"plan": Plan(signals, steps=_STEPS)}))

@@ -2,8 +2,8 @@ import re
 
 import numpy as np
 
-from estimator.studies.agreement import agreement, change
-from estimator.studies.findings import Result
+from estimator.research.findings import Result
+from estimator.research.thambiraj.statistics import agreement, change
 
 TRUTH = np.array([100.0, 110, 120, 130])
 ERROR = np.array([2.0, -2, 2, 14])

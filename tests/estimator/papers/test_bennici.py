@@ -6,10 +6,10 @@ import scipy
 from sklearn.linear_model import Ridge
 
 from estimator import Signal, simulate
-from estimator.arterial import arterial_beats
-from estimator.papers import bennici_ridge
-from estimator.papers.bennici import by_segments, couples, whole_file
-from estimator.papers.bennici_peaks import ECG_BAND_HZ, passes_quality, upsample_and_filter
+from estimator.research.bennici import ridge
+from estimator.research.bennici.peaks import ECG_BAND_HZ, passes_quality, upsample_and_filter
+from estimator.research.bennici.pipeline import by_segments, couples, whole_file
+from estimator.signals.arterial import arterial_beats
 
 
 def swing(time_s):
@@ -71,7 +71,7 @@ def test_ridge_is_the_mean_of_five_folds_at_the_penalty_that_validates_best():
     inputs = random.normal([600, 80], [10, 3], (200, 2))
     pressure = np.column_stack([400 - 0.5 * inputs[:, 0], np.full(200, 70)]) + random.normal(0, 3, (200, 2))
     scaled, fold = scipy.stats.zscore(inputs), np.arange(200) // 40
-    for column, found in zip(pressure.T, bennici_ridge.fit_ridge(inputs, pressure).predict(inputs).T, strict=True):
+    for column, found in zip(pressure.T, ridge.fit_ridge(inputs, pressure).predict(inputs).T, strict=True):
         tried = [
             np.array([Ridge(alpha).fit(scaled[fold != k], column[fold != k]).predict(scaled) for k in range(5)])
             for alpha in np.logspace(-2, 3, 11)
@@ -81,5 +81,5 @@ def test_ridge_is_the_mean_of_five_folds_at_the_penalty_that_validates_best():
 
 
 def test_an_input_that_never_changed_gets_no_slope():
-    line = bennici_ridge.fit_ridge(np.full((200, 1), 0.3), np.linspace([100, 60], [120, 80], 200))
+    line = ridge.fit_ridge(np.full((200, 1), 0.3), np.linspace([100, 60], [120, 80], 200))
     assert line.predict(np.array([[0.9]]))[0] == pytest.approx([110, 70])

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from estimator import InputError, Signal, simulate
-from estimator.cohort import Record, Run
-from estimator.studies import find_study
+from estimator.research.cohort import Record, Run
+from estimator.research.protocols import find_study
 
 STUDY = find_study("bennici")
 

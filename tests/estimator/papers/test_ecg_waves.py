@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from estimator import Signal, simulate
-from estimator.ecg import Complexes, find_complexes
-from estimator.papers.ecg_waves import find_waves
+from estimator.research.thambiraj.ecg_waves import find_waves
+from estimator.signals.ecg import Complexes, find_complexes
 from tests.ludb import our_bounds, read_cases, score
 from tests.shared import shared
 

@@ -10,11 +10,11 @@ import pytest
 
 from devices import read_recordings
 from estimator import InputError, simulate
-from estimator.cohort import Record, Run
-from estimator.papers.figini import MIMIC, SHIMMER, Cleaning, transit_times
-from estimator.papers.figini_peaks import Peaks, systolic_threshold
-from estimator.studies import find_study
-from estimator.studies.figini_trials import FAIR_BEATS, FAIR_READINGS, SPLIT, STEPS
+from estimator.research.cohort import Record, Run
+from estimator.research.figini.peaks import Peaks, systolic_threshold
+from estimator.research.figini.pipeline import MIMIC, SHIMMER, Cleaning, transit_times
+from estimator.research.figini.trials import FAIR_BEATS, FAIR_READINGS, SPLIT, STEPS
+from estimator.research.protocols import find_study
 from tests.shared import shared
 
 REGRESSORS = "linear", "ridge", "svr", "forest"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from estimator import InputError
-from estimator.papers.genetic import select
+from estimator.research.thambiraj.genetic import select
 
 WANTED = set(range(0, 43, 3))
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from estimator import InputError, simulate
-from estimator.analysis import find_stages
-from estimator.papers.kachuee import FAMILY
+from estimator.research.kachuee.family import FAMILY
+from estimator.signals.stages import find_stages
 
 RATE_HZ = 125
 

@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 
 from estimator import InputError, analyse, simulate
-from estimator.cohort import Record, Run
-from estimator.methods import METHODS, load_method
-from estimator.papers.thambiraj_regressors import regressor, selected
-from estimator.studies import find_study, thambiraj
-from estimator.studies.population import Sample
-from estimator.studies.table import tabulate
+from estimator.research.cohort import Record, Run
+from estimator.research.families import find_family, load_method
+from estimator.research.population_study import Sample
+from estimator.research.protocols import find_study
+from estimator.research.table import tabulate
+from estimator.research.thambiraj import study as thambiraj
+from estimator.research.thambiraj.regressors import regressor, selected
 
 QUICK = Run(quick=True)
 
@@ -66,7 +67,7 @@ def test_thambirajs_study_keeps_to_the_papers_pressures_but_training_does_not():
     low = simulate(seconds=30, sbp=82.0, arterial=True).recording
     with pytest.raises(InputError, match="outside the paper's limits"):
         thambiraj.extract(low)
-    assert METHODS["thambiraj"].family.extract(low)["dbp"] == pytest.approx([59], abs=0.5)
+    assert find_family("thambiraj").extract(low)["dbp"] == pytest.approx([59], abs=0.5)
 
 
 def test_selection_keeps_the_columns_that_matter():
@@ -99,7 +100,7 @@ def test_a_study_says_how_many_people_it_needs(name):
 
 @pytest.mark.parametrize("name", ["kachuee", "thambiraj"])
 def test_a_trained_model_orders_new_people_by_pressure(name):
-    family = METHODS[name].family
+    family = find_family(name)
     method = load_method(family.train(name, cohort(family.extract), QUICK).to_bytes())
     people = [simulate(seconds=30, sbp=sbp, seed=99).recording for sbp in (105.0, 160.0)]
     low, high = (analyse(each, methods=[method]).windows.features[method.columns[0]][0] for each in people)

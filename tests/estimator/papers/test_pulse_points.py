@@ -7,9 +7,10 @@ import pytest
 
 from devices import read_recordings
 from estimator import simulate
-from estimator.analysis import find_stages
-from estimator.papers import kachuee, thambiraj
-from estimator.papers.examples import folds, thinned
+from estimator.research.examples import folds, thinned
+from estimator.research.kachuee import family as kachuee
+from estimator.research.thambiraj import family as thambiraj
+from estimator.signals.stages import find_stages
 from tests.shared import shared
 
 FAMILIES = pytest.mark.parametrize("family", [kachuee.FAMILY, thambiraj.FAMILY], ids=["kachuee", "thambiraj"])

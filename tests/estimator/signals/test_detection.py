@@ -3,8 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from estimator import InputError, Signal, best_lead, find_pulse_peaks, find_r_peaks, pieces
-from estimator.filters import condition, refine
+from estimator import InputError, Signal, best_lead, find_pulse_peaks, find_r_peaks
+from estimator.signals import pieces
+from estimator.signals.filters import condition, refine
 from tests.estimator.signals.waves import between, bumps, changed, errors_ms, simulate, times
 
 SIM = simulate()

@@ -7,7 +7,7 @@ from wfdb.processing import compare_annotations
 
 import devices
 from estimator import Signal, analyse, find_pulse_peaks, find_r_peaks
-from estimator.ecg import find_complexes
+from estimator.signals.ecg import find_complexes
 from tests.estimator.signals.waves import windows_of
 from tests.shared import shared
 

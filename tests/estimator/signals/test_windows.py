@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from estimator import InputError, Recording, Signal, analyse
-from estimator.outliers import inliers, interpolate
+from estimator.signals.filters import inliers, interpolate
 from tests.estimator.signals.waves import between, bumps, changed, simulate, times, true_ptt_ms, windows_of
 
 SIM = simulate()

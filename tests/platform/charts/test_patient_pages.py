@@ -12,7 +12,7 @@ from cuffless.monitoring.models import Alert
 from cuffless.recordings.mending import exclude_reading
 from cuffless.review.notes import add_note
 from cuffless.trends.thresholds import thresholds_for
-from estimator.thresholds import Level
+from estimator.summaries.thresholds import Level
 from tests import features
 from tests.estimator.people import DAY_S, START_S
 from tests.factories import UserFactory

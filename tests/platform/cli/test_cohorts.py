@@ -13,7 +13,7 @@ from cuffless.studies.folder import Entry, list_folder
 from cuffless.studies.lists import Owner
 from cuffless.studies.parts import divide
 from estimator import InputError
-from estimator.cohort import Run
+from estimator.research.cohort import Run
 from tests.devices.files import write, write_wfdb
 from tests.platform.cli.wards import extract, signals, write_index, write_record
 from tests.shared import shared

@@ -10,7 +10,7 @@ import pytest
 from cuffless.cli import _study, evaluate
 from cuffless.studies import report
 from cuffless.studies.outcome import Outcome
-from estimator.studies.findings import Findings, Result
+from estimator.research.findings import Findings, Result
 from tests.devices.files import write
 from tests.platform.cli.wards import ODD_NAME, STUDY
 

@@ -9,8 +9,8 @@ import pytest
 
 from cuffless.studies.extraction import read_cohort
 from cuffless.studies.folder import list_folder
-from estimator.cohort import Run
-from estimator.neural.examples import extract
+from estimator.research.cohort import Run
+from estimator.research.networks.examples import extract
 from tests.devices.files import write, write_wfdb
 from tests.estimator.neural.tiny import tiny_model
 from tests.platform.cli.wards import signals
@@ -107,7 +107,8 @@ def test_without_pytorch_a_model_says_what_to_install(command, tmp_path, monkeyp
 
 def test_nothing_but_a_network_imports_pytorch(record, cuff):
     script = (
-        "import sys, cuffless.cli.train, cuffless.cli.evaluate, estimator.neural.family, estimator.studies.villata;"
+        "import sys, cuffless.cli.train, cuffless.cli.evaluate;"
+        "import estimator.research.networks.family, estimator.research.networks.study;"
         "from cuffless.cli import main; sys.exit(main(['methods']) or main(sys.argv[1:]) or 'torch' in sys.modules)"
     )
     words = sys.executable, "-c", script, "estimate", record, "--cuff", cuff, "--tz", "UTC"

@@ -8,14 +8,13 @@ import wfdb
 
 from devices import read_recordings
 from estimator import InputError
-from estimator.methods.population import Population
 from tests.devices.files import START_S, write, write_wfdb
 from tests.estimator.ppg_family import FAMILY, ppg_model
 
 
 @pytest.fixture
 def model(tmp_path, monkeypatch):
-    monkeypatch.setattr(Population, "family", FAMILY)
+    monkeypatch.setattr("estimator.research.families.find_family", lambda method: FAMILY)
     monkeypatch.chdir(tmp_path)
     (tmp_path / "ppg.model").write_bytes(ppg_model().to_bytes())
     return "--model", "ppg.model", "--tz", "UTC"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from estimator import InputError, simulate
-from estimator.studies.findings import Curve, Findings, Result, Study
+from estimator.research.findings import Curve, Findings, Result, Study
 from tests.devices.files import START_S, write, write_wfdb
 
 PEOPLE = 12

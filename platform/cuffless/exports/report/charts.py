@@ -16,7 +16,7 @@ from cuffless.trends.periods import midnight
 from cuffless.trends.quarters import Row
 from cuffless.trends.summary import Summary
 from estimator import Accuracy, Status
-from estimator.thresholds import Thresholds
+from estimator.summaries import Thresholds
 
 _COLOURS = {"sbp": ((23, 89, 122), (195, 217, 230)), "dbp": ((176, 84, 16), (243, 217, 194))}
 _DAY_S = 86_400

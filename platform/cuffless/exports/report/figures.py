@@ -8,8 +8,7 @@ from django.utils.translation import gettext as _
 from cuffless.exports.report.sheet import GROUND, QUIET, Sheet
 from cuffless.trends.summary import Summary
 from cuffless.trends.words import SUMMARY_TERMS
-from estimator.ambulatory import Figures
-from estimator.thresholds import SEVERE, Level
+from estimator.summaries import SEVERE, Figures, Level
 
 NONE = "\u2013"
 

@@ -16,7 +16,7 @@ from cuffless.times import EARLIEST, LATEST
 from cuffless.trends.periods import MAX_DAYS
 from cuffless.trends.words import GUIDELINES
 from cuffless.web.charts.words import FLAGS
-from estimator.thresholds import Guideline, Thresholds
+from estimator.summaries import Guideline, Thresholds
 
 SNOOZE_DAYS = 1, 3, 7, 30
 _LEVELS = {"day": _("High by day"), "night": _("High at night"), "full_day": _("High over 24 hours"), "low": _("Low")}

@@ -16,8 +16,8 @@ from cuffless.times import EARLIEST
 from cuffless.web.charts import words
 from cuffless.web.charts.readings import readings_of
 from cuffless.web.pages import Request, patient_page
-from estimator.agreement import Errors
-from estimator.grades import FEWEST_FOR_PROVISIONAL, FEWEST_PEOPLE, FEWEST_READINGS
+from estimator import Errors
+from estimator.accuracy import FEWEST_FOR_PROVISIONAL, FEWEST_PEOPLE, FEWEST_READINGS
 
 _PERIODS = {"30": timedelta(days=30), "90": timedelta(days=90)}
 _READINGS_PER_PAGE = 15

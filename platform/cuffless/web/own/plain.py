@@ -19,7 +19,7 @@ from cuffless.trends.overview import overviews
 from cuffless.trends.quarters import Row
 from cuffless.trends.thresholds import thresholds_for
 from estimator import State, Status
-from estimator.thresholds import SEVERE, Level
+from estimator.summaries import SEVERE, Level
 
 _WEEK_DAYS = 7
 _NOTICEABLE_MMHG = 5

@@ -1,0 +1,150 @@
+"""How wrong the estimates were, beside how wrong repeating the cuff would have been. Error is estimate minus cuff."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from estimator.accuracy import grades
+from estimator.accuracy.bootstrap import FEWEST_CLUSTERS, FIGURES, confidence_intervals, figures
+from estimator.accuracy.scores import Score, ScoreTable
+from estimator.accuracy.tallies import AGE_EDGES_H, ALL, BY_AGE, BY_CHANGE, CHANGE_MMHG, WITHIN, tally
+from estimator.inputs import DAY_S, Floats
+
+MOST_POINTS = 500
+_LIMITS_SD = 1.96
+
+
+@dataclass(frozen=True)
+class Band:
+    """The readings between two bounds, of which None is open."""
+
+    low: float | None
+    high: float | None
+    n: int
+    bias: float | None
+    sd: float | None
+    mae: float | None
+    hold_mae: float | None
+
+
+@dataclass(frozen=True)
+class BlandAltman:
+    """The 95% limits of agreement, and at most `MOST_POINTS` of (mean of estimate and cuff, error), oldest first."""
+
+    low: float | None
+    high: float | None
+    points: list[tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Errors:
+    """One pressure's figures, in mmHg or as shares of 1. None is for too few readings, or a ratio to no error.
+
+    `confidence` has each figure's 95% interval. A change is the cuff reading minus the calibration readings' mean.
+    """
+
+    n: int
+    bias: float | None
+    sd: float | None
+    mae: float | None
+    rmse: float | None
+    hold_mae: float | None
+    mae_ratio: float | None
+    inside_interval: float | None
+    confidence: Mapping[str, tuple[float, float] | None]
+    iso: grades.Iso
+    bhs: grades.Bhs
+    ieee: grades.Grade
+    bland_altman: BlandAltman
+    by_change_mmhg: list[Band]
+    by_age_h: list[Band]
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """`verdict` is on both ISO criteria for both pressures. `resampled` is "people", "days" for one person, or None."""
+
+    sbp: Errors
+    dbp: Errors
+    people: int
+    verdict: str
+    missing_people: int
+    missing_readings: int
+    resampled: str | None
+
+
+def summarise_accuracy(scores: Sequence[Score] | ScoreTable) -> Accuracy:
+    """A plain sequence of scores is one person's."""
+    table = scores if isinstance(scores, ScoreTable) else ScoreTable.of(scores)
+    people = tally(table, table.person)
+    days = tally(table, (table.time_s // DAY_S).astype(int)) if len(people) == 1 else None
+    return summarise_tallies(people, np.column_stack([table.time_s, table.cuff, table.estimate]), days=days)
+
+
+def summarise_tallies(people: Floats, plotted: Floats, *, days: Floats | None = None) -> Accuracy:
+    """From each person's tally, and for one person those of their `days`.
+
+    `plotted` has some or all of the scores, as rows of the time, the cuff's SBP and DBP, and the estimate's.
+    """
+    unit, clusters = ("people", people) if days is None else ("days", days)
+    enough = len(clusters) >= FEWEST_CLUSTERS
+    sbp, dbp = (_errors(people, clusters if enough else None, plotted, which) for which in (0, 1))
+    found = {verdict for each in (sbp, dbp) for verdict in (each.iso.criterion_1, each.iso.criterion_2)}
+    verdict = grades.FAIL if grades.FAIL in found else found.pop()
+    return Accuracy(sbp, dbp, len(people), verdict, *grades.missing(people[:, 0, ALL, 0]), unit if enough else None)
+
+
+def _errors(people: Floats, clusters: Floats | None, plotted: Floats, which: int) -> Errors:
+    each = _in_order(people[:, which])
+    total, (counts, errors, *_) = each.sum(axis=0), each[:, ALL].T
+    overall, (bias, sd, mae, *_) = _figures(total[ALL]), figures(total[ALL]).tolist()
+    step, (time_s, cuff, estimate) = CHANGE_MMHG[which], plotted[:, [0, 1 + which, 3 + which]].T
+    return Errors(
+        n=int(counts.sum()),
+        **overall,
+        confidence=_confidence(None if clusters is None else _in_order(clusters[:, which, : ALL + 1])[:, ALL]),
+        iso=grades.iso_criteria(bias, sd, errors / counts, counts),
+        bhs=grades.bhs_grade(total[WITHIN], counts),
+        ieee=grades.ieee_grade(mae, counts),
+        bland_altman=_bland_altman((estimate + cuff) / 2, estimate - cuff, time_s, overall["bias"], overall["sd"]),
+        by_change_mmhg=_bands([None, -2 * step, -step, step, 2 * step, None], total[BY_CHANGE]),
+        by_age_h=_bands([*AGE_EDGES_H, None], total[BY_AGE]),
+    )
+
+
+def _in_order(tallies: Floats) -> Floats:
+    """One that ignores the clusters' numbers, so that the same readings give the same figures."""
+    return tallies[np.lexsort(tallies[:, ALL].round(6).T)]
+
+
+def _figures(sums: Floats) -> dict[str, float | None]:
+    values = figures(sums).tolist()
+    return {name: value if math.isfinite(value) else None for name, value in zip(FIGURES, values, strict=True)}
+
+
+def _confidence(sums: Floats | None) -> dict[str, tuple[float, float] | None]:
+    if sums is None:
+        return dict.fromkeys(FIGURES)
+    bounds = zip(FIGURES, confidence_intervals(sums).tolist(), strict=True)
+    return {name: (low, high) if math.isfinite(low) else None for name, (low, high) in bounds}
+
+
+def _bland_altman(mean: Floats, error: Floats, time_s: Floats, bias: float | None, sd: float | None) -> BlandAltman:
+    evenly = np.linspace(0, len(error) - 1, min(len(error), MOST_POINTS)).round().astype(int)
+    shown = np.lexsort((error, mean, time_s))[evenly]
+    points = list(zip(mean[shown].tolist(), error[shown].tolist(), strict=True))
+    if bias is None or sd is None:
+        return BlandAltman(None, None, points)
+    return BlandAltman(bias - _LIMITS_SD * sd, bias + _LIMITS_SD * sd, points)
+
+
+def _bands(edges: list[float | None], sums: Floats) -> list[Band]:
+    return [_band(low, high, each) for (low, high), each in zip(pairwise(edges), sums, strict=True)]
+
+
+def _band(low: float | None, high: float | None, sums: Floats) -> Band:
+    found = _figures(sums)
+    return Band(low, high, int(sums[0]), found["bias"], found["sd"], found["mae"], found["hold_mae"])

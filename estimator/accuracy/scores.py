@@ -1,0 +1,87 @@
+"""Cuff readings beside what a calibration fitted to earlier ones said of them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from estimator.calibration.anchors import Anchor, as_windows
+from estimator.calibration.estimates import estimate
+from estimator.calibration.fitting import VALID_S, Calibration
+from estimator.inputs import CuffReading, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Score:
+    """A cuff reading beside what was expected before it was known. Each pair is (SBP, DBP) in mmHg.
+
+    `age_s` is the time since the calibration's newest reading, or NaN where that is not known.
+    """
+
+    reading: CuffReading
+    estimate: tuple[float, float]
+    low: tuple[float, float]
+    high: tuple[float, float]
+    hold: tuple[float, float]
+    age_s: float = math.nan
+
+
+@dataclass(frozen=True, eq=False)
+class ScoreTable:
+    """Many people's scores as columns. The pressures are rows of (SBP, DBP), and `person` is any number for each."""
+
+    person: Ints
+    time_s: Floats
+    age_s: Floats
+    cuff: Floats
+    estimate: Floats
+    low: Floats
+    high: Floats
+    hold: Floats
+
+    def __len__(self) -> int:
+        return len(self.person)
+
+    @classmethod
+    def of(cls, *people: Sequence[Score]) -> Self:
+        """From each person's scores."""
+        scores = [score for person in people for score in person]
+        pairs = [((s.reading.sbp, s.reading.dbp), s.estimate, s.low, s.high, s.hold) for s in scores]
+        return cls(
+            np.repeat(np.arange(len(people)), [len(person) for person in people]),
+            np.array([score.reading.time_s for score in scores], dtype=float),
+            np.array([score.age_s for score in scores], dtype=float),
+            *np.array(pairs, dtype=float).reshape(-1, 5, 2).transpose(1, 0, 2),
+        )
+
+
+def score_reading(anchor: Anchor, calibration: Calibration, *, valid_s: float = VALID_S) -> Score | None:
+    """Score a reading by a calibration fitted only to earlier ones; None if that gives no pressure."""
+    if calibration.time_s >= anchor.reading.time_s:
+        raise ValueError("A reading can be scored only by a calibration fitted to readings taken before it.")
+    said = estimate(as_windows([anchor]), [calibration], valid_s=valid_s)
+    if np.isnan(said.sbp[0]):
+        return None
+    return Score(
+        anchor.reading,
+        estimate=(said.sbp.item(), said.dbp.item()),
+        low=(said.sbp_low.item(), said.dbp_low.item()),
+        high=(said.sbp_high.item(), said.dbp_high.item()),
+        hold=calibration.hold,
+        age_s=anchor.reading.time_s - calibration.time_s,
+    )
+
+
+def score_readings(
+    anchors: Sequence[Anchor], history: Sequence[Calibration], *, valid_s: float = VALID_S
+) -> list[Score]:
+    """Score each reading by the newest calibration in `history` (oldest first) that predates it."""
+    before = np.searchsorted([each.time_s for each in history], [anchor.reading.time_s for anchor in anchors]) - 1
+    scores = [
+        score_reading(anchor, history[index], valid_s=valid_s)
+        for anchor, index in zip(anchors, before, strict=True)
+        if index >= 0
+    ]
+    return [score for score in scores if score]

@@ -1,0 +1,1 @@
+"""From windows and cuff readings to calibrations, and from those to estimates."""

@@ -1,0 +1,130 @@
+"""Cuff readings joined to what the sensors saw while they were taken, or the reason why none could be."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+
+import numpy as np
+
+from estimator.inputs import OR_PPG_MODEL, CuffReading, Flag, Floats
+from estimator.signals.device_delay import align
+from estimator.windows import PULSE_QUALITY, Status, Windows
+
+READING_SPAN_S = 60.0
+_MIN_OVERLAP_S = 5.0
+
+_LARGEST_ZONE_OFFSET_H = 14
+
+NO_GOOD_WINDOW = "No window has a good enough signal"
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """A cuff reading with the mean features and quality of the usable windows in its last minute.
+
+    If too few have both signals, they are those that a model read from the PPG alone, and there is no `ptt_ms`.
+    """
+
+    reading: CuffReading
+    features: Mapping[str, float]
+    quality: float
+
+    @property
+    def has_ecg(self) -> bool:
+        return math.isfinite(self.features.get("ptt_ms", math.nan))
+
+
+def anchor_readings(readings: Iterable[CuffReading], windows: Windows) -> list[Anchor]:
+    """The readings that can calibrate, oldest first, each only once.
+
+    One taken in movement, or without a usable window in the `READING_SPAN_S` before it, is left out. No other window
+    matters, so a caller may pass just those.
+    """
+    windows = windows.by_pulses()
+    has_ptt = np.isfinite(windows.features["ptt_ms"])
+    # Both signals come first, so that what other methods are fitted to does not depend on which models were run.
+    paired, alone = windows.take(windows.usable & has_ptt), windows.take(windows.usable & ~has_ptt)
+    distinct = {(r.time_s, r.sbp, r.dbp): r for r in readings if Flag.MOVEMENT not in r.flags}
+    anchors = (_anchor(distinct[key], paired) or _anchor(distinct[key], alone) for key in sorted(distinct))
+    return [anchor for anchor in anchors if anchor]
+
+
+def _anchor(reading: CuffReading, windows: Windows) -> Anchor | None:
+    begin_s = reading.time_s - READING_SPAN_S
+    near = windows.take(np.flatnonzero((windows.end_s > begin_s) & (windows.start_s < reading.time_s)))
+    first, last = np.maximum(near.start_s - begin_s, 0), np.minimum(near.end_s - begin_s, READING_SPAN_S)
+    if np.sum(last - first) < _MIN_OVERLAP_S:
+        return None
+    # A cuff inflates first and measures on the way down, so the weight rises toward the minute's end.
+    weights = (last**2 - first**2) * near.quality
+    features = align(near.features, near.features["ptt_ms"][np.argmax(weights)])
+    means = {name: _mean(column, weights) for name, column in features.items()}
+    return Anchor(reading, means, float(np.average(near.quality, weights=weights)))
+
+
+def _mean(column: Floats, weights: Floats) -> float:
+    known = np.isfinite(column)
+    return float(np.average(column[known], weights=weights[known])) if known.any() else math.nan
+
+
+def feature_columns(anchors: Sequence[Anchor]) -> dict[str, Floats]:
+    names = dict.fromkeys(["ptt_ms", *(name for anchor in anchors for name in anchor.features)])
+    return {name: np.array([anchor.features.get(name, math.nan) for anchor in anchors]) for name in names}
+
+
+def as_windows(anchors: Sequence[Anchor]) -> Windows:
+    """Each anchor as a window, so that a calibration can be asked what it would have said."""
+    end_s = np.array([anchor.reading.time_s for anchor in anchors])
+    quality = np.array([anchor.quality for anchor in anchors])
+    status = np.array([(Status.OK if anchor.has_ecg else Status.NO_ECG).value for anchor in anchors], object)
+    return Windows(end_s - READING_SPAN_S, end_s, status, quality, feature_columns(anchors))
+
+
+def explain_no_anchors(readings: Sequence[CuffReading], windows: Windows) -> str:
+    """The cause and the remedy, for readings of which `anchor_readings` kept none."""
+    if not windows.usable.any():
+        counts = ", ".join(f"{count} {status}" for status, count in Counter(windows.status).most_common())
+        return f"{NO_GOOD_WINDOW} ({counts or 'none recorded'}). {_signal_remedy(windows)}"
+    if not readings:
+        return "There is no cuff reading. Take at least one while wearing the sensors."
+    during = [
+        reading
+        for reading in readings
+        if ((windows.start_s < reading.time_s) & (windows.end_s > reading.time_s - READING_SPAN_S)).any()
+    ]
+    if not during:
+        return _explain_miss(readings, windows)
+    cause = "in movement" if all(Flag.MOVEMENT in each.flags for each in during) else "while the signal was poor"
+    return f"Every cuff reading during the recording was taken {cause}. Take another while sitting still."
+
+
+def _signal_remedy(windows: Windows) -> str:
+    if Status.NO_ECG.value in windows.status:
+        return f"The method needs an ECG. Record one too, {OR_PPG_MODEL}."
+    if PULSE_QUALITY in windows.features and set(windows.status) <= {Status.POOR_PPG.value, Status.NO_SIGNAL.value}:
+        return "Check the optical sensor's contact and that the signal is a PPG, and keep still."
+    return "Check the sensors' contact and that ECG and PPG are from one session and not swapped, and keep still."
+
+
+def _explain_miss(readings: Sequence[CuffReading], windows: Windows) -> str:
+    times = [reading.time_s for reading in readings]
+    facts = (
+        f"No cuff reading was taken during a recording: the readings span {_span(min(times), max(times))} "
+        f"and the recordings {_span(windows.start_s.min(), windows.end_s.max())}."
+    )
+    shifts = sorted(range(-_LARGEST_ZONE_OFFSET_H, _LARGEST_ZONE_OFFSET_H + 1), key=abs)
+    matches = {
+        hours: len(anchor_readings([replace(each, time_s=each.time_s + 3600 * hours) for each in readings], windows))
+        for hours in shifts
+    }
+    if hours := max(matches, key=matches.__getitem__):
+        direction = "later" if hours > 0 else "earlier"
+        return f"{facts} They would match if the readings were {abs(hours)} h {direction}, so check the time zone."
+    return f"{facts} Check both clocks, or take a reading while wearing the sensors."
+
+
+def _span(first_s: float, last_s: float) -> str:
+    first, last = (f"{datetime.fromtimestamp(time_s, UTC):%Y-%m-%d %H:%M}" for time_s in (first_s, last_s))
+    return f"{first} to {last} UTC"

@@ -1,0 +1,138 @@
+"""Windows and calibrations in, pressures out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimator.calibration.anchors import anchor_readings, explain_no_anchors
+from estimator.calibration.fitting import VALID_S, Calibration, calibrate, calibration_history
+from estimator.inputs import DBP_RANGE_MMHG, SBP_RANGE_MMHG, CuffReading, Floats, InputError, Ints, Mask
+from estimator.methods import DEFAULT_METHOD, find_method
+from estimator.methods.interface import Method, Observations
+from estimator.methods.population import Population, needs_ecg
+from estimator.signals.device_delay import align
+from estimator.windows import Status, Statuses, Windows
+
+_MIN_PULSE_PRESSURE_MMHG = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """Equal-length columns, one row per window. Pressures are in mmHg, and NaN where the status withholds them.
+
+    Low and high bound a 90% interval. `calibration` is the index of the one that was used, or -1.
+    """
+
+    start_s: Floats
+    end_s: Floats
+    sbp: Floats
+    dbp: Floats
+    sbp_low: Floats
+    sbp_high: Floats
+    dbp_low: Floats
+    dbp_high: Floats
+    hr_bpm: Floats
+    ptt_ms: Floats
+    quality: Floats
+    status: Statuses
+    calibration: Ints
+
+    def __len__(self) -> int:
+        return len(self.start_s)
+
+    @property
+    def map(self) -> Floats:
+        """Mean arterial pressure by the rule of thirds."""
+        return (self.sbp + 2 * self.dbp) / 3
+
+
+def estimate(
+    windows: Windows,
+    calibrations: Sequence[Calibration],
+    *,
+    in_force_from_s: Sequence[float] | None = None,
+    valid_s: float = VALID_S,
+    fallback: Method | None = None,
+) -> Estimates:
+    """Give each window the pressure of the calibration in force at its end.
+
+    `calibrations` come oldest first, and each is in force from its newest reading unless `in_force_from_s` says
+    otherwise. Windows that end before the first use that one, and their status says so. A calibration gives no
+    pressure further than `valid_s` from its newest reading. With no calibration at all, a `fallback` that has a
+    population model gives calibration-free pressures.
+    """
+    from_s = [each.time_s for each in calibrations] if in_force_from_s is None else in_force_from_s
+    latest = np.searchsorted(np.asarray(from_s), windows.end_s, side="right") - 1
+    needs = [each.needs_ecg for each in calibrations] or [fallback is None or needs_ecg(fallback)]
+    windows = windows.by_pulses(~np.array(needs)[np.maximum(latest, 0)])
+    usable, status = windows.usable, windows.status.copy()
+    status[usable & (latest < 0)] = (Status.BEFORE_CALIBRATION if calibrations else Status.UNCALIBRATED).value
+    used = np.where(usable & bool(calibrations), np.maximum(latest, 0), -1)
+    if calibrations:
+        age_s = windows.end_s - np.array([each.time_s for each in calibrations])[used]
+        status[usable & (age_s > valid_s)] = Status.EXPIRED.value
+        status[usable & (age_s < -valid_s)] = Status.UNCALIBRATED.value
+        used[np.abs(age_s) > valid_s] = -1
+    pressure, margin = np.full((2, len(windows), 2), np.nan)
+    ptt_ms = windows.features["ptt_ms"].copy()
+    for index in np.unique(used[used >= 0]):
+        rows, calibration = np.flatnonzero(used == index), calibrations[index]
+        seen = _observe(windows.take(rows), calibration)
+        prediction = find_method(calibration.method).predict(calibration.parameters, seen)
+        pressure[rows], margin[rows], ptt_ms[rows] = prediction.pressure, prediction.margin, seen.features["ptt_ms"]
+    asked = used >= 0
+    if not calibrations and isinstance(fallback, Population):
+        free = fallback.predict_without_readings(Observations(windows.features, np.zeros(len(usable)), windows.quality))
+        asked, status[usable] = usable, Status.CALIBRATION_FREE.value
+        pressure[usable], margin[usable] = free.pressure[usable], free.margin[usable]
+    wild = asked & ~_plausible(*pressure.T)
+    status[wild] = np.where(np.isnan(pressure[wild, 0]), Status.UNMEASURED.value, Status.IMPLAUSIBLE.value).tolist()
+    pressure[wild] = np.nan
+    low, high = np.maximum(pressure - margin, 0), pressure + margin
+    return Estimates(
+        start_s=windows.start_s,
+        end_s=windows.end_s,
+        sbp=pressure[:, 0],
+        dbp=pressure[:, 1],
+        sbp_low=low[:, 0],
+        sbp_high=high[:, 0],
+        dbp_low=low[:, 1],
+        dbp_high=high[:, 1],
+        hr_bpm=windows.features["hr_bpm"],
+        ptt_ms=ptt_ms,
+        quality=windows.quality,
+        status=status,
+        calibration=used,
+    )
+
+
+def estimate_series(
+    windows: Windows,
+    readings: Sequence[CuffReading],
+    method: str | Method = DEFAULT_METHOD,
+    *,
+    valid_s: float = VALID_S,
+) -> Estimates:
+    """Anchor, calibrate and estimate in one call. Raises `InputError` where the readings cannot calibrate.
+
+    With no readings at all, a method that has a population model gives calibration-free pressures.
+    """
+    method = find_method(method)
+    if not readings and isinstance(method, Population):
+        return estimate(windows, [], fallback=method)
+    anchors = [each for each in anchor_readings(readings, windows) if each.has_ecg or not needs_ecg(method)]
+    if not anchors:
+        raise InputError(explain_no_anchors(readings, windows if needs_ecg(method) else windows.by_pulses()))
+    # With too few readings there is no history, and `calibrate` says how many the method needs.
+    return estimate(windows, calibration_history(anchors, method) or [calibrate(anchors, method)], valid_s=valid_s)
+
+
+def _observe(windows: Windows, calibration: Calibration) -> Observations:
+    age_s = np.abs(windows.end_s - calibration.time_s)
+    return Observations(align(windows.features, calibration.ptt_ms), age_s, windows.quality)
+
+
+def _plausible(sbp: Floats, dbp: Floats) -> Mask:
+    in_range = (np.clip(sbp, *SBP_RANGE_MMHG) == sbp) & (np.clip(dbp, *DBP_RANGE_MMHG) == dbp)
+    return in_range & (sbp - dbp >= _MIN_PULSE_PRESSURE_MMHG)

@@ -1,0 +1,100 @@
+"""Calibrations: one method fitted to one person's readings on one sensor set-up."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from estimator.calibration.anchors import Anchor, feature_columns
+from estimator.inputs import Flag, InputError
+from estimator.methods import DEFAULT_METHOD, find_method
+from estimator.methods.interface import Method, Observations, Parameters
+from estimator.methods.population import Population, needs_ecg
+from estimator.signals.device_delay import align
+
+VERSION = "1"
+MAX_READINGS = 120
+VALID_S = 30 * 86_400.0
+_FORMAT = 1
+_DOUBTFUL = {Flag.IRREGULAR_PULSE, Flag.LOOSE_CUFF, Flag.WRONG_POSITION}
+_DOUBTFUL_TRUST = 0.25
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """All that is needed to turn windows into pressures.
+
+    `time_s` is when its newest reading was taken. `hold` is the readings' mean (SBP, DBP), the yardstick for its
+    error. `ptt_ms` is their typical transit time, which settles which pulse belongs to which beat, or
+    None if all were taken without an ECG.
+    """
+
+    method: str
+    estimator_version: str
+    time_s: float
+    readings: int
+    hold: tuple[float, float]
+    ptt_ms: float | None
+    parameters: Parameters
+
+    @property
+    def needs_ecg(self) -> bool:
+        return "ecg" in self.parameters.get("signals", ["ecg"])
+
+    def to_json(self) -> dict[str, Any]:
+        return {"format": _FORMAT, **asdict(self), "hold": list(self.hold)}
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Self:
+        fields = dict(stored)
+        if (found := fields.pop("format", None)) != _FORMAT:
+            raise InputError(f"This calibration has format {found!r}, and only {_FORMAT} is known. Upgrade Cuffless.")
+        try:
+            return cls(hold=tuple(fields.pop("hold")), **fields)
+        except (KeyError, TypeError) as error:
+            raise InputError(f"This calibration is damaged ({error}). Recalibrate.") from error
+
+
+def calibrate(anchors: Sequence[Anchor], method: str | Method = DEFAULT_METHOD) -> Calibration:
+    """Fit a method to the newest `MAX_READINGS` of these anchors, which come oldest first."""
+    method = find_method(method)
+    signals = "signals" if all(each.has_ecg for each in anchors) or not needs_ecg(method) else "ECG and the PPG"
+    anchors = measured(anchors, method)[-MAX_READINGS:]
+    if len(anchors) < method.min_readings:
+        raise InputError(
+            f"The method {method.name} needs {method.min_readings} cuff readings taken while the {signals} were "
+            f"good, and has {len(anchors)}. Take more readings while wearing the sensors."
+        )
+    readings = [anchor.reading for anchor in anchors]
+    columns, paired = feature_columns(anchors), [anchor.has_ecg for anchor in anchors]
+    features = align(columns, np.quantile(columns["ptt_ms"][paired], 0.5, method="lower") if any(paired) else None)
+    time_s = np.array([reading.time_s for reading in readings])
+    pressure = np.array([(reading.sbp, reading.dbp) for reading in readings], dtype=float)
+    trust = np.array([_DOUBTFUL_TRUST if reading.flags & _DOUBTFUL else 1.0 for reading in readings])
+    seen = Observations(features, time_s[-1] - time_s, np.array([anchor.quality for anchor in anchors]))
+    sbp, dbp = pressure.mean(axis=0).tolist()
+    return Calibration(
+        method=method.name,
+        estimator_version=VERSION,
+        time_s=float(time_s[-1]),
+        readings=len(anchors),
+        hold=(sbp, dbp),
+        ptt_ms=float(np.median(features["ptt_ms"][paired])) if any(paired) else None,
+        parameters=method.fit(seen, pressure, trust),
+    )
+
+
+def calibration_history(anchors: Sequence[Anchor], method: str | Method = DEFAULT_METHOD) -> list[Calibration]:
+    """A version for each time that a reading was taken, fitted to the readings up to then, once there are enough."""
+    method = find_method(method)
+    anchors = measured(anchors, method)
+    counts = {anchor.reading.time_s: count for count, anchor in enumerate(anchors, 1)}
+    return [calibrate(anchors[:count], method) for count in counts.values() if count >= method.min_readings]
+
+
+def measured(anchors: Sequence[Anchor], method: Method) -> Sequence[Anchor]:
+    """Those that have the method's features. A model can refuse a window that is good enough for other methods."""
+    if not isinstance(method, Population):
+        return [each for each in anchors if each.has_ecg]
+    return [each for each in anchors if np.isfinite([each.features.get(name, np.nan) for name in method.columns]).all()]

@@ -1,1 +1,0 @@
-"""The publications' own signal processing and features. The default method imports none of it."""

@@ -1,0 +1,107 @@
+"""Finding the heartbeats in an ECG."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from estimator.inputs import Floats, InputError, Mask, Signal
+from estimator.signals.filters import Trace, condition, refine
+from estimator.signals.pieces import Columns, Progress, find_in_pieces, require_waveform
+from estimator.signals.rhythm import Rules, pick_beats, prematurity
+from estimator.signals.templates import grade, match_templates, mostly
+
+_LOWEST_RATE_HZ = 49.0
+_QRS_BAND_HZ = 8.0, 22.0
+_SHAPE_BAND_HZ = 3.0, 25.0
+_SMOOTHING_S = 0.03
+_RULES = Rules(refractory_s=0.22, certain=0.33, faint=0.15, echo_s=0.36, echo=0.55)
+# Of the height of a complex, the share in the QRS band. Even a paced one has more; a pulse wave has less.
+_LEAST_QRS_SHARE = 0.24
+_SHAPE_S = np.arange(-0.1, 0.121, 0.01)
+
+
+@dataclass(frozen=True, eq=False)
+class Complexes:
+    """QRS complexes, one row each, with a quality from 0 to 1.
+
+    `centre_s` is the middle of a complex's energy. Arrival times are counted from it because, where R and S are about
+    equally tall, the peak can be either from one session to the next.
+    """
+
+    r_s: Floats
+    centre_s: Floats
+    quality: Floats
+    ectopic: Mask
+
+
+def find_r_peaks(signal: Signal) -> Floats:
+    """Unix times of every heartbeat in an ECG of either polarity and any scale, ectopic ones included."""
+    return find_complexes(signal).r_s
+
+
+def find_complexes(signal: Signal, progress: Progress | None = None) -> Complexes:
+    require_waveform(signal, "ECG", _LOWEST_RATE_HZ)
+    return Complexes(**find_in_pieces(signal, _find, "centre_s", progress))
+
+
+def can_hold_beats(signal: Signal) -> bool:
+    try:
+        require_waveform(signal, "ECG", _LOWEST_RATE_HZ)
+    except InputError:
+        return False
+    return True
+
+
+def best_lead(leads: Sequence[Signal]) -> Signal:
+    """The lead with the most clean beats. Of leads that are about as good, the first, so that the choice is stable."""
+    if len(leads) == 1:
+        return leads[0]
+    scores = np.array([_clean_beats(lead) for lead in leads])
+    return leads[int(np.argmax(scores >= 0.9 * scores.max()))]
+
+
+def _clean_beats(lead: Signal) -> float:
+    try:
+        quality = find_complexes(lead).quality
+    except InputError:
+        return 0.0
+    return float(np.sum(quality**2))
+
+
+def _find(signal: Signal) -> Columns:
+    trace = condition(signal)
+    qrs = trace.band(*_QRS_BAND_HZ)
+    envelope = replace(trace, values=_envelope(qrs.values, trace.rate_hz))
+    # A T wave can be taller than its QRS complex, but never bends as sharply.
+    sharpness = _envelope(np.pad(np.diff(qrs.values, 2), 1), trace.rate_hz)
+    centres = refine(envelope.values, pick_beats(envelope, sharpness, _RULES))
+    shape = trace.band(*_SHAPE_BAND_HZ, order=3)
+    early = prematurity(trace.times(centres))
+    outline = shape.around(centres, _SHAPE_S)
+    similar, size = match_templates(outline, early < 0.1)
+    spiky = np.ptp(qrs.around(centres, _SHAPE_S), axis=1) > _LEAST_QRS_SHARE * np.ptp(outline, axis=1)
+    intact = trace.intact(centres, 0.1, 0.1)
+    return {
+        "r_s": trace.times(_r_peaks(shape, centres)),
+        "centre_s": trace.times(centres),
+        "quality": grade(similar, size, worthless=0.7, size_limit=2.0) * (intact & mostly(spiky)),
+        "ectopic": (early > np.where(similar < 0.85, 0.08, 0.2)) & (size < 5) & intact,
+    }
+
+
+def _envelope(values: Floats, rate_hz: float) -> Floats:
+    return np.sqrt(scipy.ndimage.gaussian_filter1d(values * values, _SMOOTHING_S * rate_hz, truncate=3))
+
+
+def _r_peaks(shape: Trace, centres: Floats) -> Floats:
+    """The extreme of each complex, in the direction that most complexes point."""
+    if not len(centres):
+        return centres
+    reach = round(0.06 * shape.rate_hz)
+    index = np.clip(np.round(centres).astype(np.intp)[:, None] + np.arange(-reach, reach + 1), 0, len(shape.values) - 1)
+    near = shape.values[index]
+    up, down = near.max(axis=1), -near.min(axis=1)
+    sign = 1.0 if np.median(up) >= np.median(down) else -1.0
+    return refine(sign * shape.values, index[np.arange(len(index)), np.argmax(sign * near, axis=1)])

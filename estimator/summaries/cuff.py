@@ -1,0 +1,66 @@
+"""A period's cuff readings, which are never averaged with estimates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from statistics import fmean, stdev
+from zoneinfo import ZoneInfo
+
+from estimator.inputs import CuffReading, Flag
+from estimator.summaries.coverage import describe_missing
+from estimator.summaries.thresholds import SEVERE, Part, Thresholds
+
+_NEEDED_READINGS = 6
+_NEEDED_DAYS = 3
+
+
+@dataclass(frozen=True)
+class CuffMeans:
+    """In mmHg. The means need one reading and the SDs two; a category needs six, on three days."""
+
+    n: int
+    days: int
+    above: int
+    shortfall: str
+    sbp: float | None = None
+    dbp: float | None = None
+    sbp_sd: float | None = None
+    dbp_sd: float | None = None
+    category: str | None = None
+
+
+@dataclass(frozen=True)
+class CuffSummary:
+    """Readings taken in movement are counted in `in_movement`, and in nothing else."""
+
+    day: CuffMeans
+    night: CuffMeans
+    severe: int
+    in_movement: int
+
+
+def summarise_cuff(readings: Sequence[CuffReading], thresholds: Thresholds) -> CuffSummary:
+    """Day and night go by each reading's own zone, or by UTC where it has none."""
+    still = [each for each in readings if Flag.MOVEMENT not in each.flags]
+    by_part: dict[Part, list[CuffReading]] = {Part.DAY: [], Part.NIGHT: []}
+    for each in still:
+        by_part[thresholds.part_at(_local(each).time())].append(each)
+    day, night = (_means(found, part, thresholds) for part, found in by_part.items())
+    return CuffSummary(day, night, sum(SEVERE.exceeded_by(it.sbp, it.dbp) for it in still), len(readings) - len(still))
+
+
+def _means(readings: list[CuffReading], part: Part, thresholds: Thresholds) -> CuffMeans:
+    n, days = len(readings), len({_local(each).date() for each in readings})
+    missing = (max(_NEEDED_READINGS - n, 0), "measurement"), (max(_NEEDED_DAYS - days, 0), "day")
+    shortfall = describe_missing(*missing, what="the cuff")
+    above = sum(thresholds.high(part).reached_by(each.sbp, each.dbp) for each in readings)
+    if not readings:
+        return CuffMeans(n, days, above, shortfall)
+    sbp, dbp = [each.sbp for each in readings], [each.dbp for each in readings]
+    sbp_sd, dbp_sd = (stdev(sbp), stdev(dbp)) if n > 1 else (None, None)
+    category = None if shortfall else thresholds.category(part, fmean(sbp), fmean(dbp))
+    return CuffMeans(n, days, above, shortfall, fmean(sbp), fmean(dbp), sbp_sd, dbp_sd, category)
+
+
+def _local(reading: CuffReading) -> datetime:
+    return datetime.fromtimestamp(reading.time_s, ZoneInfo(reading.zone or "UTC"))

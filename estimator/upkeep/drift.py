@@ -1,0 +1,106 @@
+"""Drift: whether the relation between the signals and the cuff has changed, and the calibration has yet to follow."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimator.calibration.anchors import Anchor, feature_columns
+from estimator.calibration.fitting import Calibration, calibrate
+from estimator.inputs import DAY_S, Floats
+from estimator.methods import find_method
+from estimator.methods.interface import Observations
+from estimator.methods.noise import remembered
+from estimator.signals.device_delay import align
+
+_LOOK_BACK = 10
+_BASELINE = 40
+# What the features leave unexplained in a reading, and how many readings that belief is worth.
+_SCATTER_MMHG = 6.0
+_SCATTER_READINGS = 12
+# In standard errors. DBP mostly moves with SBP, so a lower bar for it would add more false flags than true ones.
+_SIGNIFICANT = 2.6, 3.7
+# Each length of run that is tried is another chance of a false flag, so all but one have a higher bar.
+_QUICK_RUN = 3
+_OTHER_RUN_COST = 0.5
+_EARLIER_DRIFT = 3.0
+_WILD_SD = 3.0
+_ODD_SD = 1.0
+_CAUGHT_UP_MMHG = 3.0
+
+
+@dataclass(frozen=True)
+class Drift:
+    """The newest `readings`, from `since_s` on, lie `mmhg` above what the earlier ones imply for `pressure`."""
+
+    pressure: str
+    mmhg: float
+    readings: int
+    since_s: float
+
+
+def find_drift(anchors: Sequence[Anchor], calibration: Calibration) -> Drift | None:
+    """Compare each run of newest readings with those before it. `anchors` are the calibration's, oldest first.
+
+    Errors against each day's own calibration would hide a drift, since every reading pulls the next version along.
+    So all are measured against one calibration from before any run that is tried.
+    """
+    anchors = anchors[-(_BASELINE + _LOOK_BACK) :]
+    early = max(len(anchors) - _LOOK_BACK, find_method(calibration.method).min_readings)
+    if len(anchors) < early + 2:
+        return None
+    time_s = np.array([anchor.reading.time_s for anchor in anchors])
+    before = _unexplained(anchors, calibrate(anchors[:early], calibration.method))
+    remaining = _unexplained(anchors, calibration)
+    for which, name in enumerate(("sbp", "dbp")):
+        starts = range(max(len(anchors) - _LOOK_BACK, 1), len(anchors) - 1)
+        strength, start, mmhg = max(_run_from(start, before[:, which], time_s) for start in starts)
+        if strength >= _SIGNIFICANT[which] and np.sign(mmhg) * remaining[start:, which].mean() >= _CAUGHT_UP_MMHG:
+            return Drift(name, mmhg, len(anchors) - start, float(time_s[start]))
+    return None
+
+
+def _unexplained(anchors: Sequence[Anchor], calibration: Calibration) -> Floats:
+    """Cuff minus estimate, as it would be a day on, when whatever was passing about the newest reading has passed."""
+    features = align(feature_columns(anchors), calibration.ptt_ms)
+    seen = Observations(features, np.full(len(anchors), DAY_S), np.array([anchor.quality for anchor in anchors]))
+    said = find_method(calibration.method).predict(calibration.parameters, seen).pressure
+    return np.array([(anchor.reading.sbp, anchor.reading.dbp) for anchor in anchors]) - said
+
+
+def _run_from(start: int, errors: Floats, time_s: Floats) -> tuple[float, int, float]:
+    """The strength of the best run that starts here, the start, and how far the readings since lie off, in mmHg.
+
+    A run need not reach the newest reading, so that one ordinary reading does not end a drift and the next restart it.
+    """
+    first = _after_earlier_drift(errors[:start])
+    level, sd = errors[first:start].mean(), _scatter(errors[first:start])
+    baseline_variance, strength = _variance_of_mean(time_s[first:start]), 0.0
+    for end in range(start + 2, len(errors) + 1):
+        away = np.clip((errors[start:end] - level) / sd, -_WILD_SD, _WILD_SD)
+        # One wild reading is not a run.
+        if np.sum(np.sign(away.mean()) * away >= _ODD_SD) >= 2:
+            significance = abs(away.mean()) / np.sqrt(_variance_of_mean(time_s[start:end]) + baseline_variance)
+            strength = max(strength, significance - (0 if end - start == _QUICK_RUN else _OTHER_RUN_COST))
+    return float(strength), start, float(errors[start:].mean() - level)
+
+
+def _after_earlier_drift(errors: Floats) -> int:
+    """Where the baseline starts, so that a drift which has been absorbed is not found again."""
+    count = len(errors)
+    split = np.arange(1, count - 2)
+    if not len(split):
+        return 0
+    earlier = np.cumsum(errors - errors.mean())[split - 1]
+    strength = np.abs(earlier) / np.sqrt(split * (count - split) / count) / _scatter(errors)
+    return int(split[np.argmax(strength)]) if strength.max() >= _EARLIER_DRIFT else 0
+
+
+def _scatter(errors: Floats) -> float:
+    squares = np.sum((errors - errors.mean()) ** 2) + _SCATTER_READINGS * _SCATTER_MMHG**2
+    return float(np.sqrt(squares / (len(errors) - 1 + _SCATTER_READINGS)))
+
+
+def _variance_of_mean(time_s: Floats) -> float:
+    """As a share of one reading's. Readings in one sitting have half of their error in common."""
+    return float(np.mean(remembered(np.abs(time_s - time_s[:, None])) + np.eye(len(time_s))) / 2)

@@ -1,0 +1,137 @@
+"""Whether a calibration can still be trusted, why not, and what to do about it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from estimator.accuracy.scores import Score
+from estimator.calibration.anchors import Anchor, feature_columns
+from estimator.calibration.fitting import VALID_S, Calibration
+from estimator.inputs import DAY_S
+from estimator.signals.device_delay import align
+from estimator.upkeep.drift import find_drift
+from estimator.windows import Windows
+
+DUE_SHARE = 0.8
+_NARROW_MMHG = 10.0
+_FEWEST_WINDOWS = 20
+# How far beyond the calibrated range most windows must lie: about 20 mmHg of transit time, or a change of activity.
+_BEYOND = {"ptt_ms": ("transit time", 25.0), "hr_bpm": ("heart rate", 25.0)}
+_TAKE_TWO = "Take two cuff readings while wearing the sensors."
+
+
+class State(StrEnum):
+    UNCALIBRATED = "uncalibrated"
+    GOOD = "good"
+    DUE = "due"
+    DRIFTED = "drifted"
+    EXPIRED = "expired"
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """`cause` is a stable word for programs; `reason` and `next_step` are sentences. The last may be empty.
+
+    `since_s` is set where the state is drifted: the time of the first reading that disagrees with the earlier ones.
+    """
+
+    state: State
+    cause: str
+    reason: str
+    next_step: str
+    since_s: float | None = None
+
+
+def calibrated_range(anchors: Sequence[Anchor], calibration: Calibration) -> dict[str, tuple[float, float]]:
+    """The lowest and highest `sbp`, `dbp`, `ptt_ms` and `hr_bpm` among a calibration's anchors, if any has one."""
+    features = align(feature_columns(anchors), calibration.ptt_ms)
+    columns = {name: [getattr(anchor.reading, name) for anchor in anchors] for name in ("sbp", "dbp")}
+    columns |= {name: features[name][np.isfinite(features[name])].tolist() for name in _BEYOND}
+    return {name: (float(min(column)), float(max(column))) for name, column in columns.items() if column}
+
+
+def assess_calibration(
+    calibration: Calibration | None,
+    anchors: Sequence[Anchor],
+    *,
+    now_s: float,
+    valid_s: float = VALID_S,
+    newest_score: Score | None = None,
+    recent: Windows | None = None,
+) -> Assessment:
+    """The gravest finding. `anchors` are the calibration's own, oldest first, and `recent` the latest day's windows."""
+    if calibration is None or not anchors:
+        return Assessment(State.UNCALIBRATED, "no_reading", "No cuff reading was taken during good signal.", _TAKE_TWO)
+    age_s = now_s - calibration.time_s
+    if age_s > valid_s:
+        reason = f"The last usable cuff reading is older than the limit of {_days(valid_s)}."
+        return Assessment(State.EXPIRED, "age", reason, _TAKE_TWO)
+    return (
+        _drifted(anchors, calibration)
+        or _odd_reading(newest_score, calibration)
+        or _ageing(age_s, valid_s)
+        or _out_of_range(anchors, calibration, recent)
+        or _good(anchors)
+    )
+
+
+def _drifted(anchors: Sequence[Anchor], calibration: Calibration) -> Assessment | None:
+    if not (drift := find_drift(anchors, calibration)):
+        return None
+    pressure, side = {"sbp": "systolic", "dbp": "diastolic"}[drift.pressure], "above" if drift.mmhg > 0 else "below"
+    reason = (
+        f"The last {drift.readings} cuff readings lie {abs(drift.mmhg):.0f} mmHg {side} the {pressure} pressure that "
+        "the earlier ones lead the sensors to expect."
+    )
+    step = "Check the fit of the cuff and the sensors. Then recalibrate, or take a reading daily until they agree."
+    return Assessment(State.DRIFTED, "run_of_readings", reason, step, drift.since_s)
+
+
+def _odd_reading(score: Score | None, calibration: Calibration) -> Assessment | None:
+    if score is None or score.reading.time_s < calibration.time_s:
+        return None
+    cuff = score.reading.sbp, score.reading.dbp
+    if all(low <= value <= high for low, value, high in zip(score.low, cuff, score.high, strict=True)):
+        return None
+    reason = "The last cuff reading fell outside the range that was expected for it."
+    return Assessment(State.DUE, "odd_reading", reason, "Rest, then take another while wearing the sensors.")
+
+
+def _ageing(age_s: float, valid_s: float) -> Assessment | None:
+    if age_s < DUE_SHARE * valid_s:
+        return None
+    reason = f"The last usable cuff reading is nearing the limit of {_days(valid_s)}."
+    return Assessment(State.DUE, "age", reason, _TAKE_TWO)
+
+
+def _out_of_range(anchors: Sequence[Anchor], calibration: Calibration, recent: Windows | None) -> Assessment | None:
+    if recent is None:
+        return None
+    since = recent.take(recent.usable & (recent.end_s > calibration.time_s))
+    if len(since) < _FEWEST_WINDOWS:
+        return None
+    features, ranges = align(since.features, calibration.ptt_ms), calibrated_range(anchors, calibration)
+    for name, (words, slack) in _BEYOND.items():
+        known = features[name][np.isfinite(features[name])]
+        if name not in ranges or len(known) < _FEWEST_WINDOWS:
+            continue
+        if np.median(np.abs(known - np.clip(known, *ranges[name]))) > slack:
+            reason = f"The {words} has mostly been outside the range in which the cuff readings were taken."
+            return Assessment(State.DUE, "out_of_range", reason, _TAKE_TWO)
+    return None
+
+
+def _good(anchors: Sequence[Anchor]) -> Assessment:
+    if len(anchors) == 1:
+        step = "Take another at a different time of day."
+        return Assessment(State.GOOD, "one_reading", "The calibration rests on one cuff reading.", step)
+    if (spread := np.ptp([anchor.reading.sbp for anchor in anchors])) < _NARROW_MMHG:
+        reason = f"All cuff readings are within {max(spread, 1):.0f} mmHg of each other."
+        return Assessment(State.GOOD, "narrow_range", reason, "Take one at another time of day.")
+    return Assessment(State.GOOD, "in_order", "The calibration is recent, and shows no sign of drift.", "")
+
+
+def _days(seconds: float) -> str:
+    return "1 day" if seconds == DAY_S else f"{seconds / DAY_S:g} days"
