@@ -19,7 +19,7 @@ from rest_framework.views import APIView
 import devices
 from cuffless.changes.feed import was_deleted
 from cuffless.changes.models import Kind
-from cuffless.errors import TooLarge
+from cuffless.core.errors import TooLarge
 from cuffless.people.access import find_patient, visible_patients
 from cuffless.people.models import Patient, User
 from cuffless.recordings.uploads import check_upload_size

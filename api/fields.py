@@ -9,7 +9,7 @@ from django.utils import timezone
 from rest_framework import serializers
 from rest_framework.request import Request
 
-from cuffless.times import EARLIEST, LATEST, validate_zone
+from cuffless.core.times import EARLIEST, LATEST, validate_zone
 
 
 class Time(serializers.DateTimeField):

@@ -13,7 +13,7 @@ from rest_framework.settings import api_settings
 from rest_framework.views import exception_handler
 
 from api.parsers import CutOff
-from cuffless.errors import Conflict, NotYet, TooLarge
+from cuffless.core.errors import Conflict, NotYet, TooLarge
 from estimator import InputError
 
 MEDIA_TYPE = "application/problem+json"

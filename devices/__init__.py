@@ -3,7 +3,7 @@
 The names below are the public interface; the modules are not. Every failure is an `estimator.InputError`.
 """
 
-from devices.formats.wfdb_header import companion_files
+from devices.formats.wfdb.header import companion_files
 from devices.joining import require_both, require_ppg
 from devices.limits import LIMITS
 from devices.previews import Preview, preview_files

@@ -11,7 +11,7 @@ from devices.captures import Capture, Clock, Request, Role
 from devices.clocks import Calendar, unix_time
 from devices.dates import parse_moment, settle_day_first
 from devices.formats import read_capture
-from devices.formats.wfdb_header import companion_files
+from devices.formats.wfdb.header import companion_files
 from devices.source import AnyPath, Source, naming
 from devices.zipped import read_zip
 from estimator import InputError

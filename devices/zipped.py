@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 from devices.archives import is_zip, unpack
 from devices.captures import Capture, Channel, NotARecordingError, Request, Role
 from devices.formats import read_capture
-from devices.formats.wfdb_header import companion_files
+from devices.formats.wfdb.header import companion_files
 from devices.source import Source, naming
 from estimator import InputError
 

@@ -1,15 +1,22 @@
-"""From a recording to its beats and its windows of features."""
+"""From recordings to their beats and their windows of features, alike for the command line and the server."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from estimator.inputs import Recording
+from estimator.inputs import InputError, Recording
 from estimator.methods.interface import Method
 from estimator.methods.population import Population, needs_ecg
 from estimator.signals.beats import Beats
 from estimator.signals.pieces import Progress
 from estimator.signals.stages import Stages, find_stages, only_where
-from estimator.windows import Windows
+from estimator.windows import Status, Windows
+
+__all__ = ["PPG_ALONE", "analyse_each"]
+
+PPG_ALONE = (
+    "It has no usable ECG, and is estimated from the PPG alone. The heart rate is that of the pulses, and there is "
+    "no transit time."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,3 +48,35 @@ def analyse(
 
 def stages_for(method: Method, stages: Stages) -> Stages:
     return stages if needs_ecg(method) else replace(stages, windows=stages.windows.by_pulses())
+
+
+def analyse_each(
+    recordings: Sequence[Recording],
+    *,
+    window_s: float = 30.0,
+    progress: Callable[[float], None] = lambda share: None,
+    methods: Sequence[Method] = (),
+) -> tuple[list[Analysis], list[str]]:
+    """The analyses, and all warnings. A recording that gives no analysis gets one, and does not cost the others.
+
+    `progress` is told the share of the work that is done.
+    """
+    analyses, faults, notes = [], [], []
+    done_s, total_s = 0.0, sum(each.end_s - each.start_s for each in recordings)
+
+    def report(share: float) -> None:
+        progress((done_s + share * length_s) / total_s)
+
+    for recording in recordings:
+        length_s = recording.end_s - recording.start_s
+        try:
+            analyses.append(analyse(recording, window_s=window_s, progress=report, methods=methods))
+        except InputError as error:
+            faults.append(f"{', '.join(recording.sources)}: {error}")
+        else:
+            if Status.NO_ECG.value in analyses[-1].windows.status:
+                notes.append(f"{', '.join(recording.sources)}: {PPG_ALONE}")
+        done_s += length_s
+    if not analyses:
+        raise InputError(faults[0])
+    return analyses, [*(warning for each in recordings for warning in each.warnings), *notes, *faults]

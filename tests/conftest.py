@@ -4,7 +4,7 @@ import pytest
 from django.db import transaction
 from rest_framework.test import APIClient
 
-from cuffless import tasks
+from cuffless.operations import tasks
 from cuffless.people.models import Role
 from cuffless.people.tokens import issue_token
 from tests.factories import PatientFactory, UserFactory

@@ -4,8 +4,8 @@ from uuid import uuid4
 
 import numpy as np
 
-from cuffless.calibration.reconcile import reconcile
 from cuffless.people.patients import locked
+from cuffless.pipeline.reconcile import reconcile
 from cuffless.recordings.analysis import Analysed, store_results
 from cuffless.recordings.blocks import feature_blocks
 from cuffless.recordings.models import Session, SessionStatus

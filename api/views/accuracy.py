@@ -10,9 +10,9 @@ from rest_framework.response import Response
 import estimator
 from api.base import PAGING, PatientView, View, page_of, valid
 from api.fields import Rounded, SpanQuery, Time
-from cuffless.calibration.accuracy_report import accuracy_of, scores_of
 from cuffless.people.access import visible_patients
 from cuffless.people.models import Patient
+from cuffless.trends.accuracy import accuracy_of, scores_of
 
 _VERDICT = "`pass`, `fail` or `not enough data`."
 

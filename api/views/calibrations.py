@@ -19,9 +19,9 @@ from api.views.readings import ExclusionView
 from api.views.recalibrations import RecalibrateSerializer, RecalibrationSerializer, VersionNumber
 from cuffless.calibration.history import find_version, series_as_of, series_by_version
 from cuffless.calibration.models import Calibration, Cause
-from cuffless.calibration.recalibration import recalibrate
+from cuffless.core.times import LATEST, to_datetime
 from cuffless.people.access import Action, require
-from cuffless.times import LATEST, to_datetime
+from cuffless.pipeline.recalibration import recalibrate
 
 
 class CalibrationSerializer(serializers.Serializer):

@@ -5,7 +5,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from api.base import View, changes
-from cuffless.people.changing import change_clinic
+from cuffless.pipeline.edits import change_clinic
 from estimator.summaries import Guideline
 
 

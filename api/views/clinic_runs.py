@@ -13,9 +13,9 @@ from api.base import PAGING, View, page_of, valid
 from api.fields import RetryKey
 from api.views.recalibrations import EffectSerializer, MethodName, ModelId
 from cuffless.calibration.models import ClinicRun, RunStep
-from cuffless.calibration.runs import effect_of, find_run, recalibrate_clinic, visible_runs
 from cuffless.people.access import Action, require, visible_patients
-from cuffless.recordings.reasons import MAX_REASON
+from cuffless.pipeline.clinic_runs import effect_of, find_run, recalibrate_clinic, visible_runs
+from cuffless.recordings.corrections import MAX_REASON
 
 
 class NewRunSerializer(serializers.Serializer):

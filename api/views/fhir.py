@@ -16,9 +16,9 @@ from rest_framework.response import Response
 
 from api import problems
 from api.base import View
-from cuffless.fhir.capability import capability_statement
-from cuffless.fhir.resources import bundle, outcome
-from cuffless.fhir.search import MAX_COUNT, PARAMETERS, Query, read, search
+from cuffless.exports.fhir.capability import capability_statement
+from cuffless.exports.fhir.resources import bundle, outcome
+from cuffless.exports.fhir.search import MAX_COUNT, PARAMETERS, Query, read, search
 from estimator import InputError
 
 _MEDIA_TYPE = "application/fhir+json"

@@ -8,9 +8,9 @@ from rest_framework.response import Response
 from api.base import PAGING, PatientView, View, changes, page_of, valid
 from api.fields import RetryKey, Zone
 from cuffless.people.access import visible_patients
-from cuffless.people.changing import change_patient
 from cuffless.people.models import Patient
 from cuffless.people.patients import add_patient
+from cuffless.pipeline.edits import change_patient
 
 
 class PatientSerializer(serializers.Serializer):

@@ -12,7 +12,7 @@ from rest_framework.response import Response
 from api.base import MAX_PAGE, PAGING, PatientView, valid
 from api.fields import Rounded, SpanQuery
 from api.views import clinic, summaries, thresholds
-from cuffless.calibration.reconcile import notice_for
+from cuffless.pipeline.reconcile import notice_for
 from cuffless.trends import series
 
 

@@ -12,12 +12,13 @@ from rest_framework.response import Response
 from api.base import PAGING, PatientView, View, page_of, valid
 from api.views.exports import FileView
 from cuffless.people.access import Action, find_patient, require
-from cuffless.privacy import consent, retention, wording
+from cuffless.privacy import consent, retention
 from cuffless.privacy.archive import patient_archive
 from cuffless.privacy.erasure import erase_patient
 from cuffless.privacy.models import MAX_CONSENT_CHARS, MAX_WAVEFORM_DAYS, MIN_WAVEFORM_DAYS, Act, AuditEntry
 from cuffless.privacy.rights import require_person
 from cuffless.privacy.trail import clinic_trail, patient_trail
+from cuffless.web.privacy import words
 
 
 class AuditEntrySerializer(serializers.Serializer):
@@ -34,7 +35,7 @@ class AuditEntrySerializer(serializers.Serializer):
 
     @extend_schema_field(str)
     def get_actor(self, entry: AuditEntry) -> str:
-        return wording.who(entry)
+        return words.who(entry)
 
 
 class AuditQuery(serializers.Serializer):

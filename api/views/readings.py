@@ -15,10 +15,15 @@ from api.parsers import JSONParser, MultiPartParser
 from cuffless.calibration.models import Anchor
 from cuffless.changes.models import Kind
 from cuffless.people.access import Action, require
-from cuffless.recordings.mending import correct_reading, delete_reading, exclude_reading, include_reading
+from cuffless.recordings.corrections import (
+    MAX_REASON,
+    correct_reading,
+    delete_reading,
+    exclude_reading,
+    include_reading,
+)
 from cuffless.recordings.models import CuffReading
 from cuffless.recordings.readings import MAX_EXPORT_BYTES, add_readings, read_cuff_file
-from cuffless.recordings.reasons import MAX_REASON
 
 _RESTORE = "Also add those that were deleted or corrected since they were first sent."
 

@@ -4,7 +4,7 @@ from typing import Any
 from uuid import UUID
 
 from django.urls import path
-from drf_spectacular.utils import extend_schema
+from drf_spectacular.utils import extend_schema, extend_schema_serializer
 from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -14,9 +14,9 @@ from api.base import PAGING, PatientView, View, page_of, valid
 from api.fields import RetryKey, Rounded, Time
 from api.views.readings import ReasonSerializer
 from cuffless.calibration.models import Recalibration, RecalibrationRequest
-from cuffless.calibration.preview import preview_recalibration
 from cuffless.calibration.requests import decline_requests, open_requests, request_recalibration
 from cuffless.people.access import Action, require
+from cuffless.pipeline.preview import preview_recalibration
 
 
 class VersionNumber(serializers.IntegerField):
@@ -35,7 +35,8 @@ class ModelId(serializers.UUIDField):
         super().__init__(source="model_id", required=False, help_text="A registered model. It implies its method.")
 
 
-class WishesSerializer(serializers.Serializer):
+@extend_schema_serializer(component_name="Wishes")  # Generated clients know it by this name.
+class RecalibrationOptionsSerializer(serializers.Serializer):
     method = MethodName()
     model = ModelId()
     follow_clinic = serializers.BooleanField(
@@ -47,7 +48,7 @@ class WishesSerializer(serializers.Serializer):
     version = VersionNumber(required=False, help_text="Go back to this version, from when it came into force.")
 
 
-class RecalibrateSerializer(ReasonSerializer, WishesSerializer):
+class RecalibrateSerializer(ReasonSerializer, RecalibrationOptionsSerializer):
     key = RetryKey()
 
 
@@ -82,10 +83,10 @@ class EffectSerializer(serializers.Serializer):
 
 class PreviewSerializer(serializers.Serializer):
     device = serializers.UUIDField(source="plan.setup.device_id", allow_null=True)
-    method = serializers.CharField(source="plan.recipe.method")
-    model = serializers.UUIDField(source="plan.recipe.model_id", allow_null=True)
+    method = serializers.CharField(source="plan.spec.method")
+    model = serializers.UUIDField(source="plan.spec.model_id", allow_null=True)
     caveat = serializers.CharField(allow_blank=True, help_text="Why the method has to wait, or cannot be judged.")
-    readings_from = serializers.DateTimeField(source="plan.recipe.readings_from", allow_null=True)
+    readings_from = serializers.DateTimeField(source="plan.spec.readings_from", allow_null=True)
     in_force_from = serializers.DateTimeField(source="plan.in_force_from")
     effect = EffectSerializer()
 
@@ -110,11 +111,15 @@ class RecalibrationsView(PatientView):
 
 
 class PreviewView(PatientView):
-    @extend_schema(summary="Preview a recalibration", request=WishesSerializer, responses=page_of(PreviewSerializer))
+    @extend_schema(
+        summary="Preview a recalibration", request=RecalibrationOptionsSerializer, responses=page_of(PreviewSerializer)
+    )
     def post(self, request: Request, patient_id: UUID) -> Response:
         """Admins only. The error on the latest readings, as things are and as they would be. Nothing is changed."""
         require(self.user, Action.RECALIBRATE)  # Before the body is judged.
-        found = preview_recalibration(by=self.user, patient=self.patient, **valid(WishesSerializer, request.data))
+        found = preview_recalibration(
+            by=self.user, patient=self.patient, **valid(RecalibrationOptionsSerializer, request.data)
+        )
         return Response({"results": PreviewSerializer(found, many=True).data, "next": None})
 
 

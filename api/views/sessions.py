@@ -11,7 +11,7 @@ from api.base import PAGING, PatientView, View, changes, page_of, valid
 from api.fields import DateOptions, SpanQuery, Time, Upload, single, use_zone
 from api.parsers import MultiPartParser
 from cuffless.changes.models import Kind
-from cuffless.recordings.mending import delete_session, retime_session
+from cuffless.recordings.corrections import delete_session, retime_session
 from cuffless.recordings.models import Session, SessionStatus
 from cuffless.recordings.uploads import upload_session
 

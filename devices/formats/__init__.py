@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from devices.captures import Capture, NotARecordingError, Request
-from devices.formats import ble_log, consensys, edf, physiobank, plain_csv, sintec, wfdb_record
+from devices.formats import ble_log, consensys, edf, physiobank, plain_csv, sintec, wfdb
 from devices.source import Source
 
 # The loosest comes last.
-_READERS = (sintec.read, edf.read, ble_log.read, consensys.read, wfdb_record.read, physiobank.read, plain_csv.read)
+_READERS = (sintec.read, edf.read, ble_log.read, consensys.read, wfdb.read, physiobank.read, plain_csv.read)
 
 
 def read_capture(source: Source, request: Request) -> Capture:

@@ -1,39 +1,5 @@
-"""What the apps' models and admin pages share."""
+"""What released migrations import from here. It lives in `cuffless.core.db`."""
 
-import uuid
-from typing import Any
+from cuffless.core.db import RealField
 
-from django.contrib import admin
-from django.db import models
-from django.http import HttpRequest
-from django.utils import timezone
-
-
-class Entity(models.Model):
-    """A row that the API can name."""
-
-    id = models.UUIDField(primary_key=True, default=uuid.uuid4, editable=False)
-    created_at = models.DateTimeField(default=timezone.now, editable=False)
-
-    class Meta:
-        abstract = True
-
-
-class RealField(models.FloatField):
-    """A float in four bytes where the database has them."""
-
-    def db_type(self, connection: Any) -> str:
-        return "real"
-
-
-class ReadOnlyAdmin(admin.ModelAdmin):
-    """For rows from which others are derived: an edit here would leave those behind."""
-
-    def has_add_permission(self, request: HttpRequest) -> bool:
-        return False
-
-    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        return False
-
-    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        return False
+__all__ = ["RealField"]

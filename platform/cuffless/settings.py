@@ -8,14 +8,11 @@ from typing import Any
 
 import dj_database_url
 
-from cuffless.monitoring.mail_url import mail_server
-from cuffless.operations import logs
-from cuffless.operations.storage import storages
-from cuffless.people.secret_key import secret_key
-from cuffless.server import folder
+from cuffless.core import data_folder, logs
+from cuffless.core.environment import mail_server, secret_key, storages
 from estimator import InputError
 
-DATA_DIR = folder.prepare(folder.configured())
+DATA_DIR = data_folder.prepare(data_folder.configured())
 try:
     SECRET_KEY = secret_key(DATA_DIR)
 except InputError:
@@ -47,6 +44,7 @@ INSTALLED_APPS = [
     "cuffless.calibration",
     "cuffless.trends",
     "cuffless.monitoring",
+    "cuffless.pipeline",
     "cuffless.live",
     "cuffless.resumable",
     "cuffless.review",
@@ -111,7 +109,7 @@ _database_url = os.environ.get("DATABASE_URL")
 _database: dict[str, Any] = (
     dict(dj_database_url.parse(_database_url, conn_max_age=60, conn_health_checks=True))
     if _database_url
-    else {"ENGINE": "django.db.backends.sqlite3", "NAME": folder.database(DATA_DIR)}
+    else {"ENGINE": "django.db.backends.sqlite3", "NAME": data_folder.database(DATA_DIR)}
 )
 if _database["ENGINE"].endswith("sqlite3"):
     # An immediate transaction waits for its turn to write, where a deferred one would fail half-way.
@@ -145,7 +143,7 @@ STATICFILES_DIRS = [("plotly", str(distribution("plotly").locate_file("plotly/pa
 # Served from the installed packages, so there is no `collectstatic` step to forget.
 WHITENOISE_USE_FINDERS = True
 
-_email = None if folder.is_demo(DATA_DIR) else os.environ.get("CUFFLESS_EMAIL_URL")
+_email = None if data_folder.is_demo(DATA_DIR) else os.environ.get("CUFFLESS_EMAIL_URL")
 ALERT_EMAIL = bool(_email)
 _mail = mail_server(_email)
 EMAIL_BACKEND = f"django.core.mail.backends.{_mail.backend}.EmailBackend"

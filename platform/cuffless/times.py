@@ -1,31 +1,5 @@
-"""Between the estimator's Unix seconds and the database's datetimes, and time zones."""
+"""What released migrations import from here. It lives in `cuffless.core.times`."""
 
-from datetime import UTC, datetime
-from functools import cache
-from zoneinfo import available_timezones
+from cuffless.core.times import validate_zone
 
-from django.core.exceptions import ValidationError
-
-from estimator import InputError
-
-EARLIEST = datetime(1900, 1, 1, tzinfo=UTC)
-LATEST = datetime(2300, 1, 1, tzinfo=UTC)
-
-
-def to_datetime(time_s: float) -> datetime:
-    """To the nearest microsecond."""
-    if not EARLIEST.timestamp() <= time_s <= LATEST.timestamp():
-        raise InputError(
-            f"A time lies outside the years {EARLIEST.year} to {LATEST.year}. Check the device's clock and the unit."
-        )
-    return datetime.fromtimestamp(time_s, UTC)
-
-
-def validate_zone(name: str) -> None:
-    if name not in _zones():
-        raise ValidationError(f"There is no time zone called {name!r}. Use an IANA name such as Europe/Rome.")
-
-
-@cache
-def _zones() -> set[str]:
-    return available_timezones() - {"localtime"}
+__all__ = ["validate_zone"]

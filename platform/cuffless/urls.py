@@ -1,11 +1,11 @@
 from django.contrib import admin
 from django.urls import include, path
 
-from cuffless.server import health
+from cuffless.operations import health
 
 urlpatterns = [
     path("", include("cuffless.web.urls")),
-    path("", include("cuffless.privacy.urls")),
+    path("", include("cuffless.web.privacy.urls")),
     path("admin/", admin.site.urls),
     path("api/v1/", include("api.urls")),
     path("", include("cuffless.operations.urls")),

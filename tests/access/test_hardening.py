@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
-from cuffless.celery import app
+from cuffless.core.celery import app
+from cuffless.core.environment import secret_key
 from cuffless.people.models import Patient
-from cuffless.people.secret_key import secret_key
 from estimator import InputError
 from tests.api.calls import refusal, url
 from tests.factories import ClinicFactory

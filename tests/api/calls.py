@@ -5,7 +5,7 @@ from pathlib import Path
 
 import devices
 import estimator
-from cuffless.times import to_datetime
+from cuffless.core.times import to_datetime
 from tests.factories import csv_file
 
 

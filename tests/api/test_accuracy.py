@@ -4,9 +4,9 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
-from cuffless.calibration.accuracy_report import accuracy_of
 from cuffless.people.models import Patient
-from cuffless.recordings.mending import delete_reading
+from cuffless.recordings.corrections import delete_reading
+from cuffless.trends.accuracy import accuracy_of
 from tests.api.calls import at, refusal, results, send, upload, url
 from tests.factories import START_S, DeviceFactory, PatientFactory, simulation
 from tests.features import daily

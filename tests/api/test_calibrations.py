@@ -2,8 +2,8 @@ import pytest
 
 import estimator
 from cuffless.calibration.models import Calibration
+from cuffless.core.times import to_datetime
 from cuffless.registry.models import reads_signals
-from cuffless.times import to_datetime
 from tests.api.calls import offline_windows, refusal, results, send, upload, url
 from tests.factories import START_S, DeviceFactory, simulation
 

@@ -3,11 +3,11 @@ from uuid import uuid4
 import pytest
 from django.utils import timezone
 
-from cuffless import tasks
-from cuffless.calibration import runs
 from cuffless.calibration.models import Calibration
-from cuffless.celery import RESEND_AFTER
+from cuffless.core.celery.timing import RESEND_AFTER
+from cuffless.operations import tasks
 from cuffless.people.models import Role
+from cuffless.pipeline import clinic_runs
 from tests.api.calls import refusal, url
 from tests.factories import PatientFactory, UserFactory
 from tests.features import daily
@@ -65,11 +65,11 @@ def test_lost_and_repeated_messages_and_requests_recalibrate_each_patient_once(a
 
 
 def test_a_patient_on_whom_the_server_fails_fails_alone_and_keeps_their_series(admin_api, clinic, worker, monkeypatch):
-    def reconcile(patient_id, usual=runs.reconcile_patient):
+    def reconcile(patient_id, usual=clinic_runs.reconcile_patient):
         usual(patient_id)
         assert patient_id != clinic[0].id
 
-    monkeypatch.setattr(runs, "reconcile_patient", reconcile)
+    monkeypatch.setattr(clinic_runs, "reconcile_patient", reconcile)
     started = admin_api.post(RUNS, {"reason": "Audit", "method": "hold"}, format="json")
     worker.run()
     assert (progress(admin_api, started), ordered()) == ((0, 1, 1, 1, True), [(clinic[1].id, "hold")])

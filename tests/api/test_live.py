@@ -13,8 +13,8 @@ from django.utils import timezone
 import devices
 from cuffless.live import estimating, sessions, tasks
 from cuffless.live.models import Batch
+from cuffless.operations.tasks import requeue
 from cuffless.recordings.models import FeatureBlock, Original
-from cuffless.tasks import requeue
 from devices.ble import Packet, Timing, bluest, encode_bluest
 from devices.formats.ble_log import batch_line, header_line
 from tests.api.calls import outcome, refusal, results, send, session_at, upload, url

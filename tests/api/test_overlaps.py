@@ -8,7 +8,7 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from cuffless.calibration.models import Score
-from cuffless.calibration.reconcile import reconcile
+from cuffless.pipeline.reconcile import reconcile
 from cuffless.recordings.blocks import feature_blocks
 from cuffless.recordings.models import FeatureBlock, Session
 from cuffless.recordings.setups import mark_changed

@@ -10,8 +10,8 @@ from django.utils import timezone
 
 import estimator
 from cuffless.calibration import history
-from cuffless.calibration.settings import set_validity
 from cuffless.people.models import Role
+from cuffless.pipeline.edits import set_validity
 from tests.api.calls import at, refusal, results, url
 from tests.estimator.people import DAY_S, HOUR_S, START_S
 from tests.factories import UserFactory

@@ -20,9 +20,9 @@ django.setup()
 
 from django.db import connection  # noqa: E402
 
-from cuffless.exports.aligning import align  # noqa: E402
 from cuffless.exports.edf_file import write_edf  # noqa: E402
 from cuffless.exports.report import report_pdf  # noqa: E402
+from cuffless.exports.signals import align  # noqa: E402
 from cuffless.exports.tables import series_csv  # noqa: E402
 from cuffless.exports.wfdb_record import write_record  # noqa: E402
 from cuffless.trends.periods import last_days  # noqa: E402

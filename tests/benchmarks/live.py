@@ -20,7 +20,7 @@ import requests
 
 import devices
 import estimator
-from cuffless.times import to_datetime
+from cuffless.core.times import to_datetime
 from devices.ble import Timing, encode_bluest, read_packets
 from estimator.signals.arterial import arterial_pressures
 from tests.devices.ble.radio import in_batches, poor_link

@@ -28,8 +28,8 @@ def median_ms(call, *arguments):
 
 def time_checks():
     # Models can be imported only once Django is set up.
+    from cuffless.core.times import to_datetime
     from cuffless.monitoring.checks import check_patient
-    from cuffless.times import to_datetime
     from tests.factories import PatientFactory
     from tests.features import START_S, measure, wear
 
@@ -73,7 +73,7 @@ def main():
         connection.settings_dict["TEST"]["NAME"] = f"cuffless_benchmark_{uuid4().hex}"
     connection.creation.create_test_db(verbosity=0, serialize=False)
     try:
-        with patch("cuffless.celery.app.send_task") as send_task:
+        with patch("cuffless.core.celery.app.send_task") as send_task:
             time_checks()
             time_sweeps(send_task)
     finally:

@@ -30,10 +30,10 @@ def seconds(call, *arguments, **options):
 
 def run():
     # Models can be imported only once Django is set up.
-    from cuffless.calibration.recalibration import recalibrate
-    from cuffless.calibration.reconcile import reconcile_patient
+    from cuffless.core.times import EARLIEST
     from cuffless.people.models import Role
-    from cuffless.times import EARLIEST
+    from cuffless.pipeline.recalibration import recalibrate
+    from cuffless.pipeline.reconcile import reconcile_patient
     from tests.factories import PatientFactory, UserFactory
     from tests.features import measure, wear
 
@@ -82,7 +82,7 @@ def main():
     connection.settings_dict["TEST"]["NAME"] = f"cuffless_benchmark_{uuid4().hex}"
     connection.creation.create_test_db(verbosity=0, serialize=False)
     try:
-        with patch("cuffless.celery.app.send_task"):
+        with patch("cuffless.core.celery.app.send_task"):
             run()
     finally:
         connection.creation.destroy_test_db(name, verbosity=0)

@@ -17,8 +17,9 @@ from django.core.management import call_command
 from django.db import connection
 
 from cuffless.cli import main
-from cuffless.operations import backup, backup_tables
-from cuffless.operations.backup_restore import restore_backup
+from cuffless.operations.backup import archive as backup_archive
+from cuffless.operations.backup import tables
+from cuffless.operations.backup.restore import restore_backup
 from cuffless.people.models import Clinic
 from cuffless.recordings.models import Original
 from estimator import InputError
@@ -36,7 +37,7 @@ def cuffless(*words, env=None, **options):
 
 
 def taken():
-    backup.write_backup(output := io.BytesIO())
+    backup_archive.write_backup(output := io.BytesIO())
     return output.getvalue()
 
 
@@ -52,7 +53,7 @@ def contents(data):
         return sorted(json.dumps(json.loads(line), sort_keys=True) for line in lines.splitlines())
 
     found = {name: rows(held) if name.startswith("tables/") else held for name, held in members(data).items()}
-    return found | {backup.MANIFEST: json.loads(found[backup.MANIFEST]) | {"taken_at": None}}
+    return found | {backup_archive.MANIFEST: json.loads(found[backup_archive.MANIFEST]) | {"taken_at": None}}
 
 
 def edited(data, name, edit):
@@ -88,15 +89,15 @@ def test_an_upload_that_finishes_during_a_backup_is_whole_in_it(api, patient, wo
     data = csv_file(simulation(seconds=30)).read()
     location = tus.create(api, patient, len(data))["Location"]
     tus.patch(api, location, 0, data[:100])
-    copy_files = backup._copy_files
+    copy_files = backup_archive._copy_files
 
     def finish_first(archive, paths):
-        monkeypatch.setattr(backup, "_copy_files", copy_files)
+        monkeypatch.setattr(backup_archive, "_copy_files", copy_files)
         assert tus.patch(api, location, 100, data[100:]).status_code == 204
         worker.run()
         return copy_files(archive, paths)
 
-    monkeypatch.setattr(backup, "_copy_files", finish_first)
+    monkeypatch.setattr(backup_archive, "_copy_files", finish_first)
     found = contents(taken())
     path = str(Original.objects.get().content)
     assert (found["manifest.json"]["files"], found["manifest.json"]["missing"]) == ([path], [])
@@ -105,7 +106,7 @@ def test_an_upload_that_finishes_during_a_backup_is_whole_in_it(api, patient, wo
 
 def test_a_lost_file_is_named_and_the_rest_is_kept(ids):
     default_storage.delete(lost := str(Original.objects.get().content))
-    manifest = backup.write_backup(io.BytesIO())
+    manifest = backup_archive.write_backup(io.BytesIO())
     assert (manifest.missing, len(manifest.files), manifest.rows["review_note"]) == ([lost], 1, 1)
 
 
@@ -117,7 +118,7 @@ def test_a_snapshot_neither_sees_nor_holds_up_a_writer():
         ClinicFactory()
         connection.close()
 
-    with backup_tables.snapshot():
+    with tables.snapshot():
         assert Clinic.objects.count() == 0
         (writer := threading.Thread(target=write)).start()
         writer.join(30)
@@ -132,13 +133,13 @@ def test_an_installation_with_data_is_never_overwritten(patient):
 
 def test_a_bad_backup_is_refused_and_leaves_nothing(ids, settings, tmp_path, subtests):
     data = taken()
-    manifest = json.loads(members(data)[backup.MANIFEST])
+    manifest = json.loads(members(data)[backup_archive.MANIFEST])
     last_file = f"files/{manifest['files'][-1]}"
     call_command("flush", interactive=False)
     settings.MEDIA_ROOT = tmp_path / "empty"
 
     def saying(**changes):
-        return edited(data, backup.MANIFEST, lambda _: json.dumps(manifest | changes))
+        return edited(data, backup_archive.MANIFEST, lambda _: json.dumps(manifest | changes))
 
     stored = edited(data, last_file, lambda _: b"@" * 256)
     for number, (bad, message) in enumerate([
@@ -174,7 +175,7 @@ def test_a_backup_of_an_older_version_is_restored_and_brought_up_to_date(tmp_pat
     in_old = {"CUFFLESS_DATA_DIR": str(old)}
     cuffless("manage", "migrate", "people", "0001", env=in_old).check_returncode()
     script = (
-        "from cuffless.operations.backup_tables import *; "
+        "from cuffless.operations.backup.tables import *; "
         "models_after(applied_migrations()).get_model('people.Clinic').objects.create(name='Old')"
     )
     cuffless("manage", "shell", "-c", script, env=in_old).check_returncode()

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from cuffless.operations.backup import write_backup
+from cuffless.operations.backup.archive import write_backup
 from cuffless.people.tokens import issue_token
 from tests.deployment.clinic import replies
 from tests.deployment.stack import DOCKER, HOST, Stack, instructions

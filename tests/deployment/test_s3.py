@@ -5,7 +5,7 @@ import pytest
 from django.core.files.storage import default_storage
 from django.core.files.uploadedfile import SimpleUploadedFile
 
-from cuffless.operations.storage import storages
+from cuffless.core.environment import storages
 from estimator import InputError
 from tests.api.calls import refusal, results, send, session_at, upload, url
 from tests.api.tus import calls as tus

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from cuffless.operations.logs import JsonFormatter
+from cuffless.core.logs import JsonFormatter
 
 
 @pytest.fixture

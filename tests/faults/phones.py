@@ -6,7 +6,7 @@ from functools import cache
 
 import requests
 
-from cuffless.times import to_datetime
+from cuffless.core.times import to_datetime
 from devices.ble import encode_bluest
 from tests.api.tus.calls import BYTES, TUS, encoded
 from tests.devices.ble.radio import in_batches

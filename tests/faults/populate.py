@@ -4,7 +4,7 @@ import json
 
 from django.core.management import call_command
 
-from cuffless.server.setup import set_up_django
+from cuffless.core.environment import set_up_django
 
 if __name__ == "__main__":
     set_up_django()

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from django.db import transaction
 
-from cuffless import tasks
 from cuffless.live import estimating
+from cuffless.operations import tasks
 from cuffless.recordings import analysis
 
 FOLDER = Path(os.environ["SABOTAGE"])

@@ -12,7 +12,7 @@ import psycopg
 import pytest
 import requests
 
-from cuffless.celery import SESSIONS
+from cuffless.core.celery import SESSIONS
 from tests.faults.phones import STREAM, assert_all_processed_once, calm_series, recording
 from tests.faults.servers import eventually
 from tests.faults.sites import SWEEP_S, Deployed

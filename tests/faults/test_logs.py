@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from cuffless import tasks
-from cuffless.operations.logs import JsonFormatter
+from cuffless.core.logs import JsonFormatter
+from cuffless.operations import tasks
 from cuffless.recordings.models import Session
 from tests.api.calls import url
 from tests.factories import csv_file, simulation

@@ -8,9 +8,9 @@ from django.db.models import F
 from django.utils import timezone
 from prometheus_client.parser import text_string_to_metric_families
 
-from cuffless import tasks
-from cuffless.celery import LIVE, SESSIONS
+from cuffless.core.celery import LIVE, SESSIONS
 from cuffless.monitoring.models import Watch
+from cuffless.operations import tasks
 from cuffless.recordings.models import Session
 from cuffless.resumable import sessions
 from tests.api.calls import upload, url

@@ -11,9 +11,10 @@ from django.core.files.storage import FileSystemStorage
 from django.db import OperationalError
 from django.db.backends.utils import CursorWrapper
 
-from cuffless import celery, tasks
+from cuffless.core import celery
+from cuffless.core.times import LATEST
+from cuffless.operations import tasks
 from cuffless.recordings.models import Original, Session
-from cuffless.times import LATEST
 from tests.api.calls import refusal, upload, url
 from tests.api.tus.calls import create, offset_of, patch
 from tests.factories import simulation

@@ -3,9 +3,9 @@
 import pytest
 from kombu import Connection, Queue
 
-from cuffless.celery import LIVE, PROMPT, QUEUES, SESSIONS
-from cuffless.operations.celery_settings import REDIS_OPTIONS
-from cuffless.server.file_broker import Transport
+from cuffless.core.celery import LIVE, PROMPT, QUEUES, SESSIONS
+from cuffless.core.celery.file_broker import Transport
+from cuffless.core.celery.settings import REDIS_OPTIONS
 from tests.faults.servers import Redis
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from cuffless.analysing import analyse_each
+from estimator.analysis import analyse_each
 from tests.factories import START_S, simulation
 
 

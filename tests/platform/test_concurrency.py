@@ -6,12 +6,12 @@ from threading import Barrier
 import pytest
 from django.db import connection
 
-from cuffless import tasks
 from cuffless.calibration import estimates
 from cuffless.calibration.history import series_as_of
-from cuffless.calibration.recalibration import recalibrate
-from cuffless.calibration.reconcile import reconcile_patient
-from cuffless.times import EARLIEST, LATEST
+from cuffless.core.times import EARLIEST, LATEST
+from cuffless.operations import tasks
+from cuffless.pipeline.recalibration import recalibrate
+from cuffless.pipeline.reconcile import reconcile_patient
 from tests.estimator.people import HOUR_S
 from tests.features import measure, wear
 

@@ -18,8 +18,8 @@ import pytest
 import requests
 
 import estimator
-from cuffless.server import folder
-from cuffless.times import to_datetime
+from cuffless.core import data_folder
+from cuffless.core.times import to_datetime
 from tests.api.calls import offline_windows
 from tests.factories import START_S, csv_file, simulation
 
@@ -202,7 +202,7 @@ def test_the_demo_fills_itself_once_and_stops_whole_when_a_part_dies(start, tmp_
 
 
 def test_the_demo_refuses_a_real_installations_folder(start, tmp_path):
-    folder.secret_key(folder.prepare(tmp_path / "real"))
+    data_folder.secret_key(data_folder.prepare(tmp_path / "real"))
     status, output = start("demo", "--port", 0, "--data-dir", tmp_path / "real").result()
     assert (status, "real installation" in output) == (2, True)
 

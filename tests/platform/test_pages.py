@@ -6,8 +6,8 @@ from django.contrib import admin
 from django.test import Client
 from django.urls import reverse
 
-from cuffless.calibration.recalibration import recalibrate
 from cuffless.people.models import User
+from cuffless.pipeline.recalibration import recalibrate
 from cuffless.web import clinic
 from tests.api.calls import send, upload
 from tests.factories import PASSWORD, START_S, DeviceFactory, UserFactory, simulation

@@ -6,9 +6,9 @@ from django.core.files.storage import default_storage
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.core.management import CommandError, call_command
 
-from cuffless import tasks
-from cuffless.calibration import reprocess
 from cuffless.demo.history import as_csv
+from cuffless.operations import tasks
+from cuffless.pipeline import reprocess
 from cuffless.recordings import analysis
 from cuffless.recordings.models import Session
 from tests.api.calls import outcome, results, send, upload, url

@@ -8,10 +8,11 @@ import pytest
 from django.core.files.base import ContentFile
 
 import estimator
+from cuffless.core import data_folder
+from cuffless.core.storage import store
 from cuffless.recordings import blocks
-from cuffless.recordings.files import store, working_copies
+from cuffless.recordings.files import working_copies
 from cuffless.recordings.models import Original, Session
-from cuffless.server import folder
 from tests.factories import simulation
 
 
@@ -47,13 +48,17 @@ def test_a_stored_file_is_copied_only_from_another_disk_and_outlives_its_working
 
 
 def test_the_data_folder_is_private_and_keeps_its_key(tmp_path):
-    data = folder.prepare(tmp_path / "data")
-    assert folder.secret_key(data) == folder.secret_key(data) != folder.secret_key(folder.prepare(tmp_path / "other"))
-    folder.database(data)
+    data = data_folder.prepare(tmp_path / "data")
+    assert (
+        data_folder.secret_key(data)
+        == data_folder.secret_key(data)
+        != data_folder.secret_key(data_folder.prepare(tmp_path / "other"))
+    )
+    data_folder.database(data)
     assert {path.stat().st_mode & 0o077 for path in [data, *data.iterdir()]} == {0}
 
 
 def test_a_file_cannot_be_the_data_folder(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(estimator.InputError, match="--data-dir"):
-        folder.prepare(tmp_path / "file")
+        data_folder.prepare(tmp_path / "file")

@@ -8,8 +8,8 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
-from cuffless import tasks
 from cuffless.calibration.models import Calibration, Estimate
+from cuffless.operations import tasks
 from cuffless.recordings import analysis, blocks
 from cuffless.recordings.models import FeatureBlock, Session
 from tests.api.calls import send, upload

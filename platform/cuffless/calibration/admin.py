@@ -1,7 +1,7 @@
 from django.contrib import admin
 
 from cuffless.calibration.models import Calibration, ClinicRun, Recalibration
-from cuffless.db import ReadOnlyAdmin
+from cuffless.core.db import ReadOnlyAdmin
 
 
 @admin.register(Calibration)

@@ -13,15 +13,15 @@ from django.db import connection
 from django.db.models import Max, Min, QuerySet
 
 import estimator
+from cuffless.calibration.fit_spec import FitSpec
 from cuffless.calibration.models import Calibration, Estimate
-from cuffless.calibration.recipes import Recipe
 from cuffless.calibration.versions import timeline
 from cuffless.changes.feed import estimates_changed
+from cuffless.core.times import LATEST, to_datetime
 from cuffless.recordings.blocks import blocks_of
 from cuffless.recordings.models import FeatureBlock, Setup
 from cuffless.recordings.overlaps import Overlaps
 from cuffless.registry.models import reads_signals
-from cuffless.times import LATEST, to_datetime
 
 NUMBERS = "sbp", "dbp", "sbp_low", "sbp_high", "dbp_low", "dbp_high", "hr_bpm", "ptt_ms", "quality"
 FIELDS = "start", "end", "calibration_version", "status", *NUMBERS
@@ -67,9 +67,9 @@ class Turns:
 
 
 def calibration_free_method(setup: Setup, as_of: datetime = LATEST) -> estimator.Method | None:
-    if setup.models_until and reads_signals((recipe := Recipe.in_use(setup, applied_by=as_of)).method):
+    if setup.models_until and reads_signals((spec := FitSpec.in_use(setup, applied_by=as_of)).method):
         with suppress(estimator.InputError):  # Each session warns of a model that no longer loads.
-            return recipe.load()
+            return spec.load()
     return None
 
 

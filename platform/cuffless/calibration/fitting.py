@@ -12,10 +12,10 @@ from typing import Any
 
 import estimator
 from cuffless.calibration.anchors import anchors_for_fits, anchors_until
+from cuffless.calibration.fit_spec import FitSpec
 from cuffless.calibration.models import Anchor, Calibration, Recalibration
-from cuffless.calibration.recipes import Recipe
+from cuffless.core.times import EARLIEST
 from cuffless.recordings.models import Setup
-from cuffless.times import EARLIEST
 
 STANDS_IN = f"Until then, the method {estimator.DEFAULT_METHOD} stands in."
 
@@ -35,8 +35,8 @@ def as_stored(fitted: estimator.Calibration) -> Any:
 def _for_readings(setup: Setup, since: datetime, orders: list[Recalibration]) -> Iterator[Calibration]:
     anchors = anchors_for_fits(setup, since)
     for time in {anchor.time for anchor in anchors if anchor.time >= since}:
-        recipe = Recipe.after(setup, next((order for order in reversed(orders) if order.readings_until < time), None))
-        version = _fit(setup, recipe, anchors, in_force_from=time, readings_until=time)
+        spec = FitSpec.after(setup, next((order for order in reversed(orders) if order.readings_until < time), None))
+        version = _fit(setup, spec, anchors, in_force_from=time, readings_until=time)
         if version and version.fitted["time_s"] == time.timestamp():  # Not if the model refused this reading's windows.
             yield version
 
@@ -45,31 +45,31 @@ def _for_orders(setup: Setup, since: datetime, orders: list[Recalibration]) -> I
     for order in orders:
         if order.undone_at or order.readings_until < since:
             continue
-        recipe = replace(Recipe.after(setup, order), fit_until=order.fit_until)
+        spec = replace(FitSpec.after(setup, order), fit_until=order.fit_until)
         anchors = anchors_until(setup, order.fit_until or order.readings_until)
         span = {"in_force_from": order.in_force_from, "readings_until": order.readings_until}
-        if version := _fit(setup, recipe, anchors, recalibration=order, **span):
+        if version := _fit(setup, spec, anchors, recalibration=order, **span):
             yield version
 
 
-def _fit(setup: Setup, recipe: Recipe, anchors: Sequence[Anchor], **fields: Any) -> Calibration | None:
+def _fit(setup: Setup, spec: FitSpec, anchors: Sequence[Anchor], **fields: Any) -> Calibration | None:
     try:
-        return _version(setup, recipe, recipe.choose(anchors, fields["readings_until"]), **fields)
+        return _version(setup, spec, spec.choose(anchors, fields["readings_until"]), **fields)
     except estimator.InputError as error:
-        if not (taken := recipe.stand_in.choose(anchors, fields["readings_until"])):
+        if not (taken := spec.stand_in.choose(anchors, fields["readings_until"])):
             return None
-        return _version(setup, recipe.stand_in, taken, stand_in_reason=f"{error} {STANDS_IN}", **fields)
+        return _version(setup, spec.stand_in, taken, stand_in_reason=f"{error} {STANDS_IN}", **fields)
 
 
-def _version(setup: Setup, recipe: Recipe, anchors: Sequence[Anchor], **fields: Any) -> Calibration:
-    fitted, values = recipe.fit(anchors), [each.value for each in anchors]
+def _version(setup: Setup, spec: FitSpec, anchors: Sequence[Anchor], **fields: Any) -> Calibration:
+    fitted, values = spec.fit(anchors), [each.value for each in anchors]
     return Calibration(
         patient_id=setup.patient_id,
         setup=setup,
-        method=recipe.method,
-        model_id=recipe.model_id,
+        method=spec.method,
+        model_id=spec.model_id,
         estimator_version=fitted.estimator_version,
-        readings_from=recipe.readings_from,
+        readings_from=spec.readings_from,
         readings=[str(anchor.reading_id) for anchor in anchors],
         reading_values=[[each.reading.time_s, each.reading.sbp, each.reading.dbp] for each in values],
         calibrated_range=estimator.calibrated_range(values, fitted),

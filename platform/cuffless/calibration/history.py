@@ -11,11 +11,11 @@ from django.http import Http404
 
 from cuffless.calibration.estimates import FIELDS, Turns
 from cuffless.calibration.models import Calibration
+from cuffless.core.times import LATEST
 from cuffless.people.models import Patient
 from cuffless.recordings.blocks import blocks_of, patient_blocks
 from cuffless.recordings.models import FeatureBlock, Setup
 from cuffless.recordings.overlaps import Overlaps
-from cuffless.times import LATEST
 
 _BLOCKS_PER_PAGE = 24
 

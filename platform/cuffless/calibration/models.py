@@ -5,7 +5,7 @@ from django.db import models
 from django.db.models import F, Q
 
 import estimator
-from cuffless.db import Entity, RealField
+from cuffless.core.db import Entity, RealField
 from cuffless.people.models import Clinic, Patient, User
 from cuffless.recordings.models import CuffReading, Session, Setup
 from cuffless.registry.models import NamesMethod

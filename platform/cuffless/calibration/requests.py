@@ -7,7 +7,7 @@ from cuffless.calibration.models import RecalibrationRequest
 from cuffless.people.access import Action, require, visible_patients
 from cuffless.people.models import Patient, User
 from cuffless.people.patients import locked
-from cuffless.recordings.reasons import stated_reason
+from cuffless.recordings.corrections import stated_reason
 
 _Status = RecalibrationRequest.Status
 

@@ -5,13 +5,13 @@ from datetime import datetime
 from django.db.models import F, Max, Q, QuerySet
 from django.utils import timezone
 
+from cuffless.calibration.fit_spec import FitSpec
 from cuffless.calibration.fitting import wanted_versions
 from cuffless.calibration.models import Calibration, Cause, Recalibration
-from cuffless.calibration.recipes import Recipe
 from cuffless.changes.feed import record
 from cuffless.changes.models import Kind
+from cuffless.core.times import EARLIEST
 from cuffless.recordings.models import CuffReading, Setup
-from cuffless.times import EARLIEST
 
 _REASONS = {
     Cause.READING: "A cuff reading was taken.",
@@ -50,7 +50,7 @@ def timeline(setup: Setup, since: datetime, *, as_of: datetime | None = None) ->
 
 def revise_versions(setup: Setup, since: datetime, orders: list[Recalibration]) -> datetime | None:
     """Match the anchors and these orders, oldest first. Returns the first time at which that changes anything."""
-    if any(Recipe.after(setup, order).can_fall_short for order in (None, *orders)):
+    if any(FitSpec.after(setup, order).can_fall_short for order in (None, *orders)):
         sound = current_versions(setup).filter(readings_until__lt=since, stand_in_reason="")
         since = since if sound.exists() else EARLIEST  # Stand-ins may come or go from the start.
     stored = {_slot(each): each for each in current_versions(setup).filter(readings_until__gte=since)}

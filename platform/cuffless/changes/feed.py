@@ -12,10 +12,10 @@ from uuid import UUID
 from django.db.models import Max
 
 from cuffless.changes.models import Change, Kind
+from cuffless.core.times import EARLIEST
 from cuffless.people.access import visible_patients
 from cuffless.people.models import User
 from cuffless.people.patients import locked
-from cuffless.times import EARLIEST
 
 
 def record(patient_id: UUID, kind: Kind, ids: Iterable[UUID], *, deleted: bool = False) -> None:

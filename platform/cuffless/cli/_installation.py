@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING
 
 from django.db import DatabaseError
 
-from cuffless.server import folder
-from cuffless.server.setup import set_up_django
+from cuffless.core import data_folder
+from cuffless.core.environment import set_up_django
 from estimator import InputError
 
 if TYPE_CHECKING:
-    from cuffless.operations.backup import Manifest
+    from cuffless.operations.backup.archive import Manifest
 
 PIPE = Path("-")
 
 
 def add_data_dir_argument(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--data-dir", type=Path, default=folder.configured(), help="default %(default)s")
+    parser.add_argument("--data-dir", type=Path, default=data_folder.configured(), help="default %(default)s")
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO
 
 from cuffless.cli import _installation
-from cuffless.server import folder
+from cuffless.core import data_folder
 from estimator import InputError
 
 
@@ -20,10 +20,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if not os.environ.get("DATABASE_URL") and not (args.data_dir.expanduser() / folder.DATABASE).exists():
+    if not os.environ.get("DATABASE_URL") and not (args.data_dir.expanduser() / data_folder.DATABASE).exists():
         raise InputError(f"There is no installation in {args.data_dir}. Name its folder with --data-dir.")
     with _installation.opened(args.data_dir), _output(args.file) as output:
-        from cuffless.operations.backup import write_backup  # Needs Django set up.
+        from cuffless.operations.backup.archive import write_backup  # Needs Django set up.
 
         manifest = write_backup(output)
     return _installation.report("Backed up", manifest)

@@ -4,7 +4,6 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
-from cuffless.analysing import analyse_each
 from cuffless.cli._model import read_model, state_error, state_inputs
 from cuffless.cli._options import (
     add_dates,
@@ -30,6 +29,7 @@ from estimator import (
     estimate_series,
     estimate_waveform,
 )
+from estimator.analysis import analyse_each
 from estimator.methods import Population, needs_ecg
 from estimator.waveforms import require_waveform_model
 

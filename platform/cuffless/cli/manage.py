@@ -4,7 +4,7 @@ import argparse
 
 from django.core.management import execute_from_command_line
 
-from cuffless.server.setup import set_up_django
+from cuffless.core.environment import set_up_django
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO
 
 from cuffless.cli import _installation
-from cuffless.server import folder
+from cuffless.core import data_folder
 from estimator import InputError
 
 
@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     with _input(args.file, args.data_dir) as source, _installation.opened(args.data_dir):
-        from cuffless.operations.backup_restore import restore_backup  # Needs Django set up.
+        from cuffless.operations.backup.restore import restore_backup  # Needs Django set up.
 
         manifest = restore_backup(source)
     return _installation.report("Restored", manifest)
@@ -36,6 +36,6 @@ def _input(path: Path, data_dir: Path) -> Iterator[IO[bytes]]:
             yield source
             return
         # A ZIP archive is read from its end.
-        with tempfile.TemporaryFile(dir=folder.prepare(data_dir) / "tmp") as copy:
+        with tempfile.TemporaryFile(dir=data_folder.prepare(data_dir) / "tmp") as copy:
             shutil.copyfileobj(source, copy)
             yield copy

@@ -6,19 +6,20 @@ import shlex
 import socket
 from pathlib import Path
 
-from cuffless.server import embedded, folder
-from cuffless.server.processes import Children
+from cuffless.core import data_folder
+from cuffless.operations.server import embedded
+from cuffless.operations.server.processes import Children
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     embedded.add_port_argument(parser)
     parser.add_argument("--host", default=embedded.LOOPBACK, help="the address to listen on; default %(default)s")
-    parser.add_argument("--data-dir", type=Path, default=folder.configured(), help="default %(default)s")
+    parser.add_argument("--data-dir", type=Path, default=data_folder.configured(), help="default %(default)s")
 
 
 def run(args: argparse.Namespace) -> int:
-    data_dir = folder.prepare(args.data_dir)
-    prefix = "" if args.data_dir == folder.configured() else f"CUFFLESS_DATA_DIR={shlex.quote(str(data_dir))} "
+    data_dir = data_folder.prepare(args.data_dir)
+    prefix = "" if args.data_dir == data_folder.configured() else f"CUFFLESS_DATA_DIR={shlex.quote(str(data_dir))} "
     if args.host != embedded.LOOPBACK:
         own_name = f"[{args.host}]" if ":" in args.host else args.host
         os.environ.setdefault("CUFFLESS_ALLOWED_HOSTS", f"{own_name},{socket.gethostname()}")

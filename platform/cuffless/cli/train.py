@@ -14,7 +14,7 @@ from cuffless.cli._networks import add_network_options, network_options, network
 from cuffless.cli._options import check_method, check_output
 from cuffless.cli._study import add_study_options, check_folder, choose_records, origin, read_records
 from cuffless.studies.folder import Listing
-from cuffless.studies.keeping import write_whole
+from cuffless.studies.model_files import write_whole
 from cuffless.studies.workers import one_thread
 from estimator import DEFAULT_METHOD, METHODS, InputError, train_prior
 from estimator.methods import NETWORKS, Population

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 import estimator
+from cuffless.core.times import to_datetime
 from cuffless.demo.cases import Case
-from cuffless.times import to_datetime
 from estimator.inputs import Floats
 
 _HOUR_S = 3600.0

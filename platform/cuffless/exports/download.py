@@ -9,8 +9,8 @@ from django.http import FileResponse, StreamingHttpResponse
 from django.utils.http import content_disposition_header
 from django.utils.text import slugify
 
+from cuffless.core.times import EARLIEST, LATEST
 from cuffless.people.models import Patient
-from cuffless.times import EARLIEST, LATEST
 
 _NAME_LETTERS = 40
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
 import devices
-from cuffless.errors import Conflict, TooLarge
+from cuffless.core.errors import Conflict, TooLarge
+from cuffless.core.times import to_datetime
 from cuffless.live.estimating import queue_if_due
 from cuffless.live.models import Batch, Live
 from cuffless.live.sessions import find_live, keep_open
@@ -17,7 +18,6 @@ from cuffless.people.patients import locked
 from cuffless.recordings.devices import note_seen
 from cuffless.recordings.models import Session
 from cuffless.recordings.readings import add_readings
-from cuffless.times import to_datetime
 from devices.ble import Packet
 from devices.ble.contents import REPEAT_S, survey
 from devices.formats.ble_log import batch_line

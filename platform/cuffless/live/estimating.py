@@ -14,7 +14,8 @@ from django.db.models import F, Max
 from django.utils import timezone
 
 import estimator
-from cuffless.celery import RESEND_AFTER, enqueue
+from cuffless.core.celery import enqueue
+from cuffless.core.celery.timing import RESEND_AFTER
 from cuffless.live.models import Live
 from cuffless.live.publishing import publish
 from cuffless.people.patients import locked

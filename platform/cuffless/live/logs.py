@@ -8,7 +8,7 @@ from itertools import islice
 from django.conf import settings
 from django.core.files import File
 
-from cuffless.errors import NotYet
+from cuffless.core.errors import NotYet
 from cuffless.live.models import Live
 from cuffless.recordings.files import store_original
 from cuffless.recordings.models import Original

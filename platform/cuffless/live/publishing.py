@@ -2,14 +2,14 @@
 
 from datetime import datetime
 
-from cuffless.calibration.reconcile import reconcile
 from cuffless.changes.feed import estimates_changed
+from cuffless.core.times import to_datetime
+from cuffless.pipeline.reconcile import reconcile
 from cuffless.recordings.blocks import blocks_of, feature_blocks, read_windows
 from cuffless.recordings.models import FeatureBlock, Session
 from cuffless.recordings.overlaps import TOUCHING_S
 from cuffless.recordings.setups import mark_changed
 from cuffless.recordings.states import storable, update_session
-from cuffless.times import to_datetime
 from estimator import Windows
 
 

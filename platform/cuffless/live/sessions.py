@@ -9,15 +9,15 @@ from django.http import Http404
 from django.utils import timezone
 
 from cuffless.changes.feed import session_changed
-from cuffless.errors import Conflict, NotYet
+from cuffless.core.errors import Conflict, NotYet
 from cuffless.live.logs import store_log
 from cuffless.live.models import Live
 from cuffless.people.access import Action, require
 from cuffless.people.models import Patient, User
 from cuffless.people.patients import locked
-from cuffless.privacy.removal import remove_on_commit
 from cuffless.recordings.devices import note_seen
 from cuffless.recordings.models import Original, Session, SessionStatus
+from cuffless.recordings.removal import remove_on_commit
 from cuffless.recordings.setups import find_device, setup_for
 from cuffless.recordings.states import mark_failed, queue_again, update_session
 
@@ -75,7 +75,7 @@ def keep_open(live: Live) -> None:
 
 def close_session(*, by: User, session: Session, batches: int | None = None) -> bool:
     """Whether this call closed it. Told how many `batches` there are, it closes only with all of them."""
-    require(by, Action.MEND_DATA, session.patient)
+    require(by, Action.CORRECT_DATA, session.patient)
     with locked(session.patient_id):
         live = find_live(session)
         if batches is not None:

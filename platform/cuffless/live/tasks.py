@@ -2,7 +2,7 @@ from uuid import UUID
 
 from django.utils import timezone
 
-from cuffless.celery import app
+from cuffless.core.celery import app
 from cuffless.live import estimating, sessions
 
 

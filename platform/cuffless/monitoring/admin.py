@@ -1,6 +1,6 @@
 from django.contrib import admin
 
-from cuffless.db import ReadOnlyAdmin
+from cuffless.core.db import ReadOnlyAdmin
 from cuffless.monitoring.models import Alert, Delivery
 
 

@@ -8,7 +8,7 @@ from uuid import UUID
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from cuffless.errors import Conflict
+from cuffless.core.errors import Conflict
 from cuffless.monitoring.episodes import update_alert
 from cuffless.monitoring.models import Alert, AlertKind, AlertStatus, Watch
 from cuffless.people.access import Action, require, visible_patients

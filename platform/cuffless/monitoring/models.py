@@ -4,7 +4,7 @@ from django.db import models
 from django.db.models import Q
 from django.utils import timezone
 
-from cuffless.db import Entity
+from cuffless.core.db import Entity
 from cuffless.people.models import Patient, User
 from cuffless.recordings.models import Setup
 

@@ -13,13 +13,13 @@ from django.db.models import F, OuterRef, QuerySet, Subquery
 import estimator
 from cuffless.calibration.models import Calibration, Estimate, Score
 from cuffless.calibration.versions import current_versions
+from cuffless.core.db import UnixSeconds
+from cuffless.core.times import EARLIEST, to_datetime
 from cuffless.monitoring.models import SetupState
 from cuffless.people.models import Patient
 from cuffless.recordings.blocks import blocks_of
 from cuffless.recordings.models import Setup
 from cuffless.registry.loading import method_of
-from cuffless.times import EARLIEST, to_datetime
-from cuffless.trends.quarters import UnixSeconds
 from estimator import Assessment, State, Status
 
 # A wrong time zone can put a measurement this far ahead. One further off says nothing of the present.

@@ -3,7 +3,7 @@ from uuid import UUID
 
 from django.utils import timezone
 
-from cuffless.celery import app, enqueue
+from cuffless.core.celery import app, enqueue
 from cuffless.monitoring.checks import check_patient, due_for_check
 from cuffless.monitoring.mail import send_owed_mail
 from cuffless.monitoring.models import Watch

@@ -1,1 +1,1 @@
-"""What an operator needs: metrics, logs and backups."""
+"""Running an installation: the embedded server, the workers' tasks, health, metrics and backups."""

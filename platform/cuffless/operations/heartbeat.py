@@ -11,7 +11,7 @@ from typing import Any
 
 from celery import signals
 
-from cuffless.celery import app
+from cuffless.core.celery import app
 
 __all__ = ["app"]
 

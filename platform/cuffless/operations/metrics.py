@@ -22,12 +22,12 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
-from cuffless.celery import queue_lengths
+from cuffless.core.celery import queue_lengths
 from cuffless.live.models import Live
 from cuffless.operations import queue
+from cuffless.operations.health import check_services
 from cuffless.recordings.analysis import GAVE_UP
 from cuffless.recordings.models import Session, SessionStatus, Setup
-from cuffless.server.health import check_services
 
 __all__ = ["count_request", "metrics"]
 

@@ -1,6 +1,7 @@
-"""Around every request: its metrics, its line in the log, and 503 where the database or the storage has failed."""
+"""Around every request: its charset, its metrics, its line in the log, and 503 in an outage."""
 
 import logging
+import re
 import sys
 import time
 from collections.abc import Callable
@@ -11,15 +12,17 @@ from django.dispatch import receiver
 from django.http import HttpRequest, HttpResponse, HttpResponseBase, JsonResponse
 from django.utils.translation import gettext as _
 
-from cuffless.operations.charsets import drop_unusual_charset
+from cuffless.core.outages import is_outage
 from cuffless.operations.metrics import count_request
-from cuffless.operations.outages import is_outage
 
 _OUTAGE = "cuffless.outage"
 _RETRY_AFTER_S = 5
 
 logger = logging.getLogger(__name__)
-request_started.connect(drop_unusual_charset)
+
+_USUAL = r'"?(utf-?(8|16|32)(-?[bl]e)?|(us-)?ascii|iso-8859-1|latin-?1|windows-1252)"?\s*(;|$)'
+# A parameter whose name ends in a star carries a charset of its own.
+_UNUSUAL = re.compile(rf";\s*(charset\s*=(?!\s*{_USUAL})|[^;=]*\*\s*=)[^;]*", re.IGNORECASE)
 
 
 class OperationsMiddleware:
@@ -60,3 +63,13 @@ def _record(request: HttpRequest, status: int, took_s: float) -> None:
     facts = {"event": "request", "route": route, "status": status, "took_ms": round(1000 * took_s)}
     level = logging.ERROR if status >= 500 else logging.INFO
     logger.log(level, "%s %s answered %d.", request.method, route, status, extra={"facts": facts})
+
+
+@receiver(request_started)
+def _drop_unusual_charset(environ: dict[str, Any], **_: Any) -> None:
+    """Have a request with an unusual charset read as UTF-8.
+
+    Django takes any of Python's codecs, such as `zlib` or `punycode`, and fails on them before a middleware can refuse.
+    """
+    if "CONTENT_TYPE" in environ:
+        environ["CONTENT_TYPE"] = _UNUSUAL.sub("", environ["CONTENT_TYPE"])

@@ -6,9 +6,9 @@ from datetime import datetime
 from django.db.models import Min, QuerySet
 from django.utils import timezone
 
+from cuffless.core.celery.timing import STUCK_AFTER
 from cuffless.live.models import Live
 from cuffless.monitoring.models import Watch
-from cuffless.operations.timing import STUCK_AFTER
 from cuffless.recordings.models import Session, SessionStatus, Setup
 from cuffless.resumable.models import Upload
 

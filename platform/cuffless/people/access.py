@@ -7,13 +7,13 @@ from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
 from django.http import Http404
 
-from cuffless.errors import Conflict
+from cuffless.core.errors import Conflict
 from cuffless.people.models import Patient, Role, User
 
 
 class Action(Enum):
     ADD_DATA = "add recordings, readings or devices"
-    MEND_DATA = "change or delete recordings or readings"
+    CORRECT_DATA = "change or delete recordings or readings"
     PAIR = "manage pairings"
     ADD_PATIENT = "add a patient"
     EDIT_PATIENT = "change a patient's details"
@@ -29,7 +29,7 @@ class Action(Enum):
 
 _ROLES = {
     Action.ADD_DATA: (Role.PATIENT, Role.CLINICIAN, Role.ADMIN, Role.DEVICE),
-    Action.MEND_DATA: (Role.PATIENT, Role.CLINICIAN, Role.ADMIN, Role.DEVICE),
+    Action.CORRECT_DATA: (Role.PATIENT, Role.CLINICIAN, Role.ADMIN, Role.DEVICE),
     Action.PAIR: (Role.PATIENT, Role.CLINICIAN, Role.ADMIN),
     Action.ADD_PATIENT: (Role.CLINICIAN, Role.ADMIN),
     Action.EDIT_PATIENT: (Role.CLINICIAN, Role.ADMIN),

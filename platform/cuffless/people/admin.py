@@ -1,5 +1,3 @@
-from typing import Any
-
 from django.contrib import admin
 from django.contrib.auth.admin import UserAdmin as DjangoUserAdmin
 from django.contrib.auth.models import Group
@@ -8,10 +6,9 @@ from django.http import HttpRequest
 from django_otp.plugins.otp_static.admin import StaticDevice
 from django_otp.plugins.otp_totp.admin import TOTPDevice
 
-from cuffless.db import ReadOnlyAdmin
-from cuffless.people.models import Clinic, Patient, Token, User
+from cuffless.core.db import ReadOnlyAdmin
+from cuffless.people.models import Clinic, Token, User
 from cuffless.people.tokens import revoke_token
-from cuffless.trends.rollups import refresh_rollups
 
 admin.site.site_header = admin.site.site_title = "Cuffless"
 # The devices' pages would show their keys.
@@ -38,23 +35,6 @@ class UserAdmin(DjangoUserAdmin):
         ("Access", {"fields": ["clinic", "role", "is_active", "is_superuser"]}),
     ]
     add_fieldsets = ((None, {"fields": ["username", "usable_password", "password1", "password2", "clinic", "role"]}),)
-
-
-@admin.register(Patient)
-class PatientAdmin(admin.ModelAdmin):
-    list_display = ["name", "clinic", "time_zone", "simulated"]
-    list_filter = ["clinic", "simulated"]
-    search_fields = ["name"]
-    ordering = ["name"]
-    autocomplete_fields = ["user", "clinicians"]
-    readonly_fields = ["id"]
-
-    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        return False  # It would leave their files and login behind. A clinic's admin erases patients.
-
-    def save_model(self, request: HttpRequest, obj: Patient, form: Any, change: bool) -> None:
-        super().save_model(request, obj, form, change)
-        refresh_rollups(obj.id)
 
 
 @admin.register(Token)

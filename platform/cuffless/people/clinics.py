@@ -4,7 +4,7 @@ from django.core.exceptions import PermissionDenied
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from cuffless.errors import Conflict
+from cuffless.core.errors import Conflict
 from cuffless.people.models import Clinic, Role, User
 
 

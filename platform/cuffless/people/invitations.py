@@ -16,7 +16,7 @@ from django.http import Http404
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
-from cuffless.errors import Conflict
+from cuffless.core.errors import Conflict
 from cuffless.people.access import Action, require
 from cuffless.people.members import lock_member, set_name
 from cuffless.people.models import STAFF_ROLES, Clinic, Invitation, Patient, Role, User

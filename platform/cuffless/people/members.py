@@ -8,7 +8,7 @@ from django.db.models import Q, QuerySet
 from django.http import Http404
 from django.utils.translation import gettext as _
 
-from cuffless.errors import Conflict
+from cuffless.core.errors import Conflict
 from cuffless.people.access import Action, require
 from cuffless.people.logins import log_out_everywhere
 from cuffless.people.models import STAFF_ROLES, Clinic, Invitation, Role, User

@@ -7,8 +7,8 @@ from django.db import models, transaction
 from django.db.models import F, Q
 from django.utils import timezone
 
-from cuffless.db import Entity
-from cuffless.times import validate_zone
+from cuffless.core.db import Entity
+from cuffless.core.times import validate_zone
 
 
 class Clinic(Entity):

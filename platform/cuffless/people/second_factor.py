@@ -8,7 +8,7 @@ from django.utils.translation import gettext as _
 from django_otp.plugins.otp_static.models import StaticDevice, StaticToken
 from django_otp.plugins.otp_totp.models import TOTPDevice
 
-from cuffless.errors import Conflict
+from cuffless.core.errors import Conflict
 from cuffless.people.attempts import Limit, guess
 from cuffless.people.logins import WrongLogin
 from cuffless.people.models import STAFF_ROLES, User

@@ -11,7 +11,7 @@ from django.http import Http404
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
-from cuffless.errors import Conflict
+from cuffless.core.errors import Conflict
 from cuffless.people.models import STAFF_ROLES, Token, User
 
 # Or every read would be a write.

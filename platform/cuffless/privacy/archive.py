@@ -12,6 +12,8 @@ from django.db.models import Model, Q, QuerySet
 from django.template.loader import render_to_string
 from django.utils import timezone
 
+from cuffless.core.storage import plain_name
+from cuffless.core.times import EARLIEST, LATEST
 from cuffless.exports.download import Download, file_stem
 from cuffless.exports.tables import readings_csv, series_csv
 from cuffless.people.models import Patient, Role, User
@@ -19,12 +21,10 @@ from cuffless.privacy.models import ConsentText
 from cuffless.privacy.ownership import patient_paths, rows_of
 from cuffless.privacy.rights import require_own_or_admin
 from cuffless.privacy.trail import patient_trail
-from cuffless.recordings.files import plain_name
 from cuffless.recordings.models import Original
 from cuffless.resumable.models import Upload
 from cuffless.resumable.parts import open_upload
 from cuffless.review.models import Note
-from cuffless.times import EARLIEST, LATEST
 
 __all__ = ["patient_archive"]
 

@@ -7,7 +7,7 @@ from django.db.models import OuterRef, QuerySet, Subquery
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
-from cuffless.errors import Conflict
+from cuffless.core.errors import Conflict
 from cuffless.people.access import Action, find_patient, require, visible_patients
 from cuffless.people.models import Clinic, Patient, User
 from cuffless.people.patients import locked

@@ -17,9 +17,9 @@ from cuffless.people.access import Action, require
 from cuffless.people.models import Patient, Role, User
 from cuffless.privacy.models import Act
 from cuffless.privacy.ownership import patient_paths, rows_of
-from cuffless.privacy.removal import drop_cached_signals, remove_on_commit
 from cuffless.privacy.trail import Access, record_access
 from cuffless.recordings.models import Original
+from cuffless.recordings.removal import drop_cached_signals, remove_on_commit
 from cuffless.resumable.models import Part
 from estimator import InputError
 

@@ -5,7 +5,7 @@ from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
-from cuffless.db import Entity
+from cuffless.core.db import Entity
 from cuffless.people.models import Clinic, Patient, User
 
 MAX_CONSENT_CHARS = 20_000
@@ -100,12 +100,3 @@ class Retention(models.Model):
 
     def __str__(self) -> str:
         return f"{self.waveform_days} days"
-
-
-class Removal(models.Model):
-    """A file that is still to be deleted from storage, or with a final slash all the files of a folder."""
-
-    path = models.CharField(max_length=200)
-
-    def __str__(self) -> str:
-        return self.path

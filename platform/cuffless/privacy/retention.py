@@ -12,9 +12,9 @@ from cuffless.people.access import Action, require
 from cuffless.people.models import User
 from cuffless.people.patients import locked
 from cuffless.privacy.models import Retention
-from cuffless.privacy.removal import remove_on_commit
-from cuffless.recordings.halves import other_halves
 from cuffless.recordings.models import Original, Session, SessionStatus
+from cuffless.recordings.removal import remove_on_commit
+from cuffless.recordings.separate_uploads import other_halves
 from cuffless.recordings.states import update_session
 from cuffless.resumable.models import Upload
 

@@ -1,9 +1,9 @@
 from django.utils import timezone
 
-from cuffless.celery import app
-from cuffless.privacy.models import Removal
-from cuffless.privacy.removal import carry_out, drop_cached_signals
+from cuffless.core.celery import app
 from cuffless.privacy.retention import expire_waveforms
+from cuffless.recordings.models import Removal
+from cuffless.recordings.removal import carry_out, drop_cached_signals
 
 
 @app.task(name="cuffless.privacy.sweep")

@@ -4,13 +4,11 @@ from django.contrib import admin
 from django.db.models import QuerySet
 from django.http import HttpRequest
 
-from cuffless.calibration.reprocess import mark_for_reprocessing, wake_workers
 from cuffless.changes.feed import record
 from cuffless.changes.models import Kind
-from cuffless.db import ReadOnlyAdmin
+from cuffless.core.db import ReadOnlyAdmin
 from cuffless.people.patients import locked
-from cuffless.recordings.models import CuffReading, Device, Session, Setup
-from cuffless.recordings.uploads import retry_session
+from cuffless.recordings.models import CuffReading, Device, Setup
 
 
 @admin.register(Device)
@@ -41,30 +39,6 @@ class DeviceAdmin(admin.ModelAdmin):
 class SetupAdmin(ReadOnlyAdmin):
     list_display = ["patient", "device", "due_at", "notice"]
     list_select_related = ["patient", "device"]
-
-
-@admin.register(Session)
-class SessionAdmin(ReadOnlyAdmin):
-    list_display = ["id", "patient", "created_at", "status", "reason", "estimator_version", "reprocess_at"]
-    list_filter = ["status", "estimator_version", ("reprocess_at", admin.EmptyFieldListFilter)]
-    search_fields = ["patient__name"]
-    ordering = ["-created_at"]
-    readonly_fields = ["files"]
-    actions = ["retry", "reprocess"]
-
-    def files(self, session: Session) -> str:
-        return "\n".join(f"{each.name}, kept as {each.content.name}" for each in session.originals.all())
-
-    @admin.action(description="Retry the selected failed sessions")
-    def retry(self, request: HttpRequest, sessions: QuerySet[Session]) -> None:
-        for session in sessions:
-            retry_session(session=session)
-
-    @admin.action(description="Reprocess the selected sessions from their originals")
-    def reprocess(self, request: HttpRequest, sessions: QuerySet[Session]) -> None:
-        count = mark_for_reprocessing(sessions)
-        wake_workers()
-        self.message_user(request, f"Sessions added to those that the workers will reprocess: {count}.")
 
 
 @admin.register(CuffReading)

@@ -1,27 +1,29 @@
 """A session's way through a worker: claimed, analysed, and finished or failed."""
 
 import logging
-from collections.abc import Set
+import threading
+from collections.abc import Iterator, Set
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from uuid import UUID
 
-from django.db import transaction
+from django.db import Error, connection, transaction
 from django.utils import timezone
 
 import estimator
-from cuffless.analysing import analyse_each
-from cuffless.operations.timing import LEASE, RESEND_AFTER
+from cuffless.core.celery.timing import LEASE, RESEND_AFTER
 from cuffless.people.models import Patient
 from cuffless.people.patients import locked
 from cuffless.recordings.blocks import beat_blocks, feature_blocks
-from cuffless.recordings.halves import join_halves, offer_half, other_halves, report_to_partners
 from cuffless.recordings.model_features import analyse_with, models_needed, require_signals
 from cuffless.recordings.models import BeatBlock, FeatureBlock, Session, SessionStatus
 from cuffless.recordings.overlaps import TOUCHING_S
+from cuffless.recordings.separate_uploads import join_halves, offer_half, other_halves, report_to_partners
 from cuffless.recordings.setups import drop_results, mark_changed
 from cuffless.recordings.sources import half_of, read_session
 from cuffless.recordings.states import claim_on, mark_failed, still_claimed, storable, update_session
+from estimator.analysis import analyse_each
 
 MAX_ATTEMPTS = 3
 GAVE_UP = (
@@ -161,3 +163,30 @@ def _analyse(session: Session, recordings: list[estimator.Recording]) -> Analyse
         warnings=[storable(warning) for warning in warnings + faults],
         models_run=model_ids,
     )
+
+
+@contextmanager
+def kept_alive(session: Session) -> Iterator[None]:
+    """Keep moving the session's `due_at` on while the block runs, as the worker's sign of life.
+
+    A process that dies, or is killed at the time limit, takes the thread with it, and the lease runs out.
+    """
+    over = threading.Event()
+    thread = threading.Thread(target=_renew, args=(session, over), daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        over.set()
+        thread.join()
+
+
+def _renew(session: Session, over: threading.Event) -> None:
+    while not over.wait(LEASE.total_seconds() / 4):
+        try:
+            until = timezone.now() + LEASE
+            claim_on(session).filter(due_at__lt=until).update(due_at=until)
+        except Error as error:
+            logger.warning("Could not renew the claim on session %s (%s).", session.id, type(error).__name__)
+        finally:
+            connection.close()

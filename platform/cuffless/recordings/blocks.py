@@ -11,8 +11,8 @@ from django.db.models import QuerySet
 from numpy.typing import NDArray
 
 import estimator
+from cuffless.core.times import to_datetime
 from cuffless.recordings.models import BeatBlock, FeatureBlock, Session, Setup
-from cuffless.times import to_datetime
 from estimator import Windows
 
 Columns = Mapping[str, NDArray[Any]]

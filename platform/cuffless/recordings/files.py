@@ -2,7 +2,6 @@
 
 import hashlib
 import itertools
-import os
 import re
 import shutil
 import tempfile
@@ -13,14 +12,12 @@ from pathlib import Path
 
 from django.conf import settings
 from django.core.files import File
-from django.core.files.storage import default_storage
 from django.db.models.fields.files import FieldFile
 
-from cuffless.operations.outages import StorageFailed
+from cuffless.core.storage import plain_name, store
 from cuffless.recordings.models import Original, Session
 from estimator import InputError
 
-_MAX_NAME_BYTES = 200
 _WORKING = "working-"
 
 
@@ -33,25 +30,6 @@ def store_original(session: Session, part: str, file: File) -> Original:
     original = Original(session=session, part=part, name=name, size=file.size, sha256=digest.hexdigest())
     original.content = store(f"originals/{session.patient_id}/{original.id}", file)
     return original
-
-
-def store(path: str, file: File) -> str:
-    """Write a file so that a power cut cannot undo it, since its sender is about to be told that it is safe."""
-    try:
-        path = default_storage.save(path, file)
-        _flush(path)
-    except Exception as error:  # Each storage has errors of its own.
-        with suppress(Exception):
-            default_storage.delete(path)
-        raise StorageFailed from error
-    return path
-
-
-def plain_name(name: str) -> str:
-    """The last part of a name, such that it can only be a file in the folder that it is joined to."""
-    last = "".join(filter(str.isprintable, re.split(r"[/\\]", name)[-1]))
-    last = last.encode()[-_MAX_NAME_BYTES:].decode(errors="ignore")
-    return last if last.strip(". ") else "upload"
 
 
 @contextmanager
@@ -71,20 +49,6 @@ def remove_leftovers(*, older_than: datetime) -> None:
         with suppress(OSError):  # Its owner may have just removed it.
             if path.stat().st_mtime < older_than.timestamp():
                 shutil.rmtree(path) if path.is_dir() else path.unlink()
-
-
-def _flush(path: str) -> None:
-    try:
-        local = Path(default_storage.path(path))
-    except NotImplementedError:  # An object store has done so before it answers.
-        return
-    # The folders too, any of which may be new.
-    for each in local, *local.parents[: len(Path(path).parts)]:
-        descriptor = os.open(each, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
 
 
 def _copy(file: File, folder: Path, name: str) -> Path:

@@ -8,10 +8,10 @@ from django.db.models.functions import Now
 from django.utils import timezone
 
 import estimator
-from cuffless.db import Entity
+from cuffless.core.db import Entity
+from cuffless.core.times import EARLIEST, LATEST
 from cuffless.people.models import Patient, Token, User
 from cuffless.registry.models import NamesMethod
-from cuffless.times import EARLIEST, LATEST
 
 
 class Device(Entity):
@@ -277,3 +277,15 @@ class RetiredReading(models.Model):
 
     def __str__(self) -> str:
         return f"Retired reading {self.pk}"
+
+
+class Removal(models.Model):
+    """A file that is still to be deleted from storage, or with a final slash all the files of a folder."""
+
+    path = models.CharField(max_length=200)
+
+    class Meta:
+        db_table = "privacy_removal"  # As backups know it.
+
+    def __str__(self) -> str:
+        return self.path

@@ -7,16 +7,16 @@ from django.core.files import File
 
 import devices
 import estimator
-from cuffless.celery import RECONCILE, enqueue
 from cuffless.changes.feed import record
 from cuffless.changes.models import Kind
+from cuffless.core.celery import RECONCILE, enqueue
+from cuffless.core.times import to_datetime
 from cuffless.people.access import Action, require
 from cuffless.people.models import Patient, User
 from cuffless.people.patients import locked
 from cuffless.recordings.files import working_copies
 from cuffless.recordings.models import CuffReading
 from cuffless.recordings.setups import mark_changed
-from cuffless.times import to_datetime
 
 MAX_EXPORT_BYTES = 64 * 2**20  # An export is read within the request, and the longest allowed is far smaller.
 

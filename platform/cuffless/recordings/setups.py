@@ -7,15 +7,15 @@ from django.db.models import Max, Min
 from django.http import Http404
 from django.utils import timezone
 
-from cuffless.celery import RESEND_AFTER
 from cuffless.changes.feed import estimates_changed
+from cuffless.core.celery.timing import RESEND_AFTER
+from cuffless.core.times import LATEST
 from cuffless.people.models import Patient
 from cuffless.people.patients import locked
 from cuffless.recordings.blocks import blocks_of
 from cuffless.recordings.models import BeatBlock, Device, FeatureBlock, Session, Setup
 from cuffless.registry.choices import choice_for
 from cuffless.registry.models import reads_signals
-from cuffless.times import LATEST
 
 
 def find_device(patient: Patient, device_id: UUID | None) -> Device | None:

@@ -4,7 +4,7 @@ from dataclasses import replace
 from datetime import datetime
 
 import devices
-from cuffless.errors import Conflict
+from cuffless.core.errors import Conflict
 from cuffless.recordings.files import working_copies
 from cuffless.recordings.model_features import require_signals
 from cuffless.recordings.models import Half, Session

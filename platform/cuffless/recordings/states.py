@@ -6,9 +6,9 @@ from typing import Any
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from cuffless.celery import PROCESS_SESSION, RECONCILE, RESEND_AFTER, enqueue
 from cuffless.changes.feed import session_changed
-from cuffless.operations.timing import TASK_LIMIT
+from cuffless.core.celery import PROCESS_SESSION, RECONCILE, enqueue
+from cuffless.core.celery.timing import RESEND_AFTER, TASK_LIMIT
 from cuffless.recordings.models import Session, SessionStatus
 from cuffless.recordings.setups import drop_results
 

@@ -11,9 +11,10 @@ from django.core.files import File
 from django.utils import timezone
 
 import devices
-from cuffless.celery import PROCESS_SESSION, RESEND_AFTER, enqueue
 from cuffless.changes.feed import session_changed
-from cuffless.errors import TooLarge
+from cuffless.core.celery import PROCESS_SESSION, enqueue
+from cuffless.core.celery.timing import RESEND_AFTER
+from cuffless.core.errors import TooLarge
 from cuffless.people.access import Action, require
 from cuffless.people.models import Patient, User
 from cuffless.people.patients import locked

@@ -3,7 +3,7 @@ import re
 from django.db import models
 
 import estimator
-from cuffless.db import Entity
+from cuffless.core.db import Entity
 from cuffless.people.models import Clinic, Patient, User
 from estimator.methods import Population
 

@@ -13,10 +13,10 @@ from django.http import Http404
 from django.utils import timezone
 
 import estimator
-from cuffless.errors import Conflict, TooLarge
+from cuffless.core.errors import Conflict, TooLarge
+from cuffless.core.storage import plain_name, store
 from cuffless.people.access import Action, require
 from cuffless.people.models import Role, User
-from cuffless.recordings.files import plain_name, store
 from cuffless.registry.models import ClinicChoice, PatientChoice, TrainedModel
 from cuffless.registry.origin import describe
 

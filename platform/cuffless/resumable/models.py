@@ -1,7 +1,7 @@
 from django.db import models
 from django.db.models import F, Q
 
-from cuffless.db import Entity
+from cuffless.core.db import Entity
 from cuffless.people.models import Patient, User
 from cuffless.recordings.models import Original, Session
 

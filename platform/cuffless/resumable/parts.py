@@ -8,7 +8,7 @@ from typing import IO, Any
 from django.core.files import File
 from django.core.files.storage import default_storage
 
-from cuffless.recordings.files import store
+from cuffless.core.storage import store
 from cuffless.resumable.models import Part, Upload
 
 

@@ -14,9 +14,10 @@ from django.db.models import F
 from django.http import Http404
 from django.utils import timezone
 
-from cuffless.celery import RESEND_AFTER, enqueue
-from cuffless.errors import NotYet
-from cuffless.operations.outages import is_outage
+from cuffless.core.celery import enqueue
+from cuffless.core.celery.timing import RESEND_AFTER
+from cuffless.core.errors import NotYet
+from cuffless.core.outages import is_outage
 from cuffless.people.access import Action, require
 from cuffless.people.models import Patient, User
 from cuffless.recordings.analysis import MAX_ATTEMPTS
@@ -24,9 +25,8 @@ from cuffless.recordings.models import Original, Session
 from cuffless.recordings.setups import find_device
 from cuffless.recordings.uploads import upload_session
 from cuffless.resumable.models import Part, Upload
-from cuffless.resumable.options import pack, unpack
 from cuffless.resumable.parts import discard, open_upload
-from cuffless.resumable.uploads import KEPT_FOR, check_length, find_upload
+from cuffless.resumable.uploads import KEPT_FOR, check_length, find_upload, pack, unpack
 from estimator import InputError
 
 MAKE_SESSION = "cuffless.resumable.make_session"

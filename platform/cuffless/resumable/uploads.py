@@ -15,14 +15,13 @@ from django.db.models import Q, QuerySet
 from django.http import Http404
 from django.utils import timezone
 
-from cuffless.celery import RESEND_AFTER
-from cuffless.errors import NotYet, TooLarge
+from cuffless.core.celery.timing import RESEND_AFTER
+from cuffless.core.errors import NotYet, TooLarge
+from cuffless.core.storage import plain_name
 from cuffless.people.access import Action, require, visible_patients
 from cuffless.people.models import Patient, User
-from cuffless.recordings.files import plain_name
 from cuffless.recordings.setups import find_device
 from cuffless.resumable.models import Part, Upload
-from cuffless.resumable.options import pack
 from cuffless.resumable.parts import discard, store_part
 from devices import LIMITS
 from estimator import InputError
@@ -33,6 +32,8 @@ _PART_BYTES = 8 * 2**20
 _READ_BYTES = 2**16
 
 Read = Callable[[int], bytes]
+
+_FROM_TEXT: dict[str, Any] = {"start": datetime.fromisoformat, "device_id": UUID}
 
 
 class WrongChecksum(InputError):
@@ -94,7 +95,7 @@ def append(*, by: User, upload: Upload, offset: int, read: Read, size: int | Non
 
 def terminate(*, by: User, upload: Upload) -> None:
     """A session that was made of it stays."""
-    require(by, Action.MEND_DATA, upload.patient)
+    require(by, Action.CORRECT_DATA, upload.patient)
     parts = list(upload.parts.all())
     upload.delete()
     discard(parts)
@@ -168,3 +169,11 @@ def _out_of_step(upload: Upload) -> NotYet:
 
 def _overlong(upload: Upload) -> TooLarge:
     return TooLarge(f"The body runs past the Upload-Length of {upload.length}. If the file grew, start a new upload.")
+
+
+def pack(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: str(value) if name in _FROM_TEXT else value for name, value in options.items() if value is not None}
+
+
+def unpack(stored: dict[str, Any]) -> dict[str, Any]:
+    return {name: _FROM_TEXT[name](value) if name in _FROM_TEXT else value for name, value in stored.items()}

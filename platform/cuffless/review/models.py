@@ -1,6 +1,6 @@
 from django.db import models
 
-from cuffless.db import Entity
+from cuffless.core.db import Entity
 from cuffless.people.models import Patient, User
 
 MAX_NOTE_CHARS = 2000

@@ -10,8 +10,8 @@ from zoneinfo import ZoneInfo
 
 from django.utils import timezone
 
+from cuffless.core.times import EARLIEST, LATEST
 from cuffless.people.models import Patient
-from cuffless.times import EARLIEST, LATEST
 from cuffless.trends.models import Progress
 from estimator import InputError
 

@@ -6,13 +6,14 @@ from operator import itemgetter
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from django.db.models import Count, F, FloatField, Func, Min, Q, Sum
+from django.db.models import Count, F, Min, Q, Sum
 from django.db.models.functions import Floor
 
 from cuffless.calibration.models import CALIBRATED, CALIBRATION_FREE, Estimate
+from cuffless.core.db import UnixSeconds
+from cuffless.core.times import EARLIEST
 from cuffless.people.models import Patient
 from cuffless.recordings.models import Session
-from cuffless.times import EARLIEST
 from estimator import Status
 
 Row = dict[str, Any]
@@ -22,16 +23,6 @@ NUMBERS = "sbp", "dbp", "sbp_low", "sbp_high", "dbp_low", "dbp_high", "hr_bpm", 
 SUMS = *NUMBERS, "ppg_windows"
 COUNTS = "windows", "withheld", "free_windows", "worn_s", "estimated_s"
 _NOWHERE = {"UTC", "Etc/UTC", "Etc/UCT", "Etc/Universal", "Etc/Zulu", "UCT", "Universal", "Zulu"}
-
-
-class UnixSeconds(Func):
-    """Whole ones. On SQLite, Django's own date functions call Python for every row."""
-
-    template = "floor(date_part('epoch', %(expressions)s))"
-    output_field = FloatField()
-
-    def as_sqlite(self, compiler: Any, connection: Any, **extra: Any) -> Any:
-        return self.as_sql(compiler, connection, template="strftime('%%%%s', substr(%(expressions)s, 1, 19))", **extra)
 
 
 def lived_zone(recorded_in: str, patient: Patient) -> ZoneInfo:

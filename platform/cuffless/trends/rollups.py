@@ -7,9 +7,9 @@ from django.db.models import QuerySet
 
 from cuffless.changes.feed import merge_spans
 from cuffless.changes.models import Kind
+from cuffless.core.times import EARLIEST, LATEST
 from cuffless.people.models import Patient
 from cuffless.people.patients import locked
-from cuffless.times import EARLIEST, LATEST
 from cuffless.trends.days import store_days
 from cuffless.trends.models import Progress, Quarter
 from cuffless.trends.quarters import QUARTER, Row, ceil_quarter, floor_quarter, sum_quarters

@@ -10,7 +10,7 @@ from fhirclient.models.patient import Patient
 from requests import Response
 from requests.adapters import BaseAdapter
 
-from cuffless.recordings.mending import exclude_reading
+from cuffless.recordings.corrections import exclude_reading
 from tests.api.calls import results, url
 
 BASE = "/api/v1/fhir"

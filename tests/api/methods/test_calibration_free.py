@@ -9,7 +9,7 @@ import pytest
 from django.utils import timezone
 from fhir.resources.R4B.bundle import Bundle
 
-from cuffless.calibration.reconcile import reconcile
+from cuffless.pipeline.reconcile import reconcile
 from cuffless.recordings.analysis import Analysed, store_results
 from cuffless.recordings.blocks import feature_blocks
 from cuffless.recordings.models import Session

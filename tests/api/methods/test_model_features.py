@@ -9,8 +9,8 @@ import pytest
 from django.core.files.storage import FileSystemStorage
 from django.utils import timezone
 
-from cuffless import tasks
 from cuffless.cli import main
+from cuffless.operations import tasks
 from cuffless.privacy.retention import expire_waveforms, set_waveform_days
 from cuffless.recordings import analysis
 from cuffless.registry.loading import method_of

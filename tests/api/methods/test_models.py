@@ -12,7 +12,7 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 import estimator
-from cuffless.operations.backup import file_member, write_backup
+from cuffless.operations.backup.archive import file_member, write_backup
 from cuffless.people.models import Role
 from cuffless.registry import registering
 from cuffless.registry.models import TrainedModel, reads_signals

@@ -3,8 +3,8 @@ import pytest
 from django.utils import timezone
 
 import estimator
+from cuffless.core.times import to_datetime
 from cuffless.monitoring import tasks
-from cuffless.times import to_datetime
 from tests.api.calls import results, send, upload, url
 from tests.factories import START_S, simulation
 

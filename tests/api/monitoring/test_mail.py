@@ -6,10 +6,10 @@ from smtplib import SMTPRecipientsRefused, SMTPServerDisconnected
 import pytest
 from django.core.mail.backends.locmem import EmailBackend
 
+from cuffless.core.data_folder import DEMO_MARK
+from cuffless.core.environment import MailServer, mail_server
 from cuffless.monitoring import tasks
-from cuffless.monitoring.mail_url import MailServer, mail_server
 from cuffless.people.models import Patient, User
-from cuffless.server.folder import DEMO_MARK
 from estimator import InputError
 
 

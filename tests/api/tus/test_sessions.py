@@ -6,10 +6,10 @@ import pytest
 from django.core.files.storage import FileSystemStorage
 from django.core.files.uploadedfile import SimpleUploadedFile
 
-from cuffless import tasks
+from cuffless.core.times import LATEST
+from cuffless.operations import tasks
 from cuffless.recordings.models import Original
 from cuffless.resumable import sessions, uploads
-from cuffless.times import LATEST
 from devices.limits import Limits
 from tests.api.calls import refusal, url
 from tests.api.tus.calls import TUS, create, join, kept, patch, stored_parts, whole

@@ -6,10 +6,10 @@ from unittest.mock import patch
 
 import requests
 
-from cuffless.calibration.reconcile import reconcile_patient
 from cuffless.people.models import Patient, User
 from cuffless.people.tokens import issue_token
-from cuffless.recordings.mending import delete_session
+from cuffless.pipeline.reconcile import reconcile_patient
+from cuffless.recordings.corrections import delete_session
 from cuffless.recordings.models import Session, SessionStatus
 from tests.benchmarks.scale.clinic import PART_TIME
 from tests.benchmarks.scale.servers import wait_for
@@ -61,7 +61,7 @@ def tidied():
 
 def _tidy():
     by = clinician()
-    with patch("cuffless.celery.app.send_task"):
+    with patch("cuffless.core.celery.app.send_task"):
         for session in sent():
             delete_session(by=by, session=session)
             reconcile_patient(session.patient_id)

@@ -13,9 +13,9 @@ from django.utils import timezone
 
 import estimator
 from cuffless.calibration.models import Calibration, Estimate
-from cuffless.calibration.reconcile import reconcile_patient
 from cuffless.people.models import Clinic, Patient, Role, User
 from cuffless.people.patients import locked
+from cuffless.pipeline.reconcile import reconcile_patient
 from cuffless.recordings.analysis import Analysed, store_results
 from cuffless.recordings.blocks import feature_blocks
 from cuffless.recordings.models import Session, SessionStatus, Setup
@@ -39,7 +39,7 @@ def build(size):
         sys.exit("An earlier build was cut off. Run `build --anew`.")
     clinic = Clinic.objects.create(name="Scale")
     clinician = User.objects.create(username="clinician", clinic=clinic, role=Role.CLINICIAN)
-    with patch("cuffless.celery.app.send_task"):
+    with patch("cuffless.core.celery.app.send_task"):
         _live_a_month(clinician, CONTINUOUS, 125, DAY_S // WINDOW_S)
         for sbp in _USUAL_SBP:
             _live_a_month(clinician, PART_TIME, sbp, _PART_TIME_WINDOWS)

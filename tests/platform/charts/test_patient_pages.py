@@ -9,7 +9,7 @@ from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
 from cuffless.monitoring.models import Alert
-from cuffless.recordings.mending import exclude_reading
+from cuffless.recordings.corrections import exclude_reading
 from cuffless.review.notes import add_note
 from cuffless.trends.thresholds import thresholds_for
 from estimator.summaries.thresholds import Level

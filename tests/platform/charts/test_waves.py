@@ -7,7 +7,7 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from cuffless.recordings.uploads import upload_session
-from cuffless.web.charts import wave_cache
+from cuffless.web.patient import wave_cache
 from estimator import Recording, Signal
 from tests.factories import START_S
 

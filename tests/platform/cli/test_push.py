@@ -7,11 +7,11 @@ from datetime import UTC, datetime
 
 import pytest
 
+from cuffless.core.times import LATEST
 from cuffless.live.sessions import close_abandoned
 from cuffless.people.tokens import issue_token
 from cuffless.resumable import sessions, uploads
 from cuffless.resumable.models import Upload
-from cuffless.times import LATEST
 from tests.api.calls import at, results, url
 from tests.api.tus.calls import kept
 from tests.api.tus.link import BUSY, CUT, DAMAGE, FOREIGN, MUTE, link_to
@@ -23,7 +23,7 @@ from tests.factories import DeviceFactory, PatientFactory, csv_file
 def pauses(monkeypatch, tmp_path):
     """The pauses between retries, which take no time. Nothing is remembered from another test."""
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
-    monkeypatch.setattr("cuffless.cli._client.sleep", (pauses := []).append)
+    monkeypatch.setattr("cuffless.cli.push.client.sleep", (pauses := []).append)
     return pauses
 
 
@@ -44,7 +44,7 @@ def push(command, link, worker, patient, monkeypatch):
 @pytest.fixture
 def table(tmp_path, truth, monkeypatch):
     """A recording that takes several chunks."""
-    monkeypatch.setattr("cuffless.cli._tus._FIRST_BYTES", 2**16)
+    monkeypatch.setattr("cuffless.cli.push.tus._FIRST_BYTES", 2**16)
     (path := tmp_path / "session.csv").write_bytes(csv_file(truth).read())
     return path
 
@@ -291,8 +291,8 @@ def test_a_paced_replay_shows_estimates_while_it_records(push, worker, table, cu
         clock[0] += seconds
         worker.run()
 
-    monkeypatch.setattr("cuffless.cli._replay.sleep", sleep)
-    monkeypatch.setattr("cuffless.cli._replay.monotonic", lambda: clock[0])
+    monkeypatch.setattr("cuffless.cli.push.replay.sleep", sleep)
+    monkeypatch.setattr("cuffless.cli.push.replay.monotonic", lambda: clock[0])
     done = push(table, "--replay", "--speed", 10, "--cuff", cuff, "--mirror", tmp_path / "copy.json")
     assert clock[0] == pytest.approx(12, abs=0.1)
     assert done.out.index("Latest estimate") < done.out.index(": done.")

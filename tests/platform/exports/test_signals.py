@@ -12,8 +12,8 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 
 import devices
 import estimator
-from cuffless.exports.aligning import align
 from cuffless.exports.edf_file import write_edf
+from cuffless.exports.signals import align
 from cuffless.exports.wfdb_record import write_record
 from estimator import Recording, Signal
 from tests.api.calls import at, refusal, results, session_at, upload, url

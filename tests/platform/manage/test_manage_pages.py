@@ -8,18 +8,18 @@ from django.utils import timezone
 from django.utils.html import escape
 
 from cuffless.calibration.models import Recalibration
-from cuffless.calibration.recalibration import recalibrate
 from cuffless.calibration.requests import request_recalibration
-from cuffless.calibration.runs import recalibrate_clinic
+from cuffless.operations import health
+from cuffless.operations.backlog import STALLED_AFTER
 from cuffless.people.invitations import invite_staff
 from cuffless.people.models import Clinic, Invitation, Patient, Role
 from cuffless.people.tokens import find_token
+from cuffless.pipeline.clinic_runs import recalibrate_clinic
+from cuffless.pipeline.recalibration import recalibrate
 from cuffless.recordings.models import Pairing, Session
 from cuffless.recordings.pairing import make_code, redeem_code
 from cuffless.recordings.states import mark_failed
 from cuffless.recordings.uploads import upload_session
-from cuffless.server import health
-from cuffless.server.backlog import STALLED_AFTER
 from tests.factories import PatientFactory, UserFactory, csv_file, simulation
 from tests.features import daily
 

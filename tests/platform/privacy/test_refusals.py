@@ -2,7 +2,7 @@
 
 import pytest
 
-from cuffless.calibration.reprocess import mark_for_reprocessing, reprocess_some
+from cuffless.pipeline.reprocess import mark_for_reprocessing, reprocess_some
 from tests.api.calls import at, outcome, refusal, send, upload, url
 from tests.api.test_live import Phone
 from tests.api.test_overlaps import post, states

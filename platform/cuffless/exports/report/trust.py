@@ -3,11 +3,11 @@
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
-from cuffless.calibration.accuracy_report import Summary, accuracy_of
 from cuffless.exports.report.charts import draw_agreement
 from cuffless.exports.report.figures import number, pair, percent
 from cuffless.exports.report.sheet import QUIET, Sheet
 from cuffless.people.models import Patient
+from cuffless.trends.accuracy import Summary, accuracy_of
 from cuffless.trends.periods import Period
 
 # As many as a provisional grade takes.

@@ -11,7 +11,7 @@ from django.utils.http import url_has_allowed_host_and_scheme
 from django.utils.translation import gettext as _
 from django_otp.plugins.otp_totp.models import TOTPDevice, default_key
 
-from cuffless.errors import Conflict
+from cuffless.core.errors import Conflict
 from cuffless.people import second_factor
 from cuffless.people.logins import WrongLogin
 from cuffless.web.account.forms import CodeForm, ConfirmForm, TurnOnForm

@@ -8,6 +8,7 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.utils.translation import gettext as _
 from django.views.decorators.http import require_safe
 
+from cuffless.core.times import EARLIEST, LATEST
 from cuffless.exports.download import Download
 from cuffless.exports.report import report_pdf
 from cuffless.exports.signals import session_signals
@@ -16,7 +17,6 @@ from cuffless.people.access import visible_patients
 from cuffless.people.models import Patient
 from cuffless.privacy.rights import is_own_or_admin
 from cuffless.recordings.models import Session, SessionStatus
-from cuffless.times import EARLIEST, LATEST
 from cuffless.trends.periods import Period, last_days
 from cuffless.trends.summary import summarise
 from cuffless.web.downloads.forms import PeriodForm

@@ -9,10 +9,10 @@ from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 import estimator
-from cuffless.calibration.accuracy_report import accuracy_of
+from cuffless.core.times import EARLIEST
 from cuffless.people.access import visible_patients
 from cuffless.recordings.models import Device
-from cuffless.times import EARLIEST
+from cuffless.trends.accuracy import accuracy_of
 from cuffless.web.manage.common import admin_page, show
 from cuffless.web.pages import Request
 

@@ -13,20 +13,20 @@ from django.views.decorators.http import require_POST
 import estimator
 from cuffless.calibration.history import find_version
 from cuffless.calibration.models import Recalibration, RunStep
-from cuffless.calibration.preview import preview_recalibration
-from cuffless.calibration.recalibration import recalibrate
-from cuffless.calibration.reprocess import waiting_sessions
 from cuffless.calibration.requests import decline_requests, open_requests
-from cuffless.calibration.runs import effect_of, find_run, recalibrate_clinic, visible_runs
 from cuffless.calibration.versions import timeline
+from cuffless.core.times import LATEST
 from cuffless.monitoring.models import SetupState
 from cuffless.monitoring.states import states_of
+from cuffless.operations.backlog import backlog_of
 from cuffless.people.access import visible_patients
 from cuffless.people.models import Patient
+from cuffless.pipeline.clinic_runs import effect_of, find_run, recalibrate_clinic, visible_runs
+from cuffless.pipeline.preview import preview_recalibration
+from cuffless.pipeline.recalibration import recalibrate
+from cuffless.pipeline.reprocess import waiting_sessions
 from cuffless.registry.choices import clinic_choice, own_choice
 from cuffless.registry.models import reads_signals
-from cuffless.server.backlog import backlog_of
-from cuffless.times import LATEST
 from cuffless.web.manage.common import admin_page, rows_of, show
 from cuffless.web.manage.forms import ReasonForm, RecalibrateForm, RunForm
 from cuffless.web.pages import Request, refusals, report_errors
@@ -83,13 +83,13 @@ def recalibrate_patient(request: Request, patient: Patient, version: int | None 
     target = None if version is None else find_version(patient, version)
     form = ReasonForm(data) if target else RecalibrateForm(data, patient=patient, user=request.user)
     if form.is_valid():
-        wishes = {"version": version, **form.cleaned_data}
-        order = {name: wishes.pop(name) for name in ("reason", "key")}
+        options = {"version": version, **form.cleaned_data}
+        order = {name: options.pop(name) for name in ("reason", "key")}
         with refusals(request, form):
             if request.POST.get("do") == "apply":
-                recalibrate(by=request.user, patient=patient, **order, **wishes)
+                recalibrate(by=request.user, patient=patient, **order, **options)
                 return redirect("manage-recalibrate", patient.id)
-            previews = preview_recalibration(by=request.user, patient=patient, **wishes)
+            previews = preview_recalibration(by=request.user, patient=patient, **options)
     context = {"patient": patient, "form": form, "target": target, "previews": previews}
     return show(request, "recalibrate", "calibration", **context, **_history(request, patient))
 

@@ -7,10 +7,10 @@ from django.http import Http404, HttpResponse
 from django.shortcuts import redirect
 from django.utils.translation import gettext as _
 
-from cuffless.people.changing import change_clinic
 from cuffless.people.clinics import add_clinic
 from cuffless.people.invitations import invitations_of, invite_staff
 from cuffless.people.models import Clinic, Role, User
+from cuffless.pipeline.edits import change_clinic
 from cuffless.web.manage.common import admin_page, form_for, rows_of, show
 from cuffless.web.manage.forms import ClinicForm, InviteAdminForm, SettingsForm
 from cuffless.web.manage.links import hand_over

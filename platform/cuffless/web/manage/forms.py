@@ -12,12 +12,12 @@ from django.db.models import QuerySet
 from django.utils.translation import gettext_lazy as _
 
 import estimator
+from cuffless.core.times import EARLIEST, LATEST
 from cuffless.people.invitations import MAX_NAME
 from cuffless.people.models import Clinic, Patient, Role, User
-from cuffless.recordings.reasons import MAX_REASON
+from cuffless.recordings.corrections import MAX_REASON
 from cuffless.registry.models import reads_signals
 from cuffless.registry.registering import visible_models
-from cuffless.times import EARLIEST, LATEST
 
 _STAFF_ROLES = [(Role.CLINICIAN.value, _("Clinician")), (Role.ADMIN.value, _("Admin"))]
 _ROLE_HELP = _("A clinician sees the patients in their care. An admin sees all, and these pages.")

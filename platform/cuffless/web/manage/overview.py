@@ -5,11 +5,11 @@ from datetime import timedelta
 from django.http import HttpResponse
 from django.utils import timezone
 
-from cuffless.calibration.accuracy_report import accuracy_of
 from cuffless.calibration.requests import open_requests
+from cuffless.operations.backlog import backlog_of
 from cuffless.people.access import visible_patients
 from cuffless.recordings.models import Session
-from cuffless.server.backlog import backlog_of
+from cuffless.trends.accuracy import accuracy_of
 from cuffless.web.manage.common import admin_page, show
 from cuffless.web.manage.patients import active_clinicians, without_clinician
 from cuffless.web.pages import Request

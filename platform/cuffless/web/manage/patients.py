@@ -7,11 +7,11 @@ from django.shortcuts import redirect
 from django.utils.translation import gettext as _
 
 from cuffless.people.access import visible_patients
-from cuffless.people.changing import change_patient
 from cuffless.people.invitations import invite_patient
 from cuffless.people.members import members_of
 from cuffless.people.models import Invitation, Patient, Role, User
 from cuffless.people.patients import add_patient
+from cuffless.pipeline.edits import change_patient
 from cuffless.recordings.devices import register_device
 from cuffless.web.manage.common import admin_page, form_for, rows_of, show
 from cuffless.web.manage.devices import with_pairings

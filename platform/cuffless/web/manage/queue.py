@@ -10,8 +10,8 @@ from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 from django.views.decorators.http import require_POST
 
-from cuffless.server.backlog import backlog_of, failed_sessions, retry_failed
-from cuffless.server.health import check_services
+from cuffless.operations.backlog import backlog_of, failed_sessions, retry_failed
+from cuffless.operations.health import check_services
 from cuffless.web.manage.common import admin_page, rows_of, show
 from cuffless.web.pages import Request
 

@@ -6,11 +6,11 @@ from cuffless.web.manage import (
     clinics,
     devices,
     links,
-    models,
     overview,
     patients,
     people,
     queue,
+    trained_models,
 )
 
 _PATIENT = "patients/<uuid:patient_id>"
@@ -27,8 +27,8 @@ _pages = [
     path("pairings/<uuid:pairing_id>/revoke", devices.revoke, name="manage-revoke"),
     path("calibration", calibration.calibration, name="manage-calibration"),
     path("runs/<uuid:run_id>", calibration.run, name="manage-run"),
-    path("models", models.models, name="manage-models"),
-    path("models/<uuid:model_id>/retire", models.retire, name="manage-retire"),
+    path("models", trained_models.models, name="manage-models"),
+    path("models/<uuid:model_id>/retire", trained_models.retire, name="manage-retire"),
     path("queue", queue.queue, name="manage-queue"),
     path("queue/retry", queue.retry, name="manage-retry"),
     path("queue/retry/<uuid:session_id>", queue.retry, name="manage-retry"),

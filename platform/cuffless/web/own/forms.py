@@ -10,10 +10,10 @@ from django.utils.translation import gettext, ngettext
 from django.utils.translation import gettext_lazy as _
 
 import devices
+from cuffless.core.times import validate_zone
 from cuffless.people.models import Patient, User
 from cuffless.recordings.readings import MAX_EXPORT_BYTES, add_readings, read_cuff_file
 from cuffless.recordings.uploads import check_upload_size, upload_session
-from cuffless.times import validate_zone
 from cuffless.web.own.questions import AskingForm, ClockTime, split_refusal
 from estimator import CuffReading, Flag, InputError
 

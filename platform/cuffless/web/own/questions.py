@@ -11,12 +11,12 @@ from django.core.files import File
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
+from cuffless.core.times import to_datetime
 from cuffless.monitoring.states import CLOCK_SLACK
 from cuffless.people.models import User
-from cuffless.recordings.mending import delete_session, retime_session
+from cuffless.recordings.corrections import delete_session, retime_session
 from cuffless.recordings.models import Session
 from cuffless.recordings.uploads import upload_session
-from cuffless.times import to_datetime
 from devices.clocks import unix_time
 from estimator import InputError
 

@@ -13,7 +13,7 @@ from django.utils.translation import gettext as _
 
 from cuffless.people.access import visible_patients
 from cuffless.people.models import Patient, Role
-from cuffless.recordings.mending import delete_reading, delete_session
+from cuffless.recordings.corrections import delete_reading, delete_session
 from cuffless.recordings.models import SessionStatus
 from cuffless.recordings.pairing import make_code, revoke_pairing
 from cuffless.web.own.contents import contents, page_url

@@ -1,0 +1,73 @@
+"""Which method is fitted to which readings."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Self
+from uuid import UUID
+
+import estimator
+from cuffless.calibration.models import Anchor, Recalibration
+from cuffless.core.times import EARLIEST, LATEST
+from cuffless.recordings.models import Setup
+from cuffless.registry.loading import method_of
+from cuffless.registry.models import reads_signals
+from estimator.methods import Population
+
+
+@dataclass(frozen=True)
+class FitSpec:
+    """`fit_until` is set only where an earlier version is brought back."""
+
+    method: str = estimator.DEFAULT_METHOD
+    model_id: UUID | None = None
+    readings_from: datetime | None = None
+    fit_until: datetime | None = None
+
+    @classmethod
+    def after(cls, setup: Setup, order: Recalibration | None) -> Self:
+        """For the readings that follow this order, or that follow none."""
+        return cls(order.method, order.model_id, order.readings_from) if order else cls(setup.method, setup.model_id)
+
+    @classmethod
+    def in_use(cls, setup: Setup, *, applied_by: datetime | None = None) -> Self:
+        orders = setup.recalibrations.filter(applied_at__lte=applied_by) if applied_by else setup.recalibrations
+        return cls.after(setup, orders.order_by("created_at").last())
+
+    @property
+    def min_readings(self) -> int:
+        return estimator.METHODS[self.method].min_readings
+
+    @property
+    def can_fall_short(self) -> bool:
+        """Whether it may be unable to fit readings that the default method can."""
+        return self.min_readings > 1 or self.model_id is not None
+
+    @property
+    def stand_in(self) -> Self:
+        return replace(self, method=estimator.DEFAULT_METHOD, model_id=None)
+
+    def load(self) -> estimator.Method:
+        """Raises `InputError` for a model that this version of the estimator no longer accepts."""
+        return method_of(self.model_id) if self.model_id else estimator.METHODS[self.method]
+
+    def in_span(self, anchors: Sequence[Anchor], until: datetime = LATEST) -> Sequence[Anchor]:
+        """Those of these anchors, which come oldest first, that are neither too old nor too new at this time."""
+        first = bisect_left(anchors, self.readings_from or EARLIEST, key=_time)
+        return anchors[first : bisect_right(anchors, min(until, self.fit_until or LATEST), key=_time)]
+
+    def choose(self, anchors: Sequence[Anchor], until: datetime = LATEST) -> Sequence[Anchor]:
+        """Those that a fit at this time uses."""
+        method = self.load() if reads_signals(self.method) else None
+        needed = set(method.columns) if isinstance(method, Population) else {"ptt_ms"}
+        chosen = [each for each in self.in_span(anchors, until) if needed <= each.features.keys()]
+        return chosen[-estimator.MAX_READINGS :]
+
+    def fit(self, anchors: Sequence[Anchor]) -> estimator.Calibration:
+        """Where they are too few, the `InputError` says how many the method needs."""
+        return estimator.calibrate([each.value for each in anchors], self.load())
+
+
+def _time(anchor: Anchor) -> datetime:
+    return anchor.time

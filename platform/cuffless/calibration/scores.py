@@ -1,0 +1,82 @@
+"""Each reading's score against the version that predates it, and each patient's tally of them.
+
+Tallies are added up when scores change, so that a clinic's accuracy reads one row for each person.
+"""
+
+import math
+from bisect import bisect_left
+from datetime import datetime
+from uuid import UUID
+
+import numpy as np
+from django.db.models import QuerySet, Window
+from django.db.models.functions import DenseRank, RowNumber
+
+import estimator
+from cuffless.calibration.models import Anchor, Calibration, Score, Tally
+from cuffless.calibration.versions import versions_from
+from cuffless.core.db import UnixSeconds
+from cuffless.people.models import Clinic, Patient
+from cuffless.recordings.models import Setup
+from estimator.accuracy import SHAPE, tally
+from estimator.inputs import Floats
+
+PAIRS = "cuff_sbp", "cuff_dbp", "sbp", "dbp", "sbp_low", "dbp_low", "sbp_high", "dbp_high", "hold_sbp", "hold_dbp"
+_STORED_AS = "<f8"
+
+
+def update_scores(setup: Setup, since: datetime) -> None:
+    anchors = setup.anchors.filter(time__gte=since)
+    versions = versions_from(setup, since)
+    times = [version.readings_until for version in versions]
+    valid_s = Clinic.objects.get(patients=setup.patient_id).calibration_valid_s
+    scores = [
+        _score(anchor, versions[earlier - 1], valid_s)
+        for anchor in anchors.select_related("reading")
+        if (earlier := bisect_left(times, anchor.time))
+    ]
+    Score.objects.filter(anchor__in=anchors).delete()
+    Score.objects.bulk_create(filter(None, scores), batch_size=500)
+    refresh_tally(setup.patient_id)
+
+
+def _score(anchor: Anchor, version: Calibration, valid_s: float) -> Score | None:
+    fitted = version.as_value()
+    score = estimator.score_reading(anchor.value, fitted, valid_s=valid_s)
+    if score is None:
+        return None
+    figures = score.reading.sbp, score.reading.dbp, *score.estimate, *score.low, *score.high, *score.hold
+    named = dict(zip(PAIRS, figures, strict=True), age_s=math.floor(score.reading.time_s) - math.floor(fitted.time_s))
+    return Score(anchor=anchor, calibration=version, patient_id=version.patient_id, time=anchor.time, **named)
+
+
+def refresh_tally(patient_id: UUID) -> None:
+    """The caller holds the patient's lock."""
+    scores = Score.objects.filter(patient_id=patient_id)
+    best = once_each(scores).values("pk")
+    scores.filter(outranked=True, pk__in=best).update(outranked=False)
+    scores.filter(outranked=False).exclude(pk__in=best).update(outranked=True)
+    if len(table := table_of(scores.filter(outranked=False))):
+        Tally(patient_id=patient_id, sums=tally(table, table.person).astype(_STORED_AS).tobytes()).save()
+    else:
+        Tally.objects.filter(patient_id=patient_id).delete()
+
+
+def tallies_of(patients: QuerySet[Patient]) -> Floats:
+    """Of those who have scores."""
+    stored = Tally.objects.filter(patient__in=patients).values_list("sums", flat=True)
+    return np.frombuffer(b"".join(stored), _STORED_AS).reshape(-1, *SHAPE)
+
+
+def once_each(scores: QuerySet[Score]) -> QuerySet[Score]:
+    """Two devices can each hold a part of a reading's minute. The better part speaks for it."""
+    reading, better = ["patient_id", "time", "cuff_sbp", "cuff_dbp"], ["-anchor__quality", "-sbp", "-dbp"]
+    return scores.alias(place=Window(RowNumber(), partition_by=reading, order_by=better)).filter(place=1)
+
+
+def table_of(scores: QuerySet[Score]) -> estimator.ScoreTable:
+    """Only numbers leave the database: making an id and a datetime of every row would take most of the time."""
+    named = scores.annotate(person=Window(DenseRank(), order_by="patient_id"), time_s=UnixSeconds("time"))
+    rows = np.array(list(named.values_list("person", "time_s", "age_s", *PAIRS)), float).reshape(-1, 3 + len(PAIRS))
+    person, time_s, age_s = rows[:, :3].T
+    return estimator.ScoreTable(person.astype(int), time_s, age_s, *np.hsplit(rows[:, 3:], len(PAIRS) // 2))

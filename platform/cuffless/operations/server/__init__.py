@@ -1,0 +1,1 @@
+"""The embedded server: the web server, workers and scheduler as children of one command."""

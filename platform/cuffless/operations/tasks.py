@@ -1,0 +1,123 @@
+"""The workers' tasks. Each takes at most an id, and is safe to run twice."""
+
+import logging
+import time
+from collections.abc import Mapping
+from datetime import datetime, timedelta
+from uuid import UUID
+
+from django.db import close_old_connections, connection
+from django.utils import timezone
+
+from cuffless.calibration.models import ClinicRun
+from cuffless.core.celery import (
+    ADVANCE_RUN,
+    LIVE,
+    PROCESS_SESSION,
+    PROMPT,
+    RECONCILE,
+    REPROCESS,
+    SESSIONS,
+    app,
+    queue_lengths,
+    resend,
+)
+from cuffless.core.celery.timing import RESEND_AFTER, TASK_LIMIT
+from cuffless.core.outages import storage_is_to_blame
+from cuffless.live.estimating import ESTIMATE
+from cuffless.live.models import Live
+from cuffless.operations.queue import report_if_stuck
+from cuffless.people.patients import locked
+from cuffless.pipeline import clinic_runs, reprocess
+from cuffless.pipeline.reconcile import reconcile
+from cuffless.recordings import analysis
+from cuffless.recordings.analysis import kept_alive
+from cuffless.recordings.files import remove_leftovers
+from cuffless.recordings.models import Session, SessionStatus, Setup
+from cuffless.resumable.models import Upload
+from cuffless.resumable.sessions import MAKE_SESSION
+from estimator import InputError
+
+# Longer than the pause between a waiting writer's tries.
+_SQLITE_TURN_S = 0.15
+
+logger = logging.getLogger(__name__)
+
+
+@app.task(name=PROCESS_SESSION)
+def process_session(session_id: str) -> None:
+    session = analysis.claim_session(session_id=UUID(session_id))
+    if session is None:
+        return
+    try:
+        with kept_alive(session):
+            _process(session)
+    except InputError as error:
+        analysis.fail_session(session=session, reason=str(error))
+    except Exception as error:
+        logger.exception("Attempt %d at session %s failed.", session.attempts, session.id)
+        _try_later(session, error)
+    else:
+        logger.info("Attempt %d at session %s has ended.", session.attempts, session.id)
+
+
+def _process(session: Session) -> None:
+    if analysed := analysis.analyse_session(session):
+        # One transaction, so that whoever sees `done` also sees the estimates.
+        with locked(session.patient_id):
+            analysis.finish_session(session=session, analysed=analysed)
+            reconcile(setup=session.setup)
+
+
+def _try_later(session: Session, error: Exception) -> None:
+    """If the database is still away this raises, and the session is taken back when its lease runs out."""
+    if not connection.in_atomic_block:
+        close_old_connections()
+    if storage_is_to_blame(error):
+        analysis.put_off_session(session=session)
+    else:
+        analysis.release_session(session=session, due_at=timezone.now() + RESEND_AFTER * session.attempts)
+
+
+@app.task(name=RECONCILE)
+def reconcile_setup(setup_id: str) -> None:
+    if setup := Setup.objects.filter(id=setup_id).first():
+        reconcile(setup=setup)
+
+
+@app.task(name=ADVANCE_RUN)
+def advance_run(run_id: str) -> None:
+    if connection.vendor == "sqlite":
+        time.sleep(_SQLITE_TURN_S)  # Its one write lock has no queue, so step upon step would keep live batches out.
+    clinic_runs.advance_run(UUID(run_id))
+
+
+@app.task(name=REPROCESS)
+def reprocess_sessions() -> None:
+    reprocess.reprocess_some()
+    reprocess.wake_workers()
+
+
+@app.task(name="cuffless.sweep")
+def sweep() -> None:
+    now = timezone.now()
+    report_if_stuck()
+    requeue(due_by=now, in_broker=queue_lengths())
+    remove_leftovers(older_than=now - TASK_LIMIT - timedelta(hours=1))
+
+
+def requeue(*, due_by: datetime, in_broker: Mapping[str, int] | None = None) -> None:
+    """Queue again what a lost message or a dead worker left undone.
+
+    `in_broker` has the queues' lengths. Work that is overdue only because its queue is long is not sent again.
+    """
+    analysis.take_back_sessions(due_by=due_by)
+    due_by, lengths = max(due_by, timezone.now()), in_broker or {}
+    sessions = Session.objects.filter(status=SessionStatus.QUEUED)
+    spare = resend(PROCESS_SESSION, sessions, due_by, lengths.get(SESSIONS, 0))
+    spare = resend(MAKE_SESSION, Upload.objects.all(), due_by, spare)
+    spare = resend(ADVANCE_RUN, ClinicRun.objects.all(), due_by, spare)
+    resend(ESTIMATE, Live.objects.all(), due_by, lengths.get(LIVE, 0))
+    resend(RECONCILE, Setup.objects.all(), due_by, lengths.get(PROMPT, 0))
+    if not spare:
+        reprocess.wake_workers()

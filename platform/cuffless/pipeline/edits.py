@@ -1,0 +1,68 @@
+"""Editing a patient's details or a clinic's settings, which all that is derived from their data must follow."""
+
+from collections.abc import Collection
+from uuid import UUID
+
+from django.db import transaction
+from django.http import Http404
+
+from cuffless.calibration.models import ClinicRun
+from cuffless.people.access import Action, require
+from cuffless.people.models import Clinic, Patient, User
+from cuffless.people.patients import assign_care, locked
+from cuffless.pipeline.clinic_runs import start_run
+from cuffless.trends.rollups import refresh_rollups
+
+
+def change_patient(
+    *,
+    by: User,
+    patient: Patient,
+    name: str | None = None,
+    time_zone: str | None = None,
+    clinicians: Collection[UUID] | None = None,
+) -> Patient:
+    require(by, Action.EDIT_PATIENT, patient)
+    with locked(patient.id):
+        patient.refresh_from_db()
+        if clinicians is not None:
+            assign_care(by, patient, clinicians)
+        patient.name, patient.time_zone = name or patient.name, time_zone or patient.time_zone
+        patient.full_clean()
+        patient.save(update_fields=["name", "time_zone"])
+        refresh_rollups(patient.id)
+    return patient
+
+
+@transaction.atomic
+def change_clinic(
+    *,
+    by: User,
+    name: str | None = None,
+    guideline: str | None = None,
+    calibration_valid_days: int | None = None,
+    requires_second_factor: bool | None = None,
+) -> Clinic:
+    """The user's own clinic."""
+    require(by, Action.MANAGE_CLINIC)
+    clinic = Clinic.objects.select_for_update(no_key=True, of=["self"]).get(users=by)
+    clinic.name, clinic.guideline = name or clinic.name, guideline or clinic.guideline
+    if requires_second_factor is not None:
+        clinic.requires_second_factor = requires_second_factor
+    clinic.full_clean()
+    clinic.save(update_fields=["name", "guideline", "requires_second_factor"])
+    if calibration_valid_days is not None:
+        set_validity(by=by, clinic=clinic, days=calibration_valid_days)
+    return clinic
+
+
+@transaction.atomic
+def set_validity(*, by: User, clinic: Clinic, days: int) -> None:
+    """Workers then bring every patient's estimates, scores and states into line, past ones included."""
+    require(by, Action.MANAGE_CLINIC)
+    if clinic.id != by.clinic_id:
+        raise Http404("There is no such clinic among those that you may see.")
+    Clinic(name=clinic.name, calibration_valid_days=days).clean_fields()
+    clinic.calibration_valid_days = days
+    if Clinic.objects.filter(id=clinic.id).exclude(calibration_valid_days=days).update(calibration_valid_days=days):
+        start_run(by, ClinicRun.Kind.APPLY_LIMIT, f"The limit on a calibration's age, in days, was set to {days}.")

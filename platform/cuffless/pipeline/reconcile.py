@@ -1,0 +1,147 @@
+"""The one step that brings all that is derived into line with what was measured."""
+
+from datetime import datetime
+from uuid import UUID
+
+from django.utils import timezone
+
+import estimator
+from cuffless.calibration.anchors import update_anchors
+from cuffless.calibration.estimates import calibration_free_method, update_estimates
+from cuffless.calibration.fit_spec import FitSpec
+from cuffless.calibration.models import Recalibration
+from cuffless.calibration.scores import update_scores
+from cuffless.calibration.versions import current_versions, revise_versions
+from cuffless.changes.feed import record
+from cuffless.changes.models import Kind
+from cuffless.core.times import EARLIEST, LATEST
+from cuffless.monitoring.checks import check_patient
+from cuffless.people.models import Patient
+from cuffless.people.patients import locked
+from cuffless.recordings.blocks import blocks_of
+from cuffless.recordings.model_features import ppg_is_enough
+from cuffless.recordings.models import CuffReading, SessionStatus, Setup
+from cuffless.recordings.overlaps import note_superseded, shown_windows
+from cuffless.registry.models import reads_signals
+from cuffless.trends.rollups import refresh_rollups
+
+NO_RECORDING = "No recording has been processed yet. Upload one, with a cuff reading taken while wearing the sensors."
+_ALL_EXCLUDED = "The cuff readings have been excluded. Take another while wearing the sensors."
+_NEEDS_ECG = "The chosen method needs an ECG, and no cuff reading was taken with one. Take one wearing both sensors."
+_CALIBRATION_FREE = (
+    "The estimates are calibration-free, from a {method} model, and can be tens of mmHg off. "
+    "They count in no mean and raise no alert."
+)
+_BLOCKS_TO_EXPLAIN = 48
+_READINGS_TO_EXPLAIN = 50
+
+
+def reconcile(*, setup: Setup) -> None:
+    """Anchors, then versions, estimates and scores, in one transaction and only as far as the change reaches.
+
+    The result depends on what was measured and not on the order of arrival. With no change on record it does nothing.
+    The patient's other set-ups are seen to as well, so that no reader finds a moment under two devices.
+    """
+    reconcile_patient(setup.patient_id)
+    setup.refresh_from_db()
+
+
+def reconcile_patient(patient_id: UUID) -> None:
+    """Every set-up that has a change on record, and then the rollups, states and alerts that follow from them."""
+    with locked(patient_id):
+        setups = Setup.objects.filter(patient_id=patient_id).select_related("patient__clinic").order_by("created_at")
+        changed = False
+        for setup in setups:
+            if setup.changed_from and setup.changed_to:
+                _reconcile(setup, setup.changed_from, setup.changed_to)
+                changed = True
+            changed |= _apply_limit(setup)
+        if changed:
+            refresh_rollups(patient_id)
+            check_patient(patient_id)
+
+
+def notice_for(patient: Patient) -> str:
+    """Why some or all of this patient's recordings are not calibrated by the chosen method; empty if all are."""
+    if notices := list(patient.setups.exclude(notice="").select_related("device").order_by("created_at")):
+        return " ".join(f"{setup.device}: {setup.notice}" if setup.device else setup.notice for setup in notices)
+    return "" if patient.estimates.exists() else NO_RECORDING
+
+
+def _apply_limit(setup: Setup) -> bool:
+    """Where the clinic's limit on a calibration's age has changed, any window and any score may differ."""
+    valid_s, applied = setup.patient.clinic.calibration_valid_s, setup.limits.order_by("id").last()
+    if applied and applied.valid_s == valid_s:
+        return False
+    setup.limits.create(since=timezone.now(), valid_s=valid_s)
+    if applied:
+        update_scores(setup, EARLIEST)
+        update_estimates(setup, EARLIEST, LATEST, valid_s=valid_s)
+    return True
+
+
+def _reconcile(setup: Setup, start: datetime, end: datetime) -> None:
+    note_superseded(setup.patient_id, start, end)
+    anchors_changed_at = update_anchors(setup, start, end)
+    due = _orders_due(setup)
+    if revised_from := _revise(setup, anchors_changed_at, due):
+        start, end = min(start, revised_from), LATEST
+    if anew := bool(due and setup.models_until and not current_versions(setup).exists()):
+        start, end = EARLIEST, LATEST
+    update_estimates(setup, start, end, valid_s=setup.patient.clinic.calibration_valid_s, anew=anew)
+    setup.changed_from = setup.changed_to = setup.refit_from = setup.due_at = None
+    if (notice := _notice(setup)) != setup.notice:
+        setup.notice = notice
+        record(setup.patient_id, Kind.SESSION, setup.sessions.values_list("id", flat=True))  # Each shows the notice.
+    setup.save()
+
+
+def _orders_due(setup: Setup) -> list[Recalibration]:
+    """One whose model is still being run on the sessions waits, so that the series changes once and has no gap."""
+    orders = list(setup.recalibrations.filter(applied_at=None))
+    at_once = [order for order in orders if not reads_signals(order.method)]
+    measuring = setup.sessions.filter(status=SessionStatus.DONE, reprocess_at__isnull=False)
+    return at_once if at_once != orders and measuring.exists() else orders
+
+
+def _revise(setup: Setup, anchors_changed_at: datetime | None, due: list[Recalibration]) -> datetime | None:
+    """Bring versions and scores up to date. Returns the time from which estimates may differ, if any may."""
+    causes = [anchors_changed_at, setup.refit_from, *(order.readings_until for order in due)]
+    since = min(filter(None, causes), default=None)
+    if since is None:
+        return None
+    setup.recalibrations.filter(id__in=[order.id for order in due]).update(applied_at=timezone.now())
+    orders = setup.recalibrations.exclude(applied_at=None).order_by("created_at")
+    revised_from = revise_versions(setup, since, list(orders))
+    update_scores(setup, min(since, revised_from or since))
+    # The first version also serves the windows before it.
+    if revised_from and not current_versions(setup).filter(in_force_from__lt=revised_from).exists():
+        return EARLIEST
+    return revised_from
+
+
+def _notice(setup: Setup) -> str:
+    if newest := current_versions(setup).only("setup_id", "stand_in_reason", "fitted").last():
+        outlived = newest.fitted["ptt_ms"] is None and not _reads_ppg_alone(setup)
+        return _NEEDS_ECG if outlived else newest.stand_in_reason
+    explanation = _explain(setup)
+    if explanation and (method := calibration_free_method(setup)):
+        return f"{_CALIBRATION_FREE.format(method=method.name)} {explanation}"
+    return explanation
+
+
+def _reads_ppg_alone(setup: Setup) -> bool:
+    model_id = FitSpec.in_use(setup).model_id if setup.models_until else None
+    return model_id is not None and ppg_is_enough([str(model_id)])
+
+
+def _explain(setup: Setup) -> str:
+    """From the newest data only, so that a patient who never calibrates costs no more each day."""
+    blocks = blocks_of(setup).order_by("-end")[:_BLOCKS_TO_EXPLAIN]
+    if not blocks or not (windows := shown_windows(setup.patient_id, blocks)):
+        return ""
+    if _reads_ppg_alone(setup):
+        windows = windows.by_pulses()
+    readings = CuffReading.objects.filter(patient_id=setup.patient_id).order_by("-time")[:_READINGS_TO_EXPLAIN]
+    counted = [reading.as_value() for reading in readings if not reading.excluded_at]
+    return _ALL_EXCLUDED if readings and not counted else estimator.explain_no_anchors(counted, windows)

@@ -1,0 +1,143 @@
+"""Re-timing, correcting and deleting. All is safe to repeat, and a worker then brings the estimates into line."""
+
+from datetime import datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from django.http import Http404
+from django.utils import timezone
+
+from cuffless.changes.feed import record
+from cuffless.changes.models import Kind
+from cuffless.core.celery import RECONCILE, enqueue
+from cuffless.core.errors import Conflict, NotYet
+from cuffless.people.access import Action, require
+from cuffless.people.models import User
+from cuffless.people.patients import locked
+from cuffless.recordings.models import CuffReading, RetiredReading, Session, SessionStatus
+from cuffless.recordings.readings import readings_changed
+from cuffless.recordings.removal import remove_on_commit
+from cuffless.recordings.separate_uploads import withdraw_half
+from cuffless.recordings.setups import drop_results, mark_changed
+from cuffless.recordings.sources import require_files
+from cuffless.recordings.states import queue_again
+from estimator import InputError
+
+MAX_REASON = 1000
+
+
+def retime_session(*, by: User, session: Session, **changes: Any) -> tuple[Session, bool]:
+    """Read the same bytes anew. Returns the session, and whether anything changed.
+
+    `start` is when it really began, or None for the time in its files. `tz`, `day_first` and `repeated_hour` replace
+    those given with the upload.
+    """
+    require(by, Action.CORRECT_DATA, session.patient)
+    with locked(session.patient_id):
+        if (current := Session.objects.filter(id=session.id).first()) is None:
+            raise Http404("This session has been deleted.")
+        if current.status == SessionStatus.RECEIVING:
+            raise NotYet("This session is still being recorded. Close it, and then re-time it.")
+        fields = {"moved_to": changes.pop("start", current.moved_to), "time_zone": changes.pop("tz", current.time_zone)}
+        fields["options"] = {name: value for name, value in (current.options | changes).items() if value is not None}
+        if changed := any(getattr(current, name) != value for name, value in fields.items()):
+            require_files(current)
+            withdraw_half(current)
+            queue_again(current, **fields)
+    return current, changed
+
+
+def delete_session(*, by: User, session: Session) -> None:
+    """With its files. Whatever it superseded counts again."""
+    require(by, Action.CORRECT_DATA, session.patient)
+    with locked(session.patient_id):
+        if (current := Session.objects.filter(id=session.id).first()) is None:
+            return
+        withdraw_half(current)
+        if drop_results(current):
+            enqueue(RECONCILE, current.setup_id)
+        paths = list(current.originals.exclude(content="").values_list("content", flat=True))
+        current.delete()
+        record(session.patient_id, Kind.SESSION, [session.id], deleted=True)
+        remove_on_commit(paths)
+
+
+def correct_reading(*, by: User, reading: CuffReading, tz: str | None = None, **changes: Any) -> None:
+    """Change any of `time`, `sbp`, `dbp`, `pulse` and `flags`. A `tz` alone keeps the time that the clock showed."""
+    require(by, Action.CORRECT_DATA, reading.patient)
+    with locked(reading.patient_id):
+        rows = CuffReading.objects.filter(id=reading.id)
+        if (old := rows.first()) is None:
+            raise Http404("This reading has been deleted.")
+        if tz:
+            changes = {"time": changes.get("time") or _rezoned(old, tz), **changes, "time_zone": tz}
+        if "flags" in changes:
+            changes["flags"] = sorted(set(changes["flags"]))
+        if all(getattr(old, name) == value for name, value in changes.items()):
+            return
+        new = rows.get()
+        for name, value in changes.items():
+            setattr(new, name, value)
+        _check(new)
+        _retire(old)
+        new.save()
+        readings_changed(new.patient, [new])
+
+
+def delete_reading(*, by: User, reading: CuffReading) -> None:
+    require(by, Action.CORRECT_DATA, reading.patient)
+    with locked(reading.patient_id):
+        if current := CuffReading.objects.filter(id=reading.id).first():
+            _retire(current)
+            readings_changed(current.patient, [current])
+            current.delete()
+            record(reading.patient_id, Kind.READING, [reading.id], deleted=True)
+
+
+def exclude_reading(*, by: User, reading: CuffReading, reason: str) -> None:
+    """Keep it on record, but out of every calibration and score."""
+    _set_exclusion(by, reading, stated_reason(reason))
+
+
+def include_reading(*, by: User, reading: CuffReading) -> None:
+    _set_exclusion(by, reading, "")
+
+
+def _set_exclusion(by: User, reading: CuffReading, reason: str) -> None:
+    require(by, Action.EXCLUDE_READING, reading.patient)
+    with locked(reading.patient_id):
+        if (current := CuffReading.objects.filter(id=reading.id).first()) is None:
+            raise Http404("This reading has been deleted.")
+        if current.exclusion_reason != reason:
+            current.exclusion_reason = reason
+            current.excluded_at, current.excluded_by = (timezone.now(), by) if reason else (None, None)
+            current.save()
+            readings_changed(current.patient, [current])
+
+
+def _rezoned(reading: CuffReading, tz: str) -> datetime:
+    if tz == reading.time_zone:
+        return reading.time
+    moment = reading.time.astimezone(ZoneInfo(reading.time_zone)).replace(tzinfo=ZoneInfo(tz))
+    if moment.replace(fold=0).utcoffset() != moment.replace(fold=1).utcoffset():
+        raise InputError(f"A clock change skips or repeats this reading's time in {tz}. Give `time` with its offset.")
+    return moment
+
+
+def _check(reading: CuffReading) -> None:
+    reading.as_value()  # Refuses pressures that cannot be.
+    if reading.patient.readings.filter(time=reading.time, sbp=reading.sbp, dbp=reading.dbp).exclude(id=reading.id):
+        raise Conflict("There is already a reading with this time and these pressures. Delete one of the two.")
+
+
+def _retire(reading: CuffReading) -> None:
+    RetiredReading.objects.get_or_create(patient=reading.patient, time=reading.time, sbp=reading.sbp, dbp=reading.dbp)
+    for anchor in reading.anchors.select_related("setup"):
+        mark_changed(setup=anchor.setup, start=anchor.time, end=anchor.time, refit=True)
+        anchor.delete()
+
+
+def stated_reason(reason: str) -> str:
+    if not 0 < len(reason := reason.strip()) <= MAX_REASON:
+        raise InputError(f"Give a reason of 1 to {MAX_REASON:,} characters: it is kept in the history.")
+    return reason

@@ -1,0 +1,53 @@
+"""Deleting files for good. The database lists what is still to go, so a crash or an outage leaves nothing behind."""
+
+import logging
+import shutil
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from uuid import UUID
+
+from django.conf import settings
+from django.core.files.storage import default_storage
+from django.db import transaction
+
+from cuffless.recordings.models import Original, Removal
+
+logger = logging.getLogger(__name__)
+
+
+def remove_on_commit(paths: Iterable[str]) -> None:
+    removals = Removal.objects.bulk_create(Removal(path=path) for path in paths if path)
+    # A request stops at the first failure, since during an outage each would keep it waiting.
+    transaction.on_commit(lambda: all(map(_removed, removals)))
+
+
+def carry_out(removals: Iterable[Removal]) -> None:
+    for removal in removals:
+        _removed(removal)
+
+
+def drop_cached_signals() -> None:
+    """The session page's copies of signals whose originals are gone."""
+    for folder in Path(settings.DATA_DIR, "waves").glob("*"):
+        with suppress(ValueError):  # Not a session's folder.
+            if not Original.objects.filter(session=UUID(folder.name[:36])).exclude(content="").exists():
+                shutil.rmtree(folder, ignore_errors=True)
+
+
+def _removed(removal: Removal) -> bool:
+    try:
+        _delete(removal.path)
+    except OSError:
+        logger.exception("A file could not be deleted from storage; the sweep will try again.")
+        return False
+    Removal.objects.filter(id=removal.id).delete()
+    return True
+
+
+def _delete(path: str) -> None:
+    if path.endswith("/"):
+        with suppress(FileNotFoundError):
+            for name in default_storage.listdir(path)[1]:
+                default_storage.delete(path + name)
+    default_storage.delete(path)

@@ -1,1 +1,0 @@
-"""Running an installation: its data folder, its processes and its health."""

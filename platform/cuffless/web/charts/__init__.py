@@ -1,1 +1,0 @@
-"""A patient's trend, accuracy, sessions and readings."""

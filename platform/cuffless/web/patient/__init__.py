@@ -1,0 +1,1 @@
+"""The pages about one patient: overview, alerts and notes, accuracy, sessions and cuff readings."""

@@ -1,0 +1,48 @@
+"""Finding what a path names, and answering a chart's request for a span of time."""
+
+from collections.abc import Callable
+from datetime import datetime
+from typing import Any, TypeVar
+from uuid import UUID
+
+from django.db.models import Model, QuerySet
+from django.http import JsonResponse
+from django.shortcuts import get_object_or_404
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from cuffless.core.times import to_datetime
+from cuffless.people.access import visible_patients
+from cuffless.web.pages import Request
+from estimator import InputError
+
+Span = tuple[datetime, datetime]
+_Row = TypeVar("_Row", bound=Model)
+
+
+def find(request: Request, rows: QuerySet[_Row], row_id: UUID) -> _Row:
+    """A row of a patient whom the user may see, or a 404. Times are then in that patient's zone."""
+    visible = rows.filter(patient__in=visible_patients(request.user)).select_related("patient")
+    row: Any = get_object_or_404(visible, id=row_id)
+    timezone.activate(row.patient.zone)
+    return row
+
+
+def chart_reply(request: Request, data_of: Callable[[Span | None], dict[str, Any]]) -> JsonResponse:
+    try:
+        return JsonResponse(data_of(_span(request)), json_dumps_params={"separators": (",", ":")})
+    except InputError as error:
+        return JsonResponse({"problem": str(error)}, status=400)
+
+
+def _span(request: Request) -> Span | None:
+    if "from" not in request.GET and "to" not in request.GET:
+        return None
+    try:
+        from_s, to_s = float(request.GET["from"]), float(request.GET["to"])
+    except (KeyError, ValueError) as error:
+        raise InputError(_("Give both `from` and `to`, in Unix seconds.")) from error
+    start, end = to_datetime(from_s), to_datetime(to_s)
+    if start >= end:
+        raise InputError(_("`from` is not before `to`. Swap them."))
+    return start, end

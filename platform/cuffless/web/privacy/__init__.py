@@ -1,0 +1,1 @@
+"""The pages for consent, the audit trail, retention and erasure."""

@@ -1,0 +1,138 @@
+"""A patient's privacy page, and the admin's pages for the clinic."""
+
+from collections import Counter
+from contextlib import suppress
+from typing import Any
+from uuid import UUID
+
+from django.contrib import messages
+from django.db.models import QuerySet
+from django.http import Http404, HttpResponse, HttpResponseBase
+from django.shortcuts import redirect, render
+from django.utils import timezone
+from django.utils.translation import gettext as _
+from django.views.decorators.http import require_POST, require_safe
+
+from cuffless.people.access import visible_patients
+from cuffless.people.models import Patient
+from cuffless.privacy import consent, retention
+from cuffless.privacy.archive import patient_archive
+from cuffless.privacy.erasure import erase_patient
+from cuffless.privacy.models import Act, AuditEntry
+from cuffless.privacy.rights import is_own_or_admin
+from cuffless.privacy.trail import clinic_trail, patient_trail
+from cuffless.web.manage.common import admin_page, form_for, rows_of
+from cuffless.web.pages import Request, patient_page, refusals, report_errors
+from cuffless.web.privacy import words
+from cuffless.web.privacy.forms import AgreeForm, EraseForm, RetentionForm, TextForm
+
+_PER_PAGE = 50
+
+
+@patient_page
+@require_safe
+def privacy(request: Request, patient: Patient) -> HttpResponse:
+    user = request.user
+    context = {"patient": patient, "consent": consent.standing(by=user, patient=patient)}
+    context |= {"waveform_days": retention.waveform_days(by=user)}
+    if is_own_or_admin(user):
+        context |= _trail(request, patient_trail(by=user, patient=patient)) | {"may_export": True}
+    return render(request, "web/privacy/patient.html", context)
+
+
+@patient_page
+@require_POST
+def decide(request: Request, patient: Patient) -> HttpResponse:
+    with refusals(request):
+        if "withdraw" in request.POST:
+            consent.withdraw_consent(by=request.user, patient=patient)
+            messages.success(request, _("Consent is withdrawn. No new recordings or readings will be taken in."))
+        elif (form := AgreeForm(request.POST)).is_valid():
+            consent.give_consent(by=request.user, patient=patient, **form.cleaned_data)
+            messages.success(request, _("Consent is recorded."))
+        else:
+            report_errors(request, form)
+    return redirect("privacy", patient.id)
+
+
+@patient_page
+@require_safe
+def archive(request: Request, patient: Patient) -> HttpResponseBase:
+    return patient_archive(by=request.user, patient=patient).response()
+
+
+@admin_page
+def erase(request: Request, patient: Patient) -> HttpResponse:
+    form = EraseForm(request.POST if request.method == "POST" else None)
+    if form.is_valid():
+        with refusals(request, form):
+            erase_patient(by=request.user, patient=patient, **form.cleaned_data)
+            messages.success(request, _("The patient is erased."))
+            return redirect("manage-patients")
+    context = {"patient": patient, "form": form, "tab": "patients"}
+    return render(request, "web/privacy/erase.html", context, status=400 if form.errors else 200)
+
+
+@admin_page
+def clinic(request: Request) -> HttpResponse:
+    user, texts = request.user, list(consent.consent_texts(by=request.user))
+    text_form = form_for(request, "publish", TextForm, initial={"text": texts[0].text if texts else ""})
+    days_form = form_for(request, "retain", RetentionForm, initial={"days": retention.waveform_days(by=user)})
+    if text_form.is_valid():
+        with refusals(request, text_form):
+            is_new = consent.publish_text(by=user, **text_form.cleaned_data)[1]
+            return _saved(request, _("The new version is published.") if is_new else _("Nothing was changed."))
+    doomed = _doomed(request, days_form.cleaned_data["days"]) if days_form.is_valid() else 0
+    if days_form.is_valid() and not doomed:
+        retention.set_waveform_days(by=user, **days_form.cleaned_data)
+        return _saved(request, _("The retention is saved."))
+    states = consent.patients_by_state(by=user) if texts else []
+    context = {"tab": "privacy", "texts": texts, "text_form": text_form, "days_form": days_form, "doomed": doomed}
+    context["counts"] = [(state.label, count) for state, count in sorted(Counter(state for _, state in states).items())]
+    lacking: Any = [each for each in states if each[1] != consent.ConsentState.GIVEN]
+    context["lacking"] = rows_of(request, lacking)
+    return render(
+        request, "web/privacy/clinic.html", context, status=400 if text_form.errors or days_form.errors else 200
+    )
+
+
+@admin_page
+@require_safe
+def audit(request: Request) -> HttpResponse:
+    entries = clinic_trail(by=request.user)
+    if staff := request.GET.get("by", "").replace("\0", "").strip():
+        entries = entries.filter(actor_name=staff)
+    context = _trail(request, entries)
+    named = visible_patients(request.user).filter(id__in=[row["entry"].patient_id for row in context["rows"]]).in_bulk()
+    for row in context["rows"]:
+        row["patient"] = named.get(row["entry"].patient_id)
+    return render(request, "web/privacy/audit.html", context | {"tab": "audit", "staff": staff, "of_clinic": True})
+
+
+def _doomed(request: Request, days: int | None) -> int:
+    """How many sessions would lose their files at once, unless the admin has confirmed this number of days."""
+    if days is None or request.POST.get("confirmed") == str(days):
+        return 0
+    return retention.due_sessions(clinic_id=request.user.clinic_id, days=days, now=timezone.now()).count()
+
+
+def _saved(request: Request, message: str) -> HttpResponse:
+    messages.success(request, message)
+    return redirect("manage-privacy")
+
+
+def _trail(request: Request, entries: QuerySet[AuditEntry]) -> dict[str, Any]:
+    """Paged from an entry, since the trail is too long to count and grows while it is read."""
+    if (action := request.GET.get("action")) in Act.values:
+        entries = entries.filter(action=action)
+    if first := request.GET.get("from"):
+        entries = entries.filter(at__lte=_entry(entries, first).at)
+    found = list(entries.order_by("-at", "id")[: _PER_PAGE + 1])
+    rows = [{"entry": each, "who": words.who(each), "what": words.what(each)} for each in found[:_PER_PAGE]]
+    return {"rows": rows, "older": found[_PER_PAGE:], "action": action, "actions": Act.choices}
+
+
+def _entry(entries: QuerySet[AuditEntry], text: str) -> AuditEntry:
+    with suppress(ValueError, AuditEntry.DoesNotExist):
+        return entries.get(id=UUID(text))
+    raise Http404(_("There is no such entry in this audit trail."))
