@@ -106,9 +106,9 @@ class View(APIView):
         return {"results": shape(results, many=True).data, "next": pages.get_next_link()}
 
 
+# A route under `patients/{id}`. The patient is checked before anything else, and times are in their zone. This is no
+# docstring, since the schema would give one as the description of every such route that has none.
 class PatientView(View):
-    """A route under `patients/{id}`. The patient is checked before anything else, and times are in their zone."""
-
     def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
         super().initial(request, *args, **kwargs)
         timezone.activate(self.patient.zone)

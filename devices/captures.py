@@ -10,10 +10,13 @@ from devices.clocks import Calendar
 from devices.limits import check_channels
 from devices.tables import label, quote
 from estimator import InputError, Signal
+from estimator.inputs import Code
 
 
 class NotARecordingError(InputError):
     """The file is sound as far as can be told, but holds no ECG or PPG. In a zip, such a file is passed over."""
+
+    code = Code.NOT_A_RECORDING.value
 
 
 class Role(StrEnum):
@@ -88,6 +91,7 @@ class Capture:
     channels: Sequence[Channel]
     warnings: tuple[str, ...] = ()
     name: str = ""
+    timed_by_arrival: bool = False
 
     def __post_init__(self) -> None:
         if not self.channels:

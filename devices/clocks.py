@@ -6,8 +6,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from devices.tables import quote
 from estimator import InputError
+from estimator.inputs import Code
 
-NO_ZONE = "Its times are local and name no zone. Give the zone as tz, such as --tz Europe/Rome."
+NO_ZONE = "Its times are local and name no zone."
 REPEATED_HOURS = ("first", "second")
 
 # The years 1980 to 2100. A clock that was never set counts from 1970.
@@ -52,7 +53,7 @@ def unix_time(moment: datetime, zone: tzinfo | None, repeated_hour: str | None =
     if moment.tzinfo:
         return moment.timestamp()
     if zone is None:
-        raise InputError(NO_ZONE)
+        raise InputError(NO_ZONE, code=Code.NEEDS_ZONE)
     first, second = (moment.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
     if first > second:
         raise InputError(
@@ -61,7 +62,6 @@ def unix_time(moment: datetime, zone: tzinfo | None, repeated_hour: str | None =
         )
     if first < second and not repeated_hour:
         raise InputError(
-            f"{moment:%Y-%m-%d %H:%M} came twice in {zone}, as the clocks went back. Say which is meant as "
-            "repeated_hour: --repeated-hour first, or --repeated-hour second."
+            f"{moment:%Y-%m-%d %H:%M} came twice in {zone}, as the clocks went back.", code=Code.NEEDS_REPEATED_HOUR
         )
     return second if repeated_hour == "second" else first

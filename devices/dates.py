@@ -8,6 +8,7 @@ from datetime import UTC, date, datetime, time, timedelta
 from devices.clocks import is_dated, ticks_per_second
 from devices.tables import fold, number, quote
 from estimator import InputError
+from estimator.inputs import Code
 
 # Twelve folded names per language. A name's first three letters or more stand for it.
 _MONTHS = (
@@ -48,13 +49,16 @@ def settle_day_first(texts: Iterable[str], day_first: bool | None) -> bool:
     by_day = next((text for text, (first, second) in pairs.items() if second <= 12 < first <= 31), None)
     by_month = next((text for text, (first, second) in pairs.items() if first <= 12 < second <= 31), None)
     unsure = [text for text, (first, second) in pairs.items() if first != second and max(first, second) <= 12]
-    remedy = "Say which as day_first (--day-first or --month-first), or write dates year first, as 2025-05-04."
     if by_day and by_month:
-        raise InputError(f"{quote(by_day)} has the day first and {quote(by_month)} the month first. {remedy}")
+        raise InputError(
+            f"{quote(by_day)} has the day first and {quote(by_month)} the month first.", code=Code.NEEDS_DAY_ORDER
+        )
     # No country writes the month first with points.
     if by_day or by_month or all(re.search(r"\d\. ?\d+\.", text) for text in unsure):
         return not by_month
-    raise InputError(f"Nothing settles whether {quote(unsure[0])} has the day or the month first. {remedy}")
+    raise InputError(
+        f"Nothing settles whether {quote(unsure[0])} has the day or the month first.", code=Code.NEEDS_DAY_ORDER
+    )
 
 
 def parse_moment(text: str, *, day_first: bool) -> datetime:

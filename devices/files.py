@@ -15,6 +15,7 @@ from devices.formats.wfdb.header import companion_files
 from devices.source import AnyPath, Source, naming
 from devices.zipped import read_zip
 from estimator import InputError
+from estimator.inputs import Code
 
 
 def list_files(paths: Iterable[AnyPath], ecg: AnyPath | None, ppg: AnyPath | None) -> list[tuple[Path, Role | None]]:
@@ -49,10 +50,10 @@ def _start_time(start: str | datetime, calendar: Calendar) -> float:
         if isinstance(start, str):
             start = parse_moment(start.strip(), day_first=settle_day_first([start.strip()], calendar.day_first))
         if not start.tzinfo and not calendar.zone:
-            raise InputError("It names no zone. Add an offset, or give the zone as tz, such as --tz Europe/Rome.")
+            raise InputError("It names neither a zone nor an offset.", code=Code.NEEDS_ZONE)
         return unix_time(start, calendar.zone, calendar.repeated_hour)
     except InputError as error:
-        raise InputError(f"The start time cannot be used. {error}") from error
+        raise error.after("The start time cannot be used.") from error
 
 
 def _in_zone(capture: Capture, calendar: Calendar) -> Capture:

@@ -11,7 +11,7 @@ import estimator
 from devices.captures import Capture, Role
 from devices.sampling import splice
 from estimator import InputError, Recording, Signal
-from estimator.inputs import OR_PPG_MODEL, Floats
+from estimator.inputs import Code, Floats
 
 # Back-to-back files can share a sample or so, and are still separate sessions.
 _TOUCHING_S = 0.25
@@ -33,11 +33,15 @@ def join(group: Sequence[Capture], zone: str | None) -> Recording:
     (ecg, ecg_notes), (ppg, ppg_notes), (abp, _) = (choose(group, role) for role in (Role.ECG, Role.PPG, Role.ABP))
     sources = tuple(capture.name for capture in group)
     if not ecg and not ppg:
-        raise InputError(f"{', '.join(sources)}: The ECG and PPG channels hold no samples. Check the sensors.")
+        raise InputError(
+            f"{', '.join(sources)}: The ECG and PPG channels hold no samples. Check the sensors.",
+            code=Code.NOT_A_RECORDING,
+        )
     warnings = [f"{capture.name}: {warning}" for capture in group for warning in capture.warnings]
     warnings += [f"{', '.join(sources)}: {note}" for note in ecg_notes + ppg_notes]
     formats = ", ".join(dict.fromkeys(capture.format for capture in group))
-    return Recording(ecg, ppg, abp, zone=zone, format=formats, sources=sources, warnings=tuple(warnings))
+    by_arrival = any(capture.timed_by_arrival for capture in group)
+    return Recording(ecg, ppg, abp, zone, formats, sources, tuple(warnings), by_arrival)
 
 
 def choose(group: Sequence[Capture], role: Role) -> tuple[Signal | None, list[str]]:
@@ -85,20 +89,22 @@ def _live_seconds(signal: Signal) -> int:
 def require_both(recordings: Sequence[Recording]) -> list[Recording]:
     """The recordings that have ECG and PPG at the same time. The first gains a warning for each one left out."""
     if not (kept := [each for each in recordings if has_both(each)]):
-        raise InputError(_explain_none(recordings))
+        raise _none_usable(recordings)
     return _checked(kept, recordings, "Left out, since it does not have ECG and PPG at the same time.")
 
 
 def require_ppg(recordings: Sequence[Recording]) -> list[Recording]:
     """The same for a model that needs no ECG."""
     if not (kept := [each if has_both(each) else replace(each, ecg=None) for each in recordings if each.ppg]):
-        raise InputError(_explain_none(recordings))
+        raise _none_usable(recordings)
     return _checked(kept, [each for each in recordings if not each.ppg], "Left out, since it has no PPG.")
 
 
 def _checked(kept: list[Recording], recordings: Sequence[Recording], note: str) -> list[Recording]:
     if twins := [each for each in kept if _is_one_signal_twice(each)]:
-        raise InputError(f"{_names(twins)}: The ECG and the PPG are the same signal. Give one of each.")
+        raise InputError(
+            f"{_names(twins)}: The ECG and the PPG are the same signal. Give one of each.", code=Code.MISMATCHED_SIGNALS
+        )
     left = [f"{_names([each])}: {note}" for each in recordings if each not in kept]
     return [replace(kept[0], warnings=(*kept[0].warnings, *left)), *kept[1:]] if left else kept
 
@@ -116,17 +122,21 @@ def _is_one_signal_twice(recording: Recording) -> bool:
     return bool((np.abs(np.diff(ecg.samples)) > 0).any())
 
 
-def _explain_none(recordings: Sequence[Recording]) -> str:
+def _none_usable(recordings: Sequence[Recording]) -> InputError:
     ecgs, ppgs = [each.ecg for each in recordings if each.ecg], [each.ppg for each in recordings if each.ppg]
     if ecgs and ppgs:
-        return (
+        return InputError(
             f"{_names(recordings)}: The ECG ({_span(ecgs)}) and the PPG ({_span(ppgs)}) do not overlap in time. "
-            "Give files from the same session, and check both devices' clocks."
+            "Give files from the same session, and check both devices' clocks.",
+            code=Code.MISMATCHED_SIGNALS,
         )
-    missing, who, otherwise = ("PPG", "every", "") if ecgs else ("ECG", "this", f", {OR_PPG_MODEL}")
-    return (
+    missing, who, otherwise = (
+        ("PPG", "every", "") if ecgs else ("ECG", "this", ", or use a model that needs only the PPG")
+    )
+    return InputError(
         f"{_names(recordings)}: There is no {missing} channel with samples, and {who} method needs one. "
-        f"Add the file that holds the {missing}{otherwise}."
+        f"Add the file that holds the {missing}{otherwise}.",
+        code=Code.NO_PPG if ecgs else Code.NO_ECG,
     )
 
 

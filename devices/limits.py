@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from estimator import InputError
+from estimator.inputs import Code
 
 
 @dataclass(frozen=True)
@@ -30,32 +31,44 @@ _SPLIT = "Export a shorter period, or split it."
 
 def check_size(size_bytes: int) -> None:
     if size_bytes > LIMITS.upload_bytes:
-        raise InputError(f"It is {_gb(size_bytes)}, over the limit of {_gb(LIMITS.upload_bytes)}. {_SPLIT}")
+        raise InputError(
+            f"It is {_gb(size_bytes)}, over the limit of {_gb(LIMITS.upload_bytes)}. {_SPLIT}", code=Code.TOO_LARGE
+        )
 
 
 def check_unpacked(size_bytes: int) -> None:
     if size_bytes > LIMITS.unpacked_bytes:
-        raise InputError(f"It unpacks to {_gb(size_bytes)}, over the limit of {_gb(LIMITS.unpacked_bytes)}. {_SPLIT}")
+        raise InputError(
+            f"It unpacks to {_gb(size_bytes)}, over the limit of {_gb(LIMITS.unpacked_bytes)}. {_SPLIT}",
+            code=Code.TOO_LARGE,
+        )
 
 
 def check_files(count: int) -> None:
     if count > LIMITS.files:
-        raise InputError(f"It holds {count:,} files, over the limit of {LIMITS.files:,}. {_SPLIT}")
+        raise InputError(f"It holds {count:,} files, over the limit of {LIMITS.files:,}. {_SPLIT}", code=Code.TOO_LARGE)
 
 
 def check_readings(count: int) -> None:
     if count > LIMITS.readings:
-        raise InputError(f"It has more rows than the limit of {LIMITS.readings:,} readings. {_SPLIT}")
+        raise InputError(
+            f"It has more rows than the limit of {LIMITS.readings:,} readings. {_SPLIT}", code=Code.TOO_LARGE
+        )
 
 
 def check_channels(count: int) -> None:
     if count > LIMITS.channels:
-        raise InputError(f"It has {count:,} channels, over the limit of {LIMITS.channels}. Export only ECG and PPG.")
+        raise InputError(
+            f"It has {count:,} channels, over the limit of {LIMITS.channels}. Export only ECG and PPG.",
+            code=Code.TOO_LARGE,
+        )
 
 
 def check_rows(count: float) -> None:
     if count > LIMITS.rows:
-        raise InputError(f"It runs to {count:,.0f} samples or more, over the limit of {LIMITS.rows:,}. {_SPLIT}")
+        raise InputError(
+            f"It runs to {count:,.0f} samples or more, over the limit of {LIMITS.rows:,}. {_SPLIT}", code=Code.TOO_LARGE
+        )
 
 
 def check_signal(samples: float, rate_hz: float) -> None:
@@ -63,11 +76,13 @@ def check_signal(samples: float, rate_hz: float) -> None:
     if rate_hz > LIMITS.rate_hz:
         raise InputError(
             f"Its rate is {rate_hz:,.0f} Hz, over the limit of {LIMITS.rate_hz:,.0f} Hz. Check the unit of its times, "
-            "or resample it."
+            "or resample it.",
+            code=Code.TOO_LARGE,
         )
     if samples / rate_hz > LIMITS.duration_s:
         raise InputError(
-            f"It spans {samples / rate_hz / 3600:,.1f} h, over the limit of {LIMITS.duration_s / 3600:g} h. {_SPLIT}"
+            f"It spans {samples / rate_hz / 3600:,.1f} h, over the limit of {LIMITS.duration_s / 3600:g} h. {_SPLIT}",
+            code=Code.TOO_LARGE,
         )
     check_rows(samples)
 

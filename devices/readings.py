@@ -1,7 +1,7 @@
 """A cuff's export in, checked readings out."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from devices.dates import parse_moment, settle_day_first
 from devices.source import AnyPath, Source, naming
 from devices.tables import MISSING, number, quote
 from estimator import CuffReading, InputError
+from estimator.inputs import Code
 
 _PULSE_RANGE_BPM = (20, 300)
 _LONG_BEFORE_S = 180 * 86_400
@@ -20,10 +21,12 @@ _UNSET_CLOCK = "Several readings share this early time, so the cuff's clock was 
 
 @dataclass(frozen=True)
 class Skipped:
-    """A row that gave no reading. Lines count from 1."""
+    """A row that gave no reading. Lines count from 1, and `code` and `cause` are as on an `InputError`."""
 
     line: int
     reason: str
+    code: str = field(default=Code.INVALID_INPUT.value, compare=False)
+    cause: str = field(default="", compare=False)
 
 
 @dataclass(frozen=True)
@@ -46,8 +49,8 @@ def read_readings(
     with naming(Path(path)):
         readings, skipped = _sift(read_entries(Source(Path(path))), calendar)
         if not readings:
-            why = f"Line {skipped[0].line}: {skipped[0].reason}" if skipped else "Export a period that has some."
-            raise InputError(f"It holds no usable reading. {why}")
+            why = f"Line {skipped[0].line}: {skipped[0].cause}" if skipped else "Export a period that has some."
+            raise InputError(f"It holds no usable reading. {why}", code=skipped[0].code if skipped else None)
     # Two readings can share a minute, and then only the file's direction says which came first.
     if readings[0].time_s > readings[-1].time_s:
         readings.reverse()
@@ -63,10 +66,10 @@ def _sift(entries: Sequence[Entry], calendar: Calendar) -> tuple[list[CuffReadin
         except _FileError:
             raise
         except InputError as error:
-            skipped.append(Skipped(entry.line, str(error)))
+            skipped.append(Skipped(entry.line, str(error), error.code, error.cause))
     for line in _on_unset_clock(readings):
         del readings[line]
-        skipped.append(Skipped(line, _UNSET_CLOCK))
+        skipped.append(Skipped(line, _UNSET_CLOCK, cause=_UNSET_CLOCK))
     return list(readings.values()), sorted(skipped, key=lambda each: each.line)
 
 
@@ -85,7 +88,7 @@ def _reading(entry: Entry, calendar: Calendar, day_first: bool) -> CuffReading:
     sbp, dbp = _pressure(entry.sbp), _pressure(entry.dbp)
     moment, zone = parse_moment(entry.when, day_first=day_first), find_zone(entry.zone) or calendar.zone
     if not moment.tzinfo and not zone:
-        raise _FileError(NO_ZONE)
+        raise _FileError(NO_ZONE, code=Code.NEEDS_ZONE)
     time_s, pulse = unix_time(moment, zone, calendar.repeated_hour), number(entry.pulse.lower().removesuffix("bpm"))
     if pulse is not None and not _PULSE_RANGE_BPM[0] <= pulse <= _PULSE_RANGE_BPM[1]:
         pulse = None

@@ -9,12 +9,7 @@ from devices.files import list_files, read_captures
 from devices.joining import group_by_time, join
 from devices.source import AnyPath
 from estimator import InputError, Recording
-
-_UNPLACED = {
-    Clock.LOCAL: NO_ZONE,
-    Clock.UNDATED: "It has no date, or its clock was never set. Give the time of its first sample as start, "
-    "such as --start 2025-05-04T09:30:00+02:00.",
-}
+from estimator.inputs import Code
 
 
 def read_recordings(
@@ -46,8 +41,8 @@ def read_recordings(
 
 def _require_meaning(capture: Capture) -> None:
     if any(channel.role is Role.UNNAMED for channel in capture.channels):
-        raise InputError(
-            f"{capture.name}: It does not say which signal it holds. Give it as ecg or as ppg (--ecg FILE, --ppg FILE)."
-        )
-    if capture.clock in _UNPLACED:
-        raise InputError(f"{capture.name}: {_UNPLACED[capture.clock]}")
+        raise InputError(f"{capture.name}: It does not say which signal it holds.", code=Code.NEEDS_SIGNAL_NAME)
+    if capture.clock is Clock.LOCAL:
+        raise InputError(f"{capture.name}: {NO_ZONE}", code=Code.NEEDS_ZONE)
+    if capture.clock is Clock.UNDATED:
+        raise InputError(f"{capture.name}: It has no date, or its clock was never set.", code=Code.NEEDS_START)

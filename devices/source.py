@@ -12,6 +12,7 @@ from devices.captures import NotARecordingError
 from devices.limits import check_size
 from devices.tables import Table, sniff_table
 from estimator import InputError
+from estimator.inputs import Code
 
 AnyPath = str | os.PathLike[str]
 
@@ -49,7 +50,10 @@ def naming(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise type(error)(f"{name}: {error}") from error
+        named = error.after(f"{name}:")
+        if named.code == Code.INVALID_INPUT:
+            named.code = Code.UNREADABLE_FILE.value
+        raise named from error
     except OSError as error:
         cause = error.strerror or "It cannot be read"
-        raise InputError(f"{name}: {cause}. Check the path and its permissions.") from error
+        raise InputError(f"{name}: {cause}. Check the path and its permissions.", code=Code.UNREADABLE_FILE) from error

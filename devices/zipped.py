@@ -12,6 +12,7 @@ from devices.formats import read_capture
 from devices.formats.wfdb.header import companion_files
 from devices.source import Source, naming
 from estimator import InputError
+from estimator.inputs import Code
 
 
 def read_zip(path: Path, request: Request) -> list[Capture]:
@@ -25,7 +26,9 @@ def read_zip(path: Path, request: Request) -> list[Capture]:
             except NotARecordingError as error:
                 passed.append((member.name, str(error)))
     if not captures:
-        raise InputError(f"It holds no recording. {passed[0][1] if passed else 'Zip the files again.'}")
+        raise InputError(
+            f"It holds no recording. {passed[0][1] if passed else 'Zip the files again.'}", code=Code.NOT_A_RECORDING
+        )
     if passed:
         names = ", ".join(name for name, _ in passed[:6]) + (f" and {len(passed) - 6} more" if passed[6:] else "")
         note = f"Passed over in the zip, as no ECG or PPG was found in them: {names}."

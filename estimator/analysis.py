@@ -11,9 +11,10 @@ from estimator.signals.pieces import Progress
 from estimator.signals.stages import Stages, find_stages, only_where
 from estimator.windows import Status, Windows
 
-__all__ = ["PPG_ALONE", "analyse_each"]
+__all__ = ["PPG_ALONE", "Note", "analyse_each"]
 
-PPG_ALONE = (
+PPG_ALONE = "ppg_alone"
+_FROM_THE_PPG = (
     "It has no usable ECG, and is estimated from the PPG alone. The heart rate is that of the pulses, and there is "
     "no transit time."
 )
@@ -21,8 +22,18 @@ PPG_ALONE = (
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
+    """A recording's beats, and its windows of features."""
+
     beats: Beats
     windows: Windows
+
+
+@dataclass(frozen=True)
+class Note:
+    """A warning. It has a `code` if a program has to tell it from the others."""
+
+    text: str
+    code: str = ""
 
 
 def analyse(
@@ -56,7 +67,7 @@ def analyse_each(
     window_s: float = 30.0,
     progress: Callable[[float], None] = lambda share: None,
     methods: Sequence[Method] = (),
-) -> tuple[list[Analysis], list[str]]:
+) -> tuple[list[Analysis], list[Note]]:
     """The analyses, and all warnings. A recording that gives no analysis gets one, and does not cost the others.
 
     `progress` is told the share of the work that is done.
@@ -72,11 +83,12 @@ def analyse_each(
         try:
             analyses.append(analyse(recording, window_s=window_s, progress=report, methods=methods))
         except InputError as error:
-            faults.append(f"{', '.join(recording.sources)}: {error}")
+            faults.append(error.after(f"{', '.join(recording.sources)}:"))
         else:
             if Status.NO_ECG.value in analyses[-1].windows.status:
-                notes.append(f"{', '.join(recording.sources)}: {PPG_ALONE}")
+                notes.append(Note(f"{', '.join(recording.sources)}: {_FROM_THE_PPG}", PPG_ALONE))
         done_s += length_s
     if not analyses:
-        raise InputError(faults[0])
-    return analyses, [*(warning for each in recordings for warning in each.warnings), *notes, *faults]
+        raise faults[0]
+    own = [Note(warning) for each in recordings for warning in each.warnings]
+    return analyses, [*own, *notes, *(Note(fault.cause) for fault in faults)]

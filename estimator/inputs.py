@@ -3,11 +3,12 @@
 import math
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-__all__ = ["Floats", "Ints", "Mask"]
+__all__ = ["Code", "Floats", "Ints", "Mask"]
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
@@ -16,13 +17,65 @@ Mask = NDArray[np.bool_]
 SBP_RANGE_MMHG = (40.0, 300.0)
 DBP_RANGE_MMHG = (20.0, 200.0)
 
-OR_PPG_MODEL = "or use a model that needs only the PPG (`cuffless train --signals ppg`)"
 
 DAY_S = 86_400.0
 
 
+class Code(StrEnum):
+    """Why input was refused, for programs. The values are stored and served, so none ever changes its meaning."""
+
+    INVALID_INPUT = "invalid_input"
+    UNREADABLE_FILE = "unreadable_file"
+    NOT_A_RECORDING = "not_a_recording"
+    TOO_LARGE = "too_large"
+    NEEDS_ZONE = "needs_zone"
+    NEEDS_START = "needs_start"
+    NEEDS_DAY_ORDER = "needs_day_order"
+    NEEDS_REPEATED_HOUR = "needs_repeated_hour"
+    NEEDS_SIGNAL_NAME = "needs_signal_name"
+    NO_ECG = "no_ecg"
+    NO_PPG = "no_ppg"
+    MISMATCHED_SIGNALS = "mismatched_signals"
+    UNUSABLE_SIGNAL = "unusable_signal"
+    NO_GOOD_WINDOW = "no_good_window"
+    NO_USABLE_READING = "no_usable_reading"
+    TOO_FEW_READINGS = "too_few_readings"
+    BAD_MODEL = "bad_model"
+
+
+# Where an option settles a refusal, its name in Python. The command line, the API and the pages have their own words.
+_REMEDIES: dict[str, str] = {
+    Code.NEEDS_ZONE: 'Give the zone, such as tz="Europe/Rome".',
+    Code.NEEDS_START: 'Give the time of its first sample, such as start="2025-05-04T09:30:00+02:00".',
+    Code.NEEDS_DAY_ORDER: "Say which with day_first=True or day_first=False.",
+    Code.NEEDS_REPEATED_HOUR: 'Say which with repeated_hour="first" or repeated_hour="second".',
+    Code.NEEDS_SIGNAL_NAME: "Give it as ecg= or as ppg=.",
+}
+
+
 class InputError(ValueError):
-    """Input that cannot be used. The message names the cause and the remedy, and is fit to show to a user."""
+    """Input that cannot be used. The message names the cause and the remedy, and is fit to show to a user.
+
+    `code` is a stable word for programs, which must not go by the wording. `cause` is the message without any advice
+    that names a Python argument, for a program that offers that choice in its own way.
+    """
+
+    code: str = Code.INVALID_INPUT.value
+
+    def __init__(self, *args: object, code: str | None = None) -> None:
+        super().__init__(*args)
+        self.code = str(code or self.code)
+
+    def __str__(self) -> str:
+        return f"{self.cause} {_REMEDIES[self.code]}" if self.code in _REMEDIES else self.cause
+
+    @property
+    def cause(self) -> str:
+        return super().__str__()
+
+    def after(self, words: str) -> Self:
+        """The same refusal, with these words before its message, such as a file's name."""
+        return type(self)(f"{words} {self.cause}", code=self.code)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +104,8 @@ class Recording:
     """One session of one person. The signals share a clock, but each has its own rate and start.
 
     `abp` is an arterial line in mmHg, a reference for studies that no estimate reads. `zone` is the IANA zone it
-    was recorded in, where known, and `sources` names its files.
+    was recorded in, where known, and `sources` names its files. `timed_by_arrival` says that its clock was set by when
+    packets reached a phone, which is too rough to set its signals against another recording's.
     """
 
     ecg: Signal | None = None
@@ -61,6 +115,7 @@ class Recording:
     format: str = ""
     sources: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    timed_by_arrival: bool = False
 
     def __post_init__(self) -> None:
         if self.ecg is None and self.ppg is None:

@@ -16,7 +16,6 @@ from cuffless.privacy import consent, retention
 from cuffless.privacy.archive import patient_archive
 from cuffless.privacy.erasure import erase_patient
 from cuffless.privacy.models import MAX_CONSENT_CHARS, MAX_WAVEFORM_DAYS, MIN_WAVEFORM_DAYS, Act, AuditEntry
-from cuffless.privacy.rights import require_person
 from cuffless.privacy.trail import clinic_trail, patient_trail
 from cuffless.web.privacy import words
 
@@ -114,7 +113,7 @@ class ConsentView(PatientView):
 
     @extend_schema(summary="Give consent to the newest text", request=AgreementSerializer, responses=ConsentSerializer)
     def put(self, request: Request, patient_id: UUID) -> Response:
-        require_person(self.user, self.patient, "record consent")  # Before the body is judged.
+        require(self.user, Action.RECORD_CONSENT, self.patient)  # Before the body is judged.
         consent.give_consent(by=self.user, patient=self.patient, **valid(AgreementSerializer, request.data))
         return self.get(request, patient_id)
 

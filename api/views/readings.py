@@ -14,6 +14,7 @@ from api.fields import DateOptions, Finite, SpanQuery, Time, Upload, Zone, singl
 from api.parsers import JSONParser, MultiPartParser
 from cuffless.calibration.models import Anchor
 from cuffless.changes.models import Kind
+from cuffless.core.remedies import API, with_remedy
 from cuffless.people.access import Action, require
 from cuffless.recordings.corrections import (
     MAX_REASON,
@@ -24,6 +25,7 @@ from cuffless.recordings.corrections import (
 )
 from cuffless.recordings.models import CuffReading
 from cuffless.recordings.readings import MAX_EXPORT_BYTES, add_readings, read_cuff_file
+from devices import Skipped
 
 _RESTORE = "Also add those that were deleted or corrected since they were first sent."
 
@@ -77,7 +79,11 @@ class ReadingFileSerializer(DateOptions):
 
 class SkippedSerializer(serializers.Serializer):
     line = serializers.IntegerField()
-    reason = serializers.CharField()
+    reason = serializers.SerializerMethodField()
+    code = serializers.CharField()
+
+    def get_reason(self, row: Skipped) -> str:
+        return with_remedy(row.cause, row.code, API)
 
 
 class ReadingsAddedSerializer(serializers.Serializer):

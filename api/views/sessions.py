@@ -11,6 +11,7 @@ from api.base import PAGING, PatientView, View, changes, page_of, valid
 from api.fields import DateOptions, SpanQuery, Time, Upload, single, use_zone
 from api.parsers import MultiPartParser
 from cuffless.changes.models import Kind
+from cuffless.core.remedies import API, with_remedy
 from cuffless.recordings.corrections import delete_session, retime_session
 from cuffless.recordings.models import Session, SessionStatus
 from cuffless.recordings.uploads import upload_session
@@ -25,7 +26,8 @@ class OriginalSerializer(serializers.Serializer):
 class SessionSerializer(serializers.Serializer):
     id = serializers.UUIDField()
     status = serializers.ChoiceField(SessionStatus.values)
-    reason = serializers.CharField(allow_blank=True, help_text="Why it failed, and the remedy.")
+    reason = serializers.SerializerMethodField(help_text="Why it failed, and the remedy.")
+    code = serializers.CharField(allow_blank=True, help_text="Why it failed, as a stable word like a problem's `code`.")
     notice = serializers.CharField(
         source="setup.notice", allow_blank=True, help_text="Why its device has no calibration, and the remedy."
     )
@@ -42,6 +44,9 @@ class SessionSerializer(serializers.Serializer):
     superseded_by = serializers.ListField(child=serializers.UUIDField(), help_text="Those that win where they overlap.")
     created_at = serializers.DateTimeField()
     files = OriginalSerializer(source="originals", many=True)
+
+    def get_reason(self, session: Session) -> str:
+        return with_remedy(session.reason, session.code, API)
 
 
 class UploadSerializer(DateOptions):

@@ -63,7 +63,7 @@ class _TusView(View):
 
     def handle_exception(self, exc: Exception) -> Any:
         if isinstance(exc, uploads.WrongChecksum):
-            response = problem(460, str(exc), title="Checksum Mismatch", retry=True)
+            response = problem(460, str(exc), title="Checksum Mismatch", code=exc.code, retry=True)
             response.reason_phrase = "Checksum Mismatch"
             return response
         return super().handle_exception(exc)

@@ -90,7 +90,7 @@ def capture_packets(packets: Iterable[Packet], timing: Timing, name: str = "") -
     if not channels:
         advice = "Check that the patch is streaming, and that the app sends its notifications unchanged."
         raise InputError(" ".join(["Its packets hold no ECG or PPG that lasts a few seconds.", *notes, advice]))
-    return Capture("BLE log", Clock.UNIX, channels, tuple(notes), name)
+    return Capture("BLE log", Clock.UNIX, channels, tuple(notes), name, timed_by_arrival=True)
 
 
 def _collect(packets: Iterable[Packet]) -> tuple[dict[Counter, _Received], list[str]]:

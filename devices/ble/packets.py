@@ -55,7 +55,7 @@ def parse_packets(values: Any) -> list[Packet]:
         try:
             packets.append(Packet.from_json(value))
         except InputError as error:
-            raise InputError(f"Packet {position}: {error}") from error
+            raise error.after(f"Packet {position}:") from error
     return packets
 
 

@@ -63,7 +63,7 @@ def _packets(lines: Iterator[tuple[int, bytes]], notes: list[str]) -> Iterator[P
             yield from parse_batch(line)
         except InputError as error:
             if line.endswith(b"\n"):
-                raise InputError(f"Line {number}: {error}") from error
+                raise error.after(f"Line {number}:") from error
             notes.append(f"Its last line, {number}, is cut off or damaged, and is left out.")
 
 

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from estimator.inputs import OR_PPG_MODEL, CuffReading, Flag, Floats
+from estimator.inputs import Code, CuffReading, Flag, Floats, InputError
 from estimator.signals.device_delay import align
 from estimator.windows import PULSE_QUALITY, Status, Windows
 
@@ -16,8 +16,6 @@ READING_SPAN_S = 60.0
 _MIN_OVERLAP_S = 5.0
 
 _LARGEST_ZONE_OFFSET_H = 14
-
-NO_GOOD_WINDOW = "No window has a good enough signal"
 
 
 @dataclass(frozen=True)
@@ -86,7 +84,7 @@ def explain_no_anchors(readings: Sequence[CuffReading], windows: Windows) -> str
     """The cause and the remedy, for readings of which `anchor_readings` kept none."""
     if not windows.usable.any():
         counts = ", ".join(f"{count} {status}" for status, count in Counter(windows.status).most_common())
-        return f"{NO_GOOD_WINDOW} ({counts or 'none recorded'}). {_signal_remedy(windows)}"
+        return f"No window has a good enough signal ({counts or 'none recorded'}). {_signal_remedy(windows)}"
     if not readings:
         return "There is no cuff reading. Take at least one while wearing the sensors."
     during = [
@@ -100,9 +98,14 @@ def explain_no_anchors(readings: Sequence[CuffReading], windows: Windows) -> str
     return f"Every cuff reading during the recording was taken {cause}. Take another while sitting still."
 
 
+def no_anchors_error(readings: Sequence[CuffReading], windows: Windows) -> InputError:
+    code = Code.NO_USABLE_READING if windows.usable.any() else Code.NO_GOOD_WINDOW
+    return InputError(explain_no_anchors(readings, windows), code=code)
+
+
 def _signal_remedy(windows: Windows) -> str:
     if Status.NO_ECG.value in windows.status:
-        return f"The method needs an ECG. Record one too, {OR_PPG_MODEL}."
+        return "The method needs an ECG. Record one too, or use a model that needs only the PPG."
     if PULSE_QUALITY in windows.features and set(windows.status) <= {Status.POOR_PPG.value, Status.NO_SIGNAL.value}:
         return "Check the optical sensor's contact and that the signal is a PPG, and keep still."
     return "Check the sensors' contact and that ECG and PPG are from one session and not swapped, and keep still."

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimator.calibration.anchors import anchor_readings, explain_no_anchors
+from estimator.calibration.anchors import anchor_readings, no_anchors_error
 from estimator.calibration.fitting import VALID_S, Calibration, calibrate, calibration_history
-from estimator.inputs import DBP_RANGE_MMHG, SBP_RANGE_MMHG, CuffReading, Floats, InputError, Ints, Mask
+from estimator.inputs import DBP_RANGE_MMHG, SBP_RANGE_MMHG, CuffReading, Floats, Ints, Mask
 from estimator.methods import DEFAULT_METHOD, find_method
 from estimator.methods.interface import Method, Observations
 from estimator.methods.population import Population, needs_ecg
@@ -123,7 +123,7 @@ def estimate_series(
         return estimate(windows, [], fallback=method)
     anchors = [each for each in anchor_readings(readings, windows) if each.has_ecg or not needs_ecg(method)]
     if not anchors:
-        raise InputError(explain_no_anchors(readings, windows if needs_ecg(method) else windows.by_pulses()))
+        raise no_anchors_error(readings, windows if needs_ecg(method) else windows.by_pulses())
     # With too few readings there is no history, and `calibrate` says how many the method needs.
     return estimate(windows, calibration_history(anchors, method) or [calibrate(anchors, method)], valid_s=valid_s)
 

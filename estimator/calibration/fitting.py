@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from estimator.calibration.anchors import Anchor, feature_columns
-from estimator.inputs import Flag, InputError
+from estimator.inputs import Code, Flag, InputError
 from estimator.methods import DEFAULT_METHOD, find_method
 from estimator.methods.interface import Method, Observations, Parameters
 from estimator.methods.population import Population, needs_ecg
@@ -64,7 +64,8 @@ def calibrate(anchors: Sequence[Anchor], method: str | Method = DEFAULT_METHOD) 
     if len(anchors) < method.min_readings:
         raise InputError(
             f"The method {method.name} needs {method.min_readings} cuff readings taken while the {signals} were "
-            f"good, and has {len(anchors)}. Take more readings while wearing the sensors."
+            f"good, and has {len(anchors)}. Take more readings while wearing the sensors.",
+            code=Code.TOO_FEW_READINGS,
         )
     readings = [anchor.reading for anchor in anchors]
     columns, paired = feature_columns(anchors), [anchor.has_ecg for anchor in anchors]

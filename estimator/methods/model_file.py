@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from estimator.inputs import Floats, InputError
+from estimator.inputs import Code, Floats, InputError
 from estimator.methods.interface import INTERVAL_SHARE
 
 Arrays = Mapping[str, NDArray[Any]]
@@ -67,14 +67,23 @@ class Model:
             intact = checksum == model._checksum
         except (SafetensorError, KeyError, TypeError, ValueError, RecursionError) as error:
             if data.startswith(_PICKLES):
-                raise InputError(f"This looks like a pickle, which can run code and is not opened. {REMEDY}") from error
-            raise InputError(f"This is not a model of Cuffless's, or it is cut short. {REMEDY}") from error
+                raise InputError(
+                    f"This looks like a pickle, which can run code and is not opened. {REMEDY}", code=Code.BAD_MODEL
+                ) from error
+            raise InputError(
+                f"This is not a model of Cuffless's, or it is cut short. {REMEDY}", code=Code.BAD_MODEL
+            ) from error
         if found != _FORMAT:
-            raise InputError(f"This model has format {found!r}, and only {_FORMAT} is known. Upgrade Cuffless.")
+            raise InputError(
+                f"This model has format {found!r}, and only {_FORMAT} is known. Upgrade Cuffless.", code=Code.BAD_MODEL
+            )
         if not intact:
-            raise InputError("This model has been changed or damaged since it was trained. Copy or train it again.")
+            raise InputError(
+                "This model has been changed or damaged since it was trained. Copy or train it again.",
+                code=Code.BAD_MODEL,
+            )
         if not all(np.isfinite(array).all() for array in arrays.values()):
-            raise InputError(f"This model holds values that are not numbers. {REMEDY}")
+            raise InputError(f"This model holds values that are not numbers. {REMEDY}", code=Code.BAD_MODEL)
         return model
 
 
@@ -93,7 +102,7 @@ def read_errors(model: Model) -> dict[str, Floats]:
     try:
         errors = {key: np.array(model.about["errors"][key], dtype=float) for key in _KEYS}
     except (KeyError, TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"This model does not state its error. {REMEDY}") from error
+        raise InputError(f"This model does not state its error. {REMEDY}", code=Code.BAD_MODEL) from error
     if not all(pair.shape == (2,) and ((pair >= 0) & (pair < 1000)).all() for pair in errors.values()):
-        raise InputError(f"This model's stated error is out of range. {REMEDY}")
+        raise InputError(f"This model's stated error is out of range. {REMEDY}", code=Code.BAD_MODEL)
     return errors

@@ -7,7 +7,7 @@ from typing import Protocol, Self, runtime_checkable
 
 import numpy as np
 
-from estimator.inputs import Floats, InputError, Signal
+from estimator.inputs import Code, Floats, InputError, Signal
 from estimator.methods.interface import NORMAL_REACH, Method, Observations, Parameters, Prediction
 from estimator.methods.model_file import REMEDY, Model, read_errors
 from estimator.methods.noise import CUFF_SD_MMHG, POOR_SIGNAL_SD_MMHG, unseen_variance
@@ -63,7 +63,9 @@ class Population:
         read_errors(model)
         method = replace(self, model=model, load=load)
         if method.signals not in (_PPG, _BOTH):
-            raise InputError(f"This model reads other signals than the PPG, or the PPG and the ECG. {REMEDY}")
+            raise InputError(
+                f"This model reads other signals than the PPG, or the PPG and the ECG. {REMEDY}", code=Code.BAD_MODEL
+            )
         _ = method.reader
         return method
 

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from estimator.inputs import Floats, InputError
+from estimator.inputs import Code, Floats, InputError
 from estimator.windows import PULSE_FEATURES
 
 _FORMAT = 1
@@ -66,17 +66,21 @@ class Prior:
     def from_model(cls, model: object) -> Self:
         remedy = "Make one with `cuffless train`."
         if not isinstance(model, Mapping) or model.get("method") != _METHOD:
-            raise InputError(f"This is not a model of the method {_METHOD}. {remedy}")
+            raise InputError(f"This is not a model of the method {_METHOD}. {remedy}", code=Code.BAD_MODEL)
         if (found := model.get("format")) != _FORMAT:
-            raise InputError(f"This model has format {found!r}, and only {_FORMAT} is known. Upgrade Cuffless.")
+            raise InputError(
+                f"This model has format {found!r}, and only {_FORMAT} is known. Upgrade Cuffless.", code=Code.BAD_MODEL
+            )
         if model.get("inputs") != list(INPUTS):
-            raise InputError(f"This model is for other features than this version of Cuffless has. {remedy}")
+            raise InputError(
+                f"This model is for other features than this version of Cuffless has. {remedy}", code=Code.BAD_MODEL
+            )
         try:
             prior = cls.from_numbers(model)
         except (KeyError, TypeError, ValueError) as error:
-            raise InputError(f"This model is damaged ({error}). {remedy}") from error
+            raise InputError(f"This model is damaged ({error}). {remedy}", code=Code.BAD_MODEL) from error
         if not prior._is_sound():
-            raise InputError(f"This model's numbers are missing or out of range. {remedy}")
+            raise InputError(f"This model's numbers are missing or out of range. {remedy}", code=Code.BAD_MODEL)
         return prior
 
     def _is_sound(self) -> bool:

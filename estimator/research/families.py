@@ -6,7 +6,7 @@ from dataclasses import replace
 from importlib import import_module
 from typing import Protocol
 
-from estimator.inputs import InputError, Recording
+from estimator.inputs import Code, InputError, Recording
 from estimator.methods import METHODS
 from estimator.methods.adaptive import Adaptive
 from estimator.methods.interface import Method
@@ -52,7 +52,9 @@ def load_method(model: object) -> Method:
     else:
         return Adaptive(Prior.from_model(parsed))
     if not isinstance(method := METHODS.get(found.method), Population):
-        raise InputError(f"This model is of a method, {found.method!r}, that this version cannot run. {REMEDY}")
+        raise InputError(
+            f"This model is of a method, {found.method!r}, that this version cannot run. {REMEDY}", code=Code.BAD_MODEL
+        )
     return method.using(found, _reader)
 
 

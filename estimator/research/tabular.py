@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from estimator.inputs import Floats, InputError, Recording
+from estimator.inputs import Code, Floats, InputError, Recording
 from estimator.methods import portable
 from estimator.methods.model_file import REMEDY, Arrays, Model, model_errors
 from estimator.methods.population import Reader
@@ -58,14 +58,16 @@ class Tabular:
 
     def load(self, model: Model) -> Reader:
         if model.about.get("settings") != self._settings:
-            raise InputError(f"This model is for other features than this version of Cuffless has. {REMEDY}")
+            raise InputError(
+                f"This model is for other features than this version of Cuffless has. {REMEDY}", code=Code.BAD_MODEL
+            )
 
         def say(inputs: Floats) -> Floats:
             try:
                 with np.errstate(divide="raise", over="raise", invalid="raise"):
                     return _say(model.arrays, inputs)
             except (KeyError, IndexError, TypeError, ValueError, FloatingPointError) as error:
-                raise InputError(f"This model is damaged ({error}). {REMEDY}") from error
+                raise InputError(f"This model is damaged ({error}). {REMEDY}", code=Code.BAD_MODEL) from error
 
         def read(stages: Stages) -> Floats:
             features = self.describe(stages)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from estimator.inputs import InputError, Signal
+from estimator.inputs import Code, InputError, Signal
 
 Columns = dict[str, NDArray[Any]]
 Progress = Callable[[float], None]
@@ -43,10 +43,16 @@ def require_waveform(signal: Signal, kind: str, lowest_rate_hz: float) -> None:
     if signal.rate_hz < lowest_rate_hz:
         raise InputError(
             f"The {kind} has {signal.rate_hz:.3g} samples a second, and needs at least {lowest_rate_hz:g}. "
-            "Export the raw waveform, not a heart-rate series, and check the unit of the timestamps."
+            "Export the raw waveform, not a heart-rate series, and check the unit of the timestamps.",
+            code=Code.UNUSABLE_SIGNAL,
         )
     if len(signal.samples) < 2 * signal.rate_hz:
-        raise InputError(f"The {kind} lasts under two seconds. Check that the file is whole.")
+        raise InputError(
+            f"The {kind} lasts under two seconds. Check that the file is whole.", code=Code.UNUSABLE_SIGNAL
+        )
     finite = np.isfinite(signal.samples)
     if not np.any(finite & (signal.samples != signal.samples[np.argmax(finite)])):
-        raise InputError(f"The {kind} is flat: it never changes. Check that the sensor was connected and worn.")
+        raise InputError(
+            f"The {kind} is flat: it never changes. Check that the sensor was connected and worn.",
+            code=Code.UNUSABLE_SIGNAL,
+        )

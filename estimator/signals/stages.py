@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from estimator.inputs import OR_PPG_MODEL, Floats, InputError, Mask, Recording, Signal
+from estimator.inputs import Code, Floats, InputError, Mask, Recording, Signal
 from estimator.signals.beats import Arrivals, Beats, measure_beats
 from estimator.signals.ecg import Complexes, can_hold_beats, find_complexes
 from estimator.signals.features import window_features
@@ -41,7 +41,7 @@ def find_stages(
     if not _WINDOW_RANGE_S[0] <= window_s <= _WINDOW_RANGE_S[1]:
         raise InputError(f"A window of {window_s:g} s cannot be used. Choose 5 to 600 s.")
     if (ppg := recording.ppg) is None:
-        raise InputError("The recording has no PPG, which every method needs. Add that signal.")
+        raise InputError("The recording has no PPG, which every method needs. Add that signal.", code=Code.NO_PPG)
     grid = Grid.covering(recording.start_s, recording.end_s, window_s)
     if ppg_is_enough and not (recording.ecg and can_hold_beats(recording.ecg)):
         return _with_pulse_features(_of_ppg(grid, ppg, report))
@@ -83,11 +83,21 @@ def only_where(features: Mapping[str, Floats], usable: Mask) -> dict[str, Floats
 
 def _matching_ecg(ecg: Signal | None, ppg: Signal) -> Signal:
     if ecg is None:
-        raise InputError(f"The recording has no ECG, and this method needs one. Add that signal, {OR_PPG_MODEL}.")
+        raise InputError(
+            "The recording has no ECG, and this method needs one. Add that signal, or use a model that needs only the "
+            "PPG.",
+            code=Code.NO_ECG,
+        )
     if min(ecg.end_s, ppg.end_s) <= max(ecg.start_s, ppg.start_s):
-        raise InputError("The ECG and the PPG do not overlap in time. Check that they are from the same session.")
+        raise InputError(
+            "The ECG and the PPG do not overlap in time. Check that they are from the same session.",
+            code=Code.MISMATCHED_SIGNALS,
+        )
     if len(ecg.samples) and np.array_equal(ecg.samples, ppg.samples) and np.any(ecg.samples != ecg.samples[0]):
-        raise InputError("The ECG and the PPG are the same signal. Check that one file was not given twice.")
+        raise InputError(
+            "The ECG and the PPG are the same signal. Check that one file was not given twice.",
+            code=Code.MISMATCHED_SIGNALS,
+        )
     return ecg
 
 

@@ -87,10 +87,13 @@ class Thresholds:
         for name in (*Part, "low"):
             level = getattr(self, name)
             if not 30 <= level.dbp < level.sbp <= 250:
-                raise InputError(f"Give `{name}` in mmHg, between 30 and 250, with the systolic above the diastolic.")
+                raise InputError(
+                    f"Give the {name.replace('_', '-')} threshold in mmHg, between 30 and 250, with the systolic above "
+                    "the diastolic."
+                )
         for part in Part:
             if self.high(part).reached_by(self.low.sbp, self.low.dbp):
-                raise InputError(f"The `low` threshold is not below the `{part}` one. Move one of them.")
+                raise InputError(f"The low threshold is not below the {part.replace('_', '-')} one. Move one of them.")
 
     @classmethod
     def of(cls, guideline: Guideline) -> "Thresholds":

@@ -57,7 +57,7 @@ def test_shimmer_times_written_as_dates_are_local(tmp_path):
     head = '"sep=\t"', "S_Timestamp_FormattedUnix_CAL\tS_PPG_A13_CAL\t", "yyyy/mm/dd hh:mm:ss.000\tmV\t"
     path = write(tmp_path / "a.csv", "\r\n".join([*head, *rows]))
     assert_in_place(read_recordings([path], tz="Europe/Rome")[0].ppg)
-    with pytest.raises(InputError, match="--tz"):
+    with pytest.raises(InputError, match="tz="):
         read_recordings([path])
 
 

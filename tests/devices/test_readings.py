@@ -134,7 +134,7 @@ def test_a_file_that_cannot_be_trusted_is_refused(read, content, cause):
 
 @pytest.mark.parametrize("date", ["04/05/2025", "4-5-25", "04 05 2025", "Sun 04/05/2025"])
 def test_an_unsettled_date_is_read_only_with_its_option(read, tmp_path, date):
-    with pytest.raises(InputError, match="--day-first or --month-first"):
+    with pytest.raises(InputError, match="day_first=True"):
         read(f"time,sbp,dbp\n{date} 09:30,120,80\n")
     for day_first, moment in (True, "2025-05-04T09:30Z"), (False, "2025-04-05T09:30Z"):
         assert read_readings(tmp_path / "cuff.csv", tz="UTC", day_first=day_first).readings[0].time_s == unix(moment)

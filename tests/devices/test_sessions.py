@@ -53,7 +53,7 @@ def undated(request, tmp_path):
 
 
 def test_a_file_with_no_date_is_never_given_one(undated):
-    with pytest.raises(InputError, match=r"no date.*--start"):
+    with pytest.raises(InputError, match=r"no date.*start="):
         read_recordings([undated], tz="UTC")
 
 
@@ -101,7 +101,7 @@ def test_start_does_not_move_a_dated_file(tmp_path):
 def test_local_times_need_a_zone(tmp_path):
     path = write_wfdb(tmp_path / "r.hea", BOTH, start=START)
     assert preview_files([path])[0].start == START.replace(tzinfo=None)
-    with pytest.raises(InputError, match=r"^r\.hea: .*--tz"):
+    with pytest.raises(InputError, match=r"^r\.hea: .*tz="):
         read_recordings([path])
 
 

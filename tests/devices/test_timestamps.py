@@ -49,7 +49,7 @@ def test_a_recordings_dates_may_be_spelled_in_any_way(tmp_path, monkeypatch, spe
 
 def test_an_unsettled_date_names_its_option(tmp_path):
     path = local_table(tmp_path, "2025-05-04T09:30+02:00", 2, "%d/%m/%Y %H:%M:%S.%f")
-    with pytest.raises(InputError, match=r"'04/05/2025'.*--day-first or --month-first"):
+    with pytest.raises(InputError, match=r"'04/05/2025'.*day_first=True"):
         preview_files([path])
     assert_reads_from(path, "2025-05-04T09:30+02:00", day_first=True)
     assert_reads_from(path, "2025-04-05T09:30+02:00", day_first=False)
@@ -62,7 +62,7 @@ def test_a_recording_across_an_edge_of_the_repeated_hour_settles_it(tmp_path, st
 
 def test_a_recording_within_the_repeated_hour_names_its_option(tmp_path):
     path = local_table(tmp_path, "2025-10-26T02:30+01:00", 2)
-    with pytest.raises(InputError, match=r"came twice.*--repeated-hour"):
+    with pytest.raises(InputError, match=r"came twice.*repeated_hour="):
         read_recordings([path], tz="Europe/Rome")
     assert_reads_from(path, "2025-10-26T02:30+01:00", repeated_hour="second")
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from estimator.inputs import InputError
+from estimator.inputs import Code, InputError
 from estimator.methods.model_file import REMEDY, Model, model_errors
 from estimator.methods.population import Reader
 from estimator.research.cohort import Record, Run
@@ -48,9 +48,9 @@ class Networks:
         try:
             load_arrays(network, model.arrays)
         except ValueError as error:
-            raise InputError(f"This model is damaged ({error}). {REMEDY}") from error
+            raise InputError(f"This model is damaged ({error}). {REMEDY}", code=Code.BAD_MODEL) from error
         if not np.isfinite(network.pressures(np.zeros((1, len(signals), STRETCH)))).all():
-            raise InputError(f"This model is damaged (it gives no pressure). {REMEDY}")
+            raise InputError(f"This model is damaged (it gives no pressure). {REMEDY}", code=Code.BAD_MODEL)
         return (WaveReader if network.gives_wave else DirectReader)(network, signals)
 
 
@@ -64,7 +64,9 @@ def _read_settings(model: Model) -> tuple[tuple[str, ...], str]:
         for size in SIZES:
             if model.about.get("settings") == _settings(signals, size):
                 return signals, size
-    raise InputError(f"This model is for another network than this version of Cuffless has. {REMEDY}")
+    raise InputError(
+        f"This model is for another network than this version of Cuffless has. {REMEDY}", code=Code.BAD_MODEL
+    )
 
 
 FAMILY = Networks()

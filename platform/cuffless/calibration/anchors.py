@@ -12,6 +12,7 @@ from cuffless.changes.models import Kind
 from cuffless.recordings.blocks import blocks_of
 from cuffless.recordings.models import CuffReading, Setup
 from cuffless.recordings.overlaps import shown_windows
+from cuffless.recordings.setups import mark_changed
 
 # A second more than is needed, since a block's bounds are rounded.
 _SLACK = timedelta(seconds=1)
@@ -40,6 +41,13 @@ def update_anchors(setup: Setup, start: datetime, end: datetime) -> datetime | N
     Anchor.objects.bulk_create(new, batch_size=500)
     record(setup.patient_id, Kind.READING, sorted(stored.keys() ^ wanted.keys()))  # Each says whether it calibrates.
     return min((anchor.time for anchor in outdated + new), default=None)
+
+
+def drop_anchors(reading: CuffReading, **_: object) -> None:
+    """Take away the anchors of a reading that is about to be corrected or deleted, and mark their fits as due."""
+    for anchor in reading.anchors.select_related("setup"):
+        mark_changed(setup=anchor.setup, start=anchor.time, end=anchor.time, refit=True)
+        anchor.delete()
 
 
 def anchors_for_fits(setup: Setup, since: datetime) -> list[Anchor]:

@@ -19,7 +19,7 @@ from cuffless.calibration.versions import timeline
 from cuffless.changes.feed import estimates_changed
 from cuffless.core.times import LATEST, to_datetime
 from cuffless.recordings.blocks import blocks_of
-from cuffless.recordings.models import FeatureBlock, Setup
+from cuffless.recordings.models import FeatureBlock, Session, Setup
 from cuffless.recordings.overlaps import Overlaps
 from cuffless.registry.models import reads_signals
 
@@ -90,6 +90,10 @@ def update_estimates(setup: Setup, start: datetime, end: datetime, *, valid_s: f
             touched += min(edges), max(edges)
     if touched:
         estimates_changed(patient_id=setup.patient_id, start=min(touched), end=max(touched))
+
+
+def drop_estimates(session: Session, **_: object) -> None:
+    session.estimates.all().delete()
 
 
 def _batches(blocks: QuerySet[FeatureBlock]) -> Iterator[list[FeatureBlock]]:

@@ -7,10 +7,10 @@ from functools import cache
 from typing import Any
 
 from django.db.models import Max, Min, QuerySet
-from django.http import Http404
 
 from cuffless.calibration.estimates import FIELDS, Turns
 from cuffless.calibration.models import Calibration
+from cuffless.core.errors import NotFound
 from cuffless.core.times import LATEST
 from cuffless.people.models import Patient
 from cuffless.recordings.blocks import blocks_of, patient_blocks
@@ -31,7 +31,7 @@ class Page:
 def find_version(patient: Patient, number: int) -> Calibration:
     if version := patient.calibrations.filter(version=number).select_related("setup", "recalibration").first():
         return version
-    raise Http404(f"This patient has no calibration version {number}. Choose one from the history.")
+    raise NotFound(f"This patient has no calibration version {number}. Choose one from the history.")
 
 
 def series_as_of(patient: Patient, moment: datetime, *, start: datetime, end: datetime) -> Page:

@@ -55,12 +55,14 @@ def _dispatch(words: list[str]) -> int:
         parser = argparse.ArgumentParser(prog=f"cuffless {name}", description=_COMMANDS[name], allow_abbrev=False)
         command.add_arguments(parser)
         args = parser.parse_intermixed_args(words[1:])
-    from estimator import InputError  # Here, so that --help and --version need no NumPy.
+    # Here, so that --help and --version need no NumPy.
+    from cuffless.core.remedies import COMMAND_LINE, with_remedy
+    from estimator import InputError
 
     try:
         return command.run(args) or 0
     except InputError as error:
-        return _refuse(str(error))
+        return _refuse(with_remedy(error.cause, error.code, COMMAND_LINE))
     except OSError as error:
         if error.filename is None:
             raise

@@ -19,7 +19,7 @@ def read_model(path: Path) -> Method:
             raise InputError("It is too large to be a model. Name a file that `cuffless train` wrote.")
         return load_method(path.read_bytes())
     except InputError as error:
-        raise InputError(f"{path.name}: {error}") from error
+        raise error.after(f"{path.name}:") from error
 
 
 def is_model(path: Path) -> bool:

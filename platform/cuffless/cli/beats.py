@@ -27,10 +27,10 @@ def run(args: Namespace) -> None:
         try:
             beats += [(offset_s + time_s, role) for time_s in _find(preview, role)]
         except InputError as error:
-            faults.append(f"{preview.name}: {error}")
+            faults.append(error.after(f"{preview.name}:"))
     if len(faults) == len(work):
-        raise InputError(faults[0])
-    for message in [*(f"{each.name}: {warning}" for each in previews for warning in each.warnings), *faults]:
+        raise faults[0]
+    for message in [*(f"{each.name}: {warning}" for each in previews for warning in each.warnings), *map(str, faults)]:
         warn(message)
     write_csv(("signal", "time_s"), ((role, f"{time_s:.4f}") for time_s, role in sorted(beats)))
 

@@ -73,10 +73,10 @@ def run(args: Namespace) -> None:
     headers = header_paths(args.waveform, len(recordings)) if args.waveform else []
     readings = read_and_warn(args.cuff, args) if args.cuff else []
     with progress_bar("Analysing") as show:
-        analyses, warnings = analyse_each(recordings, window_s=args.window, progress=show, methods=[method])
+        analyses, notes = analyse_each(recordings, window_s=args.window, progress=show, methods=[method])
     windows = Windows.join([each.windows for each in analyses])
     estimates = estimate_series(windows, readings, method, valid_s=args.valid_days * _DAY_S)
-    for message in *warnings, *_about_model(method, calibrated=bool(readings)):
+    for message in *(note.text for note in notes), *_about_model(method, calibrated=bool(readings)):
         warn(message)
     if args.plot:
         from cuffless.cli._plot import draw

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from cuffless.cli._options import add_dates, add_zone, date_options
 from cuffless.cli._output import iso, warn, write_csv
+from cuffless.core.remedies import COMMAND_LINE, with_remedy
 from devices import read_readings
 from estimator import CuffReading
 
@@ -23,7 +24,7 @@ def run(args: Namespace) -> None:
 def read_and_warn(path: Path, args: Namespace) -> tuple[CuffReading, ...]:
     cuff = read_readings(path, **date_options(args))
     for skipped in cuff.skipped:
-        warn(f"{path.name}: Line {skipped.line} is skipped. {skipped.reason}")
+        warn(f"{path.name}: Line {skipped.line} is skipped. {with_remedy(skipped.cause, skipped.code, COMMAND_LINE)}")
     return cuff.readings
 
 

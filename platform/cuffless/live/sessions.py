@@ -5,11 +5,10 @@ import logging
 from datetime import datetime, timedelta
 from uuid import UUID, uuid4
 
-from django.http import Http404
 from django.utils import timezone
 
 from cuffless.changes.feed import session_changed
-from cuffless.core.errors import Conflict, NotYet
+from cuffless.core.errors import NO_BATCHES, Conflict, NotFound, NotYet
 from cuffless.live.logs import store_log
 from cuffless.live.models import Live
 from cuffless.people.access import Action, require
@@ -59,7 +58,7 @@ def find_live(session: Session) -> Live:
         raise Conflict("This session was uploaded as files, and has no batches. Open a live session for those.")
     if live := Live.objects.select_related("session__setup__device").filter(session=session).first():
         return live
-    raise Http404("This session has been deleted.")
+    raise NotFound("This session has been deleted.")
 
 
 def keep_open(live: Live) -> None:
@@ -70,7 +69,7 @@ def keep_open(live: Live) -> None:
             raise Conflict("This session's waveforms were deleted for their age. Open a new session for this batch.")
         if session.end:
             live.origin_s = live.settled_s = session.end.timestamp()
-        update_session(session, status=SessionStatus.RECEIVING, reason="", due_at=None)
+        update_session(session, status=SessionStatus.RECEIVING, due_at=None)
 
 
 def close_session(*, by: User, session: Session, batches: int | None = None) -> bool:
@@ -128,7 +127,7 @@ def _close(live: Live) -> bool:
 
 def _hand_over(live: Live, log: Original | None) -> None:
     if log is None:
-        mark_failed(live.session, _NO_BATCHES)
+        mark_failed(live.session, _NO_BATCHES, NO_BATCHES)
         return
     for earlier in live.session.originals.all():
         remove_on_commit([earlier.content.name or ""])

@@ -16,7 +16,8 @@ from django.utils.translation import gettext as _
 
 from cuffless.monitoring.models import Alert, AlertKind, Delivery
 from cuffless.people.access import visible_patients
-from cuffless.people.models import Role, User
+from cuffless.people.members import active_admins
+from cuffless.people.models import User
 
 _RETRY_AFTER = timedelta(minutes=2)
 _LONGEST_WAIT = timedelta(hours=6)
@@ -62,7 +63,7 @@ def _recipients(alert: Alert) -> list[User]:
     themselves = list(in_clinic.filter(patient=patient))
     if themselves and alert.kind == AlertKind.CALIBRATION_DUE:
         return themselves  # It is frequent, and only the patient can mend it.
-    return [*themselves, *(in_clinic.filter(patients_in_care=patient) or in_clinic.filter(role=Role.ADMIN))]
+    return [*themselves, *(in_clinic.filter(patients_in_care=patient) or in_clinic & active_admins())]
 
 
 def _deliver(delivery_id: int, connection: BaseEmailBackend) -> None:
@@ -91,7 +92,7 @@ def _still_wanted(alert: Alert, recipient: User) -> bool:
 
 def _message(delivery: Delivery) -> EmailMessage:
     """The same for every kind, and with no name: that someone's pressure is high is itself a health value."""
-    own = delivery.recipient.role == Role.PATIENT
+    own = delivery.recipient.is_patient
     opening = _("There is a new alert for you.") if own else _("There is a new alert for one of your patients.")
     link = settings.SITE_URL + reverse("patient", args=[delivery.alert.patient_id])
     body = "\n\n".join([opening, _("Log in to read it: %(link)s") % {"link": link}])

@@ -18,7 +18,7 @@ from cuffless.people.models import Patient
 from cuffless.recordings.models import SessionStatus
 from cuffless.trends.thresholds import thresholds_for
 from estimator import State, Status
-from estimator.calibration.anchors import NO_GOOD_WINDOW
+from estimator.inputs import Code
 
 NO_DATA_AFTER = timedelta(hours=48)
 # With no estimate to confirm or refute it, an episode ends after this long.
@@ -148,7 +148,7 @@ def _poor_signal(patient: Patient, worn_at: datetime, ongoing: Alert | None, now
 
 def _unusable_uploads(patient: Patient, ongoing: Alert | None, now: datetime) -> Finding | None:
     """A recording without one good window fails, and leaves no windows to count."""
-    finished = Q(status=SessionStatus.DONE) | Q(status=SessionStatus.FAILED, reason__startswith=NO_GOOD_WINDOW)
+    finished = Q(status=SessionStatus.DONE) | Q(status=SessionStatus.FAILED, code=Code.NO_GOOD_WINDOW)
     recent = patient.sessions.filter(finished, created_at__gt=now - (UNCONFIRMED_FOR if ongoing else FRESH))
     # When it was recorded is known only where the uploader said so, or streamed it.
     timed = recent.annotate(at=Coalesce("end", "moved_to", "stated_start", "created_at"))

@@ -1,29 +1,24 @@
 """A clinic's pending and failed work. It is read from the database, which knows even what the broker has lost."""
 
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 from uuid import UUID
 
-from django.db.models import Count, Min, Q, QuerySet
-from django.http import Http404
-from django.utils import timezone
+from django.db.models import Count, Q, QuerySet
 from django.utils.translation import gettext as _
 
-from cuffless.calibration.models import ClinicRun
-from cuffless.monitoring.models import Delivery, Watch
-from cuffless.operations.queue import sessions_are_moving
+from cuffless.core.errors import NotFound
+from cuffless.monitoring.models import Delivery
+from cuffless.operations.queue import stalled_since
 from cuffless.people.access import Action, require, visible_patients
 from cuffless.people.models import User
 from cuffless.recordings.models import Session, SessionStatus, Setup
 from cuffless.recordings.uploads import retry_session
 
-# The sweep moves each `due_at` on within 30 s, unless its message is in a queue, and it is itself a worker's task.
-STALLED_AFTER = timedelta(minutes=3)
-
 
 @dataclass(frozen=True)
 class Backlog:
-    """The first four count sessions. `stalled_since` is set if work has been overdue for `STALLED_AFTER`."""
+    """How much work waits or has failed. The first four count sessions."""
 
     receiving: int
     queued: int
@@ -39,16 +34,12 @@ def backlog_of(admin: User) -> Backlog:
     theirs = Q(patient__in=visible_patients(admin))
     sessions = Session.objects.filter(theirs).exclude(status=SessionStatus.DONE)
     setups = Setup.objects.filter(theirs).exclude(due_at=None)
-    pending: list[QuerySet] = [sessions.filter(status=SessionStatus.PROCESSING), setups, Watch.objects.filter(theirs)]
-    if not sessions_are_moving():
-        pending += [sessions.filter(status=SessionStatus.QUEUED), ClinicRun.objects.filter(clinic__users=admin)]
-    oldest = min(filter(None, (each.aggregate(at=Min("due_at"))["at"] for each in pending)), default=None)
     statuses = [each for each in SessionStatus.values if each != SessionStatus.DONE]
     return Backlog(
         **sessions.aggregate(**{each: Count("id", filter=Q(status=each)) for each in statuses}),
         updates=setups.count(),
         emails=Delivery.objects.filter(recipient__clinic__users=admin).exclude(due_at=None).count(),
-        stalled_since=oldest if oldest and oldest < timezone.now() - STALLED_AFTER else None,
+        stalled_since=stalled_since(admin.clinic_id),
     )
 
 
@@ -65,7 +56,7 @@ def retry_failed(*, by: User, session_id: UUID | None = None) -> int:
     elif Session.objects.filter(patient__in=visible_patients(by), id=session_id).exists():
         chosen = list(failed.filter(id=session_id))
     else:
-        raise Http404(_("There is no such session among those that you may see."))
+        raise NotFound(_("There is no such session among those that you may see."))
     for session in chosen:
         retry_session(session=session)
     return len(chosen)

@@ -10,7 +10,7 @@ from django.views.decorators.cache import never_cache
 
 from cuffless.core.celery import app
 from cuffless.core.outages import try_storage
-from cuffless.operations.queue import report_if_stuck
+from cuffless.operations.queue import report_if_stalled
 from cuffless.people.models import Clinic
 
 logger = logging.getLogger(__name__)
@@ -25,7 +25,7 @@ def healthz(request: HttpRequest) -> JsonResponse:
 def readyz(request: HttpRequest) -> JsonResponse:
     results = check_services()
     with suppress(Error):
-        if results["database"] == "ok" and report_if_stuck():
+        if results["database"] == "ok" and report_if_stalled():
             results["queue"] = "stuck"
     return JsonResponse(results, status=200 if set(results.values()) == {"ok"} else 503)
 

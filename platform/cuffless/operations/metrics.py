@@ -23,10 +23,10 @@ from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
 from cuffless.core.celery import queue_lengths
+from cuffless.core.errors import SERVER_FAILED
 from cuffless.live.models import Live
 from cuffless.operations import queue
 from cuffless.operations.health import check_services
-from cuffless.recordings.analysis import GAVE_UP
 from cuffless.recordings.models import Session, SessionStatus, Setup
 
 __all__ = ["count_request", "metrics"]
@@ -101,7 +101,7 @@ def _work() -> Iterator[GaugeMetricFamily]:
     counts = queue.unfinished_sessions().aggregate(**{s.value: Count("id", filter=Q(status=s)) for s in statuses})
     yield _labelled("sessions", "Unfinished sessions.", "status", counts)
     yield _gauge("oldest_waiting_session_seconds", "Its wait for a worker; 0 if none.", _age_s(queue.oldest_waiting()))
-    yield _gauge("queue_stuck", "1 if work waits and nothing moves.", bool(queue.stuck_since()))
+    yield _gauge("queue_stuck", "1 if work waits and nothing moves.", bool(queue.stalled_since()))
     yield _gauge("setups_waiting", "Set-ups whose estimates are behind.", Setup.objects.exclude(due_at=None).count())
     live = Live.objects.exclude(due_at=None).count()
     yield _gauge("live_sessions_waiting", "Live sessions with windows to estimate.", live)
@@ -111,7 +111,7 @@ def _work() -> Iterator[GaugeMetricFamily]:
 def _outcomes() -> Iterator[GaugeMetricFamily]:
     failed = Session.objects.filter(status=SessionStatus.FAILED)
     causes = failed.aggregate(
-        server=Count("id", filter=Q(reason=GAVE_UP)), input=Count("id", filter=~Q(reason=GAVE_UP))
+        server=Count("id", filter=Q(code=SERVER_FAILED)), input=Count("id", filter=~Q(code=SERVER_FAILED))
     )
     yield _labelled("sessions_failed", "Sessions that stand as failed.", "cause", causes)
     recent = Session.objects.filter(status=SessionStatus.DONE, finished_at__gt=timezone.now() - _RECENT)

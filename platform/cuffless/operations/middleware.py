@@ -52,7 +52,8 @@ def _unavailable(request: HttpRequest) -> HttpResponse:
     headers = {"Retry-After": str(_RETRY_AFTER_S), "Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
     if not request.path.startswith("/api/"):  # Plain text, since a page's frame needs the database.
         return HttpResponse(detail, status=503, content_type="text/plain; charset=utf-8", headers=headers)
-    body = {"type": "about:blank", "title": "Service Unavailable", "status": 503, "detail": detail, "retry": True}
+    body = {"type": "about:blank", "title": "Service Unavailable", "status": 503, "code": "unavailable"}
+    body |= {"detail": detail, "retry": True}
     return JsonResponse(body, status=503, content_type="application/problem+json", headers=headers)
 
 

@@ -26,7 +26,7 @@ from cuffless.core.celery.timing import RESEND_AFTER, TASK_LIMIT
 from cuffless.core.outages import storage_is_to_blame
 from cuffless.live.estimating import ESTIMATE
 from cuffless.live.models import Live
-from cuffless.operations.queue import report_if_stuck
+from cuffless.operations.queue import report_if_stalled
 from cuffless.people.patients import locked
 from cuffless.pipeline import clinic_runs, reprocess
 from cuffless.pipeline.reconcile import reconcile
@@ -53,7 +53,7 @@ def process_session(session_id: str) -> None:
         with kept_alive(session):
             _process(session)
     except InputError as error:
-        analysis.fail_session(session=session, reason=str(error))
+        analysis.fail_session(session=session, reason=error.cause, code=error.code)
     except Exception as error:
         logger.exception("Attempt %d at session %s failed.", session.attempts, session.id)
         _try_later(session, error)
@@ -101,7 +101,7 @@ def reprocess_sessions() -> None:
 @app.task(name="cuffless.sweep")
 def sweep() -> None:
     now = timezone.now()
-    report_if_stuck()
+    report_if_stalled()
     requeue(due_by=now, in_broker=queue_lengths())
     remove_leftovers(older_than=now - TASK_LIMIT - timedelta(hours=1))
 

@@ -5,9 +5,9 @@ from uuid import UUID
 
 from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
-from django.http import Http404
+from django.dispatch import Signal
 
-from cuffless.core.errors import Conflict
+from cuffless.core.errors import NotFound
 from cuffless.people.models import Patient, Role, User
 
 
@@ -25,6 +25,9 @@ class Action(Enum):
     HANDLE_ALERTS = "acknowledge or snooze an alert"
     REVIEW = "write notes or mark a patient reviewed"
     MANAGE_CLINIC = "manage the clinic"
+    RECORD_CONSENT = "record consent"
+    READ_AUDIT_TRAIL = "read the audit trail"
+    EXPORT_ALL = "export all of a patient's data"
 
 
 _ROLES = {
@@ -41,7 +44,13 @@ _ROLES = {
     Action.HANDLE_ALERTS: (Role.CLINICIAN, Role.ADMIN),
     Action.REVIEW: (Role.CLINICIAN, Role.ADMIN),
     Action.MANAGE_CLINIC: (Role.ADMIN,),
+    Action.RECORD_CONSENT: (Role.PATIENT, Role.CLINICIAN, Role.ADMIN),
+    Action.READ_AUDIT_TRAIL: (Role.PATIENT, Role.ADMIN),
+    Action.EXPORT_ALL: (Role.PATIENT, Role.ADMIN),
 }
+
+# Sent with `patient` before data is taken in. An app further up refuses by raising, as `privacy` does without consent.
+adding_data = Signal()
 
 
 def visible_patients(user: User) -> QuerySet[Patient]:
@@ -60,19 +69,19 @@ def find_patient(user: User, patient_id: UUID) -> Patient:
     """A patient who is hidden from this user is reported just like one who does not exist."""
     if patient := visible_patients(user).filter(id=patient_id).first():
         return patient
-    raise Http404("There is no such patient among those that you may see.")
+    raise NotFound("There is no such patient among those that you may see.")
+
+
+def may(user: User, action: Action) -> bool:
+    """Whether the user's role allows the action, on the patients whom they may see."""
+    return user.role in _ROLES[action]
 
 
 def require(user: User, action: Action, patient: Patient | None = None) -> None:
+    """Raise unless the user may take the action, on this patient if one is given."""
     if patient:
         find_patient(user, patient.id)
-    if user.role not in _ROLES[action]:
+    if not may(user, action):
         raise PermissionDenied(f"Only {' and '.join(f'{role}s' for role in _ROLES[action])} may {action.value}.")
-    if patient and action == Action.ADD_DATA and _has_withdrawn(patient):
-        raise Conflict(
-            "The patient's consent is withdrawn, so no new data is taken in. They can give it on their privacy page."
-        )
-
-
-def _has_withdrawn(patient: Patient) -> bool:
-    return patient.consents.order_by("-created_at", "id").values_list("given", flat=True).first() is False
+    if patient and action == Action.ADD_DATA:
+        adding_data.send(Patient, patient=patient)

@@ -20,6 +20,8 @@ _limiter = FixedWindowRateLimiter(DatabaseStorage())
 
 
 class TooManyAttempts(InputError):
+    code = "too_many_attempts"
+
     def __init__(self, wait_s: int) -> None:
         minutes, self.wait_s = math.ceil(wait_s / 60), wait_s
         text = ngettext(

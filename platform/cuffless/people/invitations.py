@@ -12,11 +12,10 @@ from django.core.exceptions import PermissionDenied, ValidationError
 from django.core.mail import EmailMessage
 from django.db import IntegrityError, transaction
 from django.db.models import F, Q, QuerySet
-from django.http import Http404
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
-from cuffless.core.errors import Conflict
+from cuffless.core.errors import Conflict, NotFound
 from cuffless.people.access import Action, require
 from cuffless.people.members import lock_member, set_name
 from cuffless.people.models import STAFF_ROLES, Clinic, Invitation, Patient, Role, User
@@ -93,13 +92,13 @@ def invitations_of(admin: User) -> QuerySet[Invitation]:
 
 def withdraw_invitation(*, by: User, invitation_id: UUID) -> None:
     if not invitations_of(by).filter(id=invitation_id).delete()[0]:
-        raise Http404(_("There is no such link. It may have been used or withdrawn already."))
+        raise NotFound(_("There is no such link. It may have been used or withdrawn already."))
 
 
 def find_invitation(secret: str) -> Invitation:
     if invitation := _usable().filter(digest=digest_of(secret)).select_related("clinic", "user").first():
         return invitation
-    raise Http404(_("This link is unknown, expired or already used. Ask your clinic for a new one."))
+    raise NotFound(_("This link is unknown, expired or already used. Ask your clinic for a new one."))
 
 
 @transaction.atomic
@@ -107,7 +106,7 @@ def accept_invitation(*, secret: str, password: str, username: str = "") -> User
     """Use the link up. A refused username or password leaves it usable."""
     invitation = find_invitation(secret)
     if not Invitation.objects.filter(id=invitation.id).delete()[0]:
-        raise Http404(_("This link has just been used. Ask your clinic for a new one."))
+        raise NotFound(_("This link has just been used. Ask your clinic for a new one."))
     user = invitation.user or _newcomer(invitation, username)
     try:
         validate_password(password, user)

@@ -14,6 +14,8 @@ from estimator import InputError
 class WrongLogin(InputError):
     """A password or a code is wrong or missing."""
 
+    code = "wrong_login"
+
 
 def check_password(*, username: str, password: str, address: str) -> User:
     """Every password that is typed goes through here."""

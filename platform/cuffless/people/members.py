@@ -5,13 +5,12 @@ from uuid import UUID
 from django.core.exceptions import PermissionDenied
 from django.db import transaction
 from django.db.models import Q, QuerySet
-from django.http import Http404
 from django.utils.translation import gettext as _
 
-from cuffless.core.errors import Conflict
+from cuffless.core.errors import Conflict, NotFound
 from cuffless.people.access import Action, require
 from cuffless.people.logins import log_out_everywhere
-from cuffless.people.models import STAFF_ROLES, Clinic, Invitation, Role, User
+from cuffless.people.models import STAFF_ROLES, Clinic, Invitation, Patient, Role, User
 from cuffless.people.second_factor import turn_off
 from estimator import InputError
 
@@ -22,10 +21,28 @@ def members_of(admin: User) -> QuerySet[User]:
     return User.objects.filter(clinic__users=admin).exclude(role=Role.DEVICE)
 
 
+def staff_of(admin: User) -> QuerySet[User]:
+    return members_of(admin).filter(role__in=STAFF_ROLES)
+
+
+def active_clinicians(admin: User) -> QuerySet[User]:
+    return members_of(admin).filter(role=Role.CLINICIAN, is_active=True)
+
+
+def active_admins() -> QuerySet[User]:
+    """The admins of every clinic who can log in."""
+    return User.objects.filter(role=Role.ADMIN, is_active=True)
+
+
+def logins_of(patient: Patient) -> QuerySet[User]:
+    """The patient's own login, and those of their paired phones."""
+    return User.objects.filter(Q(patient=patient, role=Role.PATIENT) | Q(acts_for=patient))
+
+
 def find_member(admin: User, user_id: UUID) -> User:
     if member := members_of(admin).filter(id=user_id).first():
         return member
-    raise Http404(_("There is no such person in this clinic."))
+    raise NotFound(_("There is no such person in this clinic."))
 
 
 def lock_member(by: User, member: User) -> User:

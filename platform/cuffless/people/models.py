@@ -56,6 +56,19 @@ class User(Entity, AbstractUser):
             models.CheckConstraint(name="user_only_superusers_are_staff", condition=Q(is_staff=F("is_superuser"))),
         ]
 
+    @property
+    def is_patient(self) -> bool:
+        return self.role == Role.PATIENT
+
+    @property
+    def is_clinician(self) -> bool:
+        return self.role == Role.CLINICIAN
+
+    @property
+    def is_clinic_staff(self) -> bool:
+        """Whether they are a clinician or an admin. Django's `is_staff` is for its own admin site."""
+        return self.role in STAFF_ROLES
+
     def save(self, *args: Any, **kwargs: Any) -> None:
         # `is_staff` opens the Django admin, which shows every clinic.
         self.is_staff = self.is_superuser

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from uuid import UUID, uuid4, uuid5
 
 from django.db import transaction
-from django.http import Http404
 
+from cuffless.core.errors import NotFound
 from cuffless.people.access import Action, find_patient, require
 from cuffless.people.models import Patient, Role, User
 
@@ -16,7 +16,7 @@ def locked(patient_id: UUID) -> Iterator[None]:
     """A transaction in which nobody else changes this patient's data. On SQLite every transaction is alone."""
     with transaction.atomic():
         if not Patient.objects.select_for_update(no_key=True).only("id").filter(id=patient_id):
-            raise Http404("This patient has been erased.")
+            raise NotFound("This patient has been erased.")
         yield
 
 
@@ -48,5 +48,5 @@ def _clinicians(by: User, ids: Collection[UUID]) -> list[User]:
     require(by, Action.ASSIGN_CARE)
     clinicians = list(User.objects.filter(id__in=ids, clinic=by.clinic, role=Role.CLINICIAN))
     if len(clinicians) != len(set(ids)):
-        raise Http404("There is no such clinician in this clinic.")
+        raise NotFound("There is no such clinician in this clinic.")
     return clinicians

@@ -7,11 +7,10 @@ from uuid import UUID
 
 from django.conf import settings
 from django.db.models import Q, QuerySet
-from django.http import Http404
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
-from cuffless.core.errors import Conflict
+from cuffless.core.errors import Conflict, NotFound
 from cuffless.people.models import STAFF_ROLES, Token, User
 
 # Or every read would be a write.
@@ -78,7 +77,7 @@ def revoke_token(*, token: Token) -> None:
 
 def revoke_own_token(*, by: User, token_id: UUID) -> None:
     if (token := by.tokens.filter(id=token_id).first()) is None:
-        raise Http404(_("There is no such token among yours."))
+        raise NotFound(_("There is no such token among yours."))
     revoke_token(token=token)
 
 

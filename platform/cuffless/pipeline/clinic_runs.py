@@ -6,14 +6,14 @@ from uuid import UUID, uuid4, uuid5
 
 from django.db import transaction
 from django.db.models import Count, F, Q, QuerySet
-from django.http import Http404
 from django.utils import timezone
 
 from cuffless.calibration.models import ClinicRun, RunStep
 from cuffless.core.celery import ADVANCE_RUN, enqueue
 from cuffless.core.celery.timing import RESEND_AFTER
-from cuffless.people.access import Action, require
-from cuffless.people.models import Patient, Role, User
+from cuffless.core.errors import NotFound
+from cuffless.people.access import Action, may, require
+from cuffless.people.models import Patient, User
 from cuffless.people.patients import locked
 from cuffless.pipeline.plans import CannotCalibrate, RecalibrationOptions
 from cuffless.pipeline.preview import Effect, pool, previews
@@ -74,14 +74,14 @@ def start_run(
 def visible_runs(user: User) -> QuerySet[ClinicRun]:
     """An admin's clinic's, each with its number of `patients` and how many of those have each status."""
     counts = {status: Count("steps", filter=Q(steps__status=status)) for status in _Status.values}
-    runs = ClinicRun.objects.filter(clinic__users=user) if user.role == Role.ADMIN else ClinicRun.objects.none()
+    runs = ClinicRun.objects.filter(clinic__users=user) if may(user, Action.RECALIBRATE) else ClinicRun.objects.none()
     return runs.annotate(patients=Count("steps"), **counts)
 
 
 def find_run(user: User, run_id: UUID) -> ClinicRun:
     if run := visible_runs(user).filter(id=run_id).first():
         return run
-    raise Http404("There is no such run among those that you may see.")
+    raise NotFound("There is no such run among those that you may see.")
 
 
 def effect_of(run: ClinicRun) -> Effect | None:

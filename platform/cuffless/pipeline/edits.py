@@ -4,9 +4,9 @@ from collections.abc import Collection
 from uuid import UUID
 
 from django.db import transaction
-from django.http import Http404
 
 from cuffless.calibration.models import ClinicRun
+from cuffless.core.errors import NotFound
 from cuffless.people.access import Action, require
 from cuffless.people.models import Clinic, Patient, User
 from cuffless.people.patients import assign_care, locked
@@ -61,7 +61,7 @@ def set_validity(*, by: User, clinic: Clinic, days: int) -> None:
     """Workers then bring every patient's estimates, scores and states into line, past ones included."""
     require(by, Action.MANAGE_CLINIC)
     if clinic.id != by.clinic_id:
-        raise Http404("There is no such clinic among those that you may see.")
+        raise NotFound("There is no such clinic among those that you may see.")
     Clinic(name=clinic.name, calibration_valid_days=days).clean_fields()
     clinic.calibration_valid_days = days
     if Clinic.objects.filter(id=clinic.id).exclude(calibration_valid_days=days).update(calibration_valid_days=days):

@@ -77,6 +77,8 @@ class RecalibrationOptions:
 class CannotCalibrate(NotYet):
     """The request is sound, but the patient's data cannot meet it yet."""
 
+    code = "cannot_calibrate"
+
 
 @dataclass(frozen=True)
 class Plan:

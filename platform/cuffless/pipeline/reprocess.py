@@ -14,10 +14,11 @@ from django.utils import timezone
 
 import estimator
 from cuffless.core.celery import REPROCESS, enqueue
+from cuffless.core.errors import SERVER_FAILED
 from cuffless.core.times import EARLIEST, LATEST
 from cuffless.people.patients import locked
 from cuffless.pipeline.reconcile import reconcile_patient
-from cuffless.recordings.analysis import GAVE_UP, MAX_ATTEMPTS, Analysed, analyse_again, store_results
+from cuffless.recordings.analysis import MAX_ATTEMPTS, Analysed, analyse_again, store_results
 from cuffless.recordings.blocks import FEATURES
 from cuffless.recordings.model_features import models_needed, ppg_is_enough
 from cuffless.recordings.models import FeatureBlock, Half, Original, Session, SessionStatus, Setup
@@ -28,6 +29,7 @@ from cuffless.registry.models import NamesMethod, reads_signals
 # New features remake every later version, so a patient's sessions are stored many at a time.
 _BATCH_S = 30.0
 _BATCH_BYTES = 64 * 2**20
+_NOT_REPROCESSED = "not_reprocessed"
 _KEPT = "It could not be reprocessed, and keeps its earlier results."
 _CRASHED = f"The server failed {MAX_ATTEMPTS} times. Ask its operator to read the log."
 
@@ -109,7 +111,7 @@ def _analyse(session: Session) -> Outcome | None:
     try:
         analysed = analyse_again(session)
     except estimator.InputError as error:
-        return Outcome(session, problem=storable(str(error)))
+        return Outcome(session, problem=storable(error.cause))
     except Exception:
         logger.exception("Attempt %d to reprocess session %s failed.", session.attempts + 1, session.id)
         return None
@@ -121,8 +123,10 @@ def _store(outcome: Outcome) -> None:
     if outcome.analysed:
         store_results(outcome.session, outcome.analysed)
     else:
-        others = [warning for warning in outcome.session.warnings if not warning.startswith(_KEPT)]
-        update_session(outcome.session, reprocess_at=None, warnings=[*others, f"{_KEPT} {outcome.problem}"])
+        session, warning = outcome.session, f"{_KEPT} {outcome.problem}"
+        warnings = [*session.warnings_without(_NOT_REPROCESSED), warning]
+        codes = session.warning_codes | {warning: _NOT_REPROCESSED}
+        update_session(session, reprocess_at=None, warnings=warnings, warning_codes=codes)
 
 
 def _refit_outdated(setups: QuerySet[Setup]) -> None:
@@ -158,7 +162,7 @@ def _with_files(setup: Setup) -> QuerySet[Session]:
 
 def _retry_failed(setup: Setup) -> None:
     """They may have failed only for want of a good ECG."""
-    for session in _with_files(setup).filter(status=SessionStatus.FAILED).exclude(reason=GAVE_UP):
+    for session in _with_files(setup).filter(status=SessionStatus.FAILED).exclude(code=SERVER_FAILED):
         queue_again(session)
 
 

@@ -16,10 +16,10 @@ from cuffless.core.storage import plain_name
 from cuffless.core.times import EARLIEST, LATEST
 from cuffless.exports.download import Download, file_stem
 from cuffless.exports.tables import readings_csv, series_csv
-from cuffless.people.models import Patient, Role, User
+from cuffless.people.access import Action, may, require
+from cuffless.people.models import Patient, User
 from cuffless.privacy.models import ConsentText
 from cuffless.privacy.ownership import patient_paths, rows_of
-from cuffless.privacy.rights import require_own_or_admin
 from cuffless.privacy.trail import patient_trail
 from cuffless.recordings.models import Original
 from cuffless.resumable.models import Upload
@@ -35,13 +35,13 @@ _Member = tuple[str, Iterable[bytes]]
 
 
 def patient_archive(*, by: User, patient: Patient) -> Download:
-    require_own_or_admin(by, patient, "export all of a patient's data")
+    require(by, Action.EXPORT_ALL, patient)
     name = f"{file_stem('all-data', patient, EARLIEST, LATEST)}.zip"
     return Download(name, "application/zip", _zipped(_members(by, patient)))
 
 
 def _members(by: User, patient: Patient) -> Iterator[_Member]:
-    with_notes, unread = by.role == Role.ADMIN, list[str]()
+    with_notes, unread = may(by, Action.REVIEW), list[str]()
     yield "estimates.csv", series_csv(patient, "window", start=EARLIEST, end=LATEST).content
     yield "cuff-readings.csv", readings_csv(patient, start=EARLIEST, end=LATEST).content
     yield "audit-trail.jsonl", _lines(patient_trail(by=by, patient=patient).order_by("at"), without="actor_id")

@@ -12,7 +12,6 @@ from cuffless.people.access import Action, find_patient, require, visible_patien
 from cuffless.people.models import Clinic, Patient, User
 from cuffless.people.patients import locked
 from cuffless.privacy.models import MAX_CONSENT_CHARS, Consent, ConsentText
-from cuffless.privacy.rights import require_person
 from estimator import InputError
 
 _NEWEST_FIRST = "-created_at", "id"
@@ -70,7 +69,7 @@ def patients_by_state(*, by: User) -> list[tuple[Patient, ConsentState]]:
 
 def give_consent(*, by: User, patient: Patient, version: int) -> None:
     """`version` is the one that the patient has read. Staff record a consent that was given in person."""
-    require_person(by, patient, "record consent")
+    require(by, Action.RECORD_CONSENT, patient)
     with locked(patient.id):
         now = standing(by=by, patient=patient)
         if now.text is None:
@@ -84,13 +83,22 @@ def give_consent(*, by: User, patient: Patient, version: int) -> None:
 
 def withdraw_consent(*, by: User, patient: Patient) -> None:
     """Also for a patient who declines without ever having agreed. What is stored stays until it is erased."""
-    require_person(by, patient, "record consent")
+    require(by, Action.RECORD_CONSENT, patient)
     with locked(patient.id):
         now = standing(by=by, patient=patient)
         if (text := now.text or (now.history[0].text if now.history else None)) is None:
             raise Conflict(_("The clinic has no consent text, so there is no consent to withdraw."))
         if now.state != ConsentState.WITHDRAWN:
             patient.consents.create(text=text, given=False, recorded_by=by)
+
+
+def refuse_without_consent(patient: Patient, **_named: object) -> None:
+    """Stop new data for a patient whose last decision was to withdraw. It receives `adding_data`."""
+    if patient.consents.order_by(*_NEWEST_FIRST).values_list("given", flat=True).first() is False:
+        raise Conflict(
+            "The patient's consent is withdrawn, so no new data is taken in. They can give it on their privacy page.",
+            code="consent_withdrawn",
+        )
 
 
 def _state(text: ConsentText | None, given: bool | None, text_id: object) -> ConsentState:

@@ -9,12 +9,12 @@ from django.contrib.auth import SESSION_KEY
 from django.contrib.contenttypes.models import ContentType
 from django.contrib.sessions.models import Session as BrowserSession
 from django.db import connection, transaction
-from django.db.models import Q
-from django.http import Http404
 from django.utils.translation import gettext as _
 
+from cuffless.core.errors import NotFound
 from cuffless.people.access import Action, require
-from cuffless.people.models import Patient, Role, User
+from cuffless.people.members import logins_of
+from cuffless.people.models import Patient, User
 from cuffless.privacy.models import Act
 from cuffless.privacy.ownership import patient_paths, rows_of
 from cuffless.privacy.trail import Access, record_access
@@ -32,9 +32,8 @@ def erase_patient(*, by: User, patient: Patient, confirm_name: str) -> None:
     with _overwriting(), transaction.atomic():
         # Stronger than the usual lock: it also holds back whoever would add a row that refers to the patient.
         if not Patient.objects.select_for_update().filter(id=patient.id).first():
-            raise Http404(_("This patient has already been erased."))
-        theirs = Q(patient=patient, role=Role.PATIENT) | Q(acts_for=patient)
-        logins = list(User.objects.filter(theirs).values_list("id", flat=True))
+            raise NotFound(_("This patient has already been erased."))
+        logins = list(logins_of(patient).values_list("id", flat=True))
         record_access(Access(by), Act.ERASE, patient.clinic_id, [patient.id])
         _forget_admin_history(patient.id, logins)
         _remove_files(patient.id)

@@ -6,8 +6,8 @@ from uuid import UUID
 
 from django.core.exceptions import ObjectDoesNotExist
 from django.db.models import QuerySet
-from django.http import Http404
 
+from cuffless.core.errors import NotFound
 from cuffless.people.access import Action, require
 from cuffless.people.models import User
 from cuffless.people.patients import locked
@@ -54,7 +54,7 @@ def expire_waveforms(*, now: datetime) -> None:
             try:
                 with locked(patient_id):
                     _expire_joined(due, due.get(id=session_id), rule.waveform_days)
-            except (ObjectDoesNotExist, Http404):  # It was meanwhile deleted, queued, or expired with its other half.
+            except (ObjectDoesNotExist, NotFound):  # It was meanwhile deleted, queued, or expired with its other half.
                 continue
 
 

@@ -10,9 +10,8 @@ from django.db.models import Q, QuerySet
 from django.utils import timezone
 
 from cuffless.people.access import Action, require
-from cuffless.people.models import Patient, Role, User
+from cuffless.people.models import Patient, User
 from cuffless.privacy.models import Act, AuditEntry, CohortMember
-from cuffless.privacy.rights import require_own_or_admin
 
 OPERATOR, OUTSIDER = "operator", "outsider"
 _REPEATS_WITHIN = timedelta(minutes=5)
@@ -41,7 +40,7 @@ def record_access(access: Access, action: Act, clinic_id: UUID, patient_ids: Col
 
 
 def patient_trail(*, by: User, patient: Patient) -> QuerySet[AuditEntry]:
-    require_own_or_admin(by, patient, "read the audit trail")
+    require(by, Action.READ_AUDIT_TRAIL, patient)
     return _about(patient.id)
 
 
@@ -70,7 +69,7 @@ def _actor(user: User | None, clinic_id: UUID) -> dict[str, object]:
         return {"actor_id": None}
     from_elsewhere = OPERATOR if user.is_superuser else OUTSIDER
     role = user.role if user.clinic_id == clinic_id else from_elsewhere
-    named = role in (Role.CLINICIAN, Role.ADMIN, OPERATOR)
+    named = user.is_clinic_staff if user.clinic_id == clinic_id else user.is_superuser
     return {"actor_id": user.id, "actor_role": role, "actor_name": user.username if named else ""}
 
 

@@ -13,6 +13,7 @@ from django.utils import timezone
 
 import estimator
 from cuffless.core.celery.timing import LEASE, RESEND_AFTER
+from cuffless.core.errors import SERVER_FAILED
 from cuffless.people.models import Patient
 from cuffless.people.patients import locked
 from cuffless.recordings.blocks import beat_blocks, feature_blocks
@@ -23,10 +24,11 @@ from cuffless.recordings.separate_uploads import join_halves, offer_half, other_
 from cuffless.recordings.setups import drop_results, mark_changed
 from cuffless.recordings.sources import half_of, read_session
 from cuffless.recordings.states import claim_on, mark_failed, still_claimed, storable, update_session
-from estimator.analysis import analyse_each
+from estimator.analysis import Note, analyse_each
+from estimator.inputs import Code
 
 MAX_ATTEMPTS = 3
-GAVE_UP = (
+_GAVE_UP = (
     f"The server failed {MAX_ATTEMPTS} times to process this recording. "
     "The files are kept: ask its operator to read the log and retry the session."
 )
@@ -38,7 +40,7 @@ logger = logging.getLogger(__name__)
 class Analysed:
     features: list[FeatureBlock]
     beats: list[BeatBlock]
-    warnings: list[str]
+    notes: list[Note]
     models_run: Set[str] = frozenset()
 
 
@@ -90,7 +92,12 @@ def store_results(session: Session, analysed: Analysed) -> None:
     setup = mark_changed(setup=session.setup, start=start, end=end)
     # A model may have been chosen during the analysis.
     again_at = timezone.now() if models_needed(setup, start.timestamp()) - analysed.models_run else None
-    outcome = {"warnings": analysed.warnings, "estimator_version": estimator.VERSION, "reprocess_at": again_at}
+    outcome = {
+        "warnings": [note.text for note in analysed.notes],
+        "warning_codes": {note.text: note.code for note in analysed.notes if note.code},
+        "estimator_version": estimator.VERSION,
+        "reprocess_at": again_at,
+    }
     span = {} if session.half else {"start": start, "end": end}  # A half keeps the span of its own signal.
     update_session(
         session, status=SessionStatus.DONE, due_at=None, models_run=sorted(analysed.models_run), **outcome, **span
@@ -98,10 +105,10 @@ def store_results(session: Session, analysed: Analysed) -> None:
     report_to_partners(session)
 
 
-def fail_session(*, session: Session, reason: str) -> None:
+def fail_session(*, session: Session, reason: str, code: str) -> None:
     with locked(session.patient_id):
         if still_claimed(session):
-            mark_failed(session, reason)
+            mark_failed(session, reason, code)
             report_to_partners(session)
 
 
@@ -112,7 +119,7 @@ def release_session(*, session: Session, due_at: datetime) -> None:
             return
         if session.attempts >= MAX_ATTEMPTS:
             logger.error("Session %s has failed after %d attempts.", session.id, session.attempts)
-            fail_session(session=session, reason=GAVE_UP)
+            fail_session(session=session, reason=_GAVE_UP, code=SERVER_FAILED)
         else:
             update_session(session, status=SessionStatus.QUEUED, due_at=due_at)
 
@@ -148,19 +155,19 @@ def take_back_sessions(*, due_by: datetime) -> None:
 
 def _can_be_joined(session: Session, recordings: list[estimator.Recording]) -> bool:
     """Packets are dated by their arrival at a phone, which is too rough to set one signal against another's."""
-    return not session.live and not any("BLE" in each.format for each in recordings)
+    return not session.live and not any(each.timed_by_arrival for each in recordings)
 
 
 def _analyse(session: Session, recordings: list[estimator.Recording]) -> Analysed:
     model_ids = models_needed(session.setup, min(each.start_s for each in recordings) - TOUCHING_S)
-    (analyses, warnings), faults = analyse_with(model_ids, lambda methods: analyse_each(recordings, methods=methods))
+    (analyses, notes), faults = analyse_with(model_ids, lambda methods: analyse_each(recordings, methods=methods))
     windows = estimator.Windows.join([analysis.windows for analysis in analyses]).by_pulses()
     if not windows.usable.any():
-        raise estimator.InputError(estimator.explain_no_anchors([], windows))
+        raise estimator.InputError(estimator.explain_no_anchors([], windows), code=Code.NO_GOOD_WINDOW)
     return Analysed(
         features=[block for analysis in analyses for block in feature_blocks(session, analysis.windows)],
         beats=[block for analysis in analyses for block in beat_blocks(session, analysis.beats)],
-        warnings=[storable(warning) for warning in warnings + faults],
+        notes=[Note(storable(each.text), each.code) for each in [*notes, *map(Note, faults)]],
         models_run=model_ids,
     )
 

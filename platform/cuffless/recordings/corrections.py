@@ -1,16 +1,18 @@
 """Re-timing, correcting and deleting. All is safe to repeat, and a worker then brings the estimates into line."""
 
+from contextlib import ExitStack
 from datetime import datetime
 from typing import Any
+from uuid import UUID
 from zoneinfo import ZoneInfo
 
-from django.http import Http404
+from django.core.files import File
 from django.utils import timezone
 
 from cuffless.changes.feed import record
 from cuffless.changes.models import Kind
 from cuffless.core.celery import RECONCILE, enqueue
-from cuffless.core.errors import Conflict, NotYet
+from cuffless.core.errors import Conflict, NotFound, NotYet
 from cuffless.people.access import Action, require
 from cuffless.people.models import User
 from cuffless.people.patients import locked
@@ -18,9 +20,10 @@ from cuffless.recordings.models import CuffReading, RetiredReading, Session, Ses
 from cuffless.recordings.readings import readings_changed
 from cuffless.recordings.removal import remove_on_commit
 from cuffless.recordings.separate_uploads import withdraw_half
-from cuffless.recordings.setups import drop_results, mark_changed
+from cuffless.recordings.setups import drop_results, retiring_reading
 from cuffless.recordings.sources import require_files
 from cuffless.recordings.states import queue_again
+from cuffless.recordings.uploads import upload_session
 from estimator import InputError
 
 MAX_REASON = 1000
@@ -35,7 +38,7 @@ def retime_session(*, by: User, session: Session, **changes: Any) -> tuple[Sessi
     require(by, Action.CORRECT_DATA, session.patient)
     with locked(session.patient_id):
         if (current := Session.objects.filter(id=session.id).first()) is None:
-            raise Http404("This session has been deleted.")
+            raise NotFound("This session has been deleted.")
         if current.status == SessionStatus.RECEIVING:
             raise NotYet("This session is still being recorded. Close it, and then re-time it.")
         fields = {"moved_to": changes.pop("start", current.moved_to), "time_zone": changes.pop("tz", current.time_zone)}
@@ -45,6 +48,32 @@ def retime_session(*, by: User, session: Session, **changes: Any) -> tuple[Sessi
             withdraw_half(current)
             queue_again(current, **fields)
     return current, changed
+
+
+def name_signals(*, by: User, session: Session, ecg: UUID | None, ppg: UUID | None) -> None:
+    """Say which of a session's originals hold the ECG and the PPG.
+
+    An original's part never changes, so the stored files make a new session, which replaces this one.
+    """
+    if ecg == ppg:
+        raise InputError("One file cannot be both. Choose it for one signal only.")
+    with ExitStack() as stack:
+        files: dict[UUID | None, File] = {
+            each.id: stack.enter_context(File(each.content, each.name)) for each in session.originals.all()
+        }
+        new, _ = upload_session(
+            by=by,
+            patient=session.patient,
+            ecg=files.get(ecg),
+            ppg=files.get(ppg),
+            files=[file for key, file in files.items() if key not in (ecg, ppg)],
+            tz=session.time_zone,
+            start=session.moved_to or session.stated_start,
+            device_id=session.setup.device_id,
+            **session.options,
+        )
+    if new != session:
+        delete_session(by=by, session=session)
 
 
 def delete_session(*, by: User, session: Session) -> None:
@@ -68,7 +97,7 @@ def correct_reading(*, by: User, reading: CuffReading, tz: str | None = None, **
     with locked(reading.patient_id):
         rows = CuffReading.objects.filter(id=reading.id)
         if (old := rows.first()) is None:
-            raise Http404("This reading has been deleted.")
+            raise NotFound("This reading has been deleted.")
         if tz:
             changes = {"time": changes.get("time") or _rezoned(old, tz), **changes, "time_zone": tz}
         if "flags" in changes:
@@ -107,7 +136,7 @@ def _set_exclusion(by: User, reading: CuffReading, reason: str) -> None:
     require(by, Action.EXCLUDE_READING, reading.patient)
     with locked(reading.patient_id):
         if (current := CuffReading.objects.filter(id=reading.id).first()) is None:
-            raise Http404("This reading has been deleted.")
+            raise NotFound("This reading has been deleted.")
         if current.exclusion_reason != reason:
             current.exclusion_reason = reason
             current.excluded_at, current.excluded_by = (timezone.now(), by) if reason else (None, None)
@@ -132,9 +161,7 @@ def _check(reading: CuffReading) -> None:
 
 def _retire(reading: CuffReading) -> None:
     RetiredReading.objects.get_or_create(patient=reading.patient, time=reading.time, sbp=reading.sbp, dbp=reading.dbp)
-    for anchor in reading.anchors.select_related("setup"):
-        mark_changed(setup=anchor.setup, start=anchor.time, end=anchor.time, refit=True)
-        anchor.delete()
+    retiring_reading.send(CuffReading, reading=reading)
 
 
 def stated_reason(reason: str) -> str:

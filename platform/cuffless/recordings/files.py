@@ -39,7 +39,7 @@ def working_copies(files: Iterable[tuple[str, File]]) -> Iterator[list[Path]]:
         try:
             yield [_copy(file, Path(folder), plain_name(name)) for name, file in files]
         except InputError as error:
-            raise InputError(re.sub(re.escape(folder) + r"/\d+/?", "", str(error))) from error
+            raise InputError(re.sub(re.escape(folder) + r"/\d+/?", "", error.cause), code=error.code) from error
 
 
 def remove_leftovers(*, older_than: datetime) -> None:

@@ -117,6 +117,7 @@ class Session(Entity):
     superseded_by = models.JSONField(default=list, blank=True, help_text="Ids of sessions that win where they overlap.")
     status = models.CharField(max_length=16, choices=SessionStatus, default=SessionStatus.QUEUED)
     reason = models.TextField(blank=True, help_text="Why it failed, and the remedy.")
+    code = models.CharField(max_length=32, blank=True, help_text="The same for programs. See `InputError.code`.")
     attempts = models.PositiveSmallIntegerField(default=0)
     claims = models.PositiveIntegerField(default=0, help_text="Unlike `attempts`, never reset: it names a claim.")
     due_at = models.DateTimeField(null=True, blank=True, db_index=True)
@@ -125,6 +126,7 @@ class Session(Entity):
     start = models.DateTimeField(null=True, blank=True)
     end = models.DateTimeField(null=True, blank=True)
     warnings = models.JSONField(default=list, blank=True)
+    warning_codes = models.JSONField(default=dict, blank=True, help_text="By its text, the code of any that can lapse.")
     estimator_version = models.CharField(max_length=32, blank=True)
     models_run = models.JSONField(default=list, blank=True, help_text="Ids of the models that its analysis tried.")
     reprocess_at = models.DateTimeField(null=True, blank=True, help_text="Set while it waits to be analysed anew.")
@@ -141,6 +143,7 @@ class Session(Entity):
             models.CheckConstraint(name="session_status_known", condition=Q(status__in=SessionStatus.values)),
             models.CheckConstraint(name="session_receiving_is_live", condition=~Q(status="receiving", live=False)),
             models.CheckConstraint(name="session_failure_has_reason", condition=~Q(status="failed", reason="")),
+            models.CheckConstraint(name="session_failure_has_code", condition=~Q(status="failed", code="")),
             models.CheckConstraint(
                 name="session_pending_is_due", condition=~Q(status__in=["queued", "processing"], due_at=None)
             ),
@@ -162,6 +165,9 @@ class Session(Entity):
     def files_expired(self) -> bool:
         """Whether the clinic's retention has deleted its originals, whose rows then name no file."""
         return any(not each.content for each in self.originals.all())
+
+    def warnings_without(self, code: str) -> list[str]:
+        return [each for each in self.warnings if self.warning_codes.get(each) != code]
 
     @cached_property
     def precedence(self) -> tuple[Any, ...]:

@@ -20,6 +20,7 @@ from cuffless.recordings.states import lease_end, mark_failed, queue_again, stil
 from devices.sampling import splice
 from estimator import Recording
 from estimator.analysis import PPG_ALONE
+from estimator.inputs import Code
 
 _PPG_MODEL = " With no ECG to be had, an admin can choose a model that needs only the PPG."
 
@@ -97,14 +98,14 @@ def _report(ppg: Session) -> None:
     elif not ecgs:
         _wait(ppg)
     elif statuses & {SessionStatus.QUEUED, SessionStatus.PROCESSING}:
-        update_session(ppg, status=SessionStatus.PROCESSING, reason="", due_at=lease_end(), joined_with=joined_with)
+        update_session(ppg, status=SessionStatus.PROCESSING, due_at=lease_end(), joined_with=joined_with)
     elif SessionStatus.DONE in statuses:
         if drop_results(ppg):
             enqueue(RECONCILE, ppg.setup_id)
-        own = {"superseded_by": [], "reprocess_at": None, "warnings": [w for w in ppg.warnings if PPG_ALONE not in w]}
-        update_session(ppg, status=SessionStatus.DONE, reason="", due_at=None, joined_with=joined_with, **own)
+        own = {"superseded_by": [], "reprocess_at": None, "warnings": ppg.warnings_without(PPG_ALONE)}
+        update_session(ppg, status=SessionStatus.DONE, due_at=None, joined_with=joined_with, **own)
     else:
-        mark_failed(ppg, ecgs[0].reason, joined_with=joined_with)
+        mark_failed(ppg, ecgs[0].reason, ecgs[0].code, joined_with=joined_with)
 
 
 def _stands_alone(session: Session) -> bool:
@@ -122,7 +123,7 @@ def _wait(session: Session) -> None:
         f"{names}: There is no {missing} channel with samples, so this session waits for the {missing} of {span} UTC. "
         "Upload the file that holds it, and the two are joined. If you have, check both devices' clocks."
     ) + _PPG_MODEL * (session.half == Half.PPG)
-    mark_failed(session, reason, joined_with=[])
+    mark_failed(session, reason, Code.NO_ECG if session.half == Half.PPG else Code.NO_PPG, joined_with=[])
 
 
 def _as_one(group: list[Recording]) -> Recording:

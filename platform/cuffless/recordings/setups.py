@@ -4,11 +4,12 @@ from datetime import datetime
 from uuid import UUID
 
 from django.db.models import Max, Min
-from django.http import Http404
+from django.dispatch import Signal
 from django.utils import timezone
 
 from cuffless.changes.feed import estimates_changed
 from cuffless.core.celery.timing import RESEND_AFTER
+from cuffless.core.errors import NotFound
 from cuffless.core.times import LATEST
 from cuffless.people.models import Patient
 from cuffless.people.patients import locked
@@ -17,13 +18,16 @@ from cuffless.recordings.models import BeatBlock, Device, FeatureBlock, Session,
 from cuffless.registry.choices import choice_for
 from cuffless.registry.models import reads_signals
 
+# Sent under the patient's lock, so that the apps further up delete what they derived from the `session` or `reading`.
+dropping_results, retiring_reading = Signal(), Signal()
+
 
 def find_device(patient: Patient, device_id: UUID | None) -> Device | None:
     if device_id is None:
         return None
     if device := patient.devices.filter(id=device_id).first():
         return device
-    raise Http404("This patient has no such device. Register it first, or leave `device` out.")
+    raise NotFound("This patient has no such device. Register it first, or leave `device` out.")
 
 
 def setup_for(patient: Patient, device: Device | None) -> Setup:
@@ -41,8 +45,9 @@ def drop_results(session: Session) -> bool:
     """Remove a session's blocks and estimates, and say whether it had any. The caller holds the patient's lock."""
     blocks = FeatureBlock.objects.filter(session=session)
     span = blocks.aggregate(start=Min("start"), end=Max("end"))
-    for rows in blocks, BeatBlock.objects.filter(session=session), session.estimates.all():
-        rows.delete()
+    blocks.delete()
+    BeatBlock.objects.filter(session=session).delete()
+    dropping_results.send(Session, session=session)
     if span["start"]:
         mark_changed(setup=session.setup, **span)
         estimates_changed(patient_id=session.patient_id, **span)

@@ -16,6 +16,8 @@ from cuffless.recordings.setups import drop_results
 def update_session(session: Session, **fields: Any) -> None:
     if fields.get("status") in {SessionStatus.DONE, SessionStatus.FAILED} - {session.status}:
         fields["finished_at"] = timezone.now()
+    if fields.get("status", SessionStatus.FAILED) != SessionStatus.FAILED:
+        fields |= {"reason": "", "code": ""}
     for name, value in fields.items():
         setattr(session, name, value)
     session.save(update_fields=list(fields))
@@ -26,16 +28,22 @@ def queue_again(session: Session, **fields: Any) -> None:
     """Start afresh. A worker that is at it loses its claim, and what it has already gives way only to new results."""
     now = timezone.now()
     fields |= {"queued_at": now, "due_at": now + RESEND_AFTER}
-    update_session(session, status=SessionStatus.QUEUED, reason="", attempts=0, **fields)
+    update_session(session, status=SessionStatus.QUEUED, attempts=0, **fields)
     enqueue(PROCESS_SESSION, session.id)
 
 
-def mark_failed(session: Session, reason: str, **fields: Any) -> None:
+def mark_failed(session: Session, reason: str, code: str, **fields: Any) -> None:
     """A failed session has no part in the series, whatever it had before."""
     if drop_results(session):
         enqueue(RECONCILE, session.setup_id)
     update_session(
-        session, status=SessionStatus.FAILED, reason=storable(reason), due_at=None, superseded_by=[], **fields
+        session,
+        status=SessionStatus.FAILED,
+        reason=storable(reason),
+        code=code,
+        due_at=None,
+        superseded_by=[],
+        **fields,
     )
 
 

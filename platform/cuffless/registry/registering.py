@@ -9,14 +9,13 @@ from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 from django.db import transaction
 from django.db.models import QuerySet
-from django.http import Http404
 from django.utils import timezone
 
 import estimator
-from cuffless.core.errors import Conflict, TooLarge
+from cuffless.core.errors import Conflict, NotFound, TooLarge
 from cuffless.core.storage import plain_name, store
-from cuffless.people.access import Action, require
-from cuffless.people.models import Role, User
+from cuffless.people.access import Action, may, require
+from cuffless.people.models import User
 from cuffless.registry.models import ClinicChoice, PatientChoice, TrainedModel
 from cuffless.registry.origin import describe
 
@@ -48,13 +47,14 @@ def check_model_size(size_bytes: int) -> None:
 
 
 def visible_models(user: User) -> QuerySet[TrainedModel]:
-    return TrainedModel.objects.filter(clinic__users=user) if user.role == Role.ADMIN else TrainedModel.objects.none()
+    models = TrainedModel.objects.filter(clinic__users=user)
+    return models if may(user, Action.MANAGE_MODELS) else models.none()
 
 
 def find_model(user: User, model_id: UUID) -> TrainedModel:
     if model := visible_models(user).filter(id=model_id).first():
         return model
-    raise Http404("There is no such model among those that you may see.")
+    raise NotFound("There is no such model among those that you may see.")
 
 
 def require_usable(model: TrainedModel | None) -> None:
@@ -77,5 +77,5 @@ def _checked(data: bytes, name: str) -> dict[str, Any]:
     try:
         method = estimator.load_method(data)
     except estimator.InputError as error:
-        raise estimator.InputError(f"{name}: {error}") from error
+        raise error.after(f"{name}:") from error
     return {"method": method.name, **describe(method, data)}

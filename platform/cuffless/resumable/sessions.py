@@ -11,12 +11,11 @@ from uuid import UUID
 from django.core.exceptions import PermissionDenied
 from django.db import transaction
 from django.db.models import F
-from django.http import Http404
 from django.utils import timezone
 
 from cuffless.core.celery import enqueue
 from cuffless.core.celery.timing import RESEND_AFTER
-from cuffless.core.errors import NotYet
+from cuffless.core.errors import NotFound, NotYet
 from cuffless.core.outages import is_outage
 from cuffless.people.access import Action, require
 from cuffless.people.models import Patient, User
@@ -90,7 +89,7 @@ def make_session(*, upload_id: UUID) -> None:
         members = _members(lead)
         session = _upload_session(lead, members)
         originals = {upload.id: _original(session, upload) for _, upload in members}
-    except (InputError, Http404, PermissionDenied) as error:
+    except (InputError, NotFound, PermissionDenied) as error:
         pending.update(reason=str(error), due_at=None)
     except Exception as error:  # Each storage has errors of its own. The bytes are safe, and the sweep tries again.
         logger.exception("Upload %s could not be made a session.", upload_id)
@@ -107,7 +106,7 @@ def make_session(*, upload_id: UUID) -> None:
 def _finished(by: User, patient: Patient, upload_id: UUID) -> Upload:
     upload = find_upload(by, upload_id)
     if upload.patient_id != patient.id:
-        raise Http404("This patient has no such upload.")
+        raise NotFound("This patient has no such upload.")
     if not upload.complete:
         raise NotYet(f"{upload.filename} has {upload.offset} of its {upload.length} bytes. Send the rest first.")
     return upload

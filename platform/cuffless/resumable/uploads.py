@@ -12,11 +12,10 @@ from uuid import UUID
 from django.conf import settings
 from django.db import transaction
 from django.db.models import Q, QuerySet
-from django.http import Http404
 from django.utils import timezone
 
 from cuffless.core.celery.timing import RESEND_AFTER
-from cuffless.core.errors import NotYet, TooLarge
+from cuffless.core.errors import NotFound, NotYet, TooLarge
 from cuffless.core.storage import plain_name
 from cuffless.people.access import Action, require, visible_patients
 from cuffless.people.models import Patient, User
@@ -38,6 +37,8 @@ _FROM_TEXT: dict[str, Any] = {"start": datetime.fromisoformat, "device_id": UUID
 
 class WrongChecksum(InputError):
     """The body was damaged or cut on its way."""
+
+    code = "wrong_checksum"
 
 
 @dataclass(frozen=True)
@@ -159,8 +160,8 @@ def _add_part(upload: Upload, spool: IO[bytes]) -> None:
     upload.offset, upload.expires_at, upload.due_at = end, now + KEPT_FOR, due_at
 
 
-def _gone() -> Http404:
-    return Http404("There is no such upload among those that you may see. If it expired, start a new one.")
+def _gone() -> NotFound:
+    return NotFound("There is no such upload among those that you may see. If it expired, start a new one.")
 
 
 def _out_of_step(upload: Upload) -> NotYet:

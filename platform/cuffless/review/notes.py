@@ -6,8 +6,8 @@ from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from cuffless.people.access import Action, require, visible_patients
-from cuffless.people.models import Patient, Role, User
+from cuffless.people.access import Action, may, require, visible_patients
+from cuffless.people.models import Patient, User
 from cuffless.people.patients import locked
 from cuffless.review.models import MAX_NOTE_CHARS, Note
 from estimator import InputError
@@ -18,7 +18,7 @@ _FURTHEST_AHEAD = timedelta(days=366)
 
 def visible_notes(user: User) -> QuerySet[Note]:
     """Newest first. Notes are between staff, so a patient or their phone has none."""
-    if user.role not in (Role.CLINICIAN, Role.ADMIN):
+    if not may(user, Action.REVIEW):
         return Note.objects.none()
     notes = Note.objects.filter(patient__in=visible_patients(user))
     return notes.select_related("author").order_by("-date", "-created_at")
@@ -39,7 +39,7 @@ def add_note(*, by: User, patient: Patient, date: date, text: str) -> Note:
 
 
 def may_delete(user: User, note: Note) -> bool:
-    return user.role == Role.ADMIN or note.author_id == user.id
+    return may(user, Action.MANAGE_CLINIC) or note.author_id == user.id
 
 
 def delete_note(*, by: User, note: Note) -> None:

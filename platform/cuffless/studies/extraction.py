@@ -121,7 +121,7 @@ def _cached(path: Path, content: str, start_s: float, extractor: _Extractor) -> 
         columns = {name: np.asarray(column) for name, column in extractor.extract(recording).items()}
         found = Extracted(recording.start_s, recording.end_s, columns=columns)
     except InputError as error:
-        found = Extracted(recording.start_s, recording.end_s, str(error))
+        found = Extracted(recording.start_s, recording.end_s, error.cause)
     if cache:
         cache.write(key, found)
     return found
@@ -151,7 +151,7 @@ def _content_digest(path: Path) -> str:
 
 def _explain(error: Exception, path: Path) -> str:
     if isinstance(error, InputError):
-        reason = str(error).removeprefix(f"{path.name}: ")
+        reason = error.cause.removeprefix(f"{path.name}: ")
     else:
         reason = f"It could not be analysed ({type(error).__name__}: {error})."
     return " ".join(reason.encode(errors="backslashreplace").decode().split())

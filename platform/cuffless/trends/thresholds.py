@@ -7,6 +7,7 @@ from typing import Any
 from cuffless.people.access import Action, require
 from cuffless.people.models import Patient, User
 from cuffless.people.patients import locked
+from cuffless.trends.words import GUIDELINES
 from estimator import InputError
 from estimator.summaries import Guideline, Level, Thresholds
 
@@ -39,7 +40,7 @@ def _check(adjusted: dict[str, Any], clinic_guideline: str) -> None:
         try:
             _adjusted(adjusted, guideline)
         except InputError as error:
-            raise InputError(f"Should the clinic change to the guideline `{guideline}`: {error}") from error
+            raise error.after(f"Should the clinic change to the {GUIDELINES[guideline]} guideline:") from error
 
 
 def _adjusted(adjusted: dict[str, Any], clinic_guideline: str) -> Thresholds:

@@ -13,7 +13,7 @@ from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 from django.views.decorators.http import require_POST, require_safe
 
-from cuffless.people.models import Patient, Role
+from cuffless.people.models import Patient
 from cuffless.review.marks import mark_reviewed, unmark_reviewed
 from cuffless.review.worklist import Entry, Standing, entries, last_syncs, worklist
 from cuffless.web.pages import Request, page, patient_page
@@ -36,9 +36,9 @@ _PLAIN_LETTERS = str.maketrans("łøđħ\N{LATIN SMALL LETTER DOTLESS I}", "lodh
 @page
 @require_safe
 def patient_list(request: Request) -> HttpResponse:
-    if request.user.role == Role.PATIENT:
+    if request.user.is_patient:
         return redirect("own")
-    if not request.user.role:
+    if not request.user.clinic_id:
         return redirect("manage") if request.user.is_superuser else render(request, "web/no_clinic.html")
     days = _PERIODS.get(request.GET.get("days", ""), _DEFAULT_DAYS)
     shown = request.GET["show"] if request.GET.get("show") in _FILTERS else "all"

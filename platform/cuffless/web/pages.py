@@ -1,6 +1,6 @@
 """What the pages' views share: the login, the patient and their zone, and the platform's refusals in words."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import wraps
 from typing import Any
@@ -13,15 +13,26 @@ from django.forms import BaseForm
 from django.http import HttpRequest, HttpResponseBase, HttpResponseNotAllowed
 from django.template.loader import render_to_string
 from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
 from django.views.decorators.cache import never_cache
 
+from cuffless.core.remedies import with_remedy
 from cuffless.people.access import find_patient
 from cuffless.people.models import User
 from estimator import InputError
+from estimator.inputs import Code
 
-__all__ = ["Request", "page", "patient_page", "refusals", "report_errors"]
+__all__ = ["Request", "in_words", "page", "patient_page", "refusals", "report_errors"]
 
 _View = Callable[..., HttpResponseBase]
+# For where a refusal is shown without the question that settles it.
+_REMEDIES: Mapping[str, Any] = {
+    Code.NEEDS_ZONE: _("Choose its time zone."),
+    Code.NEEDS_START: _("Say when it started, under “Add data”."),
+    Code.NEEDS_DAY_ORDER: _("Say which comes first, under “Add data”."),
+    Code.NEEDS_REPEATED_HOUR: _("Say whether the first or the second time is meant."),
+    Code.NEEDS_SIGNAL_NAME: _("Say whether it is the ECG or the PPG, under “Add data”."),
+}
 
 
 class Request(HttpRequest):
@@ -66,11 +77,16 @@ def refusals(request: HttpRequest, form: BaseForm | None = None) -> Iterator[Non
     try:
         yield
     except (InputError, ValidationError) as error:
-        for text in error.messages if isinstance(error, ValidationError) else [str(error)]:
+        for text in error.messages if isinstance(error, ValidationError) else [in_words(error.cause, error.code)]:
             if form is None:
                 messages.error(request, text)
             else:
                 form.add_error(None, text)
+
+
+def in_words(cause: str, code: str) -> str:
+    """A refusal with its remedy, as the pages word it."""
+    return with_remedy(cause, code, _REMEDIES)
 
 
 def report_errors(request: HttpRequest, form: BaseForm) -> None:

@@ -9,8 +9,8 @@ from django.utils.html import escape
 
 from cuffless.calibration.models import Recalibration
 from cuffless.calibration.requests import request_recalibration
+from cuffless.core.celery.timing import STALLED_AFTER
 from cuffless.operations import health
-from cuffless.operations.backlog import STALLED_AFTER
 from cuffless.people.invitations import invite_staff
 from cuffless.people.models import Clinic, Invitation, Patient, Role
 from cuffless.people.tokens import find_token
@@ -218,7 +218,7 @@ def test_the_queue_tells_of_stopped_workers_and_a_dead_broker(admin, patient, mo
     upload_session(by=patient.user, patient=patient, files=[SimpleUploadedFile("a.csv", b"nothing")])
     well = admin.get("/manage/queue")
     assert (well.context["backlog"].queued, "have stopped" in well.text, "Does not" in well.text) == (1, False, False)
-    Session.objects.update(due_at=timezone.now() - STALLED_AFTER)
+    Session.objects.update(queued_at=timezone.now() - STALLED_AFTER)
     monkeypatch.setattr(health, "_reach_broker", refuse)
     assert all(each in admin.get("/manage/queue").text for each in ("have stopped", "Does not answer"))
 

@@ -16,6 +16,7 @@ from cuffless.cli.push.client import Client
 from cuffless.cli.push.mirror import Mirror
 from cuffless.cli.push.replay import replay
 from cuffless.cli.push.tus import send_file
+from cuffless.core.remedies import COMMAND_LINE, api_cause, with_remedy
 from devices import companion_files, read_recordings, require_both
 from estimator import InputError
 
@@ -103,7 +104,9 @@ def _send_readings(client: Client, account: Account, args: Namespace) -> None:
     export = {"file": (args.cuff.name.encode(errors="replace").decode(), args.cuff.read_bytes())}
     reply = client.call("POST", f"{account.route}/cuff-readings", files=export, data=date_options(args))
     for skipped in reply["skipped"]:
-        warn(f"{args.cuff.name}: Line {skipped['line']} is skipped. {skipped['reason']}")
+        code = skipped.get("code", "")
+        reason = with_remedy(api_cause(skipped["reason"], code), code, COMMAND_LINE)
+        warn(f"{args.cuff.name}: Line {skipped['line']} is skipped. {reason}")
     print(f"Cuff readings: {reply['created']} new, {reply['duplicates']} already there.")
 
 
@@ -144,7 +147,8 @@ def _poll(client: Client, route: str, settled: Callable[[dict[str, Any]], Any], 
 def _await_session(client: Client, session_id: str, wait_s: float) -> int:
     session = _poll(client, f"sessions/{session_id}", lambda each: each["status"] in ("done", "failed"), wait_s)
     if session["status"] == "failed":
-        raise InputError(f"Session {session_id} failed. {session['reason']}")
+        code = session.get("code", "")  # An older server gives none.
+        raise InputError(f"Session {session_id} failed. {api_cause(session['reason'], code)}", code=code)
     for warning in filter(None, [*session["warnings"], session["notice"]]):
         warn(warning)
     print(f"Session {session_id}: {session['status']}.")

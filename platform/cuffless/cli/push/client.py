@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import requests
 
 from cuffless.cli._output import warn
+from cuffless.core.remedies import api_cause
 from estimator import InputError
 
 T = TypeVar("T")
@@ -26,8 +27,16 @@ _RETRIES_UNHEARD = 2
 class Refused(InputError):
     """`status` is None where there was no answer. With `retry`, trying again may help, after `after_s` at least."""
 
-    def __init__(self, message: str, status: int | None = None, *, retry: bool = False, after_s: float = 0) -> None:
-        super().__init__(message)
+    def __init__(
+        self,
+        message: str,
+        status: int | None = None,
+        *,
+        retry: bool = False,
+        after_s: float = 0,
+        code: str | None = None,
+    ) -> None:
+        super().__init__(message, code=code)
         self.status, self.retry, self.after_s = status, retry, after_s
 
 
@@ -112,15 +121,16 @@ class Client:
 
     def _refusal(self, response: requests.Response) -> Refused:
         status, body = response.status_code, _json(response) or {}
+        code = str(body.get("code") or "")
         if "detail" in body:
-            message = f"The server refused ({status}): {body['detail']}"
+            message = f"The server refused ({status}): {api_cause(str(body['detail']), code)}"
         elif response.is_redirect:
             message = f"{self.server} redirects to {response.headers['Location']}. Give that as --server."
         else:
             message = self._strange(response)
         after = response.headers.get("Retry-After", "")
         after_s = int(after) if re.fullmatch("[0-9]{1,4}", after) else 0
-        return Refused(message, status, retry=bool(body.get("retry", status in _PASSING)), after_s=after_s)
+        return Refused(message, status, retry=bool(body.get("retry", status in _PASSING)), after_s=after_s, code=code)
 
     def _strange(self, response: requests.Response) -> str:
         return (

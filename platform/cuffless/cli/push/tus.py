@@ -59,7 +59,7 @@ def _resume_or_create(client: Client, patient: str, path: Path, version: list[in
     try:
         upload_id = client.call("POST", f"{patient}/uploads", headers=headers)["id"]
     except Refused as error:
-        raise InputError(f"{path.name}: {error}") from error
+        raise error.after(f"{path.name}:") from error
     memo.write({"id": upload_id, "version": version})
     return upload_id, 0
 

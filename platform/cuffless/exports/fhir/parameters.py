@@ -7,8 +7,7 @@ from datetime import UTC, datetime, timedelta
 from uuid import UUID
 from zoneinfo import ZoneInfo
 
-from django.http import Http404
-
+from cuffless.core.errors import NotFound
 from cuffless.core.times import EARLIEST, LATEST
 from estimator import InputError
 
@@ -57,7 +56,7 @@ def read_id(reference: str, kind: str) -> UUID:
     try:
         return UUID(reference.rpartition(f"{kind}/")[2])
     except ValueError:
-        raise Http404(f"There is no such {kind} among those that you may see. Give one id.") from None
+        raise NotFound(f"There is no such {kind} among those that you may see. Give one id.") from None
 
 
 def _date_span(value: str, zone: ZoneInfo) -> Span:

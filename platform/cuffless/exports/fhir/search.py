@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from django.db.models import QuerySet
-from django.http import Http404
 
+from cuffless.core.errors import NotFound
 from cuffless.exports.fhir.observations import CATEGORIES, LOINC, METHODS, PANEL, VITAL_SIGNS, Method
 from cuffless.exports.fhir.parameters import read_dates, read_id, token_matches
 from cuffless.exports.fhir.resources import Json, device_resource, patient_resource
@@ -29,7 +29,7 @@ PARAMETERS = {
         "date": ("date", "With eq, gt, ge, lt, le, sa or eb. Without an offset, in the patient's zone."),
         "code": ("token", f"Every Observation has LOINC {PANEL}."),
         "category": ("token", f"Every Observation has {VITAL_SIGNS}."),
-        "method": ("token", "`cuff` or `estimate`."),
+        "method": ("token", "`cuff`, `estimate` or `calibration-free`."),
         "resolution": ("token", "Of the estimates: `window`, the default, or `hour`."),
         "_sort": ("string", "`date`, the default, or `-date`."),
     },
@@ -52,7 +52,7 @@ def read(user: User, kind: str, resource_id: str) -> Json:
         return patient_resource(find_patient(user, read_id(resource_id, kind)))
     if device := _devices(user).filter(id=read_id(resource_id, kind)).first():
         return device_resource(device)
-    raise Http404("There is no such Device among those that you may see.")
+    raise NotFound("There is no such Device among those that you may see.")
 
 
 def search(user: User, kind: str, query: Query) -> Page:

@@ -7,9 +7,9 @@ from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 from django.db.models import F, Q, QuerySet
-from django.http import Http404
 
 from cuffless.calibration.models import CALIBRATED, CALIBRATION_FREE
+from cuffless.core.errors import NotFound
 from cuffless.core.times import EARLIEST
 from cuffless.exports.fhir.observations import MICROSECOND, Method, estimate_observation, reading_observation
 from cuffless.exports.fhir.parameters import Span, read_id
@@ -135,5 +135,5 @@ def find_observation(user: User, observation_id: str) -> Json:
             reading_observation(row.patient, row) for row in visible.filter(id=read_id(observation_id, "Observation"))
         ]
     if not found:
-        raise Http404("There is no such Observation among those that you may see.")
+        raise NotFound("There is no such Observation among those that you may see.")
     return found[0]

@@ -3,11 +3,12 @@
 from typing import Any
 
 from django.contrib.auth.views import redirect_to_login
-from django.http import HttpRequest, HttpResponse
+from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.utils.cache import add_never_cache_headers
 from django.utils.deprecation import MiddlewareMixin
 
+from cuffless.core.errors import NotFound
 from cuffless.people.attempts import TooManyAttempts
 from cuffless.people.models import User
 from cuffless.people.second_factor import app_of, is_required
@@ -31,6 +32,9 @@ class LoginGuardMiddleware(MiddlewareMixin):
         return redirect("two-step") if match.view_name != "two-step" and is_required(user) else None
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
+        """Answer the platform's refusals that no page handles itself."""
+        if isinstance(error, NotFound):
+            raise Http404(str(error)) from error
         if not isinstance(error, TooManyAttempts):
             return None
         response = render(request, "web/account/wait.html", {"reason": str(error)}, status=429)

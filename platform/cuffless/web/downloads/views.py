@@ -13,9 +13,8 @@ from cuffless.exports.download import Download
 from cuffless.exports.report import report_pdf
 from cuffless.exports.signals import session_signals
 from cuffless.exports.tables import readings_csv, series_csv
-from cuffless.people.access import visible_patients
+from cuffless.people.access import Action, may, visible_patients
 from cuffless.people.models import Patient
-from cuffless.privacy.rights import is_own_or_admin
 from cuffless.recordings.models import Session, SessionStatus
 from cuffless.trends.periods import Period, last_days
 from cuffless.trends.summary import summarise
@@ -43,7 +42,7 @@ def downloads(request: Request, patient: Patient) -> HttpResponseBase:
         found = report_pdf(patient, period) if file == "report" else _table(patient, file, period.start, period.end)
         return found.response()
     presets = [_span(today, days) | {"days": days} for days in _PRESET_DAYS]
-    context = {"patient": patient, "form": form, "presets": presets, "may_export": is_own_or_admin(request.user)}
+    context = {"patient": patient, "form": form, "presets": presets, "may_export": may(request.user, Action.EXPORT_ALL)}
     context |= _contents(patient, period, request.GET.get("page")) if period else {}
     return render(request, "web/downloads/downloads.html", context, status=200 if period else 400)
 

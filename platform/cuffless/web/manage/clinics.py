@@ -9,7 +9,8 @@ from django.utils.translation import gettext as _
 
 from cuffless.people.clinics import add_clinic
 from cuffless.people.invitations import invitations_of, invite_staff
-from cuffless.people.models import Clinic, Role, User
+from cuffless.people.members import active_admins
+from cuffless.people.models import Clinic, Role
 from cuffless.pipeline.edits import change_clinic
 from cuffless.web.manage.common import admin_page, form_for, rows_of, show
 from cuffless.web.manage.forms import ClinicForm, InviteAdminForm, SettingsForm
@@ -22,7 +23,9 @@ def clinics(request: Request) -> HttpResponse:
     user = request.user
     if not user.is_superuser:
         raise Http404(_("There is no such page among those that you may see."))
-    form = form_for(request, "add", ClinicForm, may_join=not user.role, initial={"join": not Clinic.objects.exists()})
+    form = form_for(
+        request, "add", ClinicForm, may_join=not user.clinic_id, initial={"join": not Clinic.objects.exists()}
+    )
     if form.is_valid():
         with refusals(request, form):
             clinic = add_clinic(by=user, **form.cleaned_data)
@@ -32,7 +35,7 @@ def clinics(request: Request) -> HttpResponse:
     if invite.is_valid():
         with refusals(request, invite):
             return hand_over(request, *invite_staff(by=user, role=Role.ADMIN, **invite.cleaned_data), tab="clinics")
-    admins = Prefetch("users", User.objects.filter(role=Role.ADMIN, is_active=True).order_by("username"), "admins")
+    admins = Prefetch("users", active_admins().order_by("username"), "admins")
     rows = Clinic.objects.annotate(size=Count("patients")).prefetch_related(admins).order_by("name", "id")
     invitations = invitations_of(user).filter(role=Role.ADMIN).select_related("clinic").order_by("-created_at")
     return show(

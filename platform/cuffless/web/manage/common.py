@@ -13,8 +13,7 @@ from django.shortcuts import redirect, render
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
-from cuffless.people.access import find_patient
-from cuffless.people.models import Role
+from cuffless.people.access import Action, find_patient, may
 from cuffless.web.pages import Request, page
 
 _View = Callable[..., HttpResponseBase]
@@ -26,7 +25,7 @@ def admin_page(view: _View) -> _View:
     @page
     @wraps(view)
     def wrapped(request: Request, patient_id: UUID | None = None, **kwargs: Any) -> HttpResponseBase:
-        if request.user.role != Role.ADMIN:
+        if not may(request.user, Action.MANAGE_CLINIC):
             if request.user.is_superuser:
                 return redirect("manage-clinics")
             raise Http404(_("There is no such page among those that you may see."))

@@ -14,9 +14,11 @@ from django.views.decorators.cache import never_cache
 from django.views.decorators.debug import sensitive_post_parameters
 from django.views.decorators.http import require_POST
 
+from cuffless.core.errors import NotFound
+from cuffless.people.access import Action, may
 from cuffless.people.attempts import opening_link
 from cuffless.people.invitations import accept_invitation, find_invitation, mail_link, withdraw_invitation
-from cuffless.people.models import Invitation, Role
+from cuffless.people.models import Invitation
 from cuffless.web.manage.common import show
 from cuffless.web.manage.forms import JoinForm
 from cuffless.web.pages import Request, page
@@ -33,7 +35,7 @@ def hand_over(request: Request, invitation: Invitation, secret: str, *, tab: str
 @page
 @require_POST
 def withdraw(request: Request, invitation_id: UUID) -> HttpResponse:
-    if request.user.role != Role.ADMIN and not request.user.is_superuser:
+    if not may(request.user, Action.MANAGE_CLINIC) and not request.user.is_superuser:
         raise Http404(_("There is no such page among those that you may see."))
     withdraw_invitation(by=request.user, invitation_id=invitation_id)
     messages.success(request, _("The link has been withdrawn."))
@@ -47,7 +49,7 @@ def join(request: HttpRequest, secret: str) -> HttpResponse:
     try:
         with opening_link(request):
             invitation = find_invitation(secret)
-    except Http404:
+    except NotFound:
         return render(request, "web/manage/join.html", status=404)
     form = JoinForm(request.POST or None, user=invitation.user)
     if form.is_valid():

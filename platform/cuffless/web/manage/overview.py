@@ -8,10 +8,11 @@ from django.utils import timezone
 from cuffless.calibration.requests import open_requests
 from cuffless.operations.backlog import backlog_of
 from cuffless.people.access import visible_patients
+from cuffless.people.members import active_clinicians
 from cuffless.recordings.models import Session
 from cuffless.trends.accuracy import accuracy_of
 from cuffless.web.manage.common import admin_page, show
-from cuffless.web.manage.patients import active_clinicians, without_clinician
+from cuffless.web.manage.patients import without_clinician
 from cuffless.web.pages import Request
 
 _RECENT_DAYS = 30

@@ -8,8 +8,8 @@ from django.utils.translation import gettext as _
 
 from cuffless.people.access import visible_patients
 from cuffless.people.invitations import invite_patient
-from cuffless.people.members import members_of
-from cuffless.people.models import Invitation, Patient, Role, User
+from cuffless.people.members import active_clinicians
+from cuffless.people.models import Invitation, Patient, User
 from cuffless.people.patients import add_patient
 from cuffless.pipeline.edits import change_patient
 from cuffless.recordings.devices import register_device
@@ -18,10 +18,6 @@ from cuffless.web.manage.devices import with_pairings
 from cuffless.web.manage.forms import DeviceForm, InvitePatientForm, NewPatientForm, PatientForm
 from cuffless.web.manage.links import hand_over
 from cuffless.web.pages import Request, refusals
-
-
-def active_clinicians(admin: User) -> QuerySet[User]:
-    return members_of(admin).filter(role=Role.CLINICIAN, is_active=True)
 
 
 def without_clinician(admin: User) -> QuerySet[Patient]:

@@ -9,8 +9,14 @@ from django.shortcuts import redirect
 from django.utils.translation import gettext as _
 
 from cuffless.people.invitations import invitations_of, invite_staff, offer_new_password
-from cuffless.people.members import change_member, find_member, log_out_member, members_of, set_active
-from cuffless.people.models import STAFF_ROLES, User
+from cuffless.people.members import (
+    change_member,
+    find_member,
+    log_out_member,
+    set_active,
+    staff_of,
+)
+from cuffless.people.models import User
 from cuffless.people.second_factor import app_of
 from cuffless.web.manage.common import admin_page, form_for, rows_of, show
 from cuffless.web.manage.forms import InviteForm, MemberForm
@@ -24,7 +30,7 @@ def people(request: Request) -> HttpResponse:
     if form.is_valid():
         with refusals(request, form):
             return hand_over(request, *invite_staff(by=user, **form.cleaned_data), tab="people")
-    staff = members_of(user).filter(role__in=STAFF_ROLES).annotate(in_care=Count("patients_in_care"))
+    staff = staff_of(user).annotate(in_care=Count("patients_in_care"))
     rows = rows_of(request, staff.order_by("-is_active", "role", "first_name", "username"))
     invitations = invitations_of(user).filter(clinic__users=user).order_by("-created_at")
     return show(request, "people", "people", rows=rows, form=form, invitations=invitations)
@@ -34,7 +40,7 @@ def people(request: Request) -> HttpResponse:
 def person(request: Request, user_id: UUID) -> HttpResponse:
     user, member = request.user, find_member(request.user, user_id)
     initial = {"name": member.get_full_name(), "email": member.email, "role": member.role}
-    has_role = member != user and member.role in STAFF_ROLES
+    has_role = member != user and member.is_clinic_staff
     form, action = form_for(request, "save", MemberForm, initial=initial, has_role=has_role), request.POST.get("do")
     if form.is_valid():
         with refusals(request, form):

@@ -12,7 +12,7 @@ from django.utils import timezone
 
 from cuffless.calibration.models import Anchor
 from cuffless.monitoring.states import current_states
-from cuffless.people.models import Patient, Role, User
+from cuffless.people.models import Patient, User
 from cuffless.privacy.consent import standing
 from cuffless.recordings.models import SessionStatus
 from cuffless.recordings.pairing import pairings_of
@@ -25,12 +25,12 @@ _FAILURES = 5
 
 
 def page_url(user: User, patient: Patient) -> str:
-    return reverse("own") if user.role == Role.PATIENT else reverse("add-data", args=[patient.id])
+    return reverse("own") if user.is_patient else reverse("add-data", args=[patient.id])
 
 
 def contents(user: User, patient: Patient, answered: AnswerForm | None = None) -> dict[str, Any]:
     """`answered` is a form to show with its errors, in place of its session's blank one."""
-    state, is_own = current_states([patient.id])[patient.id], user.role == Role.PATIENT
+    state, is_own = current_states([patient.id])[patient.id], user.is_patient
     readings = patient.readings.annotate(calibrates=Exists(Anchor.objects.filter(reading=OuterRef("id"))))
     paired = pairings_of(by=user, patient=patient).filter(token__expires_at__gt=timezone.now(), token__revoked_at=None)
     uploads = _uploads(patient, answered)

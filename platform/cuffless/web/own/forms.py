@@ -6,20 +6,16 @@ from typing import Any
 from django import forms
 from django.core.files.uploadedfile import UploadedFile
 from django.utils import timezone
-from django.utils.translation import gettext, ngettext
+from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-import devices
 from cuffless.core.times import validate_zone
-from cuffless.people.models import Patient, User
-from cuffless.recordings.readings import MAX_EXPORT_BYTES, add_readings, read_cuff_file
-from cuffless.recordings.uploads import check_upload_size, upload_session
-from cuffless.web.own.questions import AskingForm, ClockTime, split_refusal
+from cuffless.people.models import Patient
+from cuffless.web.own.questions import AskingForm, ClockTime
 from estimator import CuffReading, Flag, InputError
 
 _FAST_CLOCK = timedelta(minutes=10)
 _ONE_MEASUREMENT = timedelta(minutes=1)
-_SKIPPED_SHOWN = 3
 _FLAGS = {
     Flag.MOVEMENT: _("Movement"),
     Flag.IRREGULAR_PULSE: _("Irregular pulse"),
@@ -63,14 +59,11 @@ class ReadingForm(_PatientForm):
         widget=forms.CheckboxSelectMultiple,
     )
 
-    def save(self, by: User) -> str:
+    def reading(self) -> CuffReading:
         given = self.cleaned_data
-        reading = CuffReading(
+        return CuffReading(
             self._time().timestamp(), given["sbp"], given["dbp"], given["pulse"], frozenset(given["flags"])
         )
-        if add_readings(by=by, patient=self.patient, readings=[reading], tz=given["tz"], restore=True):
-            return gettext("The reading of %(sbp)d/%(dbp)d is saved.") % given
-        return gettext("The reading of %(sbp)d/%(dbp)d was already saved.") % given
 
     def _time(self) -> datetime:
         given, now = self.cleaned_data, timezone.now()
@@ -121,31 +114,5 @@ class UploadForm(_PatientForm):
         super().__init__(patient, data, files, **initial)
         self.fields["device"].queryset = patient.devices.order_by("kind", "serial")  # type: ignore[attr-defined]
 
-    def save(self, by: User) -> str:
-        given = self.cleaned_data
-        options = {name: given[name] for name in ("tz", "day_first", "repeated_hour")}
-        if given["kind"] == "cuff":
-            return self._add_exports(by, given["file"], options)
-        device_id = given["device"] and given["device"].id
-        _session, new = upload_session(by=by, patient=self.patient, files=given["file"], device_id=device_id, **options)
-        return gettext("The recording has arrived.") if new else gettext("This recording was already uploaded.")
-
-    def _add_exports(self, by: User, files: list[UploadedFile], options: dict[str, Any]) -> str:
-        check_upload_size(sum(file.size or 0 for file in files), MAX_EXPORT_BYTES)
-        exports = [read_cuff_file(file, **options) for file in files]
-        readings = [reading for export in exports for reading in export.readings]
-        skipped = [row for export in exports for row in export.skipped]
-        if unsettled := next((row.reason for row in skipped if split_refusal(row.reason)[1]), None):
-            raise InputError(unsettled)  # An answer saves the row.
-        new = add_readings(by=by, patient=self.patient, readings=readings, tz=options["tz"])
-        lines = [ngettext("%d new reading is saved.", "%d new readings are saved.", new) % new]
-        if known := len(readings) - new:
-            lines.append(ngettext("%d was already known.", "%d were already known.", known) % known)
-        return " ".join(lines + _skipped(skipped))
-
-
-def _skipped(rows: list[devices.Skipped]) -> list[str]:
-    if not rows:
-        return []
-    count = ngettext("%d row was skipped.", "%d rows were skipped.", len(rows)) % len(rows)
-    return [count, *(gettext("Line %(line)d: %(reason)s") % vars(row) for row in rows[:_SKIPPED_SHOWN])]
+    def date_options(self) -> dict[str, Any]:
+        return {name: self.cleaned_data[name] for name in ("tz", "day_first", "repeated_hour")}

@@ -10,21 +10,28 @@ from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 from django.utils.translation import gettext as _
+from django.utils.translation import ngettext
 
 from cuffless.people.access import visible_patients
-from cuffless.people.models import Patient, Role
-from cuffless.recordings.corrections import delete_reading, delete_session
+from cuffless.people.models import Patient, User
+from cuffless.recordings.corrections import delete_reading, delete_session, name_signals, retime_session
 from cuffless.recordings.models import SessionStatus
 from cuffless.recordings.pairing import make_code, revoke_pairing
+from cuffless.recordings.readings import MAX_EXPORT_BYTES, add_readings, read_cuff_file
+from cuffless.recordings.uploads import check_upload_size, upload_session
 from cuffless.web.own.contents import contents, page_url
 from cuffless.web.own.forms import ReadingForm, UploadForm
-from cuffless.web.own.questions import AnswerForm
+from cuffless.web.own.questions import QUESTIONS, AnswerForm
 from cuffless.web.pages import Request, page, patient_page
+from estimator import InputError
+from estimator.inputs import Code
+
+_SKIPPED_SHOWN = 3
 
 
 @page
 def own(request: Request) -> HttpResponse:
-    if request.user.role != Role.PATIENT:
+    if not request.user.is_patient:
         return redirect("patients")
     if (patient := visible_patients(request.user).first()) is None:
         return render(request, "web/own/nobody.html")
@@ -34,7 +41,7 @@ def own(request: Request) -> HttpResponse:
 
 @patient_page
 def add_data(request: Request, patient: Patient) -> HttpResponse:
-    return redirect("own") if request.user.role == Role.PATIENT else _show(request, patient)
+    return redirect("own") if request.user.is_patient else _show(request, patient)
 
 
 def _action(view: Callable[..., HttpResponse]) -> Callable[..., HttpResponseBase]:
@@ -53,7 +60,10 @@ def enter_reading(request: Request, patient: Patient) -> HttpResponse:
     form = ReadingForm(patient, request.POST)
     if form.is_valid():
         with form.asking():
-            return _done(request, patient, form.save(request.user))
+            given = form.cleaned_data
+            if add_readings(by=request.user, patient=patient, readings=[form.reading()], tz=given["tz"], restore=True):
+                return _done(request, patient, _("The reading of %(sbp)d/%(dbp)d is saved.") % given)
+            return _done(request, patient, _("The reading of %(sbp)d/%(dbp)d was already saved.") % given)
     return _show(request, patient, reading_form=form)
 
 
@@ -70,7 +80,8 @@ def upload(request: Request, patient: Patient) -> HttpResponse:
     form, by_script = UploadForm(patient, request.POST, request.FILES), "X-Requested-With" in request.headers
     if form.is_valid():
         with form.asking():
-            done = _done(request, patient, form.save(request.user))
+            take_in = _add_exports if form.cleaned_data["kind"] == "cuff" else _add_recording
+            done = _done(request, patient, take_in(request.user, form))
             return HttpResponse(status=204) if by_script else done
     if by_script:
         return render(request, "web/own/feedback.html", {"form": form, "every_error": True})
@@ -84,7 +95,10 @@ def answer(request: Request, patient: Patient, session_id: UUID) -> HttpResponse
         return _done(request, patient, _("This question has already been answered."))
     if form.is_valid():
         with form.asking():
-            form.save(request.user)
+            if session.code == Code.NEEDS_SIGNAL_NAME:
+                name_signals(by=request.user, session=session, **form.signals())
+            else:
+                retime_session(by=request.user, session=session, **form.timing())
             return _done(request, patient, _("Thank you. The recording is being read again."))
     return _show(request, patient, answer_form=form)
 
@@ -110,6 +124,31 @@ def pair(request: Request, patient: Patient) -> HttpResponse:
 def unpair(request: Request, patient: Patient, pairing_id: UUID) -> HttpResponse:
     revoke_pairing(by=request.user, pairing=get_object_or_404(patient.pairings, id=pairing_id))
     return _done(request, patient, _("The phone is unpaired. What it has sent is kept."))
+
+
+def _add_recording(by: User, form: UploadForm) -> str:
+    files, device = form.cleaned_data["file"], form.cleaned_data["device"]
+    new = upload_session(
+        by=by, patient=form.patient, files=files, device_id=device and device.id, **form.date_options()
+    )[1]
+    return _("The recording has arrived.") if new else _("This recording was already uploaded.")
+
+
+def _add_exports(by: User, form: UploadForm) -> str:
+    files, options = form.cleaned_data["file"], form.date_options()
+    check_upload_size(sum(file.size or 0 for file in files), MAX_EXPORT_BYTES)
+    exports = [read_cuff_file(file, **options) for file in files]
+    readings = [reading for export in exports for reading in export.readings]
+    skipped = [row for export in exports for row in export.skipped]
+    if unsettled := next((row for row in skipped if row.code in QUESTIONS), None):
+        raise InputError(unsettled.cause, code=unsettled.code)  # An answer saves the row.
+    new = add_readings(by=by, patient=form.patient, readings=readings, tz=options["tz"])
+    lines = [ngettext("%d new reading is saved.", "%d new readings are saved.", new) % new]
+    if known := len(readings) - new:
+        lines.append(ngettext("%d was already known.", "%d were already known.", known) % known)
+    if skipped:
+        lines.append(ngettext("%d row was skipped.", "%d rows were skipped.", len(skipped)) % len(skipped))
+    return " ".join(lines + [_("Line %(line)d: %(cause)s") % vars(row) for row in skipped[:_SKIPPED_SHOWN]])
 
 
 def _show(request: Request, patient: Patient, **given: Any) -> HttpResponse:

@@ -14,7 +14,7 @@ from django.views.decorators.http import require_safe
 
 from cuffless.monitoring.models import Alert, AlertKind, AlertStatus
 from cuffless.monitoring.states import states_of
-from cuffless.people.models import Patient, Role
+from cuffless.people.models import Patient
 from cuffless.pipeline.reconcile import notice_for
 from cuffless.review.comparison import compare
 from cuffless.review.marks import last_reviews, still_holds
@@ -58,7 +58,7 @@ def render_overview(request: Request, patient: Patient, note_form: NoteForm | No
     notes = list(visible_notes(request.user).filter(patient=patient))
     context = {
         "patient": patient,
-        "is_staff": request.user.role in (Role.CLINICIAN, Role.ADMIN),
+        "is_staff": request.user.is_clinic_staff,
         "has_data": summary.last_date or patient.readings.exists(),
         "accuracy": accuracy_of(Patient.objects.filter(id=patient.id)),
         "notice": notice_for(patient),

@@ -13,13 +13,12 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 from django.views.decorators.http import require_POST, require_safe
 
-from cuffless.people.access import visible_patients
+from cuffless.people.access import Action, may, visible_patients
 from cuffless.people.models import Patient
 from cuffless.privacy import consent, retention
 from cuffless.privacy.archive import patient_archive
 from cuffless.privacy.erasure import erase_patient
 from cuffless.privacy.models import Act, AuditEntry
-from cuffless.privacy.rights import is_own_or_admin
 from cuffless.privacy.trail import clinic_trail, patient_trail
 from cuffless.web.manage.common import admin_page, form_for, rows_of
 from cuffless.web.pages import Request, patient_page, refusals, report_errors
@@ -35,7 +34,7 @@ def privacy(request: Request, patient: Patient) -> HttpResponse:
     user = request.user
     context = {"patient": patient, "consent": consent.standing(by=user, patient=patient)}
     context |= {"waveform_days": retention.waveform_days(by=user)}
-    if is_own_or_admin(user):
+    if may(user, Action.READ_AUDIT_TRAIL):
         context |= _trail(request, patient_trail(by=user, patient=patient)) | {"may_export": True}
     return render(request, "web/privacy/patient.html", context)
 

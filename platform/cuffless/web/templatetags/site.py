@@ -12,7 +12,10 @@ from django.utils.translation import gettext_lazy as _
 
 from cuffless.monitoring.models import AlertKind
 from cuffless.monitoring.states import current_states
-from cuffless.people.models import Patient
+from cuffless.people import access
+from cuffless.people.models import Patient, User
+from cuffless.recordings.models import Session
+from cuffless.web.pages import in_words
 
 register = template.Library()
 
@@ -63,6 +66,18 @@ def ago(moment: datetime) -> str:
     if timezone.now() - moment < timedelta(minutes=1):
         return gettext("just now")
     return gettext("%(time)s ago") % {"time": timesince(moment, depth=1)}
+
+
+@register.filter
+def failure(session: Session) -> str:
+    """Why a session failed, and what to do about it on these pages."""
+    return in_words(session.reason, session.code)
+
+
+@register.filter
+def may(user: object, action: str) -> bool:
+    """Whether the user's role allows the `Action` of this name: `{% if user|may:"RECALIBRATE" %}`."""
+    return isinstance(user, User) and access.may(user, access.Action[action])
 
 
 @register.simple_tag
