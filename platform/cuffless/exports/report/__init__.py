@@ -9,6 +9,6 @@ __all__ = ["report_pdf"]
 
 def report_pdf(patient: Patient, period: Period) -> Download:
     """It holds nothing that the patient may not see, so it can be handed to them."""
-    from cuffless.exports.report.document import write  # Its fonts would slow the start of every process.
+    from cuffless.exports.report.document import write  # Matplotlib would slow every process's start.
 
     return write(patient, period)

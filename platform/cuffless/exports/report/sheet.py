@@ -2,12 +2,12 @@
 
 import unicodedata
 from collections.abc import Sequence
-from importlib.metadata import distribution
 from pathlib import Path
 
 from django.utils.translation import gettext as _
 from fpdf import FPDF
 from fpdf.util import Padding
+from matplotlib import get_data_path
 
 Colour = tuple[int, int, int]
 
@@ -30,10 +30,8 @@ class Sheet(FPDF):
         self.alias_nb_pages("")  # Or "{nb}" in a name would turn into the number of pages.
         self.set_margins(_MARGIN, _MARGIN)
         self.set_auto_page_break(True, 17)
-        # Found without importing matplotlib, which is slow.
-        folder = Path(str(distribution("matplotlib").locate_file("matplotlib/mpl-data/fonts/ttf")))
         for style, file in _FONTS.items():
-            self.add_font("sans", style, folder / file)
+            self.add_font("sans", style, Path(get_data_path(), "fonts", "ttf", file))
         self._glyphs = set.intersection(*(set(getattr(font, "cmap", ())) for font in self.fonts.values()))
         self.add_page()
 
@@ -68,13 +66,13 @@ class Sheet(FPDF):
             text = text[:-1]
         return f"{text}…"
 
-    def label(self, x: float, y: float, text: str, *, anchor: float = 0) -> None:
-        """Centred on `y`. `anchor` is the share of it that lies left of `x`."""
-        self.text(x - anchor * self.get_string_width(text), y + 0.35 * self.font_size, text)
+    def label(self, x: float, y: float, text: str) -> None:
+        """Centred on `y`."""
+        self.text(x, y + 0.35 * self.font_size, text)
 
-    def rule(self, x1: float, y1: float, x2: float, y2: float, colour: Colour = RULE, width: float = 0.15) -> None:
+    def rule(self, x1: float, y1: float, x2: float, y2: float, colour: Colour) -> None:
         self.set_draw_color(colour)
-        self.set_line_width(width)
+        self.set_line_width(0.15)
         self.line(x1, y1, x2, y2)
 
     def patch(self, x: float, y: float, width: float, height: float, colour: Colour) -> None:
