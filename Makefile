@@ -50,7 +50,7 @@ bench: install $(PEER)/.installed
 waves: install $(PEER)/.installed
 	$(BIN)/python -m tests.benchmarks.waves --peer-python $(PEER)/bin/python $(ARGS)
 
-# Needs DATABASE_URL: see docs/scale.md.
+# Needs DATABASE_URL: see docs/evidence/scale.md.
 scale: install
 	$(BIN)/python -m tests.benchmarks.scale $(or $(ARGS),uploads reads workers memory storage phones)
 

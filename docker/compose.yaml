@@ -1,4 +1,4 @@
-# One machine, behind a TLS proxy. `./make-env HOST` writes the secrets; docs/deployment.md has the rest.
+# One machine, behind a TLS proxy. `./make-env HOST` writes the secrets; docs/operate/deployment.md has the rest.
 name: cuffless
 
 x-app: &app

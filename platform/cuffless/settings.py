@@ -1,4 +1,4 @@
-"""Django's settings, read from the environment. docs/deployment.md lists the variables."""
+"""Django's settings, read from the environment. docs/operate/deployment.md lists the variables."""
 
 import os
 import sys

@@ -56,6 +56,6 @@ def test_every_variable_that_the_product_reads_is_documented():
     sources = [*ROOT.glob("platform/**/*.py"), *ROOT.glob("api/**/*.py"), DOCKER / "compose.yaml"]
     pattern = r"\bCUFFLESS_[A-Z0-9_]+|\b(?:DATABASE|BROKER)_URL|(?<=\$\{)[A-Z_]+(?=:)"
     read = {name for path in sources for name in re.findall(pattern, path.read_text())}
-    documented = set(re.findall(r"`([A-Z0-9_]+)`", (ROOT / "docs/deployment.md").read_text()))
+    documented = set(re.findall(r"`([A-Z0-9_]+)`", (ROOT / "docs/operate/deployment.md").read_text()))
     assert len(read) > 15
     assert read - documented == set()

@@ -17,7 +17,7 @@ from tests.api.tus.link import CUT, link_to
 from tests.factories import csv_file, simulation
 from tests.platform.test_end_to_end import Command, connect, eventually
 
-GUIDE = Path(__file__).parents[2] / "docs" / "phone-app.md"
+GUIDE = Path(__file__).parents[2] / "docs" / "integrate" / "phone-app.md"
 ADD_PATIENTS = """
 from cuffless.people.tokens import issue_token
 from tests.factories import PatientFactory, UserFactory

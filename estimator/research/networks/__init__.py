@@ -1,4 +1,4 @@
-"""Villata, 2020: neural networks that read pressure from the waveforms. docs/networks.md lists the departures.
+"""Villata, 2020: neural networks that read pressure from the waveforms. docs/evidence/training.md lists the departures.
 
 A module that imports PyTorch is itself imported only once a network is to be trained or run.
 """

@@ -1,4 +1,4 @@
-"""Limits on guessing. docs/security.md lists them."""
+"""Limits on guessing. docs/operate/security.md lists them."""
 
 import math
 from collections.abc import Iterator

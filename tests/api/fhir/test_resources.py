@@ -125,7 +125,9 @@ def breaches(elements, element_id, node):
                 yield from breaches(elements, child_id, each)
 
 
-@pytest.mark.skipif("FHIR_BP_PROFILE" not in os.environ, reason="FHIR_BP_PROFILE is not set; see docs/development.md")
+@pytest.mark.skipif(
+    "FHIR_BP_PROFILE" not in os.environ, reason="FHIR_BP_PROFILE is not set; see docs/develop/development.md"
+)
 def test_observations_meet_the_official_profile(api, patient, device):
     profile = json.loads(Path(os.environ["FHIR_BP_PROFILE"]).read_text())
     elements = {each["id"]: each for each in profile["snapshot"]["element"]}

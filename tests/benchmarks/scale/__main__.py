@@ -3,7 +3,7 @@
     DATABASE_URL=postgresql://postgres@127.0.0.1/postgres python -m tests.benchmarks.scale ROW... [--size 100]
 
 The first run builds the database `cuffless_scale_SIZE` on that server, as a superuser, and keeps it. The web server,
-workers and Redis are the run's own. Exits with 1 if a target is missed. docs/scale.md describes the rows.
+workers and Redis are the run's own. Exits with 1 if a target is missed. docs/evidence/scale.md describes the rows.
 """
 
 import argparse

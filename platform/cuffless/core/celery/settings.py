@@ -1,4 +1,4 @@
-"""Celery's settings, loaded on first use. docs/operations.md explains the queues."""
+"""Celery's settings, loaded on first use. docs/operate/operations.md explains the queues."""
 
 import os
 import sys

@@ -1,4 +1,4 @@
-"""A whole installation as one ZIP archive, taken while it runs. docs/backup.md describes the format."""
+"""A whole installation as one ZIP archive, taken while it runs. docs/operate/backup.md describes the format."""
 
 import json
 import shutil
