@@ -16,7 +16,7 @@ _LONG = {"browser", "test_walk", "test_phone_app", "test_end_to_end", "test_fuzz
 
 def _group(item):
     """A file's tests stay in one process, with its fixtures. The browser's all do, since they share a demo."""
-    return "browser" if item.path.parent.name == "browser" else item.path.stem
+    return "browser" if item.path.parent.name == "browser" else f"{item.path.parent.name}-{item.path.stem}"
 
 
 @pytest.hookimpl(wrapper=True)
@@ -26,7 +26,7 @@ def pytest_collection_modifyitems(items):
         if item.get_closest_marker("django_db") or _DATABASE_FIXTURES & set(item.fixturenames):
             item.add_marker(pytest.mark.database)
     yield
-    items.sort(key=lambda item: _group(item) not in _LONG)
+    items.sort(key=lambda item: not _LONG & {_group(item), item.path.stem})
 
 
 class Worker:

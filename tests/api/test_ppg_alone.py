@@ -13,8 +13,8 @@ from devices.ble import bluest
 from estimator.research.networks.family import Networks
 from tests.api.calls import refusal, results, send, session_at, url
 from tests.api.test_live import BATCHES, Phone
-from tests.estimator.neural.tiny import tiny_model
 from tests.estimator.ppg_family import FAMILY, ppg_model
+from tests.estimator.research.networks.tiny import tiny_model
 from tests.factories import START_S, PatientFactory, simulation
 
 FIRST, SECOND = simulation(seconds=90), simulation(START_S + 600, 90, seed=1)

@@ -9,8 +9,8 @@ import pytest
 
 from estimator import Calibration, Windows, estimate, load_method
 from estimator.methods.model_file import Model
+from tests.estimator.methods.toy_family import FAMILY, TOY
 from tests.estimator.people import anchor, said
-from tests.estimator.toy_family import FAMILY, TOY
 
 STORED = Path(__file__).with_name("stored")
 CALIBRATIONS = json.loads((STORED / "calibrations-1.json").read_text())

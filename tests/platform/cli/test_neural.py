@@ -12,7 +12,7 @@ from cuffless.studies.folder import list_folder
 from estimator.research.cohort import Run
 from estimator.research.networks.examples import extract
 from tests.devices.files import write, write_wfdb
-from tests.estimator.neural.tiny import tiny_model
+from tests.estimator.research.networks.tiny import tiny_model
 from tests.platform.cli.wards import signals
 
 TRAIN = "train", "wave-dense", "--out", "model"

@@ -6,7 +6,7 @@ import pytest
 from estimator import load_method, simulate
 from estimator.research.networks.plan import PPG_ALONE
 from estimator.signals.stages import find_stages
-from tests.estimator.neural.tiny import tiny_model
+from tests.estimator.research.networks.tiny import tiny_model
 
 
 @pytest.fixture(params=["resnet", "wavenet"])

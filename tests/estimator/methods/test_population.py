@@ -15,7 +15,7 @@ from estimator import CuffReading, InputError, Windows, analyse, estimate_series
 from estimator.methods import model_file, portable
 from estimator.methods.model_file import Model, model_errors
 from estimator.research.cohort import Run
-from tests.estimator.toy_family import FAMILY, TOY, people
+from tests.estimator.methods.toy_family import FAMILY, TOY, people
 
 INPUTS = np.random.default_rng(0).normal([300, 70, 0], [30, 10, 1], (700, 3))
 PRESSURE = INPUTS @ [-0.3, 0.5, 0] + 180 + np.sin(INPUTS[:, 2])

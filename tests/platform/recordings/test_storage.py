@@ -8,7 +8,6 @@ import pytest
 from django.core.files.base import ContentFile
 
 import estimator
-from cuffless.core import data_folder
 from cuffless.core.storage import store
 from cuffless.recordings import blocks
 from cuffless.recordings.files import working_copies
@@ -45,20 +44,3 @@ def test_a_stored_file_is_copied_only_from_another_disk_and_outlives_its_working
     with working_copies([("a.csv", stored)]) as (path,):
         assert (path.read_bytes(), path.samefile(stored.path)) == (b"bytes", same_disk)
     assert Path(stored.path).read_bytes() == b"bytes"
-
-
-def test_the_data_folder_is_private_and_keeps_its_key(tmp_path):
-    data = data_folder.prepare(tmp_path / "data")
-    assert (
-        data_folder.secret_key(data)
-        == data_folder.secret_key(data)
-        != data_folder.secret_key(data_folder.prepare(tmp_path / "other"))
-    )
-    data_folder.database(data)
-    assert {path.stat().st_mode & 0o077 for path in [data, *data.iterdir()]} == {0}
-
-
-def test_a_file_cannot_be_the_data_folder(tmp_path):
-    (tmp_path / "file").touch()
-    with pytest.raises(estimator.InputError, match="--data-dir"):
-        data_folder.prepare(tmp_path / "file")

@@ -10,7 +10,7 @@ from estimator.research.networks import splits
 from estimator.research.networks.examples import SEGMENT, Examples
 from estimator.research.networks.family import FAMILY
 from estimator.research.networks.plan import BOTH, SIZES, Plan
-from tests.estimator.neural.tiny import records, trained
+from tests.estimator.research.networks.tiny import records, trained
 
 torch = pytest.importorskip("torch")
 

@@ -13,8 +13,8 @@ from estimator.methods.population import NETWORKS, Population
 from estimator.research.cohort import Record, Run
 from estimator.research.families import find_family, load_method
 from tests.estimator import people
-from tests.estimator.neural.tiny import tiny_model
 from tests.estimator.people import DAY_S, MINUTE_S
+from tests.estimator.research.networks.tiny import tiny_model
 
 # These are curves in PTT itself, not in its changes, so a delay moves a person to a flatter part of the curve.
 CURVED_IN_PTT = {"log", "inverse", "inverse-square"}
