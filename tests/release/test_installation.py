@@ -1,0 +1,127 @@
+"""A release's data folder opens in today's code, and its backup restores on either database, with nothing lost."""
+
+import json
+import os
+import uuid
+from contextlib import contextmanager
+from urllib.parse import urlsplit
+
+import psycopg
+import pytest
+
+from tests.release.differences import assert_same
+from tests.release.releases import RELEASES
+from tests.release.upgrading import Backup, restore, upgrade
+
+POSTGRES = os.environ.get("DATABASE_URL", "")
+WAYS = [
+    "data folder",
+    "backup on SQLite",
+    pytest.param(
+        "backup on PostgreSQL",
+        marks=[pytest.mark.database, pytest.mark.skipif(not POSTGRES.startswith("postgres"), reason="No DATABASE_URL")],
+    ),
+]
+# Django keeps these in step with the models.
+_DERIVED_TABLES = {"auth_permission", "django_content_type"}
+# PostgreSQL keeps an estimate in four bytes.
+_FOUR_BYTES = 1e-4
+
+
+@contextmanager
+def empty_database():
+    name = f"cuffless_release_{uuid.uuid4().hex}"
+    with psycopg.connect(POSTGRES, autocommit=True) as server:
+        server.execute(f"CREATE DATABASE {name}")
+        try:
+            yield urlsplit(POSTGRES)._replace(path=f"/{name}").geturl()
+        finally:
+            server.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture(scope="module", params=RELEASES, ids=str)
+def release(request):
+    return request.param
+
+
+@pytest.fixture(scope="module", params=WAYS)
+def upgraded(request, release, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("release")
+    if request.param == "data folder":
+        return upgrade(release, folder)
+    if request.param == "backup on SQLite":
+        return restore(release, folder)
+    with empty_database() as url:
+        return restore(release, folder, database_url=url)
+
+
+@pytest.fixture(scope="module")
+def stored(release):
+    return Backup(release.folder / "backup.zip")
+
+
+@pytest.fixture(scope="module")
+def served(release):
+    return release.read("served.json.xz")
+
+
+def in_order(rows, columns):
+    """Sort rows by their key, since neither database promises an order."""
+    key = "id" if "id" in columns else columns[0]
+    return sorted(rows, key=lambda row: json.dumps(row.get(key)))
+
+
+def unworded(value):
+    """Reduce advice to whether there is any, since its wording is no part of the promise."""
+    if isinstance(value, list):
+        return [unworded(each) for each in value]
+    if not isinstance(value, dict):
+        return value
+    advice = {"notice", "reason"} if value.get("status") == "failed" else {"notice"}
+    return {name: bool(each) if name in advice else unworded(each) for name, each in value.items()}
+
+
+def test_every_row_keeps_its_values(upgraded, stored):
+    filled = {name: rows for name, rows in stored.tables.items() if rows and name not in _DERIVED_TABLES}
+    assert {"recordings_session", "recordings_cuffreading", "calibration_estimate"} <= filled.keys()
+    was = {name: in_order(rows, list(rows[0])) for name, rows in filled.items()}
+    now = {name: in_order(upgraded.backup.tables.get(name, []), list(rows[0])) for name, rows in filled.items()}
+    assert_same(was, now, tolerance=_FOUR_BYTES)
+
+
+def test_every_file_keeps_its_bytes(upgraded, stored):
+    assert stored.files
+    assert upgraded.backup.files == stored.files
+
+
+def test_the_secret_key_is_kept(upgraded, stored):
+    assert (upgraded.data_dir / "secret-key").read_text().strip() == stored.secret_key
+
+
+def test_the_api_serves_what_it_served_to_the_same_tokens(upgraded, served):
+    assert_same(unworded(served["replies"]), unworded(upgraded.served["replies"]), tolerance=_FOUR_BYTES)
+
+
+def test_a_stored_password_logs_in_and_the_pages_open(upgraded, served):
+    assert upgraded.served["pages"] == dict.fromkeys(served["pages"], 200) | {"/login": 302}
+
+
+def test_stored_features_give_new_estimates(upgraded, served):
+    assert any(row["sbp"] and row["ptt_ms"] for row in served["recalibrated"])
+    assert_same(served["recalibrated"], upgraded.served["recalibrated"], tolerance=_FOUR_BYTES)
+
+
+def test_pending_work_is_finished(upgraded):
+    assert upgraded.served["resumed"] == {
+        "queued": "done",
+        "live": "done",
+        "files_to_remove": 0,
+        "file_is_there": False,
+    }
+
+
+def test_failed_sessions_still_say_why(upgraded):
+    assert upgraded.failures
+    for cause, failure in upgraded.failures.items():
+        assert failure.row["status"] == failure.reply["status"] == "failed", cause
+        assert failure.reply["reason"], cause
