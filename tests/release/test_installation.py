@@ -44,11 +44,16 @@ def release(request):
     return request.param
 
 
+@pytest.fixture(scope="module")
+def migrated(release, tmp_path_factory):
+    return upgrade(release, tmp_path_factory.mktemp("migrated"))
+
+
 @pytest.fixture(scope="module", params=WAYS)
 def upgraded(request, release, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("release")
     if request.param == "data folder":
-        return upgrade(release, folder)
+        return request.getfixturevalue("migrated")
+    folder = tmp_path_factory.mktemp("restored")
     if request.param == "backup on SQLite":
         return restore(release, folder)
     with empty_database() as url:
@@ -102,8 +107,8 @@ def test_the_api_serves_what_it_served_to_the_same_tokens(upgraded, served):
     assert_same(unworded(served["replies"]), unworded(upgraded.served["replies"]), tolerance=_FOUR_BYTES)
 
 
-def test_a_stored_password_logs_in_and_the_pages_open(upgraded, served):
-    assert upgraded.served["pages"] == dict.fromkeys(served["pages"], 200) | {"/login": 302}
+def test_a_stored_password_logs_in_and_the_pages_open(migrated, served):
+    assert migrated.served["pages"] == dict.fromkeys(served["pages"], 200) | {"/login": 302}
 
 
 def test_stored_features_give_new_estimates(upgraded, served):

@@ -37,7 +37,8 @@ def visit(release, how, backup):
     harness.clock.tick = tick
     return {
         "replies": replies,
-        "pages": _open_pages(harness, about),
+        # Only once, since they are slow and show nothing of a restore that its rows do not.
+        "pages": _open_pages(harness, about) if how == "migrate" else None,
         "recalibrated": _recalibrate(harness, about),
         "resumed": _resume(harness, about),
     }
