@@ -27,7 +27,10 @@ def is_workbook(head: bytes) -> bool:
 
 
 def unpack(path: Path, into: Path) -> list[Path]:
-    """Files that shared a folder in the zip share one afterwards, as a WFDB record needs."""
+    """Unpack a zip into a folder, and return the files.
+
+    Files that shared a folder in the zip share one afterwards, as a WFDB record needs.
+    """
     try:
         with zipfile.ZipFile(path) as archive:
             check_files(len(archive.infolist()))
@@ -47,7 +50,7 @@ def _parts(member: zipfile.ZipInfo) -> list[str]:
 
 
 def _is_clutter(member: zipfile.ZipInfo) -> bool:
-    """Folders, empty files, and what file managers leave behind."""
+    """Whether this is a folder, an empty file, or what a file manager leaves behind."""
     *folders, name = _parts(member)
     return not member.file_size or not name or name.startswith(".") or "__MACOSX" in folders
 

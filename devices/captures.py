@@ -14,7 +14,10 @@ from estimator.inputs import Code
 
 
 class NotARecordingError(InputError):
-    """The file is sound as far as can be told, but holds no ECG or PPG. In a zip, such a file is passed over."""
+    """The refusal of a file that is sound as far as can be told, but holds no ECG or PPG.
+
+    In a zip, such a file is passed over.
+    """
 
     code = Code.NOT_A_RECORDING.value
 
@@ -49,7 +52,7 @@ def role_by_name(name: str) -> Role | None:
 
 @dataclass(frozen=True)
 class Request:
-    """`role` is what the user says that the file holds."""
+    """What a format's reader is asked for. `role` is what the user says that the file holds."""
 
     calendar: Calendar = field(default_factory=Calendar)
     role: Role | None = None

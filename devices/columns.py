@@ -117,7 +117,10 @@ def first_rows(table: Table, header: Row) -> list[Row]:
 
 
 def _refuse_thousands(values: Floats, heading: str) -> None:
-    """Counts such as 998, 999, 1,000, 1,001 read as whole hundreds beside fractions just above one."""
+    """Refuse a column whose numbers seem to have a mark of thousands.
+
+    Counts such as 998, 999, 1,000, 1,001 read as whole hundreds beside fractions just above one.
+    """
     sizes = np.abs(values[:: len(values) // _CHUNK_ROWS + 1])
     fractions = sizes[np.floor(sizes) < sizes]
     hundreds = np.unique(sizes[sizes >= 100]) if len(fractions) and 1 < fractions.min() <= fractions.max() < 10 else ()
@@ -129,7 +132,7 @@ def _refuse_thousands(values: Floats, heading: str) -> None:
 
 
 def _check_length(table: Table) -> None:
-    """Counting lines is many times quicker than parsing them, and needs no memory."""
+    """Refuse too many rows by counting lines, which is many times quicker than parsing them and needs no memory."""
     if table.path.stat().st_size <= limits.LIMITS.rows * _SHORTEST_ROW_BYTES:
         return
     with table.path.open("rb") as file:

@@ -77,7 +77,7 @@ def parse_moment(text: str, *, day_first: bool) -> datetime:
 
 
 def parse_time_of_day(text: str) -> time | None:
-    """None unless the text is a time of day and nothing more."""
+    """The time of day, or None unless the text is that and nothing more."""
     date_text, clock = _split(text)
     try:
         return _time(clock) if clock and not date_text else None
@@ -128,7 +128,10 @@ def _date(text: str, day_first: bool) -> date:
 
 
 def _spreadsheet_moment(text: str) -> datetime | None:
-    """Cells that lost their date format count days, with the time of day as a fraction."""
+    """The moment in a spreadsheet's number, or None.
+
+    Cells that lost their date format count days, with the time of day as a fraction.
+    """
     if not re.fullmatch(r"\d{5}(?:[.,]\d{4,}| 0[.,]\d+)", text):
         return None
     return _spreadsheet_day(sum(number(part) or 0 for part in text.split())).replace(tzinfo=None)

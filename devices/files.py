@@ -34,7 +34,10 @@ def list_files(paths: Iterable[AnyPath], ecg: AnyPath | None, ppg: AnyPath | Non
 def read_captures(
     files: list[tuple[Path, Role | None]], *, calendar: Calendar, start: str | datetime | None, arterial: bool
 ) -> list[Capture]:
-    """A capture keeps a clock other than `Clock.UNIX` only where `zone` or `start` is needed and missing."""
+    """Read the files into captures, and date them.
+
+    A capture keeps a clock other than `Clock.UNIX` only where the calendar's zone or `start` is needed and missing.
+    """
     start_s = _start_time(start, calendar) if start else None
     captures = []
     for path, role in files:

@@ -1,4 +1,7 @@
-"""Captures that overlap in time become one recording, with one signal of each kind."""
+"""Joining captures that overlap in time into recordings, and keeping those that are fit for estimating.
+
+A recording has one signal of each kind.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -74,7 +77,7 @@ def _best_lead(leads: Sequence[Signal]) -> Signal:
 
 
 def _excerpts(lead: Signal, starts_s: Floats) -> Signal:
-    """With a gap of a second after each, so that no join looks like a beat."""
+    """A lead's excerpts as one signal, with a gap of a second after each so that no join looks like a beat."""
     at = np.round((starts_s - lead.start_s) * lead.rate_hz).astype(int)[:, None]
     at = at + np.arange(round(_EXCERPT_S * lead.rate_hz))
     samples = np.where((at >= 0) & (at < len(lead.samples)), lead.samples.take(at, mode="clip"), np.nan)
@@ -87,14 +90,21 @@ def _live_seconds(signal: Signal) -> int:
 
 
 def require_both(recordings: Sequence[Recording]) -> list[Recording]:
-    """The recordings that have ECG and PPG at the same time. The first gains a warning for each one left out."""
+    """Keep the recordings that have ECG and PPG at the same time.
+
+    The first gains a warning for each one left out. Raises `InputError` if none is left, or if an ECG and its PPG are
+    the same signal.
+    """
     if not (kept := [each for each in recordings if has_both(each)]):
         raise _none_usable(recordings)
     return _checked(kept, recordings, "Left out, since it does not have ECG and PPG at the same time.")
 
 
 def require_ppg(recordings: Sequence[Recording]) -> list[Recording]:
-    """The same for a model that needs no ECG."""
+    """Keep the recordings that have a PPG, for a model that needs no ECG.
+
+    An ECG that does not overlap its PPG is dropped. Warnings and refusals are as for `require_both`.
+    """
     if not (kept := [each if has_both(each) else replace(each, ecg=None) for each in recordings if each.ppg]):
         raise _none_usable(recordings)
     return _checked(kept, [each for each in recordings if not each.ppg], "Left out, since it has no PPG.")
@@ -115,7 +125,10 @@ def has_both(recording: Recording) -> bool:
 
 
 def _is_one_signal_twice(recording: Recording) -> bool:
-    """Two flat signals are equal as well, but the analysis names that cause."""
+    """Whether the ECG and the PPG are equal and not flat.
+
+    Two flat signals are equal as well, but the analysis names that cause.
+    """
     ecg, ppg = recording.ecg, recording.ppg
     if not (ecg and ppg and np.array_equal(ecg.samples, ppg.samples, equal_nan=True)):
         return False

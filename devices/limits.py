@@ -8,10 +8,11 @@ from estimator.inputs import Code
 
 @dataclass(frozen=True)
 class Limits:
-    """All lie above a SHIMMER session of 48 hours at 512 Hz: 88 million rows, and about 12 GB as CSV.
+    """The limits on input.
 
-    `upload_bytes` bounds a file or an upload, and `unpacked_bytes` what it decompresses to. `rows` bounds a table's
-    rows and a signal's samples, gaps included. `readings` bounds the rows of a cuff's export, and `files` a zip's.
+    All lie above a SHIMMER session of 48 hours at 512 Hz: 88 million rows, and about 12 GB as CSV. `upload_bytes`
+    bounds a file or an upload, and `unpacked_bytes` what it decompresses to. `rows` bounds a table's rows and a
+    signal's samples, gaps included. `readings` bounds the rows of a cuff's export, and `files` a zip's.
     """
 
     upload_bytes: int = 32 * 10**9
@@ -72,7 +73,7 @@ def check_rows(count: float) -> None:
 
 
 def check_signal(samples: float, rate_hz: float) -> None:
-    """Gaps count, since they take memory too."""
+    """Refuse a signal that is too fast or too long. Gaps count, since they take memory too."""
     if rate_hz > LIMITS.rate_hz:
         raise InputError(
             f"Its rate is {rate_hz:,.0f} Hz, over the limit of {LIMITS.rate_hz:,.0f} Hz. Check the unit of its times, "

@@ -38,7 +38,7 @@ def preview_files(
     day_first: bool | None = None,
     repeated_hour: str | None = None,
 ) -> list[Preview]:
-    """Read each file by itself. The options are those of `read_recordings`, and none is ever needed."""
+    """Read each file by itself into a preview. The parameters are as for `read_recordings`; no option is needed."""
     zone = find_zone(tz)
     calendar = Calendar(zone, day_first, repeated_hour)
     captures = read_captures(list_files(paths, ecg, ppg), calendar=calendar, start=start, arterial=False)

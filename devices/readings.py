@@ -21,7 +21,10 @@ _UNSET_CLOCK = "Several readings share this early time, so the cuff's clock was 
 
 @dataclass(frozen=True)
 class Skipped:
-    """A row that gave no reading. Lines count from 1, and `code` and `cause` are as on an `InputError`."""
+    """A row of a cuff's export that gave no reading.
+
+    Lines count from 1, and `code` and `cause` are as on an `InputError`.
+    """
 
     line: int
     reason: str
@@ -31,7 +34,7 @@ class Skipped:
 
 @dataclass(frozen=True)
 class CuffFile:
-    """`readings` come oldest first, and there is at least one."""
+    """A cuff's export as read: at least one reading, oldest first, and the rows that were skipped."""
 
     readings: tuple[CuffReading, ...]
     skipped: tuple[Skipped, ...]

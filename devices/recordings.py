@@ -23,12 +23,12 @@ def read_recordings(
     day_first: bool | None = None,
     repeated_hour: str | None = None,
 ) -> list[Recording]:
-    """Read one person's files, oldest first. Files that overlap in time are one recording.
+    """Read one person's files into recordings, oldest first. Files that overlap in time are one recording.
 
     `tz` is the IANA zone of times that name none, and `start` the time of the first sample of a file with no date.
     Every time returned is a real one: a file that needs either and lacks it is refused. `ecg` and `ppg` are further
-    files, which need not say what they hold. An arterial line is read only with `arterial`. `day_first` settles
-    dates like 04/05/2025, and `repeated_hour` ("first" or "second") a time that came twice as the clocks went back.
+    files, which need not say what they hold. An arterial line is read only with `arterial`. `day_first` settles dates
+    like 04/05/2025, and `repeated_hour` ("first" or "second") a time that came twice as the clocks went back.
 
     A recording may have one signal only; `require_both` or `require_ppg` keeps those fit for estimating.
     """

@@ -1,4 +1,4 @@
-"""Timestamped samples onto an even grid."""
+"""Placing timestamped samples on an even grid, and splicing the stretches of a channel."""
 
 from collections.abc import Sequence
 
@@ -37,7 +37,10 @@ def place_samples(time_s: Floats, values: Floats, name: str) -> Signal | None:
 
 
 def place_columns(time_s: Floats, columns: list[tuple[str, Floats]]) -> list[Signal | None]:
-    """The same for named columns on one clock. The list is emptied on the way, to free each column once placed."""
+    """Place named columns that share a clock, each as `place_samples` does.
+
+    The list is emptied on the way, to free each column once placed.
+    """
     signals: list[Signal | None] = []
     timed, share, grid = _is_sound(time_s), len(columns), None
     while columns:
@@ -137,7 +140,7 @@ def _rows_in_order(time_s: Floats, present: Mask) -> Ints | Mask | slice:
 
 
 def _rate(steps: int, span_s: float) -> float:
-    """A whole number where one fits, so that rounded timestamps do not make 100 Hz read as 99.9999."""
+    """The rate in Hz, whole where that fits, so that rounded timestamps do not make 100 Hz read as 99.9999."""
     whole_hz = round(steps / span_s)
     return float(whole_hz) if whole_hz and abs(whole_hz * span_s - steps) < 0.25 else steps / span_s
 

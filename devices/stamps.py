@@ -94,7 +94,10 @@ def _dated(minutes: list[str], calendar: Calendar) -> tuple[Floats, Clock]:
 
 
 def _in_zone(moments: list[datetime], calendar: Calendar) -> Floats:
-    """Time runs forward, which settles a repeated hour unless the whole recording lies within it."""
+    """The moments as Unix times.
+
+    Time runs forward, which settles a repeated hour unless the whole recording lies within it.
+    """
     first, second = (np.array([unix_time(it, calendar.zone, hour) for it in moments]) for hour in ("first", "second"))
     twice = first != second
     if (back := np.flatnonzero(twice[1:] & twice[:-1] & (np.diff(first) < -600))).size:

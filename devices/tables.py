@@ -56,7 +56,10 @@ class Row:
 
 @dataclass(frozen=True)
 class Table:
-    """`wrapped` says that a spreadsheet took each line for one cell, and saved it in double quotes."""
+    """A text file, and how to read it as rows.
+
+    `wrapped` says that a spreadsheet took each line for one cell, and saved it in double quotes.
+    """
 
     path: Path
     encoding: str

@@ -1,4 +1,4 @@
-"""Which of a zip's files are recordings."""
+"""Reading the recordings among a zip's files."""
 
 import re
 from contextlib import suppress
@@ -16,7 +16,10 @@ from estimator.inputs import Code
 
 
 def read_zip(path: Path, request: Request) -> list[Capture]:
-    """A folder of exports also holds notes, a cuff's export or a unit that recorded only motion."""
+    """Read the recordings in a zip, and pass over its other files.
+
+    A folder of exports also holds notes, a cuff's export or a unit that recorded only motion.
+    """
     captures, passed = [], []
     with TemporaryDirectory(prefix="cuffless-") as folder:
         for member in _records_among(unpack(path, Path(folder))):
@@ -45,7 +48,7 @@ def _records_among(members: list[Path]) -> list[Path]:
 
 
 def _read_member(source: Source, request: Request) -> Capture:
-    """No option can reach one file of a zip, so there its name may say which signal it holds."""
+    """Read one file of a zip. No option can reach it there, so its name may say which signal it holds."""
     if is_zip(source.head):
         raise InputError("This is a zip within a zip. Unpack it, and zip the files themselves.")
     capture = read_capture(source, request)

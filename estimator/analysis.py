@@ -39,11 +39,11 @@ class Note:
 def analyse(
     recording: Recording, *, window_s: float = 30.0, progress: Progress | None = None, methods: Sequence[Method] = ()
 ) -> Analysis:
-    """Find, pair and grade the beats, and describe each window of `window_s` from the recording's start.
+    """Find, pair and grade the beats, and describe each window of `window_s` seconds from the recording's start.
 
     The windows have the default method's features, and those of `methods` too. A poor stretch gives windows whose
-    status says so. `InputError` is for a recording that can give none: a missing, flat or too slowly sampled signal,
-    or two that do not overlap. If one of `methods` needs no ECG, a recording without a usable one is analysed all the
+    status says so. `InputError` is for a recording that can give none: a missing, flat or too slowly sampled signal, or
+    two that do not overlap. If one of `methods` needs no ECG, a recording without a usable one is analysed all the
     same, and has no beats. `progress` is called with the share done, up to 1.
     """
     report = progress or (lambda share: None)
@@ -68,7 +68,7 @@ def analyse_each(
     progress: Callable[[float], None] = lambda share: None,
     methods: Sequence[Method] = (),
 ) -> tuple[list[Analysis], list[Note]]:
-    """The analyses, and all warnings. A recording that gives no analysis gets one, and does not cost the others.
+    """The analyses, and all warnings. A recording that gives no analysis gets a warning, and does not cost the others.
 
     `progress` is told the share of the work that is done.
     """

@@ -1,4 +1,7 @@
-"""What the estimator is given: signals, recordings and cuff readings. Times are Unix seconds."""
+"""What the estimator is given (signals, recordings and cuff readings), and the error that refuses input.
+
+Times are Unix seconds.
+"""
 
 import math
 from dataclasses import dataclass
@@ -54,10 +57,11 @@ _REMEDIES: dict[str, str] = {
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the cause and the remedy, and is fit to show to a user.
+    """The refusal of input that cannot be used.
 
-    `code` is a stable word for programs, which must not go by the wording. `cause` is the message without any advice
-    that names a Python argument, for a program that offers that choice in its own way.
+    The message names the cause and the remedy, and is fit to show to a user. `code` is a stable word for programs,
+    which must not go by the wording. `cause` is the message without any advice that names a Python argument, for a
+    program that offers that choice in its own way.
     """
 
     code: str = Code.INVALID_INPUT.value
@@ -80,7 +84,7 @@ class InputError(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """Evenly spaced samples in any unit, NaN where they are missing. `start_s` is the first sample's time."""
+    """Evenly spaced samples in any unit, NaN where they are missing. `start_s` is the first sample's Unix time."""
 
     samples: Floats
     rate_hz: float
@@ -141,7 +145,10 @@ class Flag(StrEnum):
 
 @dataclass(frozen=True)
 class CuffReading:
-    """Pressures in mmHg and the pulse per minute. `time_s` is the end of the measurement."""
+    """One measurement by a cuff, with pressures in mmHg and the pulse per minute.
+
+    `time_s` is the Unix time of the measurement's end, and `zone` the IANA zone it was taken in, where known.
+    """
 
     time_s: float
     sbp: float

@@ -47,11 +47,14 @@ def simulate(
     seed: int = 0,
     arterial: bool = False,
 ) -> Simulation:
-    """Simulate one session. `sbp`, `hr_bpm` and the PPG's `delay_ms` are constants or functions of Unix time.
+    """Simulate one session of ECG and PPG that lasts `seconds` from the Unix time `start_s`.
 
-    The pulse arrives 1.2 ms sooner for each mmHg of SBP, and DBP moves half as far as SBP. Nothing else about the
-    pulse follows pressure, so simulated accuracy says nothing about accuracy on people. `arterial` adds a noiseless
-    arterial line at the PPG's rate, without its delay, whose peaks and troughs are each beat's SBP and DBP.
+    `sbp` (in mmHg), `hr_bpm` and the PPG's `delay_ms` are constants or functions of Unix time. `noise` is the SD of the
+    white noise, where an R wave or a pulse is about 1 high, and also scales the baseline's wander.
+
+    The pulse arrives 1.2 ms sooner for each mmHg of SBP, and DBP moves half as far as SBP. Nothing else about the pulse
+    follows pressure, so simulated accuracy says nothing about accuracy on people. `arterial` adds a noiseless arterial
+    line at the PPG's rate, without its delay, whose peaks and troughs are each beat's SBP and DBP.
     """
     random = np.random.default_rng(seed)
     r_s = _beat_times(seconds, start_s, hr_bpm, random)
@@ -93,7 +96,10 @@ def _pulse(from_peak_s: Floats) -> Floats:
 
 
 def _arterial_line(peak_s: Floats, sbp: Floats, dbp: Floats, seconds: float, rate_hz: float) -> Floats:
-    """Each trough and peak falls on a sample. The fall is steepest early, which puts the mean nearer to DBP."""
+    """An arterial line through these pressures.
+
+    Each trough and peak falls on a sample. The fall is steepest early, which puts the mean nearer to DBP.
+    """
     turns = np.round(np.column_stack([peak_s - _UPSTROKE_S, peak_s]).ravel() * rate_hz)
     order = np.arange(len(turns))
     phase = np.interp(np.arange(round(seconds * rate_hz)), turns, order)

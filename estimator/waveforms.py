@@ -24,9 +24,11 @@ def require_waveform_model(method: Method) -> WaveReader:
 
 
 def estimate_waveform(recording: Recording, method: Method, estimates: Estimates, *, window_s: float = 30.0) -> Signal:
-    """In mmHg, and NaN where `estimates`, which may span other recordings too, has no pressure.
+    """Estimate a recording's arterial waveform in mmHg, with a `method` whose model gives one.
 
-    Each window is shifted and stretched so that the model's SBP and DBP become the estimate's.
+    Each window is shifted and stretched so that the model's SBP and DBP become the estimate's. It is NaN where
+    `estimates`, which may span other recordings too, has no pressure. `window_s` is the length in seconds of the
+    estimates' windows.
     """
     reader = require_waveform_model(method)
     stages = stages_for(method, find_stages(recording, window_s, ppg_is_enough=not needs_ecg(method)))

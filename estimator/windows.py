@@ -32,7 +32,7 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class FeatureSet:
-    """Names a family of window features. The version rises whenever stored values would differ."""
+    """The name and version of a family of window features. The version rises whenever stored values would differ."""
 
     name: str
     version: int
@@ -44,11 +44,11 @@ PULSE_RATE, PULSE_QUALITY = "ppg.hr_bpm", "ppg.quality"
 
 @dataclass(frozen=True, eq=False)
 class Windows:
-    """Equal-length columns, one row per window.
+    """Windows of features as equal-length columns, one row per window. Times are Unix seconds.
 
-    `status` holds `Status` values as plain strings and `quality` runs from 0 to 1. `features` has at least `hr_bpm`
-    and `ptt_ms`, and is NaN where a window is withheld; a model's features can be NaN elsewhere too. Features are exact
-    in 32 bits, so storing them so loses nothing.
+    `status` holds `Status` values as plain strings and `quality` runs from 0 to 1. `features` has at least `hr_bpm` and
+    `ptt_ms`, and is NaN where a window is withheld; a model's features can be NaN elsewhere too. Features are exact in
+    32 bits, so storing them so loses nothing.
 
     The status is that for a method that needs both signals. Where a model that needs only the PPG was run, withheld
     windows also have its features, `PULSE_RATE` and `PULSE_QUALITY`.
@@ -68,7 +68,10 @@ class Windows:
         return np.asarray(self.status == Status.OK.value)
 
     def by_pulses(self, rows: Mask | bool = True) -> Self:
-        """As a method that needs no ECG sees them: the withheld ones among these rows are judged by their PPG alone."""
+        """The windows as a method that needs no ECG sees them.
+
+        The withheld ones among these rows are judged by their PPG alone.
+        """
         if PULSE_QUALITY not in self.features:
             return self
         hr_bpm, quality = self.features[PULSE_RATE], self.features[PULSE_QUALITY]

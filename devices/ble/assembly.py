@@ -69,7 +69,10 @@ class _Received:
 
 
 def read_packets(packets: Iterable[Packet], timing: Timing | None = None, *, tz: str | None = None) -> Recording:
-    """The ECG and PPG in these packets, given in the order received."""
+    """Assemble the ECG and PPG in these packets, given in the order received, into a recording.
+
+    `timing` is what the device states of its rates and clock. `tz` is the IANA zone to note on the recording.
+    """
     return join([capture_packets(packets, timing or Timing(), name="BLE packets")], tz)
 
 
@@ -127,7 +130,10 @@ def _fits_rate(received: _Received, stream: Stream, timing: Timing) -> bool:
 
 
 def _epochs(received: _Received, counter: Counter, tick_s: float) -> list[Epoch]:
-    """A packet that is stamped at its first sample still has to fill before it is sent, which is no part of the lag."""
+    """The runs of frames between resets of the clock, each set against Unix time.
+
+    A packet that is stamped at its first sample still has to fill before it is sent, which is no part of the lag.
+    """
     frames = np.arange(len(received.ticks))
     stamps = (
         [] if counter.stamps_last else [received.ticks[received.distinct(each, frames)[0]] for each in received.streams]
@@ -137,7 +143,10 @@ def _epochs(received: _Received, counter: Counter, tick_s: float) -> list[Epoch]
 
 
 def _alignable(counter: Counter, epochs: list[Epoch], notes: list[str], *, needed: bool) -> list[Epoch]:
-    """A signal on a clock of its own meets the other only through Unix time, so that must be good to milliseconds."""
+    """The epochs that are dated well enough to align, or all of them, with a note, if aligning is not `needed`.
+
+    A signal on a clock of its own meets the other only through Unix time, so that must be good to milliseconds.
+    """
     kept = [epoch for epoch in epochs if epoch.doubt_s <= _MOST_DOUBT_S]
     if len(kept) == len(epochs):
         return epochs

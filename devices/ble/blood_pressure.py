@@ -20,7 +20,10 @@ _PULSE_RANGE_BPM = 20, 300
 
 @dataclass(frozen=True)
 class Measurement:
-    """Pressures in mmHg, NaN where the cuff gives none. `moment` is by the cuff's own clock, which has no zone."""
+    """One measurement by a cuff.
+
+    Pressures are in mmHg, and NaN where the cuff gives none. `moment` is by the cuff's own clock, which has no zone.
+    """
 
     sbp: float
     dbp: float
@@ -71,7 +74,7 @@ def _sfloat(field: bytes) -> float:
 
 
 def _pulse(field: bytes) -> float | None:
-    """Beurer cuffs swap the bytes, so that the first is 0."""
+    """The pulse per minute, if plausible. Beurer cuffs swap the bytes, so that the first is 0."""
     readings = [_sfloat(field), *([float(field[1])] if field[0] == 0 else [])]
     return next((pulse for pulse in readings if _PULSE_RANGE_BPM[0] <= pulse <= _PULSE_RANGE_BPM[1]), None)
 

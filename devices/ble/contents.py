@@ -21,7 +21,10 @@ _FROM_MEMORY = "It came from the memory of a cuff whose clock is not set, so its
 
 @dataclass(frozen=True)
 class Contents:
-    """`span_s` is when the first and last waveform packets arrived. `skipped` gives reasons by position."""
+    """What a batch of packets holds.
+
+    `span_s` is when the first and last waveform packets arrived. `skipped` gives reasons by position.
+    """
 
     readings: tuple[CuffReading, ...]
     span_s: tuple[float, float] | None
@@ -70,7 +73,7 @@ def _in_bursts(packets: dict[int, Packet]) -> set[int]:
 
 
 def _span(arrivals_s: list[float]) -> tuple[float, float] | None:
-    """A stray time does not stretch it."""
+    """The first and last arrival, leaving out stray times."""
     if not arrivals_s:
         return None
     middle_s = statistics.median_low(arrivals_s)

@@ -16,7 +16,10 @@ _UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 
 @dataclass(frozen=True, slots=True)
 class Packet:
-    """One notification. `characteristic` is a full UUID in lower case, and `time_s` the Unix time of arrival."""
+    """One Bluetooth notification, as a phone received it.
+
+    `characteristic` is a full UUID in lower case, `time_s` the Unix time of arrival, and `data` the value's bytes.
+    """
 
     characteristic: str
     time_s: float

@@ -1,4 +1,4 @@
-"""The frames of one channel onto an even grid of Unix time."""
+"""Placing the frames of one channel on an even grid of Unix time."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -39,7 +39,10 @@ class Stretch:
 
 
 def sample_period(steps: Floats, counts: Ints) -> float:
-    """The mean over the steps between frames that lost nothing. The median alone would keep the stamps' rounding."""
+    """The time per sample, as the mean over the steps between frames that lost nothing.
+
+    The median alone would keep the stamps' rounding.
+    """
     each = steps / counts
     whole = np.abs(each / np.quantile(each, 0.4, method="lower") - 1) < 0.5
     return float(steps[whole].sum() / counts[whole].sum())
@@ -106,7 +109,10 @@ def _bridge(values: Floats, starts: Ints, length: int) -> None:
 
 
 def _interpolate(values: Floats, positions: Floats) -> Floats:
-    """By cubic spline: straight lines would blur a slow signal by an amount that wanders as the clocks drift."""
+    """The values at these positions, by cubic spline.
+
+    Straight lines would blur a slow signal by an amount that wanders as the clocks drift.
+    """
     first = max(int(positions[0]) - _SPLINE_MARGIN, 0)
     part = values[first : int(positions[-1]) + _SPLINE_MARGIN]
     positions, known = np.minimum(positions - first, len(part) - 1), np.flatnonzero(np.isfinite(part))

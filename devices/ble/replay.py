@@ -15,10 +15,11 @@ _MOST_SAMPLES = 79  # In 24 bits, what fits the usual largest notification of 24
 def encode_bluest(
     recording: Recording, *, tick_s: float = 0.001, packet_s: float = 0.1, first_tick: int = 0, drift_ppm: float = 0.0
 ) -> list[Packet]:
-    """The ECG and PPG in order of arrival, each packet arriving as its last sample ends.
+    """Encode a recording's ECG and PPG as a BlueST patch's packets, in order of arrival.
 
-    Each signal is scaled to its integers' range, and a packet that lacks a sample is not sent. The device's clock
-    starts at `first_tick` and runs fast by `drift_ppm`.
+    A packet holds about `packet_s` seconds of one signal, up to 79 samples, and arrives as its last sample ends. Each
+    signal is scaled to its integers' range, and a packet that lacks a sample is not sent. The device's clock ticks
+    every `tick_s` seconds, starts at `first_tick` and runs fast by `drift_ppm` parts per million.
     """
     if not recording.ecg or not recording.ppg:
         raise InputError("A patch sends both ECG and PPG, and this recording has only one. Add the other signal.")

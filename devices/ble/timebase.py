@@ -40,7 +40,7 @@ def unwrap(stamps: Ints, bits: int) -> Floats:
 
 
 def measure_tick_s(ticks: Floats, arrival_s: Floats) -> float | None:
-    """From pairs of frames about a minute apart."""
+    """The length of a tick, from pairs of frames about a minute apart."""
     span_s = float(np.ptp(arrival_s))
     if span_s < 2 * _STEP_S:
         return None
@@ -51,7 +51,10 @@ def measure_tick_s(ticks: Floats, arrival_s: Floats) -> float | None:
 
 
 def find_epochs(device_s: Floats, arrival_s: Floats) -> list[Epoch]:
-    """Frames are in the order received. One whose stamp or arrival is far from its neighbours' is in no epoch."""
+    """Split frames, given in the order received, at the clock's resets, and set each run against Unix time.
+
+    A frame whose stamp or arrival is far from its neighbours' is in no epoch.
+    """
     lag_s = arrival_s - device_s
     usual_s = running_median(lag_s, _NEIGHBOURS)
     kept = np.flatnonzero((lag_s - usual_s > -_STEP_S) & (lag_s - usual_s < _LATEST_S))
@@ -85,7 +88,10 @@ def _anchor(frames: Ints, device_s: Floats, lag_s: Floats) -> Epoch:
 
 
 def _slope(at_s: Floats, floors_s: Floats) -> float:
-    """A median of short slopes, which a step in the phone's clock cannot tilt; then least squares where it fits."""
+    """The drift of the lowest lags, in seconds a second.
+
+    It is a median of short slopes, which a step in the phone's clock cannot tilt; then least squares where it fits.
+    """
     if len(at_s) < 3:
         return 0.0
     apart = max(len(at_s) // 8, 1)
@@ -99,7 +105,7 @@ def _slope(at_s: Floats, floors_s: Floats) -> float:
 
 
 def _doubt_s(strays_s: Floats) -> float:
-    """What nine blocks in ten keep within, or the worst stray that lasts for two."""
+    """The stray that nine blocks in ten keep within, or the worst that lasts for two."""
     if len(strays_s) < _FEWEST_BLOCKS:
         return math.inf
     return float(max(np.quantile(strays_s, 0.9), np.minimum(strays_s[1:], strays_s[:-1]).max()))

@@ -59,13 +59,16 @@ def _columns(row: Row) -> dict[str, int]:
 
 
 def _is_header(row: Row) -> bool:
-    """A title such as `Blood pressure` has no times beside it."""
+    """Whether a row heads a table of pressures. A title such as `Blood pressure` has no times beside it."""
     meanings = _columns(row).keys()
     return {"sbp", "dbp"} <= meanings or ("both" in meanings and bool({"date", "time"} & meanings))
 
 
 def _entries(table: Table) -> Iterator[Entry]:
-    """Steps, weight and temperature can follow in tables of their own, whose numbers are not pressures."""
+    """The entries of every table of pressures in the file.
+
+    Steps, weight and temperature can follow in tables of their own, whose numbers are not pressures.
+    """
     columns: dict[str, int] = {}
     for row in table.rows():
         if _heads_a_table(row):
@@ -75,7 +78,10 @@ def _entries(table: Table) -> Iterator[Entry]:
 
 
 def _heads_a_table(row: Row) -> bool:
-    """A reading whose note is the word "time" does not, since it starts with a date."""
+    """Whether a row heads any table with dates or times.
+
+    A reading whose note is the word "time" does not, since it starts with a date.
+    """
     return not re.search(r"\d", row.cell(0)) and bool({"date", "time"} & _columns(row).keys())
 
 
@@ -89,6 +95,9 @@ def _entry(row: Row, columns: Mapping[str, int]) -> Entry:
 
 
 def _is_raised(cell: str) -> bool:
-    """`Not Detected` and `OK` are clear, and `Not OK` is not. An unknown word raises the flag, to be safe."""
+    """Whether a cell raises its column's flag.
+
+    `Not Detected` and `OK` are clear, and `Not OK` is not. An unknown word raises the flag, to be safe.
+    """
     text = fold(cell)
     return text not in _UNSET and bool(_NOT.search(text)) == bool(_FINE.search(text))

@@ -20,6 +20,9 @@ def _fits(row: Row) -> bool:
 
 
 def _is_waveform(rows: list[Row]) -> bool:
-    """`timestamp,ecg,ppg` has the same shape, but no cuff gives several readings a second."""
+    """Whether the rows come too quickly to be readings.
+
+    `timestamp,ecg,ppg` has the same shape, but no cuff gives several readings a second.
+    """
     first, last = (number(row.cells[0]) or 0 for row in (rows[0], rows[-1]))
     return len(rows) > 5 and 0 < abs(last - first) / (ticks_per_second(first) or 1) < len(rows)

@@ -1,4 +1,7 @@
-"""Recording formats, one module each. `read(source, request)` gives a `Capture`, or None for another format."""
+"""Recording formats, a module or folder each.
+
+Each has `read(source, request)`, which gives a `Capture`, or None for another format.
+"""
 
 from dataclasses import replace
 

@@ -37,7 +37,7 @@ def header_line(timing: Timing) -> bytes:
 
 
 def batch_line(packets: Iterable[Packet]) -> bytes:
-    """The same packets always give the same bytes."""
+    """A batch as one line of the log. The same packets always give the same bytes."""
     return _line({"packets": [packet.as_json() for packet in packets]})
 
 

@@ -84,7 +84,10 @@ def _tracks(source: Source, count: int) -> list[_Track]:
 
 
 def _records(source: Source, tracks: list[_Track], stated: float) -> tuple[NDArray[np.int16], tuple[str, ...]]:
-    """A recorder that lost power leaves the count at -1, and every whole record usable."""
+    """The data records as rows, and a warning if the file is cut off.
+
+    A recorder that lost power leaves the count at -1, and every whole record usable.
+    """
     offset, width = _BLOCK_BYTES * (len(tracks) + 1), sum(track.width for track in tracks)
     held = (source.path.stat().st_size - offset) // (2 * width)
     count = min(held, int(stated)) if stated >= 1 else held
@@ -95,7 +98,7 @@ def _records(source: Source, tracks: list[_Track], stated: float) -> tuple[NDArr
 
 
 def _onsets_s(records: NDArray[np.int16], tracks: list[_Track], record_s: float, *, has_gaps: bool) -> Floats:
-    """In EDF+, each record's annotations begin with its time."""
+    """Each data record's time from the file's start. In EDF+, a record's annotations begin with it."""
     notes = next((track for track in tracks if track.name == _ANNOTATIONS), None)
     rows = records[: None if has_gaps else 1, notes.first : notes.first + notes.width] if notes else ()
     stated_s = np.array([float(match[1]) for row in rows if (match := _ONSET.match(row.tobytes()))])
@@ -121,7 +124,10 @@ def _signal(track: _Track, records: NDArray[np.int16], onsets_s: Floats, record_
 
 
 def _wall_clock_s(header: str) -> float:
-    """0 where the date was removed, which the standard writes as `Startdate X` and 1 January 1985."""
+    """The local start, as if that were UTC.
+
+    It is 0 where the date was removed, which the standard writes as `Startdate X` and 1 January 1985.
+    """
     if header[88:].startswith("Startdate X") or header[168:176] == "01.01.85":
         return 0.0
     try:

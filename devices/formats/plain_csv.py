@@ -48,7 +48,7 @@ def _time_columns(row: Row) -> list[int]:
 
 
 def _is_header(row: Row) -> bool:
-    """A note such as `Time,09:30` is no header."""
+    """Whether a row names a column of times and some other. A note such as `Time,09:30` is no header."""
     names_only = not any(cell[:1].isdigit() for cell in row.cells)
     return names_only and 0 < len(_time_columns(row)) < len(row.cells)
 

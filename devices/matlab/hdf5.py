@@ -34,7 +34,10 @@ def _opened(path: Path) -> Iterator[Any]:
 
 
 def _is_vector(file: Any, name: str) -> bool:
-    """HDF5 can point into other files in three ways, and none is followed."""
+    """Whether this is a vector of real numbers in the file itself.
+
+    HDF5 can point into other files in three ways, and none is followed.
+    """
     import h5py
 
     if not isinstance(file.get(name, getlink=True), h5py.HardLink) or not isinstance(item := file[name], h5py.Dataset):

@@ -19,7 +19,7 @@ _LIMITS_SD = 1.96
 
 @dataclass(frozen=True)
 class Band:
-    """The readings between two bounds, of which None is open."""
+    """The figures of the readings between two bounds, of which None is open."""
 
     low: float | None
     high: float | None
@@ -41,7 +41,7 @@ class BlandAltman:
 
 @dataclass(frozen=True)
 class Errors:
-    """One pressure's figures, in mmHg or as shares of 1. None is for too few readings, or a ratio to no error.
+    """One pressure's figures of error, in mmHg or as shares of 1. None is for too few readings, or a ratio to no error.
 
     `confidence` has each figure's 95% interval. A change is the cuff reading minus the calibration readings' mean.
     """
@@ -65,7 +65,10 @@ class Errors:
 
 @dataclass(frozen=True)
 class Accuracy:
-    """`verdict` is on both ISO criteria for both pressures. `resampled` is "people", "days" for one person, or None."""
+    """The errors of SBP and of DBP, with a verdict and how many more people and readings one needs.
+
+    `verdict` is on both ISO criteria for both pressures. `resampled` is "people", "days" for one person, or None.
+    """
 
     sbp: Errors
     dbp: Errors
@@ -77,7 +80,7 @@ class Accuracy:
 
 
 def summarise_accuracy(scores: Sequence[Score] | ScoreTable) -> Accuracy:
-    """A plain sequence of scores is one person's."""
+    """Summarise scores as figures of error, grades and a verdict. A plain sequence of scores is one person's."""
     table = scores if isinstance(scores, ScoreTable) else ScoreTable.of(scores)
     people = tally(table, table.person)
     days = tally(table, (table.time_s // DAY_S).astype(int)) if len(people) == 1 else None
@@ -85,7 +88,7 @@ def summarise_accuracy(scores: Sequence[Score] | ScoreTable) -> Accuracy:
 
 
 def summarise_tallies(people: Floats, plotted: Floats, *, days: Floats | None = None) -> Accuracy:
-    """From each person's tally, and for one person those of their `days`.
+    """Summarise accuracy from each person's tally, and for one person from those of their `days`.
 
     `plotted` has some or all of the scores, as rows of the time, the cuff's SBP and DBP, and the estimate's.
     """
@@ -116,7 +119,7 @@ def _errors(people: Floats, clusters: Floats | None, plotted: Floats, which: int
 
 
 def _in_order(tallies: Floats) -> Floats:
-    """One that ignores the clusters' numbers, so that the same readings give the same figures."""
+    """The tallies in an order that ignores the clusters' numbers, so that the same readings give the same figures."""
     return tallies[np.lexsort(tallies[:, ALL].round(6).T)]
 
 

@@ -14,7 +14,7 @@ _QUANTILES = 0.025, 0.975
 
 
 def terms(error: Floats, hold_error: Floats, inside: Mask) -> Floats:
-    """A row for each reading. Every figure follows from the sum of such rows."""
+    """A row of terms for each reading. Every figure follows from the sum of such rows."""
     return np.column_stack([np.ones(len(error)), error, error**2, np.abs(error), np.abs(hold_error), inside])
 
 

@@ -26,7 +26,10 @@ _ROUNDING_MMHG = 1e-9
 
 @dataclass(frozen=True)
 class Iso:
-    """`person_sd` is the SD of the people's mean errors. It has no limit where the bias alone fails."""
+    """The verdicts on the two criteria of ISO 81060-2.
+
+    `person_sd` is the SD of the people's mean errors. It has no limit where the bias alone fails.
+    """
 
     criterion_1: str
     criterion_2: str
@@ -36,7 +39,10 @@ class Iso:
 
 @dataclass(frozen=True)
 class Grade:
-    """`provisional` is the letter that the readings so far would get, while they are too few for a `grade`."""
+    """A letter grade.
+
+    `provisional` is the letter that the readings so far would get, while they are too few for a `grade`.
+    """
 
     grade: str
     provisional: str | None
@@ -44,7 +50,7 @@ class Grade:
 
 @dataclass(frozen=True)
 class Bhs(Grade):
-    """With the shares of errors within 5, 10 and 15 mmHg."""
+    """A BHS grade, with the shares of errors within 5, 10 and 15 mmHg."""
 
     within_5: float | None
     within_10: float | None
@@ -89,7 +95,7 @@ def within_bhs_limits(error: Floats) -> Floats:
 
 
 def bhs_grade(within: Floats, counts: Floats) -> Bhs:
-    """`within` begins with the sum of `within_bhs_limits`."""
+    """Grade errors by the BHS limits. `within` begins with the sum of `within_bhs_limits`."""
     if not len(counts):
         return Bhs(NOT_ENOUGH_DATA, None, None, None, None)
     shares = (within[: len(_BHS_MMHG)] / counts.sum()).tolist()

@@ -17,7 +17,8 @@ from estimator.inputs import CuffReading, Floats, Ints
 class Score:
     """A cuff reading beside what was expected before it was known. Each pair is (SBP, DBP) in mmHg.
 
-    `age_s` is the time since the calibration's newest reading, or NaN where that is not known.
+    `low` and `high` bound the estimate's 90% interval, and `hold` is the mean of the calibration's readings. `age_s` is
+    the time since the calibration's newest reading, or NaN where that is not known.
     """
 
     reading: CuffReading
@@ -46,7 +47,7 @@ class ScoreTable:
 
     @classmethod
     def of(cls, *people: Sequence[Score]) -> Self:
-        """From each person's scores."""
+        """Build the table from each person's scores."""
         scores = [score for person in people for score in person]
         pairs = [((s.reading.sbp, s.reading.dbp), s.estimate, s.low, s.high, s.hold) for s in scores]
         return cls(
@@ -58,7 +59,10 @@ class ScoreTable:
 
 
 def score_reading(anchor: Anchor, calibration: Calibration, *, valid_s: float = VALID_S) -> Score | None:
-    """Score a reading by a calibration fitted only to earlier ones; None if that gives no pressure."""
+    """Score an anchor's reading by a calibration fitted only to earlier ones; None if that gives no pressure.
+
+    `valid_s` is how long a calibration lasts after its newest reading, in seconds.
+    """
     if calibration.time_s >= anchor.reading.time_s:
         raise ValueError("A reading can be scored only by a calibration fitted to readings taken before it.")
     said = estimate(as_windows([anchor]), [calibration], valid_s=valid_s)
@@ -77,7 +81,10 @@ def score_reading(anchor: Anchor, calibration: Calibration, *, valid_s: float = 
 def score_readings(
     anchors: Sequence[Anchor], history: Sequence[Calibration], *, valid_s: float = VALID_S
 ) -> list[Score]:
-    """Score each reading by the newest calibration in `history` (oldest first) that predates it."""
+    """Score each anchor's reading by the newest calibration in `history` (oldest first) that predates it.
+
+    A reading that gets no pressure is left out. `valid_s` is as for `score_reading`.
+    """
     before = np.searchsorted([each.time_s for each in history], [anchor.reading.time_s for anchor in anchors]) - 1
     scores = [
         score_reading(anchor, history[index], valid_s=valid_s)

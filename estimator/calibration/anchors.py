@@ -35,7 +35,7 @@ class Anchor:
 
 
 def anchor_readings(readings: Iterable[CuffReading], windows: Windows) -> list[Anchor]:
-    """The readings that can calibrate, oldest first, each only once.
+    """Join the readings that can calibrate to their windows' features, as anchors: oldest first, each only once.
 
     One taken in movement, or without a usable window in the `READING_SPAN_S` before it, is left out. No other window
     matters, so a caller may pass just those.
@@ -81,7 +81,7 @@ def as_windows(anchors: Sequence[Anchor]) -> Windows:
 
 
 def explain_no_anchors(readings: Sequence[CuffReading], windows: Windows) -> str:
-    """The cause and the remedy, for readings of which `anchor_readings` kept none."""
+    """Give the cause and the remedy, in words, for readings of which `anchor_readings` kept none."""
     if not windows.usable.any():
         counts = ", ".join(f"{count} {status}" for status, count in Counter(windows.status).most_common())
         return f"No window has a good enough signal ({counts or 'none recorded'}). {_signal_remedy(windows)}"

@@ -19,9 +19,10 @@ _MIN_PULSE_PRESSURE_MMHG = 5.0
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """Equal-length columns, one row per window. Pressures are in mmHg, and NaN where the status withholds them.
+    """Estimated pressures as equal-length columns, one row per window.
 
-    Low and high bound a 90% interval. `calibration` is the index of the one that was used, or -1.
+    Pressures are in mmHg, and NaN where the status withholds them. Low and high bound a 90% interval. `calibration` is
+    the index of the one that was used, or -1.
     """
 
     start_s: Floats
@@ -57,9 +58,9 @@ def estimate(
 ) -> Estimates:
     """Give each window the pressure of the calibration in force at its end.
 
-    `calibrations` come oldest first, and each is in force from its newest reading unless `in_force_from_s` says
-    otherwise. Windows that end before the first use that one, and their status says so. A calibration gives no
-    pressure further than `valid_s` from its newest reading. With no calibration at all, a `fallback` that has a
+    `calibrations` come oldest first, and each is in force from its newest reading unless `in_force_from_s` gives a Unix
+    time for each. Windows that end before the first use that one, and their status says so. A calibration gives no
+    pressure further than `valid_s` seconds from its newest reading. With no calibration at all, a `fallback` that has a
     population model gives calibration-free pressures.
     """
     from_s = [each.time_s for each in calibrations] if in_force_from_s is None else in_force_from_s
@@ -116,7 +117,8 @@ def estimate_series(
 ) -> Estimates:
     """Anchor, calibrate and estimate in one call. Raises `InputError` where the readings cannot calibrate.
 
-    With no readings at all, a method that has a population model gives calibration-free pressures.
+    `method` is a `Method` or its name in `METHODS`, and `valid_s` is as for `estimate`. With no readings at all, a
+    method that has a population model gives calibration-free pressures.
     """
     method = find_method(method)
     if not readings and isinstance(method, Population):

@@ -23,11 +23,11 @@ _DOUBTFUL_TRUST = 0.25
 
 @dataclass(frozen=True)
 class Calibration:
-    """All that is needed to turn windows into pressures.
+    """A method fitted to one person's readings: all that is needed to turn windows into pressures.
 
-    `time_s` is when its newest reading was taken. `hold` is the readings' mean (SBP, DBP), the yardstick for its
-    error. `ptt_ms` is their typical transit time, which settles which pulse belongs to which beat, or
-    None if all were taken without an ECG.
+    `time_s` is the Unix time of its newest reading, and `readings` their number. `hold` is their mean (SBP, DBP) in
+    mmHg, the yardstick for its error. `ptt_ms` is their typical transit time, which settles which pulse belongs to
+    which beat, or None if all were taken without an ECG.
     """
 
     method: str
@@ -57,7 +57,10 @@ class Calibration:
 
 
 def calibrate(anchors: Sequence[Anchor], method: str | Method = DEFAULT_METHOD) -> Calibration:
-    """Fit a method to the newest `MAX_READINGS` of these anchors, which come oldest first."""
+    """Fit a method to the newest `MAX_READINGS` of these anchors, which come oldest first.
+
+    `method` is a `Method` or its name in `METHODS`.
+    """
     method = find_method(method)
     signals = "signals" if all(each.has_ecg for each in anchors) or not needs_ecg(method) else "ECG and the PPG"
     anchors = measured(anchors, method)[-MAX_READINGS:]
@@ -87,7 +90,10 @@ def calibrate(anchors: Sequence[Anchor], method: str | Method = DEFAULT_METHOD) 
 
 
 def calibration_history(anchors: Sequence[Anchor], method: str | Method = DEFAULT_METHOD) -> list[Calibration]:
-    """A version for each time that a reading was taken, fitted to the readings up to then, once there are enough."""
+    """Fit a calibration for each time that a reading was taken, to the readings up to then, once there are enough.
+
+    `anchors` and `method` are as for `calibrate`.
+    """
     method = find_method(method)
     anchors = measured(anchors, method)
     counts = {anchor.reading.time_s: count for count, anchor in enumerate(anchors, 1)}
@@ -95,7 +101,10 @@ def calibration_history(anchors: Sequence[Anchor], method: str | Method = DEFAUL
 
 
 def measured(anchors: Sequence[Anchor], method: Method) -> Sequence[Anchor]:
-    """Those that have the method's features. A model can refuse a window that is good enough for other methods."""
+    """The anchors that have the method's features.
+
+    A model can refuse a window that is good enough for other methods.
+    """
     if not isinstance(method, Population):
         return [each for each in anchors if each.has_ecg]
     return [each for each in anchors if np.isfinite([each.features.get(name, np.nan) for name in method.columns]).all()]

@@ -1,4 +1,4 @@
-"""The default method."""
+"""The default method, `adaptive`: a population prior, updated by a person's readings."""
 
 from dataclasses import dataclass
 
@@ -90,7 +90,10 @@ def _rows(change: Floats, expected: Floats, age_s: Floats) -> Floats:
 
 
 def _error_covariance(seen: Observations, trust: Floats, expected: Floats) -> Floats:
-    """Between each two readings, for SBP and for DBP, of all that the state at the newest one does not explain."""
+    """The covariance between each two readings of all that the state at the newest one does not explain.
+
+    There is one for SBP and one for DBP.
+    """
     age_s = seen.age_s
     shared = noise.remembered(np.abs(age_s - age_s[:, None])) - noise.remembered(age_s + age_s[:, None])
     own = np.outer(1 / trust, noise.CUFF_SD_MMHG**2) + np.outer(1 - seen.quality, noise.POOR_SIGNAL_SD_MMHG**2)

@@ -54,14 +54,17 @@ def _inputs(seen: Observations, centre: Floats) -> Floats:
 
 
 def _svr(readings: int) -> Any:
-    """The kernel is about three telling changes wide, and a miss of under 1 mmHg costs nothing."""
+    """A support-vector regressor whose kernel is about three telling changes wide. A miss under 1 mmHg is free."""
     from sklearn.svm import SVR
 
     return SVR(C=50, epsilon=1, gamma=0.05)
 
 
 def _forest(readings: int) -> Any:
-    """Small, since one is stored for every reading. Trees on few readings disagree most, so there are more of them."""
+    """A random forest, kept small since one is stored for every reading.
+
+    Trees on few readings disagree most, so there are more of them.
+    """
     from sklearn.ensemble import RandomForestRegressor
 
     return RandomForestRegressor(max(500 // readings, 20), max_leaf_nodes=8, random_state=0)

@@ -30,6 +30,11 @@ class Prediction:
 
 
 class Method(Protocol):
+    """The interface of a method, which fits parameters to cuff readings and predicts pressures from them.
+
+    `feature_set` names the features that it reads, and `min_readings` is the fewest readings that it can be fitted to.
+    """
+
     @property
     def name(self) -> str: ...
 
@@ -43,6 +48,9 @@ class Method(Protocol):
     def min_readings(self) -> int: ...
 
     def fit(self, seen: Observations, pressure: Floats, trust: Floats) -> Parameters:
-        """Plain JSON from rows of (SBP, DBP), oldest first. `trust` is 1 for a sound reading and less otherwise."""
+        """Fit parameters, as plain JSON, to rows of (SBP, DBP), oldest first.
+
+        `trust` is 1 for a sound reading and less otherwise.
+        """
 
     def predict(self, parameters: Parameters, seen: Observations) -> Prediction: ...

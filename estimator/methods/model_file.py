@@ -24,8 +24,11 @@ _KEYS = "mae", "median_mae", "reach", "within_person_sd"
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """`about` is plain JSON: `settings` that the method needs to run the arrays, `errors` on people whom the model
-    was not fitted to, and what it was made from."""
+    """A population method's trained model.
+
+    `about` is plain JSON: `settings` that the method needs to run the arrays, `errors` on people whom the model was not
+    fitted to, and what it was made from.
+    """
 
     method: str
     about: Mapping[str, Any]
@@ -33,7 +36,7 @@ class Model:
 
     @cached_property
     def digest(self) -> str:
-        """The same for any two models that give the same pressures."""
+        """A hash that is the same for any two models that give the same pressures."""
         digest = hashlib.sha256(json.dumps([self.method, self.about.get("settings")], sort_keys=True).encode())
         for name, array in sorted(self.arrays.items()):
             digest.update(f"{name}{array.dtype.str}{array.shape}".encode() + array.tobytes())
@@ -41,7 +44,7 @@ class Model:
 
     @property
     def _checksum(self) -> str:
-        """It shows damage or an edit. It is no signature: anyone can write a model."""
+        """A hash that shows damage or an edit. It is no signature: anyone can write a model."""
         about = json.loads(json.dumps(dict(self.about), allow_nan=False))
         return hashlib.sha256(json.dumps([self.digest, about], sort_keys=True).encode()).hexdigest()
 
@@ -88,7 +91,10 @@ class Model:
 
 
 def model_errors(truth: Floats, estimate: Floats, median: Floats, person: NDArray[Any]) -> dict[str, list[float]]:
-    """From rows of (SBP, DBP) on left-out people. `median` is the training median's answer to the same rows."""
+    """A model's stated errors, from rows of (SBP, DBP) on left-out people.
+
+    `median` is the training median's answer to the same rows.
+    """
     error = estimate - truth
     _, own, counts = np.unique(person, return_inverse=True, return_counts=True)
     offsets = np.column_stack([np.bincount(own, column) / counts for column in error.T])

@@ -45,7 +45,7 @@ class WaveReader(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Population:
-    """The model's SBP and DBP for each window are the method's feature set, named after the model.
+    """A method whose feature set is a model's SBP and DBP for each window, named after the model.
 
     So the model runs once for each recording, and a calibration, which is an offset, is applied without it. `load`
     makes the model's reader, and is called only when a recording is to be measured.

@@ -14,9 +14,9 @@ _LEAF = -1
 
 
 def to_arrays(regressor: Any) -> dict[str, NDArray[Any]]:
-    """From a linear model, an RBF `SVR` with a numeric gamma or a forest, alone or after a `StandardScaler`.
+    """The arrays of a fitted regressor, which must have one target.
 
-    It must have one target.
+    It is a linear model, an RBF `SVR` with a numeric gamma or a forest, alone or after a `StandardScaler`.
     """
     *before, last = [step for _, step in regressor.steps] if hasattr(regressor, "steps") else [regressor]
     if [type(step).__name__ for step in before] not in ([], ["StandardScaler"]):

@@ -41,8 +41,11 @@ INTERVAL_TERMS = "constant", "uncertainty", "distance", "poor_signal"
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """`scale` is the change in each input beyond which it is distrusted. The other two have a column for SBP and one
-    for DBP: `slopes` a row per input, and `interval` a row per term of the squared margin."""
+    """The population's response to a change in the inputs.
+
+    `scale` is the change in each input beyond which it is distrusted. The other two have a column for SBP and one for
+    DBP: `slopes` a row per input, and `interval` a row per term of the squared margin.
+    """
 
     scale: Floats
     slopes: Floats
@@ -107,6 +110,9 @@ def bounded(change: Floats) -> Floats:
 
 
 def tame(change: Floats) -> Floats:
-    """A change too large for physiology is more likely a moved sensor, above all when every input shows one."""
+    """Damp large changes.
+
+    A change too large for physiology is more likely a moved sensor, above all when every input shows one.
+    """
     each = bounded(change)
     return each / (1 + 2 * np.mean(each * each, axis=1, keepdims=True))

@@ -17,7 +17,10 @@ _NEWEST_SWING_SD_MMHG = 7.0
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """`set_aside` is the error covariance added for the readings that were found wrong."""
+    """The coefficients' distribution, given the readings.
+
+    `set_aside` is the error covariance added for the readings that were found wrong.
+    """
 
     mean: Floats
     covariance: Floats
@@ -60,7 +63,7 @@ def _robust_fit(rows: Floats, values: Floats, errors: Floats, prior: Floats) -> 
 
 
 def _log_odds_wrong(covariance: Floats, values: Floats) -> Floats:
-    """From each reading's distance to what all the others predict for it."""
+    """The log odds that each reading is wrong, from its distance to what all the others predict for it."""
     precision = np.linalg.inv(covariance)
     square = (precision @ values / np.diag(precision)) ** 2
     swing = np.append(np.full(len(values) - 1, _SWING_SD_MMHG), _NEWEST_SWING_SD_MMHG)

@@ -1,4 +1,4 @@
-"""Records with an arterial channel, as training and studies see them."""
+"""Records with an arterial channel, as training and studies see them, and the settings of a run."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -45,9 +45,10 @@ def _in_turn(doing: str, work: Callable[..., Any], jobs: Sequence[tuple[Any, ...
 
 @dataclass(frozen=True)
 class Run:
-    """The same seed gives the same result, however `spread` shares out the work.
+    """The settings of one run of training or of a study.
 
-    `quick` asks for smaller searches and models, to try a study out. `options` are a method's or study's own.
+    The same seed gives the same result, however `spread` shares out the work. `quick` asks for smaller searches and
+    models, to try a study out. `options` are a method's or study's own.
     """
 
     seed: int = 0

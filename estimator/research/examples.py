@@ -45,7 +45,7 @@ def folds(person: NDArray[Any], count: int, seed: int) -> Ints:
 
 
 def thinned(person: NDArray[Any], most: int, seed: int) -> Ints:
-    """At most so many rows, drawn from each person in turn: more windows of one person teach little."""
+    """The indices of at most so many rows, drawn from each person in turn: more windows of one person teach little."""
     shuffled = np.random.default_rng(seed).permutation(len(person))
     rows = shuffled[np.argsort(person[shuffled], kind="stable")]
     turn = np.arange(len(rows)) - np.searchsorted(person[rows], person[rows])

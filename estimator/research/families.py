@@ -42,7 +42,7 @@ def find_family(method: str) -> Family:
 
 
 def load_method(model: object) -> Method:
-    """The method that a model made by `cuffless train` describes, from the file's bytes or its parsed JSON."""
+    """Load the method that a model made by `cuffless train` describes, from the file's bytes or its parsed JSON."""
     if not isinstance(model, bytes):
         return Adaptive(Prior.from_model(model))
     try:

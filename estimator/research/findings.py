@@ -46,7 +46,10 @@ class Curve:
 
 @dataclass(frozen=True)
 class Findings:
-    """`notes` are sentences for the report, and `left_out` the reason for each record that scoring could not use."""
+    """What a study reports.
+
+    `notes` are sentences for the report, and `left_out` the reason for each record that scoring could not use.
+    """
 
     results: Sequence[Result]
     curves: Sequence[Curve] = ()
@@ -56,8 +59,11 @@ class Findings:
 
 @dataclass(frozen=True)
 class Study:
-    """`extract` sees one record, with its arterial channel, and raises `InputError` to leave it out. Its result is
-    cached. `score` raises `InputError` where the records are too few."""
+    """A publication's experiment, in two steps.
+
+    `extract` sees one record, with its arterial channel, and raises `InputError` to leave it out. Its result is cached.
+    `score` raises `InputError` where the records are too few.
+    """
 
     title: str
     extract: Callable[[Recording], Columns]

@@ -21,7 +21,7 @@ _CURVE_SHARES = 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1
 
 @dataclass(frozen=True, eq=False)
 class Split:
-    """Each row is tested once, in its `fold`, by a model of the other folds."""
+    """A division of the rows into folds. Each row is tested once, in its `fold`, by a model of the other folds."""
 
     name: str
     fair: bool
@@ -56,11 +56,14 @@ class Sample:
         return cls(stack(records, inputs), pressures, each_row(records, "group"), each_row(records, "part"))
 
     def at_random(self, name: str, seed: int) -> Split:
-        """The papers' way, in which a person's records fall on both sides. They tested one fifth; here each is."""
+        """Split at random, as the papers do, so that a person's records fall on both sides.
+
+        They tested one fifth; here each is tested.
+        """
         return Split(name, False, folds(np.arange(len(self.group)), FIFTHS, seed))
 
     def apart(self, seed: int) -> Split:
-        """By part or, where leaving one out would leave too few people to learn from, by group."""
+        """Split by part or, where leaving one out would leave too few people to learn from, by group."""
         by_part = Split("whole parts left out", True, folds(self.part, FIFTHS, seed))
         if all(len(set(self.group[~test])) >= _FEWEST_TRAINING_PEOPLE for test in by_part.tests):
             return by_part

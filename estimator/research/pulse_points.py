@@ -35,10 +35,11 @@ _LAST_DIASTOLIC_STEP = int(0.85 * _STEPS)
 
 @dataclass(frozen=True, eq=False)
 class MeanPulses:
-    """A row for each window. `wave` runs upright from foot to foot, 0 at both and 1 at the peak; NaN if there is none.
+    """The windows' mean pulses, a row for each.
 
-    `slope`, `peak` and `diastolic` are columns of it, `step_ms` apart. `foot_level` and `peak_level` are in the unit
-    and the polarity of the trace.
+    `wave` runs upright from foot to foot, 0 at both and 1 at the peak; NaN if there is none. `slope`, `peak` and
+    `diastolic` are columns of it, `step_ms` apart. `foot_level` and `peak_level` are in the unit and the polarity of
+    the trace.
     """
 
     wave: Floats
@@ -51,7 +52,7 @@ class MeanPulses:
 
 
 def mean_pulses(stages: Stages, trace: Trace) -> MeanPulses:
-    """`trace` is the PPG, of either polarity, as the paper filters it."""
+    """Each window's mean pulse and its landmarks. `trace` is the PPG, of either polarity, as the paper filters it."""
     step_ms = 60_000 / _STEPS / stages.windows.features["hr_bpm"]
     levels = _averaged(stages, trace, step_ms)
     upright = levels * np.sign(levels[:, [_BEFORE + 2]] - levels[:, [_BEFORE - 2]])
@@ -66,8 +67,11 @@ def mean_pulses(stages: Stages, trace: Trace) -> MeanPulses:
 
 
 def physiological_features(stages: Stages, pulses: MeanPulses) -> dict[str, Floats]:
-    """`PHYSIOLOGICAL`. Times count from R. The areas are of a pulse of height 1, and are bounded by the foot, the
-    steepest rise, the systolic peak, the diastolic peak and the next foot."""
+    """The `PHYSIOLOGICAL` features of each window.
+
+    Times count from R. The areas are of a pulse of height 1, and are bounded by the foot, the steepest rise, the
+    systolic peak, the diastolic peak and the next foot.
+    """
     complexes, good = stages.complexes, stages.beats.quality > 0
     from_r_ms = stages.arrivals.rise_ms + 1000 * (complexes.centre_s - complexes.r_s)
     slope_ms = stages.grid.mean(complexes.centre_s[good], from_r_ms[good])

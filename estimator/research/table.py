@@ -14,10 +14,11 @@ _AGREEMENT_SDS = 1.96
 
 @dataclass(frozen=True)
 class Row:
-    """Errors are estimate less reference, in mmHg, and a figure that the points cannot give is None.
+    """One result's figures.
 
-    `unscored` counts points that lack a reference, an estimate or a baseline, and are in no figure. With `by_case`,
-    each MAE is the mean of the cases' own; all else pools the points. `ratio` is the MAE over the baseline's.
+    Errors are estimate less reference, in mmHg, and a figure that the points cannot give is None. `unscored` counts
+    points that lack a reference, an estimate or a baseline, and are in no figure. With `by_case`, each MAE is the mean
+    of the cases' own; all else pools the points. `ratio` is the MAE over the baseline's.
     """
 
     protocol: str
@@ -49,7 +50,7 @@ class Row:
 
 
 def scored(result: Result) -> Result:
-    """With only the points that can be compared. A baseline may have been given as one number."""
+    """The result with only the points that can be compared. A baseline may have been given as one number."""
     truth, estimate, baseline, *others = np.broadcast_arrays(
         result.truth, result.estimate, result.baseline, *result.others.values()
     )
@@ -96,7 +97,7 @@ def _with_agreement(row: Row, error: Floats) -> Row:
 
 
 def _graded(row: Row, error: Floats, counts: Ints) -> Row:
-    """The limits alone, whatever the number of cases, as the papers apply them."""
+    """The row graded by the BHS and AAMI limits alone, whatever the number of cases, as the papers apply them."""
     bhs = grades.bhs_grade(grades.within_bhs_limits(error).sum(axis=0), counts.astype(float))
     letter = bhs.provisional if bhs.grade == grades.NOT_ENOUGH_DATA else bhs.grade
     row = replace(row, within_5=bhs.within_5, within_10=bhs.within_10, within_15=bhs.within_15, bhs=letter)

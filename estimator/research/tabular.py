@@ -20,11 +20,12 @@ _FEWEST_PEOPLE = 10
 
 @dataclass(frozen=True)
 class Tabular:
-    """`describe` gives the `inputs` of each window, NaN where the paper's cleaning refuses it. `examples` gives them
-    for a record's sound windows, with `sbp` and `dbp`. `fit` takes rows of inputs, one pressure and each row's person,
-    and returns the columns that it chose with a regressor, fitted to those, that `portable` can store.
+    """The family of a population method that fits regressors to a row of features for each window.
 
-    `version` rises whenever an input's values would differ.
+    `describe` gives the `inputs` of each window, NaN where the paper's cleaning refuses it. `examples` gives them for a
+    record's sound windows, with `sbp` and `dbp`. `fit` takes rows of inputs, one pressure and each row's person, and
+    returns the columns that it chose with a regressor, fitted to those, that `portable` can store. `version` rises
+    whenever an input's values would differ.
     """
 
     inputs: tuple[str, ...]
@@ -35,11 +36,11 @@ class Tabular:
 
     @property
     def extract(self) -> Callable[[Recording], Columns]:
-        """The function itself, so that a study that uses it shares its cache with training."""
+        """The `examples` function itself, so that a study that uses it shares its cache with training."""
         return self.examples
 
     def train(self, method: str, records: Sequence[Record], run: Run) -> Model:
-        """The errors are those of a first fit, on the people that it leaves out."""
+        """Fit a model to all the records. Its errors come from a first fit, on the people left out of that fit."""
         inputs, pressure = stack(records, self.inputs), stack(records, TARGETS)
         whole = np.isfinite(inputs).all(axis=1) & np.isfinite(pressure).all(axis=1)
         inputs, pressure = inputs[whole], pressure[whole]
@@ -87,7 +88,7 @@ def stack(records: Sequence[Record], names: Sequence[str]) -> Floats:
 
 
 def each_row(records: Sequence[Record], field: str) -> NDArray[np.str_]:
-    """The `name`, `group` or `part` of each row of that table."""
+    """The `name`, `group` or `part` of each row of the table that `stack` gives."""
     return np.repeat([getattr(each, field) for each in records], [len(each.columns["sbp"]) for each in records])
 
 

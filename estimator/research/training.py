@@ -35,7 +35,7 @@ _READINGS = np.array([0, 2, 4])
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """One person's usable windows, with the arterial (SBP, DBP) of each."""
+    """One person's usable windows, with the arterial (SBP, DBP) of each in mmHg."""
 
     windows: Windows
     pressure: Floats
@@ -46,7 +46,7 @@ class Example:
 
 
 def training_example(recordings: Sequence[Recording]) -> Example:
-    """Analyse one person's recordings, which need an ECG, a PPG and an arterial line."""
+    """Make an example for `train_prior` from one person's recordings, which need an ECG, a PPG and an arterial line."""
     return example_from([_columns(each) for each in sorted(recordings, key=lambda each: each.start_s)])
 
 
@@ -77,7 +77,10 @@ def example_from(parts: Sequence[Columns]) -> Example:
 
 
 def train_prior(examples: Sequence[Example], *, seed: int = 0) -> dict[str, Any]:
-    """A model for `load_method`, as plain JSON. The same examples and seed give the same model."""
+    """Learn the default method's prior from an example for each person.
+
+    The result is a model for `load_method`, as plain JSON. The same examples and seed give the same model.
+    """
     people = [example for example in examples if len(example.windows) >= _FEWEST_WINDOWS]
     if len(people) < _FEWEST_PEOPLE:
         raise InputError(

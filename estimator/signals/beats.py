@@ -17,11 +17,11 @@ _HR_RANGE_BPM = 25.0, 220.0
 
 @dataclass(frozen=True, eq=False)
 class Beats:
-    """One row per heartbeat. Times are Unix seconds, and `pulse_s` is NaN for a beat without a pulse.
+    """A recording's heartbeats, one row each. Times are Unix seconds, and `pulse_s` is NaN for a beat without a pulse.
 
-    `ptt_ms` runs from R to the systolic peak, less the device's jumps and sawtooth. A beat that is ectopic, an
-    artefact or an outlier has quality 0 and gives no features; its `ptt_ms` and `hr_bpm` are interpolated from its
-    neighbours, or NaN in a gap.
+    `ptt_ms` runs from R to the systolic peak, less the device's jumps and sawtooth. A beat that is ectopic, an artefact
+    or an outlier has quality 0 and gives no features; its `ptt_ms` and `hr_bpm` are interpolated from its neighbours,
+    or NaN in a gap.
     """
 
     r_s: Floats

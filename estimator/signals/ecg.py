@@ -37,7 +37,10 @@ class Complexes:
 
 
 def find_r_peaks(signal: Signal) -> Floats:
-    """Unix times of every heartbeat in an ECG of either polarity and any scale, ectopic ones included."""
+    """Find the R peak of every heartbeat, ectopic ones too, in an ECG of either polarity and any scale.
+
+    The result is in Unix seconds.
+    """
     return find_complexes(signal).r_s
 
 
@@ -55,7 +58,10 @@ def can_hold_beats(signal: Signal) -> bool:
 
 
 def best_lead(leads: Sequence[Signal]) -> Signal:
-    """The lead with the most clean beats. Of leads that are about as good, the first, so that the choice is stable."""
+    """Choose the ECG lead with the most clean beats.
+
+    Of leads that are about as good it is the first, so that the choice is stable.
+    """
     if len(leads) == 1:
         return leads[0]
     scores = np.array([_clean_beats(lead) for lead in leads])

@@ -20,7 +20,10 @@ _HEIGHTS_AT_MS = 0, 40, 200, 250, 300, 350
 def window_features(
     grid: Grid, complexes: Complexes, pulses: Pulses, beats: Beats, arrivals: Arrivals
 ) -> dict[str, Floats]:
-    """`crest_ms` runs from the steepest rise to the peak, so `ptt_ms` less it is the arrival of the rise."""
+    """Each window's features, by name.
+
+    `crest_ms` runs from the steepest rise to the peak, so `ptt_ms` less it is the arrival of the rise.
+    """
     beat_s, good = complexes.centre_s, beats.quality > 0
     ptt_ms, hr_bpm = grid.mean(beat_s, beats.ptt_ms), grid.mean(beat_s, beats.hr_bpm)
     own_s, outlines = beat_s[good], pulses.outline[arrivals.pulse[good]]
@@ -51,9 +54,10 @@ def _steady(whole: Floats, even: Floats, odd: Floats, beats: Ints) -> Floats:
 
 
 def _shape(outline: Floats, beat_ms: Floats) -> dict[str, Floats]:
-    """Times count from the steepest rise; heights run from 0 at the foot to 1 at the peak.
+    """The measures of each mean pulse's shape.
 
-    Eighths are of the beat, from the onset: where the tangent at the steepest rise meets the level of the foot.
+    Times count from the steepest rise; heights run from 0 at the foot to 1 at the peak. Eighths are of the beat, from
+    the onset: where the tangent at the steepest rise meets the level of the foot.
     """
     rows, reach_ms = np.arange(len(outline)), beat_ms[:, None] / 2
     foot = np.argmin(np.where((_MS < 0) & (-0.9 * reach_ms < _MS), outline, np.inf), axis=1)

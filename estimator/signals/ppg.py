@@ -37,7 +37,7 @@ class Pulses:
 
 
 def find_pulse_peaks(signal: Signal) -> Floats:
-    """Unix times of the systolic peaks in a PPG of either polarity and any scale."""
+    """Find the systolic peaks in a PPG of either polarity and any scale, as Unix times."""
     return find_pulses(signal).peak_s
 
 
@@ -66,14 +66,17 @@ def _find(signal: Signal) -> Columns:
 
 
 def _upright(wave: Trace) -> Trace:
-    """Raw light falls as blood arrives. An upright pulse rises faster than it falls, and mostly has a narrow crest."""
+    """The wave, turned over if its pulses point down.
+
+    Raw light falls as blood arrives. An upright pulse rises faster than it falls, and mostly has a narrow crest.
+    """
     size = round(2 * wave.rate_hz)
     lean = _skew(np.diff(wave.values), size) + 0.6 * _skew(wave.values, size)
     return replace(wave, values=-wave.values) if lean < 0 else wave
 
 
 def _skew(values: Floats, size: int) -> float:
-    """Summed over short blocks, so that a large artefact has no more say than a pulse."""
+    """The skew, summed over short blocks, so that a large artefact has no more say than a pulse."""
     blocks = values[: len(values) // size * size].reshape(-1, size)
     blocks = blocks - blocks.mean(axis=1, keepdims=True)
     squares = blocks * blocks

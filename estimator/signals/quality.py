@@ -47,7 +47,10 @@ def is_recorded(grid: Grid, signal: Signal) -> Mask:
 
 
 def pulse_features(grid: Grid, ppg: Signal, pulses: Pulses) -> dict[str, Floats]:
-    """The quality is NaN where the PPG is missing, and the rate also where it is poor."""
+    """Each window's heart rate and quality from the PPG alone.
+
+    The quality is NaN where the PPG is missing, and the rate also where it is poor.
+    """
     time_s, sound = pulses.rise_s, pulses.quality >= SOUND
     hr_bpm = grid.mean(time_s, heart_rate(time_s, sound, prematurity(time_s) > _EARLY))
     expected = np.maximum(np.fmax(np.diff(grid.edges_s) * hr_bpm / 60, grid.count(time_s)), 1)

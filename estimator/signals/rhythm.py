@@ -17,7 +17,7 @@ _SEARCHES = 3
 
 @dataclass(frozen=True)
 class Rules:
-    """Heights are shares of a typical beat's."""
+    """The thresholds by which peaks are taken for beats. Heights are shares of a typical beat's."""
 
     refractory_s: float
     certain: float  # a beat, unless the rhythm speaks against it

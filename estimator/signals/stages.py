@@ -20,7 +20,7 @@ _WINDOW_RANGE_S = 5.0, 600.0
 
 @dataclass(frozen=True, eq=False)
 class Stages:
-    """It has no arterial channel, so that no model can read one.
+    """A recording's signals and what was found in them. It has no arterial channel, so that no model can read one.
 
     For a PPG alone, `ecg`, `complexes`, `beats` and `arrivals` are empty. Only a model that needs no ECG is asked then.
     """

@@ -37,5 +37,8 @@ def mostly(marked: Mask) -> Mask:
 
 
 def grade(similar: Floats, size: Floats, *, worthless: float, size_limit: float) -> Floats:
-    """From 0, at a correlation of `worthless` or a size that is out by a factor of `size_limit`, up to 1."""
+    """Each beat's quality, from 0 to 1.
+
+    It is 0 at a correlation of `worthless`, or at a size that is out by a factor of `size_limit`.
+    """
     return np.clip((similar - worthless) / (1 - worthless), 0, 1) * (np.abs(np.log(size)) < np.log(size_limit))

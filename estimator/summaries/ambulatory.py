@@ -23,9 +23,10 @@ _PROFILE_DAYS = 3
 
 @dataclass(frozen=True, eq=False)
 class Quarters:
-    """Equal-length columns, oldest first. `date` (any day count) and `minute` (since midnight) are local.
+    """Estimates by quarter of an hour, as equal-length columns, oldest first.
 
-    `windows` counts those with a pressure. The last three are their means, and NaN where there are none.
+    `date` (any day count) and `minute` (since midnight) are local. `windows` counts those with a pressure. The last
+    three are their means, and NaN where there are none.
     """
 
     start_s: Floats
@@ -48,7 +49,10 @@ class Quarters:
 
 @dataclass(frozen=True)
 class Pressure:
-    """In mmHg. `arv`, the average real variability, is the mean step between quarters at most an hour apart."""
+    """One pressure's mean and variability, in mmHg.
+
+    `arv`, the average real variability, is the mean step between quarters at most an hour apart.
+    """
 
     mean: float
     sd: float
@@ -61,7 +65,10 @@ class Pressure:
 
 @dataclass(frozen=True)
 class Figures:
-    """`high` judges the means, and `above_s` each quarter, by the patient's thresholds."""
+    """The figures of the day, the night or both.
+
+    `high` judges the means, and `above_s` each quarter, by the patient's thresholds.
+    """
 
     sbp: Pressure
     dbp: Pressure
@@ -74,7 +81,7 @@ class Figures:
 
 @dataclass(frozen=True)
 class PartOfDay:
-    """Has no figures unless its coverage is enough."""
+    """The day or the night: its coverage, and its figures if that is enough."""
 
     coverage: Coverage
     figures: Figures | None
@@ -82,7 +89,7 @@ class PartOfDay:
 
 @dataclass(frozen=True)
 class Dipping:
-    """Night over day. The pattern goes by the systolic."""
+    """The ratios of night to day pressure. The pattern goes by the systolic."""
 
     sbp_ratio: float
     dbp_ratio: float
@@ -115,7 +122,7 @@ class TypicalHour:
 
 @dataclass(frozen=True)
 class Ambulatory:
-    """`full_day` and `dipping` need the figures of both day and night."""
+    """A period's ambulatory report. `full_day` and `dipping` need the figures of both day and night."""
 
     day: PartOfDay
     night: PartOfDay

@@ -16,7 +16,10 @@ _NEEDED_DAYS = 3
 
 @dataclass(frozen=True)
 class CuffMeans:
-    """In mmHg. The means need one reading and the SDs two; a category needs six, on three days."""
+    """The figures of the day's or the night's cuff readings, in mmHg.
+
+    The means need one reading and the SDs two; a category needs six, on three days.
+    """
 
     n: int
     days: int
@@ -31,7 +34,10 @@ class CuffMeans:
 
 @dataclass(frozen=True)
 class CuffSummary:
-    """Readings taken in movement are counted in `in_movement`, and in nothing else."""
+    """A period's cuff readings by day and by night.
+
+    Readings taken in movement are counted in `in_movement`, and in nothing else.
+    """
 
     day: CuffMeans
     night: CuffMeans
@@ -40,7 +46,7 @@ class CuffSummary:
 
 
 def summarise_cuff(readings: Sequence[CuffReading], thresholds: Thresholds) -> CuffSummary:
-    """Day and night go by each reading's own zone, or by UTC where it has none."""
+    """Summarise readings by day and by night, which go by each reading's own zone, or by UTC where it has none."""
     still = [each for each in readings if Flag.MOVEMENT not in each.flags]
     by_part: dict[Part, list[CuffReading]] = {Part.DAY: [], Part.NIGHT: []}
     for each in still:

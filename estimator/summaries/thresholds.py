@@ -33,7 +33,7 @@ class Guideline(StrEnum):
 
 
 class Part(StrEnum):
-    """Of the day. Home cuff readings are judged like `DAY`."""
+    """A part of the day. Home cuff readings are judged like `DAY`."""
 
     DAY = "day"
     NIGHT = "night"
@@ -66,9 +66,10 @@ _BELOW_ALL = {Guideline.ESC: "non_elevated", Guideline.AHA_ACC: "below_stage_1"}
 
 @dataclass(frozen=True)
 class Thresholds:
-    """Pressure is high from `day`, `night` or `full_day`, low under `low`, and severe over `SEVERE`.
+    """A patient's thresholds, and the hours of their day.
 
-    A day that ends before it starts runs through midnight, as a night worker's does.
+    Pressure is high from `day`, `night` or `full_day`, low under `low`, and severe over `SEVERE`. A day that ends
+    before it starts runs through midnight, as a night worker's does.
     """
 
     guideline: Guideline
@@ -97,7 +98,7 @@ class Thresholds:
 
     @classmethod
     def of(cls, guideline: Guideline) -> "Thresholds":
-        """High is where the guideline's hypertension begins."""
+        """A guideline's own thresholds: high is where its hypertension begins."""
         high = _CATEGORIES[guideline][_HIGH_FROM[guideline]]
         return cls(guideline, high[Part.DAY], high[Part.NIGHT], high[Part.FULL_DAY])
 
@@ -112,7 +113,7 @@ class Thresholds:
         return self.high(self.part_at(clock))
 
     def part_at(self, clock: time) -> Part:
-        """For a time on the patient's own clock."""
+        """The part of the day at a time on the patient's own clock."""
         return Part.DAY if self.is_day(_minute(clock)) else Part.NIGHT
 
     def is_day(self, minute_of_day: Ints | int) -> Mask:
@@ -120,7 +121,7 @@ class Thresholds:
         return np.asarray((minute_of_day - starts) % 1440 < (_minute(self.day_ends) - starts) % 1440)
 
     def category(self, part: Part, sbp: float, dbp: float) -> str:
-        """The guideline's, whatever has been adjusted. The higher category of the two pressures wins."""
+        """The guideline's category, whatever has been adjusted. The higher category of the two pressures wins."""
         reached = (name for name, levels in _CATEGORIES[self.guideline].items() if levels[part].reached_by(sbp, dbp))
         return next(reached, _BELOW_ALL[self.guideline])
 

@@ -31,7 +31,10 @@ _CAUGHT_UP_MMHG = 3.0
 
 @dataclass(frozen=True)
 class Drift:
-    """The newest `readings`, from `since_s` on, lie `mmhg` above what the earlier ones imply for `pressure`."""
+    """A run of readings that departs from the earlier ones.
+
+    The newest `readings`, from `since_s` on, lie `mmhg` above what the earlier ones imply for `pressure`.
+    """
 
     pressure: str
     mmhg: float
@@ -102,5 +105,8 @@ def _scatter(errors: Floats) -> float:
 
 
 def _variance_of_mean(time_s: Floats) -> float:
-    """As a share of one reading's. Readings in one sitting have half of their error in common."""
+    """The variance of the mean of readings taken at these times, as a share of one reading's.
+
+    Readings in one sitting have half of their error in common.
+    """
     return float(np.mean(remembered(np.abs(time_s - time_s[:, None])) + np.eye(len(time_s))) / 2)

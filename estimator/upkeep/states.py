@@ -23,6 +23,8 @@ _TAKE_TWO = "Take two cuff readings while wearing the sensors."
 
 
 class State(StrEnum):
+    """Whether a calibration can still be trusted, in one word."""
+
     UNCALIBRATED = "uncalibrated"
     GOOD = "good"
     DUE = "due"
@@ -32,9 +34,10 @@ class State(StrEnum):
 
 @dataclass(frozen=True)
 class Assessment:
-    """`cause` is a stable word for programs; `reason` and `next_step` are sentences. The last may be empty.
+    """A calibration's state, with why it is so and what to do.
 
-    `since_s` is set where the state is drifted: the time of the first reading that disagrees with the earlier ones.
+    `cause` is a stable word for programs; `reason` and `next_step` are sentences. The last may be empty. `since_s` is
+    set where the state is drifted: the time of the first reading that disagrees with the earlier ones.
     """
 
     state: State
@@ -45,7 +48,10 @@ class Assessment:
 
 
 def calibrated_range(anchors: Sequence[Anchor], calibration: Calibration) -> dict[str, tuple[float, float]]:
-    """The lowest and highest `sbp`, `dbp`, `ptt_ms` and `hr_bpm` among a calibration's anchors, if any has one."""
+    """Give the lowest and highest `sbp`, `dbp`, `ptt_ms` and `hr_bpm` among a calibration's own anchors.
+
+    Pressures are in mmHg. A name is left out if no anchor has a value for it.
+    """
     features = align(feature_columns(anchors), calibration.ptt_ms)
     columns = {name: [getattr(anchor.reading, name) for anchor in anchors] for name in ("sbp", "dbp")}
     columns |= {name: features[name][np.isfinite(features[name])].tolist() for name in _BEYOND}
@@ -61,7 +67,11 @@ def assess_calibration(
     newest_score: Score | None = None,
     recent: Windows | None = None,
 ) -> Assessment:
-    """The gravest finding. `anchors` are the calibration's own, oldest first, and `recent` the latest day's windows."""
+    """Judge whether a calibration can be trusted at the Unix time `now_s`, and give the gravest finding.
+
+    `anchors` are the calibration's own, oldest first, and `valid_s` is how long it lasts after its newest reading, in
+    seconds. `newest_score` is the latest cuff reading's score, and `recent` the latest day's windows.
+    """
     if calibration is None or not anchors:
         return Assessment(State.UNCALIBRATED, "no_reading", "No cuff reading was taken during good signal.", _TAKE_TWO)
     age_s = now_s - calibration.time_s

@@ -46,7 +46,7 @@ class Line:
 
 @dataclass(frozen=True)
 class Segment:
-    """`file` is the segment's own header, or empty for a gap."""
+    """One segment of a record. `file` is the segment's own header, or empty for a gap."""
 
     file: str
     frames: int
@@ -54,7 +54,10 @@ class Segment:
 
 @dataclass(frozen=True)
 class Header:
-    """`frames` is 0 where the length is not stated. `wall_clock_s` is the local start, as if that were UTC."""
+    """A parsed header.
+
+    `frames` is 0 where the length is not stated. `wall_clock_s` is the local start, as if that were UTC.
+    """
 
     rate_hz: float
     frames: int
@@ -64,7 +67,7 @@ class Header:
 
 
 def parse_header(source: Source) -> Header | None:
-    """None where the file is not a WFDB header."""
+    """The parsed header, or None where the file is not a WFDB header."""
     first, *rest = _statements(source.head)
     record = _RECORD.fullmatch(first)
     pattern = _SEGMENT if record and record["segments"] else _SIGNAL
@@ -83,7 +86,7 @@ def parse_header(source: Source) -> Header | None:
 
 
 def companion_files(path: AnyPath) -> list[Path]:
-    """The files that must travel with this one: a WFDB header's segments and data files, and none for other formats."""
+    """The files that must travel with `path`: a WFDB header's segments and data files, and none for other formats."""
     path = Path(path)
     with naming(path):
         header = parse_header(Source(path))

@@ -17,7 +17,10 @@ Decode = Callable[[Path, Header, list[int]], list[Floats]]
 
 
 def read_segments(path: Path, header: Header, request: Request, decode: Decode) -> list[Channel]:
-    """Signals are matched by name, since each segment may hold others. Where one is absent, it has a gap."""
+    """Read a record's segments, end to end, into channels.
+
+    Signals are matched by name, since each segment may hold others. Where one is absent, it has a gap.
+    """
     parts, frames = [], 0
     for segment in header.segments:
         if segment.file and segment.frames:

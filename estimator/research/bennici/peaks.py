@@ -23,7 +23,7 @@ _LEAST_MEAN_SQUARE = 100 / 1250
 
 
 def passes_quality(ppg: Floats) -> bool:
-    """The two indices of a raw PPG segment, which depend on its offset and unit as they do in the thesis.
+    """Whether a raw PPG segment passes the two indices, which depend on its offset and unit as in the thesis.
 
     Its "noise to signal ratio" is the mean over the SD. Its "autocorrelation" is at no lag, so it is the energy:
     chapter 3 puts a ceiling on that and chapter 4 a floor. The floor is used, as 100 for each 1250 samples.
@@ -32,7 +32,7 @@ def passes_quality(ppg: Floats) -> bool:
 
 
 def upsample_and_filter(signal: Signal, band_hz: tuple[float, float]) -> Signal:
-    """A cubic spline at about 1250 Hz, then a third-order Butterworth filter run both ways."""
+    """Upsample by cubic spline to about 1250 Hz, then run a third-order Butterworth filter both ways."""
     factor = max(round(_FINE_RATE_HZ / signal.rate_hz), 1)
     rate_hz = signal.rate_hz * factor
     knots = np.pad(scipy.ndimage.spline_filter1d(signal.samples - signal.samples[0]), 1, "reflect")

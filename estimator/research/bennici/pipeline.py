@@ -34,7 +34,7 @@ def whole_file(ecg: Signal, ppg: Signal, arterial: ArterialBeats) -> Table:
 
 
 def by_segments(ecg: Signal, ppg: Signal, arterial: ArterialBeats, segment_s: float) -> Table:
-    """The same as if in real time: each segment that passes the quality indices is processed alone."""
+    """The table of `whole_file` as if in real time: each segment that passes the quality indices is processed alone."""
     return _measure(
         (pair for pair in _segments(ecg, ppg, segment_s) if peaks.passes_quality(pair[1].samples)), arterial
     )
@@ -61,7 +61,10 @@ def _measure(segments: Iterator[tuple[Signal, Signal]], arterial: ArterialBeats)
 
 
 def _with_pressures(table: Table, arterial: ArterialBeats) -> Table:
-    """Each arterial peak takes the first couple after it, if that comes soon enough and no later peak has it."""
+    """The rows that match an arterial beat, with its pressures.
+
+    Each arterial peak takes the first couple after it, if that comes soon enough and no later peak has it.
+    """
     own = np.searchsorted(table["r_s"], arterial.time_s, side="right")
     r_after_s = np.append(table["r_s"], np.inf)[own] - arterial.time_s
     pulse_after_s = r_after_s + np.append(table["ptt_ms"], 0)[own] / 1000
@@ -86,7 +89,7 @@ def _cut(signal: Signal, from_s: float, seconds: float) -> Signal:
 
 
 def _filled(signal: Signal) -> Signal:
-    """A straight line across each gap, which has no peaks."""
+    """The signal with a straight line across each gap, which has no peaks."""
     known = np.flatnonzero(np.isfinite(signal.samples))
     every = np.arange(len(signal.samples))
     return replace(
@@ -95,7 +98,7 @@ def _filled(signal: Signal) -> Signal:
 
 
 def _upright(ecg: Signal) -> Signal:
-    """The thesis chose leads by eye. One whose complexes point well down is turned over, or T would pass for R."""
+    """The ECG, turned over if its complexes point well down, or T would pass for R. The thesis chose leads by eye."""
     sharp = ecg.samples - scipy.ndimage.uniform_filter1d(ecg.samples, int(0.2 * ecg.rate_hz) + 1)
     low, high = np.quantile(sharp, [0.005, 0.995])
     return replace(ecg, samples=-ecg.samples) if -low > 1.5 * high else ecg

@@ -60,7 +60,7 @@ def pressures(table: Table) -> Floats:
 
 
 def _second_opinion(table: Table, beats: Beats) -> Table:
-    """Where the shared detectors are sure of the same beat: their transit time, and 1 if theirs is another pulse."""
+    """The shared detectors' transit time, and 1 if theirs is another pulse, where they are sure of the same beat."""
     sure = beats.quality > 0
     r_s, pulse_s, ptt_ms = (np.append(column[sure], np.nan) for column in (beats.r_s, beats.pulse_s, beats.ptt_ms))
     own = np.searchsorted(r_s, table["r_s"] - _SAME_PEAK_S)

@@ -52,7 +52,10 @@ def score(records: Sequence[Record], run: Run) -> Findings:
 
 
 def _protocols(seed: int) -> list[_Protocol]:
-    """The published figures are from tables 4.2, 4.5 and 4.8. Rows for ridge alone show where an error comes from."""
+    """The protocols to score.
+
+    The published figures are from tables 4.2, 4.5 and 4.8. Rows for ridge alone show where an error comes from.
+    """
     cuff, readings = partial(trials.with_cuff, seed=seed), f"{trials.READINGS} cuff readings"
     alone = trials.in_one_record
     return [
@@ -103,7 +106,10 @@ def _rows(protocol: _Protocol, model: str, done: Mapping[str, Trial]) -> Iterato
 
 
 def _curves(files: Mapping[str, Table]) -> Iterator[Curve]:
-    """Every size is tried on the same files, and scored on the rest of each, as in the thesis's figure 3.15."""
+    """The curves of error against training size.
+
+    Every size is tried on the same files, and scored on the rest of each, as in the thesis's figure 3.15.
+    """
     long = [file for file in files.values() if len(file["sbp"]) >= _TRAINING_SIZES[-1] + trials.FEWEST_TEST_BEATS]
     if not long:
         return

@@ -26,7 +26,7 @@ _SHORTEST_PTT_S = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """Rows of (SBP, DBP)."""
+    """The truth, the estimate and hold, each as rows of (SBP, DBP)."""
 
     truth: Floats
     estimate: Floats
@@ -42,14 +42,14 @@ class Trial:
 
 
 def beat_by_beat(file: Table, model: str, training: int = TRAINING_BEATS) -> Trial | None:
-    """Fitted to the first beats and scored on each of the rest."""
+    """Fit to the first beats and score on each of the rest."""
     if len(file["sbp"]) < training + FEWEST_TEST_BEATS:
         return None
     return _fitted(file, model, slice(training), slice(training, None))
 
 
 def own_pulses(file: Table, model: str) -> Trial | None:
-    """The same with the shared detectors' transit time: each beat's own pulse, less the monitor's sawtooth."""
+    """Run `beat_by_beat` on the shared detectors' transit time: each beat's own pulse, less the monitor's sawtooth."""
     sure = take(file, np.isfinite(file["own_ptt_ms"]))
     if not len(sure["sbp"]):
         return None
@@ -58,7 +58,7 @@ def own_pulses(file: Table, model: str) -> Trial | None:
 
 
 def averaged(file: Table, model: str) -> Trial | None:
-    """Fitted to the first beats and scored on the mean of each segment that begins after them."""
+    """Fit to the first beats and score on the mean of each segment that begins after them."""
     if not len(starts := _later_segments(file)):
         return None
     beats = _fitted(file, model, slice(TRAINING_BEATS), slice(None)).stacked
@@ -66,7 +66,7 @@ def averaged(file: Table, model: str) -> Trial | None:
 
 
 def in_one_record(trial: Callable[[Table, str], Trial | None], file: Table, model: str) -> Trial | None:
-    """On the longest record alone, where neither a gap in time nor a wrongly grouped record can add to the error."""
+    """Run a trial on the longest record alone, where no gap in time or wrongly grouped record can add to the error."""
     records, counts = np.unique(file["record"], return_counts=True)
     return trial(take(file, file["record"] == records[counts.argmax()]), model) if len(records) else None
 
@@ -77,7 +77,7 @@ def first_segment(file: Table, model: str) -> Trial | None:
 
 
 def running_mean(file: Table, model: str) -> Trial | None:
-    """Each segment's mean is taken over every beat so far, the fitted ones too, as if a list were never emptied."""
+    """Score each segment by the mean of every beat so far, the fitted ones too, as if a list were never emptied."""
     if not len(starts := _later_segments(file)):
         return None
     beats = _fitted(file, model, slice(TRAINING_BEATS), slice(None)).stacked
@@ -86,7 +86,7 @@ def running_mean(file: Table, model: str) -> Trial | None:
 
 
 def refitted(file: Table, model: str) -> Trial | None:
-    """Fitted again for each segment, to the arterial beats just before it."""
+    """Fit again for each segment, to the arterial beats just before it."""
     if not len(starts := _later_segments(file)):
         return None
     spans = zip(starts, [*starts[1:], None], strict=True)
@@ -95,7 +95,7 @@ def refitted(file: Table, model: str) -> Trial | None:
 
 
 def fitted_to_itself(file: Table, model: str) -> Trial | None:
-    """Fitted to the very segments that it is scored on, which shows about the best that any one line could do."""
+    """Fit to the very segments that are scored, which shows about the best that any one line could do."""
     if not len(starts := _later_segments(file)):
         return None
     counts = np.diff(starts, append=len(file["sbp"]))[:, None]
@@ -105,7 +105,7 @@ def fitted_to_itself(file: Table, model: str) -> Trial | None:
 
 
 def with_cuff(windows: Table, model: str, *, same_record: bool, seed: int) -> Trial | None:
-    """The product's method, given every other one of the first windows as a noisy reading, on the windows after.
+    """Fit the product's method to every other one of the first windows, as noisy readings, and score on those after.
 
     No window is dropped for its estimate: one beyond any believable pressure is scored at that limit.
     """
@@ -124,7 +124,7 @@ def with_cuff(windows: Table, model: str, *, same_record: bool, seed: int) -> Tr
 
 
 def _observe(windows: Table, rows: Ints) -> Observations:
-    """Age only widens the interval, which is not scored."""
+    """These rows as observations of age 0: age only widens the interval, which is not scored."""
     return Observations(take(windows, rows), np.zeros(len(rows)), windows["quality"][rows])
 
 

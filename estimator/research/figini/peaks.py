@@ -37,7 +37,7 @@ class Peaks:
 
 
 def mimic_peaks(ecg: Signal, ppg: Signal) -> Peaks:
-    """Both signals through a fifth-order Butterworth filter of 1 to 10 Hz, and systolic peaks chosen by height."""
+    """The peaks of both signals after a fifth-order Butterworth filter of 1 to 10 Hz; systolic ones go by height."""
     heart, pulse = (condition(signal).band(*_MIMIC_BAND_HZ, order=5) for signal in (ecg, ppg))
     pulse = _upright(pulse, find_pulse_peaks(ppg))
     found = scipy.signal.find_peaks(pulse.values, prominence=_LEAST_PROMINENCE, width=_LEAST_WIDTH_S * pulse.rate_hz)[0]
@@ -47,7 +47,7 @@ def mimic_peaks(ecg: Signal, ppg: Signal) -> Peaks:
 
 
 def shimmer_peaks(ecg: Signal, ppg: Signal) -> Peaks:
-    """Both signals less their baseline, and the PPG through a seventh-order low-pass Butterworth filter."""
+    """The peaks of both signals less their baseline, the PPG's after a seventh-order low-pass Butterworth filter."""
     heart = _filtered(condition(ecg), 2, _BASELINE_HZ, "highpass")
     pulse = _filtered(_filtered(condition(ppg), 2, _BASELINE_HZ, "highpass"), 7, _SHIMMER_PPG_TOP_HZ, "lowpass")
     return Peaks(_timed(heart, find_r_peaks(ecg)), _timed(pulse, find_pulse_peaks(ppg)))

@@ -23,7 +23,7 @@ _STEP_S = 0.1
 
 @dataclass(frozen=True)
 class Cleaning:
-    """Values outside the mean ± SD of any window are replaced by a spline of this `order` through the rest.
+    """A cleaning that replaces values outside any window's mean ± SD by a spline of this `order` through the rest.
 
     There are `windows` side by side and one across each join. One whose SD is `calm` or less has no outliers.
     """
@@ -66,7 +66,7 @@ SHIMMER = Pipeline(shimmer_peaks, ptt=Cleaning(1, order=1), heart_rate=Cleaning(
 
 
 def row_times(start_s: float, end_s: float, most: int) -> Floats:
-    """A step apart, or evenly further where that would make more than `most`."""
+    """The rows' times: a step apart, or evenly further where that would make more than `most`."""
     return np.arange(start_s, end_s, max(_STEP_S, (end_s - start_s) / most))
 
 
@@ -78,7 +78,7 @@ def transit_times(peaks: Peaks) -> tuple[Floats, Floats]:
 
 
 def spline(wanted_s: Floats, time_s: Floats, values: Floats, order: int) -> Floats:
-    """Level beyond the first and last points, and NaN if there are too few for this order."""
+    """A spline's values at `wanted_s`: level beyond the first and last points, NaN if too few for this order."""
     if len(values) <= order:
         return np.full(wanted_s.shape, np.nan)
     curve = scipy.interpolate.make_interp_spline(time_s, values, order)

@@ -23,7 +23,7 @@ _NOTES = (
 
 @dataclass(frozen=True)
 class _Design:
-    """`published` is the paper's (SBP, DBP) MAE by protocol and regressor.
+    """One of the paper's two experiments. `published` is the paper's (SBP, DBP) MAE by protocol and regressor.
 
     The paper had one record of each MIMIC patient, and about eight of each SHIMMER wearer.
     """

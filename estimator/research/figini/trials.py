@@ -93,7 +93,7 @@ def stretch_of(columns: Columns, name: str) -> Stretch:
 
 
 def published_trials(pipeline: Pipeline, reference: Reference, whole: Stretch, run: Run) -> dict[str, Trial]:
-    """The paper's way: the whole record is cleaned and interpolated, and then its rows are split."""
+    """The trials done the paper's way: the whole record is cleaned and interpolated, and then its rows are split."""
     inputs, pressure = _rows(pipeline, reference, whole)
 
     def split(first: float, last: float) -> Trial:
@@ -105,7 +105,7 @@ def published_trials(pipeline: Pipeline, reference: Reference, whole: Stretch, r
 
 
 def fair_trials(pipeline: Pipeline, early: Stretch, whole: Stretch, run: Run) -> dict[str, Trial]:
-    """Fitted to the early stretch alone, and scored on later pressures that were measured, not interpolated.
+    """Fit to the early stretch alone, and score on later pressures that were measured, not interpolated.
 
     A long record is fitted to a reading a minute and scored on 30 s means. A short one has only its beats for both.
     """

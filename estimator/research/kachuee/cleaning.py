@@ -61,7 +61,7 @@ def _missing_share(signal: Signal, edges_s: Floats) -> Floats:
 
 
 def _mean(trace: Trace, values: Floats | Mask, edges_s: Floats) -> Floats:
-    """Over each window, of values that go with the trace's samples."""
+    """Each window's mean of values that go with the trace's samples."""
     starts = _starts(trace, edges_s)
     return np.add.reduceat(values, starts, dtype=float) / np.maximum(np.diff(starts, append=len(values)), 1)
 

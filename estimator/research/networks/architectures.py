@@ -13,7 +13,10 @@ _DENSE_NEURONS = 240, 180, 120
 
 
 def build(network: str, signals: int, size: str) -> nn.Module:
-    """It takes (batch, signal, sample), and gives (batch, 2) for SBP and DBP, or (batch, sample) for a waveform."""
+    """Build the network of this name and size, for so many signals.
+
+    It takes (batch, signal, sample), and gives (batch, 2) for SBP and DBP, or (batch, sample) for a waveform.
+    """
     return nn.Sequential(*_LAYERS[network](signals, SIZES[size]))
 
 

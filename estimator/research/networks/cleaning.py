@@ -1,6 +1,7 @@
-"""The thesis's chapter 8. Each function gives a signal's values at the times asked for, NaN where it is refused.
+"""The cleaning of signals, from the thesis's chapter 8.
 
-The thesis drops ten minutes for one fault. Here only the fault goes, so that the rest can still be estimated.
+Each cleaner gives a signal's values at the times asked for, NaN where it is refused. The thesis drops ten minutes for
+one fault. Here only the fault goes, so that the rest can still be estimated.
 """
 
 from collections.abc import Callable
@@ -31,7 +32,10 @@ _SHORTEST_S = 2.0
 
 
 def clean(kind: str, signal: Signal | None, time_s: Floats) -> Floats:
-    """`kind` is `ppg`, `ecg` or `abp`. The times are in order, and should span minutes at most."""
+    """A signal's cleaned values at these times, NaN where it is refused.
+
+    `kind` is `ppg`, `ecg` or `abp`. The times are in order, and should span minutes at most.
+    """
     part = signal and _around(signal, time_s)
     if part is None or np.isfinite(part.samples).sum() < max(_SHORTEST_S * part.rate_hz, _HAMPEL_SAMPLES):
         return np.full(len(time_s), np.nan)
@@ -39,7 +43,7 @@ def clean(kind: str, signal: Signal | None, time_s: Floats) -> Floats:
 
 
 def hampel(values: Floats) -> Floats:
-    """A sample more than three SDs from its neighbours' median becomes that median."""
+    """Replace each sample that is more than three SDs from its neighbours' median by that median."""
     median = scipy.ndimage.median_filter(values, _HAMPEL_SAMPLES, mode="mirror")
     odd = np.flatnonzero(values != median)
     near = np.lib.stride_tricks.sliding_window_view(np.pad(values, _HAMPEL_SAMPLES // 2, "reflect"), _HAMPEL_SAMPLES)
@@ -86,13 +90,13 @@ def _resampled(trace: Trace, time_s: Floats) -> Floats:
 
 
 def _lost(trace: Trace, time_s: Floats) -> Mask:
-    """Gaps and flat lines, and all that is more than a few samples beyond either end."""
+    """Which times fall in a gap or a flat line, or more than a few samples beyond either end."""
     at = (time_s - trace.start_s) * trace.rate_hz
     return _at(trace.lost, at) | (at < -_HAMPEL_SAMPLES) | (at > len(trace.lost) + _HAMPEL_SAMPLES)
 
 
 def _without_faults(values: Floats, raw: Signal, time_s: Floats) -> Floats:
-    """Monotone stretches and flat peaks show only in the raw samples."""
+    """The values with NaN in monotone stretches and among flat peaks, which show only in the raw samples."""
     before, after, at = raw.samples[:-1], raw.samples[1:], (time_s - raw.start_s) * raw.rate_hz
     monotone = _runs(after > before, _MONOTONE_S * raw.rate_hz) | _runs(after < before, _MONOTONE_S * raw.rate_hz)
     flat = _runs(after == before, max(_FLAT_PEAK_S * raw.rate_hz, 2))
@@ -121,7 +125,10 @@ def _at(marked: Mask, positions: Floats) -> Mask:
 
 @lru_cache(maxsize=16)
 def _chebyshev(rate_hz: float) -> Floats:
-    """The thesis's band shuts out American mains. European mains lie inside it, and get a notch."""
+    """The ECG's Chebyshev band-pass filter.
+
+    The thesis's band shuts out American mains. European mains lie inside it, and get a notch.
+    """
     highest_hz = min(_ECG_BAND_HZ[1], 0.48 * rate_hz)
     band = scipy.signal.cheby1(4, _RIPPLE_DB, (_ECG_BAND_HZ[0], highest_hz), "bandpass", fs=rate_hz, output="sos")
     if highest_hz < _MAINS_HZ:

@@ -96,17 +96,20 @@ class Examples:
         )
 
     def sampled(self, waves: NDArray[Any]) -> Floats:
-        """The sample moves from one stretch to the next, so that all of a network's outputs are tried."""
+        """One sample of each stretch's wave.
+
+        The sample moves from one stretch to the next, so that all of a network's outputs are tried.
+        """
         return np.asarray(waves[np.arange(len(self)), (self.place + 1) * _STRIDE % STRETCH], dtype=float)
 
     @property
     def digest(self) -> str:
-        """The pressures stand for the data, and one stretch for the cleaning."""
+        """A hash of the examples, in which the pressures stand for the data, and one stretch for the cleaning."""
         first = self.take(slice(1)).waves()[0]
         return hashlib.sha256(self.pressure.tobytes() + self.place.tobytes() + first.tobytes()).hexdigest()
 
     def at_most(self, count: int) -> Self:
-        """So many of each group, evenly spaced."""
+        """At most so many stretches of each group, evenly spaced."""
         _, firsts, sizes = np.unique(self.group, return_index=True, return_counts=True)
         own = [at + np.arange(min(n, count)) * n // min(n, count) for at, n in zip(firsts, sizes, strict=True)]
         return self.take(np.sort(np.concatenate(own)))

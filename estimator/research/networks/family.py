@@ -19,7 +19,7 @@ class Networks:
     extract = staticmethod(extract)
 
     def train(self, method: str, records: Sequence[Record], run: Run) -> Model:
-        """The errors are this very model's, on people who had no part in fitting or stopping it."""
+        """Train a network. Its errors are this very model's, on people who had no part in fitting or stopping it."""
         require_torch()
         from estimator.research.networks.fitting import fit
         from estimator.research.networks.trained import to_arrays
@@ -59,7 +59,7 @@ def _settings(signals: tuple[str, ...], size: str) -> dict[str, Any]:
 
 
 def _read_settings(model: Model) -> tuple[tuple[str, ...], str]:
-    """A size is one of ours by name, so that no file can ask for a huge network."""
+    """A model's signals and size. The size is one of ours by name, so that no file can ask for a huge network."""
     for signals in PPG_ALONE, BOTH:
         for size in SIZES:
             if model.about.get("settings") == _settings(signals, size):

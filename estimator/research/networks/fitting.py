@@ -21,7 +21,7 @@ _SAY_EVERY_S = 30.0
 
 @dataclass
 class History:
-    """`losses` are those of the regular checks."""
+    """How far a fit has come. `losses` are those of the regular checks."""
 
     steps: int = 0
     cpu_s: float = 0.0
@@ -38,7 +38,7 @@ class History:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """`network` has the weights of `best_step`."""
+    """A finished fit, whose `network` has the weights of `best_step`."""
 
     network: Network
     steps: int
@@ -46,7 +46,7 @@ class Fit:
     ended_by: str
 
     def estimates(self, examples: Examples) -> Floats:
-        """Of their `truth`. Only a waveform network gives the last column."""
+        """Estimates of the examples' `truth`. Only a waveform network gives the last column."""
         return np.vstack([self._estimates(some) for some in examples.batches()])
 
     def _estimates(self, examples: Examples) -> Floats:
@@ -57,7 +57,10 @@ class Fit:
 
 
 def fit(name: str, label: str, training: Examples, validation: Examples, plan: Plan, run: Run) -> Fit:
-    """`label` names the fit in lines of progress."""
+    """Fit the network `name`, resuming from its checkpoint if it has one.
+
+    `label` names the fit in lines of progress.
+    """
     use_threads(plan.threads)
     checked = validation.take(slice(None, None, math.ceil(len(validation) / _MOST_CHECKED)))
     return _Fitting(name, label, training, checked, plan, run).finish()
@@ -100,7 +103,10 @@ class _Fitting:
         self._save()
 
     def _best(self, ended_by: str) -> Fit:
-        """A last check between the regular ones is not recorded, or a resumed fit would differ from an unbroken one."""
+        """The fit with the weights that checked best.
+
+        A last check between the regular ones is not recorded, or a resumed fit would differ from an unbroken one.
+        """
         steps, network = self.history.steps, self.learner.best
         best_step = (len(self.history.losses) - self.history.checks_without_gain) * self.size.check_every
         if steps % self.size.check_every:

@@ -34,7 +34,7 @@ class Recurrent(nn.Module):
 
 
 class Fold(nn.Module):
-    """Each `samples` in a row become the channels of one step."""
+    """A layer that makes each `samples` in a row the channels of one step."""
 
     def __init__(self, samples: int) -> None:
         super().__init__()
@@ -58,7 +58,10 @@ class Unfold(nn.Module):
 def convolution(
     inputs: int, outputs: int, kernel: int, stride: int = 1, dilation: int = 1, causal: bool = False
 ) -> nn.Module:
-    """With batch normalisation. A causal one is padded on the left alone, so that no step sees a later one."""
+    """A convolution with batch normalisation.
+
+    A causal one is padded on the left alone, so that no step sees a later one.
+    """
     reach = dilation * (kernel - 1)
     padding = nn.ConstantPad1d((reach, 0), 0.0) if causal else nn.Identity()
     layer = nn.Conv1d(inputs, outputs, kernel, stride, 0 if causal else reach // 2, dilation, bias=False)

@@ -22,7 +22,10 @@ _ADAM_STATE = "step", "exp_avg", "exp_avg_sq"
 
 
 class Learner:
-    """`average` follows the weights of the last steps, which is steadier, and is what is checked and kept."""
+    """A network in training, with its optimiser and its best weights so far.
+
+    `average` follows the weights of the last steps, which is steadier, and is what is checked and kept.
+    """
 
     def __init__(self, network: Network, training: Examples) -> None:
         pressure = training.pressure.reshape(-1, len(network.centre))
@@ -35,7 +38,7 @@ class Learner:
         self._followed = _floats(self.average), _floats(self.network)
 
     def learn(self, training: Examples, batch: int, seed: int, step: int) -> None:
-        """A step's batch depends on its number alone."""
+        """Take one step of training, whose batch depends on the step's number alone."""
         random = np.random.default_rng([seed, step])
         self._optimiser.zero_grad()
         _loss(self.network, training, batch, random).backward()

@@ -13,9 +13,10 @@ PPG_ALONE, BOTH = ("ppg",), ("ppg", "ecg")
 
 @dataclass(frozen=True)
 class Size:
-    """`filters` has a number for each stage of a ResNet, and `blocks` is how many each has.
+    """The dimensions of the networks, and of their training.
 
-    The waveform networks take `fold` samples as one step, which divides their work by as much.
+    `filters` has a number for each stage of a ResNet, and `blocks` is how many each has. The waveform networks take
+    `fold` samples as one step, which divides their work by as much.
     """
 
     filters: tuple[int, ...]
@@ -46,9 +47,10 @@ class Checkpoints(Protocol):
 
 @dataclass(frozen=True)
 class Plan:
-    """A fit ends after `steps`, after `minutes` of this run, or when `patience` checks in a row find no gain.
+    """What a network is trained on, at what size, and for how long.
 
-    `say` takes lines of progress.
+    A fit ends after `steps`, after `minutes` of this run, or when `patience` checks in a row find no gain. `say` takes
+    lines of progress.
     """
 
     signals: tuple[str, ...] = BOTH

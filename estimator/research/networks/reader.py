@@ -26,7 +26,7 @@ class _Piece:
 
 @dataclass(frozen=True, eq=False)
 class DirectReader:
-    """A window has the median of its five-second stretches, if cleaning passes at least half of them."""
+    """A reader that gives a window the median of its five-second stretches, if cleaning passes at least half."""
 
     network: Network
     signals: tuple[str, ...]
@@ -56,10 +56,10 @@ class DirectReader:
 
 
 class WaveReader(DirectReader):
-    """A stretch's pressures are those of the peaks and troughs of the estimated waveform."""
+    """A reader that takes a stretch's pressures from the peaks and troughs of the estimated waveform."""
 
     def waveform(self, stages: Stages) -> Signal:
-        """In mmHg, and NaN where cleaning refuses the signals or a window has no pressure."""
+        """The arterial pressure in mmHg, and NaN where cleaning refuses the signals or a window has no pressure."""
         mmhg = np.full(_edges(stages)[-1], np.nan)
         for piece in self._pieces(stages):
             wave = self._wave(piece)
@@ -84,7 +84,7 @@ def _wave_pressures(wave: Floats, bounds: Ints) -> Floats:
 
 
 def _stretches(values: Floats, bounds: Ints) -> tuple[NDArray[Any], list[int]]:
-    """Those that cover each window, and how many it has. A window shorter than one borrows from before it."""
+    """The stretches that cover each window, and how many it has. A window shorter than one borrows from before it."""
     lasts = np.maximum(bounds[:, 1] - STRETCH, 0)
     starts = [
         np.linspace(last, min(begin, last), int(np.ceil((end - begin) / STRETCH))).astype(int)

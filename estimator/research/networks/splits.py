@@ -34,7 +34,7 @@ def require_people(examples: Examples) -> Examples:
 
 
 def seen(examples: Examples) -> list[Split]:
-    """Each of the largest groups by time: 70% to learn from, 10% for stopping, and the last 20% to test on."""
+    """Split each of the largest groups by time: 70% to learn from, 10% for stopping, and the last 20% to test on."""
     own = examples.take(np.isin(examples.group, _largest(examples)))
     _, firsts, group, sizes = np.unique(own.group, return_index=True, return_inverse=True, return_counts=True)
     if not (long := sizes[group] >= _FEWEST_STRETCHES).any():
@@ -49,7 +49,7 @@ def by_part(examples: Examples, seed: int) -> list[Split]:
 
 
 def by_group(examples: Examples, seed: int) -> list[Split]:
-    """Each of the largest groups in turn."""
+    """The splits that leave out each of the largest groups in turn."""
     group = examples.group
     return [_without(f"without {name}", examples, group == name, seed) for name in _largest(examples)]
 
@@ -59,7 +59,7 @@ def aside(examples: Examples, seed: int) -> Split:
 
 
 def _without(name: str, examples: Examples, tested: Mask, seed: int) -> Split:
-    """An eighth of the other groups decide when to stop."""
+    """The split that tests on the `tested` rows. An eighth of the other groups decide when to stop."""
     rest = examples.take(~tested)
     if len(set(rest.group)) < 2:
         raise InputError(f"Too few groups are left to learn from {name}. Divide them more evenly into parts.")

@@ -42,7 +42,7 @@ _NOTES = (
 
 
 def score(records: Sequence[Record], run: Run) -> Findings:
-    """The `options` are a `plan`, and lists of `networks`, `signals` and `splits`."""
+    """Train and test the networks. The `options` are a `plan`, and lists of `networks`, `signals` and `splits`."""
     require_torch()
     chosen = list(product(run.options.get("splits") or ("seen", "parts"), run.options.get("signals") or (BOTH,)))
     # All are made first, so that too few records are refused before any training.

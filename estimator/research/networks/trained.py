@@ -22,7 +22,10 @@ _BEAT_SHARE = 0.5
 
 
 class Network(nn.Module):
-    """Each input is standardised by itself, since sensors share no unit. `centre` and `scale` give the output mmHg."""
+    """A network from clean signals to mmHg.
+
+    Each input is standardised by itself, since sensors share no unit. `centre` and `scale` give the output mmHg.
+    """
 
     def __init__(self, name: str, signals: int, size: str, seed: int = 0) -> None:
         super().__init__()
@@ -46,7 +49,10 @@ class Network(nn.Module):
         return beat_pressures(self.waves(stretches)) if self.gives_wave else self._answers(stretches)
 
     def waves(self, inputs: NDArray[Any]) -> Floats:
-        """For (row, signal, sample) of any length from a segment's. Segments overlap, and fade into each other."""
+        """The arterial waveforms for (row, signal, sample), of a segment's length or more.
+
+        Segments overlap, and fade into each other.
+        """
         length = inputs.shape[2]
         starts = np.linspace(0, length - SEGMENT, int(np.ceil((length - SEGMENT) / _HOP)) + 1).astype(int)
         said = self._answers(np.concatenate([inputs[:, :, at : at + SEGMENT] for at in starts]))
@@ -57,7 +63,7 @@ class Network(nn.Module):
         return np.asarray(total / np.where(weight > 0, weight, np.nan))
 
     def _answers(self, inputs: NDArray[Any]) -> Floats:
-        """NaN for a row with a missing sample."""
+        """The network's output for each row, and NaN for a row with a missing sample."""
         whole = np.flatnonzero(np.isfinite(inputs).all(axis=(1, 2)))
         said = np.full((len(inputs), SEGMENT if self.gives_wave else 2), np.nan)
         with torch.inference_mode():
@@ -84,7 +90,7 @@ def to_arrays(tensors: Mapping[str, Tensor]) -> dict[str, NDArray[Any]]:
 
 
 def load_arrays(network: Network, arrays: Arrays) -> None:
-    """Raises `ValueError` unless they are just the arrays that this network has."""
+    """Load weights into a network. Raises `ValueError` unless they are just the arrays that it has."""
     wanted = {name: (each.shape, each.dtype) for name, each in to_arrays(network.state_dict()).items()}
     if wanted != {name: (each.shape, each.dtype) for name, each in arrays.items()}:
         raise ValueError("its weights are not those of its network")

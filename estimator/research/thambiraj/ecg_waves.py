@@ -43,10 +43,10 @@ _NEIGHBOURS = 9
 
 @dataclass(frozen=True, eq=False)
 class Waves:
-    """One row per complex, NaN where a wave is absent or its samples are missing. Times are Unix seconds.
+    """The waves' times and heights, one row per complex, NaN where a wave is absent or its samples are missing.
 
-    Heights are in the ECG's unit, above the level just before the complex. Up is the way that most complexes point,
-    so swapping the electrodes changes nothing.
+    Times are Unix seconds. Heights are in the ECG's unit, above the level just before the complex. Up is the way that
+    most complexes point, so swapping the electrodes changes nothing.
     """
 
     p_onset_s: Floats
@@ -105,7 +105,7 @@ def _where_recorded(trace: Trace, time_s: Floats) -> Floats:
 
 
 def _heights(ecg: Signal, times: dict[str, Floats]) -> dict[str, Floats]:
-    """Read from the samples as they came, above a line through the level before each complex."""
+    """The waves' heights, read from the samples as they came, above a line through the level before each complex."""
     level_s = times["qrs_onset_s"] - 0.01
     level = _read(ecg, level_s, _LEVEL_S)
     known = np.isfinite(level)
@@ -126,8 +126,11 @@ def _read(ecg: Signal, time_s: Floats, offsets_s: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class _Kind:
-    """A wave is sought in `columns`, smoothed by `blur`. Its knee is at most `lead` before its steepest rise, and it
-    ends at `slack` of its steepest fall. `least` is its least height, as a share of the complex's."""
+    """How a P or a T wave is sought.
+
+    A wave is sought in `columns`, smoothed by `blur`. Its knee is at most `lead` before its steepest rise, and it ends
+    at `slack` of its steepest fall. `least` is its least height, as a share of the complex's.
+    """
 
     columns: slice
     blur: float
@@ -158,14 +161,17 @@ def _find_bounds(rows: Floats, centre_s: Floats, r_s: Floats) -> dict[str, Float
 
 
 def _gaps(centre_s: Floats) -> tuple[Floats, Floats]:
-    """From the beat before, and to the one after. The first and last beats have only one, which stands for both."""
+    """Each beat's distance, in columns, from the beat before and to the one after.
+
+    The first and last beats have only one, which stands for both.
+    """
     gaps = np.diff(centre_s) / _STEP_S
     padded = np.pad(gaps, 1, "edge") if len(gaps) else np.full(2, 1000 * _MS)
     return padded[:-1], padded[1:]
 
 
 def _latest_t(gap: Floats) -> Floats:
-    """Short of the next P wave, and of the row's end."""
+    """How far after its complex a T wave is sought: short of the next P wave, and of the row's end."""
     return np.minimum(0.65 * gap, 660 * _MS)
 
 
@@ -208,7 +214,7 @@ def _wave(rows: Floats, first: Floats, last: Floats, size: Floats, kind: _Kind) 
 
 
 def _largest_swing(rows: Floats, first: Floats, last: Floats) -> tuple[Floats, Floats, Floats]:
-    """Its sign, as a column, its peak, and its height. An upright wave is the likelier."""
+    """The sign (as a column), peak and height of each row's largest swing. An upright wave is the likelier."""
     inside, rise = _between(rows, first, last), _above_chord(rows, first, last)
     top, bottom = _highest(rise, inside), _highest(-rise, inside)
     upright = 1.5 * _at(rise, top) >= -_at(rise, bottom)
@@ -218,13 +224,13 @@ def _largest_swing(rows: Floats, first: Floats, last: Floats) -> tuple[Floats, F
 
 
 def _conducted(p: Floats) -> Floats:
-    """A P wave keeps its distance from the complex from beat to beat. Noise and fibrillation do not."""
+    """The P waves that keep their distance from the complex from beat to beat. Noise and fibrillation do not."""
     stray = _stray(p[1])
     return np.where((running_median(stray, _NEIGHBOURS) < 10 * _MS) & (stray < 40 * _MS), p, np.nan)
 
 
 def _in_step(t: Floats) -> Floats:
-    """QT changes slowly, so a wave that ends far from where its neighbours do is something else."""
+    """The T waves that end near where their neighbours do. QT changes slowly, so any other is something else."""
     return np.where(_stray(t[2]) < _MOST_T_STRAY, t, np.nan)
 
 

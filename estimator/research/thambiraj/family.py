@@ -1,6 +1,6 @@
 """Thambiraj, Gandhi, Mangalanathan, Jose and Anand, 2020: pressure from ECG waves, pulse shape and Womersley numbers.
 
-`thambiraj_features` lists the choices made in measuring. A trained model differs from the paper's experiment in two
+The module `features` lists the choices made in measuring. A trained model differs from the paper's experiment in two
 ways: it learns from whole records and not their first eight seconds, and from every believable pressure, since a forest
 that has seen no DBP under 60 mmHg can never report one.
 """

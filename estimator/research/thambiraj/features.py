@@ -80,7 +80,10 @@ def _widths(pulses: MeanPulses, beat_ms: Floats) -> dict[str, Floats]:
 
 
 def _flow(pulses: MeanPulses, level: Floats, beat_ms: Floats) -> dict[str, Floats]:
-    """The Womersley number is R √(ωρ/μ), with the lower intensity for the radius R, and two stand-ins for μ."""
+    """The features of intensity and flow, and the Womersley numbers.
+
+    The Womersley number is R √(ωρ/μ), with the lower intensity for the radius R, and two stand-ins for μ.
+    """
     low, high = np.sort(np.abs([level + pulses.foot_level, level + pulses.peak_level]), axis=0)
     height, omega = np.abs(pulses.peak_level - pulses.foot_level), 2000 * np.pi / beat_ms
     damping = pulses.step_ms / 1000 / (height * at(np.gradient(pulses.wave, axis=1), pulses.slope))

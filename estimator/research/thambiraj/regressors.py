@@ -23,7 +23,10 @@ _SELECTION_HALVINGS = 3
 
 
 def regressor(name: str, run: Run) -> Any:
-    """The paper gives one setting, AdaBoost's 1,000 trees. The rest are ours, and are not tuned."""
+    """The unfitted regressor of this name.
+
+    The paper gives one setting, AdaBoost's 1,000 trees. The rest are ours, and are not tuned.
+    """
     if name == FOREST:
         return RandomForestRegressor(10 if run.quick else 100, max_features=1 / 3, random_state=run.seed)
     if name == BOOSTING:

@@ -30,9 +30,10 @@ def agreement(result: Result, seed: int) -> str:
 
 
 def _intraclass(result: Result, counts: Floats) -> Floats:
-    """For each row of `counts`, which say how often each point is taken: absolute agreement, of average measures.
+    """The intraclass correlation (absolute agreement, of average measures) for each row of `counts`.
 
-    The paper does not name its kind. Its ICC is above its r, which one of single measures cannot be.
+    `counts` say how often each point is taken. The paper does not name its kind. Its ICC is above its r, which one of
+    single measures cannot be.
     """
     n, difference = counts.sum(axis=1), result.estimate - result.truth
     between, error = (_variance(each, counts) / 2 for each in (result.estimate + result.truth, difference))
@@ -47,6 +48,6 @@ def _variance(values: Floats, counts: Floats) -> Floats:
 
 
 def _ranged(figures: Floats) -> str:
-    """The first is of the points as they are, and the rest of resamplings."""
+    """A figure with its 95% interval, as text. The first is of the points as they are, and the rest of resamplings."""
     low, high = np.quantile(figures[1:], [0.025, 0.975])
     return f"{figures[0]:z.2f} ({low:z.2f} to {high:z.2f})"

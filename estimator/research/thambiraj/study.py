@@ -106,7 +106,10 @@ def score(records: Sequence[Record], run: Run) -> Findings:
 
 
 def _cut_up(sample: Sample, run: Run) -> list[Result]:
-    """Each stretch counts as a record. What the forest gains at random but not by part, it gains by knowing people."""
+    """The results when each stretch counts as a record.
+
+    What the forest gains at random but not by part, it gains by knowing people.
+    """
     splits = sample.at_random("80/20 at random", run.seed), sample.apart(run.seed)
     named = [replace(each, name=f"{each.name}, each record cut into up to {_MOST_STRETCHES}") for each in splits]
     rows, alone = list(product(named, (LINEAR, FOREST), [_ALL], ("sbp", "dbp"))), Run(run.seed, quick=run.quick)
