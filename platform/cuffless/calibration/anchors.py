@@ -58,13 +58,16 @@ def anchors_for_fits(setup: Setup, since: datetime) -> list[Anchor]:
 
 
 def anchors_until(setup: Setup, until: datetime) -> list[Anchor]:
-    """As many as a fit can use, up to and including this time, oldest first."""
+    """The latest anchors up to and including this time, as many as a fit can use, oldest first."""
     anchors = setup.anchors.select_related("reading").order_by(*_ORDER).filter(time__lte=until)
     return list(anchors.reverse()[: _reach(setup)])[::-1]
 
 
 def _reach(setup: Setup) -> int | None:
-    """A model can refuse any number of anchors, and its fit then goes further back."""
+    """How many anchors back a fit can go, or None for no limit.
+
+    A model can refuse any number of anchors, and its fit then goes further back.
+    """
     return None if setup.models_until else estimator.MAX_READINGS
 
 

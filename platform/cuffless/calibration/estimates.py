@@ -44,7 +44,7 @@ class Turns:
 
     @classmethod
     def of(cls, setup: Setup, since: datetime, valid_s: float, *, as_of: datetime | None = None) -> Self:
-        """From this time on, as they stand or once stood."""
+        """A set-up's turns from this time on, as they stand or once stood."""
         versions = timeline(setup, since, as_of=as_of)
         return cls(versions, valid_s, None if versions else calibration_free_method(setup, as_of or LATEST))
 
@@ -104,7 +104,7 @@ def _batches(blocks: QuerySet[FeatureBlock]) -> Iterator[list[FeatureBlock]]:
 
 
 def _write(setup: Setup, blocks: list[FeatureBlock], rows: list[Row], anew: bool) -> list[datetime]:
-    """Touches only the rows that differ, and returns their starts and ends."""
+    """Write only the rows that differ, and return their starts and ends."""
     session_id = blocks[0].session_id
     in_span = Estimate.objects.filter(session_id=session_id, start__gte=blocks[0].start, start__lt=blocks[-1].end)
     stored = set(in_span.values_list("start", "end", "calibration_version", "status"))
@@ -117,7 +117,10 @@ def _write(setup: Setup, blocks: list[FeatureBlock], rows: list[Row], anew: bool
 
 
 def _upsert(setup: Setup, session_id: UUID, rows: list[Row]) -> None:
-    """In plain SQL, since `bulk_create` spends several times longer on each row than the database does."""
+    """Insert or update rows in plain SQL.
+
+    `bulk_create` spends several times longer on each row than the database does.
+    """
     columns = [connection.ops.quote_name(name) for name in FIELDS]
     insert = f"INSERT INTO {Estimate._meta.db_table} (patient_id, session_id, {', '.join(columns)})"
     update = f"ON CONFLICT (session_id, start) DO UPDATE SET {', '.join(f'{c} = excluded.{c}' for c in columns[1:])}"

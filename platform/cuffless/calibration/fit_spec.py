@@ -18,7 +18,10 @@ from estimator.methods import Population
 
 @dataclass(frozen=True)
 class FitSpec:
-    """`fit_until` is set only where an earlier version is brought back."""
+    """A method, its model, and the span of readings to fit it to.
+
+    `fit_until` is set only where an earlier version is brought back.
+    """
 
     method: str = estimator.DEFAULT_METHOD
     model_id: UUID | None = None
@@ -27,7 +30,7 @@ class FitSpec:
 
     @classmethod
     def after(cls, setup: Setup, order: Recalibration | None) -> Self:
-        """For the readings that follow this order, or that follow none."""
+        """The spec for the readings that follow this order, or that follow none."""
         return cls(order.method, order.model_id, order.readings_from) if order else cls(setup.method, setup.model_id)
 
     @classmethod
@@ -49,7 +52,10 @@ class FitSpec:
         return replace(self, method=estimator.DEFAULT_METHOD, model_id=None)
 
     def load(self) -> estimator.Method:
-        """Raises `InputError` for a model that this version of the estimator no longer accepts."""
+        """The method, with its model if it has one.
+
+        Raises `InputError` for a model that this version of the estimator no longer accepts.
+        """
         return method_of(self.model_id) if self.model_id else estimator.METHODS[self.method]
 
     def in_span(self, anchors: Sequence[Anchor], until: datetime = LATEST) -> Sequence[Anchor]:
@@ -58,14 +64,14 @@ class FitSpec:
         return anchors[first : bisect_right(anchors, min(until, self.fit_until or LATEST), key=_time)]
 
     def choose(self, anchors: Sequence[Anchor], until: datetime = LATEST) -> Sequence[Anchor]:
-        """Those that a fit at this time uses."""
+        """The anchors that a fit at this time uses."""
         method = self.load() if reads_signals(self.method) else None
         needed = set(method.columns) if isinstance(method, Population) else {"ptt_ms"}
         chosen = [each for each in self.in_span(anchors, until) if needed <= each.features.keys()]
         return chosen[-estimator.MAX_READINGS :]
 
     def fit(self, anchors: Sequence[Anchor]) -> estimator.Calibration:
-        """Where they are too few, the `InputError` says how many the method needs."""
+        """Fit the method to these anchors. Where they are too few, the `InputError` says how many the method needs."""
         return estimator.calibrate([each.value for each in anchors], self.load())
 
 

@@ -21,14 +21,17 @@ STANDS_IN = f"Until then, the method {estimator.DEFAULT_METHOD} stands in."
 
 
 def wanted_versions(setup: Setup, since: datetime, orders: list[Recalibration]) -> list[Calibration]:
-    """From this time on, oldest first. The first that is no stand-in serves all before it, as on the command line."""
+    """The versions that there should be from this time on, oldest first.
+
+    The first that is no stand-in serves all before it, as on the command line.
+    """
     versions = [*_for_readings(setup, since, orders), *_for_orders(setup, since, orders)]
     versions.sort(key=lambda each: each.readings_until)
     return (list(dropwhile(lambda each: each.stand_in_reason, versions)) if since == EARLIEST else []) or versions
 
 
 def as_stored(fitted: estimator.Calibration) -> Any:
-    """Its JSON as the database gives it back, so that the two can be compared."""
+    """A fit's JSON as the database gives it back, so that the two can be compared."""
     return json.loads(json.dumps(fitted.to_json()))
 
 

@@ -35,7 +35,10 @@ def find_version(patient: Patient, number: int) -> Calibration:
 
 
 def series_as_of(patient: Patient, moment: datetime, *, start: datetime, end: datetime) -> Page:
-    """The sessions that had arrived by that moment, under the versions and the limit on age that then stood."""
+    """A page of the series as it stood at a past moment.
+
+    It has the sessions that had arrived by then, under the versions and the limit on age that then stood.
+    """
 
     @cache
     def turns(setup: Setup) -> Turns:

@@ -13,7 +13,10 @@ _Status = RecalibrationRequest.Status
 
 
 def request_recalibration(*, by: User, patient: Patient, reason: str) -> tuple[RecalibrationRequest, bool]:
-    """Returns the request and whether it is new. While it is open, the same words give the same request."""
+    """Ask the admins to recalibrate a patient, and return the request and whether it is new.
+
+    While it is open, the same words give the same request.
+    """
     require(by, Action.ASK_TO_RECALIBRATE, patient)
     with locked(patient.id):
         return patient.recalibration_requests.get_or_create(
@@ -33,6 +36,6 @@ def decline_requests(*, by: User, patient: Patient, reason: str) -> None:
 
 
 def close_requests(by: User, patient: Patient, status: _Status, answer: str) -> None:
-    """The caller has checked the user's rights and holds the patient's lock."""
+    """Close the patient's open requests. The caller has checked the user's rights and holds the patient's lock."""
     waiting = patient.recalibration_requests.filter(status=_Status.OPEN)
     waiting.update(status=status, closed_at=timezone.now(), closed_by=by, answer=answer)

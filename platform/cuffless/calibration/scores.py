@@ -51,7 +51,10 @@ def _score(anchor: Anchor, version: Calibration, valid_s: float) -> Score | None
 
 
 def refresh_tally(patient_id: UUID) -> None:
-    """The caller holds the patient's lock."""
+    """Mark which of the patient's scores are outranked, and add up the others anew.
+
+    The caller holds the patient's lock.
+    """
     scores = Score.objects.filter(patient_id=patient_id)
     best = once_each(scores).values("pk")
     scores.filter(outranked=True, pk__in=best).update(outranked=False)
@@ -63,19 +66,25 @@ def refresh_tally(patient_id: UUID) -> None:
 
 
 def tallies_of(patients: QuerySet[Patient]) -> Floats:
-    """Of those who have scores."""
+    """The stored tallies of those patients who have scores."""
     stored = Tally.objects.filter(patient__in=patients).values_list("sums", flat=True)
     return np.frombuffer(b"".join(stored), _STORED_AS).reshape(-1, *SHAPE)
 
 
 def once_each(scores: QuerySet[Score]) -> QuerySet[Score]:
-    """Two devices can each hold a part of a reading's minute. The better part speaks for it."""
+    """The scores with only one for each reading.
+
+    Two devices can each hold a part of a reading's minute, and the better part speaks for it.
+    """
     reading, better = ["patient_id", "time", "cuff_sbp", "cuff_dbp"], ["-anchor__quality", "-sbp", "-dbp"]
     return scores.alias(place=Window(RowNumber(), partition_by=reading, order_by=better)).filter(place=1)
 
 
 def table_of(scores: QuerySet[Score]) -> estimator.ScoreTable:
-    """Only numbers leave the database: making an id and a datetime of every row would take most of the time."""
+    """The scores as the estimator's table.
+
+    Only numbers leave the database: making an id and a datetime of every row would take most of the time.
+    """
     named = scores.annotate(person=Window(DenseRank(), order_by="patient_id"), time_s=UnixSeconds("time"))
     rows = np.array(list(named.values_list("person", "time_s", "age_s", *PAIRS)), float).reshape(-1, 3 + len(PAIRS))
     person, time_s, age_s = rows[:, :3].T

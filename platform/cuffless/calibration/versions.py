@@ -22,7 +22,7 @@ _PRECEDENCE = "readings_until", F("recalibration__created_at").asc(nulls_first=T
 
 
 def current_versions(setup: Setup) -> QuerySet[Calibration]:
-    """Those not superseded, each after all that it takes precedence over."""
+    """The versions that are not superseded, each after all that it takes precedence over."""
     return setup.calibrations.filter(superseded_at=None).order_by(*_PRECEDENCE)
 
 
@@ -49,7 +49,10 @@ def timeline(setup: Setup, since: datetime, *, as_of: datetime | None = None) ->
 
 
 def revise_versions(setup: Setup, since: datetime, orders: list[Recalibration]) -> datetime | None:
-    """Match the anchors and these orders, oldest first. Returns the first time at which that changes anything."""
+    """Make the versions match the anchors and these orders, which come oldest first.
+
+    Returns the first time at which that changes anything.
+    """
     if any(FitSpec.after(setup, order).can_fall_short for order in (None, *orders)):
         sound = current_versions(setup).filter(readings_until__lt=since, stand_in_reason="")
         since = since if sound.exists() else EARLIEST  # Stand-ins may come or go from the start.

@@ -28,7 +28,7 @@ def session_changed(*, patient_id: UUID, session_id: UUID) -> None:
 
 
 def estimates_changed(*, patient_id: UUID, start: datetime, end: datetime) -> None:
-    """Windows that start in this span were added, changed or removed."""
+    """Record that windows which start in this span were added, changed or removed."""
     _append(patient_id, [Change(kind=Kind.ESTIMATES, start=start, end=end)])
 
 

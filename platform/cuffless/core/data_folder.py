@@ -21,7 +21,10 @@ def configured() -> Path:
 
 
 def is_demo(folder: Path) -> bool:
-    """A demo sends no mail and keeps to its own folder, whatever the environment says."""
+    """Whether the folder is a demo's.
+
+    A demo sends no mail and keeps to its own folder, whatever the environment says.
+    """
     return (folder / DEMO_MARK).exists()
 
 

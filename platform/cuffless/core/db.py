@@ -28,7 +28,7 @@ class RealField(models.FloatField):
 
 
 class ReadOnlyAdmin(admin.ModelAdmin):
-    """For rows from which others are derived: an edit here would leave those behind."""
+    """A read-only admin page, for rows from which others are derived: an edit here would leave those behind."""
 
     def has_add_permission(self, request: HttpRequest) -> bool:
         return False
@@ -41,7 +41,7 @@ class ReadOnlyAdmin(admin.ModelAdmin):
 
 
 class UnixSeconds(Func):
-    """Whole ones. On SQLite, Django's own date functions call Python for every row."""
+    """A datetime as whole Unix seconds, in SQL. On SQLite, Django's own date functions call Python for every row."""
 
     template = "floor(date_part('epoch', %(expressions)s))"
     output_field = FloatField()

@@ -28,7 +28,10 @@ _PORTS = {"smtp": 25, "smtp+starttls": 587, "smtps": 465}
 
 
 def secret_key(data_dir: Path) -> str:
-    """Only an embedded installation makes its own: on several machines, each would make a different one."""
+    """The secret key, from the environment or else the data folder.
+
+    Only an embedded installation makes its own: on several machines, each would make a different one.
+    """
     if key := os.environ.get("CUFFLESS_SECRET_KEY"):
         if _is_weak(key):
             raise InputError(f"CUFFLESS_SECRET_KEY is weak: it needs {_MIN_LENGTH} random characters. {_REMEDY}")
@@ -70,7 +73,7 @@ def _bucket(url: str) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class MailServer:
-    """`backend` is the name of one of Django's."""
+    """The settings for sending mail. `backend` is the name of one of Django's mail backends."""
 
     backend: str
     host: str = ""
@@ -99,7 +102,7 @@ def mail_server(url: str | None) -> MailServer:
 
 
 def _unreadable() -> InputError:
-    """The URL is not quoted, since it holds a password."""
+    """The error for a mail URL that cannot be read. The URL is not quoted, since it holds a password."""
     return InputError(
         "CUFFLESS_EMAIL_URL cannot be read. Write it like smtp+starttls://user:password@host:587, or with smtps:// or "
         "smtp://, and percent-encode any punctuation in the password."

@@ -1,7 +1,7 @@
-"""One JSON object a line, holding no health value, name or token.
+"""Logging as one JSON object a line, holding no health value, name or token.
 
-Such things reach a log through the text of an error, an address or a library's arguments, so none of those is
-written: an error is its type and its frames, and a request is its route.
+Such things reach a log through the text of an error, an address or a library's arguments, so none of those is written:
+an error is its type and its frames, and a request is its route.
 
 `LOGGING` goes with `cuffless.operations.middleware.OperationsMiddleware`, which must be first in `MIDDLEWARE`.
 """
@@ -31,7 +31,7 @@ _LONGEST_CHAIN = 5
 
 
 class JsonFormatter(logging.Formatter):
-    """A record of ours may add members as `extra={"facts": {...}}`."""
+    """Formats a record as one line of JSON. A record of ours may add members as `extra={"facts": {...}}`."""
 
     def format(self, record: logging.LogRecord) -> str:
         line = {
@@ -69,7 +69,7 @@ def _filled(template: str, arguments: Any) -> str:
 
 
 def _blanked(template: str, arguments: Any) -> str:
-    """With only whole numbers, tasks' names and errors' types filled in."""
+    """The message with only whole numbers, tasks' names and errors' types filled in."""
     rest = iter(arguments if isinstance(arguments, tuple) else ())
 
     def fill(place: re.Match[str]) -> str:
@@ -93,7 +93,7 @@ def _chain(error: BaseException | None) -> list[dict[str, Any]]:
 
 
 def _kind(error: BaseException) -> str:
-    """With the system's or the database's code, which says much of what the text would."""
+    """The error's type, with the system's or the database's code, which says much of what the text would."""
     name = type(error).__name__
     if isinstance(error, OSError) and isinstance(error.errno, int):
         return f"{name} ({os.strerror(error.errno)})"

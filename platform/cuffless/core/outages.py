@@ -22,7 +22,10 @@ def is_outage(error: BaseException | None) -> bool:
 
 
 def storage_is_to_blame(error: BaseException | None) -> bool:
-    """A failed read can be one lost file or the whole storage, so the storage is tried."""
+    """Whether the error is a failure of the storage.
+
+    A failed read can be one lost file or the whole storage, so the storage is tried.
+    """
     if isinstance(error, StorageFailed) or (isinstance(error, OSError) and error.errno in _NO_ROOM):
         return True
     try:

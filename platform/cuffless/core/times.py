@@ -1,4 +1,4 @@
-"""Between the estimator's Unix seconds and the database's datetimes, and time zones."""
+"""Turning the estimator's Unix seconds into the database's datetimes, and checking the names of time zones."""
 
 from datetime import UTC, datetime
 from functools import cache
@@ -13,7 +13,7 @@ LATEST = datetime(2300, 1, 1, tzinfo=UTC)
 
 
 def to_datetime(time_s: float) -> datetime:
-    """To the nearest microsecond."""
+    """Unix seconds as a datetime in UTC, to the nearest microsecond."""
     if not EARLIEST.timestamp() <= time_s <= LATEST.timestamp():
         raise InputError(
             f"A time lies outside the years {EARLIEST.year} to {LATEST.year}. Check the device's clock and the unit."

@@ -31,7 +31,10 @@ _START_ANEW = "Close it, and send this batch to a new one."
 
 @dataclass(frozen=True)
 class Receipt:
-    """`readings` counts the new cuff readings, and `skipped` says by position why a packet is of no use."""
+    """What came of adding a batch.
+
+    `readings` counts the new cuff readings, and `skipped` says by position why a packet is of no use.
+    """
 
     live: Live
     new: bool
@@ -80,7 +83,10 @@ def _is_repeat(live: Live, batch: Batch) -> bool:
 
 
 def _count_in(live: Live, batch: Batch, size_bytes: int) -> None:
-    """A batch past a limit is refused now, since on closing it would cost the whole session."""
+    """Add a batch to the session's totals.
+
+    One past a limit is refused now, since on closing it would cost the whole session.
+    """
     if live.ended and batch.number >= live.next_number:
         raise Conflict("The session is closed. Open a new one for this batch.")
     live.tick_off(batch.number)
@@ -95,7 +101,10 @@ def _count_in(live: Live, batch: Batch, size_bytes: int) -> None:
 
 
 def _add_reading(by: User, patient: Patient, reading: CuffReading) -> int:
-    """A cuff without a clock is timed by arrival, so its repeat comes with a slightly different time."""
+    """Add a cuff reading unless it is a repeat, and return how many were added.
+
+    A cuff without a clock is timed by arrival, so its repeat comes with a slightly different time.
+    """
     near = to_datetime(reading.time_s - REPEAT_S), to_datetime(reading.time_s + REPEAT_S)
     if patient.readings.filter(time__range=near, sbp=reading.sbp, dbp=reading.dbp).exists():
         return 0

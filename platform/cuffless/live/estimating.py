@@ -47,7 +47,7 @@ class _Step:
 
 
 def queue_if_due(live: Live) -> None:
-    """The caller holds the patient's lock, and saves."""
+    """Queue a step if windows wait and none is on its way. The caller holds the patient's lock, and saves."""
     if _next_step(live) is None:
         live.due_at = None
     elif live.due_at is None:
@@ -92,7 +92,7 @@ def _next_step(live: Live) -> _Step | None:
 
 
 def _is_current(live: Live, step: _Step) -> bool:
-    """Not if another worker has taken the step meanwhile, perhaps with more batches."""
+    """Whether the step is still to be taken. Another worker may have taken it meanwhile, perhaps with more batches."""
     waiting = live.batches.filter(pending_s__isnull=False, pending_s__lt=step.start_s + _WINDOW_S)
     return live.origin_s in (None, step.origin_s) and waiting.exists()
 

@@ -16,7 +16,10 @@ from devices.formats.ble_log import header_line
 
 
 def store_log(live: Live) -> Original:
-    """In order of number, whatever the order of arrival. The row that is returned is not yet saved."""
+    """Store the batches as one log, in order of number whatever the order of arrival.
+
+    The row that is returned is not yet saved.
+    """
     with tempfile.TemporaryFile(dir=settings.FILE_UPLOAD_TEMP_DIR) as file:
         file.write(header_line(live.timing))
         file.writelines(_lines(live))
@@ -25,7 +28,10 @@ def store_log(live: Live) -> Original:
 
 
 def _lines(live: Live) -> Iterator[bytes]:
-    """A batch without data is in the log of an earlier closing, which has them in the same order."""
+    """Each batch's line, in order of number.
+
+    A batch without data is in the log of an earlier closing, which has them in the same order.
+    """
     earlier = _logged(live.session.originals.first())
     for data in live.batches.order_by("number").values_list("data", flat=True).iterator(chunk_size=50):
         if not (line := next(earlier, None) if data is None else zlib.decompress(data)):

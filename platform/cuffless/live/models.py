@@ -56,7 +56,10 @@ class Live(models.Model):
 
 
 class Batch(models.Model):
-    """Its line of the BLE log, compressed. Once the log is in storage, only the digest stays, to recognise a repeat."""
+    """One batch, as its line of the BLE log, compressed.
+
+    Once the log is in storage, only the digest stays, to recognise a repeat.
+    """
 
     live = models.ForeignKey(Live, models.CASCADE, related_name="batches", db_index=False)
     number = models.PositiveIntegerField()

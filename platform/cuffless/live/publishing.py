@@ -1,4 +1,4 @@
-"""A live session's newest windows, into its blocks and the patient's series."""
+"""Putting a live session's newest windows into its blocks and the patient's series."""
 
 from datetime import datetime
 
@@ -14,7 +14,7 @@ from estimator import Windows
 
 
 def publish(session: Session, windows: Windows | None, warnings: list[str]) -> None:
-    """The caller holds the patient's lock."""
+    """Store a step's windows and warnings, and reconcile. The caller holds the patient's lock."""
     span = {}
     if windows:
         start, end = _store(session, windows)

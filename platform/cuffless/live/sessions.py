@@ -1,4 +1,7 @@
-"""Opening and closing. A closed session has a BLE log as its original, and is from then on like any upload."""
+"""Opening and closing live sessions.
+
+A closed session has a BLE log as its original, and is from then on like any upload.
+"""
 
 import hashlib
 import logging
@@ -53,7 +56,7 @@ def open_session(
 
 
 def find_live(session: Session) -> Live:
-    """As it stands now, and with its session."""
+    """The session's `Live` row as it stands now, with its session loaded."""
     if not session.live:
         raise Conflict("This session was uploaded as files, and has no batches. Open a live session for those.")
     if live := Live.objects.select_related("session__setup__device").filter(session=session).first():
@@ -62,7 +65,10 @@ def find_live(session: Session) -> Live:
 
 
 def keep_open(live: Live) -> None:
-    """For a new batch, which reopens a closed session: its phone may only have been offline. The caller saves."""
+    """Keep a session open for a new batch, or reopen a closed one: its phone may only have been offline.
+
+    The caller saves.
+    """
     live.closes_at = timezone.now() + (timedelta(0) if live.ended else ABANDONED_AFTER)
     if (session := live.session).status != SessionStatus.RECEIVING:
         if session.files_expired:
@@ -73,7 +79,10 @@ def keep_open(live: Live) -> None:
 
 
 def close_session(*, by: User, session: Session, batches: int | None = None) -> bool:
-    """Whether this call closed it. Told how many `batches` there are, it closes only with all of them."""
+    """Close a session, and say whether this call closed it.
+
+    Told how many `batches` there are, it closes only with all of them.
+    """
     require(by, Action.CORRECT_DATA, session.patient)
     with locked(session.patient_id):
         live = find_live(session)
@@ -110,7 +119,10 @@ def close_abandoned(*, now: datetime) -> None:
 
 
 def _close(live: Live) -> bool:
-    """The log is written without the lock, and dropped if the session has changed meanwhile."""
+    """Close a session with its log as its original, and say whether that worked.
+
+    The log is written without the lock, and dropped if the session has changed meanwhile.
+    """
     session, closed = live.session, False
     log = store_log(live) if live.received else None
     try:

@@ -34,7 +34,7 @@ def open_alerts(patient_ids: Iterable[UUID]) -> dict[UUID, list[Alert]]:
 
 
 def acknowledge(*, by: User, alert: Alert) -> None:
-    """For the rest of the episode. The first to acknowledge stays on record."""
+    """Acknowledge an alert for the rest of its episode. The first to acknowledge stays on record."""
     require(by, Action.HANDLE_ALERTS, alert.patient)
     with locked(alert.patient_id):
         alert.refresh_from_db()
@@ -43,7 +43,7 @@ def acknowledge(*, by: User, alert: Alert) -> None:
 
 
 def snooze(*, by: User, alert: Alert, until: datetime) -> None:
-    """Also quiets a new episode of the same kind until then, unless that is of severe readings."""
+    """Snooze an alert. That also quiets a new episode of the same kind until then, unless it is of severe readings."""
     require(by, Action.HANDLE_ALERTS, alert.patient)
     if not timedelta() < until - timezone.now() <= LONGEST_SNOOZE:
         raise InputError(f"A snooze must end in the next {LONGEST_SNOOZE.days} days. Choose another time.")

@@ -42,7 +42,10 @@ def check_patient(patient_id: UUID) -> None:
 
 
 def due_for_check(now: datetime) -> QuerySet[Watch]:
-    """Those with new data, changed settings or a deadline passed. Two queries, however many have nothing new."""
+    """The watches of patients with new data, changed settings or a deadline passed.
+
+    It takes two queries, however many have nothing new.
+    """
     unwatched = Patient.objects.filter(watch=None).values_list("id", flat=True)
     Watch.objects.bulk_create([Watch(patient_id=each, due_at=now) for each in unwatched], 500, ignore_conflicts=True)
     news = Change.objects.filter(patient=OuterRef("patient"), number__gt=OuterRef("seen_change"), kind__in=_MEASURED)
@@ -65,7 +68,7 @@ def _only_streamed(patient: Patient, watch: Watch, now: datetime) -> datetime | 
 
 
 def _check(patient: Patient, now: datetime) -> datetime:
-    """Returns when to check again if nothing new arrives."""
+    """Update the patient's states and alerts, and return when to check again if nothing new arrives."""
     settle_severe(patient, now)
     ongoing = list(patient.alerts.filter(ended_at=None))
     for alert in ongoing:

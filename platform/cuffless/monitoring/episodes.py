@@ -1,4 +1,4 @@
-"""From findings to alerts, one for each episode. The caller holds the patient's lock."""
+"""Turning findings into alerts, one for each episode. The caller holds the patient's lock."""
 
 from dataclasses import asdict, dataclass
 from datetime import datetime, timedelta
@@ -53,7 +53,7 @@ def start(patient: Patient, kind: AlertKind, finding: Finding, now: datetime, **
 
 
 def follow(alert: Alert, finding: Finding, now: datetime, **fields: Any) -> None:
-    """An alert that was old news is announced once fresh data bears it out."""
+    """Update an alert from a finding. One that was old news is announced once fresh data bears it out."""
     was_late = alert.late
     update_alert(alert, now, **asdict(finding) | {"late": was_late and finding.late} | fields)
     if was_late and not alert.late:
@@ -61,7 +61,10 @@ def follow(alert: Alert, finding: Finding, now: datetime, **fields: Any) -> None
 
 
 def update_alert(alert: Alert, now: datetime, **fields: Any) -> None:
-    """Writes, and tells the feed, only if something differs. With no fields, it ends a snooze that has run out."""
+    """Set an alert's fields and status.
+
+    It writes, and tells the feed, only if something differs. With no fields, it ends a snooze that has run out.
+    """
     changed = [name for name, value in fields.items() if getattr(alert, name) != value]
     for name in changed:
         setattr(alert, name, fields[name])

@@ -28,7 +28,10 @@ logger = logging.getLogger(__name__)
 
 
 def owe_mail(alert: Alert, now: datetime) -> None:
-    """Nothing is owed while email is off, or turning it on would send every old alert."""
+    """Record that an email about this alert is owed to each recipient.
+
+    Nothing is owed while email is off, or turning it on would send every old alert.
+    """
     if settings.ALERT_EMAIL and not alert.patient.simulated:
         owed = [Delivery(alert=alert, recipient=user, due_at=now) for user in _recipients(alert)]
         Delivery.objects.bulk_create(owed, ignore_conflicts=True)
@@ -91,7 +94,10 @@ def _still_wanted(alert: Alert, recipient: User) -> bool:
 
 
 def _message(delivery: Delivery) -> EmailMessage:
-    """The same for every kind, and with no name: that someone's pressure is high is itself a health value."""
+    """The email about an alert.
+
+    It is the same for every kind, and has no name: that someone's pressure is high is itself a health value.
+    """
     own = delivery.recipient.is_patient
     opening = _("There is a new alert for you.") if own else _("There is a new alert for one of your patients.")
     link = settings.SITE_URL + reverse("patient", args=[delivery.alert.patient_id])

@@ -45,7 +45,7 @@ class SetupState(models.Model):
 
 
 class AlertKind(models.TextChoices):
-    """The most pressing first."""
+    """The kinds of alert, the most pressing first."""
 
     SEVERE_READING = "severe_reading"
     LOW_PRESSURE = "low_pressure"

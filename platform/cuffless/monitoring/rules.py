@@ -36,7 +36,10 @@ _CONFIRM = "Take a cuff reading to confirm. Do not diagnose or treat from estima
 
 @dataclass(frozen=True)
 class _Hour:
-    """Mean estimates. `clock` is the patient's own at `start`, which is that of the first quarter with any."""
+    """An hour's mean estimates.
+
+    `clock` is the patient's own at `start`, which is that of the first quarter with any.
+    """
 
     start: datetime
     clock: time
@@ -83,7 +86,7 @@ def _pressure(
 
 
 def _hours(patient: Patient, worn_at: datetime, now: datetime) -> list[_Hour]:
-    """Of the last 24 hours of wear, oldest first."""
+    """The hourly means of the last 24 hours of wear, oldest first."""
     quarters = patient.quarters.filter(start__gt=worn_at - _DAY, start__lte=now + CLOCK_SLACK, windows__gt=0)
     rows = quarters.values("hour").annotate(
         first=Min("start"), at=Min("minute"), count=Sum("windows"), sbp_sum=Sum("sbp"), dbp_sum=Sum("dbp")
@@ -121,7 +124,10 @@ def _sustained(
 
 
 def _unconfirmed(ongoing: Alert, worn_at: datetime, now: datetime) -> Finding | None:
-    """Too little data to tell. The alert stands as it is, unless it is stale or its recordings have been deleted."""
+    """The finding where there is too little data to tell.
+
+    The alert stands as it is, unless it is stale or its recordings have been deleted.
+    """
     if worn_at < ongoing.observed_at or now - ongoing.observed_at > UNCONFIRMED_FOR:
         return None
     return Finding(ongoing.message, ongoing.next_step, ongoing.started_at, ongoing.observed_at)
@@ -147,7 +153,10 @@ def _poor_signal(patient: Patient, worn_at: datetime, ongoing: Alert | None, now
 
 
 def _unusable_uploads(patient: Patient, ongoing: Alert | None, now: datetime) -> Finding | None:
-    """A recording without one good window fails, and leaves no windows to count."""
+    """A finding of poor signal from failed uploads, if they call for one.
+
+    A recording without one good window fails, and leaves no windows to count.
+    """
     finished = Q(status=SessionStatus.DONE) | Q(status=SessionStatus.FAILED, code=Code.NO_GOOD_WINDOW)
     recent = patient.sessions.filter(finished, created_at__gt=now - (UNCONFIRMED_FOR if ongoing else FRESH))
     # When it was recorded is known only where the uploader said so, or streamed it.
@@ -177,7 +186,10 @@ def _calibration_kind(state: SetupState) -> AlertKind | None:
 
 
 def _calibration(state: SetupState, ongoing: Alert | None, now: datetime) -> Finding:
-    """Age is a matter of today. The other causes are only as new as the last wear."""
+    """The finding for a calibration that needs attention.
+
+    Age is a matter of today. The other causes are only as new as the last wear.
+    """
     worn_at = state.last_worn_at or now
     observed_at = ongoing.observed_at if ongoing and ongoing.message == state.reason else worn_at
     if state.state == State.EXPIRED and state.expires_at:

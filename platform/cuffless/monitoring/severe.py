@@ -32,7 +32,7 @@ class _Episode:
 
 
 def settle_severe(patient: Patient, now: datetime) -> None:
-    """The caller holds the patient's lock."""
+    """Start, continue or end the patient's alerts for severe readings. The caller holds the patient's lock."""
     recent = Q(ended_at=None) | Q(observed_at__gte=now - HORIZON - EPISODE_GAP)
     alerts = patient.alerts.filter(recent, kind=AlertKind.SEVERE_READING, withdrawn=False).order_by("started_at")
     episodes = [_Episode(alert.started_at, alert.observed_at, alert) for alert in alerts]

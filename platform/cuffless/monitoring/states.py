@@ -43,7 +43,10 @@ _CHANGED_DEVICE = Assessment(
 
 
 def states_of(patient: Patient) -> list[SetupState]:
-    """The one worn last comes first. A patient without a set-up has one unsaved state, which has none."""
+    """The states of the patient's set-ups, the one worn last first.
+
+    A patient without a set-up has one unsaved state, which has none.
+    """
     return list(_worn_last_first().filter(patient=patient)) or [_state(patient.id, _NO_RECORDING)]
 
 
@@ -60,7 +63,7 @@ def current_state() -> Subquery:
 
 
 def update_states(patient: Patient, setups: list[Setup], now: datetime) -> list[SetupState]:
-    """Assess and store, the one worn last first. The caller holds the patient's lock."""
+    """Assess, store and return each set-up's state, the one worn last first. The caller holds the patient's lock."""
     worn = {setup: _last_worn(setup, now) for setup in setups}
     versions = {setup: current_versions(setup).last() for setup in setups}
     newest = max(filter(None, worn.values()), default=EARLIEST)
@@ -124,7 +127,10 @@ def _assess(setup: Setup, version: Calibration, now: datetime, valid_s: float, w
 
 
 def _refittable(version: Calibration) -> estimator.Calibration:
-    """The search for drift fits the method anew, for which its name is not enough where it has a model."""
+    """The version's calibration, in a form that can be fitted again.
+
+    The search for drift fits the method anew, for which its name is not enough where it has a model.
+    """
     method: Any = version.method
     if version.model_id:
         with suppress(estimator.InputError):  # A prior from before an upgrade: the shipped one will do.
@@ -146,7 +152,10 @@ def _newest_score(version: Calibration) -> estimator.Score | None:
 
 
 def _last_day(setup: Setup, worn_at: datetime, *, after: datetime) -> estimator.Windows | None:
-    """The usable windows. Their estimates hold all that is needed, and are quicker to read than blocks of features."""
+    """The usable windows of the last day of wear.
+
+    Their estimates hold all that is needed, and are quicker to read than blocks of features.
+    """
     span = max(after, worn_at - _RECENT), worn_at
     usable = Estimate.objects.filter(patient_id=setup.patient_id, start__range=span, hr_bpm__isnull=False)
     rows = usable.filter(session__setup=setup)

@@ -21,7 +21,7 @@ def check(patient_id: str) -> None:
 
 @app.task(name="cuffless.monitoring.sweep")
 def sweep() -> None:
-    """The periodic check. Each patient is a task of their own, so that one who fails holds nobody up."""
+    """Queue the checks that are due. Each patient is a task of their own, so that one who fails holds nobody up."""
     now = timezone.now()
     waiting = due_for_check(now).exclude(queued_at__gt=now - _LOST_AFTER)
     for patient_id, queued_at in list(waiting.order_by("due_at").values_list("patient_id", "queued_at")):

@@ -54,7 +54,10 @@ adding_data = Signal()
 
 
 def visible_patients(user: User) -> QuerySet[Patient]:
-    """Themselves for a patient or their phone, those in their care for a clinician, the clinic for an admin."""
+    """The patients whom the user may see.
+
+    A patient or their phone sees that patient, a clinician those in their care, and an admin the whole clinic.
+    """
     if not user.is_active or user.clinic_id is None:
         return Patient.objects.none()
     in_clinic = Patient.objects.filter(clinic_id=user.clinic_id)
@@ -66,7 +69,7 @@ def visible_patients(user: User) -> QuerySet[Patient]:
 
 
 def find_patient(user: User, patient_id: UUID) -> Patient:
-    """A patient who is hidden from this user is reported just like one who does not exist."""
+    """The patient with this id. One who is hidden from this user is reported just like one who does not exist."""
     if patient := visible_patients(user).filter(id=patient_id).first():
         return patient
     raise NotFound("There is no such patient among those that you may see.")

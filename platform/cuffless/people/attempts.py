@@ -34,7 +34,7 @@ class TooManyAttempts(InputError):
 
 @dataclass(frozen=True)
 class Limit:
-    """At most `rate`, such as "10 per 15 minutes", of the attempts that `key` names."""
+    """A limit of `rate`, such as "10 per 15 minutes", on the attempts that `key` names."""
 
     rate: str
     key: str
@@ -68,7 +68,10 @@ def redeeming_code(request: HttpRequest) -> AbstractContextManager[None]:
 
 
 def address_of(request: HttpRequest) -> str:
-    """Of `X-Forwarded-For`, only what our own proxies added is believed. An IPv6 client has a whole /64 to itself."""
+    """The client's address, as the limits count it.
+
+    Of `X-Forwarded-For`, only what our own proxies added is believed. An IPv6 client has a whole /64 to itself.
+    """
     peer = request.META.get("REMOTE_ADDR", "")
     chain = [*request.headers.get("X-Forwarded-For", "").split(","), peer]
     try:

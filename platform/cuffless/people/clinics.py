@@ -10,7 +10,7 @@ from cuffless.people.models import Clinic, Role, User
 
 @transaction.atomic
 def add_clinic(*, by: User, name: str, join: bool = False) -> Clinic:
-    """With `join` the superuser becomes its admin; otherwise it waits for one to be invited."""
+    """Create a clinic. With `join` the superuser becomes its admin; otherwise it waits for one to be invited."""
     if not by.is_superuser:
         raise PermissionDenied(_("Only a superuser may create a clinic."))
     if Clinic.objects.filter(name__iexact=name).exists():

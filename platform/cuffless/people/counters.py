@@ -48,5 +48,5 @@ def _running(key: str) -> QuerySet[Counter]:
 
 
 def _digest(key: str) -> str:
-    """A key holds an address or a username, and people type passwords where usernames go."""
+    """The key's HMAC. A key holds an address or a username, and people type passwords where usernames go."""
     return salted_hmac("cuffless.limits", key, algorithm="sha256").hexdigest()

@@ -44,7 +44,7 @@ def invite_staff(
 
 
 def invite_patient(*, by: User, patient: Patient, email: str = "") -> tuple[Invitation, str]:
-    """It replaces any earlier link for this patient."""
+    """Make an invitation for this patient in place of any earlier link, and return it with its secret."""
     require(by, Action.MANAGE_CLINIC, patient)
     with locked(patient.id):
         if Patient.objects.filter(id=patient.id).exclude(user=None).exists():
@@ -55,7 +55,10 @@ def invite_patient(*, by: User, patient: Patient, email: str = "") -> tuple[Invi
 
 @transaction.atomic
 def offer_new_password(*, by: User, member: User) -> tuple[Invitation, str]:
-    """It replaces any earlier link for this member. Their password works until the link is used."""
+    """Make a link for a new password in place of the member's earlier one, and return it with its secret.
+
+    Their password works until the link is used.
+    """
     member = lock_member(by, member)
     if not member.is_active:
         raise Conflict(_("This login is deactivated. Reactivate it first."))
@@ -65,7 +68,10 @@ def offer_new_password(*, by: User, member: User) -> tuple[Invitation, str]:
 
 
 def mail_link(invitation: Invitation, link: str) -> bool:
-    """Whether it went. It is sent at once, because a later try would need the secret to be stored."""
+    """Mail the link and say whether it went.
+
+    It is sent at once, because a later try would need the secret to be stored.
+    """
     if not (settings.ALERT_EMAIL and invitation.email):
         return False
     if invitation.user_id:
@@ -83,7 +89,7 @@ def mail_link(invitation: Invitation, link: str) -> bool:
 
 
 def invitations_of(admin: User) -> QuerySet[Invitation]:
-    """Those not yet used, expired ones included. A superuser has every clinic's."""
+    """The clinic's unused invitations, expired ones included. A superuser has every clinic's."""
     if admin.is_superuser:
         return Invitation.objects.all()
     require(admin, Action.MANAGE_CLINIC)
@@ -131,7 +137,10 @@ def _issue(by: User, **details: Any) -> tuple[Invitation, str]:
 
 
 def _usable() -> QuerySet[Invitation]:
-    """A link gives no more than its maker could give now, whatever has since been changed in the Django admin."""
+    """The invitations that can still be used.
+
+    A link gives no more than its maker could give now, whatever has since been changed in the Django admin.
+    """
     by_admin = Q(invited_by__role=Role.ADMIN, invited_by__clinic=F("clinic")) & (
         Q(user=None) | Q(user__is_superuser=False, user__clinic=F("clinic"))
     )

@@ -18,7 +18,7 @@ class WrongLogin(InputError):
 
 
 def check_password(*, username: str, password: str, address: str) -> User:
-    """Every password that is typed goes through here."""
+    """The user with this username and password, or an error. Every password that is typed goes through here."""
     # With the stored hash in the key, a new password lifts the wait.
     login = f"{username} {User.objects.filter(username=username).values_list('password', flat=True).first()}"
     with guess(
@@ -34,7 +34,10 @@ def check_password(*, username: str, password: str, address: str) -> User:
 
 
 def log_out_everywhere(user: User, *, but_session: str | None = None) -> None:
-    """Their browsers, API tokens and link to a new password. A patient's paired phone has a login of its own."""
+    """End the user's browser logins, API tokens and link to a new password.
+
+    A patient's paired phone has a login of its own.
+    """
     live = Session.objects.filter(expire_date__gt=timezone.now()).iterator()
     theirs = [each.pk for each in live if each.get_decoded().get(SESSION_KEY) == str(user.id)]
     Session.objects.filter(pk__in=set(theirs) - {but_session}).delete()

@@ -16,7 +16,7 @@ from estimator import InputError
 
 
 def members_of(admin: User) -> QuerySet[User]:
-    """Paired phones have logins too, but are not people."""
+    """The people who log in to the admin's clinic. Paired phones have logins too, but are not people."""
     require(admin, Action.MANAGE_CLINIC)
     return User.objects.filter(clinic__users=admin).exclude(role=Role.DEVICE)
 
@@ -73,7 +73,10 @@ def change_member(*, by: User, member: User, name: str, email: str, role: str | 
 
 @transaction.atomic
 def set_active(*, by: User, member: User, active: bool) -> None:
-    """Deactivating ends their login, their API tokens, and the links made by or for them. Their data stays."""
+    """Deactivate or reactivate a member.
+
+    Deactivating ends their login, their API tokens, and the links made by or for them. Their data stays.
+    """
     member = lock_member(by, member)
     if member == by:
         raise Conflict(_("You cannot deactivate yourself. Ask another admin."))
@@ -86,7 +89,10 @@ def set_active(*, by: User, member: User, active: bool) -> None:
 
 @transaction.atomic
 def log_out_member(*, by: User, member: User, reset_second_factor: bool = False) -> None:
-    """For a lost laptop or token, and with `reset_second_factor` for a lost authenticator app."""
+    """Log a member out everywhere, as after a lost laptop or token.
+
+    `reset_second_factor` also turns off two-step login, for a lost authenticator app.
+    """
     member = lock_member(by, member)
     if member == by:
         raise Conflict(_("Your own login is managed on your account page."))
@@ -96,7 +102,7 @@ def log_out_member(*, by: User, member: User, reset_second_factor: bool = False)
 
 
 def set_name(user: User, name: str) -> None:
-    """Names do not all split into first and last, so Django's first holds the whole."""
+    """Set the user's name. Names do not all split into first and last, so Django's first holds the whole."""
     if name != user.get_full_name():
         user.first_name, user.last_name = name, ""
 

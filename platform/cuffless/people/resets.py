@@ -18,7 +18,7 @@ logger = logging.getLogger(__name__)
 
 
 def mail_reset_links(*, who: str, address: str) -> None:
-    """To each login with this username or email address. Nothing tells the caller whether there is one."""
+    """Mail a link to each login with this username or email address. Nothing tells the caller whether there is one."""
     spend(Limit("10 per hour", f"reset from {address}"), Limit("3 per hour", f"reset for {who.upper().lower()}"))
     users = User.objects.filter(Q(username__iexact=who) | Q(email__iexact=who), is_active=True).exclude(email="")
     # In the background, or the time that the mail server takes would tell.

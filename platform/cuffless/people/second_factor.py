@@ -26,7 +26,7 @@ def is_required(user: User) -> bool:
 
 
 def check_code(*, user: User, code: str) -> None:
-    """The app's code or a recovery code. Each works once."""
+    """Raise unless this is the app's code or a recovery code. Each works once."""
     code = _plain(code)
     with guess(Limit("5 per 15 minutes", f"code for {user.id}"), Limit("20 per day", f"code for {user.id}")):
         with transaction.atomic():
@@ -38,7 +38,7 @@ def check_code(*, user: User, code: str) -> None:
 
 
 def check_for_token(*, user: User, code: str) -> bool:
-    """The second step of an API login, and whether there was one."""
+    """Check the second step of an API login, and say whether there was one."""
     if app_of(user) is None:
         if is_required(user):
             raise PermissionDenied(_("Your clinic requires two-step login. Log in with a browser to set it up."))
@@ -51,7 +51,10 @@ def check_for_token(*, user: User, code: str) -> bool:
 
 @transaction.atomic
 def turn_on(*, user: User, key: str, code: str) -> list[str]:
-    """`code` shows that the app has the hexadecimal `key`. Returns the recovery codes, and ends their API tokens."""
+    """Turn on two-step login, end the user's API tokens, and return the recovery codes.
+
+    `code` shows that the app has the hexadecimal `key`.
+    """
     User.objects.select_for_update().get(id=user.id)
     if app_of(user):
         raise Conflict(_("Two-step login is on already."))
@@ -63,7 +66,7 @@ def turn_on(*, user: User, key: str, code: str) -> list[str]:
 
 @transaction.atomic
 def new_recovery_codes(*, user: User) -> list[str]:
-    """They replace any earlier ones."""
+    """Make and return recovery codes, which replace any earlier ones."""
     StaticDevice.objects.filter(user=user).delete()
     device = StaticDevice.objects.create(user=user, name="recovery")
     codes = [StaticToken.random_token() for _number in range(_RECOVERY_CODES)]
@@ -77,7 +80,7 @@ def recovery_codes_left(user: User) -> int:
 
 @transaction.atomic
 def turn_off(*, user: User) -> None:
-    """Where the clinic requires it, they can then do nothing but set it up again."""
+    """Turn off two-step login. Where the clinic requires it, the user can then do nothing but set it up again."""
     TOTPDevice.objects.filter(user=user).delete()
     StaticDevice.objects.filter(user=user).delete()
     user.tokens.update(second_factor=False)

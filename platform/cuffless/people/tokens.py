@@ -36,7 +36,10 @@ def find_token(secret: str) -> Token | None:
 
 
 def use_token(secret: str) -> Token | None:
-    """`find_token` for a request. A first use ends what the secret was bought with: a pairing code or an older one."""
+    """Find a request's token, and note its use.
+
+    A first use ends what the secret was bought with: a pairing code or an older secret.
+    """
     if (token := find_token(secret)) is None:
         return None
     now, row = timezone.now(), Token.objects.filter(id=token.id)
@@ -67,7 +70,7 @@ def rotate_token(*, secret: str) -> tuple[str, datetime]:
 
 
 def tokens_of(user: User) -> QuerySet[Token]:
-    """Those that are neither expired nor revoked."""
+    """The user's tokens that are neither expired nor revoked."""
     return user.tokens.filter(revoked_at=None, expires_at__gt=timezone.now())
 
 

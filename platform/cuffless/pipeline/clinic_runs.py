@@ -55,7 +55,10 @@ def recalibrate_clinic(
 def start_run(
     by: User, kind: ClinicRun.Kind, reason: str, options: RecalibrationOptions | None = None, key: UUID | None = None
 ) -> ClinicRun:
-    """The caller has checked the user's rights."""
+    """Create and queue a run with a step for each patient, unless this `key` has one already.
+
+    The caller has checked the user's rights.
+    """
     details: dict[str, Any] = {"clinic_id": by.clinic_id, "requested_by": by, "kind": kind, "reason": reason}
     if options and options.method:
         details |= {"method": options.method, "model": options.model}
@@ -72,7 +75,7 @@ def start_run(
 
 
 def visible_runs(user: User) -> QuerySet[ClinicRun]:
-    """An admin's clinic's, each with its number of `patients` and how many of those have each status."""
+    """The runs of an admin's clinic, each with its number of `patients` and how many of those have each status."""
     counts = {status: Count("steps", filter=Q(steps__status=status)) for status in _Status.values}
     runs = ClinicRun.objects.filter(clinic__users=user) if may(user, Action.RECALIBRATE) else ClinicRun.objects.none()
     return runs.annotate(patients=Count("steps"), **counts)
@@ -128,7 +131,7 @@ def _take(step: RunStep) -> None:
 
 
 def _work_on(patient: Patient, run: ClinicRun) -> dict[str, Any]:
-    """Returns what the step has to tell."""
+    """Do the run's work for one patient, and return what the step has to tell."""
     if run.kind == _Kind.PREVIEW:
         found = previews(patient, RecalibrationOptions(run.method or None, run.model))
         reason = next((each.caveat for each in found if each.caveat), "")

@@ -43,7 +43,7 @@ def change_clinic(
     calibration_valid_days: int | None = None,
     requires_second_factor: bool | None = None,
 ) -> Clinic:
-    """The user's own clinic."""
+    """Change the settings of the user's own clinic."""
     require(by, Action.MANAGE_CLINIC)
     clinic = Clinic.objects.select_for_update(no_key=True, of=["self"]).get(users=by)
     clinic.name, clinic.guideline = name or clinic.name, guideline or clinic.guideline
@@ -58,7 +58,10 @@ def change_clinic(
 
 @transaction.atomic
 def set_validity(*, by: User, clinic: Clinic, days: int) -> None:
-    """Workers then bring every patient's estimates, scores and states into line, past ones included."""
+    """Set the clinic's limit on a calibration's age.
+
+    Workers then bring every patient's estimates, scores and states into line, past ones included.
+    """
     require(by, Action.MANAGE_CLINIC)
     if clinic.id != by.clinic_id:
         raise NotFound("There is no such clinic among those that you may see.")

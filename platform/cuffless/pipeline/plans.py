@@ -28,7 +28,10 @@ from estimator import METHODS, InputError
 
 @dataclass(frozen=True)
 class RecalibrationOptions:
-    """What is left out stays as it is. `version` goes back to an earlier one, with its method and readings."""
+    """What an admin asks of a recalibration.
+
+    What is left out stays as it is. `version` goes back to an earlier one, with its method and readings.
+    """
 
     method: str | None = None
     model: TrainedModel | None = None
@@ -40,7 +43,10 @@ class RecalibrationOptions:
 
     @classmethod
     def of(cls, by: User, *, method: str | None = None, model_id: UUID | None = None, **others: Any) -> Self:
-        """A model is looked for among this admin's, and says which method it is for."""
+        """The options from an admin's arguments.
+
+        A model is looked for among this admin's, and says which method it is for.
+        """
         model = find_model(by, model_id) if model_id else None
         require_usable(model)
         return cls(method or (model.method if model else None), model, **others)
@@ -82,7 +88,10 @@ class CannotCalibrate(NotYet):
 
 @dataclass(frozen=True)
 class Plan:
-    """`lacking` says how many readings the method needs, where the set-up has too few."""
+    """What a recalibration comes to for one set-up.
+
+    `lacking` says how many readings the method needs, where the set-up has too few.
+    """
 
     setup: Setup
     spec: FitSpec
@@ -101,7 +110,7 @@ class Plan:
 
 
 def make_plans(patient: Patient, options: RecalibrationOptions) -> list[Plan]:
-    """One for each set-up that the options bear on. The caller holds the patient's lock.
+    """A plan for each set-up that the options bear on. The caller holds the patient's lock.
 
     A choice of method bears on those without readings too, and may come before there is any set-up.
     """
@@ -140,12 +149,15 @@ def _plan(setup: Setup, chosen: FitSpec | None, options: RecalibrationOptions) -
 
 
 def _without_readings(setup: Setup, spec: FitSpec) -> Plan:
-    """It holds for all readings to come, whenever they were taken."""
+    """The plan for a set-up that has no readings. It holds for all readings to come, whenever they were taken."""
     return Plan(setup, spec, EARLIEST, EARLIEST, lacking=_lacking(spec, []) if spec.min_readings > 1 else "")
 
 
 def _lacking(spec: FitSpec, anchors: list[Anchor]) -> str:
-    """By their number alone, since a model may have yet to be run on their sessions."""
+    """Why the anchors are too few for the method, or empty if they are enough.
+
+    It goes by their number alone, since a model may have yet to be run on their sessions.
+    """
     taken = spec.in_span(anchors)
     try:
         if len(taken if reads_signals(spec.method) else spec.choose(taken)) < spec.min_readings:
@@ -156,7 +168,7 @@ def _lacking(spec: FitSpec, anchors: list[Anchor]) -> str:
 
 
 def _drifted_since(setup: Setup) -> datetime | None:
-    """Refitting the readings from before a drift would change nothing."""
+    """When the set-up's drift began, if it has one. Refitting the readings from before a drift would change nothing."""
     return SetupState.objects.filter(setup=setup).values_list("drifted_since", flat=True).first()
 
 

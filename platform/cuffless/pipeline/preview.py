@@ -51,7 +51,7 @@ class Preview:
 
 
 def preview_recalibration(*, by: User, patient: Patient, **options: Any) -> list[Preview]:
-    """For each set-up that `recalibrate` would give a version, with the same `RecalibrationOptions`."""
+    """A preview for each set-up that `recalibrate` would give a version, with the same `RecalibrationOptions`."""
     require(by, Action.RECALIBRATE, patient)
     return previews(patient, RecalibrationOptions.of(by, **options))
 
@@ -63,7 +63,7 @@ def previews(patient: Patient, options: RecalibrationOptions) -> list[Preview]:
 
 
 def pool(effects: Sequence[Effect]) -> Effect:
-    """Every reading weighs the same."""
+    """Combine several effects into one, in which every reading weighs the same."""
 
     def means(rows: list[dict[str, float] | None]) -> dict[str, float] | None:
         weights = [each["n"] for each in effects if each["n"]]

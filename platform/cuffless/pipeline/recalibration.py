@@ -44,7 +44,10 @@ def recalibrate(
 def place_orders(
     by: User, patient: Patient, reason: str, options: RecalibrationOptions, key: UUID
 ) -> list[Recalibration]:
-    """The caller has checked the user's rights and holds the patient's lock."""
+    """Store and return the patient's orders, record the choice of method, and grant any open requests.
+
+    The caller has checked the user's rights and holds the patient's lock.
+    """
     ids = {setup_id: uuid5(key, str(setup_id)) for setup_id in patient.setups.values_list("id", flat=True)}
     if earlier := list(Recalibration.objects.filter(id__in=ids.values()).order_by("created_at")):
         return earlier
@@ -79,7 +82,10 @@ def _order(order_id: UUID, by: User, reason: str, plan: Plan) -> Recalibration:
 
 
 def _undo_orders_after(version: Calibration) -> datetime | None:
-    """They may reach back further than the version does. Returns the time from which versions must be revised."""
+    """Undo the orders that came after this version, since they may reach back further than it does.
+
+    Returns the time from which versions must be revised.
+    """
     own = version.recalibration
     later = Q(created_at__gt=own.created_at) if own else Q(readings_until__gte=version.readings_until)
     orders = version.setup.recalibrations.filter(later, undone_at=None)
@@ -89,7 +95,10 @@ def _undo_orders_after(version: Calibration) -> datetime | None:
 
 
 def record_choice(by: User, patient: Patient, reason: str, options: RecalibrationOptions, plans: list[Plan]) -> None:
-    """Naming a method makes it the patient's own. So does going back to one that is not the clinic's."""
+    """Store or remove the patient's own choice of method.
+
+    Naming a method makes it the patient's own. So does going back to one that is not the clinic's.
+    """
     chosen, follows = (options.method, options.model_id), options.follow_clinic
     if options.version is not None:
         clinics, spec = clinic_choice(patient.clinic_id), plans[0].spec

@@ -37,7 +37,7 @@ _READINGS_TO_EXPLAIN = 50
 
 
 def reconcile(*, setup: Setup) -> None:
-    """Anchors, then versions, estimates and scores, in one transaction and only as far as the change reaches.
+    """Update anchors, then versions, estimates and scores, in one transaction and only as far as the change reaches.
 
     The result depends on what was measured and not on the order of arrival. With no change on record it does nothing.
     The patient's other set-ups are seen to as well, so that no reader finds a moment under two devices.
@@ -47,7 +47,7 @@ def reconcile(*, setup: Setup) -> None:
 
 
 def reconcile_patient(patient_id: UUID) -> None:
-    """Every set-up that has a change on record, and then the rollups, states and alerts that follow from them."""
+    """Reconcile every set-up that has a change on record, and then the rollups, states and alerts that follow."""
     with locked(patient_id):
         setups = Setup.objects.filter(patient_id=patient_id).select_related("patient__clinic").order_by("created_at")
         changed = False
@@ -69,7 +69,10 @@ def notice_for(patient: Patient) -> str:
 
 
 def _apply_limit(setup: Setup) -> bool:
-    """Where the clinic's limit on a calibration's age has changed, any window and any score may differ."""
+    """Apply the clinic's limit on a calibration's age, and say whether it is new to the set-up.
+
+    Where it has changed, any window and any score may differ.
+    """
     valid_s, applied = setup.patient.clinic.calibration_valid_s, setup.limits.order_by("id").last()
     if applied and applied.valid_s == valid_s:
         return False
@@ -97,7 +100,10 @@ def _reconcile(setup: Setup, start: datetime, end: datetime) -> None:
 
 
 def _orders_due(setup: Setup) -> list[Recalibration]:
-    """One whose model is still being run on the sessions waits, so that the series changes once and has no gap."""
+    """The orders to apply now.
+
+    One whose model is still being run on the sessions waits, so that the series changes once and has no gap.
+    """
     orders = list(setup.recalibrations.filter(applied_at=None))
     at_once = [order for order in orders if not reads_signals(order.method)]
     measuring = setup.sessions.filter(status=SessionStatus.DONE, reprocess_at__isnull=False)
@@ -136,7 +142,10 @@ def _reads_ppg_alone(setup: Setup) -> bool:
 
 
 def _explain(setup: Setup) -> str:
-    """From the newest data only, so that a patient who never calibrates costs no more each day."""
+    """Why the set-up has no calibration.
+
+    It reads the newest data only, so that a patient who never calibrates costs no more each day.
+    """
     blocks = blocks_of(setup).order_by("-end")[:_BLOCKS_TO_EXPLAIN]
     if not blocks or not (windows := shown_windows(setup.patient_id, blocks)):
         return ""

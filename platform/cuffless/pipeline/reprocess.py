@@ -40,7 +40,7 @@ _MARKED_AT_ONCE = 500
 
 @dataclass(frozen=True)
 class Outcome:
-    """`problem` is empty where the session has new results."""
+    """What came of reprocessing one session. `problem` is empty where the session has new results."""
 
     session: Session
     analysed: Analysed | None = None
@@ -57,18 +57,21 @@ def waiting_sessions() -> QuerySet[Session]:
 
 
 def mark_for_reprocessing(sessions: QuerySet[Session]) -> int:
-    """Returns how many were not waiting already."""
+    """Mark the sessions that have results for reprocessing, and return how many were not waiting already."""
     return _with_results(sessions).filter(reprocess_at=None).update(reprocess_at=timezone.now(), attempts=0)
 
 
 def wake_workers() -> None:
-    """Unless one is at it already, or there is nothing to do."""
+    """Queue the reprocessing, unless a worker is at it already or there is nothing to do."""
     if waiting_sessions().exists() and not waiting_sessions().filter(reprocess_at__gt=timezone.now()).exists():
         enqueue(REPROCESS)
 
 
 def reprocess_some(*, take_over: bool = False) -> list[Outcome]:
-    """One batch of one patient's sessions, oldest first. `take_over` does not wait for a worker that may be dead."""
+    """Reprocess one batch of one patient's sessions, oldest first.
+
+    `take_over` does not wait for a worker that may be dead.
+    """
     waiting = waiting_sessions() if take_over else waiting_sessions().filter(reprocess_at__lte=timezone.now())
     if (first := waiting.order_by("reprocess_at").first()) is None:
         return []
@@ -87,7 +90,7 @@ def reprocess_some(*, take_over: bool = False) -> list[Outcome]:
 
 
 def _with_results(sessions: QuerySet[Session]) -> QuerySet[Session]:
-    """A PPG that was joined to an ECG has none: the ECG's session holds them."""
+    """The sessions that hold results. A PPG that was joined to an ECG has none: the ECG's session holds them."""
     return sessions.filter(status=SessionStatus.DONE).filter(~Q(half=Half.PPG) | Q(joined_with=[]))
 
 
@@ -103,7 +106,10 @@ def _analyse_batch(sessions: QuerySet[Session]) -> list[Outcome]:
 
 
 def _analyse(session: Session) -> Outcome | None:
-    """None after a fault that may pass. The attempt is counted first, since a crash would leave no other trace."""
+    """Analyse a session anew and return the outcome, or None after a fault that may pass.
+
+    The attempt is counted first, since a crash would leave no other trace.
+    """
     if session.attempts >= MAX_ATTEMPTS:
         return Outcome(session, problem=_CRASHED)
     unchanged = Session.objects.filter(id=session.id, status=SessionStatus.DONE)
@@ -130,7 +136,10 @@ def _store(outcome: Outcome) -> None:
 
 
 def _refit_outdated(setups: QuerySet[Setup]) -> None:
-    """An upgrade can change the fit and leave the features as they were. An order may wait for the last session."""
+    """Mark as changed the set-ups that have versions from another estimator, or an order still to apply.
+
+    An upgrade can change the fit and leave the features as they were. An order may wait for the last session.
+    """
     for setup in setups:
         if setup.recalibrations.filter(applied_at=None).exists():
             mark_changed(setup=setup, start=EARLIEST, end=EARLIEST)
@@ -139,7 +148,10 @@ def _refit_outdated(setups: QuerySet[Setup]) -> None:
 
 
 def ask_for_features(setup: Setup) -> None:
-    """After a new order. The caller holds the patient's lock, and the sweep finds the sessions that this marks."""
+    """After a new order, note which models the set-up needs, and mark the sessions that they have yet to be run on.
+
+    The caller holds the patient's lock, and the sweep finds the sessions that this marks.
+    """
     orders = list(setup.recalibrations.order_by("created_at"))
     turns: list[NamesMethod] = [setup, *orders]
     ends = [*(order.readings_until for order in orders), LATEST]
@@ -156,12 +168,15 @@ def ask_for_features(setup: Setup) -> None:
 
 
 def _with_files(setup: Setup) -> QuerySet[Session]:
-    """Without its waveforms a session cannot be measured, and keeps what it has."""
+    """The sessions that still have their waveforms.
+
+    Without them a session cannot be measured, and keeps what it has.
+    """
     return setup.sessions.filter(~Exists(Original.objects.filter(session=OuterRef("id"), content="")))
 
 
 def _retry_failed(setup: Setup) -> None:
-    """They may have failed only for want of a good ECG."""
+    """Queue the set-up's failed sessions again, since they may have failed only for want of a good ECG."""
     for session in _with_files(setup).filter(status=SessionStatus.FAILED).exclude(code=SERVER_FAILED):
         queue_again(session)
 

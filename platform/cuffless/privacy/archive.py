@@ -72,7 +72,10 @@ def _files(patient: Patient) -> Iterator[tuple[str, File]]:
 
 
 def _chunks(file: File, name: str, unread: list[str]) -> Iterator[bytes]:
-    """The reply has begun, so a failure can only be told inside the archive."""
+    """A file's bytes in pieces, with any failure noted in `unread`.
+
+    The reply has begun, so a failure can only be told inside the archive.
+    """
     try:
         with file.open("rb"):
             yield from file.chunks(_PIECE_BYTES)
@@ -81,7 +84,7 @@ def _chunks(file: File, name: str, unread: list[str]) -> Iterator[bytes]:
 
 
 def _lines(rows: QuerySet[Model], without: str = "digest") -> Iterator[bytes]:
-    """By default without the hashes of secrets."""
+    """The rows as lines of JSON, by default without the hashes of secrets."""
     names = [field.attname for field in rows.model._meta.concrete_fields if not field.name.endswith(without)]
     return map(_line, rows.values(*names).iterator(_ROWS_AT_ONCE))
 

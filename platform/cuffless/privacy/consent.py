@@ -27,7 +27,7 @@ class ConsentState(models.TextChoices):
 
 @dataclass(frozen=True)
 class Standing:
-    """`text` is the clinic's newest, and `history` has the newest decision first."""
+    """Where a patient's consent stands. `text` is the clinic's newest, and `history` has the newest decision first."""
 
     state: ConsentState
     text: ConsentText | None
@@ -68,7 +68,10 @@ def patients_by_state(*, by: User) -> list[tuple[Patient, ConsentState]]:
 
 
 def give_consent(*, by: User, patient: Patient, version: int) -> None:
-    """`version` is the one that the patient has read. Staff record a consent that was given in person."""
+    """Record a patient's consent.
+
+    `version` is the one that the patient has read. Staff record a consent that was given in person.
+    """
     require(by, Action.RECORD_CONSENT, patient)
     with locked(patient.id):
         now = standing(by=by, patient=patient)
@@ -82,7 +85,10 @@ def give_consent(*, by: User, patient: Patient, version: int) -> None:
 
 
 def withdraw_consent(*, by: User, patient: Patient) -> None:
-    """Also for a patient who declines without ever having agreed. What is stored stays until it is erased."""
+    """Record that a patient withdraws consent, or declines without ever having agreed.
+
+    What is stored stays until it is erased.
+    """
     require(by, Action.RECORD_CONSENT, patient)
     with locked(patient.id):
         now = standing(by=by, patient=patient)

@@ -25,7 +25,7 @@ from estimator import InputError
 
 
 def erase_patient(*, by: User, patient: Patient, confirm_name: str) -> None:
-    """It cannot be undone, so the caller repeats the patient's name."""
+    """Erase a patient's rows, logins and files. It cannot be undone, so the caller repeats the patient's name."""
     require(by, Action.MANAGE_CLINIC, patient)
     if confirm_name.casefold().split() != patient.name.casefold().split():
         raise InputError(_("That is not this patient's name, so nothing was erased. Give it as it is on record."))
@@ -44,7 +44,10 @@ def erase_patient(*, by: User, patient: Patient, confirm_name: str) -> None:
 
 
 def _remove_files(patient_id: UUID) -> None:
-    """The whole folder too, since a crash during an upload can leave a file that no row names."""
+    """Delete the patient's files on commit.
+
+    The whole folder goes too, since a crash during an upload can leave a file that no row names.
+    """
     parts = rows_of(Part, patient_id)
     paths = [*rows_of(Original, patient_id).values_list("content", flat=True), *(part.path for part in parts)]
     parts.delete()
@@ -52,7 +55,10 @@ def _remove_files(patient_id: UUID) -> None:
 
 
 def _forget_admin_history(patient_id: UUID, logins: list[UUID]) -> None:
-    """The Django admin logs each edit under the row's title, which can be a name."""
+    """Delete the Django admin's log of edits to the patient's rows and logins.
+
+    It logs each edit under the row's title, which can be a name.
+    """
     logged = ContentType.objects.filter(id__in=LogEntry.objects.values("content_type"))
     for kind in logged:
         model = kind.model_class()
@@ -69,7 +75,7 @@ def _end_browser_sessions(logins: list[UUID]) -> None:
 
 @contextmanager
 def _overwriting() -> Iterator[None]:
-    """SQLite would otherwise leave the deleted bytes in its file's free pages."""
+    """Make SQLite overwrite what the block deletes, which it would otherwise leave in its file's free pages."""
     if connection.vendor != "sqlite":
         yield
         return

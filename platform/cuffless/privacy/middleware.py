@@ -1,4 +1,4 @@
-"""Every request that touches patients' data leaves an entry in the audit trail. No view has to ask for that."""
+"""Leaving an entry in the audit trail for every request that touches patients' data. No view has to ask for that."""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection
@@ -36,7 +36,10 @@ _VISIT = "cuffless.visit"
 
 
 class AuditMiddleware:
-    """After the authentication middleware. If the entry cannot be written, the reply is not sent."""
+    """Writes each request's audit entry.
+
+    It goes after the authentication middleware. If the entry cannot be written, the reply is not sent.
+    """
 
     def __init__(self, get_response: Callable[[HttpRequest], HttpResponseBase]) -> None:
         self._get_response = get_response
@@ -65,7 +68,7 @@ class _Visit:
         self._change: AuditEntry | None = None
 
     def find_named(self, parameters: dict[str, Any]) -> None:
-        """The patient whom the path names, and their clinic. Before the view, which may delete the row."""
+        """Find the patient whom the path names, and their clinic. It runs before the view, which may delete the row."""
         ids = {name: value for name in _NAMES if isinstance(value := parameters.get(name), UUID)}
         self._subject_id = next((value for name, value in ids.items() if name != "patient_id"), None)
         if name := next(iter(ids), None):
@@ -87,7 +90,10 @@ class _Visit:
             self._finish_reading(response)
 
     def _record_change(self) -> None:
-        """In the transaction of the change itself, so that no crash can leave one without the other."""
+        """Write the entry for a change.
+
+        It is in the transaction of the change itself, so that no crash can leave one without the other.
+        """
         if self._named and self._request.method not in _SAFE_METHODS:
             self._change = record_access(self._access(), Act.CHANGE, self._named[1], [self._named[0]])
 
@@ -113,7 +119,10 @@ class _Visit:
             self._record_some(_reading(response), others)
 
     def _record_visible(self, action: Act) -> set[str]:
-        """Returns their ids in hex, since making a thousand UUIDs would cost more than all the rest."""
+        """Record an access to all the patients whom the user may see.
+
+        Returns their ids in hex, since making a thousand UUIDs would cost more than all the rest.
+        """
         if (user := self._user()) is None or user.clinic_id is None:
             return set()
         as_text = visible_patients(user).values_list(Cast("id", CharField()), flat=True)
@@ -130,7 +139,7 @@ class _Visit:
             record_access(self._access(), action, clinic_id, ids)
 
     def _user(self) -> User | None:
-        """The API's authentication sets it on Django's request too."""
+        """The logged-in user, if any. The API's authentication sets it on Django's request too."""
         user = getattr(self._request, "user", None)
         return user if isinstance(user, User) else None
 

@@ -51,7 +51,10 @@ class AuditEntry(models.Model):
 
 
 class CohortMember(models.Model):
-    """A set of patients is stored once, under the hash of their ids, however often it is listed. Append-only."""
+    """One patient in a cohort.
+
+    A set of patients is stored once, under the hash of their ids, however often it is listed. The table is append-only.
+    """
 
     cohort = models.CharField(max_length=64)
     patient_id = models.UUIDField(db_index=True)
@@ -79,7 +82,7 @@ class ConsentText(Entity):
 
 
 class Consent(Entity):
-    """One decision. The newest holds, and the earlier ones stay."""
+    """A patient's decision to give or withdraw consent. The newest holds, and the earlier ones stay."""
 
     patient = models.ForeignKey(Patient, models.CASCADE, related_name="consents")
     text = models.ForeignKey(ConsentText, models.PROTECT, related_name="+")
@@ -91,7 +94,7 @@ class Consent(Entity):
 
 
 class Retention(models.Model):
-    """A clinic without one keeps waveforms for ever."""
+    """How long a clinic keeps waveforms. A clinic without one keeps them for ever."""
 
     clinic = models.OneToOneField(Clinic, models.CASCADE, primary_key=True)
     waveform_days = models.PositiveIntegerField(

@@ -23,7 +23,7 @@ _SWEEP_S = 300.0
 
 
 def waveform_days(*, by: User) -> int | None:
-    """For the user's clinic. None where they are kept for ever."""
+    """For how many days the user's clinic keeps waveforms, or None where they are kept for ever."""
     return Retention.objects.filter(clinic__users=by).values_list("waveform_days", flat=True).first()
 
 
@@ -38,7 +38,7 @@ def set_waveform_days(*, by: User, days: int | None) -> None:
 
 
 def due_sessions(*, clinic_id: UUID | None, days: int, now: datetime) -> QuerySet[Session]:
-    """Those with old files that no worker still needs."""
+    """The clinic's sessions with old files that no worker still needs."""
     old = Original.objects.filter(created_at__lte=now - timedelta(days=days)).exclude(content="")
     settled = Session.objects.filter(status__in=[SessionStatus.DONE, SessionStatus.FAILED], reprocess_at=None)
     return settled.filter(patient__clinic=clinic_id, id__in=old.values("session_id"))
@@ -59,7 +59,10 @@ def expire_waveforms(*, now: datetime) -> None:
 
 
 def _expire_joined(due: QuerySet[Session], session: Session, days: int) -> None:
-    """An ECG and a PPG that were sent apart are of use only together, so they go when the last of them is due."""
+    """Delete the waveforms of a session and its other halves, if all are due.
+
+    An ECG and a PPG that were sent apart are of use only together, so they go when the last of them is due.
+    """
     joined, waiting = {session.id: session}, [session]
     while waiting:
         new = [each for each in other_halves(waiting.pop()) if each.id not in joined]
@@ -71,7 +74,10 @@ def _expire_joined(due: QuerySet[Session], session: Session, days: int) -> None:
 
 
 def _expire(session: Session, days: int) -> None:
-    """The originals' rows stay: their digests settle overlaps, and tell a repeated upload."""
+    """Delete a session's waveforms.
+
+    The originals' rows stay: their digests settle overlaps, and tell a repeated upload.
+    """
     originals = Original.objects.filter(session=session)
     paths = list(originals.values_list("content", flat=True))
     Upload.objects.filter(original__in=originals).delete()

@@ -19,7 +19,7 @@ _REPEATS_WITHIN = timedelta(minutes=5)
 
 @dataclass(frozen=True)
 class Access:
-    """`by` is None without a login, as when a pairing code is redeemed."""
+    """Who made an access, and by which request. `by` is None without a login, as when a pairing code is redeemed."""
 
     by: User | None
     method: str = ""
@@ -28,7 +28,7 @@ class Access:
 
 
 def record_access(access: Access, action: Act, clinic_id: UUID, patient_ids: Collection[UUID | str]) -> AuditEntry:
-    """One row, however many the patients. What only repeats a recent entry returns that one."""
+    """Write one audit entry, however many the patients. What only repeats a recent entry returns that one."""
     ids = sorted(map(str, patient_ids))
     whose = {"patient_id": ids[0]} if len(ids) == 1 else {"patient_id": None, "cohort": _cohort(ids)}
     facts = {"clinic_id": clinic_id, "action": action, "method": access.method[:16], "route": access.route[:200]}
@@ -45,7 +45,7 @@ def patient_trail(*, by: User, patient: Patient) -> QuerySet[AuditEntry]:
 
 
 def clinic_trail(*, by: User, patient_id: UUID | None = None) -> QuerySet[AuditEntry]:
-    """`patient_id` may be that of a patient who has been erased."""
+    """The clinic's audit entries, or those about one patient, who may have been erased."""
     require(by, Action.MANAGE_CLINIC)
     entries = _about(patient_id) if patient_id else AuditEntry.objects.all()
     return entries.filter(clinic_id=by.clinic_id or UUID(int=0))
@@ -58,13 +58,19 @@ def _about(patient_id: UUID) -> QuerySet[AuditEntry]:
 
 
 def _may_repeat(access: Access, action: Act) -> bool:
-    """Pages poll, and a live session sends a batch every few seconds."""
+    """Whether a recent entry of the same kind may stand for this access.
+
+    Pages poll, and a live session sends a batch every few seconds.
+    """
     streaming = action == Act.CHANGE and "/batches/" in access.route
     return streaming or action in (Act.READ, Act.REFUSED)
 
 
 def _actor(user: User | None, clinic_id: UUID) -> dict[str, object]:
-    """A patient's username would outlive their erasure, and a stranger's is not this clinic's to read."""
+    """The fields that say who acted, with a name only for the clinic's staff and superusers.
+
+    A patient's username would outlive their erasure, and a stranger's is not this clinic's to read.
+    """
     if user is None:
         return {"actor_id": None}
     from_elsewhere = OPERATOR if user.is_superuser else OUTSIDER
@@ -74,7 +80,7 @@ def _actor(user: User | None, clinic_id: UUID) -> dict[str, object]:
 
 
 def _cohort(ids: list[str]) -> str:
-    """Two requests may both store a new one, which does no harm."""
+    """The hash of a cohort, which is stored if it is new. Two requests may both store a new one, which does no harm."""
     digest = hashlib.sha256("".join(ids).replace("-", "").encode()).hexdigest()
     if not CohortMember.objects.filter(cohort=digest).exists():
         CohortMember.objects.bulk_create(CohortMember(cohort=digest, patient_id=each) for each in ids)

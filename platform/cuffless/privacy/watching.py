@@ -22,7 +22,10 @@ _current: ContextVar["Watcher | None"] = ContextVar("watcher", default=None)
 
 
 class Watcher:
-    """`before_write` is called once, before the first write to a patient's data or a login, in its transaction."""
+    """Notes which patients' data a request reads and writes.
+
+    `before_write` is called once, before the first write to a patient's data or a login, in its transaction.
+    """
 
     def __init__(self, before_write: Callable[[], None]) -> None:
         self.touched = self.wrote = False

@@ -70,7 +70,7 @@ def analyse_session(session: Session) -> Analysed | None:
 
 
 def analyse_again(session: Session) -> Analysed:
-    """For a session that is done, and stays so: nothing is written."""
+    """Analyse anew a session that is done. It stays done, and nothing is written."""
     recordings = read_session(session)
     if session.half:
         return _analyse(session, join_halves(session, recordings, other_halves(session)))
@@ -84,7 +84,10 @@ def finish_session(*, session: Session, analysed: Analysed) -> None:
 
 
 def store_results(session: Session, analysed: Analysed) -> None:
-    """The caller holds the patient's lock, and reconciles before letting it go."""
+    """Replace the session's blocks, and mark it as done.
+
+    The caller holds the patient's lock, and reconciles before letting it go.
+    """
     start, end = min(block.start for block in analysed.features), max(block.end for block in analysed.features)
     drop_results(session)
     FeatureBlock.objects.bulk_create(analysed.features, batch_size=50)
@@ -125,7 +128,10 @@ def release_session(*, session: Session, due_at: datetime) -> None:
 
 
 def put_off_session(*, session: Session) -> None:
-    """For a failure that is not the recording's, and so costs it no attempt however long it lasts."""
+    """Queue a session for later, after a failure that is not the recording's.
+
+    That costs it no attempt, however long the failure lasts.
+    """
     with locked(session.patient_id):
         if still_claimed(session):
             due_at = timezone.now() + RESEND_AFTER
@@ -133,10 +139,10 @@ def put_off_session(*, session: Session) -> None:
 
 
 def take_back_sessions(*, due_by: datetime) -> None:
-    """Release those whose workers have gone silent.
+    """Release the sessions whose workers have gone silent.
 
-    Last attempts are spread out, so that a recording that brings down a whole worker does not take the same
-    neighbours with it each time.
+    Last attempts are spread out, so that a recording that brings down a whole worker does not take the same neighbours
+    with it each time.
     """
     lapsed, last_at = Session.objects.filter(status=SessionStatus.PROCESSING, due_at__lte=due_by), timezone.now()
     for session in lapsed.order_by("due_at"):
@@ -154,7 +160,10 @@ def take_back_sessions(*, due_by: datetime) -> None:
 
 
 def _can_be_joined(session: Session, recordings: list[estimator.Recording]) -> bool:
-    """Packets are dated by their arrival at a phone, which is too rough to set one signal against another's."""
+    """Whether a half is timed well enough to be joined to another.
+
+    Packets are dated by their arrival at a phone, which is too rough to set one signal against another's.
+    """
     return not session.live and not any(each.timed_by_arrival for each in recordings)
 
 

@@ -39,7 +39,7 @@ def feature_blocks(session: Session, windows: Windows) -> list[FeatureBlock]:
 
 
 def beat_blocks(session: Session, beats: Any) -> list[BeatBlock]:
-    """`beats` is a dataclass of equal-length arrays, in order of its `r_s`."""
+    """A session's beats as unsaved blocks. `beats` is a dataclass of equal-length arrays, in order of its `r_s`."""
     columns = {field.name: getattr(beats, field.name) for field in dataclasses.fields(beats)}
     parts = [
         {name: column[at : at + BEATS_PER_BLOCK] for name, column in columns.items()}
@@ -77,7 +77,7 @@ def unpack(data: bytes | memoryview) -> Columns:
 
 
 def _narrow(column: NDArray[Any]) -> NDArray[Any]:
-    """In 32 bits where that loses nothing: features are, times are not."""
+    """The column in 32 bits where that loses nothing, as with features but not with times."""
     if column.dtype.kind != "f":
         return column
     narrow = column.astype(np.float32)

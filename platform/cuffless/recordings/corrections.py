@@ -1,4 +1,7 @@
-"""Re-timing, correcting and deleting. All is safe to repeat, and a worker then brings the estimates into line."""
+"""Re-timing, correcting, excluding and deleting sessions or readings.
+
+All is safe to repeat, and a worker then brings the estimates into line.
+"""
 
 from contextlib import ExitStack
 from datetime import datetime
@@ -77,7 +80,7 @@ def name_signals(*, by: User, session: Session, ecg: UUID | None, ppg: UUID | No
 
 
 def delete_session(*, by: User, session: Session) -> None:
-    """With its files. Whatever it superseded counts again."""
+    """Delete a session with its files. Whatever it superseded counts again."""
     require(by, Action.CORRECT_DATA, session.patient)
     with locked(session.patient_id):
         if (current := Session.objects.filter(id=session.id).first()) is None:
@@ -124,7 +127,7 @@ def delete_reading(*, by: User, reading: CuffReading) -> None:
 
 
 def exclude_reading(*, by: User, reading: CuffReading, reason: str) -> None:
-    """Keep it on record, but out of every calibration and score."""
+    """Keep a reading on record, but out of every calibration and score."""
     _set_exclusion(by, reading, stated_reason(reason))
 
 

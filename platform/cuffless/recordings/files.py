@@ -43,7 +43,7 @@ def working_copies(files: Iterable[tuple[str, File]]) -> Iterator[list[Path]]:
 
 
 def remove_leftovers(*, older_than: datetime) -> None:
-    """The working copies and half-received uploads of processes that were killed."""
+    """Delete the working copies and half-received uploads of processes that were killed."""
     folder = Path(str(settings.FILE_UPLOAD_TEMP_DIR))
     for path in [*folder.glob(f"{_WORKING}*"), *folder.glob("tmp*.upload*")]:
         with suppress(OSError):  # Its owner may have just removed it.

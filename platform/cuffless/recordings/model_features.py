@@ -1,4 +1,4 @@
-"""Which population models must be run on which sessions.
+"""Which population models must be run on which sessions, which signals they need, and running them.
 
 A model's two columns are kept in the session's blocks of features. A set-up lists the models that it needs, so a
 patient without one costs no query.
@@ -20,7 +20,7 @@ _Result = TypeVar("_Result")
 
 
 def models_needed(setup: Setup, start_s: float) -> set[str]:
-    """The ids of those that serve a session from this time. One that was replaced before it does not."""
+    """The ids of the models that serve a session from this time. One that was replaced before it does not."""
     return {model_id for model_id, until_s in setup.models_until.items() if start_s <= until_s}
 
 

@@ -32,7 +32,7 @@ class Device(Entity):
 
 
 class Pairing(Entity):
-    """A code, of which only a keyed hash is kept, and once it is redeemed the phone's token and device."""
+    """A phone's pairing: a code, of which only a keyed hash is kept, and once it is redeemed the token and device."""
 
     patient = models.ForeignKey(Patient, models.CASCADE, related_name="pairings")
     created_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
@@ -51,7 +51,7 @@ class Pairing(Entity):
 
     @property
     def ended_at(self) -> datetime | None:
-        """A phone can also revoke its own token."""
+        """When the pairing was revoked, if it was. A phone can also revoke its own token."""
         return self.token.revoked_at if self.token else self.revoked_at
 
 
@@ -171,7 +171,7 @@ class Session(Entity):
 
     @cached_property
     def precedence(self) -> tuple[Any, ...]:
-        """Lowest for the session that wins an overlap: a file, then the earlier, then the longer.
+        """A sort key, lowest for the session that wins an overlap: a file, then the earlier, then the longer.
 
         The rest only breaks ties, by nothing that depends on the order of arrival.
         """

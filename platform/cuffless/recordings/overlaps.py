@@ -23,7 +23,7 @@ TOUCHING_S = 0.25
 
 
 class Overlaps:
-    """For the blocks that lie in a span. Only bounds are read, until two blocks turn out to overlap."""
+    """The overlaps among a patient's blocks in a span. Only bounds are read, until two blocks turn out to overlap."""
 
     def __init__(self, patient_id: UUID, start: datetime, end: datetime, arrived_by: datetime | None = None) -> None:
         blocks = patient_blocks(patient_id).filter(end__gt=start, start__lt=end)

@@ -58,7 +58,7 @@ def pairings_of(*, by: User, patient: Patient) -> QuerySet[Pairing]:
 
 
 def revoke_pairing(*, by: User, pairing: Pairing) -> None:
-    """End its code and its token. What the phone has sent stays."""
+    """End a pairing's code and its token. What the phone has sent stays."""
     require(by, Action.PAIR, pairing.patient)
     with locked(pairing.patient_id):
         Pairing.objects.filter(id=pairing.id, revoked_at=None).update(

@@ -28,7 +28,7 @@ def carry_out(removals: Iterable[Removal]) -> None:
 
 
 def drop_cached_signals() -> None:
-    """The session page's copies of signals whose originals are gone."""
+    """Delete the session page's copies of signals whose originals are gone."""
     for folder in Path(settings.DATA_DIR, "waves").glob("*"):
         with suppress(ValueError):  # Not a session's folder.
             if not Original.objects.filter(session=UUID(folder.name[:36])).exclude(content="").exists():

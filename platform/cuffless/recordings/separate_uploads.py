@@ -51,7 +51,7 @@ def offer_half(session: Session, half: Half, recordings: list[Recording]) -> lis
 
 
 def join_halves(session: Session, own: list[Recording], partners: list[Session]) -> list[Recording]:
-    """What the same files would give in one upload."""
+    """The recordings that the files of a session and its partners would give in one upload."""
     groups: list[list[Recording]] = []
     for each in sorted(chain(own, *map(read_session, partners)), key=lambda each: each.start_s):
         if groups and each.start_s < max(member.end_s for member in groups[-1]) - TOUCHING_S:

@@ -31,7 +31,7 @@ def find_device(patient: Patient, device_id: UUID | None) -> Device | None:
 
 
 def setup_for(patient: Patient, device: Device | None) -> Setup:
-    """A new one starts with the method that is chosen for the patient."""
+    """The patient's set-up for this device. A new one starts with the method that is chosen for the patient."""
     if setup := Setup.objects.filter(patient=patient, device=device).first():
         return setup
     with locked(patient.id):

@@ -1,4 +1,4 @@
-"""From a session's original files to its recordings, at the time that the user says they were made."""
+"""Reading a session's original files into recordings, at the time that the user says they were made."""
 
 from dataclasses import replace
 from datetime import datetime
@@ -21,7 +21,10 @@ def require_files(session: Session) -> None:
 
 
 def read_session(session: Session) -> list[Recording]:
-    """Either every recording has the signals that its set-up needs, or all have the same one only."""
+    """Read a session's originals into recordings.
+
+    Either every recording has the signals that its set-up needs, or all have the same one only.
+    """
     require_files(session)
     try:
         recordings = _read(session, session.stated_start)

@@ -25,7 +25,10 @@ def update_session(session: Session, **fields: Any) -> None:
 
 
 def queue_again(session: Session, **fields: Any) -> None:
-    """Start afresh. A worker that is at it loses its claim, and what it has already gives way only to new results."""
+    """Queue a session afresh.
+
+    A worker that is at it loses its claim, and what the session has already gives way only to new results.
+    """
     now = timezone.now()
     fields |= {"queued_at": now, "due_at": now + RESEND_AFTER}
     update_session(session, status=SessionStatus.QUEUED, attempts=0, **fields)
@@ -33,7 +36,7 @@ def queue_again(session: Session, **fields: Any) -> None:
 
 
 def mark_failed(session: Session, reason: str, code: str, **fields: Any) -> None:
-    """A failed session has no part in the series, whatever it had before."""
+    """Mark a session as failed. It then has no part in the series, whatever it had before."""
     if drop_results(session):
         enqueue(RECONCILE, session.setup_id)
     update_session(
@@ -57,10 +60,13 @@ def still_claimed(session: Session) -> bool:
 
 
 def lease_end() -> datetime:
-    """For a claim that is not renewed: by then its task has ended, one way or another."""
+    """When a claim that is not renewed runs out: by then its task has ended, one way or another."""
     return timezone.now() + TASK_LIMIT + RESEND_AFTER
 
 
 def storable(message: str) -> str:
-    """Messages can quote a damaged file, and PostgreSQL's text holds neither NUL nor half a surrogate pair."""
+    """The message as text that the database can store.
+
+    Messages can quote a damaged file, and PostgreSQL's text holds neither NUL nor half a surrogate pair.
+    """
     return message.replace("\0", "").encode(errors="replace").decode()

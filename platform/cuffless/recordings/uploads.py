@@ -112,7 +112,10 @@ def _fingerprint(session: Session, originals: list[Original]) -> str:
 
 
 def _adopt_names(session: Session, originals: list[Original]) -> bool:
-    """A name can be why a session failed, as with a renamed WFDB file, so the same bytes may bring better ones."""
+    """Give a session's originals the names of a repeated upload, and say whether any differed.
+
+    A name can be why a session failed, as with a renamed WFDB file, so the same bytes may bring better ones.
+    """
     if {(each.sha256, each.name) for each in originals} == set(session.originals.values_list("sha256", "name")):
         return False
     for each in originals:

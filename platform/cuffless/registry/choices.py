@@ -16,5 +16,5 @@ def own_choice(patient: Patient) -> PatientChoice | None:
 
 
 def clinic_choice(clinic_id: UUID | None) -> ClinicChoice:
-    """Unsaved, where no admin has made one."""
+    """The clinic's choice of method, or an unsaved default where no admin has made one."""
     return ClinicChoice.objects.filter(pk=clinic_id).first() or ClinicChoice(method=estimator.DEFAULT_METHOD)

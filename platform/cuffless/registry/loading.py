@@ -1,4 +1,4 @@
-"""From a registered model to the method that uses it."""
+"""Loading a registered model into the method that uses it."""
 
 from functools import lru_cache
 from uuid import UUID

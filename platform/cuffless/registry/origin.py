@@ -24,7 +24,7 @@ def describe(method: estimator.Method, data: bytes) -> dict[str, Any]:
 
 
 def _errors(about: Mapping[str, Any], baseline: str) -> dict[str, Any] | None:
-    """A prior that was learned from few people states none."""
+    """The mean absolute errors that the file states, or None. A prior that was learned from few people states none."""
     try:
         table = np.array([about["errors"]["mae"], about["errors"][f"{baseline}_mae"]], float).reshape(2, 2)
     except (KeyError, TypeError, ValueError, OverflowError):

@@ -64,7 +64,7 @@ def require_usable(model: TrainedModel | None) -> None:
 
 @transaction.atomic
 def retire_model(*, by: User, model_id: UUID) -> None:
-    """It can no longer be chosen. The estimates that it gave stay."""
+    """Retire a model, so that it can no longer be chosen. The estimates that it gave stay."""
     model = find_model(by, model_id)
     if ClinicChoice.objects.filter(model=model).exists():
         raise Conflict(f"The clinic uses {model.name}. Recalibrate all patients with another method first.")

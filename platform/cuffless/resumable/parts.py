@@ -13,7 +13,7 @@ from cuffless.resumable.models import Part, Upload
 
 
 def store_part(content: IO[bytes], *, offset: int, size: int) -> Part:
-    """A part that belongs to no upload yet."""
+    """Store bytes as a part that belongs to no upload yet."""
     part = Part.objects.create(offset=offset, size=size)
     store(part.path, File(content))
     return part

@@ -78,7 +78,10 @@ def hand_over(upload: Upload) -> Upload:
 
 
 def make_session(*, upload_id: UUID) -> None:
-    """Safe to run twice, since the same bytes and options are the same session."""
+    """Make the session that is due for an upload.
+
+    It is safe to run twice, since the same bytes and options are the same session.
+    """
     pending = Upload.objects.filter(id=upload_id, due_at__isnull=False)
     if (lead := pending.first()) is None:
         return
@@ -143,7 +146,10 @@ def _original(session: Session, upload: Upload) -> Original:
 
 
 def _swap_parts_for(originals: dict[UUID, Original]) -> list[Part]:
-    """An upload can still be joined again, with other options, without its bytes being kept twice."""
+    """Point the uploads at their originals, and return the parts that are now spare.
+
+    An upload can still be joined again, with other options, without its bytes being kept twice.
+    """
     # Retention may have removed the files of a session that was there before.
     originals = {upload_id: original for upload_id, original in originals.items() if original.content}
     for upload_id, original in originals.items():

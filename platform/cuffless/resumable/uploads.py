@@ -50,7 +50,10 @@ class Checksum:
 def create_upload(
     *, by: User, patient: Patient, length: int, filename: str, metadata: str, join: bool = False, **options: Any
 ) -> Upload:
-    """Unless it waits to be joined, it will become a session with these options of `upload_session`."""
+    """Start an upload.
+
+    Unless it waits to be joined, it will become a session with these options of `upload_session`.
+    """
     require(by, Action.ADD_DATA, patient)
     check_length(length)
     find_device(patient, options.get("device_id"))
@@ -95,7 +98,7 @@ def append(*, by: User, upload: Upload, offset: int, read: Read, size: int | Non
 
 
 def terminate(*, by: User, upload: Upload) -> None:
-    """A session that was made of it stays."""
+    """Delete an upload and its parts. A session that was made of it stays."""
     require(by, Action.CORRECT_DATA, upload.patient)
     parts = list(upload.parts.all())
     upload.delete()
@@ -141,7 +144,10 @@ def _verify(spool: Any, checksum: Checksum | None) -> None:
 
 
 def _add_part(upload: Upload, spool: IO[bytes]) -> None:
-    """Of several requests that write at one offset, the database lets one count."""
+    """Store the spooled bytes as the upload's next part.
+
+    Of several requests that write at one offset, the database lets one count.
+    """
     if not (size := spool.seek(0, os.SEEK_END)):
         return
     part = store_part(spool, offset=upload.offset, size=size)

@@ -1,1 +1,1 @@
-"""What clinicians write about a patient."""
+"""Clinicians' review of their patients: the worklist, the "reviewed" mark, notes, and comparisons around a note."""

@@ -13,7 +13,10 @@ _DAY = timedelta(days=1)
 
 @dataclass(frozen=True)
 class Comparison:
-    """The changes are of the estimates' plain means, after less before, and need enough data on both sides."""
+    """The summaries of the days before and after a note.
+
+    The changes are of the estimates' plain means, after less before, and need enough data on both sides.
+    """
 
     before: Summary
     after: Summary
@@ -22,7 +25,10 @@ class Comparison:
 
 
 def compare(note: Note, *, days: int = DEFAULT_DAYS) -> Comparison:
-    """The note's own date is on neither side, since its hour is unknown. Days still to come are not counted."""
+    """Compare the days before a note with the days after it.
+
+    The note's own date is on neither side, since its hour is unknown. Days still to come are not counted.
+    """
     patient, zone = note.patient, note.patient.zone
     before = summarise(patient, days_until(note.date - _DAY, days, zone))
     days_since = min(max((last_days(patient, 1).dates[0] - note.date).days, 1), days)

@@ -25,12 +25,15 @@ def unmark_reviewed(*, by: User, patient: Patient) -> None:
 
 
 def last_reviews(patient_ids: Iterable[UUID]) -> dict[UUID, Review]:
-    """Of those that have one, in one query."""
+    """The last review of each patient who has one, in one query."""
     return {each.patient_id: each for each in Review.objects.select_related("by").filter(patient__in=list(patient_ids))}
 
 
 def still_holds(review: Review | None, open_alerts: Iterable[Alert], now: datetime) -> bool:
-    """A mark lapses after `HOLDS_FOR`, or as soon as an alert opens that the reviewer could not have seen."""
+    """Whether a mark still holds.
+
+    It lapses after `HOLDS_FOR`, or as soon as an alert opens that the reviewer could not have seen.
+    """
     if review is None or now - review.at >= HOLDS_FOR:
         return False
     return all(max(alert.created_at, alert.snoozed_until or alert.created_at) <= review.at for alert in open_alerts)

@@ -17,7 +17,7 @@ _FURTHEST_AHEAD = timedelta(days=366)
 
 
 def visible_notes(user: User) -> QuerySet[Note]:
-    """Newest first. Notes are between staff, so a patient or their phone has none."""
+    """The notes that the user may see, newest first. Notes are between staff, so a patient or their phone has none."""
     if not may(user, Action.REVIEW):
         return Note.objects.none()
     notes = Note.objects.filter(patient__in=visible_patients(user))
@@ -25,7 +25,7 @@ def visible_notes(user: User) -> QuerySet[Note]:
 
 
 def add_note(*, by: User, patient: Patient, date: date, text: str) -> Note:
-    """The same note by the same author is stored once, so a repeated request does no harm."""
+    """Add a note. The same note by the same author is stored once, so a repeated request does no harm."""
     require(by, Action.REVIEW, patient)
     text = text.replace("\r\n", "\n").strip()
     if not text or "\0" in text:

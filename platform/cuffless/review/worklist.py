@@ -43,7 +43,10 @@ class Standing(NamedTuple):
 
 @dataclass(frozen=True)
 class Entry:
-    """`alerts` are the open ones, the most pressing first. `reviewed` says whether `review` still holds."""
+    """One patient's row on a page of the worklist.
+
+    `alerts` are the open ones, the most pressing first. `reviewed` says whether `review` still holds.
+    """
 
     patient: Patient
     alerts: list[Alert]
@@ -54,7 +57,7 @@ class Entry:
 
 
 def worklist(user: User, *, days: int) -> list[Standing]:
-    """Everyone whom the user may see, in a fixed number of queries."""
+    """The standing of everyone whom the user may see, in order of need and in a fixed number of queries."""
     require(user, Action.REVIEW)
     patients, now = visible_patients(user), timezone.now()
     rows = list(patients.values_list("id", "name", "review__at", current_state(), *PLACE))
@@ -69,7 +72,7 @@ def worklist(user: User, *, days: int) -> list[Standing]:
 
 
 def entries(shown: Iterable[Standing], *, days: int) -> list[Entry]:
-    """For some of a `worklist`, in the same order and a fixed number of queries."""
+    """The entries for some of a `worklist`, in the same order and a fixed number of queries."""
     reviewed = {each.id: each.reviewed for each in shown}
     patients = Patient.objects.in_bulk(reviewed)
     alerts, states, reviews = open_alerts(patients), current_states(patients), last_reviews(patients)

@@ -19,7 +19,10 @@ from estimator.accuracy import MOST_POINTS, summarise_tallies
 
 @dataclass(frozen=True)
 class Summary(estimator.Accuracy):
-    """`simulated` says that any of the people is. `excluded` counts the patients' readings that were set aside."""
+    """Some patients' accuracy, with its coverage.
+
+    `simulated` says that any of the people is. `excluded` counts the patients' readings that were set aside.
+    """
 
     simulated: bool
     excluded: int
@@ -34,7 +37,7 @@ def accuracy_of(
     device_kind: str | None = None,
     method: str | None = None,
 ) -> Summary:
-    """`patients` are those of `visible_patients` that are wanted."""
+    """The accuracy of these patients' estimates. `patients` are those of `visible_patients` that are wanted."""
     scores = _matching(patients, start, end, device_kind, method)
     readings = CuffReading.objects.filter(patient__in=patients, time__gte=start, time__lt=end)
     whole = (start, end) == (EARLIEST, LATEST) and not device_kind and not method

@@ -27,7 +27,10 @@ class Coverage:
 def coverage_of(
     patients: QuerySet[Patient], *, start: datetime, end: datetime, device_kind: str | None, method: str | None
 ) -> Coverage:
-    """Of the windows that start in the span. Stored sums serve where they can; they know no device or method."""
+    """The coverage of the windows that start in the span.
+
+    Stored sums serve where they can; they know no device or method.
+    """
     windows = Estimate.objects.filter(patient__in=patients)
     first, last = ceil_quarter(start), floor_quarter(end)
     if device_kind or method or first >= last:
@@ -44,7 +47,10 @@ def _stored(sums: QuerySet[DayBlock] | QuerySet[Quarter]) -> Coverage:
 
 
 def _narrow(windows: QuerySet[Estimate], device_kind: str | None, method: str | None) -> QuerySet[Estimate]:
-    """A withheld window has no calibration, so it counts against each method that served its session."""
+    """The windows of one kind of device and one method, where those are given.
+
+    A withheld window has no calibration, so it counts against each method that served its session.
+    """
     if device_kind:
         windows = windows.filter(session__setup__device__kind=device_kind)
     if not method:

@@ -46,9 +46,10 @@ def _packed(patient: Patient, number: int, block: Floats) -> DayBlock:
 
 
 def read_days(first_ordinals: Mapping[UUID, int], count: int, *, among: QuerySet[Patient] | None = None) -> Floats:
-    """By patient, date and column: `count` dates from each one's own first, in one query. Zero where nothing is.
+    """The sums by patient, date and column, for `count` dates from each one's own first, in one query.
 
-    `among` finds the same patients. For many it is far quicker than a list of their ids.
+    They are zero where nothing is stored. `among` finds the same patients. For many it is far quicker than a list of
+    their ids.
     """
     firsts = np.array(list(first_ordinals.values()) or [0])
     low, high = int(firsts.min()), int(firsts.max()) + count
@@ -65,7 +66,7 @@ def read_days(first_ordinals: Mapping[UUID, int], count: int, *, among: QuerySet
 
 
 def _parts(patients: Iterable[UUID] | QuerySet[Patient], low: int, high: int) -> Iterable[tuple[UUID, int, bytes]]:
-    """Of each block, the dates from `low` up to `high`, and the first of those."""
+    """Each block's patient, the first of its dates from `low` up to `high`, and the bytes of those dates."""
     blocks = DayBlock.objects.filter(patient__in=patients, number__range=(low // _PER_BLOCK, (high - 1) // _PER_BLOCK))
     begins = F("number") * _PER_BLOCK
     first = Greatest(begins, low, output_field=IntegerField())

@@ -23,7 +23,10 @@ Place = tuple[str, date | None, str]
 
 @dataclass(frozen=True)
 class Overview:
-    """The changes are from the period before, and need enough data in both. The sparkline is each date's mean SBP."""
+    """One patient's recent means and wear time.
+
+    The changes are from the period before, and need enough data in both. The sparkline is each date's mean SBP.
+    """
 
     patient_id: UUID
     period: Period
@@ -35,7 +38,7 @@ class Overview:
 
 
 def overviews(patients: Collection[Patient], *, days: int, until: date | None = None) -> dict[UUID, Overview]:
-    """Of each patient's own last `days`, by id, in two queries. The caller has checked who may see them."""
+    """An overview of each patient's own last `days`, by id, in two queries. The caller has checked who may see them."""
     places = current_zones(patients)
     in_zone = {zone: days_until(until, days, zone) for zone in {zone for zone, _ in places.values()}}
     periods = {key: in_zone[zone] for key, (zone, _) in places.items()}

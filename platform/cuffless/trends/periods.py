@@ -21,7 +21,7 @@ _DAY = timedelta(days=1)
 
 @dataclass(frozen=True)
 class Period:
-    """From `start` up to `end`. Where it has `dates`, the patient's own, they decide what belongs to it."""
+    """The time from `start` up to `end`. Where it has `dates`, the patient's own, they decide what belongs to it."""
 
     start: datetime
     end: datetime
@@ -29,7 +29,7 @@ class Period:
 
     @cached_property
     def elapsed_s(self) -> float:
-        """Time that is still to come cannot have been worn."""
+        """The seconds of it that have passed, since time that is still to come cannot have been worn."""
         return max((min(self.end, timezone.now()) - self.start).total_seconds(), 0)
 
     @property
@@ -46,7 +46,7 @@ def midnight(day: date, zone: ZoneInfo) -> datetime:
 
 
 def last_days(patient: Patient, days: int, *, until: date | None = None) -> Period:
-    """So many of the patient's own dates, up to and including `until` or else today."""
+    """A period of so many of the patient's own dates, up to and including `until` or else today."""
     return days_until(until, days, current_zones([patient])[patient.id][0])
 
 
@@ -70,13 +70,16 @@ def current_zones(patients: Collection[Patient]) -> dict[UUID, tuple[ZoneInfo, d
 
 
 def current_zone(home: str, last_date: date | None, last_zone: str) -> ZoneInfo:
-    """That of the newest recording if it is from today or yesterday, and otherwise the patient's own."""
+    """The zone of the newest recording if it is from today or yesterday, and otherwise the patient's own."""
     is_recent = last_date and timezone.now().astimezone(ZoneInfo(last_zone)).date() - last_date <= _DAY
     return ZoneInfo(last_zone if is_recent else home)
 
 
 def between(patient: Patient, start: datetime, end: datetime) -> Period:
-    """An open start (`EARLIEST`) becomes that of the patient's data, and an open end (`LATEST`) becomes now."""
+    """The period from `start` up to `end`.
+
+    An open start (`EARLIEST`) becomes that of the patient's data, and an open end (`LATEST`) becomes now.
+    """
     if end == LATEST:
         end = max(timezone.now(), start)
     if start == EARLIEST:

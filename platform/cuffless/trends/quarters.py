@@ -26,7 +26,10 @@ _NOWHERE = {"UTC", "Etc/UTC", "Etc/UCT", "Etc/Universal", "Etc/Zulu", "UCT", "Un
 
 
 def lived_zone(recorded_in: str, patient: Patient) -> ZoneInfo:
-    """UTC tells how a device keeps time, not where its wearer was, so it stands for the patient's own zone."""
+    """The zone that the patient was in for a measurement.
+
+    UTC tells how a device keeps time, not where its wearer was, so it stands for the patient's own zone.
+    """
     return patient.zone if recorded_in in _NOWHERE else ZoneInfo(recorded_in)
 
 
@@ -55,12 +58,15 @@ def sum_quarters(patient: Patient, start: datetime, end: datetime) -> list[Row]:
 
 
 def counted(shares: list[Row]) -> list[Row]:
-    """Those whose sums make a mean, which never mixes calibrated windows with calibration-free ones."""
+    """The shares whose sums make a mean, which never mixes calibrated windows with calibration-free ones."""
     return [share for share in shares if share["windows"]] or shares
 
 
 def _by_quarter_and_session(patient: Patient, start: datetime, end: datetime) -> list[Row]:
-    """A session's pressures are all calibrated or all calibration-free."""
+    """The sums of the span's windows for each quarter and session.
+
+    A session's pressures are all calibrated or all calibration-free.
+    """
     estimated, length_s = Q(sbp__isnull=False), UnixSeconds("end") - UnixSeconds("start")
     rows = (
         Estimate.objects.filter(patient=patient, start__gte=start, start__lt=end)

@@ -39,7 +39,10 @@ def refresh_rollups(patient_id: UUID) -> None:
 
 
 def quarters_on(patient: Patient, first: date, last: date) -> QuerySet[Quarter]:
-    """Of these dates, both included. No zone is a day from UTC, which lets the index on `start` find them."""
+    """The quarters of these dates, both included.
+
+    No zone is a day from UTC, which lets the index on `start` find them.
+    """
     start, end = datetime.combine(first, time(), UTC), datetime.combine(last, time(), UTC)
     near = start - timedelta(days=1), end + timedelta(days=2)
     return patient.quarters.filter(start__range=near, date__range=(first, last))

@@ -61,7 +61,10 @@ def _hour(share: Row) -> Row:
 
 
 def _day(shares: list[Row]) -> Row:
-    """A day of travel begins by the clock of its first recording and ends by that of its last."""
+    """A day's start and end, and whether it has enough data.
+
+    A day of travel begins by the clock of its first recording and ends by that of its last.
+    """
     first, last = shares[0], shares[-1]
     worn, usable = (sum(share[name] for share in shares) for name in ("worn", "usable"))
     return {

@@ -52,7 +52,7 @@ class Summary:
 
 
 def summarise(patient: Patient, period: Period) -> Summary:
-    """Reads stored sums, in a number of queries that does not grow with the period."""
+    """Summarise a period from stored sums, in a number of queries that does not grow with the period."""
     thresholds, quarters = thresholds_for(patient), _quarters(patient, period)
     return Summary(
         period,
@@ -96,7 +96,7 @@ def _on_its_dates(moment: datetime, zone: ZoneInfo, period: Period) -> bool:
 
 
 def change(after: Worn, before: Worn) -> tuple[float | None, float | None]:
-    """In mean SBP and DBP. It needs enough data on both sides."""
+    """The change in mean SBP and DBP. It needs enough data on both sides."""
     if after.coverage.enough and before.coverage.enough and after.sbp and after.dbp and before.sbp and before.dbp:
         return after.sbp - before.sbp, after.dbp - before.dbp
     return None, None

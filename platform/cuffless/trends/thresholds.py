@@ -16,7 +16,7 @@ _CLOCKS = "day_starts", "day_ends"
 
 
 def thresholds_for(patient: Patient) -> Thresholds:
-    """Makes no query once `patient.clinic` is loaded."""
+    """The thresholds in force for the patient. It makes no query once `patient.clinic` is loaded."""
     return _adjusted(patient.adjusted_thresholds, patient.clinic.guideline)
 
 
@@ -34,7 +34,7 @@ def adjust_thresholds(*, by: User, patient: Patient, **changes: Any) -> None:
 
 
 def _check(adjusted: dict[str, Any], clinic_guideline: str) -> None:
-    """Under every guideline, since the clinic may change its own."""
+    """Raise unless the adjusted thresholds are valid under every guideline, since the clinic may change its own."""
     _adjusted(adjusted, clinic_guideline)
     for guideline in Guideline:
         try:

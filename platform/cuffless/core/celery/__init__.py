@@ -57,7 +57,10 @@ def _length(channel: Any, queue: str) -> int:
 
 
 def _send(task: str, arguments: list[str]) -> None:
-    """A broker that hangs is left alone for a while, or every request would wait for it."""
+    """Send a task, and only log a failure.
+
+    A broker that hangs is left alone for a while, or every request would wait for it.
+    """
     global _left_alone_until
     if (began := time.monotonic()) < _left_alone_until:
         return
@@ -71,7 +74,10 @@ def _send(task: str, arguments: list[str]) -> None:
 
 @signals.worker_init.connect
 def _load_libraries(sender: Any, **_: Any) -> None:
-    """Once, before forking. Each process would otherwise take seconds over its first task, as after every crash."""
+    """Import the slow libraries once, before forking.
+
+    Each process would otherwise take seconds over its first task, as after every crash.
+    """
     for name in "scipy.signal", *(["pandas"] if SESSIONS in sender.app.amqp.queues.consume_from else []):
         importlib.import_module(name)
     gc.freeze()
@@ -87,7 +93,7 @@ def _is_urgent(task: Any) -> bool:
 
 
 def _limit_wait_for_locks(connection: Any, **_: Any) -> None:
-    """Urgent tasks would else pile up behind one frozen worker's lock."""
+    """Limit an urgent task's wait for a lock, or such tasks would pile up behind one frozen worker's."""
     if connection.vendor == "postgresql" and (task := app.current_task) and _is_urgent(task):
         with connection.cursor() as cursor:
             cursor.execute("SELECT set_config('lock_timeout', %s, false)", [f"{LEASE.total_seconds() * 1000:.0f}"])
@@ -96,7 +102,10 @@ def _limit_wait_for_locks(connection: Any, **_: Any) -> None:
 @signals.task_prerun.connect
 @signals.task_postrun.connect
 def _renew_connections(task: Any, **_: Any) -> None:
-    """Urgent tasks share one, as requests do, since they are many and short. Others must not inherit its limit."""
+    """Close database connections before and after a task.
+
+    Urgent tasks share one, as requests do, since they are many and short. Others must not inherit its limit.
+    """
     if task.request.is_eager:
         return
     if _is_urgent(task):
@@ -107,11 +116,14 @@ def _renew_connections(task: Any, **_: Any) -> None:
 
 @signals.setup_logging.connect
 def _keep_djangos_logging(**_: Any) -> None:
-    """That this has a receiver stops Celery from putting in its own handlers, which would print errors' texts."""
+    """Stop Celery from putting in its own handlers, which would print errors' texts. Being a receiver is enough."""
 
 
 class UrgentFirst(round_robin_cycle):
-    """The urgent queues take turns, so that no number of live sessions holds up an alert. Sessions get what is left."""
+    """The order in which a worker reads the queues.
+
+    The urgent queues take turns, so that no number of live sessions holds up an alert. Sessions get what is left.
+    """
 
     # The stubs promise an iterator, but kombu needs a list.
     def consume(self, n: int) -> list[str]:  # type: ignore[override]

@@ -25,7 +25,10 @@ class Channel(filesystem.Channel):
         return UrgentFirst(list(QUEUES))
 
     def drain_events(self, timeout: float | None = None, callback: Any = None) -> None:
-        """What a worker cannot begin soon stays in the folder, where it is counted and can be overtaken."""
+        """Deliver the next message, in order of urgency.
+
+        What a worker cannot begin soon stays in the folder, where it is counted and can be overtaken.
+        """
         if len(state.reserved_requests) - len(state.active_requests) < _MOST_IN_HAND:
             for queue in filter(self._active_queues.__contains__, self._order.consume(len(QUEUES))):
                 with suppress(Empty):

@@ -8,7 +8,7 @@ from cuffless.privacy.models import AuditEntry
 
 
 class Command(flush.Command):
-    """Django's command empties the whole database, which the audit trail's triggers would refuse."""
+    """Django's command to empty the whole database, with the audit trail's triggers lifted, since they would refuse."""
 
     def handle(self, **options: Any) -> None:
         database = connections[options["database"]]
