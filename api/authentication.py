@@ -21,7 +21,7 @@ class BearerAuthentication(TokenAuthentication):
 
 @contextmanager
 def login_refusals() -> Iterator[None]:
-    """As 401, or as 429 with `Retry-After`."""
+    """Raise a refused login as 401, or as 429 with `Retry-After`."""
     try:
         yield
     except WrongLogin as error:

@@ -59,7 +59,7 @@ class View(APIView):
         self.check_size(request)
 
     def check_size(self, request: Request) -> None:
-        """By the declared length, so before any of the body is read."""
+        """Refuse a body that is too large, going by its declared length, so before any of it is read."""
         declared = request.headers.get("Content-Length") or "0"
         if not declared.isdecimal() or len(declared) > 20:
             raise ParseError("The Content-Length is not a number of bytes. Send the body's true length.")
@@ -86,7 +86,7 @@ class View(APIView):
         return row
 
     def find_to_delete(self, rows: QuerySet[Any], kind: Kind, row_id: UUID) -> Any:
-        """None if it is deleted already, so that a retry succeeds."""
+        """The row to delete, or None if it is deleted already, so that a retry succeeds."""
         try:
             return self.find(rows, kind, row_id)
         except NotFound:

@@ -13,7 +13,7 @@ from cuffless.core.times import EARLIEST, LATEST, validate_zone
 
 
 class Time(serializers.DateTimeField):
-    """ISO 8601. A time without an offset is in the current zone, which is the patient's."""
+    """A time in ISO 8601. One without an offset is in the current zone, which is the patient's."""
 
     default_error_messages = {
         "invalid": "Write the time like 2025-06-30T08:15:00+02:00; in a URL, write + as %2B.",
@@ -47,7 +47,7 @@ class Finite(serializers.FloatField):
 
 
 class Rounded(serializers.FloatField):
-    """An output, without digits that mean nothing."""
+    """A number in a reply, rounded to drop the digits that mean nothing."""
 
     def __init__(self, digits: int = 2, **options: Any) -> None:
         super().__init__(allow_null=True, **options)
@@ -82,7 +82,7 @@ class DateOptions(serializers.Serializer):
 
 
 class SpanQuery(serializers.Serializer):
-    """`from` and `to`, given to the view as `start` and `end`."""
+    """A span of time as `from` and `to`, given to the view as `start` and `end`."""
 
     def get_fields(self) -> dict[str, serializers.Field]:
         return {

@@ -71,7 +71,7 @@ def checksum(request: Request) -> Checksum | None:
 
 
 def described(*, needs: str = "", takes: str = "", gives: str = "", status: int = 204) -> list[OpenApiParameter]:
-    """Each list of headers is names with spaces between."""
+    """A tus route's headers, as parameters for the schema. Each list of headers is names with spaces between."""
 
     def header(name: str, **more: Any) -> OpenApiParameter:
         kind, meaning = _MEANINGS[name]

@@ -44,7 +44,7 @@ class ConfidenceSerializer(serializers.Serializer):
 
 
 class IsoSerializer(serializers.Serializer):
-    """Against the limits of ISO 81060-2."""
+    """The errors judged against the limits of ISO 81060-2."""
 
     criterion_1 = serializers.CharField(help_text=_VERDICT)
     criterion_2 = serializers.CharField(help_text=_VERDICT)
@@ -80,7 +80,7 @@ class _FiguresSerializer(serializers.Serializer):
 
 
 class ErrorBandSerializer(_FiguresSerializer):
-    """The readings between two bounds, of which null is open."""
+    """The errors of the readings between two bounds. A null bound is open."""
 
     low = Rounded()
     high = Rounded()

@@ -59,7 +59,7 @@ class TokenView(View):
         return [AllowAny() if self.request.method == "POST" else IsAuthenticated()]
 
     def perform_authentication(self, request: Request) -> None:
-        """Left until it is needed, so that an expired token in the header does not stop a new login."""
+        """Put off authentication until it is needed, so that an expired token in the header does not stop a login."""
 
     @extend_schema(summary="Log in", request=LoginSerializer, responses=TokenSerializer, auth=[])
     def post(self, request: Request) -> Response:

@@ -1,4 +1,4 @@
-"""Calibration versions, and the series that they once gave."""
+"""Calibration versions, the series that they once gave, and the routes for recalibrating and for methods."""
 
 from typing import Any
 from uuid import UUID

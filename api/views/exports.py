@@ -22,7 +22,10 @@ from cuffless.recordings.models import Session
 
 
 class _WhateverIsAsked(DefaultContentNegotiation):
-    """The route settles a file's type. DRF would refuse `Accept: text/csv`, and take `format` for its own."""
+    """Ignores `Accept` and `format`, since the route settles a file's type.
+
+    DRF would refuse `Accept: text/csv`, and take `format` for its own.
+    """
 
     def select_renderer(self, request: Request, renderers: Any, format_suffix: Any = None) -> tuple[BaseRenderer, str]:
         return renderers[0], renderers[0].media_type

@@ -77,7 +77,10 @@ class _SearchView(_FhirView):
         return Response(bundle(self.base_url, page.matches, links, page.total))
 
     def _query(self, request: Request) -> Query:
-        """A filter that was passed over in silence would return more than was asked for."""
+        """The search parameters that this kind knows. Any other is refused, unless the client prefers lenient handling.
+
+        A filter that was passed over in silence would return more than was asked for.
+        """
         given = {name: list(filter(None, values)) for name, values in request.query_params.lists()}
         known = [*PARAMETERS[self.kind], *_GENERAL]
         if (unknown := sorted(set(given) - set(known))) and "handling=lenient" not in request.headers.get("Prefer", ""):
@@ -102,7 +105,7 @@ def _no_such_route(request: HttpRequest) -> HttpResponse:
 
 
 def _described(view: type[_FhirView], kind: str, description: Any) -> Any:
-    """A subclass for each kind, since a description belongs to a class."""
+    """The view for one kind, with its schema. It is a subclass, since a description belongs to a class."""
     subclass: Any = type(f"{kind}View", (view,), {"kind": kind})
     return extend_schema_view(get=description)(subclass).as_view()
 

@@ -33,7 +33,7 @@ class PacketSerializer(serializers.Serializer):
 
 @extend_schema_field(PacketSerializer(many=True))
 class _Packets(serializers.Field):
-    """Checked by the reader of BLE logs, so that a batch and a log accept the same."""
+    """A batch's packets, checked by the reader of BLE logs so that a batch and a log accept the same."""
 
     def to_internal_value(self, data: Any) -> list[Packet]:
         return parse_packets(data)

@@ -22,7 +22,10 @@ from estimator import State
 
 
 def _one_of(words: Iterable[str]) -> serializers.CharField:
-    """Not an enumeration in the schema, so that a client goes on working when a word is added."""
+    """A text field whose help lists these words.
+
+    It is not an enumeration in the schema, so that a client goes on working when a word is added.
+    """
     return serializers.CharField(help_text=f"One of {', '.join(words)}.")
 
 

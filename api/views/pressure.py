@@ -58,7 +58,7 @@ class PressureSerializer(serializers.Serializer):
             return self._shown(instance)
 
     def _shown(self, row: dict[str, Any]) -> dict[str, Any]:
-        """As DRF would give it. Its own look-up of each field takes most of the time of a long series."""
+        """The row as DRF would give it, without its look-up of each field, which takes most of a long series' time."""
         row = {"calibration_version": None, **row, "*": row}
         return {
             name: None if row[source] is None else show(row[source])

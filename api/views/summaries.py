@@ -26,7 +26,7 @@ class DaysQuery(serializers.Serializer):
 
 
 class SummaryQuery(DaysQuery, SpanQuery):
-    """`days` and `until`, or else `from` and `to`."""
+    """A period, given as `days` and `until`, or else as `from` and `to`."""
 
 
 class EnoughDataSerializer(serializers.Serializer):

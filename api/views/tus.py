@@ -170,7 +170,10 @@ class OneUploadView(_TusView):
         return Response(status=204)
 
     def initialize_request(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Request:
-        """Android's tus client sends chunked bodies. Django cannot read them, but gunicorn's own stream can."""
+        """Note whether the body is chunked, so that it can be read from gunicorn's own stream.
+
+        Android's tus client sends chunked bodies, and Django cannot read them.
+        """
         self.chunked = bool(request.META.get("wsgi.input_terminated")) and "Transfer-Encoding" in request.headers
         if self.chunked:
             del request.META["HTTP_TRANSFER_ENCODING"], request.headers
@@ -188,7 +191,7 @@ def _described(upload: Upload, status: int) -> Response:
 
 
 def list_head(endpoints: list[Any], **_: Any) -> list[Any]:
-    """A preprocessing hook for the schema, which leaves out HEAD although tus resumes by it."""
+    """Add an upload's HEAD to the schema, which leaves it out although tus resumes by it. A preprocessing hook."""
     ours = [each for each in endpoints if each[3].cls is OneUploadView and each[2] == "GET"]
     return [*endpoints, *((route, pattern, "HEAD", view) for route, pattern, _, view in ours)]
 

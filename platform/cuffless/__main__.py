@@ -1,4 +1,4 @@
-"""`python -m cuffless`."""
+"""The entry point of `python -m cuffless`."""
 
 import sys
 

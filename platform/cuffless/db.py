@@ -1,4 +1,4 @@
-"""What released migrations import from here. It lives in `cuffless.core.db`."""
+"""`RealField`, where released migrations import it from. It lives in `cuffless.core.db`."""
 
 from cuffless.core.db import RealField
 

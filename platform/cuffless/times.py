@@ -1,4 +1,4 @@
-"""What released migrations import from here. It lives in `cuffless.core.times`."""
+"""`validate_zone`, where released migrations import it from. It lives in `cuffless.core.times`."""
 
 from cuffless.core.times import validate_zone
 

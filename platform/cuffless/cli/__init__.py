@@ -88,7 +88,7 @@ def _overview() -> argparse.ArgumentParser:
 
 
 class _Version(argparse.Action):
-    """Looks the version up only when asked, since reading package metadata is slow."""
+    """The `--version` option. It looks the version up only when asked, since reading package metadata is slow."""
 
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
         from importlib.metadata import version

@@ -41,7 +41,7 @@ def opened(data_dir: Path) -> Iterator[None]:
 
 
 def report(done: str, manifest: "Manifest") -> int:
-    """Returns the exit status, which is 1 if files were missing."""
+    """Print what the backup holds, and return the exit status, which is 1 if files were missing."""
     contents = f"{sum(manifest.rows.values()):,} rows and {len(manifest.files):,} files"
     print(f"{done} {contents}, as of {manifest.taken_at}.", file=sys.stderr)
     if manifest.missing:

@@ -23,7 +23,7 @@ def read_model(path: Path) -> Method:
 
 
 def is_model(path: Path) -> bool:
-    """By its first bytes, which do not say that it is sound."""
+    """Whether a file looks like a model by its first bytes, which do not say that it is sound."""
     if not path.is_file():
         return False
     with path.open("rb") as file:
@@ -33,7 +33,7 @@ def is_model(path: Path) -> bool:
 
 
 def model_facts(path: Path, method: Method) -> list[tuple[str, str]]:
-    """As much as the file says of itself."""
+    """A model's inputs, origin and error as topics and their text, as far as its file states them."""
     from cuffless.studies.about import describe  # Reading package metadata is slow.
 
     about = method.model.about if isinstance(method, Population) and method.model else json.loads(path.read_bytes())

@@ -43,7 +43,7 @@ def check_method(name: str) -> None:
 
 
 def check_output(path: Path) -> None:
-    """Before the long work, not after it."""
+    """Refuse a path that is a folder, or whose folder is missing. Call it before the long work."""
     if not path.parent.is_dir():
         raise InputError(f"{path}: There is no such folder to write it in. Make it, or choose another.")
     if path.is_dir():

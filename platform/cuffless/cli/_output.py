@@ -1,4 +1,4 @@
-"""Results go to standard output, and everything else to standard error."""
+"""What the commands print. Results go to standard output, and everything else to standard error."""
 
 import csv
 import math
@@ -25,7 +25,7 @@ def warn(message: str) -> None:
 
 
 def fixed(value: float, places: int) -> str:
-    """Empty where there is no value."""
+    """A number with this many decimal places, or an empty string where there is no value."""
     return "" if math.isnan(value) else f"{value:.{places}f}"
 
 
@@ -44,7 +44,7 @@ def progress(items: Iterable[T], doing: str, unit: str, total: int | None = None
 
 @contextmanager
 def progress_bar(doing: str) -> Iterator[Callable[[float], None]]:
-    """The same for work that reports the share of it that is done, from 0 to 1."""
+    """A bar like that of `progress`, for work that reports the share of it that is done, from 0 to 1."""
     if not sys.stderr.isatty():
         yield lambda share: None
         return

@@ -50,7 +50,7 @@ def _title(estimates: Estimates, *, calibrated: bool) -> str:
 
 
 def _draw_signals(axes: Axes, signals: Sequence[Signal], name: str) -> None:
-    """Each column of the picture shows its samples' range, so a day draws as quickly as a minute."""
+    """Draw the signals as the range of samples in each column, so that a day draws as quickly as a minute."""
     column_s = (signals[-1].end_s - signals[0].start_s) / _COLUMNS
     ranges = []
     for signal in signals:
@@ -121,5 +121,5 @@ def _label_time(axes: Axes, tz: str | None) -> None:
 
 
 def _days(time_s: Floats) -> Floats:
-    """Matplotlib counts dates in days from 1970."""
+    """Unix seconds as days from 1970, which is how Matplotlib counts dates."""
     return time_s / _DAY_S

@@ -60,7 +60,10 @@ def choose_records(args: Namespace) -> Listing:
 def read_records(
     listing: Listing, extract: Extract, args: Namespace, networks: Mapping[str, Any] | None = None
 ) -> tuple[Cohort, Run]:
-    """Each record that is left out gets a warning. `networks` are the options of a run that trains some."""
+    """Read the records, and return them with the `Run` to score or train them by.
+
+    Each record that is left out gets a warning. `networks` are the options of a run that trains some.
+    """
     processes = args.jobs or min(cpu_count(), 1 + len(listing.entries) // _RECORDS_PER_PROCESS)
     reading, cache = Run(args.seed, stream_over(processes, _watch)), args.cache or default_folder()
     cohort = read_cohort(listing, extract, reading, None if args.no_cache else cache, waveforms=bool(networks))
@@ -79,7 +82,10 @@ def origin(cohort: Cohort, args: Namespace) -> dict[str, Any]:
 
 
 def check_folder(out: Path, option: str = "--out") -> None:
-    """That it can be made and written in: before the long work, and without leaving it empty if that fails."""
+    """Refuse a folder that cannot be made or written in.
+
+    It is for use before the long work, and makes no folder, so that none is left empty if that work fails.
+    """
     try:
         tempfile.TemporaryFile(dir=next(each for each in (out, *out.absolute().parents) if each.exists())).close()
     except OSError as error:
@@ -104,7 +110,7 @@ def _watch(results: Iterable[T], doing: str, total: int) -> Iterable[T]:
 
 
 def _logged(results: Iterable[T], doing: str, total: int) -> Iterator[T]:
-    """A log gets a line now and then, in place of a bar."""
+    """The results, with a line of progress now and then for a log, in place of a bar."""
     said_at = monotonic()
     for done, result in enumerate(results, 1):
         if monotonic() - said_at >= _LOG_EVERY_S:

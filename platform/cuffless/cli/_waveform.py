@@ -19,7 +19,7 @@ _MARK = "Estimated by Cuffless, not measured. This is no arterial line: do not u
 
 
 def header_paths(path: Path, sessions: int) -> list[Path]:
-    """One for each session, numbered if there are several. Only an earlier estimate is ever overwritten."""
+    """The path of each session's header, numbered if there are several. Only an earlier estimate is overwritten."""
     if path.suffix not in ("", ".hea") or not re.fullmatch(r"[-\w]+", path.stem, re.ASCII):
         raise InputError(
             f"{path.name}: A WFDB record cannot have this name. Use letters, digits, - and _, and end it in .hea."
@@ -35,7 +35,7 @@ def header_paths(path: Path, sessions: int) -> list[Path]:
 
 
 def write_waveform(header: Path, wave: Signal, tz: str | None, facts: Sequence[str]) -> None:
-    """WFDB has no place for a zone, so a comment gives it."""
+    """Write an estimated waveform as a WFDB record. WFDB has no place for a zone, so a comment gives it."""
     start = iso(wave.start_s, tz)
     aligned = Aligned(datetime.fromisoformat(start), wave.rate_hz, {_CHANNEL: wave.samples})
     withheld = f"Withheld, and stored as missing: {np.isnan(wave.samples).mean():.0%} of the samples"

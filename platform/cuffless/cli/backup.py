@@ -31,7 +31,10 @@ def run(args: argparse.Namespace) -> int:
 
 @contextmanager
 def _output(path: Path) -> Iterator[IO[bytes]]:
-    """A file is for its owner's eyes only, and gets its name only once it is whole and on the disk."""
+    """Open the file or the standard output that the backup is written to.
+
+    A file is for its owner's eyes only, and gets its name only once it is whole and on the disk.
+    """
     if path == _installation.PIPE:
         if sys.stdout.isatty():
             raise InputError("A backup cannot be shown on a terminal. Redirect it, or name a file.")

@@ -1,4 +1,4 @@
-"""`cuffless beats`."""
+"""`cuffless beats`: a recording's R peaks and pulse peaks, as CSV."""
 
 from argparse import ArgumentParser, Namespace
 from datetime import UTC, datetime
@@ -52,5 +52,5 @@ def _offsets_s(previews: list[Preview]) -> list[float]:
 
 
 def _seconds(start: datetime) -> float:
-    """Subtracting two times of one zone would ignore a clock change between them."""
+    """A time in Unix seconds, since subtracting two times of one zone would ignore a clock change between them."""
     return start.replace(tzinfo=start.tzinfo or UTC).timestamp()

@@ -1,4 +1,4 @@
-"""`cuffless estimate`."""
+"""`cuffless estimate`: blood pressure from one person's recordings and cuff readings, as CSV."""
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
@@ -104,7 +104,7 @@ def _waveform_facts(method: Method, *, calibrated: bool) -> list[str]:
 
 
 def _check_options(args: Namespace) -> None:
-    """Before the long work, not after it."""
+    """Refuse bad options before the long work starts."""
     if args.method is not None:
         check_method(args.method)
     if not args.valid_days > 0:

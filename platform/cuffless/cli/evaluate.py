@@ -1,4 +1,4 @@
-"""`cuffless evaluate`."""
+"""`cuffless evaluate`: a publication's study, rerun beside a fair test."""
 
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`cuffless inspect`."""
+"""`cuffless inspect`: what was recognised in recordings, or what a model was made from."""
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Iterator

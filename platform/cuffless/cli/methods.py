@@ -1,4 +1,4 @@
-"""`cuffless methods`."""
+"""`cuffless methods`: the estimation methods, and what each needs."""
 
 from argparse import ArgumentParser, Namespace
 
@@ -7,7 +7,7 @@ from estimator.methods import Population
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    """It has none."""
+    """Add nothing, since the command has no arguments."""
 
 
 def run(args: Namespace) -> None:

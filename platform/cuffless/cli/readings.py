@@ -1,4 +1,4 @@
-"""`cuffless readings`."""
+"""`cuffless readings`: the readings in a cuff's export, as CSV."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`cuffless restore`: a backup into an empty installation."""
+"""`cuffless restore`: loading a backup into an empty installation."""
 
 import argparse
 import shutil

@@ -1,4 +1,4 @@
-"""`cuffless train`."""
+"""`cuffless train`: a method's population model, learnt from records with an arterial channel."""
 
 import json
 import re
@@ -69,6 +69,6 @@ def _prior(listing: Listing, args: Namespace) -> tuple[bytes, Mapping[str, Any]]
 
 
 def _readable(model: Mapping[str, object]) -> str:
-    """Indented, with each innermost list of numbers on one line."""
+    """A model as indented JSON, with each innermost list of numbers on one line."""
     text = json.dumps(model, indent=2)
     return re.sub(r"\[\n([-+\d.e,\s]+)\]", lambda found: f"[{' '.join(found[1].split())}]", text) + "\n"

@@ -8,7 +8,9 @@ _DAY_H = 24
 
 @dataclass(frozen=True)
 class Case:
-    """Times are hours before the demo was first run, and end a recording of up to a minute.
+    """A simulated patient, and when they wore the sensors and took cuff readings.
+
+    Times are hours before the demo was first run, and end a recording of up to a minute.
 
     `dip` is the share by which pressure falls at night. In the last `drifted_h` the pulse arrives later than the
     pressure explains, and in the last `loose_h` the finger sensor is mostly off. `long_session` adds half an hour of
@@ -30,7 +32,10 @@ class Case:
 
 
 def _every(hours: float, *, from_day: float, to_day: float = 0) -> list[float]:
-    """Counted in days ago. Steps that do not divide a day walk round the clock, and so fill the typical day."""
+    """Times that are `hours` apart, between two bounds that are counted in days ago.
+
+    Steps that do not divide a day walk round the clock, and so fill the typical day.
+    """
     return [1 + to_day * _DAY_H + step * hours for step in range(int((from_day - to_day) * _DAY_H / hours))]
 
 

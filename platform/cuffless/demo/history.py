@@ -18,7 +18,10 @@ _ZIP, _CSV = "simulated-month.zip", "simulated-half-hour.csv"
 
 
 def upload_history(url: str, login: Login, case: Case) -> None:
-    """Send what an earlier run has not. The zip goes last, so its presence vouches for everything."""
+    """Upload a case's readings and recordings, unless an earlier run has.
+
+    The zip goes last, so its presence vouches for everything.
+    """
     patient = patient_of(case)
     if Original.objects.filter(session__patient=patient, name=_ZIP).exists():
         return

@@ -29,7 +29,7 @@ class Wearer:
     utc_offset_s: float
 
     def spots(self) -> Iterator[estimator.Recording]:
-        """Up to a minute at a time, as from a patch that saves its battery; oldest first."""
+        """The short recordings, oldest first: up to a minute at a time, as from a patch that saves its battery."""
         for number, ago_h in enumerate(sorted({*self.case.worn_h, *self.case.readings_h}, reverse=True)):
             seconds = _SPOT_S * (2 if ago_h < 24 else 1)  # Alerts need more than one window an hour.
             recording = self._record(self._time_s(ago_h) - seconds, seconds, seed=number)
@@ -38,13 +38,13 @@ class Wearer:
             yield recording
 
     def long_session(self) -> estimator.Recording:
-        """The finger sensor slips for a few minutes, so that some windows are withheld."""
+        """Half an hour of wear, in which the finger sensor slips for a few minutes, so some windows are withheld."""
         recording = self._record(self.now_s - _LONG_S, _LONG_S, seed=0)
         _slip(recording, *_SLIPPED_S)
         return recording
 
     def readings(self) -> list[dict[str, object]]:
-        """As the API takes them."""
+        """The cuff readings, as the API takes them."""
         time_s = np.array([self._time_s(ago_h) for ago_h in self.case.readings_h])
         sbp = self._sbp(time_s - _SPOT_S / 2)
         noise = np.random.default_rng(round(self.case.sbp)).normal(0, _CUFF_SD_MMHG, (2, len(sbp)))

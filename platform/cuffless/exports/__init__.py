@@ -1,1 +1,1 @@
-"""What leaves the platform as a file: a PDF report, CSV tables, and a session's signals."""
+"""What leaves the platform: a PDF report, CSV tables, a session's signals, and FHIR resources."""

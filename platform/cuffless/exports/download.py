@@ -17,7 +17,10 @@ _NAME_LETTERS = 40
 
 @dataclass(frozen=True)
 class Download:
-    """`content` is an open file, which the response closes, or pieces that are made as they are sent."""
+    """A named file to send.
+
+    `content` is an open file, which the response closes, or pieces that are made as they are sent.
+    """
 
     name: str
     media_type: str
@@ -31,7 +34,10 @@ class Download:
 
 
 def file_stem(what: str, patient: Patient, start: datetime, end: datetime) -> str:
-    """Such as `report_anna-rossi_from-2025-06-01_to-2025-06-14`. An open end of the span is left out."""
+    """A download's name without its suffix, such as `report_anna-rossi_from-2025-06-01_to-2025-06-14`.
+
+    An open end of the span is left out.
+    """
     who = slugify(patient.name, allow_unicode=True)[:_NAME_LETTERS].strip("-_") or patient.id.hex[:8]
     edges = {"from": start, "to": max(start, end - timedelta(microseconds=1))}
     closed = ["from"] * (start != EARLIEST) + ["to"] * (end != LATEST)

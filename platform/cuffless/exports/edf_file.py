@@ -43,7 +43,10 @@ class _Scale:
 
 
 def write_edf(path: Path, aligned: Aligned, comments: Sequence[str]) -> None:
-    """EDF has no missing value, so a gap repeats the sample before it and is annotated."""
+    """Write signals as an EDF+ file.
+
+    EDF has no missing value, so a gap repeats the sample before it and is annotated.
+    """
     if aligned.start.year not in _YEARS:
         raise InputError(_("EDF holds only dates from 1985 to 2084. Correct the session's time, or take it as WFDB."))
     width, record_us = _record(aligned)
@@ -75,7 +78,7 @@ def _record(aligned: Aligned) -> tuple[int, int]:
 
 
 def _fill_gaps(samples: Floats, within: int) -> list[tuple[int, int]]:
-    """Fill in place. Returns where the gaps start and end, taking those that lie close together as one."""
+    """Fill the gaps in place, and return where they start and end, taking those that lie close together as one."""
     edges = np.flatnonzero(np.diff(~np.isfinite(samples), prepend=False, append=False))
     gaps: list[tuple[int, int]] = []
     for first, end in edges.reshape(-1, 2).tolist():

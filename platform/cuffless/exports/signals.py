@@ -35,7 +35,10 @@ _NEAR = 0.01
 
 
 def session_signals(session: Session, file_format: str) -> Download:
-    """Read from the originals, at the session's present time. The patient's name is in none of it."""
+    """A session's ECG and PPG as a file, read from the originals at the session's present time.
+
+    The patient's name is in none of it.
+    """
     if file_format not in FORMATS:
         raise InputError(_("There is no such format. Choose wfdb or edf."))
     recordings = _recordings(session)
@@ -78,14 +81,17 @@ def _write_zip(path: Path, stem: str, session: Session, recordings: list[Recordi
 
 
 def _prepared(recording: Recording, session: Session) -> tuple[Aligned, list[str]]:
-    """Neither format has a place for a zone, so a comment gives it."""
+    """A recording's aligned signals and its comments. Neither format has a place for a zone, so a comment gives it."""
     aligned = align(recording, session.patient.zone)
     comments = [f"Start {aligned.start.isoformat()} {session.patient.time_zone}"]
     return aligned, comments + ["Simulated"] * session.patient.simulated
 
 
 def align(recording: Recording, zone: ZoneInfo) -> Aligned:
-    """The faster signal keeps its samples. The other is interpolated, unless its own fall on the same moments."""
+    """Put a recording's ECG and PPG on one grid of samples.
+
+    The faster signal keeps its samples. The other is interpolated, unless its own fall on the same moments.
+    """
     signals = {name: signal for name, signal in (("ECG", recording.ecg), ("PPG", recording.ppg)) if signal}
     lead = max(signals.values(), key=lambda signal: signal.rate_hz)
     rate_hz = lead.rate_hz
@@ -114,7 +120,10 @@ def _on_grid(signal: Signal, start_s: float, rate_hz: float, count: int) -> Floa
 
 
 def _between(samples: Floats, places: Floats) -> Floats:
-    """By a cubic spline, which keeps a pulse's slopes where straight lines would not. Nothing is made up in a gap."""
+    """The signal at places between its samples. Nothing is made up in a gap.
+
+    It uses a cubic spline, which keeps a pulse's slopes where straight lines would not.
+    """
     first = max(int(places[0]) - _MARGIN, 0)
     near, places = samples[first : int(places[-1]) + _MARGIN], places - first
     known = np.isfinite(near)

@@ -33,7 +33,7 @@ _BYTE_ORDER_MARK = "\ufeff".encode()
 def series_csv(
     patient: Patient, resolution: Literal["window", "hour", "day"], *, start: datetime, end: datetime
 ) -> Download:
-    """The columns of `cuffless estimate`, then those that only the server knows."""
+    """The estimates as CSV: the columns of `cuffless estimate`, then those that only the server knows."""
     rows: Iterable[Row]
     if resolution == "window":
         rows = series.windows(patient, start=start, end=end).iterator(_ROWS_AT_ONCE)
@@ -46,7 +46,10 @@ def series_csv(
 
 
 def readings_csv(patient: Patient, *, start: datetime, end: datetime) -> Download:
-    """The columns of `cuffless readings`, then the zone and any exclusion. It can be uploaded as a cuff's export."""
+    """The cuff readings as CSV: the columns of `cuffless readings`, then the zone and any exclusion.
+
+    It can be uploaded as a cuff's export.
+    """
     rows = patient.readings.filter(time__gte=start, time__lt=end).order_by("time", "sbp", "dbp")
     pieces = _pieces(_READINGS, (_reading(row, patient) for row in rows.iterator(_ROWS_AT_ONCE)))
     stem = file_stem("cuff-readings", patient, start, end)

@@ -16,7 +16,7 @@ _FRAMES_AT_ONCE = 2**18
 
 
 def write_record(place: ZipFile | Path, name: str, aligned: Aligned, comments: Sequence[str], unit: str = "NU") -> None:
-    """Into a zip or a folder. In format 32, so that a 24-bit sensor loses nothing."""
+    """Write a WFDB record into a zip or a folder, in format 32 so that a 24-bit sensor loses nothing."""
     gains = [_gain(samples) for samples in aligned.signals.values()]
     sums = np.zeros(len(gains), np.int64)
     with _create(place, f"{name}.dat") as file:
@@ -40,7 +40,7 @@ def _create(place: ZipFile | Path, name: str) -> IO[bytes]:
 
 
 def _gain(samples: Floats) -> float:
-    """A power of two, which keeps whole counts whole."""
+    """The gain that fits the samples into 32 bits. It is a power of two, which keeps whole counts whole."""
     known = np.isfinite(samples)
     largest = max(samples.max(where=known, initial=0), -samples.min(where=known, initial=0))
     return 2.0 ** (30 - math.frexp(largest)[1])

@@ -1,4 +1,4 @@
-"""What a load balancer asks."""
+"""The health checks that a load balancer asks for: `/healthz` and `/readyz`."""
 
 import logging
 from collections.abc import Callable
@@ -31,7 +31,7 @@ def readyz(request: HttpRequest) -> JsonResponse:
 
 
 def check_services() -> dict[str, str]:
-    """Each is `ok` or `failed`."""
+    """The state of the database, the broker and the storage, each `ok` or `failed`."""
     checks = {"database": Clinic.objects.exists, "broker": _reach_broker, "storage": try_storage}
     return {name: _outcome(name, check) for name, check in checks.items()}
 

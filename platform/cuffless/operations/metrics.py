@@ -62,7 +62,7 @@ def count_request(*, route: str, method: str, status: int, took_s: float) -> Non
 
 
 def _folder() -> Path:
-    """One for each host, since containers that share the data folder have the same process ids."""
+    """This host's own metrics folder, since containers that share the data folder have the same process ids."""
     return Path(str(settings.FILE_UPLOAD_TEMP_DIR), "metrics", socket.gethostname())
 
 
@@ -80,7 +80,7 @@ def _request_metrics() -> tuple[Counter, Histogram]:
 
 class _Installation(Collector):
     def collect(self) -> Iterator[GaugeMetricFamily]:
-        """What cannot be read is left out, and `cuffless_up` says why."""
+        """The gauges of the services, work and queues. What cannot be read is left out, and `cuffless_up` says why."""
         up = {name: outcome == "ok" for name, outcome in check_services().items()}
         yield _labelled("up", "Whether the service answers.", "service", up)
         try:

@@ -26,7 +26,10 @@ _UNUSUAL = re.compile(rf";\s*(charset\s*=(?!\s*{_USUAL})|[^;=]*\*\s*=)[^;]*", re
 
 
 class OperationsMiddleware:
-    """First in `MIDDLEWARE`, so that it also sees the failures of the others."""
+    """Counts and logs each request, and answers 503 in an outage.
+
+    It is first in `MIDDLEWARE`, so that it also sees the failures of the others.
+    """
 
     def __init__(self, get_response: Callable[[HttpRequest], HttpResponseBase]) -> None:
         self._get_response = get_response
@@ -42,7 +45,10 @@ class OperationsMiddleware:
 
 @receiver(got_request_exception)
 def _note_outage(request: HttpRequest | None, **_: Any) -> None:
-    """Django has made a 500 of an error before it reaches any middleware, and this signal alone sees them all."""
+    """Mark a request that failed because of an outage.
+
+    Django has made a 500 of an error before it reaches any middleware, and this signal alone sees them all.
+    """
     if request is not None and is_outage(sys.exception()):
         request.META[_OUTAGE] = True
 
@@ -58,7 +64,7 @@ def _unavailable(request: HttpRequest) -> HttpResponse:
 
 
 def _record(request: HttpRequest, status: int, took_s: float) -> None:
-    """By the route's pattern: the address itself can hold a name or a secret link."""
+    """Count and log a request by its route's pattern, since the address itself can hold a name or a secret link."""
     route = f"/{request.resolver_match.route}" if request.resolver_match else "other"
     count_request(route=route, method=request.method or "", status=status, took_s=took_s)
     facts = {"event": "request", "route": route, "status": status, "took_ms": round(1000 * took_s)}

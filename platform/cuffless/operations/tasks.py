@@ -70,7 +70,10 @@ def _process(session: Session) -> None:
 
 
 def _try_later(session: Session, error: Exception) -> None:
-    """If the database is still away this raises, and the session is taken back when its lease runs out."""
+    """Give a session back after an error, to be tried again later.
+
+    If the database is still away this raises, and the session is taken back when its lease runs out.
+    """
     if not connection.in_atomic_block:
         close_old_connections()
     if storage_is_to_blame(error):

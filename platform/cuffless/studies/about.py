@@ -13,7 +13,7 @@ def versions() -> dict[str, str]:
 
 
 def describe(about: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    """Topics and their text, from `data`, `seed`, `options` and `versions`."""
+    """What a result was made from as topics and their text, from `data`, `seed`, `options` and `versions`."""
     data = about["data"]
     groups = f"{data['groups']} groups ({data['groups_made']})"
     yield "data", f"{data['folder']}: {data['records']} records in {groups}, digest {data['digest']}"

@@ -34,7 +34,10 @@ class Extracted:
 
 @dataclass(frozen=True)
 class Cache:
-    """A file is named for the function and its input. It holds the digest of the code, so new code replaces it."""
+    """A folder of what one function extracted from each record.
+
+    A file is named for the function and its input. It holds the digest of the code, so new code replaces it.
+    """
 
     folder: Path
     function: str
@@ -74,7 +77,10 @@ def default_folder() -> Path:
 
 
 def _code_digest(extract: Extract) -> str:
-    """Of all that could change a result: the readers, the estimator, the function's own module and the libraries."""
+    """A digest of all that could change a result.
+
+    That is the readers, the estimator, the function's own module and the libraries.
+    """
     roots = [Path(file).parent for file in (estimator.__file__, devices.__file__, __file__)]
     files = [path for root in roots for pattern in ("*.py", "*.json") for path in sorted(root.rglob(pattern))]
     if own := getattr(sys.modules.get(extract.__module__), "__file__", None):

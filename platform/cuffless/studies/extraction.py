@@ -49,7 +49,10 @@ class _Extractor:
 def read_cohort(
     listing: Listing, extract: Extract, run: Run, cache_folder: Path | None, *, waveforms: bool = False
 ) -> Cohort:
-    """`waveforms` is for the networks, whose columns are too large for memory, and which can do without an ECG."""
+    """Read a listing's records, extract from each, and divide the groups into parts.
+
+    `waveforms` is for the networks, whose columns are too large for memory, and which can do without an ECG.
+    """
     cache = Cache.of(extract, cache_folder) if cache_folder else None
     groups: dict[str, list[Entry]] = {}
     for entry in listing.entries:
@@ -99,7 +102,7 @@ def _digest(kept: Sequence[_Outcome]) -> str:
 
 
 def _read_group(entries: Sequence[Entry], extractor: _Extractor) -> list[_Outcome]:
-    """An undated record is placed an hour after the one before it by name."""
+    """Read a group's records, and sort them by time. An undated one is placed an hour after the one before by name."""
     outcomes, start_s = [], _NOMINAL_START_S
     for entry in entries:
         try:

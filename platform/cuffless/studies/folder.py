@@ -15,7 +15,10 @@ from estimator import InputError
 
 @dataclass(frozen=True)
 class Entry:
-    """`name` is the path within the folder, without its suffix unless another file would share it."""
+    """A record in a folder.
+
+    `name` is the path within the folder, without its suffix unless another file would share it.
+    """
 
     name: str
     path: Path
@@ -32,7 +35,10 @@ class Listing:
     indexed: bool
 
     def only(self, list_file: Path) -> Self:
-        """A listed `3402291` also finds `3402291_pat`, unless some record has just that name."""
+        """Keep only the records that a file lists.
+
+        A listed `3402291` also finds `3402291_pat`, unless some record has just that name.
+        """
         known = [*(entry.name for entry in self.entries), *self.left_out]
         files = {entry.path.relative_to(self.folder).as_posix(): entry.name for entry in self.entries}
         found = {name: _meant(files.get(name, name), known) for name in read_names(list_file)}
@@ -47,7 +53,10 @@ class Listing:
         return replace(self, entries=[entry for entry in self.entries if entry.name in wanted], left_out=left_out)
 
     def excluding(self, prefixes: Sequence[str]) -> Self:
-        """Whole groups go. A mistyped prefix would let test data in, so it is refused."""
+        """Drop every group that has a record whose name starts with one of the prefixes.
+
+        A mistyped prefix would let test data in, so it is refused.
+        """
         for prefix in prefixes:
             if not any(entry.name.startswith(prefix) for entry in self.entries):
                 like = self.entries[0].name
@@ -56,13 +65,16 @@ class Listing:
         return replace(self, entries=[entry for entry in self.entries if entry.owner.group not in barred])
 
     def at_most(self, count: int) -> Self:
-        """Evenly spaced, so that every part has some."""
+        """Keep at most `count` records, evenly spaced so that every part has some."""
         total, count = len(self.entries), min(count, len(self.entries))
         return replace(self, entries=[self.entries[step * total // count] for step in range(count)])
 
 
 def list_folder(folder: Path) -> Listing:
-    """Without an `index.csv`, each record is a group. Any file may be a record, until it is read."""
+    """List a folder's records.
+
+    Without an `index.csv`, each record is a group. Any file may be a record, until it is read.
+    """
     if not folder.is_dir():
         raise InputError(f"{folder}: There is no such folder. Name one that holds recordings.")
     if not (paths := _candidates(folder)):
@@ -108,7 +120,7 @@ def _files(folder: Path) -> Iterator[Path]:
 
 
 def _legible(path: Path) -> str:
-    """A file's name need not be valid text."""
+    """A path as valid text, which a file's name need not be."""
     return path.as_posix().encode(errors="backslashreplace").decode()
 
 

@@ -12,7 +12,7 @@ INDEX = "index.csv"
 
 @dataclass(frozen=True)
 class Owner:
-    """`part` is empty where the index has no such column."""
+    """A record's group and part. `part` is empty where the index has no such column."""
 
     group: str
     part: str = ""
@@ -38,7 +38,7 @@ def read_index(path: Path) -> dict[str, Owner]:
 
 
 def read_names(path: Path) -> list[str]:
-    """The column called `record`, or else the first cell of each line."""
+    """The records that a file lists: its column called `record`, or else the first cell of each line."""
     rows = _read_rows(path)
     header = [cell.lower() for cell in rows[0]] if rows else []
     at, rows = (header.index("record"), rows[1:]) if "record" in header else (0, rows)
@@ -48,7 +48,7 @@ def read_names(path: Path) -> list[str]:
 
 
 def _read_rows(path: Path) -> list[list[str]]:
-    """However a spreadsheet saved them."""
+    """A CSV file's rows, however a spreadsheet saved them."""
     data = path.read_bytes()
     text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
     delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count)

@@ -21,7 +21,7 @@ class CheckpointFolder:
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    """A full disk must not cost the file that was there."""
+    """Write a file whole or not at all, so that a full disk does not cost the file that was there."""
     if path.exists() and not path.is_file():
         path.write_bytes(content)
         return

@@ -21,7 +21,10 @@ _PLACES = 4
 
 @dataclass(frozen=True)
 class Outcome:
-    """`about` is plain JSON: the `protocol`, its `seed` and `options`, its `data` and the `versions` that ran it."""
+    """All that a run of a study gave.
+
+    `about` is plain JSON: the `protocol`, its `seed` and `options`, its `data` and the `versions` that ran it.
+    """
 
     title: str
     about: Mapping[str, Any]
@@ -54,7 +57,7 @@ def as_json(outcome: Outcome) -> str:
 
 
 def as_csv(outcome: Outcome) -> str:
-    """Each further yardstick has a column."""
+    """The outcome's rows as CSV, with a column for each further yardstick."""
     rows = [asdict(row) for row in outcome.rows]
     for row in rows:
         row |= {f"mae_of {name}": mae for name, mae in row.pop("others_mae").items()}

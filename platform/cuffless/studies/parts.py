@@ -26,7 +26,7 @@ def divide(entries: Sequence[Entry], seed: int) -> tuple[dict[str, str], str]:
 
 
 def _by_prefix(entries: Sequence[Entry]) -> dict[str, str] | None:
-    """None unless every name has one of a few prefixes, and no group has two."""
+    """Each group's part by its names' prefix. None unless every name has one of a few, and no group has two."""
     parts: dict[str, str] = {}
     for entry in entries:
         prefix = _PREFIX.match(entry.name)

@@ -69,7 +69,7 @@ def _bland_altman(axes: Axes, truth: Floats, estimate: Floats, row: Row) -> None
 
 
 def _histogram(axes: Axes, result: Result) -> None:
-    """The outermost bars also hold all that lies beyond them."""
+    """Draw the method's and the baseline's errors. The outermost bars also hold all that lies beyond them."""
     errors = result.estimate - result.truth, result.baseline - result.truth
     reach = max(float(np.quantile(np.abs(errors), 0.995)), 1.0)
     edges = np.linspace(-reach, reach, 42)

@@ -61,7 +61,7 @@ def as_html(outcome: Outcome) -> str:
 
 
 def _tables(outcome: Outcome) -> Iterator[str]:
-    """After a list of them, since a long one can hide the fair one below it."""
+    """Each protocol's table, after a list of them all, since a long one can hide the fair one below it."""
     sections = list(enumerate(outcome.sections.items()))
     links = (f'<li><a href="#table-{at}">{escape(name)}</a> {_TAGS[fair]}</li>' for at, ((name, fair), _) in sections)
     yield f"<nav><ol>{''.join(links)}</ol></nav>"
@@ -96,7 +96,10 @@ def _agreement(outcome: Outcome) -> Iterator[str]:
 
 
 def _pictured(rows: Sequence[Row]) -> set[int]:
-    """Every row, if they are few. Otherwise the best of each protocol and target, with fair ones first."""
+    """The positions of the rows that get a picture.
+
+    That is every row, if they are few, and otherwise the best of each protocol and target, with fair ones first.
+    """
     ranked = sorted((not row.fair, row.mae, at) for at, row in enumerate(rows) if row.mae is not None)
     if len(ranked) <= _MOST_PICTURES / 2:
         return {at for *_, at in ranked}
@@ -122,7 +125,7 @@ def _left_out(outcome: Outcome) -> Iterator[str]:
 
 
 def table_html(rows: Sequence[Row]) -> str:
-    """Each target's rows stand together."""
+    """The rows as an HTML table, in which each target's rows stand together."""
     targets = list(dict.fromkeys(row.target for row in rows))
     others = list(dict.fromkeys(name for row in rows for name in row.others_mae))
     baselines = list(dict.fromkeys(row.baseline for row in rows))

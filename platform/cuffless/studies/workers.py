@@ -18,7 +18,7 @@ Watch = Callable[[Iterable[Any], str, int], Iterable[Any]]
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """As each worker has, since a sum's last digits depend on how it was divided."""
+    """Limit the numeric libraries to one thread, as in a worker: a sum's last digits depend on how it was divided."""
     import_module("scipy.linalg")  # Only a library that is loaded can be limited.
     with threadpool_limits(1):
         yield
@@ -29,7 +29,7 @@ def spread_over(processes: int, watch: Watch) -> Spread:
 
 
 def stream_over(processes: int, watch: Watch) -> Spread:
-    """Gives each result as it comes, so that they need not all be in memory."""
+    """A `Spread` that gives each result as it comes, so that they need not all be in memory."""
 
     def spread(doing: str, work: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
         with parallel_config("loky", inner_max_num_threads=1):

@@ -1,1 +1,1 @@
-"""Pages."""
+"""The web pages for patients, clinicians and admins."""

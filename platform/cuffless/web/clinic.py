@@ -64,7 +64,7 @@ def patient_list(request: Request) -> HttpResponse:
 @patient_page
 @require_POST
 def review(request: Request, patient: Patient) -> HttpResponse:
-    """Sets or clears the mark, and returns to the list as it was filtered."""
+    """Set or clear a patient's mark as reviewed, and return to the list as it was filtered."""
     if "undo" in request.POST:
         unmark_reviewed(by=request.user, patient=patient)
         messages.success(request, _("%(name)s is no longer marked as reviewed.") % {"name": patient.name})
@@ -81,7 +81,7 @@ def _named(everyone: list[Standing], search: str) -> list[Standing]:
 
 
 def _folded(text: str) -> str:
-    """Without case or accents. SQLite would fold only ASCII."""
+    """The text without case or accents. SQLite would fold only ASCII."""
     letters = unicodedata.normalize("NFKD", text.casefold()).translate(_PLAIN_LETTERS)
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 

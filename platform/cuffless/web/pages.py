@@ -36,13 +36,13 @@ _REMEDIES: Mapping[str, Any] = {
 
 
 class Request(HttpRequest):
-    """For annotations: a request that has passed the login."""
+    """A request that has passed the login, for type annotations."""
 
     user: User
 
 
 def page(view: _View) -> _View:
-    """Needs a login and is never cached. A zone that the view activates holds for this request only."""
+    """Make a view need a login and never be cached. A zone that it activates holds for this request only."""
 
     @never_cache
     @login_required
@@ -90,7 +90,7 @@ def in_words(cause: str, code: str) -> str:
 
 
 def report_errors(request: HttpRequest, form: BaseForm) -> None:
-    """An invalid form's errors as messages, for a view that redirects and so cannot show the form again."""
+    """Show an invalid form's errors as messages, for a view that redirects and so cannot show the form again."""
     for name, errors in form.errors.items():
         label = f"{form[name].label}: " if name in form.fields else ""
         for text in errors:

@@ -18,7 +18,7 @@ class Sparkline:
 
 
 def sparkline(means: Sequence[float | None]) -> Sparkline | None:
-    """A day without a mean breaks the line, and a day on its own is a dot."""
+    """The line through daily means. A day without a mean breaks the line, and a day on its own is a dot."""
     known = [mean for mean in means if mean is not None]
     if not known or len(means) < 2:
         return None

@@ -79,7 +79,7 @@ def _session_files(args: Namespace) -> list[tuple[str, Path]]:
 
 
 def _check_options(args: Namespace, paths: list[Path]) -> None:
-    """Before anything is sent, so that a slip leaves nothing half done."""
+    """Refuse bad options and files before anything is sent, so that a slip leaves nothing half done."""
     if args.replay and not paths:
         raise InputError("There is nothing to replay. Name a recording.")
     if not (paths or args.cuff or args.code or args.mirror):
@@ -111,7 +111,10 @@ def _send_readings(client: Client, account: Account, args: Namespace) -> None:
 
 
 def _upload(client: Client, account: Account, args: Namespace, files: list[tuple[str, Path]]) -> str | None:
-    """The session's id, or None if the wait ran out before the server had put the files together."""
+    """Upload the files as one session, and return its id.
+
+    It is None if the wait ran out before the server had put the files together.
+    """
     ids = [(part, send_file(client, account.route, path)) for part, path in files]
     order: dict[str, Any] = dict(ids) | {"file": [each for part, each in ids if part == "file"]}
     order |= _given(start=args.start, device=account.device, **date_options(args))

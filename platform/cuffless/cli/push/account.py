@@ -13,7 +13,7 @@ from estimator import InputError
 
 @dataclass(frozen=True)
 class Account:
-    """`route` is the patient's, and `device` the one that was named or else paired."""
+    """The patient that a push is for, by their `route`, and the `device` that was named or else paired."""
 
     route: str
     device: str | None
@@ -34,7 +34,10 @@ def sign_in(client: Client, args: Namespace) -> Account:
 
 
 def _pair(client: Client, memo: Memo, args: Namespace) -> dict[str, Any]:
-    """A code works once, but the command that held it must be fit to run again."""
+    """Redeem the pairing code, or recall the pairing if an earlier run redeemed it.
+
+    A code works once, but the command that held it must be fit to run again.
+    """
     used = hashlib.sha256(os.fsencode(args.code)).hexdigest()
     if (known := memo.read()).get("code_sha256") == used:
         return known

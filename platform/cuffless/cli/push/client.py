@@ -25,7 +25,10 @@ _RETRIES_UNHEARD = 2
 
 
 class Refused(InputError):
-    """`status` is None where there was no answer. With `retry`, trying again may help, after `after_s` at least."""
+    """A request that failed.
+
+    `status` is None where there was no answer. With `retry`, trying again may help, after `after_s` at least.
+    """
 
     def __init__(
         self,
@@ -41,7 +44,7 @@ class Refused(InputError):
 
 
 class _Reply(dict[str, Any]):
-    """JSON from some other service lacks what is looked up in it."""
+    """A JSON reply that raises `Refused` for a missing key, as when some other service has answered."""
 
     def __init__(self, body: dict[str, Any], complaint: str) -> None:
         super().__init__(body)
@@ -68,7 +71,7 @@ class Client:
         self._http.close()
 
     def call(self, method: str, route: str, **request: Any) -> dict[str, Any]:
-        """The JSON reply. Every route is safe to repeat."""
+        """Send a request, retrying while that can help, and return the JSON reply. Every route is safe to repeat."""
         response = self.persist(lambda: self.send(method, route, **request))
         if (body := _json(response)) is None:
             raise Refused(self._strange(response), response.status_code)
@@ -93,7 +96,7 @@ class Client:
                 sleep(pause_s)
 
     def send(self, method: str, route: str, **request: Any) -> requests.Response:
-        """One attempt."""
+        """Send a request once, and raise `Refused` if it fails."""
         url = f"{self.server}/api/v1/{route}"
         try:
             # A redirect would turn a POST into a GET, or take a patient's files somewhere else.
@@ -114,7 +117,7 @@ class Client:
         return response
 
     def _sign(self, request: requests.PreparedRequest) -> requests.PreparedRequest:
-        """As `auth`, since requests lets a .netrc entry replace a plain header."""
+        """Add the token to a request. It is passed as `auth`, since requests lets .netrc replace a plain header."""
         if self._token:
             request.headers["Authorization"] = f"Bearer {self._token}"
         return request

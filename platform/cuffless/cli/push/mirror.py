@@ -18,7 +18,10 @@ _UNKNOWN_CURSOR = 410
 
 
 class Mirror:
-    """The cursor is saved with the data in one write, so that a killed run misses nothing."""
+    """A patient's results in a JSON file.
+
+    The cursor is saved with the data in one write, so that a killed run misses nothing.
+    """
 
     def __init__(self, client: Client, patient: str, path: Path) -> None:
         check_output(path)
@@ -79,7 +82,10 @@ class Mirror:
         return Counter(window=len(fresh), deletion=max(gone, 0))
 
     def _pages(self, route: str, **query: str) -> Iterator[dict[str, Any]]:
-        """Only the query is taken from `next`, since behind a proxy its host may not be the one that we trust."""
+        """Each page of one of the patient's lists.
+
+        Only the query is taken from `next`, since behind a proxy its host may not be the one that we trust.
+        """
         while True:
             yield (page := self._client.call("GET", f"{self._patient}/{route}", params=query))
             if not page["next"]:

@@ -29,7 +29,10 @@ def replay(
     speed: float | None,
     mirror: Mirror | None,
 ) -> str:
-    """The id of the closed session. Packets keep the recording's own times, so its cuff readings still calibrate."""
+    """Send a recording as a live session, close it and return its id.
+
+    Packets keep the recording's own times, so its cuff readings still calibrate.
+    """
     batches = _batches(recording)
     device = device or _register_patch(client, patient, recording)
     opening = {"device": device, "key": _key(device, batches)}
@@ -53,7 +56,7 @@ def _batches(recording: Recording) -> list[Batch]:
 
 
 def _register_patch(client: Client, patient: str, recording: Recording) -> str:
-    """One device for each pair of rates, since a device's rates are fixed."""
+    """Register a simulated patch, and return its id. Each pair of rates has one, since a device's rates are fixed."""
     signals = {"ecg_rate_hz": recording.ecg, "ppg_rate_hz": recording.ppg}
     rates = {name: signal.rate_hz for name, signal in signals.items() if signal}
     serial = "/".join(f"{rate_hz:.0f}" for rate_hz in rates.values())
@@ -62,7 +65,7 @@ def _register_patch(client: Client, patient: str, recording: Recording) -> str:
 
 
 def _key(device: str, batches: list[Batch]) -> str:
-    """Made from the content, so that a run after a kill finds its session with nothing remembered."""
+    """The session's retry key, made from the content so that a run after a kill finds it with nothing remembered."""
     digest = hashlib.sha256(device.encode())
     for batch in batches:
         digest.update(repr(batch[0].time_s).encode() + b"".join(packet.data for packet in batch))

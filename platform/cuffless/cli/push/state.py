@@ -30,7 +30,7 @@ class Memo:
 
 
 def write_whole(path: Path, value: dict[str, Any]) -> None:
-    """As JSON, whole or not at all, even if the process is killed."""
+    """Write a value as JSON, whole or not at all, even if the process is killed."""
     with tempfile.NamedTemporaryFile("w", dir=path.parent, prefix=".draft-", delete=False) as draft:
         draft.write(json.dumps(value))
     Path(draft.name).replace(path)

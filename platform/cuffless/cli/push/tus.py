@@ -24,7 +24,7 @@ _REMEMBERED_S = 7 * 86_400
 
 
 def send_file(client: Client, patient: str, path: Path) -> str:
-    """The id of a finished upload that waits to be joined. `patient` is the patient's route."""
+    """Upload a file, and return the id of the upload, which waits to be joined. `patient` is the patient's route."""
     forget_older("uploads", _REMEMBERED_S)
     with path.open("rb") as file, progress_bar(f"Sending {path.name}") as show:
         version = _version(file)

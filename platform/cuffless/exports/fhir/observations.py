@@ -52,7 +52,7 @@ _METHOD_NAMES = {
 
 
 def estimate_id(resolution: str, patient_id: UUID, start: datetime) -> str:
-    """Made of what a recalibration leaves alone, so that an importer can update what it has."""
+    """An estimate's id, made of what a recalibration leaves alone so that an importer can update what it has."""
     return f"{resolution}-{patient_id.hex}-{(start - EARLIEST) // MICROSECOND}"
 
 
@@ -69,7 +69,7 @@ def reading_observation(patient: Patient, reading: CuffReading) -> Json:
 
 
 def estimate_observation(patient: Patient, resolution: str, row: Mapping[str, Any]) -> Json:
-    """`row` is a window or an hour of `trends.series` that has a pressure."""
+    """An estimate as an Observation. `row` is a window or an hour of `trends.series` that has a pressure."""
     free = row["status"] == Status.CALIBRATION_FREE
     method, notes = (Method.CALIBRATION_FREE, [_CAUTION, _FREE]) if free else (Method.ESTIMATE, [_CAUTION])
     if resolution == "hour":

@@ -39,7 +39,7 @@ class Span:
 
 
 def read_dates(values: Iterable[str], zone: ZoneInfo) -> Span:
-    """What meets every value. One without an offset is in `zone`."""
+    """The span that meets every `date` value. One without an offset is in `zone`."""
     span = Span()
     for value in values:
         span = span.narrowed(_date_span(value, zone))
@@ -47,12 +47,12 @@ def read_dates(values: Iterable[str], zone: ZoneInfo) -> Span:
 
 
 def token_matches(values: Iterable[str], system: str, code: str) -> bool:
-    """Commas mean "or", and repeating the parameter means "and"."""
+    """Whether a token parameter matches this code. Commas mean "or", and repeating the parameter means "and"."""
     return all({code, f"{system}|{code}", f"{system}|"} & set(value.split(",")) for value in values)
 
 
 def read_id(reference: str, kind: str) -> UUID:
-    """From `ID`, `Kind/ID` or a full URL."""
+    """The id in a reference, which may be `ID`, `Kind/ID` or a full URL."""
     try:
         return UUID(reference.rpartition(f"{kind}/")[2])
     except ValueError:
@@ -82,7 +82,7 @@ def _date_span(value: str, zone: ZoneInfo) -> Span:
 
 
 def _implied_range(parts: re.Match[str]) -> tuple[datetime, datetime]:
-    """A date stands for all of its last unit: 2025-06 is the whole month."""
+    """The start and end of a date, which stands for all of its last unit: 2025-06 is the whole month."""
     # Any year beyond the stored ones means the same, and 9999 has no next.
     year = min(max(int(parts["year"]), EARLIEST.year - 4), LATEST.year + 4)
     low = datetime.fromisoformat(f"{year}-{parts['month'] or '01'}-{parts['day'] or '01'}T{parts['clock'] or '00:00'}")

@@ -51,11 +51,11 @@ def outcome(code: str, message: str) -> Json:
 
 
 def present(members: Json) -> Json:
-    """FHIR allows neither nulls nor empty lists."""
+    """The members that are neither null nor an empty list, since FHIR allows neither."""
     return {name: value for name, value in members.items() if value is not None and value != []}
 
 
 def date_time(moment: datetime, zone: ZoneInfo) -> str:
-    """FHIR's offsets are whole minutes, which those of old local times are not."""
+    """A moment in this zone, or in UTC if the offset is not whole minutes as FHIR needs, as in old local times."""
     local = moment.astimezone(zone)
     return (moment.astimezone(UTC) if len(f"{local:%z}") > len("+0000") else local).isoformat()

@@ -38,7 +38,7 @@ PARAMETERS = {
 
 @dataclass(frozen=True)
 class Page:
-    """Only the first page has a `total`, since counting reads every match."""
+    """One page of a search's matches. Only the first has a `total`, since counting reads every match."""
 
     matches: list[Json]
     total: int | None

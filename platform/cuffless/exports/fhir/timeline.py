@@ -27,7 +27,10 @@ _CURSOR = re.compile(r"([0-9]{1,17})_([0-9a-f]{32})?")
 
 
 class Place(NamedTuple):
-    """Estimates never share a start, and their empty `reading` puts them before the readings of that moment."""
+    """An Observation's position in the timeline.
+
+    Estimates never share a start, and their empty `reading` puts them before the readings of that moment.
+    """
 
     time: datetime
     reading: str = ""
@@ -82,7 +85,7 @@ class Timeline:
             yield Place(row.time, row.id.hex), reading_observation(self.patient, row)
 
     def _beyond(self, after: Place | None) -> "Timeline":
-        """Without the estimates up to this place."""
+        """This timeline without the estimates up to this place."""
         if after is None:
             return self
         if self.newest_first:

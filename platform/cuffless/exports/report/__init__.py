@@ -8,7 +8,7 @@ __all__ = ["report_pdf"]
 
 
 def report_pdf(patient: Patient, period: Period) -> Download:
-    """It holds nothing that the patient may not see, so it can be handed to them."""
+    """A period's report. It holds nothing that the patient may not see, so it can be handed to them."""
     from cuffless.exports.report.document import write  # Matplotlib would slow every process's start.
 
     return write(patient, period)

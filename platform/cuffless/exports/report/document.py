@@ -82,7 +82,7 @@ def _write_title(sheet: Sheet, patient: Patient, span: str) -> None:
 
 
 def _write_warnings(sheet: Sheet, summary: Summary, state: SetupState) -> None:
-    """What must not wait for the second page."""
+    """Write the warnings that must not wait for the second page."""
     warnings = [figures.severe_warning(summary)]
     if state.state == State.DRIFTED and (state.drifted_since or summary.period.start) < summary.period.end:
         warnings.append(_("The calibration has drifted: rely on the cuff readings."))

@@ -29,7 +29,7 @@ def percent(share: float | None) -> str:
 
 
 def write_tiles(sheet: Sheet, summary: Summary) -> None:
-    """What a reader looks for first."""
+    """Write the tiles that a reader looks for first: the three mean estimates and the fall at night."""
     found, lacking = summary.estimates, _("Not enough data")
     parts = {_("24-hour estimate"): found.full_day, _("Day estimate"): found.day.figures}
     parts[_("Night estimate")] = found.night.figures

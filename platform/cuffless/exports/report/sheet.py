@@ -21,7 +21,7 @@ _RIGHT_TO_LEFT = "R", "AL"
 
 
 class Sheet(FPDF):
-    """`whose` is repeated at the foot of every page."""
+    """The report's A4 pages. `whose` is repeated at the foot of each."""
 
     def __init__(self, whose: str) -> None:
         super().__init__(format="A4")
@@ -58,7 +58,7 @@ class Sheet(FPDF):
         return next((form for form in forms if set(map(ord, form)) <= self._glyphs), UNPRINTABLE)
 
     def shortened(self, text: str, width: float) -> str:
-        """To fit on a line in the present pen."""
+        """The text, shortened if need be to fit on a line of this width in the present pen."""
         text = self.printable(text)
         if self.get_string_width(text) <= width:
             return text
@@ -67,7 +67,7 @@ class Sheet(FPDF):
         return f"{text}…"
 
     def label(self, x: float, y: float, text: str) -> None:
-        """Centred on `y`."""
+        """Write a line of text, centred vertically on `y`."""
         self.text(x, y + 0.35 * self.font_size, text)
 
     def rule(self, x1: float, y1: float, x2: float, y2: float, colour: Colour) -> None:

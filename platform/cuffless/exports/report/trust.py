@@ -15,13 +15,13 @@ _FEW_READINGS = 20
 
 
 def accuracies(patient: Patient, period: Period) -> tuple[Summary, Summary]:
-    """Within the period, and from the first reading up to its end."""
+    """The accuracy within the period, and from the first reading up to its end."""
     alone = Patient.objects.filter(id=patient.id)
     return accuracy_of(alone, start=period.start, end=period.end), accuracy_of(alone, end=period.end)
 
 
 def error_sentence(within: Summary, so_far: Summary) -> str:
-    """On the period's readings, or on the earlier ones if it has none."""
+    """The estimates' error in words, on the period's readings, or on the earlier ones if it has none."""
     shown = within if within.sbp.n else so_far
     sbp, dbp = shown.sbp, shown.dbp
     if sbp.mae is None or sbp.hold_mae is None:

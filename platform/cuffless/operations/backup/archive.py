@@ -25,7 +25,10 @@ _ROUNDS = 20
 
 @dataclass(frozen=True)
 class Manifest:
-    """`rows` counts each table's. `missing` names the files that the database lists and the storage had lost."""
+    """What a backup holds.
+
+    `rows` counts each table's. `missing` names the files that the database lists and the storage had lost.
+    """
 
     format: int
     version: str
@@ -45,7 +48,7 @@ def file_member(path: str) -> str:
 
 
 def write_backup(output: IO[bytes]) -> Manifest:
-    """The database at one moment, with every file that it names at that moment. `output` may be a pipe."""
+    """Back up the database at one moment, with every file that it names at that moment. `output` may be a pipe."""
     if not (migrations := backup_tables.applied_migrations()):
         raise InputError("The database is empty, so there is nothing to back up. Check --data-dir and DATABASE_URL.")
     apps = backup_tables.models_after(migrations)
@@ -59,7 +62,9 @@ def write_backup(output: IO[bytes]) -> Manifest:
 
 
 def _write_data(archive: ZipFile, apps: Apps, migrations: list[backup_tables.Migration]) -> Manifest:
-    """Files never change, so most are copied before the snapshot, which is then short.
+    """Write the files and a snapshot of the tables to the archive, and return the manifest.
+
+    Files never change, so most are copied before the snapshot, which is then short.
 
     A file can be deleted after a snapshot that still names it, as when an upload's parts become a session. The next
     snapshot then names what replaced it. Only a file that is still named after it was found absent is really lost.
@@ -92,7 +97,7 @@ def _named_files(apps: Apps) -> set[str]:
 
 
 def _copy_files(archive: ZipFile, paths: set[str]) -> set[str]:
-    """Returns those that were there."""
+    """Copy stored files into the archive, and return those that were there."""
     return {path for path in sorted(paths) if _copy_file(archive, path)}
 
 

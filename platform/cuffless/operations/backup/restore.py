@@ -1,4 +1,4 @@
-"""A backup into an empty installation, on either database and either storage: all of it or none."""
+"""Restoring a backup into an empty installation, on either database and either storage: all of it or none."""
 
 import json
 import zlib
@@ -30,7 +30,10 @@ _NEW_PLACE = "Restore into a new --data-dir, or a new database named in DATABASE
 
 
 def restore_backup(source: IO[bytes]) -> Manifest:
-    """A server may be running on the empty installation: it sees nothing until all is there."""
+    """Load a backup into an empty installation, and return its manifest.
+
+    A server may be running on the empty installation: it sees nothing until all is there.
+    """
     with _refusing_damage():
         archive = ZipFile(source)
         manifest = _read_manifest(archive)
@@ -118,7 +121,7 @@ def _undoing_files() -> Iterator[list[str]]:
 
 
 def _store_file(archive: ZipFile, path: str, written: list[str]) -> None:
-    """One that is there already stays, as when only the database moves."""
+    """Copy a file from the archive to the storage. One that is there already stays, as when only the database moves."""
     size = archive.getinfo(file_member(path)).file_size
     with suppress(FileNotFoundError):
         if default_storage.size(path) == size:

@@ -51,7 +51,7 @@ def tables_of(apps: Apps) -> dict[str, Table]:
 
 @contextmanager
 def snapshot() -> Iterator[None]:
-    """Every read sees the same moment, and no writer waits."""
+    """A transaction in which every read sees the same moment, and for which no writer waits."""
     database: Any = connections["default"]
     database.ensure_connection()
     if database.vendor == "sqlite":
@@ -67,7 +67,7 @@ def snapshot() -> Iterator[None]:
 
 
 def dump(table: Table, output: IO[bytes]) -> int:
-    """A line of column names, then a line a row. Returns the number of rows."""
+    """Write a table as a line of column names and then a line a row, and return the number of rows."""
     fields, count = _fields(table), 0
     output.write(_line(list(fields)))
     encoders = [(at, encode) for at, field in enumerate(fields.values()) if (encode := _encoder(field))]

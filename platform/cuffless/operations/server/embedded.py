@@ -91,7 +91,10 @@ def _prepare_database(data_dir: Path) -> None:
 
 
 def _resume(data_dir: Path) -> None:
-    """No other worker can exist, so whatever is unfinished was cut off and need not wait to be overdue."""
+    """Clear what the last run left behind, and queue its unfinished work again.
+
+    No other worker can exist, so whatever is unfinished was cut off and need not wait to be overdue.
+    """
     from cuffless.operations import tasks  # These need Django set up.
     from cuffless.recordings.files import remove_leftovers
 

@@ -56,7 +56,7 @@ class CodeForm(forms.Form):
 
 
 class ConfirmForm(forms.Form):
-    """So that a browser which was left logged in is not enough."""
+    """Asks for the password again, so that a browser which was left logged in is not enough."""
 
     password = forms.CharField(
         label=_("Your password"), strip=False, widget=forms.PasswordInput({"autocomplete": "current-password"})

@@ -20,7 +20,7 @@ _OPEN = {"login", "admin-login", "logout", "code", "join", "forgotten", "reset-c
 
 class LoginGuardMiddleware(MiddlewareMixin):
     def process_view(self, request: HttpRequest, *_: Any) -> HttpResponse | None:
-        """After the password alone, someone who has or needs an authenticator app reaches only that step."""
+        """Let someone who has or needs an authenticator app reach only that step after the password alone."""
         match = request.resolver_match
         if match is None or match.namespace == "api" or match.view_name in _OPEN:
             return None

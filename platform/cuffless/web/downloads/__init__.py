@@ -1,1 +1,1 @@
-"""Reports and exports."""
+"""The page for downloading a patient's reports and exports."""

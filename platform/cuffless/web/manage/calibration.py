@@ -78,7 +78,7 @@ def run(request: Request, run_id: UUID) -> HttpResponse:
 
 @admin_page
 def recalibrate_patient(request: Request, patient: Patient, version: int | None = None) -> HttpResponse:
-    """With a `version`, the page that goes back to it."""
+    """The page that recalibrates a patient or, with a `version`, goes back to it."""
     data, previews = request.POST or None, None
     target = None if version is None else find_version(patient, version)
     form = ReasonForm(data) if target else RecalibrateForm(data, patient=patient, user=request.user)

@@ -20,7 +20,10 @@ _View = Callable[..., HttpResponseBase]
 
 
 def admin_page(view: _View) -> _View:
-    """A 404 to all but a clinic's admins. A `patient_id` reaches the view as `patient`, and sets the time zone."""
+    """Make a view a `page` that is a 404 to all but a clinic's admins.
+
+    A `patient_id` reaches the view as `patient`, and sets the time zone.
+    """
 
     @page
     @wraps(view)

@@ -18,7 +18,7 @@ from cuffless.web.pages import Request
 
 
 def with_pairings(devices: QuerySet[Device]) -> QuerySet[Device]:
-    """Each with the `pairings` whose tokens still work."""
+    """The devices, each with the `pairings` whose tokens still work."""
     working = Pairing.objects.filter(_working())
     return devices.prefetch_related(
         Prefetch("pairing_set", working.select_related("token").order_by("created_at"), "pairings")

@@ -154,7 +154,7 @@ class DeviceForm(forms.Form):
 
 
 class ReasonForm(forms.Form):
-    """The reason may be left out of a preview, so it is the platform that insists on one."""
+    """Asks for a reason. A preview may leave it out, so it is the platform that insists on one."""
 
     reason = forms.CharField(
         label=_("Reason"),
@@ -171,7 +171,10 @@ class ModelForm(forms.Form):
 
 
 class RunForm(ReasonForm):
-    """One list holds the methods that need no model and the models, and is split again when cleaned."""
+    """Asks for a recalibration's method and reason.
+
+    One list holds the methods that need no model and the models, and is split again when cleaned.
+    """
 
     method = forms.TypedChoiceField(label=_("Method"), required=False, empty_value=None)
     field_order = ["method"]

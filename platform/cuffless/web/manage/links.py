@@ -25,7 +25,10 @@ from cuffless.web.pages import Request, page
 
 
 def hand_over(request: Request, invitation: Invitation, secret: str, *, tab: str) -> HttpResponse:
-    """The reply to the POST itself: a redirect would need the secret to be stored."""
+    """Show a new link to its maker, and mail it where that is possible.
+
+    This is the reply to the POST itself, since a redirect would need the secret to be stored.
+    """
     path = reverse("join", args=[secret])
     link, mailed = request.build_absolute_uri(path), mail_link(invitation, settings.SITE_URL + path)
     mail_failed = bool(settings.ALERT_EMAIL and invitation.email and not mailed)
@@ -45,7 +48,7 @@ def withdraw(request: Request, invitation_id: UUID) -> HttpResponse:
 @never_cache
 @sensitive_post_parameters()
 def join(request: HttpRequest, secret: str) -> HttpResponse:
-    """Opening the link changes nothing, since mail scanners open links too."""
+    """The page that accepts an invitation. Opening it changes nothing, since mail scanners open links too."""
     try:
         with opening_link(request):
             invitation = find_invitation(secret)

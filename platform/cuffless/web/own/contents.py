@@ -1,4 +1,4 @@
-"""What the page shows, in a fixed number of queries."""
+"""What the patient's own page shows, in a fixed number of queries."""
 
 from functools import cache
 from typing import Any
@@ -29,7 +29,10 @@ def page_url(user: User, patient: Patient) -> str:
 
 
 def contents(user: User, patient: Patient, answered: AnswerForm | None = None) -> dict[str, Any]:
-    """`answered` is a form to show with its errors, in place of its session's blank one."""
+    """The context of the page's template.
+
+    `answered` is a form to show with its errors, in place of its session's blank one.
+    """
     state, is_own = current_states([patient.id])[patient.id], user.is_patient
     readings = patient.readings.annotate(calibrates=Exists(Anchor.objects.filter(reading=OuterRef("id"))))
     paired = pairings_of(by=user, patient=patient).filter(token__expires_at__gt=timezone.now(), token__revoked_at=None)

@@ -81,7 +81,10 @@ def _change(sbp_change: float | None) -> str:
 
 
 def _steps(patient: Patient, state: SetupState, cuff: CuffReading | None) -> list[Step]:
-    """The most pressing first. A severe reading is answered at once, without waiting for a worker's alert."""
+    """What the patient should do next, the most pressing first.
+
+    A severe reading is answered at once, without waiting for a worker's alert.
+    """
     steps, said = [], set(_SAID_BY_THE_STATE)
     if cuff and SEVERE.exceeded_by(cuff.sbp, cuff.dbp) and timezone.now() - cuff.time <= FRESH:
         action = _(

@@ -1,4 +1,4 @@
-"""Where a file or a time is ambiguous, the question that settles it, in place of the name of an option."""
+"""The questions that settle an ambiguous file or time, asked in place of naming an option."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -39,7 +39,7 @@ class ClockTime(forms.DateTimeField):
 
 
 class AskingForm(forms.Form):
-    """Its questions are shown only once a refusal has raised them, and stay while they have an answer."""
+    """A form whose questions are shown only once a refusal has raised them, and stay while they have an answer."""
 
     day_first = forms.TypedChoiceField(
         label=_("In this file, which day is 04/05?"),

@@ -45,7 +45,7 @@ def add_data(request: Request, patient: Patient) -> HttpResponse:
 
 
 def _action(view: Callable[..., HttpResponse]) -> Callable[..., HttpResponseBase]:
-    """A form's target. A GET, as after logging in again, leads back to the page."""
+    """Make a view the target of a form. A GET, as after logging in again, leads back to the page."""
 
     @patient_page
     @wraps(view)
@@ -76,7 +76,10 @@ def remove_reading(request: Request, patient: Patient, reading_id: UUID) -> Http
 
 @_action
 def upload(request: Request, patient: Patient) -> HttpResponse:
-    """The script gets only what was wrong, so that the files stay chosen while a question is answered."""
+    """Take in a recording or a cuff's exports.
+
+    The script gets only what was wrong, so that the files stay chosen while a question is answered.
+    """
     form, by_script = UploadForm(patient, request.POST, request.FILES), "X-Requested-With" in request.headers
     if form.is_valid():
         with form.asking():
@@ -105,7 +108,7 @@ def answer(request: Request, patient: Patient, session_id: UUID) -> HttpResponse
 
 @_action
 def remove_upload(request: Request, patient: Patient, session_id: UUID) -> HttpResponse:
-    """Only a failed one, which has no part in the series."""
+    """Remove an upload, but only a failed one, which has no part in the series."""
     if session := patient.sessions.filter(id=session_id).first():
         if session.status != SessionStatus.FAILED:
             return _done(request, patient, _("This upload has not failed, so it was kept."), messages.WARNING)
@@ -115,7 +118,7 @@ def remove_upload(request: Request, patient: Patient, session_id: UUID) -> HttpR
 
 @_action
 def pair(request: Request, patient: Patient) -> HttpResponse:
-    """No redirect: the code is stored nowhere, so this reply is the only place for it."""
+    """Make a pairing code and show it. It is stored nowhere, so this reply shows it and does not redirect."""
     pairing, code = make_code(by=request.user, patient=patient)
     return _show(request, patient, new_pairing=pairing, code=code, server=request.build_absolute_uri("/").rstrip("/"))
 

@@ -103,7 +103,7 @@ def _done(request: Request, patient: Patient, text: str) -> HttpResponse:
 
 
 def _back(request: Request, patient: Patient) -> HttpResponse:
-    """To the period that was being looked at, which each form carries in its query."""
+    """Redirect to the patient's page at the period that was being looked at, which each form carries in its query."""
     reply = redirect("patient", patient.id)
     if request.GET:
         reply["Location"] += f"?{request.GET.urlencode()}"

@@ -44,7 +44,7 @@ class SnoozeForm(forms.Form):
 
 
 class ThresholdsForm(forms.Form):
-    """An empty field follows the guideline, whose value stands in it as a hint."""
+    """A patient's own thresholds. An empty field follows the guideline, whose value stands in it as a hint."""
 
     def __init__(self, patient: Patient, data: Any = None) -> None:
         super().__init__(data)
@@ -108,7 +108,7 @@ class _ClockField(forms.DateTimeField):
 
 
 class _TimedForm(forms.Form):
-    """A time on the clock of a chosen zone. One that is left as it was keeps its exact moment."""
+    """A form with a time on the clock of a chosen zone. One that is left as it was keeps its exact moment."""
 
     time = _ClockField(label=_("Time"))
     tz = forms.ChoiceField(label=_("Time zone of the clock"), choices=_zones)
@@ -174,5 +174,5 @@ class RetimeForm(_TimedForm):
 
 
 def _plain(number: float | None) -> float | None:
-    """Without the ".0" of a whole number."""
+    """A number without the ".0" of a whole one."""
     return int(number) if number is not None and number == int(number) else number

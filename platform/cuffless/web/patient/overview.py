@@ -77,7 +77,10 @@ def render_overview(request: Request, patient: Patient, note_form: NoteForm | No
 
 
 def _period(request: Request, patient: Patient, query: dict[str, Any]) -> tuple[Period, date]:
-    """And today's date. Unless one is asked for, a period that would be empty ends at the newest recording."""
+    """The period to show, and today's date.
+
+    Unless one is asked for, a period that would be empty ends at the newest recording.
+    """
     zone, last_date = current_zones([patient])[patient.id]
     days, today = query.get("days") or _DEFAULT_DAYS, timezone.localdate(timezone=zone)
     usual = last_date if last_date and (today - last_date).days >= days else today
@@ -118,7 +121,7 @@ def _alerts(patient: Patient) -> dict[str, Any]:
 
 
 def _notes(request: Request, notes: list[Note], wanted: UUID | None, today: date) -> dict[str, Any]:
-    """The note that is asked for, or else the newest that has days after it, is compared."""
+    """The notes, with a comparison for the one that is asked for, or else the newest that has days after it."""
     past = (note for note in notes if note.date < today)
     chosen = next((note for note in notes if note.id == wanted), None) or next(past, None)
     return {

@@ -22,7 +22,7 @@ _PER_PAGE = 50
 
 
 def readings_of(patient: Patient) -> QuerySet[CuffReading]:
-    """Newest first, each saying whether it `calibrates`."""
+    """A patient's cuff readings, newest first, each saying whether it `calibrates`."""
     anchored = Exists(Anchor.objects.filter(reading=OuterRef("id")))
     return patient.readings.annotate(calibrates=anchored).order_by("-time", "id")
 

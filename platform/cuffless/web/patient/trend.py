@@ -57,7 +57,10 @@ def _quarter(sums: Row) -> Row:
 
 
 def _point(row: Row) -> Row:
-    """`mmhg` is in the order of `_PRESSURES`. A row without it says `why`. A `free` one is calibration-free."""
+    """A row as a point of the chart.
+
+    `mmhg` is in the order of `_PRESSURES`. A row without it says `why`. A `free` one is calibration-free.
+    """
     point: Row = {"start": round(row["start"].timestamp()), "end": round(row["end"].timestamp())}
     point |= {"session": row["session_id"]} if "session_id" in row else {"windows": row["windows"]}
     if row["sbp"] is None:
@@ -72,7 +75,10 @@ def _thin(rows: Sequence[Any], most: int) -> Sequence[Any]:
 
 
 def _calibrations(patient: Patient, start: datetime, end: datetime) -> list[tuple[float, int, bool]]:
-    """When each came into force, its version, and whether an admin ordered it. Those are never thinned out."""
+    """The calibrations to mark: when each came into force, its version, and whether an admin ordered it.
+
+    Those that an admin ordered are never thinned out.
+    """
     current = patient.calibrations.filter(superseded_at=None, in_force_from__range=(start, end))
     rows = current.order_by("in_force_from").values_list("in_force_from", "version", "recalibration_id")
     marks = [(at.timestamp(), version, order is not None) for at, version, order in rows]
@@ -80,7 +86,7 @@ def _calibrations(patient: Patient, start: datetime, end: datetime) -> list[tupl
 
 
 def _nights(patient: Patient, start: datetime, end: datetime) -> list[tuple[float, float]]:
-    """By the clock of where the patient was on each date, as in the summaries."""
+    """Each night's start and end, by the clock of where the patient was on that date, as in the summaries."""
     thresholds = thresholds_for(patient)
     worn = patient.quarters.filter(start__range=(start - 2 * _DAY, end + 2 * _DAY))
     zones = dict(worn.exclude(time_zone=patient.time_zone).values_list("date", "time_zone").distinct())

@@ -45,7 +45,7 @@ class Piece:
 
 
 def pieces_of(session: Session) -> list[Piece]:
-    """Raises `InputError` where the originals cannot be read."""
+    """A session's signals, cached on first use. Raises `InputError` where the originals cannot be read."""
     require_files(session)
     folder = _root() / f"{session.id}-{_state(session)}"
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -72,14 +72,17 @@ def _root() -> Path:
 
 
 def _state(session: Session) -> str:
-    """All that decides what reading the originals gives."""
+    """A digest of all that decides what reading the originals gives."""
     files = sorted(each.sha256 for each in session.originals.all())
     state = files, session.time_zone, session.options, session.moved_to, session.estimator_version
     return hashlib.sha256(json.dumps(state, default=str, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def _fill(folder: Path, session: Session) -> None:
-    """All signals go in one file, since each mapped file holds a descriptor and an upload may have hundreds."""
+    """Write a session's signals and their index to the folder.
+
+    All signals go in one file, since each mapped file holds a descriptor and an upload may have hundreds.
+    """
     entries = []
     with (folder / "samples").open("wb") as file:
         for recording in read_session(session):

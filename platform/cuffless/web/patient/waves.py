@@ -52,9 +52,10 @@ def withheld_stretches(sessions: Sequence[Session]) -> list[Stretch]:
 
 
 def waves_of(sessions: Sequence[Session], span: tuple[datetime, datetime] | None) -> dict[str, Any]:
-    """`sessions` are one and its other halves. Without a span, its first seconds.
+    """The signals and beats that the chart draws of a span, or without one of the session's first seconds.
 
-    Times in the signals and beats are seconds since `from`, and each signal is scaled to fill 0 to `_HEIGHT`.
+    `sessions` are one and its other halves. Times in the signals and beats are seconds since `from`, and each signal is
+    scaled to fill 0 to `_HEIGHT`.
     """
     try:
         pieces = [piece for each in sessions for piece in pieces_of(each)]
@@ -76,7 +77,7 @@ def waves_of(sessions: Sequence[Session], span: tuple[datetime, datetime] | None
 
 
 def _signal(pieces: list[Piece], from_s: float, to_s: float) -> dict[str, list[float | None]]:
-    """A null breaks the line, at missing samples and between recordings."""
+    """One signal's line as `x` and `y`. A null breaks it, at missing samples and between recordings."""
     shown = sorted((each for each in pieces if each.start_s < to_s and each.end_s > from_s), key=lambda it: it.start_s)
     parts = [_decimate(each, from_s, to_s) for each in shown]
     time_s = np.concatenate([[], *(np.append(at_s, at_s[-1]) for at_s, _ in parts)])
@@ -91,7 +92,10 @@ def _signal(pieces: list[Piece], from_s: float, to_s: float) -> dict[str, list[f
 
 
 def _decimate(piece: Piece, from_s: float, to_s: float) -> tuple[Floats, Floats]:
-    """The samples if they are few. Otherwise the least and greatest of each bucket, so that no peak is lost."""
+    """The times and values to draw of a piece.
+
+    They are its samples if those are few, and otherwise the least and greatest of each bucket, so that no peak is lost.
+    """
     first = min(max(math.floor((from_s - piece.start_s) * piece.rate_hz), 0), len(piece.samples) - 1)
     last = min(math.ceil((to_s - piece.start_s) * piece.rate_hz) + 1, len(piece.samples))
     step = math.ceil((to_s - from_s) * piece.rate_hz / _BUCKETS)

@@ -1,4 +1,4 @@
-"""A patient's privacy page, and the admin's pages for the clinic."""
+"""A patient's privacy page, and the admin's pages for consent texts, retention, erasure and the audit trail."""
 
 from collections import Counter
 from contextlib import suppress
@@ -121,7 +121,10 @@ def _saved(request: Request, message: str) -> HttpResponse:
 
 
 def _trail(request: Request, entries: QuerySet[AuditEntry]) -> dict[str, Any]:
-    """Paged from an entry, since the trail is too long to count and grows while it is read."""
+    """A page of the audit trail.
+
+    It starts from an entry, since the trail is too long to count and grows as it is read.
+    """
     if (action := request.GET.get("action")) in Act.values:
         entries = entries.filter(action=action)
     if first := request.GET.get("from"):
