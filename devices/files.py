@@ -53,7 +53,7 @@ def _start_time(start: str | datetime, calendar: Calendar) -> float:
         if isinstance(start, str):
             start = parse_moment(start.strip(), day_first=settle_day_first([start.strip()], calendar.day_first))
         if not start.tzinfo and not calendar.zone:
-            raise InputError("It names neither a zone nor an offset.", code=Code.NEEDS_ZONE)
+            raise InputError("It names no zone and has no offset.", code=Code.NEEDS_ZONE)
         return unix_time(start, calendar.zone, calendar.repeated_hour)
     except InputError as error:
         raise error.after("The start time cannot be used.") from error

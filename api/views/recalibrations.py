@@ -48,6 +48,7 @@ class RecalibrationOptionsSerializer(serializers.Serializer):
     version = VersionNumber(required=False, help_text="Go back to this version, from when it came into force.")
 
 
+@extend_schema_serializer(component_name="Recalibrate")  # Or it would inherit that name.
 class RecalibrateSerializer(ReasonSerializer, RecalibrationOptionsSerializer):
     key = RetryKey()
 

@@ -47,7 +47,7 @@ def find_pulses(signal: Signal, progress: Progress | None = None) -> Pulses:
 
 
 def _find(signal: Signal) -> Columns:
-    wave = _upright(condition(signal).band(*_BAND_HZ, order=3))
+    wave = turn_upright(condition(signal).band(*_BAND_HZ, order=3))
     slope = scipy.ndimage.gaussian_filter1d(wave.values, _SMOOTHING_S * wave.rate_hz, order=1)
     steepest = pick_beats(replace(wave, values=slope), slope, _RULES)
     peaks = _peaks(wave, steepest)
@@ -65,7 +65,7 @@ def _find(signal: Signal) -> Columns:
     }
 
 
-def _upright(wave: Trace) -> Trace:
+def turn_upright(wave: Trace) -> Trace:
     """The wave, turned over if its pulses point down.
 
     Raw light falls as blood arrives. An upright pulse rises faster than it falls, and mostly has a narrow crest.

@@ -37,6 +37,7 @@ def refusal(response, status=400):
     if response.request["REQUEST_METHOD"] == "HEAD":
         return ""
     assert response.json()["status"] == status
+    assert response.json()["code"].isidentifier()
     return response.json()["detail"]
 
 

@@ -5,11 +5,11 @@ from datetime import timedelta
 import numpy as np
 import pytest
 from django.core.exceptions import PermissionDenied, ValidationError
-from django.http import Http404
 from django.utils import timezone
 
 import estimator
 from cuffless.calibration import history
+from cuffless.core.errors import NotFound
 from cuffless.people.models import Role
 from cuffless.pipeline.edits import set_validity
 from tests.api.calls import at, refusal, results, url
@@ -89,7 +89,7 @@ def test_estimates_and_scores_follow_the_clinics_limit_both_ways(api, patient, c
 def test_only_the_clinics_admin_sets_a_limit_and_only_a_sensible_one(patient, clinician, clinic_admin):
     for by, days, error in (
         (clinician, 7, PermissionDenied),
-        (UserFactory(role=Role.ADMIN), 7, Http404),
+        (UserFactory(role=Role.ADMIN), 7, NotFound),
         (clinic_admin, 0, ValidationError),
     ):
         with pytest.raises(error):

@@ -62,7 +62,7 @@ def test_any_order_of_arrival_gives_the_offline_numbers(api, patient, worker, hi
 
 def test_fits_that_drop_their_oldest_readings_match_too(api, patient, worker, history, monkeypatch):
     monkeypatch.setattr(estimator, "MAX_READINGS", 2)
-    monkeypatch.setattr(estimator.calibration, "MAX_READINGS", 2)
+    monkeypatch.setattr(estimator.calibration.fitting, "MAX_READINGS", 2)
     sessions, readings = history
     for each in sessions:
         upload(api, patient, each)

@@ -121,7 +121,7 @@ def test_a_table_of_weights_below_is_not_read_as_pressures(read):
         ("SYS,DIA\n120,80\n", "no column of dates"),
         ("1743280800;131;84\n1743311100;80;120\n", "Line 2: Systolic 80 is not above diastolic 120.*swapped"),
         ("Date,Time,SYS,DIA\n04/05/2025,09:30,120,80\n", "day or the month first"),
-        ("time,sbp,dbp\n2025-05-04 09:30,120,80\n", "no zone.*--tz"),
+        ("time,sbp,dbp\n2025-05-04 09:30,120,80\n", "no zone.*tz="),
         (csv_text(times(1, 100)), "not a known cuff export"),
         (b"%PDF-1.7\n\0\1\2", "not a known cuff export"),
     ],

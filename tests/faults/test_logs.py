@@ -21,7 +21,7 @@ PRIVATE = "Ada Lovelace 187.25/113.75"
 NOISY_PROCESS = f"""
 import logging, logging.config, warnings
 from django.utils.log import configure_logging
-from cuffless.operations.logs import LOGGING
+from cuffless.core.logs import LOGGING
 logging.getLogger("gunicorn.error").addHandler(logging.StreamHandler())
 configure_logging("logging.config.dictConfig", LOGGING)
 warnings.warn({PRIVATE!r})
@@ -44,7 +44,7 @@ def leak(*_, **__):
 
 
 def test_a_crash_in_a_worker_is_logged_by_type_and_place(api, patient, worker, log, monkeypatch):
-    monkeypatch.setattr("cuffless.analysing.analyse", leak)
+    monkeypatch.setattr("estimator.analysis.analyse", leak)
     api.post(url(patient, "sessions"), {"file": csv_file(simulation(seconds=30), "Lovelace.csv")})
     worker.run()
     (line,) = (each for each in log() if each["level"] == "ERROR")

@@ -26,6 +26,23 @@ WAYS = [
 _DERIVED_TABLES = {"auth_permission", "django_content_type"}
 # PostgreSQL keeps an estimate in four bytes.
 _FOUR_BYTES = 1e-4
+# The causes of the stored failures, but for the files that could not be read.
+_CODES = {
+    "not_a_recording": "unknown_format unknown_channels zip_without_recording unknown_format_files_expired",
+    "too_large": "too_long too_fast too_many_channels",
+    "needs_start": "no_date",
+    "needs_day_order": "day_or_month_first",
+    "needs_repeated_hour": "repeated_hour",
+    "needs_signal_name": "unnamed_signal",
+    "no_ecg": "ppg_without_ecg",
+    "no_ppg": "ecg_without_ppg",
+    "mismatched_signals": "signals_apart same_signal_twice",
+    "unusable_signal": "flat_signal rate_too_low ecg_of_failed_pair ppg_of_failed_pair",
+    "no_good_window": "no_good_window",
+    "server_failed": "gave_up",
+    "no_batches": "live_without_batches",
+    "conflict": "retried_without_files",
+}
 
 
 @contextmanager
@@ -86,11 +103,18 @@ def unworded(value):
     return {name: bool(each) if name in advice else unworded(each) for name, each in value.items()}
 
 
+def without_flags(reason):
+    """Drop a last sentence or an aside that names a flag. Each way of showing a failure now adds its own remedy."""
+    cause, _, last = (reason := reason.replace(" (`cuffless train --signals ppg`)", "")).rpartition(". ")
+    return f"{cause}." if "--" in last else reason
+
+
 def test_every_row_keeps_its_values(upgraded, stored):
     filled = {name: rows for name, rows in stored.tables.items() if rows and name not in _DERIVED_TABLES}
     assert {"recordings_session", "recordings_cuffreading", "calibration_estimate"} <= filled.keys()
     was = {name: in_order(rows, list(rows[0])) for name, rows in filled.items()}
     now = {name: in_order(upgraded.backup.tables.get(name, []), list(rows[0])) for name, rows in filled.items()}
+    was["recordings_session"] = [row | {"reason": without_flags(row["reason"])} for row in was["recordings_session"]]
     assert_same(was, now, tolerance=_FOUR_BYTES)
 
 
@@ -130,3 +154,12 @@ def test_failed_sessions_still_say_why(upgraded):
     for cause, failure in upgraded.failures.items():
         assert failure.row["status"] == failure.reply["status"] == "failed", cause
         assert failure.reply["reason"], cause
+
+
+def test_failed_sessions_have_their_codes(upgraded):
+    wanted = {cause: code for code, causes in _CODES.items() for cause in causes.split()}
+    assert {cause: (each.row["code"], each.reply["code"]) for cause, each in upgraded.failures.items()} == {
+        cause: (wanted.get(cause, "unreadable_file"),) * 2 for cause in upgraded.failures
+    }
+    assert [cause for cause, each in upgraded.failures.items() if "--" in each.reply["reason"]] == []
+    assert "`start`" in upgraded.failures["no_date"].reply["reason"]

@@ -48,10 +48,8 @@ def _measured(stages: Stages) -> tuple[dict[str, Floats], dict[str, Mask]]:
 
 def _fit(inputs: Floats, pressure: Floats, person: NDArray[Any], run: Run) -> tuple[Sequence[int], Any]:
     """The paper's best, the RBF support-vector regressor, tuned on a quarter of the people and then fitted to all."""
-    from estimator.research.kachuee.regressors import (
-        SUPPORT_VECTORS,
-        tuned,  # Estimating needs no scikit-learn.
-    )
+    # Here, since estimating needs no scikit-learn.
+    from estimator.research.kachuee.regressors import SUPPORT_VECTORS, tuned
 
     rows = thinned(person, _MOST_ROWS, run.seed)
     inputs, pressure, validating = inputs[rows], pressure[rows], folds(person[rows], 4, run.seed) == 0

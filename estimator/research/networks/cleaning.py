@@ -13,7 +13,7 @@ import scipy
 
 from estimator.inputs import Floats, Mask, Signal
 from estimator.signals.filters import Trace, condition
-from estimator.signals.ppg import _upright
+from estimator.signals.ppg import turn_upright
 
 RATE_HZ = 125
 _PPG_BAND_HZ = 0.5, 8.0
@@ -57,7 +57,7 @@ def hampel(values: Floats) -> Floats:
 def _ppg(raw: Signal, time_s: Floats) -> Floats:
     wave = condition(raw).band(*_PPG_BAND_HZ, order=4)
     # A gap has no say in which way up the pulses are.
-    wave = _upright(replace(wave, values=np.where(wave.lost, 0, wave.values)))
+    wave = turn_upright(replace(wave, values=np.where(wave.lost, 0, wave.values)))
     return _without_faults(_resampled(replace(wave, values=hampel(wave.values)), time_s), raw, time_s)
 
 

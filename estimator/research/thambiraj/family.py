@@ -35,11 +35,8 @@ def examples(recording: Recording, window_s: float = 30.0) -> Columns:
 
 def _fit(inputs: Floats, pressure: Floats, person: NDArray[Any], run: Run) -> tuple[Sequence[int], Any]:
     """The paper's best: a random forest, on the features that the genetic algorithm selects."""
-    from estimator.research.thambiraj.regressors import (
-        FOREST,
-        regressor,
-        selected,  # Estimating needs no scikit-learn.
-    )
+    # Here, since estimating needs no scikit-learn.
+    from estimator.research.thambiraj.regressors import FOREST, regressor, selected
 
     rows, chosen = thinned(person, _MOST_ROWS, run.seed), selected(inputs, pressure, person, run)
     forest = regressor(FOREST, run).set_params(min_samples_leaf=_ROWS_IN_LEAF)

@@ -12,7 +12,7 @@ from django.utils import timezone
 
 from cuffless.changes.feed import session_changed
 from cuffless.core.errors import NO_BATCHES, Conflict, NotFound, NotYet
-from cuffless.live.logs import store_log
+from cuffless.live.ble_log import store_log
 from cuffless.live.models import Live
 from cuffless.people.access import Action, require
 from cuffless.people.models import Patient, User

@@ -22,7 +22,6 @@ from estimator.upkeep import DUE_SHARE
 _AT_LEAST_EVERY = timedelta(days=1)
 _WHILE_STREAMING_EVERY = timedelta(minutes=5)
 _WHILE_UNRECONCILED_EVERY = timedelta(minutes=1)
-# The part of its life after which the estimator calls a calibration due.
 _MEASURED = Kind.SESSION, Kind.READING, Kind.CALIBRATION, Kind.ESTIMATES
 
 

@@ -53,7 +53,7 @@ def place_orders(
         return earlier
     plans = make_plans(patient, options)
     orders = [_order(ids[plan.setup.id], by, reason, plan) for plan in plans]
-    record_choice(by, patient, reason, options, plans)
+    _record_choice(by, patient, reason, options, plans)
     close_requests(by, patient, RecalibrationRequest.Status.GRANTED, reason)
     return orders
 
@@ -94,7 +94,7 @@ def _undo_orders_after(version: Calibration) -> datetime | None:
     return since
 
 
-def record_choice(by: User, patient: Patient, reason: str, options: RecalibrationOptions, plans: list[Plan]) -> None:
+def _record_choice(by: User, patient: Patient, reason: str, options: RecalibrationOptions, plans: list[Plan]) -> None:
     """Store or remove the patient's own choice of method.
 
     Naming a method makes it the patient's own. So does going back to one that is not the clinic's.

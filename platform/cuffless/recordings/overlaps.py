@@ -40,19 +40,19 @@ class Overlaps:
         for rival in self._rivals(block):
             theirs = read_windows([rival])
             ours, others = _signals(windows)[:, None], _signals(theirs)
-            outranked = others >= ours if self._beats(rival, block) else others > ours
+            outranked = others >= ours if self._outranks(rival, block) else others > ours
             overlap = _overlap(windows.start_s[:, None], windows.end_s[:, None], theirs.start_s, theirs.end_s)
             hidden |= (overlap & outranked).any(axis=1)
         return windows.take(~hidden)
 
     def winners(self, block: FeatureBlock) -> set[str]:
-        return {str(rival.session_id) for rival in self._rivals(block) if self._beats(rival, block)}
+        return {str(rival.session_id) for rival in self._rivals(block) if self._outranks(rival, block)}
 
     def _rivals(self, block: FeatureBlock) -> list[FeatureBlock]:
         near = np.flatnonzero(_overlap(block.start.timestamp(), block.end.timestamp(), self._start_s, self._end_s))
         return [self.blocks[index] for index in near if self.blocks[index].session_id != block.session_id]
 
-    def _beats(self, one: FeatureBlock, other: FeatureBlock) -> bool:
+    def _outranks(self, one: FeatureBlock, other: FeatureBlock) -> bool:
         if unread := {one.session_id, other.session_id} - set(self._sessions):
             self._sessions |= Session.objects.prefetch_related("originals").in_bulk(unread)
         return self._sessions[one.session_id].precedence < self._sessions[other.session_id].precedence

@@ -18,7 +18,7 @@ from estimator.accuracy import MOST_POINTS, summarise_tallies
 
 
 @dataclass(frozen=True)
-class Summary(estimator.Accuracy):
+class AccuracyReport(estimator.Accuracy):
     """Some patients' accuracy, with its coverage.
 
     `simulated` says that any of the people is. `excluded` counts the patients' readings that were set aside.
@@ -36,12 +36,12 @@ def accuracy_of(
     end: datetime = LATEST,
     device_kind: str | None = None,
     method: str | None = None,
-) -> Summary:
+) -> AccuracyReport:
     """The accuracy of these patients' estimates. `patients` are those of `visible_patients` that are wanted."""
     scores = _matching(patients, start, end, device_kind, method)
     readings = CuffReading.objects.filter(patient__in=patients, time__gte=start, time__lt=end)
     whole = (start, end) == (EARLIEST, LATEST) and not device_kind and not method
-    return Summary(
+    return AccuracyReport(
         **vars(_of_everything(patients, scores) if whole else estimator.summarise_accuracy(table_of(scores))),
         simulated=_matching(patients.filter(simulated=True), start, end, device_kind, method).exists(),
         excluded=readings.filter(excluded_at__isnull=False).count(),

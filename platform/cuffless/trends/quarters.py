@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 from django.db.models import Count, F, Min, Q, Sum
 from django.db.models.functions import Floor
 
+from cuffless.calibration.estimates import NUMBERS
 from cuffless.calibration.models import CALIBRATED, CALIBRATION_FREE, Estimate
 from cuffless.core.db import UnixSeconds
 from cuffless.core.times import EARLIEST
@@ -19,7 +20,6 @@ from estimator import Status
 Row = dict[str, Any]
 
 QUARTER = timedelta(minutes=15)
-NUMBERS = "sbp", "dbp", "sbp_low", "sbp_high", "dbp_low", "dbp_high", "hr_bpm", "ptt_ms", "quality"
 SUMS = *NUMBERS, "ppg_windows"
 COUNTS = "windows", "withheld", "free_windows", "worn_s", "estimated_s"
 _NOWHERE = {"UTC", "Etc/UTC", "Etc/UCT", "Etc/Universal", "Etc/Zulu", "UCT", "Universal", "Zulu"}

@@ -9,10 +9,11 @@ from zoneinfo import ZoneInfo
 from django.db.models import Count, F, Min, Q, QuerySet, Sum
 from django.db.models.lookups import GreaterThan
 
+from cuffless.calibration.estimates import NUMBERS
 from cuffless.calibration.models import Estimate
 from cuffless.people.models import Patient
 from cuffless.trends.periods import midnight
-from cuffless.trends.quarters import COUNTS, NUMBERS, SUMS, Row, counted
+from cuffless.trends.quarters import COUNTS, SUMS, Row, counted
 from cuffless.trends.rollups import quarters_between
 from estimator import Status
 from estimator.summaries import Coverage

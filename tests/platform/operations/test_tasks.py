@@ -53,7 +53,7 @@ def test_a_silent_workers_session_is_taken_over_and_its_late_result_dropped(api,
 
 
 def test_a_recording_that_keeps_crashing_fails_after_three_attempts(api, patient, worker, sweep, monkeypatch):
-    monkeypatch.setattr("cuffless.analysing.analyse", lambda recording, **options: 1 / 0)
+    monkeypatch.setattr("estimator.analysis.analyse", lambda recording, **options: 1 / 0)
     upload(api, patient, simulation(seconds=30))
     worker.messages.clear()
     seen = []

@@ -24,7 +24,7 @@ NOT_BY_PATIENT = {
     *(
         "privacy.AuditEntry",
         "privacy.CohortMember",
-        "privacy.Removal",
+        "recordings.Removal",
         "registry.ClinicChoice",
         "registry.TrainedModel",
     ),

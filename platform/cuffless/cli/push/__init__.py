@@ -14,7 +14,7 @@ from cuffless.cli._output import progress, warn
 from cuffless.cli.push.account import Account, sign_in
 from cuffless.cli.push.client import Client
 from cuffless.cli.push.mirror import Mirror
-from cuffless.cli.push.replay import replay
+from cuffless.cli.push.replay import replay_recording
 from cuffless.cli.push.tus import send_file
 from cuffless.core.remedies import COMMAND_LINE, api_cause, with_remedy
 from devices import companion_files, read_recordings, require_both
@@ -131,7 +131,7 @@ def _replay(client: Client, account: Account, args: Namespace, mirror: Mirror | 
     for warning in (warning for each in recordings for warning in each.warnings):
         warn(warning)
     return [
-        replay(client, account.route, each, device=account.device, speed=args.speed, mirror=mirror)
+        replay_recording(client, account.route, each, device=account.device, speed=args.speed, mirror=mirror)
         for each in recordings
     ]
 

@@ -20,7 +20,7 @@ _MIRROR_EVERY_S = 2.0
 Batch = list[Packet]
 
 
-def replay(
+def replay_recording(
     client: Client,
     patient: str,
     recording: Recording,

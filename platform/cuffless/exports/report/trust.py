@@ -7,20 +7,20 @@ from cuffless.exports.report.charts import draw_agreement
 from cuffless.exports.report.figures import number, pair, percent
 from cuffless.exports.report.sheet import QUIET, Sheet
 from cuffless.people.models import Patient
-from cuffless.trends.accuracy import Summary, accuracy_of
+from cuffless.trends.accuracy import AccuracyReport, accuracy_of
 from cuffless.trends.periods import Period
 
 # As many as a provisional grade takes.
 _FEW_READINGS = 20
 
 
-def accuracies(patient: Patient, period: Period) -> tuple[Summary, Summary]:
+def accuracies(patient: Patient, period: Period) -> tuple[AccuracyReport, AccuracyReport]:
     """The accuracy within the period, and from the first reading up to its end."""
     alone = Patient.objects.filter(id=patient.id)
     return accuracy_of(alone, start=period.start, end=period.end), accuracy_of(alone, end=period.end)
 
 
-def error_sentence(within: Summary, so_far: Summary) -> str:
+def error_sentence(within: AccuracyReport, so_far: AccuracyReport) -> str:
     """The estimates' error in words, on the period's readings, or on the earlier ones if it has none."""
     shown = within if within.sbp.n else so_far
     sbp, dbp = shown.sbp, shown.dbp
@@ -50,7 +50,7 @@ def error_sentence(within: Summary, so_far: Summary) -> str:
     return " ".join(said)
 
 
-def write_accuracy(sheet: Sheet, within: Summary, so_far: Summary) -> None:
+def write_accuracy(sheet: Sheet, within: AccuracyReport, so_far: AccuracyReport) -> None:
     sheet.heading(_("Accuracy against the cuff"))
     if not so_far.sbp.n:
         sheet.paragraph(error_sentence(within, so_far))
@@ -76,7 +76,7 @@ def write_accuracy(sheet: Sheet, within: Summary, so_far: Summary) -> None:
     draw_agreement(sheet, so_far)
 
 
-def _column(accuracy: Summary) -> list[str]:
+def _column(accuracy: AccuracyReport) -> list[str]:
     sbp, dbp = accuracy.sbp, accuracy.dbp
     inside = [percent(each.inside_interval) for each in (sbp, dbp)]
     return [

@@ -13,7 +13,7 @@ from django.utils.translation import gettext as _
 
 from cuffless.core.times import to_datetime
 from cuffless.people.access import visible_patients
-from cuffless.web.pages import Request
+from cuffless.web.pages import Request, in_words
 from estimator import InputError
 
 Span = tuple[datetime, datetime]
@@ -32,7 +32,7 @@ def chart_reply(request: Request, data_of: Callable[[Span | None], dict[str, Any
     try:
         return JsonResponse(data_of(_span(request)), json_dumps_params={"separators": (",", ":")})
     except InputError as error:
-        return JsonResponse({"problem": str(error)}, status=400)
+        return JsonResponse({"problem": in_words(error.cause, error.code)}, status=400)
 
 
 def _span(request: Request) -> Span | None:

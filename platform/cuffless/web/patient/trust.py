@@ -12,7 +12,7 @@ from django.views.decorators.http import require_safe
 from cuffless.core.times import EARLIEST
 from cuffless.monitoring.states import states_of
 from cuffless.people.models import Patient
-from cuffless.trends.accuracy import Summary, accuracy_of, scores_of
+from cuffless.trends.accuracy import AccuracyReport, accuracy_of, scores_of
 from cuffless.web.pages import Request, patient_page
 from cuffless.web.patient import words
 from cuffless.web.patient.readings import readings_of
@@ -54,7 +54,7 @@ def trust(request: Request, patient: Patient) -> HttpResponse:
     return render(request, "web/patient/trust.html", context)
 
 
-def _finding(accuracy: Summary) -> str:
+def _finding(accuracy: AccuracyReport) -> str:
     """How the systolic estimates stand against hold. Only an interval that lies to one side of a tie decides it."""
     interval = accuracy.sbp.confidence["mae_ratio"]
     if interval is None:

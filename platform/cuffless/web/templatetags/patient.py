@@ -17,12 +17,6 @@ def term(code: str) -> str:
 
 
 @register.filter
-def signed(number: float, digits: int = 0) -> str:
-    rounded = round(number, digits)
-    return ("+" if rounded > 0 else "\N{MINUS SIGN}" if rounded else "") + floatformat(abs(rounded), digits)
-
-
-@register.filter
 def minus(number: float, other: float) -> float:
     return number - other
 

@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from django import template
+from django.template.defaultfilters import floatformat
 from django.utils import timezone
 from django.utils.timesince import timesince
 from django.utils.translation import gettext
@@ -49,12 +50,6 @@ def alert_badge(kind: str) -> dict[str, Any]:
 
 
 @register.filter
-def signed(change: float) -> str:
-    """A whole number with its sign, such as a change in mmHg."""
-    return f"{round(change):+}".replace("-", "\N{MINUS SIGN}") if round(change) else "0"
-
-
-@register.filter
 def worn_for(seconds: float) -> str:
     if seconds < 90 * 60:
         return gettext("%(minutes)d min") % {"minutes": math.ceil(seconds / 60)}
@@ -83,3 +78,9 @@ def may(user: object, action: str) -> bool:
 @register.simple_tag
 def calibration_state(patient: Patient) -> str:
     return current_states([patient.id])[patient.id].state
+
+
+@register.filter
+def signed(number: float, digits: int = 0) -> str:
+    rounded = round(number, digits)
+    return ("+" if rounded > 0 else "\N{MINUS SIGN}" if rounded else "") + floatformat(abs(rounded), digits)

@@ -204,7 +204,7 @@ def test_a_failed_session_is_retried(admin, patient, worker, one):
         for each in (patient, PatientFactory())
     ]
     for session in sessions:
-        mark_failed(session, "The disk was full.")
+        mark_failed(session, "The disk was full.", "server_failed")
     assert "The disk was full." in admin.get("/manage/queue").text
     admin.post(f"/manage/queue/retry/{sessions[0].id}" if one else "/manage/queue/retry")
     worker.run()
