@@ -57,7 +57,7 @@ scale: install
 faults: install
 	$(BIN)/pytest tests/faults -m '' $(ARGS)
 
-# Tests that start whole servers, and the long access walk and fuzzing run.
+# Whole servers, the browser, the access walk and the fuzzing runs.
 slow: install
 	$(BIN)/pytest --ignore tests/faults -m slow $(ARGS)
 

@@ -1,5 +1,7 @@
 """Fixtures for the platform and the API."""
 
+import gc
+
 import pytest
 from django.db import transaction
 from rest_framework.test import APIClient
@@ -10,8 +12,13 @@ from cuffless.people.tokens import issue_token
 from tests.factories import PatientFactory, UserFactory
 
 _DATABASE_FIXTURES = {"db", "transactional_db", "live_server", "database_url"}
+# Every test in these is slow.
+_SLOW = {"browser", "test_phone_app", "test_end_to_end", "test_any_order"}
 # Started first, so that no process is left alone with one of them at the end.
-_LONG = {"browser", "test_walk", "test_phone_app", "test_end_to_end", "test_fuzzing", "test_any_order"}
+_LONG = _SLOW | {"test_deployed", "test_embedded", "test_moving", "test_walk", "test_fuzzing", "test_installation"}
+
+# The collector would else spend a tenth of the run looking through loaded code.
+gc.set_threshold(50_000, 20, 100)
 
 
 def _group(item):
@@ -25,8 +32,11 @@ def pytest_collection_modifyitems(items):
         item.add_marker(pytest.mark.xdist_group(_group(item)))
         if item.get_closest_marker("django_db") or _DATABASE_FIXTURES & set(item.fixturenames):
             item.add_marker(pytest.mark.database)
+        if _SLOW & {_group(item), item.path.stem}:
+            item.add_marker(pytest.mark.slow)
     yield
     items.sort(key=lambda item: not _LONG & {_group(item), item.path.stem})
+    gc.freeze()
 
 
 class Worker:

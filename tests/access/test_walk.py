@@ -15,7 +15,6 @@ from tests.factories import simulation
 
 _PARAMETER = re.compile(r"<(?:\w+:)?(\w+)>")
 _PHONES = PHONE | {"other_phone"}
-_RARE = {"other_phone", "moved_clinician", "deactivated", "no_clinic", "wrong_kind_of_login"}
 # Good enough for every route that reads its body before it looks at the caller's role.
 _BODY = {"reason": "A reason", "days": 1, "name": "A name"}
 _BODIES = {
@@ -123,10 +122,10 @@ def test_every_route_and_method_declares_its_access():
             assert set(view.cls().allowed_methods) - {"OPTIONS", "HEAD"} == set(ACCESS[route]), route
 
 
-@pytest.mark.parametrize("tried", [ANYONE - _RARE, pytest.param(ANYONE, marks=pytest.mark.slow)], ids=["usual", "all"])
-def test_each_caller_gets_what_is_declared_and_nothing_else(world, tried):
+@pytest.mark.slow
+def test_each_caller_gets_what_is_declared_and_nothing_else(world):
     faults, showed_name = [], set()
-    for route, method, caller, allowed, path in _visits(world, tried):
+    for route, method, caller, allowed, path in _visits(world, ANYONE):
         reply = world.ask(caller, method, path, _BODIES.get(route, _BODY))
         found = _faults(world, route, method, caller, allowed, path, reply)
         faults += [f"{method} /{route} as {caller}: {reply.status}, {fault}" for fault in found]

@@ -52,7 +52,6 @@ def test_an_admin_answers_a_request_to_recalibrate(visit, demo, axe):
         axe(page)
 
 
-@pytest.mark.slow
 def test_an_admin_registers_a_model_and_is_warned_of_its_error(visit, axe):
     name = f"Ward {uuid4().hex[:6]}"
     data = prior_file(ward=name, errors={"mae": [7, 3], "hold_mae": [6, 4]}).read()
@@ -67,7 +66,6 @@ def test_an_admin_registers_a_model_and_is_warned_of_its_error(visit, axe):
     page.get_by_label("Method").select_option(label=f"adaptive ({name})")
 
 
-@pytest.mark.slow
 def test_an_admin_invites_a_clinician_and_gives_them_a_patient(visit, axe):
     name = f"dr{uuid4().hex[:6]}"
     page = visit("admin", "/manage/people")
@@ -116,7 +114,6 @@ def installation(chromium, tmp_path):
             server.terminate()
 
 
-@pytest.mark.slow
 def test_a_new_installation_reaches_its_first_patient_in_the_browser(installation, browser, axe):
     with browser.new_context(timezone_id="Europe/Lisbon") as context:
         context.set_default_timeout(60_000)

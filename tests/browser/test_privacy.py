@@ -1,8 +1,6 @@
-import pytest
 from playwright.sync_api import expect
 
 
-@pytest.mark.slow
 def test_an_admin_publishes_a_text_and_a_patient_agrees(visit, demo, axe, screen):
     admin = visit("admin", "/manage/privacy")
     admin.get_by_label("Text", exact=True).fill(f"We keep your recordings, as seen on a {screen}.")

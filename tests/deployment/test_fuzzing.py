@@ -127,12 +127,14 @@ def fuzz(fuzzer, subtests, *, examples, modes):
     assert len(fuzzer.served()) > len(fuzzer.statuses) / 2
 
 
+@pytest.mark.slow
 def test_a_short_run(fuzzer, clinic_admin, subtests):
     fuzzer.act_as(clinic_admin)
     fuzz(fuzzer, subtests, examples=3, modes=[HypothesisTestMode.FUZZING])
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("role", ["admin", "patient"])
 def test_a_long_run_with_every_boundary_value(fuzzer, role, clinic_admin, patient, subtests):
     fuzzer.act_as(clinic_admin if role == "admin" else patient.user)
