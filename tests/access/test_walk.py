@@ -92,15 +92,14 @@ def _faults(world, route, method, caller, allowed, path, reply):
         yield "may be cached"
 
 
-def _visits(world, tried):
+def _visits(world):
     """Reads come first, since a write may delete a file, which no rollback brings back."""
     paths = {route: (_admin_path if _is_django_admin(route) else _path)(route, world.ids) for route in url_table()}
     for method in "GET", "OPTIONS", "POST", "PUT", "PATCH", "DELETE":
         for route, path in paths.items():
             declared = DJANGO_ADMIN if _is_django_admin(route) else ACCESS[route]
             for caller in _callers(route, method, declared):
-                if caller in tried:
-                    yield route, method, caller, declared.get(method), path
+                yield route, method, caller, declared.get(method), path
 
 
 def _callers(route, method, declared):
@@ -125,7 +124,7 @@ def test_every_route_and_method_declares_its_access():
 @pytest.mark.slow
 def test_each_caller_gets_what_is_declared_and_nothing_else(world):
     faults, showed_name = [], set()
-    for route, method, caller, allowed, path in _visits(world, ANYONE):
+    for route, method, caller, allowed, path in _visits(world):
         reply = world.ask(caller, method, path, _BODIES.get(route, _BODY))
         found = _faults(world, route, method, caller, allowed, path, reply)
         faults += [f"{method} /{route} as {caller}: {reply.status}, {fault}" for fault in found]

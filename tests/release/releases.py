@@ -36,7 +36,8 @@ class Release:
     def unpack(self, data_dir):
         """Write the release's data folder there, as it left it."""
         with tarfile.open(self.folder / "data-folder.tar.xz") as archive:
-            archive.extractall(data_dir, filter="data")
+            archive.extraction_filter = getattr(tarfile, "data_filter", None)  # From Python 3.11.4.
+            archive.extractall(data_dir)
         return data_dir
 
 
