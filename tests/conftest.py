@@ -12,10 +12,13 @@ from cuffless.people.tokens import issue_token
 from tests.factories import PatientFactory, UserFactory
 
 _DATABASE_FIXTURES = {"db", "transactional_db", "live_server", "database_url"}
+# Where SQLite has SQL or behaviour of its own: triggers, bulk writes, sums by time, deletion and backups.
+_BOTH_ENGINES = {"test_trail", "test_erasure", "test_series", "test_calibrations", "test_changes", "test_rollups"}
+_BOTH_ENGINES |= {"test_trends", "test_accuracy", "test_tasks", "test_backup"}
 # Every test in these is slow.
 _SLOW = {"browser", "test_phone_app", "test_end_to_end", "test_any_order"}
 # Started first, so that no process is left alone with one of them at the end.
-_LONG = _SLOW | {"test_deployed", "test_embedded", "test_moving", "test_walk", "test_fuzzing", "test_installation"}
+_LONG = _SLOW | {"test_deployed", "test_embedded", "test_walk", "test_fuzzing", "test_installation"}
 
 # The collector would else spend a tenth of the run looking through loaded code.
 gc.set_threshold(50_000, 20, 100)
@@ -32,6 +35,8 @@ def pytest_collection_modifyitems(items):
         item.add_marker(pytest.mark.xdist_group(_group(item)))
         if item.get_closest_marker("django_db") or _DATABASE_FIXTURES & set(item.fixturenames):
             item.add_marker(pytest.mark.database)
+        if item.path.stem in _BOTH_ENGINES:
+            item.add_marker(pytest.mark.both_engines)
         if _SLOW & {_group(item), item.path.stem}:
             item.add_marker(pytest.mark.slow)
     yield

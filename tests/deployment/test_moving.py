@@ -30,6 +30,7 @@ def restore_into(stack, data):
 
 @pytest.mark.django_db(transaction=True)
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_compose_services_start_take_a_backup_in_and_carry_on(ids, api_as, clinic_admin, s3, tmp_path):
     token = issue_token(user=clinic_admin)[1]
     before = replies(api_as(clinic_admin).get, ids)
@@ -52,6 +53,7 @@ def test_the_compose_services_start_take_a_backup_in_and_carry_on(ids, api_as, c
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("built", [False, True], ids=["checkout", "image"])
 def test_a_busy_embedded_server_moves_to_postgresql(tmp_path, built):
     programs = build_stage(tmp_path) if built else Path(sys.executable).parent

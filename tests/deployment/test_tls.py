@@ -16,6 +16,7 @@ from tests.faults.servers import Process, eventually, free_port
 
 pytestmark = [
     pytest.mark.slow,
+    pytest.mark.exhaustive,
     pytest.mark.skipif(not all(map(shutil.which, ["nginx", "openssl"])), reason="needs nginx and openssl on PATH"),
 ]
 ADMIN = f"""

@@ -14,17 +14,17 @@ from cuffless.core.data_folder import is_demo
 from estimator import InputError
 
 # Django's own bounds, so that a key which is accepted also passes `check --deploy`.
-_MIN_LENGTH = 50
+_MIN_KEY_LENGTH = 50
 _MIN_DISTINCT = 5
 _PLACEHOLDERS = "insecure", "changeme", "change-me", "change_me", "example"
-_REMEDY = (
+_KEY_REMEDY = (
     "Give every process the same CUFFLESS_SECRET_KEY, made by: "
     "python3 -c 'import secrets; print(secrets.token_urlsafe(50))'"
 )
 
 _S3_URL = re.compile(r"s3://(?P<bucket_name>[\w.-]+)(?:/(?P<location>[\w-][\w.-]*(?:/[\w-][\w.-]*)*))?/?", re.ASCII)
 
-_PORTS = {"smtp": 25, "smtp+starttls": 587, "smtps": 465}
+_MAIL_PORTS = {"smtp": 25, "smtp+starttls": 587, "smtps": 465}
 
 
 def secret_key(data_dir: Path) -> str:
@@ -34,10 +34,12 @@ def secret_key(data_dir: Path) -> str:
     """
     if key := os.environ.get("CUFFLESS_SECRET_KEY"):
         if _is_weak(key):
-            raise InputError(f"CUFFLESS_SECRET_KEY is weak: it needs {_MIN_LENGTH} random characters. {_REMEDY}")
+            raise InputError(
+                f"CUFFLESS_SECRET_KEY is weak: it needs {_MIN_KEY_LENGTH} random characters. {_KEY_REMEDY}"
+            )
         return key
     if os.environ.get("DATABASE_URL"):
-        raise InputError(f"With DATABASE_URL set, a secret key is needed too. {_REMEDY}")
+        raise InputError(f"With DATABASE_URL set, a secret key is needed too. {_KEY_REMEDY}")
     if _is_weak(key := data_folder.secret_key(data_dir)):
         raise InputError(
             f"The key in {data_dir / data_folder.SECRET_KEY} is weak. Delete that file, and a new one is made."
@@ -49,7 +51,7 @@ def _is_weak(key: str) -> bool:
     key = key.strip()
     repeats_itself = key[: len(key) // 2] in key[1:]
     is_placeholder = any(word in key.lower() for word in _PLACEHOLDERS)
-    return len(key) < _MIN_LENGTH or len(set(key)) < _MIN_DISTINCT or repeats_itself or is_placeholder
+    return len(key) < _MIN_KEY_LENGTH or len(set(key)) < _MIN_DISTINCT or repeats_itself or is_placeholder
 
 
 def storages(data_dir: Path) -> dict[str, dict[str, Any]]:
@@ -91,17 +93,17 @@ def mail_server(url: str | None) -> MailServer:
         return MailServer("console")
     try:
         parts = urlsplit(url)
-        usual_port, port = _PORTS[parts.scheme], parts.port
+        usual_port, port = _MAIL_PORTS[parts.scheme], parts.port
     except (KeyError, ValueError):
-        raise _unreadable() from None
+        raise _unreadable_mail_url() from None
     if not parts.hostname or parts.path.strip("/") or parts.query or parts.fragment:
-        raise _unreadable()
+        raise _unreadable_mail_url()
     login = unquote(parts.username or ""), unquote(parts.password or "")
     security = parts.scheme == "smtp+starttls", parts.scheme == "smtps"
     return MailServer("smtp", parts.hostname, port or usual_port, *login, *security)
 
 
-def _unreadable() -> InputError:
+def _unreadable_mail_url() -> InputError:
     """The error for a mail URL that cannot be read. The URL is not quoted, since it holds a password."""
     return InputError(
         "CUFFLESS_EMAIL_URL cannot be read. Write it like smtp+starttls://user:password@host:587, or with smtps:// or "

@@ -20,9 +20,9 @@ _RETRY_AFTER_S = 5
 
 logger = logging.getLogger(__name__)
 
-_USUAL = r'"?(utf-?(8|16|32)(-?[bl]e)?|(us-)?ascii|iso-8859-1|latin-?1|windows-1252)"?\s*(;|$)'
+_USUAL_CHARSET = r'"?(utf-?(8|16|32)(-?[bl]e)?|(us-)?ascii|iso-8859-1|latin-?1|windows-1252)"?\s*(;|$)'
 # A parameter whose name ends in a star carries a charset of its own.
-_UNUSUAL = re.compile(rf";\s*(charset\s*=(?!\s*{_USUAL})|[^;=]*\*\s*=)[^;]*", re.IGNORECASE)
+_UNUSUAL_CHARSET = re.compile(rf";\s*(charset\s*=(?!\s*{_USUAL_CHARSET})|[^;=]*\*\s*=)[^;]*", re.IGNORECASE)
 
 
 class OperationsMiddleware:
@@ -79,4 +79,4 @@ def _drop_unusual_charset(environ: dict[str, Any], **_: Any) -> None:
     Django takes any of Python's codecs, such as `zlib` or `punycode`, and fails on them before a middleware can refuse.
     """
     if "CONTENT_TYPE" in environ:
-        environ["CONTENT_TYPE"] = _UNUSUAL.sub("", environ["CONTENT_TYPE"])
+        environ["CONTENT_TYPE"] = _UNUSUAL_CHARSET.sub("", environ["CONTENT_TYPE"])

@@ -25,7 +25,7 @@ from cuffless.recordings.setups import find_device
 from cuffless.recordings.uploads import upload_session
 from cuffless.resumable.models import Part, Upload
 from cuffless.resumable.parts import discard, open_upload
-from cuffless.resumable.uploads import KEPT_FOR, check_length, find_upload, pack, unpack
+from cuffless.resumable.uploads import KEPT_FOR, check_length, find_upload, pack_options, unpack_options
 from estimator import InputError
 
 MAKE_SESSION = "cuffless.resumable.make_session"
@@ -56,7 +56,7 @@ def join_uploads(
     uploads = [_finished(by, patient, each) for _, each in members]
     check_length(sum(upload.length for upload in uploads))
     lead, now = uploads[0], timezone.now()
-    order = {"members": [[part, str(each)] for part, each in members], "options": pack(options)}
+    order = {"members": [[part, str(each)] for part, each in members], "options": pack_options(options)}
     if lead.reason or order != {"members": lead.members, "options": lead.options}:
         Upload.objects.filter(id__in=[upload.id for upload in uploads]).update(expires_at=now + KEPT_FOR)
         Upload.objects.filter(id=lead.id).update(
@@ -133,7 +133,7 @@ def _upload_session(lead: Upload, members: list[tuple[str, Upload]]) -> Session:
         opened = [(part, stack.enter_context(open_upload(upload))) for part, upload in members]
         files: dict[str, Any] = {part: file for part, file in opened if part != "file"}
         files["files"] = [file for part, file in opened if part == "file"]
-        return upload_session(by=lead.sent_by, patient=lead.patient, **files, **unpack(lead.options))[0]
+        return upload_session(by=lead.sent_by, patient=lead.patient, **files, **unpack_options(lead.options))[0]
 
 
 def _original(session: Session, upload: Upload) -> Original:

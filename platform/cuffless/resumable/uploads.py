@@ -60,7 +60,7 @@ def create_upload(
     if join and options:
         raise InputError("An upload that waits to be joined takes no options. Give them when you join it.")
     upload = Upload(patient=patient, sent_by=by, length=length, filename=plain_name(filename), metadata=metadata)
-    upload.members, upload.options = [] if join else [["file", str(upload.id)]], pack(options)
+    upload.members, upload.options = [] if join else [["file", str(upload.id)]], pack_options(options)
     upload.expires_at = timezone.now() + KEPT_FOR
     upload.save()
     return upload
@@ -178,9 +178,9 @@ def _overlong(upload: Upload) -> TooLarge:
     return TooLarge(f"The body runs past the Upload-Length of {upload.length}. If the file grew, start a new upload.")
 
 
-def pack(options: dict[str, Any]) -> dict[str, Any]:
+def pack_options(options: dict[str, Any]) -> dict[str, Any]:
     return {name: str(value) if name in _FROM_TEXT else value for name, value in options.items() if value is not None}
 
 
-def unpack(stored: dict[str, Any]) -> dict[str, Any]:
+def unpack_options(stored: dict[str, Any]) -> dict[str, Any]:
     return {name: _FROM_TEXT[name](value) if name in _FROM_TEXT else value for name, value in stored.items()}

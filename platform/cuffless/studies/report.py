@@ -77,7 +77,7 @@ def _section(rows: Sequence[Row]) -> Iterator[str]:
     if own := [row.method for row in rows if row.by_case]:
         which = "Each MAE" if len(own) == len(rows) else f"The MAE of {escape(', '.join(dict.fromkeys(own)))}"
         yield f"<p>{which} is the mean of the cases' own.</p>"
-    yield table_html(rows)
+    yield _table_html(rows)
 
 
 def _agreement(outcome: Outcome) -> Iterator[str]:
@@ -124,7 +124,7 @@ def _left_out(outcome: Outcome) -> Iterator[str]:
     yield "</ul>"
 
 
-def table_html(rows: Sequence[Row]) -> str:
+def _table_html(rows: Sequence[Row]) -> str:
     """The rows as an HTML table, in which each target's rows stand together."""
     targets = list(dict.fromkeys(row.target for row in rows))
     others = list(dict.fromkeys(name for row in rows for name in row.others_mae))

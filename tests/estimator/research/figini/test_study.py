@@ -155,6 +155,7 @@ def test_a_record_that_cannot_serve_is_refused(name, seconds, change, cause):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_each_regressor_is_within_half_a_millimetre_of_the_authors_on_their_records():
     rows = csv.DictReader(shared("mimic3-published-mae.csv").read_text().splitlines())
     published = {path: row for row in rows if (path := shared("mimic3") / f"{row['record']}_pat.csv").exists()}
