@@ -22,7 +22,7 @@ $(INSTALLED): requirements.txt pyproject.toml | $(BIN)/python
 neural: .venv/.neural
 
 .venv/.neural: requirements-neural.txt $(INSTALLED)
-	$(BIN)/python -m pip install --quiet --constraint requirements.txt --requirement requirements-neural.txt
+	$(BIN)/python -m pip install --quiet --no-compile --constraint requirements.txt --requirement requirements-neural.txt
 	touch $@
 
 demo: install

@@ -171,6 +171,7 @@ def assert_the_demo_has_something_to_show(http, api):
     assert (accuracy["simulated"], accuracy["resampled"], accuracy["verdict"]) == (True, "people", "not enough data")
 
 
+@pytest.mark.exhaustive
 def test_the_demo_fills_itself_once_and_stops_whole_when_a_part_dies(start, tmp_path):
     seen = []
     for ending in "SIGTERM", "a part dies":
