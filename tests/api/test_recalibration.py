@@ -10,8 +10,11 @@ from django.utils import timezone
 import estimator
 from cuffless.calibration import history
 from cuffless.core.errors import NotFound
+from cuffless.core.times import EARLIEST
 from cuffless.people.models import Role
 from cuffless.pipeline.edits import set_validity
+from cuffless.pipeline.reconcile import reconcile
+from cuffless.recordings.setups import mark_changed
 from tests.api.calls import at, refusal, results, url
 from tests.estimator.people import DAY_S, HOUR_S, START_S
 from tests.factories import UserFactory
@@ -169,6 +172,26 @@ def test_going_back_over_later_readings_gives_that_versions_pressures(api, patie
     span = {"from": at(START_S + 2 * DAY_S + 90)}
     assert pressures(series(**span)) == pressures(series("blood-pressure/history", version=3, **span))
     assert api.get(url(patient, "accuracy")).json()["sbp"] == accuracy
+
+
+def test_a_server_that_rounds_otherwise_keeps_the_versions_and_can_go_back(patient, week, worker, post, monkeypatch):
+    def nudged(value):
+        if isinstance(value, dict):
+            return {name: nudged(each) for name, each in value.items()}
+        if isinstance(value, list):
+            return [nudged(each) for each in value]
+        return value * (1 + 1e-13) if isinstance(value, float) and not value.is_integer() else value
+
+    to_json, setup = estimator.Calibration.to_json, patient.setups.get()
+    monkeypatch.setattr(estimator.Calibration, "to_json", lambda fit: nudged(to_json(fit)))
+    for anchor in setup.anchors.all():
+        setup.anchors.filter(id=anchor.id).update(features=nudged(anchor.features))
+    anchors = set(setup.anchors.values_list("id", flat=True))
+    mark_changed(setup=setup, start=EARLIEST, end=timezone.now(), refit=True)
+    reconcile(setup=setup)
+    assert set(setup.anchors.values_list("id", flat=True)) == anchors
+    assert sorted(setup.calibrations.values_list("version", "superseded_at")) == [(each, None) for each in range(1, 8)]
+    assert post("calibrations", reason="Borrowed cuff", version=3).status_code == 202
 
 
 def test_going_back_is_refused_where_it_cannot_be_done(patient, week, post):

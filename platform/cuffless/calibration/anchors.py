@@ -7,6 +7,7 @@ from django.db.models import Q
 
 import estimator
 from cuffless.calibration.models import Anchor
+from cuffless.calibration.rounding import same_but_for_rounding
 from cuffless.changes.feed import record
 from cuffless.changes.models import Kind
 from cuffless.recordings.blocks import blocks_of
@@ -90,5 +91,6 @@ def _row(setup: Setup, reading: CuffReading, anchor: estimator.Anchor) -> Anchor
 
 def _same(one: Anchor, other: Anchor | None) -> bool:
     return other is not None and all(
-        getattr(one, name) == getattr(other, name) for name in ("time", "features", "quality", "flags")
+        same_but_for_rounding(getattr(one, name), getattr(other, name))
+        for name in ("time", "features", "quality", "flags")
     )

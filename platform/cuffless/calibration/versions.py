@@ -8,6 +8,7 @@ from django.utils import timezone
 from cuffless.calibration.fit_spec import FitSpec
 from cuffless.calibration.fitting import wanted_versions
 from cuffless.calibration.models import Calibration, Cause, Recalibration
+from cuffless.calibration.rounding import same_but_for_rounding
 from cuffless.changes.feed import record
 from cuffless.changes.models import Kind
 from cuffless.core.times import EARLIEST
@@ -99,5 +100,9 @@ def _slot(version: Calibration) -> tuple[object, ...]:
 
 
 def _same(one: Calibration, other: Calibration | None) -> bool:
-    names = "readings", "reading_values", "readings_from", "fitted", "model_id", "stand_in_reason"
-    return other is not None and all(getattr(one, name) == getattr(other, name) for name in names)
+    names = "readings", "reading_values", "readings_from", "model_id", "stand_in_reason"
+    return (
+        other is not None
+        and all(getattr(one, name) == getattr(other, name) for name in names)
+        and same_but_for_rounding(one.fitted, other.fitted)
+    )

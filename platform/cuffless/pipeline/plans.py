@@ -13,6 +13,7 @@ from cuffless.calibration.fit_spec import FitSpec
 from cuffless.calibration.fitting import STANDS_IN, as_stored
 from cuffless.calibration.history import find_version
 from cuffless.calibration.models import Anchor, Calibration
+from cuffless.calibration.rounding import same_but_for_rounding
 from cuffless.core.errors import Conflict, NotYet
 from cuffless.core.times import EARLIEST, LATEST
 from cuffless.monitoring.models import SetupState
@@ -179,7 +180,7 @@ def _going_back(patient: Patient, number: int, in_force_from: datetime | None) -
     fit_until = (order and order.fit_until) or version.readings_until
     spec = FitSpec(version.method, version.model_id, version.readings_from, fit_until)
     anchors = spec.choose(anchors_until(setup, fit_until))
-    if len(anchors) < spec.min_readings or as_stored(spec.fit(anchors)) != version.fitted:
+    if len(anchors) < spec.min_readings or not same_but_for_rounding(as_stored(spec.fit(anchors)), version.fitted):
         raise Conflict(
             f"The readings, recordings or estimator behind version {number} have changed since it was made. "
             "Go back to a version that is not superseded, or undo that change first."
