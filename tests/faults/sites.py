@@ -23,7 +23,8 @@ class Site:
     def __init__(self, folder, **env):
         self.folder, self.data, self.port = folder, folder / "data", free_port()
         self.address, self.processes = f"http://127.0.0.1:{self.port}", []
-        ours = "CUFFLESS_", "DJANGO_", "CELERY_", "DATABASE_URL", "BROKER_URL"
+        # PGOPTIONS can turn off synchronous commits, and a crash of PostgreSQL would then lose acknowledged work.
+        ours = "CUFFLESS_", "DJANGO_", "CELERY_", "DATABASE_URL", "BROKER_URL", "PGOPTIONS"
         self.env = {name: value for name, value in os.environ.items() if not name.startswith(ours)} | {
             "CUFFLESS_DATA_DIR": str(self.data),
             "CUFFLESS_SECRET_KEY": secrets.token_urlsafe(50),
