@@ -184,12 +184,8 @@ def test_a_server_that_rounds_otherwise_keeps_the_versions_and_can_go_back(patie
 
     to_json, setup = estimator.Calibration.to_json, patient.setups.get()
     monkeypatch.setattr(estimator.Calibration, "to_json", lambda fit: nudged(to_json(fit)))
-    for anchor in setup.anchors.all():
-        setup.anchors.filter(id=anchor.id).update(features=nudged(anchor.features))
-    anchors = set(setup.anchors.values_list("id", flat=True))
     mark_changed(setup=setup, start=EARLIEST, end=timezone.now(), refit=True)
     reconcile(setup=setup)
-    assert set(setup.anchors.values_list("id", flat=True)) == anchors
     assert sorted(setup.calibrations.values_list("version", "superseded_at")) == [(each, None) for each in range(1, 8)]
     assert post("calibrations", reason="Borrowed cuff", version=3).status_code == 202
 

@@ -7,7 +7,6 @@ from django.db.models import Q
 
 import estimator
 from cuffless.calibration.models import Anchor
-from cuffless.calibration.rounding import same_but_for_rounding
 from cuffless.changes.feed import record
 from cuffless.changes.models import Kind
 from cuffless.recordings.blocks import blocks_of
@@ -91,6 +90,5 @@ def _row(setup: Setup, reading: CuffReading, anchor: estimator.Anchor) -> Anchor
 
 def _same(one: Anchor, other: Anchor | None) -> bool:
     return other is not None and all(
-        same_but_for_rounding(getattr(one, name), getattr(other, name))
-        for name in ("time", "features", "quality", "flags")
+        getattr(one, name) == getattr(other, name) for name in ("time", "features", "quality", "flags")
     )

@@ -49,7 +49,9 @@ def timeline(setup: Setup, since: datetime, *, as_of: datetime | None = None) ->
     return turns
 
 
-def revise_versions(setup: Setup, since: datetime, orders: list[Recalibration]) -> datetime | None:
+def revise_versions(
+    setup: Setup, since: datetime, orders: list[Recalibration], anchors_changed_at: datetime | None
+) -> datetime | None:
     """Make the versions match the anchors and these orders, which come oldest first.
 
     Returns the first time at which that changes anything.
@@ -59,8 +61,8 @@ def revise_versions(setup: Setup, since: datetime, orders: list[Recalibration]) 
         since = since if sound.exists() else EARLIEST  # Stand-ins may come or go from the start.
     stored = {_slot(each): each for each in current_versions(setup).filter(readings_until__gte=since)}
     wanted = {_slot(each): each for each in wanted_versions(setup, since, orders)}
-    outdated = [each for slot, each in stored.items() if not _same(each, wanted.get(slot))]
-    new = [each for slot, each in wanted.items() if not _same(each, stored.get(slot))]
+    outdated = [each for slot, each in stored.items() if not _same(each, wanted.get(slot), anchors_changed_at)]
+    new = [each for slot, each in wanted.items() if not _same(each, stored.get(slot), anchors_changed_at)]
     now = timezone.now()  # One moment for all, so that no past moment shows half of a revision.
     for each in outdated:
         Calibration.objects.filter(id=each.id).update(superseded_at=now)
@@ -99,10 +101,10 @@ def _slot(version: Calibration) -> tuple[object, ...]:
     return version.readings_until, version.recalibration_id
 
 
-def _same(one: Calibration, other: Calibration | None) -> bool:
+def _same(one: Calibration, other: Calibration | None, anchors_changed_at: datetime | None) -> bool:
     names = "readings", "reading_values", "readings_from", "model_id", "stand_in_reason"
-    return (
-        other is not None
-        and all(getattr(one, name) == getattr(other, name) for name in names)
-        and same_but_for_rounding(one.fitted, other.fitted)
-    )
+    if other is None or any(getattr(one, name) != getattr(other, name) for name in names):
+        return False
+    if anchors_changed_at and one.readings_until >= anchors_changed_at:
+        return bool(one.fitted == other.fitted)  # Even a last digit counts, or the order of arrival would show.
+    return same_but_for_rounding(one.fitted, other.fitted)

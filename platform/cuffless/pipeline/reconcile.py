@@ -118,7 +118,7 @@ def _revise(setup: Setup, anchors_changed_at: datetime | None, due: list[Recalib
         return None
     setup.recalibrations.filter(id__in=[order.id for order in due]).update(applied_at=timezone.now())
     orders = setup.recalibrations.exclude(applied_at=None).order_by("created_at")
-    revised_from = revise_versions(setup, since, list(orders))
+    revised_from = revise_versions(setup, since, list(orders), anchors_changed_at)
     update_scores(setup, min(since, revised_from or since))
     # The first version also serves the windows before it.
     if revised_from and not current_versions(setup).filter(in_force_from__lt=revised_from).exists():
