@@ -4,6 +4,7 @@ Where the chosen method cannot be fitted, the default stands in, so that no choi
 """
 
 import json
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -18,6 +19,8 @@ from cuffless.core.times import EARLIEST
 from cuffless.recordings.models import Setup
 
 STANDS_IN = f"Until then, the method {estimator.DEFAULT_METHOD} stands in."
+# Fits on two processors differed by under 1e-12. On a Unix time, the relative tolerance is a fifth of a second.
+_RELATIVE, _ABSOLUTE = 1e-10, 1e-9
 
 
 def wanted_versions(setup: Setup, since: datetime, orders: list[Recalibration]) -> list[Calibration]:
@@ -33,6 +36,19 @@ def wanted_versions(setup: Setup, since: datetime, orders: list[Recalibration]) 
 def as_stored(fitted: estimator.Calibration) -> Any:
     """A fit's JSON as the database gives it back, so that the two can be compared."""
     return json.loads(json.dumps(fitted.to_json()))
+
+
+def same_but_for_rounding(one: object, other: object) -> bool:
+    """Whether two JSON values are equal, or differ only in last digits, as a fit does on another processor."""
+    if one == other:
+        return True
+    if isinstance(one, dict) and isinstance(other, dict):
+        return one.keys() == other.keys() and all(same_but_for_rounding(one[key], other[key]) for key in one)
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(same_but_for_rounding, one, other))
+    if isinstance(one, float) and isinstance(other, float):
+        return math.isclose(one, other, rel_tol=_RELATIVE, abs_tol=_ABSOLUTE)
+    return False
 
 
 def _for_readings(setup: Setup, since: datetime, orders: list[Recalibration]) -> Iterator[Calibration]:

@@ -6,9 +6,8 @@ from django.db.models import F, Max, Q, QuerySet
 from django.utils import timezone
 
 from cuffless.calibration.fit_spec import FitSpec
-from cuffless.calibration.fitting import wanted_versions
+from cuffless.calibration.fitting import same_but_for_rounding, wanted_versions
 from cuffless.calibration.models import Calibration, Cause, Recalibration
-from cuffless.calibration.rounding import same_but_for_rounding
 from cuffless.changes.feed import record
 from cuffless.changes.models import Kind
 from cuffless.core.times import EARLIEST
@@ -61,8 +60,9 @@ def revise_versions(
         since = since if sound.exists() else EARLIEST  # Stand-ins may come or go from the start.
     stored = {_slot(each): each for each in current_versions(setup).filter(readings_until__gte=since)}
     wanted = {_slot(each): each for each in wanted_versions(setup, since, orders)}
-    outdated = [each for slot, each in stored.items() if not _same(each, wanted.get(slot), anchors_changed_at)]
-    new = [each for slot, each in wanted.items() if not _same(each, stored.get(slot), anchors_changed_at)]
+    kept = {slot for slot in stored.keys() & wanted.keys() if _same(stored[slot], wanted[slot], anchors_changed_at)}
+    outdated = [each for slot, each in stored.items() if slot not in kept]
+    new = [each for slot, each in wanted.items() if slot not in kept]
     now = timezone.now()  # One moment for all, so that no past moment shows half of a revision.
     for each in outdated:
         Calibration.objects.filter(id=each.id).update(superseded_at=now)
@@ -101,9 +101,9 @@ def _slot(version: Calibration) -> tuple[object, ...]:
     return version.readings_until, version.recalibration_id
 
 
-def _same(one: Calibration, other: Calibration | None, anchors_changed_at: datetime | None) -> bool:
+def _same(one: Calibration, other: Calibration, anchors_changed_at: datetime | None) -> bool:
     names = "readings", "reading_values", "readings_from", "model_id", "stand_in_reason"
-    if other is None or any(getattr(one, name) != getattr(other, name) for name in names):
+    if any(getattr(one, name) != getattr(other, name) for name in names):
         return False
     if anchors_changed_at and one.readings_until >= anchors_changed_at:
         return bool(one.fitted == other.fitted)  # Even a last digit counts, or the order of arrival would show.

@@ -10,10 +10,9 @@ from django.utils import timezone
 import estimator
 from cuffless.calibration.anchors import anchors_until
 from cuffless.calibration.fit_spec import FitSpec
-from cuffless.calibration.fitting import STANDS_IN, as_stored
+from cuffless.calibration.fitting import STANDS_IN, as_stored, same_but_for_rounding
 from cuffless.calibration.history import find_version
 from cuffless.calibration.models import Anchor, Calibration
-from cuffless.calibration.rounding import same_but_for_rounding
 from cuffless.core.errors import Conflict, NotYet
 from cuffless.core.times import EARLIEST, LATEST
 from cuffless.monitoring.models import SetupState
