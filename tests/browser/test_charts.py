@@ -39,9 +39,11 @@ def test_from_the_trend_to_the_beats(visit, demo, axe):
 
 
 def test_a_note_stays_text_on_the_trend(visit, demo):
-    page = visit("clinician", f"/patients/{demo.patient_id('patient')}?days=1")
+    day = "2025-06-15"  # Not today: just after midnight, the page opens at yesterday's recordings.
+    page = visit("clinician", f"/patients/{demo.patient_id('patient')}?days=1&until={day}")
     if not page.get_by_label("What happened").is_visible():
         page.get_by_text("Add a note").click()
+    page.locator("#notes").get_by_label("Date").fill(day)
     page.get_by_label("What happened").fill(NOTE)
     page.get_by_role("button", name="Save the note").click()
     expect(page.locator("#notes .prose", has_text=NOTE)).to_be_visible()
