@@ -59,19 +59,21 @@ def estimate(
     """Give each window the pressure of the calibration in force at its end.
 
     `calibrations` come oldest first, and each is in force from its newest reading unless `in_force_from_s` gives a Unix
-    time for each. Windows that end before the first use that one, and their status says so. A calibration gives no
-    pressure further than `valid_s` seconds from its newest reading. With no calibration at all, a `fallback` that has a
-    population model gives calibration-free pressures.
+    time for each. A calibration gives no pressure further than `valid_s` seconds from its newest reading. Windows that
+    end before the first, or after theirs has expired, use the next one, and their status says so. With no calibration
+    at all, a `fallback` that has a population model gives calibration-free pressures.
     """
     from_s = [each.time_s for each in calibrations] if in_force_from_s is None else in_force_from_s
     latest = np.searchsorted(np.asarray(from_s), windows.end_s, side="right") - 1
+    ended_s, newest_s = windows.end_s, np.array([*(each.time_s for each in calibrations), np.inf])
+    early = (latest < 0) | ((ended_s - newest_s[latest] > valid_s) & (abs(ended_s - newest_s[latest + 1]) <= valid_s))
     needs = [each.needs_ecg for each in calibrations] or [fallback is None or needs_ecg(fallback)]
-    windows = windows.by_pulses(~np.array(needs)[np.maximum(latest, 0)])
+    windows = windows.by_pulses(~np.array(needs)[latest + early])
     usable, status = windows.usable, windows.status.copy()
-    status[usable & (latest < 0)] = (Status.BEFORE_CALIBRATION if calibrations else Status.UNCALIBRATED).value
-    used = np.where(usable & bool(calibrations), np.maximum(latest, 0), -1)
+    status[usable & early] = (Status.BEFORE_CALIBRATION if calibrations else Status.UNCALIBRATED).value
+    used = np.where(usable & bool(calibrations), latest + early, -1)
     if calibrations:
-        age_s = windows.end_s - np.array([each.time_s for each in calibrations])[used]
+        age_s = windows.end_s - newest_s[used]
         status[usable & (age_s > valid_s)] = Status.EXPIRED.value
         status[usable & (age_s < -valid_s)] = Status.UNCALIBRATED.value
         used[np.abs(age_s) > valid_s] = -1

@@ -99,9 +99,10 @@ def test_an_expired_calibration_scores_nothing_and_lowers_the_coverage(api, pati
     patient.clinic.calibration_valid_days = 1
     patient.clinic.save()
     wear(patient)
-    wear(patient, START_S + 2 * DAY_S)
+    upload(api, patient, simulation(START_S + 2 * DAY_S, 60))
+    wear(patient, START_S + 4 * DAY_S)
     got = accuracy(api, patient)
-    assert (got["sbp"]["n"], got["coverage"]) == (2, {"worn_s": 360, "estimated_s": 330, "share": 0.917})
+    assert (got["sbp"]["n"], got["coverage"]) == (2, {"worn_s": 420, "estimated_s": 360, "share": 0.857})
 
 
 def test_excluded_readings_are_owned_up_to(api, patient, wear):

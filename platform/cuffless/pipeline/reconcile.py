@@ -14,7 +14,7 @@ from cuffless.calibration.scores import update_scores
 from cuffless.calibration.versions import current_versions, revise_versions
 from cuffless.changes.feed import record
 from cuffless.changes.models import Kind
-from cuffless.core.times import EARLIEST, LATEST
+from cuffless.core.times import EARLIEST, LATEST, to_datetime
 from cuffless.monitoring.checks import check_patient
 from cuffless.people.models import Patient
 from cuffless.people.patients import locked
@@ -120,10 +120,15 @@ def _revise(setup: Setup, anchors_changed_at: datetime | None, due: list[Recalib
     orders = setup.recalibrations.exclude(applied_at=None).order_by("created_at")
     revised_from = revise_versions(setup, since, list(orders), anchors_changed_at)
     update_scores(setup, min(since, revised_from or since))
-    # The first version also serves the windows before it.
-    if revised_from and not current_versions(setup).filter(in_force_from__lt=revised_from).exists():
+    return revised_from and _reach_back(setup, revised_from)
+
+
+def _reach_back(setup: Setup, revised_from: datetime) -> datetime:
+    """From when a change of versions can show. One also serves the windows before it that have no valid version."""
+    before = current_versions(setup).filter(in_force_from__lt=revised_from).last()
+    if before is None:
         return EARLIEST
-    return revised_from
+    return min(revised_from, to_datetime(before.as_value().time_s + setup.patient.clinic.calibration_valid_s))
 
 
 def _notice(setup: Setup) -> str:

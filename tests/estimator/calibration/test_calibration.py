@@ -12,7 +12,7 @@ from estimator import (
     estimate,
     estimate_series,
 )
-from tests.estimator.people import HOUR_S, START_S, anchor, windows
+from tests.estimator.people import DAY_S, HOUR_S, START_S, anchor, windows
 
 TEN_MINUTES = np.arange(30, 601, 30)
 
@@ -50,6 +50,13 @@ def test_a_window_uses_the_version_in_force_at_its_end():
     assert got.sbp.tolist() == [110, 110, 110, 120, 120]
     assert got.status.tolist() == ["before_calibration", "ok", "ok", "ok", "ok"]
     assert got.calibration.tolist() == [0, 0, 0, 1, 1]
+
+
+def test_after_a_version_has_expired_the_next_serves_the_windows_within_its_reach():
+    days = np.array([0, 30, 31, 334, 335, 365, 396])
+    got = estimate_series(windows(days * DAY_S), [reading(0, 110), reading(365 * DAY_S, 130)], "hold")
+    assert got.status.tolist() == ["ok", "ok", "expired", "expired", "before_calibration", "ok", "expired"]
+    assert got.calibration.tolist() == [0, 0, -1, -1, 1, 1, -1]
 
 
 def test_a_version_can_come_into_force_later_than_its_reading():
