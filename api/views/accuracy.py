@@ -40,6 +40,8 @@ class ConfidenceSerializer(serializers.Serializer):
     rmse = _pair()
     hold_mae = _pair()
     mae_ratio = _pair()
+    newest_mae = _pair()
+    newest_mae_ratio = _pair()
     inside_interval = _pair()
 
 
@@ -77,6 +79,7 @@ class _FiguresSerializer(serializers.Serializer):
     sd = Rounded(3)
     mae = Rounded(3)
     hold_mae = Rounded(3, help_text="The error of repeating the mean of that calibration's readings instead.")
+    newest_mae = Rounded(3, help_text="The error of repeating the newest of those readings.")
 
 
 class ErrorBandSerializer(_FiguresSerializer):
@@ -90,7 +93,8 @@ class ErrorsSerializer(_FiguresSerializer):
     """Estimate minus cuff in mmHg, each reading judged by a calibration fitted only to readings taken before it."""
 
     rmse = Rounded(3)
-    mae_ratio = Rounded(3, help_text="`mae` over `hold_mae`. Below 1, the sensors add something to the cuff.")
+    mae_ratio = Rounded(3, help_text="`mae` over `hold_mae`. Below 1 is not yet proof: see a set-up's `standing`.")
+    newest_mae_ratio = Rounded(3, help_text="`mae` over `newest_mae`.")
     inside_interval = Rounded(3, help_text="The share of readings inside the estimate's 90% interval.")
     confidence = ConfidenceSerializer()
     iso = IsoSerializer()
@@ -141,6 +145,8 @@ class ScoreSerializer(serializers.Serializer):
     dbp_high = Rounded()
     hold_sbp = Rounded()
     hold_dbp = Rounded()
+    newest_sbp = Rounded()
+    newest_dbp = Rounded()
 
 
 def _accuracy(request: Request, patients: QuerySet[Patient]) -> Response:

@@ -19,6 +19,7 @@ from cuffless.monitoring.models import Alert, AlertKind, AlertStatus, SetupState
 from cuffless.monitoring.states import states_of
 from cuffless.people.access import Action, require
 from estimator import State
+from estimator.accuracy import Standing
 
 
 def _one_of(words: Iterable[str]) -> serializers.CharField:
@@ -40,6 +41,8 @@ class SetupStateSerializer(serializers.Serializer):
     drifted_since = serializers.DateTimeField(allow_null=True)
     last_worn_at = serializers.DateTimeField(allow_null=True)
     in_use = serializers.BooleanField(help_text="Only a set-up in use raises alerts.")
+    standing = _one_of(Standing)
+    standing_reason = serializers.CharField(help_text="Whether the sensors beat the cuff alone, as a sentence to show.")
 
     def get_device(self, state: SetupState) -> UUID | None:
         return state.setup.device_id if state.pk else None

@@ -74,6 +74,7 @@ class ComparisonSerializer(serializers.Serializer):
     proposed_bias = Rounded()
     proposed_mae = Rounded()
     hold_mae = Rounded(help_text="Of repeating the mean of the readings in the proposed fit.")
+    newest_mae = Rounded(help_text="Of repeating the newest of them.")
 
 
 class EffectSerializer(serializers.Serializer):

@@ -2,6 +2,7 @@
 
 from estimator.accuracy.agreement import MOST_POINTS, summarise_tallies
 from estimator.accuracy.grades import FEWEST_FOR_PROVISIONAL, FEWEST_PEOPLE, FEWEST_READINGS, NOT_ENOUGH_DATA
+from estimator.accuracy.standing import STANDING_SPAN_S, Standing, judge_standing
 from estimator.accuracy.tallies import SHAPE, tally
 
 __all__ = [
@@ -11,6 +12,9 @@ __all__ = [
     "MOST_POINTS",
     "NOT_ENOUGH_DATA",
     "SHAPE",
+    "STANDING_SPAN_S",
+    "Standing",
+    "judge_standing",
     "summarise_tallies",
     "tally",
 ]

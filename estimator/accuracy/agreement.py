@@ -28,6 +28,7 @@ class Band:
     sd: float | None
     mae: float | None
     hold_mae: float | None
+    newest_mae: float | None = None
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,9 @@ class BlandAltman:
 class Errors:
     """One pressure's figures of error, in mmHg or as shares of 1. None is for too few readings, or a ratio to no error.
 
-    `confidence` has each figure's 95% interval. A change is the cuff reading minus the calibration readings' mean.
+    `hold_mae` is the error of repeating the calibration readings' mean, and `newest_mae` that of repeating the newest
+    of them. `mae_ratio` and `newest_mae_ratio` are `mae` over each. `confidence` has each figure's 95% interval. A
+    change is the cuff reading minus the calibration readings' mean.
     """
 
     n: int
@@ -61,6 +64,8 @@ class Errors:
     bland_altman: BlandAltman
     by_change_mmhg: list[Band]
     by_age_h: list[Band]
+    newest_mae: float | None = None
+    newest_mae_ratio: float | None = None
 
 
 @dataclass(frozen=True)
@@ -150,4 +155,4 @@ def _bands(edges: list[float | None], sums: Floats) -> list[Band]:
 
 def _band(low: float | None, high: float | None, sums: Floats) -> Band:
     found = _figures(sums)
-    return Band(low, high, int(sums[0]), found["bias"], found["sd"], found["mae"], found["hold_mae"])
+    return Band(low, high, int(sums[0]), *(found[name] for name in ("bias", "sd", "mae", "hold_mae", "newest_mae")))

@@ -6,24 +6,27 @@ import numpy as np
 
 from estimator.inputs import Floats, Mask
 
-FIGURES = "bias", "sd", "mae", "rmse", "hold_mae", "mae_ratio", "inside_interval"
-TERMS = 6
+FIGURES = "bias", "sd", "mae", "rmse", "hold_mae", "mae_ratio", "inside_interval", "newest_mae", "newest_mae_ratio"
+TERMS = 7
 FEWEST_CLUSTERS = 5
 _RESAMPLES = 1000
 _QUANTILES = 0.025, 0.975
 
 
-def terms(error: Floats, hold_error: Floats, inside: Mask) -> Floats:
+def terms(error: Floats, hold_error: Floats, inside: Mask, newest_error: Floats) -> Floats:
     """A row of terms for each reading. Every figure follows from the sum of such rows."""
-    return np.column_stack([np.ones(len(error)), error, error**2, np.abs(error), np.abs(hold_error), inside])
+    return np.column_stack(
+        [np.ones(len(error)), error, error**2, abs(error), abs(hold_error), inside, abs(newest_error)]
+    )
 
 
 def figures(sums: Floats) -> Floats:
     """The `FIGURES` along the last axis; not finite where one is undefined."""
-    n, error, square, absolute, hold, inside = sums.T
+    n, error, square, absolute, hold, inside, newest = sums.T
     with np.errstate(divide="ignore", invalid="ignore"):
         sd = np.sqrt(np.maximum(square - error**2 / n, 0) / (n - 1))
-        return np.array([error / n, sd, absolute / n, np.sqrt(square / n), hold / n, absolute / hold, inside / n]).T
+        own = error / n, sd, absolute / n, np.sqrt(square / n)
+        return np.array([*own, hold / n, absolute / hold, inside / n, newest / n, absolute / newest]).T
 
 
 def confidence_intervals(sums: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -12,13 +12,15 @@ from estimator.calibration.estimates import estimate
 from estimator.calibration.fitting import VALID_S, Calibration
 from estimator.inputs import CuffReading, Floats, Ints
 
+_UNKNOWN = math.nan, math.nan
+
 
 @dataclass(frozen=True)
 class Score:
     """A cuff reading beside what was expected before it was known. Each pair is (SBP, DBP) in mmHg.
 
-    `low` and `high` bound the estimate's 90% interval, and `hold` is the mean of the calibration's readings. `age_s` is
-    the time since the calibration's newest reading, or NaN where that is not known.
+    `low` and `high` bound the estimate's 90% interval, and `hold` is the mean of the calibration's readings. `newest`
+    is the newest of those readings, and `age_s` the time since it. Both are NaN where they are not known.
     """
 
     reading: CuffReading
@@ -27,11 +29,15 @@ class Score:
     high: tuple[float, float]
     hold: tuple[float, float]
     age_s: float = math.nan
+    newest: tuple[float, float] = _UNKNOWN
 
 
 @dataclass(frozen=True, eq=False)
 class ScoreTable:
-    """Many people's scores as columns. The pressures are rows of (SBP, DBP), and `person` is any number for each."""
+    """Many people's scores as columns. The pressures are rows of (SBP, DBP), and `person` is any number for each.
+
+    Without `newest`, the error of repeating the newest reading is unknown.
+    """
 
     person: Ints
     time_s: Floats
@@ -41,6 +47,7 @@ class ScoreTable:
     low: Floats
     high: Floats
     hold: Floats
+    newest: Floats = field(default_factory=lambda: np.array([_UNKNOWN]))
 
     def __len__(self) -> int:
         return len(self.person)
@@ -49,19 +56,22 @@ class ScoreTable:
     def of(cls, *people: Sequence[Score]) -> Self:
         """Build the table from each person's scores."""
         scores = [score for person in people for score in person]
-        pairs = [((s.reading.sbp, s.reading.dbp), s.estimate, s.low, s.high, s.hold) for s in scores]
+        pairs = [((s.reading.sbp, s.reading.dbp), s.estimate, s.low, s.high, s.hold, s.newest) for s in scores]
         return cls(
             np.repeat(np.arange(len(people)), [len(person) for person in people]),
             np.array([score.reading.time_s for score in scores], dtype=float),
             np.array([score.age_s for score in scores], dtype=float),
-            *np.array(pairs, dtype=float).reshape(-1, 5, 2).transpose(1, 0, 2),
+            *np.array(pairs, dtype=float).reshape(-1, 6, 2).transpose(1, 0, 2),
         )
 
 
-def score_reading(anchor: Anchor, calibration: Calibration, *, valid_s: float = VALID_S) -> Score | None:
+def score_reading(
+    anchor: Anchor, calibration: Calibration, *, valid_s: float = VALID_S, newest: tuple[float, float] = _UNKNOWN
+) -> Score | None:
     """Score an anchor's reading by a calibration fitted only to earlier ones; None if that gives no pressure.
 
-    `valid_s` is how long a calibration lasts after its newest reading, in seconds.
+    `valid_s` is how long a calibration lasts after its newest reading, in seconds. `newest` is that reading's
+    (SBP, DBP), which a calibration does not keep.
     """
     if calibration.time_s >= anchor.reading.time_s:
         raise ValueError("A reading can be scored only by a calibration fitted to readings taken before it.")
@@ -75,6 +85,7 @@ def score_reading(anchor: Anchor, calibration: Calibration, *, valid_s: float = 
         high=(said.sbp_high.item(), said.dbp_high.item()),
         hold=calibration.hold,
         age_s=anchor.reading.time_s - calibration.time_s,
+        newest=newest,
     )
 
 
@@ -86,8 +97,9 @@ def score_readings(
     A reading that gets no pressure is left out. `valid_s` is as for `score_reading`.
     """
     before = np.searchsorted([each.time_s for each in history], [anchor.reading.time_s for anchor in anchors]) - 1
+    taken = {each.reading.time_s: (each.reading.sbp, each.reading.dbp) for each in anchors}
     scores = [
-        score_reading(anchor, history[index], valid_s=valid_s)
+        score_reading(anchor, history[index], valid_s=valid_s, newest=taken.get(history[index].time_s, _UNKNOWN))
         for anchor, index in zip(anchors, before, strict=True)
         if index >= 0
     ]

@@ -23,13 +23,14 @@ def tally(table: ScoreTable, cluster: Ints) -> Floats:
     for which, step_mmhg in enumerate(CHANGE_MMHG):
         cuff = table.cuff[:, which]
         error, change = table.estimate[:, which] - cuff, cuff - table.hold[:, which]
-        rows = terms(error, -change, (table.low[:, which] <= cuff) & (cuff <= table.high[:, which]))
+        inside = (table.low[:, which] <= cuff) & (cuff <= table.high[:, which])
+        rows = terms(error, -change, inside, table.newest[:, which] - cuff)
         # A change that is on a bound goes with the larger changes, whether it is a rise or a fall.
         change_band = np.clip(np.trunc(change / step_mmhg), -2, 2).astype(int) + 2
         _add(found[:, which], index, ALL, rows)
         _add(found[:, which], index, WITHIN, grades.within_bhs_limits(error))
         _add(found[:, which], index, BY_CHANGE.start + change_band, rows)
-        _add(found[:, which], index, BY_AGE.start + age_band, rows * (age_band >= 0)[:, None])
+        _add(found[:, which], index, BY_AGE.start + age_band, np.where(age_band[:, None] >= 0, rows, 0))
     return found
 
 

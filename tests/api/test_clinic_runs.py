@@ -3,7 +3,7 @@ from uuid import uuid4
 import pytest
 from django.utils import timezone
 
-from cuffless.calibration.models import Calibration
+from cuffless.calibration.models import Calibration, RunStep
 from cuffless.core.celery.timing import RESEND_AFTER
 from cuffless.operations import tasks
 from cuffless.people.models import Role
@@ -85,6 +85,10 @@ def test_a_clinics_preview_pools_its_patients_readings_and_changes_nothing(admin
     pooled = {name: (2 * value + 4 * other["effect"]["sbp"][name]) / 6 for name, value in one["effect"]["sbp"].items()}
     effect = admin_api.get(started["Location"]).json()["effect"]
     assert (effect["n"], effect["sbp"], ordered()) == (6, pytest.approx(pooled, abs=0.011), [])
+    step = RunStep.objects.get(patient=clinic[0])
+    del step.preview["sbp"]["newest_mae"]  # As one from before an upgrade.
+    step.save()
+    assert admin_api.get(started["Location"]).json()["effect"]["sbp"] == effect["sbp"] | {"newest_mae": None}
 
 
 def test_runs_are_for_the_clinics_own_admins(api_as, admin_api, patient, clinician):

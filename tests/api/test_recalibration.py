@@ -137,6 +137,7 @@ def test_a_preview_scores_each_reading_by_earlier_ones_and_changes_nothing(api, 
     held = np.cumsum(cuff)[:-1] / np.arange(1, 7) - cuff[1:]
     accuracy = api.get(url(patient, "accuracy")).json()["sbp"]
     expected = {"proposed_bias": held.mean(), "proposed_mae": np.abs(held).mean(), "hold_mae": np.abs(held).mean()}
+    expected["newest_mae"] = np.abs(np.diff(cuff)).mean()
     expected |= {"current_bias": accuracy["bias"], "current_mae": accuracy["mae"]}
     assert (effect["n"], effect["sbp"]) == (6, pytest.approx(expected, abs=0.011))
     assert post("calibrations/preview", version=5).json()["results"][0]["effect"]["n"] == 2

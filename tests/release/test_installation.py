@@ -1,14 +1,19 @@
 """A release's data folder opens in today's code, and its backup restores on either database, with nothing lost."""
 
+import base64
 import json
 import os
 import uuid
 from contextlib import contextmanager
 from urllib.parse import urlsplit
 
+import numpy as np
 import psycopg
 import pytest
 
+from cuffless.calibration.scores import PAIRS
+from estimator import ScoreTable
+from estimator.accuracy import tally
 from tests.release.differences import assert_same
 from tests.release.releases import RELEASES
 from tests.release.upgrading import Backup, restore, upgrade
@@ -116,6 +121,23 @@ def test_every_row_keeps_its_values(upgraded, stored):
     now = {name: in_order(upgraded.backup.tables.get(name, []), list(rows[0])) for name, rows in filled.items()}
     was["recordings_session"] = [row | {"reason": without_flags(row["reason"])} for row in was["recordings_session"]]
     assert_same(was, now, tolerance=_FOUR_BYTES)
+
+
+def test_stored_scores_and_tallies_gain_the_error_of_the_newest_reading(upgraded):
+    tables = upgraded.backup.tables
+    readings = {row["id"]: (row["sbp"], row["dbp"]) for row in tables["recordings_cuffreading"]}
+    newest = {row["id"]: readings.get(row["readings"][-1]) for row in tables["calibration_calibration"]}
+    scores = tables["calibration_score"]
+    assert [(row["newest_sbp"], row["newest_dbp"]) for row in scores] == [
+        newest[row["calibration_id"]] for row in scores
+    ]
+    assert tables["calibration_tally"]
+    for stored in tables["calibration_tally"]:
+        own = [row for row in scores if row["patient_id"] == stored["patient_id"] and not row["outranked"]]
+        pairs = np.array([[row[name] for name in PAIRS] for row in own]).reshape(len(own), -1, 2).transpose(1, 0, 2)
+        person, age_s = np.zeros(len(own), int), np.array([row["age_s"] for row in own])
+        wanted = tally(ScoreTable(person, age_s, age_s, *pairs), person)[..., -1]
+        assert np.frombuffer(base64.b64decode(stored["newest_sums"]), "<f8") == pytest.approx(wanted.ravel())
 
 
 def test_every_file_keeps_its_bytes(upgraded, stored):

@@ -231,7 +231,7 @@ class Estimate(models.Model):
 
 
 class Score(models.Model):
-    """What the last version fitted before a reading would have said of it, and what holding the cuff would."""
+    """What the last version fitted before a reading would have said of it, and what repeating the cuff would."""
 
     anchor = models.OneToOneField(Anchor, models.CASCADE, primary_key=True)
     calibration = models.ForeignKey(Calibration, models.CASCADE, related_name="scores")
@@ -247,6 +247,8 @@ class Score(models.Model):
     dbp_high = models.FloatField()
     hold_sbp = models.FloatField()
     hold_dbp = models.FloatField()
+    newest_sbp = models.FloatField()
+    newest_dbp = models.FloatField()
     age_s = models.FloatField(default=0, help_text="Whole seconds since the newest reading in the fit.")
     outranked = models.BooleanField(default=False, help_text="Whether another device saw more of this reading.")
 
@@ -261,7 +263,8 @@ class Tally(models.Model):
     """The sums of a patient's scores, as `estimator.accuracy.tallies` lays them out."""
 
     patient = models.OneToOneField(Patient, models.CASCADE, primary_key=True, related_name="+")
-    sums = models.BinaryField()
+    sums = models.BinaryField(help_text="All terms but the last.")
+    newest_sums = models.BinaryField(help_text="The last term: the error of repeating the newest reading.")
 
     def __str__(self) -> str:
         return f"Tally of {self.pk}"

@@ -21,7 +21,8 @@ from cuffless.recordings.models import Setup
 from estimator.accuracy import SHAPE, tally
 from estimator.inputs import Floats
 
-PAIRS = "cuff_sbp", "cuff_dbp", "sbp", "dbp", "sbp_low", "dbp_low", "sbp_high", "dbp_high", "hold_sbp", "hold_dbp"
+PAIRS: tuple[str, ...] = "cuff_sbp", "cuff_dbp", "sbp", "dbp", "sbp_low", "dbp_low", "sbp_high", "dbp_high"
+PAIRS += "hold_sbp", "hold_dbp", "newest_sbp", "newest_dbp"
 _STORED_AS = "<f8"
 
 
@@ -41,11 +42,11 @@ def update_scores(setup: Setup, since: datetime) -> None:
 
 
 def _score(anchor: Anchor, version: Calibration, valid_s: float) -> Score | None:
-    fitted = version.as_value()
-    score = estimator.score_reading(anchor.value, fitted, valid_s=valid_s)
+    fitted, (_, sbp, dbp) = version.as_value(), version.reading_values[-1]
+    score = estimator.score_reading(anchor.value, fitted, valid_s=valid_s, newest=(sbp, dbp))
     if score is None:
         return None
-    figures = score.reading.sbp, score.reading.dbp, *score.estimate, *score.low, *score.high, *score.hold
+    figures = score.reading.sbp, score.reading.dbp, *score.estimate, *score.low, *score.high, *score.hold, *score.newest
     named = dict(zip(PAIRS, figures, strict=True), age_s=math.floor(score.reading.time_s) - math.floor(fitted.time_s))
     return Score(anchor=anchor, calibration=version, patient_id=version.patient_id, time=anchor.time, **named)
 
@@ -60,15 +61,17 @@ def refresh_tally(patient_id: UUID) -> None:
     scores.filter(outranked=True, pk__in=best).update(outranked=False)
     scores.filter(outranked=False).exclude(pk__in=best).update(outranked=True)
     if len(table := table_of(scores.filter(outranked=False))):
-        Tally(patient_id=patient_id, sums=tally(table, table.person).astype(_STORED_AS).tobytes()).save()
+        sums = tally(table, table.person).astype(_STORED_AS)
+        Tally(patient_id=patient_id, sums=sums[..., :-1].tobytes(), newest_sums=sums[..., -1].tobytes()).save()
     else:
         Tally.objects.filter(patient_id=patient_id).delete()
 
 
 def tallies_of(patients: QuerySet[Patient]) -> Floats:
     """The stored tallies of those patients who have scores."""
-    stored = Tally.objects.filter(patient__in=patients).values_list("sums", flat=True)
-    return np.frombuffer(b"".join(stored), _STORED_AS).reshape(-1, *SHAPE)
+    stored = Tally.objects.filter(patient__in=patients).values_list("sums", "newest_sums")
+    others, newest = (np.frombuffer(b"".join(row[at] for row in stored), _STORED_AS) for at in (0, 1))
+    return np.column_stack([others.reshape(-1, SHAPE[-1] - 1), newest]).reshape(-1, *SHAPE)
 
 
 def once_each(scores: QuerySet[Score]) -> QuerySet[Score]:

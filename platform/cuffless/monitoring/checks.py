@@ -19,6 +19,8 @@ from cuffless.people.patients import locked
 from cuffless.recordings.models import SessionStatus
 from estimator.upkeep import DUE_SHARE
 
+# Raise it when a check can come out differently on the same data, and an upgrade checks everyone anew.
+_RULES_VERSION = 1
 _AT_LEAST_EVERY = timedelta(days=1)
 _WHILE_STREAMING_EVERY = timedelta(minutes=5)
 _WHILE_UNRECONCILED_EVERY = timedelta(minutes=1)
@@ -35,13 +37,13 @@ def check_patient(patient_id: UUID) -> None:
         else:
             watch.due_at, watch.checked_at = _check(patient, now), now
             watch.valid_days, watch.guideline = patient.clinic.calibration_valid_days, patient.clinic.guideline
-            watch.adjusted_thresholds = patient.adjusted_thresholds
+            watch.adjusted_thresholds, watch.rules_version = patient.adjusted_thresholds, _RULES_VERSION
         watch.seen_change, watch.queued_at = last_number(patient_id), None
         watch.save()
 
 
 def due_for_check(now: datetime) -> QuerySet[Watch]:
-    """The watches of patients with new data, changed settings or a deadline passed.
+    """The watches of patients with new data, changed settings or rules, or a deadline passed.
 
     It takes two queries, however many have nothing new.
     """
@@ -52,6 +54,7 @@ def due_for_check(now: datetime) -> QuerySet[Watch]:
         valid_days=F("patient__clinic__calibration_valid_days"),
         guideline=F("patient__clinic__guideline"),
         adjusted_thresholds=F("patient__adjusted_thresholds"),
+        rules_version=_RULES_VERSION,
     )
     return Watch.objects.filter(Q(due_at__lte=now) | ~same_settings | Exists(news))
 

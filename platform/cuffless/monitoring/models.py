@@ -7,6 +7,7 @@ from django.utils import timezone
 from cuffless.core.db import Entity
 from cuffless.people.models import Patient, User
 from cuffless.recordings.models import Setup
+from estimator.accuracy import Standing
 
 
 class Watch(models.Model):
@@ -19,6 +20,7 @@ class Watch(models.Model):
     valid_days = models.PositiveSmallIntegerField(default=0, help_text="With the next two, the settings that it used.")
     guideline = models.CharField(max_length=16, blank=True)
     adjusted_thresholds = models.JSONField(default=dict, blank=True)
+    rules_version = models.PositiveSmallIntegerField(default=0, help_text="Of the rules that it used.")
     queued_at = models.DateTimeField(null=True, blank=True)
 
     def __str__(self) -> str:
@@ -26,7 +28,7 @@ class Watch(models.Model):
 
 
 class SetupState(models.Model):
-    """Whether a set-up's calibration can be trusted. `state` is an `estimator.State`."""
+    """Whether a set-up's calibration can be trusted. `state` is an `estimator.State`, and `standing` a `Standing`."""
 
     setup = models.OneToOneField(Setup, models.CASCADE, primary_key=True, related_name="state")
     patient = models.ForeignKey(Patient, models.CASCADE, related_name="setup_states")
@@ -39,6 +41,8 @@ class SetupState(models.Model):
     expires_at = models.DateTimeField(null=True, blank=True)
     last_worn_at = models.DateTimeField(null=True, blank=True)
     in_use = models.BooleanField(default=False, help_text="Whether it is among those worn last.")
+    standing = models.CharField(max_length=16, default=Standing.UNPROVEN.value)
+    standing_reason = models.TextField(default="The sensors have not been judged against cuff readings yet.")
 
     def __str__(self) -> str:
         return f"State of {self.setup_id}"

@@ -1,4 +1,4 @@
-"""Each set-up's calibration state: working it out, and reading it for one patient or many."""
+"""Each set-up's calibration state and standing: working them out, and reading them for one patient or many."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -12,6 +12,7 @@ from django.db.models import F, OuterRef, QuerySet, Subquery
 
 import estimator
 from cuffless.calibration.models import Calibration, Estimate, Score
+from cuffless.calibration.scores import table_of
 from cuffless.calibration.versions import current_versions
 from cuffless.core.db import UnixSeconds
 from cuffless.core.times import EARLIEST, to_datetime
@@ -21,6 +22,7 @@ from cuffless.recordings.blocks import blocks_of
 from cuffless.recordings.models import Setup
 from cuffless.registry.loading import method_of
 from estimator import Assessment, State, Status
+from estimator.accuracy import STANDING_SPAN_S, judge_standing
 
 # A wrong time zone can put a measurement this far ahead. One further off says nothing of the present.
 CLOCK_SLACK = timedelta(days=1)
@@ -75,6 +77,7 @@ def update_states(patient: Patient, setups: list[Setup], now: datetime) -> list[
             state = _state(patient.id, _assess(setup, version, now, valid_s, worn_at))
             state.calibration_version = version.version
             state.expires_at = to_datetime(version.as_value().time_s) + timedelta(seconds=valid_s)
+            state.standing, state.standing_reason = _standing(version)
         else:
             state = _state(patient.id, _uncalibrated(setup, worn_at, in_use and any(versions.values())))
         state.setup, state.last_worn_at, state.in_use = setup, worn_at, in_use
@@ -124,6 +127,15 @@ def _assess(setup: Setup, version: Calibration, now: datetime, valid_s: float, w
         newest_score=None if version.recalibration_id else _newest_score(version),
         recent=_last_day(setup, worn_at, after=to_datetime(calibration.time_s)) if worn_at else None,
     )
+
+
+def _standing(version: Calibration) -> tuple[str, str]:
+    """The standing by the set-up's recent scores. What another method or model said is no evidence for this one."""
+    since = to_datetime(version.as_value().time_s - STANDING_SPAN_S)
+    alike = {f"calibration__{name}": getattr(version, name) for name in ("setup_id", "method", "model_id")}
+    scores = Score.objects.filter(patient_id=version.patient_id, time__gte=since, **alike)
+    standing, reason = judge_standing(table_of(scores))
+    return standing.value, reason
 
 
 def _refittable(version: Calibration) -> estimator.Calibration:

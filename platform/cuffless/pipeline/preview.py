@@ -27,7 +27,7 @@ _FREE = (
     "they can be tens of mmHg off, count in no mean and raise no alert."
 )
 _PRESSURES = "sbp", "dbp"
-_FIGURES = "current_bias", "current_mae", "proposed_bias", "proposed_mae", "hold_mae"
+_FIGURES = "current_bias", "current_mae", "proposed_bias", "proposed_mae", "hold_mae", "newest_mae"
 
 
 class Effect(TypedDict):
@@ -66,8 +66,10 @@ def pool(effects: Sequence[Effect]) -> Effect:
     """Combine several effects into one, in which every reading weighs the same."""
 
     def means(rows: list[dict[str, float] | None]) -> dict[str, float] | None:
-        weights = [each["n"] for each in effects if each["n"]]
-        return {name: fmean([row[name] for row in rows if row], weights) for name in _FIGURES} if weights else None
+        weights, known = [each["n"] for each in effects if each["n"]], [row for row in rows if row]
+        # A preview that was stored before an upgrade lacks the figures added since.
+        names = [name for name in _FIGURES if all(name in row for row in known)]
+        return {name: fmean([row[name] for row in known], weights) for name in names} if known else None
 
     return {
         "n": sum(each["n"] for each in effects),
@@ -92,13 +94,16 @@ def _replay(plan: Plan, valid_s: float) -> Iterator[Effect]:
 
 def _score(anchor: Anchor, anchors: list[Anchor], spec: FitSpec, valid_s: float) -> estimator.Score | None:
     try:
-        fitted = spec.fit(spec.choose(anchors, anchor.time - timedelta.resolution))
+        earlier = spec.choose(anchors, anchor.time - timedelta.resolution)
+        fitted = spec.fit(earlier)
     except estimator.InputError:
         return None
-    return estimator.score_reading(anchor.value, fitted, valid_s=valid_s)
+    newest = earlier[-1].value.reading
+    return estimator.score_reading(anchor.value, fitted, valid_s=valid_s, newest=(newest.sbp, newest.dbp))
 
 
 def _errors(current: estimator.Score, proposed: estimator.Score, which: int) -> dict[str, float]:
     cuff = getattr(current.reading, _PRESSURES[which])
-    now, then, held = (each[which] - cuff for each in (current.estimate, proposed.estimate, proposed.hold))
-    return dict(zip(_FIGURES, (now, abs(now), then, abs(then), abs(held)), strict=True))
+    said = current.estimate, proposed.estimate, proposed.hold, proposed.newest
+    now, then, held, newest = (each[which] - cuff for each in said)
+    return dict(zip(_FIGURES, (now, abs(now), then, abs(then), abs(held), abs(newest)), strict=True))

@@ -18,14 +18,14 @@ from cuffless.people.models import Patient, User
 from cuffless.recordings.models import CuffReading, Device, Session
 from cuffless.review.marks import last_reviews, still_holds
 from cuffless.review.models import Review
-from cuffless.trends.overview import PLACE, Overview, overviews, standings
+from cuffless.trends.overview import PLACE, Overview, overviews, rankings
 from estimator import State
 
 _ARRIVALS = (Session, "created_at"), (CuffReading, "created_at"), (Device, "last_seen_at")
 _RANKS = {kind: place for place, kind in enumerate(AlertKind.values)}
 
 
-class Standing(NamedTuple):
+class Ranking(NamedTuple):
     """What orders and filters the list. It is made for every patient, and an `Entry` only for those on a page."""
 
     id: UUID
@@ -56,22 +56,22 @@ class Entry:
     reviewed: bool
 
 
-def worklist(user: User, *, days: int) -> list[Standing]:
-    """The standing of everyone whom the user may see, in order of need and in a fixed number of queries."""
+def worklist(user: User, *, days: int) -> list[Ranking]:
+    """The ranking of everyone whom the user may see, in order of need and in a fixed number of queries."""
     require(user, Action.REVIEW)
     patients, now = visible_patients(user), timezone.now()
     rows = list(patients.values_list("id", "name", "review__at", current_state(), *PLACE))
-    recent, alerts = standings(patients, {row[0]: row[4:] for row in rows}, days=days), _open_alerts(patients)
+    recent, alerts = rankings(patients, {row[0]: row[4:] for row in rows}, days=days), _open_alerts(patients)
     found = []
     for (key, name, reviewed_at, state, *_), (sbp, enough) in zip(rows, recent, strict=True):
         own = alerts.get(key, ())
         rank = min(_RANKS[alert.kind] for alert in own) if own else len(_RANKS)
         reviewed = bool(reviewed_at) and still_holds(Review(at=reviewed_at), own, now)
-        found.append(Standing(key, name, rank, reviewed, state == State.GOOD, sbp, enough))
+        found.append(Ranking(key, name, rank, reviewed, state == State.GOOD, sbp, enough))
     return sorted(found, key=_need)
 
 
-def entries(shown: Iterable[Standing], *, days: int) -> list[Entry]:
+def entries(shown: Iterable[Ranking], *, days: int) -> list[Entry]:
     """The entries for some of a `worklist`, in the same order and a fixed number of queries."""
     reviewed = {each.id: each.reviewed for each in shown}
     patients = Patient.objects.in_bulk(reviewed)
@@ -101,6 +101,6 @@ def _open_alerts(patients: QuerySet[Patient]) -> dict[UUID, list[Any]]:
     return found
 
 
-def _need(each: Standing) -> tuple[object, ...]:
+def _need(each: Ranking) -> tuple[object, ...]:
     # The mark does not move an open alert down the list: only acknowledging or snoozing it does.
     return each.alert_rank, each.reviewed, each.calibrated, -each.sbp, each.name.casefold(), each.id

@@ -51,7 +51,7 @@ def overviews(patients: Collection[Patient], *, days: int, until: date | None = 
     }
 
 
-def standings(patients: QuerySet[Patient], places: Mapping[UUID, Place], *, days: int) -> list[tuple[float, bool]]:
+def rankings(patients: QuerySet[Patient], places: Mapping[UUID, Place], *, days: int) -> list[tuple[float, bool]]:
     """Just enough to rank a clinic by, in the order of `places`: mean SBP or 0, and whether the data are enough."""
     firsts = {
         place: days_until(None, days, current_zone(*place)).dates[0].toordinal() for place in set(places.values())

@@ -1,8 +1,9 @@
-"""A summary's codes in words, for the pages and the report alike."""
+"""The codes of summaries and standings in words, for the pages and the report alike."""
 
 from django.utils.translation import gettext_lazy as _
 
 GUIDELINES = {"esc": "ESC 2024", "aha_acc": "AHA/ACC 2025"}
+STANDINGS = {"unproven": _("Unproven"), "tracking": _("Tracking"), "not_tracking": _("Not tracking")}
 SUMMARY_TERMS = {
     **GUIDELINES,
     "non_elevated": _("Not elevated"),

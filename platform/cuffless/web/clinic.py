@@ -15,14 +15,14 @@ from django.views.decorators.http import require_POST, require_safe
 
 from cuffless.people.models import Patient
 from cuffless.review.marks import mark_reviewed, unmark_reviewed
-from cuffless.review.worklist import Entry, Standing, entries, last_syncs, worklist
+from cuffless.review.worklist import Entry, Ranking, entries, last_syncs, worklist
 from cuffless.web.pages import Request, page, patient_page
 from cuffless.web.sparkline import sparkline
 
 _PER_PAGE = 25
 _PERIODS = {str(days): days for days in (1, 7, 14, 30, 90)}
 _DEFAULT_DAYS = 14
-_FILTERS: dict[str, tuple[Any, Callable[[Standing], bool]]] = {
+_FILTERS: dict[str, tuple[Any, Callable[[Ranking], bool]]] = {
     "all": (gettext_lazy("All patients"), lambda entry: True),
     "alerts": (gettext_lazy("With open alerts"), lambda entry: entry.has_alerts),
     "calibration": (gettext_lazy("Need calibrating"), lambda entry: not entry.calibrated),
@@ -74,7 +74,7 @@ def review(request: Request, patient: Patient) -> HttpResponse:
     return redirect(reverse("patients", query=request.GET))
 
 
-def _named(everyone: list[Standing], search: str) -> list[Standing]:
+def _named(everyone: list[Ranking], search: str) -> list[Ranking]:
     if not (words := _folded(search).split()):
         return everyone
     return [entry for entry in everyone if all(word in _folded(entry.name) for word in words)]

@@ -128,7 +128,7 @@ def test_errors_by_change_since_calibration():
     got = summarise_accuracy(table([1, 2, 3, 4, 5, 6], change=[-31, -15.5, -10, 10, 16, 20]))
     assert [(band.n, band.bias) for band in got.dbp.by_change_mmhg] == [(1, 1), (2, 2.5), (0, None), (2, 4.5), (1, 6)]
     assert [band.n for band in got.sbp.by_change_mmhg] == [1, 1, 2, 2, 0]
-    assert astuple(got.sbp.by_change_mmhg[3]) == pytest.approx((15, 30, 2, 5.5, 0.5**0.5, 5.5, 18))
+    assert astuple(got.sbp.by_change_mmhg[3]) == pytest.approx((15, 30, 2, 5.5, 0.5**0.5, 5.5, 18, None))
 
 
 def test_errors_by_the_calibrations_age():

@@ -14,6 +14,9 @@ def test_figures_match_a_worked_example():
     assert (got.sbp.n, got.sbp.bias, got.sbp.sd, got.sbp.mae) == pytest.approx((3, 1 / 3, 13.0512, 29 / 3), abs=1e-4)
     assert got.sbp.hold_mae == got.sbp.mae
     assert got.dbp.mae == 0
+    # The newest reading is off by 10, 20 and 14.
+    assert (got.sbp.newest_mae, got.sbp.newest_mae_ratio) == pytest.approx((44 / 3, 29 / 44))
+    assert got.sbp.by_age_h[0].newest_mae == got.sbp.newest_mae
 
 
 def test_hold_stands_beside_the_methods_error():
@@ -23,6 +26,14 @@ def test_hold_stands_beside_the_methods_error():
 
 def test_readings_at_one_time_do_not_score_each_other():
     assert [each.estimate[0] for each in scores([anchor(0, 110), anchor(60, 140), anchor(60, 142)])] == [110, 110]
+
+
+def test_the_newest_reading_is_the_scoring_calibrations_own_or_unknown():
+    anchors = [anchor(0, 110), anchor(60, 140), anchor(120, 150)]
+    history = [calibrate(anchors[:1], "hold")]
+    assert [each.newest[0] for each in score_readings(anchors, history)] == [110, 110]
+    got = summarise_accuracy(score_readings(anchors[1:], history)).sbp
+    assert (got.hold_mae, got.newest_mae) == (35, None)
 
 
 def test_a_calibration_cannot_score_a_reading_that_it_has_seen():

@@ -91,9 +91,13 @@ def test_the_error_is_that_of_the_api_and_stands_beside_holds_on_the_first_page(
     features.daily(patient, range(6))
     worker.run()
     served = api.get(url(patient, "accuracy")).json()
-    own, hold = (f"{served['sbp'][name]:.1f} / {served['dbp'][name]:.1f}" for name in ("mae", "hold_mae"))
+    names = "mae", "hold_mae", "newest_mae"
+    own, hold, newest = (f"{served['sbp'][name]:.1f} / {served['dbp'][name]:.1f}" for name in names)
     first = pages(api, patient, **{"from": "2000-01-01"})[0]
-    assert re.search(rf"Against 5 cuff readings in this period, .* off by {own} mmHg .* off by {hold}\.", first)
+    assert re.search(
+        rf"Against 5 cuff readings in this period, .* off by {own} mmHg .* off by {hold}, .* by {newest}\.", first
+    )
+    assert "Unproven. Cuff readings have tested the sensors on 5 of the 7 days" in first
     assert "rough idea" in first
     assert "Against 5 earlier cuff readings" in text(api, patient, days=1, until="2200-01-01")
     assert "error is unknown" in text(api, patient, days=1, until="2000-01-01")
@@ -193,6 +197,7 @@ def test_the_fullest_report_keeps_to_two_pages(api, patient, worker):
     wear(patient, "2025-06-01T00:00", (DIPPER[:28] + ["poor_ppg"] * 30 + DIPPER[58:]) * 3)
     send(api, patient, estimator.CuffReading(moment("2025-06-02T09:00").timestamp(), 190, 100))
     wordy = {"state": "drifted", "reason": "A long reason. " * 16, "next_step": "A next step. " * 10}
+    wordy |= {"standing": "not_tracking", "standing_reason": "A long reason. " * 8}
     SetupState.objects.update_or_create(setup=patient.setups.get(), patient=patient, defaults=wordy)
     patient.clinic.name, patient.simulated = "W" * 200, True
     patient.clinic.save()
@@ -200,6 +205,7 @@ def test_the_fullest_report_keeps_to_two_pages(api, patient, worker):
     first, second = pages(api, patient, **{"from": "1900-01-02", "to": "2299-01-01"})
     assert "SIMULATED PATIENT" in first
     assert "has drifted" in first
+    assert "Not tracking" in first
     assert "Simulated" in second
     assert "not a medical device" in second
 

@@ -6,7 +6,7 @@ from django.utils import timezone
 from cuffless.people.models import Patient
 from cuffless.trends.days import COLUMNS, read_days
 from cuffless.trends.models import Progress
-from cuffless.trends.overview import PLACE, overviews, standings
+from cuffless.trends.overview import PLACE, overviews, rankings
 from cuffless.trends.rollups import refresh_rollups
 from tests.factories import PatientFactory, UserFactory
 from tests.platform.trends.wear import DIPPER, wear
@@ -65,14 +65,14 @@ def test_a_zone_changed_in_the_admin_moves_the_days(client, patient):
     assert patient.quarters.get().date == date(2025, 6, 2)
 
 
-def test_a_clinics_standings_agree_with_each_patients_overview(patient):
+def test_a_clinics_rankings_agree_with_each_patients_overview(patient):
     far = PatientFactory(time_zone="Pacific/Kiritimati")
     for each, days in (patient, 3), (far, 1):
         first = timezone.localdate(timezone=each.zone) - timedelta(days=7)
         wear(each, f"{first}T00:00", [(200, 90)] * 96 + DIPPER * days, zone=each.time_zone)
     everyone = Patient.objects.filter(id__in=[patient.id, far.id, (new := PatientFactory()).id])
     rows = {key: tuple(place) for key, *place in everyone.values_list("id", *PLACE)}
-    found = dict(zip(rows, standings(everyone, rows, days=7), strict=True))
+    found = dict(zip(rows, rankings(everyone, rows, days=7), strict=True))
     mean = pytest.approx(370 / 3)
     assert found == {patient.id: (mean, True), far.id: (mean, False), new.id: (0, False)}
     worn = {key: each.worn for key, each in overviews(list(everyone), days=7).items()}

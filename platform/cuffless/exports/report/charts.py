@@ -123,7 +123,7 @@ def draw_agreement(sheet: Sheet, accuracy: Accuracy) -> None:
     found = [errors.bland_altman for _title, errors in both.values()]
     reach = max(abs(it or 0) for each in found for it in (each.low, each.high, 5, *(y for _x, y in each.points)))
     sheet.ln(3)
-    panels = _panels(sheet, 32, columns=2)
+    panels = _panels(sheet, 28, columns=2)
     for axes, (name, (title, errors)) in zip(panels, both.items(), strict=True):
         shown = errors.bland_altman
         axes.text(0, 1.05, title, parse_math=False, transform=axes.transAxes, size=7.5, weight="bold", color=_INK)

@@ -16,7 +16,9 @@ from cuffless.monitoring.states import states_of
 from cuffless.people.models import Patient
 from cuffless.trends.periods import Period
 from cuffless.trends.summary import Summary, summarise
+from cuffless.trends.words import STANDINGS
 from estimator import State
+from estimator.accuracy import Standing
 
 _LONG_NAME = 45
 
@@ -38,7 +40,7 @@ def write(patient: Patient, period: Period) -> Download:
     charts.draw_typical_day(sheet, summary)
     _keep_room(sheet, 40)
     figures.write_cuff(sheet, summary)
-    _keep_room(sheet, 112 if accuracy[1].sbp.n else 25)
+    _keep_room(sheet, 113 if accuracy[1].sbp.n else 25)
     trust.write_accuracy(sheet, *accuracy)
     _keep_room(sheet, 50)
     _write_calibration(sheet, state)
@@ -82,12 +84,15 @@ def _write_title(sheet: Sheet, patient: Patient, span: str) -> None:
 
 
 def _write_warnings(sheet: Sheet, summary: Summary, state: SetupState) -> None:
-    """Write the warnings that must not wait for the second page."""
+    """Write the warnings and the standing, which must not wait for the second page."""
     warnings = [figures.severe_warning(summary)]
     if state.state == State.DRIFTED and (state.drifted_since or summary.period.start) < summary.period.end:
         warnings.append(_("The calibration has drifted: rely on the cuff readings."))
     if text := "  ".join(f"▲ {each}" for each in warnings if each):
         sheet.paragraph(text, 8, bold=True)
+    if state.calibration_version:
+        standing = _("The sensors today: %(standing)s.") % {"standing": STANDINGS[state.standing]}
+        sheet.paragraph(f"{standing} {state.standing_reason}", bold=state.standing == Standing.NOT_TRACKING)
 
 
 def _write_calibration(sheet: Sheet, state: SetupState) -> None:

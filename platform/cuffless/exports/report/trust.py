@@ -24,7 +24,7 @@ def error_sentence(within: AccuracyReport, so_far: AccuracyReport) -> str:
     """The estimates' error in words, on the period's readings, or on the earlier ones if it has none."""
     shown = within if within.sbp.n else so_far
     sbp, dbp = shown.sbp, shown.dbp
-    if sbp.mae is None or sbp.hold_mae is None:
+    if sbp.mae is None or sbp.hold_mae is None or sbp.newest_mae is None:
         return _("The error is unknown: no cuff reading has yet been compared with an estimate made without it.")
     counted = (
         ngettext("Against %(n)d cuff reading in this period", "Against %(n)d cuff readings in this period", sbp.n)
@@ -34,16 +34,18 @@ def error_sentence(within: AccuracyReport, so_far: AccuracyReport) -> str:
     errors = {
         "own": pair(sbp.mae, dbp.mae, 1),
         "hold": pair(sbp.hold_mae, dbp.hold_mae, 1),
+        "newest": pair(sbp.newest_mae, dbp.newest_mae, 1),
         "against": counted % vars(sbp),
     }
     said = [
         _(
             "%(against)s, the estimates were off by %(own)s mmHg on average; "
-            "repeating the calibration's cuff mean would have been off by %(hold)s."
+            "repeating the calibration's cuff mean would have been off by %(hold)s, "
+            "and its newest reading by %(newest)s."
         )
         % errors
     ]
-    if sbp.mae >= sbp.hold_mae:
+    if sbp.mae >= min(sbp.hold_mae, sbp.newest_mae):
         said.append(_("For systolic pressure, the sensors added nothing."))
     if sbp.n < _FEW_READINGS:
         said.append(_("So few readings give only a rough idea."))
@@ -60,6 +62,7 @@ def write_accuracy(sheet: Sheet, within: AccuracyReport, so_far: AccuracyReport)
         _("Readings compared"),
         _("Mean absolute error of the estimates, mmHg"),
         _("The same for repeating the cuff mean, mmHg"),
+        _("The same for repeating the newest reading, mmHg"),
         _("Bias (estimate minus cuff), mmHg"),
         _("Standard deviation of the error, mmHg"),
         _("Readings inside the 90% interval"),
@@ -81,7 +84,7 @@ def _column(accuracy: AccuracyReport) -> list[str]:
     inside = [percent(each.inside_interval) for each in (sbp, dbp)]
     return [
         number(sbp.n),
-        *(pair(getattr(sbp, name), getattr(dbp, name), 1) for name in ("mae", "hold_mae", "bias", "sd")),
+        *(pair(getattr(sbp, name), getattr(dbp, name), 1) for name in ("mae", "hold_mae", "newest_mae", "bias", "sd")),
         " / ".join(inside) if sbp.n else inside[0],
         percent(accuracy.coverage.share),
         number(accuracy.excluded),

@@ -34,12 +34,12 @@ class Step:
 
 
 def latest(patient: Patient, state: SetupState) -> dict[str, Any]:
-    """The template's `hour`, `cuff` and `week`, each with its words, and `steps`."""
+    """The template's `hour`, `cuff` and `week`, each with its words, `state` and `steps`."""
     horizon = timezone.now() + CLOCK_SLACK
     hour = _last_hour(patient, horizon)
     cuff = patient.readings.filter(time__lte=horizon, excluded_at=None).order_by("time", "created_at").last()
     week, limits = overviews([patient], days=_WEEK_DAYS)[patient.id], thresholds_for(patient)
-    found = {"hour": hour, "cuff": cuff, "week": week, "week_words": _change(week.sbp_change)}
+    found = {"hour": hour, "cuff": cuff, "week": week, "week_words": _change(week.sbp_change), "state": state}
     if hour and hour["status"] == Status.CALIBRATION_FREE:
         found["hour_words"] = _("Calibration-free: a rough guess that no cuff has checked. Do not rely on it.")
     elif hour and state.state in (State.GOOD, State.DUE):

@@ -12,7 +12,7 @@ from django.views.decorators.http import require_safe
 from cuffless.core.times import EARLIEST
 from cuffless.monitoring.states import states_of
 from cuffless.people.models import Patient
-from cuffless.trends.accuracy import AccuracyReport, accuracy_of, scores_of
+from cuffless.trends.accuracy import accuracy_of, scores_of
 from cuffless.web.pages import Request, patient_page
 from cuffless.web.patient import words
 from cuffless.web.patient.readings import readings_of
@@ -38,13 +38,14 @@ def trust(request: Request, patient: Patient) -> HttpResponse:
     versions = patient.calibrations.select_related("created_by", "setup__device", "model").defer(
         "fitted", "reading_values"
     )
+    states = states_of(patient)
     context = {
         "patient": patient,
         "days": days if days in _PERIODS else "",
         "accuracy": accuracy,
         "pair": (accuracy.sbp, accuracy.dbp),
-        "finding": _finding(accuracy),
-        "state": states_of(patient)[0],
+        "states": states,
+        "state": states[0],
         "needed": {"people": FEWEST_PEOPLE, "readings": FEWEST_READINGS, "provisional": FEWEST_FOR_PROVISIONAL},
         "agreement": {"sbp": _agreement(accuracy.sbp), "dbp": _agreement(accuracy.dbp), "words": words.AGREEMENT},
         "readings": shown,
@@ -52,14 +53,6 @@ def trust(request: Request, patient: Patient) -> HttpResponse:
         "versions": Paginator(versions.order_by("-version"), _VERSIONS_PER_PAGE).get_page(request.GET.get("versions")),
     }
     return render(request, "web/patient/trust.html", context)
-
-
-def _finding(accuracy: AccuracyReport) -> str:
-    """How the systolic estimates stand against hold. Only an interval that lies to one side of a tie decides it."""
-    interval = accuracy.sbp.confidence["mae_ratio"]
-    if interval is None:
-        return "too_few"
-    return "better" if interval[1] < 1 else "worse" if interval[0] > 1 else "unclear"
 
 
 def _agreement(errors: Errors) -> dict[str, Any]:

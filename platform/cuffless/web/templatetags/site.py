@@ -11,11 +11,12 @@ from django.utils.timesince import timesince
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from cuffless.monitoring.models import AlertKind
+from cuffless.monitoring.models import AlertKind, SetupState
 from cuffless.monitoring.states import current_states
 from cuffless.people import access
 from cuffless.people.models import Patient, User
 from cuffless.recordings.models import Session
+from cuffless.trends.words import STANDINGS
 from cuffless.web.pages import in_words
 
 register = template.Library()
@@ -27,6 +28,7 @@ STATES = {
     "expired": ("warn", _("Expired")),
     "drifted": ("warn", _("Drifted")),
 }
+_STANDING_TONES = {"unproven": "neutral", "tracking": "good", "not_tracking": "warn"}
 _ALERTS = {
     AlertKind.SEVERE_READING: ("urgent", _("Severe cuff reading")),
     AlertKind.LOW_PRESSURE: ("bad", _("Low pressure")),
@@ -42,6 +44,11 @@ _ALERTS = {
 @register.inclusion_tag("web/badge.html")
 def state_badge(state: str) -> dict[str, Any]:
     return dict(zip(("tone", "label"), STATES[state], strict=True))
+
+
+@register.inclusion_tag("web/badge.html")
+def standing_badge(standing: str) -> dict[str, Any]:
+    return {"tone": _STANDING_TONES[standing], "label": STANDINGS[standing]}
 
 
 @register.inclusion_tag("web/badge.html")
@@ -76,8 +83,8 @@ def may(user: object, action: str) -> bool:
 
 
 @register.simple_tag
-def calibration_state(patient: Patient) -> str:
-    return current_states([patient.id])[patient.id].state
+def calibration_state(patient: Patient) -> SetupState:
+    return current_states([patient.id])[patient.id]
 
 
 @register.filter

@@ -231,5 +231,6 @@ def test_accuracy_is_the_apis(admin, api_as, clinic_admin, patient, worker):
     assert ("Against 3 cuff readings" in text, "with an estimate</dt><dd>100%" in text) == (True, True)
     for name in "mae", "hold_mae":
         assert f"{served['sbp'][name]:.1f}/{served['dbp'][name]:.1f} mmHg" in text
+    assert f"the newest by {served['sbp']['newest_mae']:.1f}/" in text
     assert "No scored readings" in admin.get("/manage/accuracy?method=linear").text
     assert "valid choice" in admin.get("/manage/accuracy?days=-1").text

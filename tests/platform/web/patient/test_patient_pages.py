@@ -191,11 +191,13 @@ def test_thresholds_are_adjusted_and_returned_to_the_guideline(staff, patient):
 
 def test_the_plain_sentence_gives_the_error_beside_holds(staff, patient, reading):
     scores = patient.scores.all()
-    mae, hold = (sum(abs(getattr(it, name) - it.cuff_sbp) for it in scores) / 2 for name in ("sbp", "hold_sbp"))
+    names = "sbp", "hold_sbp", "newest_sbp"
+    mae, hold, newest = (sum(abs(getattr(it, name) - it.cuff_sbp) for it in scores) / 2 for name in names)
     text = staff.get(f"/patients/{patient.id}/trust").text
     assert f"Against 2 cuff readings, the estimates were off by <strong>{mae:.1f}/" in text
     assert f"mean was off by <strong>{hold:.1f}/" in text
-    assert "Too early to tell" in text
+    assert f"the newest by <strong>{newest:.1f}/" in text
+    assert "Unproven</span>" in text
 
 
 def test_an_excluded_reading_leaves_the_figures_and_is_declared(staff, patient, reading, worker):
