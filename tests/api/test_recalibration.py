@@ -82,7 +82,7 @@ def test_estimates_and_scores_follow_the_clinics_limit_both_ways(api, patient, c
         expired = [index for index, row in enumerate(series()) if (row["status"], row["sbp"]) == ("expired", None)]
         return expired, api.get(url(patient, "accuracy")).json()["sbp"]["n"]
 
-    assert with_limit(7) == ([4, 5, 6, 7, 8, 10, 11], 0)
+    assert with_limit(7) == ([4, 5, 10, 11], 0)
     assert series("blood-pressure/history", as_of=then.isoformat()) == before
     assert with_limit(90) == ([], 1)
     assert with_limit(30) == ([10, 11], 1)

@@ -4,9 +4,10 @@ Each rule is given the ongoing alert, if any, because it takes more to start an 
 a patient who hovers at a threshold would have a new alert every few hours.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from datetime import datetime, time, timedelta
+from statistics import fmean
+from typing import Any
 
 from django.db.models import Count, Max, Min, Q, Sum
 from django.db.models.functions import Coalesce
@@ -16,9 +17,10 @@ from cuffless.monitoring.models import Alert, AlertKind, SetupState
 from cuffless.monitoring.states import CLOCK_SLACK
 from cuffless.people.models import Patient
 from cuffless.recordings.models import SessionStatus
-from cuffless.trends.thresholds import thresholds_for
+from cuffless.trends.thresholds import likely_bounds, thresholds_for
 from estimator import State, Status
 from estimator.inputs import Code
+from estimator.summaries import Level
 
 NO_DATA_AFTER = timedelta(hours=48)
 # With no estimate to confirm or refute it, an episode ends after this long.
@@ -27,6 +29,7 @@ UNCONFIRMED_FOR = timedelta(days=7)
 _DAY = timedelta(hours=24)
 _SUSTAINED_HOURS, _OF_NEWEST = 4, 5
 _FEWEST_WINDOWS_AN_HOUR = 2
+_PRESSURES = "sbp", "dbp", "sbp_low", "sbp_high", "dbp_low", "dbp_high"
 _FEWEST_SIGNAL_WINDOWS = 20
 _POOR_FROM, _POOR_UNTIL = 0.5, 0.3
 _POOR = Status.POOR_ECG.value, Status.POOR_PPG.value, Status.UNPAIRED.value
@@ -36,15 +39,16 @@ _CONFIRM = "Take a cuff reading to confirm. Do not diagnose or treat from estima
 
 @dataclass(frozen=True)
 class _Hour:
-    """An hour's mean estimates.
+    """An hour's mean estimates, and their `likely_bounds`.
 
     `clock` is the patient's own at `start`, which is that of the first quarter with any.
     """
 
     start: datetime
     clock: time
-    sbp: float
-    dbp: float
+    mean: Level
+    at_least: Level
+    at_most: Level
 
 
 def findings(
@@ -76,51 +80,60 @@ def _pressure(
     patient: Patient, worn_at: datetime, ongoing: dict[str, Alert], now: datetime
 ) -> dict[AlertKind, Finding | None]:
     levels, hours = thresholds_for(patient), _hours(patient, worn_at, now)
-    tests: dict[AlertKind, tuple[str, Callable[[_Hour], bool]]] = {
-        AlertKind.HIGH_PRESSURE: ("high", lambda hour: levels.high_at(hour.clock).reached_by(hour.sbp, hour.dbp)),
-        AlertKind.LOW_PRESSURE: ("low", lambda hour: levels.low.undercut_by(hour.sbp, hour.dbp)),
-    }
-    return {
-        kind: _sustained(word, hours, test, ongoing.get(kind), worn_at, now) for kind, (word, test) in tests.items()
-    }
+    high = (
+        [hour for hour in hours if levels.high_at(hour.clock).reached_by(*astuple(hour.mean))],
+        [hour for hour in hours if levels.high_at(hour.clock).reached_by(*astuple(hour.at_least))],
+    )
+    low = (
+        [hour for hour in hours if levels.low.undercut_by(*astuple(hour.mean))],
+        [hour for hour in hours if levels.low.undercut_by(*astuple(hour.at_most))],
+    )
+    kinds = (AlertKind.HIGH_PRESSURE, "high", high), (AlertKind.LOW_PRESSURE, "low", low)
+    return {kind: _sustained(word, hours, *crossing, ongoing.get(kind), worn_at, now) for kind, word, crossing in kinds}
 
 
 def _hours(patient: Patient, worn_at: datetime, now: datetime) -> list[_Hour]:
     """The hourly means of the last 24 hours of wear, oldest first."""
     quarters = patient.quarters.filter(start__gt=worn_at - _DAY, start__lte=now + CLOCK_SLACK, windows__gt=0)
-    rows = quarters.values("hour").annotate(
-        first=Min("start"), at=Min("minute"), count=Sum("windows"), sbp_sum=Sum("sbp"), dbp_sum=Sum("dbp")
-    )
-    return [
-        _Hour(row["first"], time(*divmod(row["at"], 60)), row["sbp_sum"] / row["count"], row["dbp_sum"] / row["count"])
-        for row in rows.order_by("hour")
-        if row["count"] >= _FEWEST_WINDOWS_AN_HOUR
-    ]
+    sums = {f"{name}_sum": Sum(name) for name in _PRESSURES}
+    rows: Any = quarters.values("hour").annotate(first=Min("start"), at=Min("minute"), count=Sum("windows"), **sums)
+    hours = []
+    for row in rows.filter(count__gte=_FEWEST_WINDOWS_AN_HOUR).order_by("hour"):
+        means = {name: row[f"{name}_sum"] / row["count"] for name in _PRESSURES}
+        clock = time(*divmod(row["at"], 60))
+        hours.append(_Hour(row["first"], clock, Level(means["sbp"], means["dbp"]), *likely_bounds(means)))
+    return hours
 
 
 def _sustained(
     word: str,
     hours: list[_Hour],
-    crosses: Callable[[_Hour], bool],
+    beyond: list[_Hour],
+    supported: list[_Hour],
     ongoing: Alert | None,
     worn_at: datetime,
     now: datetime,
 ) -> Finding | None:
-    beyond = [hour for hour in hours if crosses(hour)]
-    run = [hour for hour in hours[-_OF_NEWEST:] if crosses(hour)]
+    """The finding from the hours whose means are `beyond` a threshold, and those whose intervals support that.
+
+    Only the latter start or confirm an episode. It ends by the former, since a widening interval is no recovery.
+    """
+    run = [hour for hour in hours[-_OF_NEWEST:] if hour in supported]
     if ongoing is None:
         if len(run) < _SUSTAINED_HOURS or now - run[-1].start > FRESH:
             return None
-    elif len(hours) < _SUSTAINED_HOURS:
-        return _unconfirmed(ongoing, worn_at, now)
-    elif (len(beyond) < _SUSTAINED_HOURS and len(beyond) <= len(hours) / 4) or now - beyond[-1].start > UNCONFIRMED_FOR:
+    elif len(beyond) < _SUSTAINED_HOURS <= len(hours) and len(beyond) <= len(hours) / 4:
         return None
-    sbp, dbp = sum(hour.sbp for hour in beyond) / len(beyond), sum(hour.dbp for hour in beyond) / len(beyond)
+    elif len(hours) < _SUSTAINED_HOURS or not supported:
+        return _unconfirmed(ongoing, worn_at, now)
+    elif now - supported[-1].start > UNCONFIRMED_FOR:
+        return None
+    sbp, dbp = fmean(hour.mean.sbp for hour in supported), fmean(hour.mean.dbp for hour in supported)
     message = (
-        f"Estimated pressure was {word} in {len(beyond)} of the last {len(hours)} hours with estimates, "
+        f"Estimated pressure was {word} in {len(supported)} of the last {len(hours)} hours with estimates, "
         f"at about {sbp:.0f}/{dbp:.0f} mmHg."
     )
-    return Finding(message, _CONFIRM, (run or beyond)[0].start, beyond[-1].start)
+    return Finding(message, _CONFIRM, (run or supported)[0].start, supported[-1].start)
 
 
 def _unconfirmed(ongoing: Alert, worn_at: datetime, now: datetime) -> Finding | None:

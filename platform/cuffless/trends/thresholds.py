@@ -1,5 +1,6 @@
 """The thresholds in force for a patient: the clinic's guideline, with what a clinician has adjusted."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import time
 from typing import Any
@@ -18,6 +19,18 @@ _CLOCKS = "day_starts", "day_ends"
 def thresholds_for(patient: Patient) -> Thresholds:
     """The thresholds in force for the patient. It makes no query once `patient.clinic` is loaded."""
     return _adjusted(patient.adjusted_thresholds, patient.clinic.guideline)
+
+
+def likely_bounds(means: Mapping[str, float]) -> tuple[Level, Level]:
+    """What pressure was at least, and at most, each with about four chances in five, given a mean of estimates.
+
+    That is halfway to each end of the 90% interval. The windows share a calibration and err together, so their mean
+    has the mean of their intervals, however many they are.
+    """
+    least, most = (
+        Level(*((means[name] + means[f"{name}_{end}"]) / 2 for name in ("sbp", "dbp"))) for end in ("low", "high")
+    )
+    return least, most
 
 
 def adjust_thresholds(*, by: User, patient: Patient, **changes: Any) -> None:

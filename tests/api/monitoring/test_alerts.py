@@ -1,4 +1,5 @@
 import pytest
+from django.db.models import F
 from rest_framework.test import APIClient
 
 from cuffless.changes.feed import last_number
@@ -46,16 +47,35 @@ def test_sustained_high_pressure_is_one_alert_however_it_wavers(life, patient, c
 def test_hours_are_judged_by_the_patients_own_day_or_night(life, patient, zone, expected):
     patient.time_zone = zone
     patient.save()
-    life.wear(128, cuff=128)
-    life.wear_hourly(128, 128, 128)
+    life.wear(134, cuff=134)
+    life.wear_hourly(134, 134, 134)
     assert life.statuses(HIGH) == expected
 
 
+def estimated(life, sbp, low, high):
+    """Make every stored window say this of SBP and nothing alarming of DBP, and check the patient."""
+    values = {"sbp": sbp, "sbp_low": low, "sbp_high": high, "dbp": 60, "dbp_low": 45, "dbp_high": 75}
+    life.patient.quarters.update(**{name: value * F("windows") for name, value in values.items()})
+    check_patient(life.patient.id)
+    return [alert["kind"] for alert in life.alerts(status="open") if alert["kind"].endswith("_pressure")]
+
+
+def test_an_interval_must_support_an_alert_but_one_that_widens_is_no_recovery(life):
+    life.wear(cuff=120)
+    life.wear_hourly(120, 120, 120)
+    for unsupported in (86, 28, 144), (140, 110, 170), (160, 100, 170):
+        assert estimated(life, *unsupported) == []
+    assert estimated(life, 80, 68, 92) == ["low_pressure"]
+    assert estimated(life, 155, 125, 185) == [HIGH]
+    assert estimated(life, 155, 95, 215) == [HIGH]
+    assert estimated(life, 125, 65, 185) == []
+
+
 def test_a_threshold_that_is_adjusted_applies_without_new_data(life, patient, clinician):
-    life.wear(100, cuff=100)
-    life.wear_hourly(100, 100, 100)
+    life.wear(92, cuff=92)
+    life.wear_hourly(92, 92, 92)
     assert life.alerts() == []
-    adjust_thresholds(by=clinician, patient=patient, low={"sbp": 105, "dbp": 50})
+    adjust_thresholds(by=clinician, patient=patient, low={"sbp": 109, "dbp": 50})
     life.wait()
     assert life.statuses("low_pressure") == ["open"]
     life.wait(days=7)

@@ -17,7 +17,7 @@ from cuffless.recordings.models import CuffReading
 from cuffless.trends import series
 from cuffless.trends.overview import overviews
 from cuffless.trends.quarters import Row
-from cuffless.trends.thresholds import thresholds_for
+from cuffless.trends.thresholds import likely_bounds, thresholds_for
 from estimator import State, Status
 from estimator.summaries import SEVERE, Level
 
@@ -44,9 +44,12 @@ def latest(patient: Patient, state: SetupState) -> dict[str, Any]:
         found["hour_words"] = _("Calibration-free: a rough guess that no cuff has checked. Do not rely on it.")
     elif hour and state.state in (State.GOOD, State.DUE):
         clock = hour["start"].astimezone(ZoneInfo(hour["time_zone"])).time()
-        found["hour_words"] = _compared(hour["sbp"], hour["dbp"], limits.high_at(clock), limits.low)
+        found["hour_words"] = _compared(
+            Level(hour["sbp"], hour["dbp"]), *likely_bounds(hour), limits.high_at(clock), limits.low
+        )
     if cuff:
-        found["cuff_words"] = _compared(cuff.sbp, cuff.dbp, limits.day, limits.low)
+        measured = Level(cuff.sbp, cuff.dbp)
+        found["cuff_words"] = _compared(measured, measured, measured, limits.day, limits.low)
     return found | {"steps": _steps(patient, state, cuff)}
 
 
@@ -59,14 +62,19 @@ def _last_hour(patient: Patient, horizon: datetime) -> Row | None:
     return next((row | {"until": newest.end} for row in reversed(hours) if row["windows"]), None)
 
 
-def _compared(sbp: float, dbp: float, high: Level, low: Level) -> str:
-    shown = round(sbp), round(dbp)  # The words must agree with the figures beside them.
-    if SEVERE.exceeded_by(*shown):
+def _compared(value: Level, at_least: Level, at_most: Level, high: Level, low: Level) -> str:
+    # The words must agree with the figures beside them.
+    shown, least, most = ((round(each.sbp), round(each.dbp)) for each in (value, at_least, at_most))
+    if SEVERE.exceeded_by(*least):
         return _("Very high: your clinic's limit is %(sbp)d/%(dbp)d.") % vars(high)
-    if high.reached_by(*shown):
+    if high.reached_by(*least):
         return _("High: your clinic's limit is %(sbp)d/%(dbp)d.") % vars(high)
-    if low.undercut_by(*shown):
+    if low.undercut_by(*most):
         return _("Low: your clinic's lower limit is %(sbp)d/%(dbp)d.") % vars(low)
+    if high.reached_by(*shown):
+        return _("Possibly high, but the estimate is uncertain. Check with your cuff.")
+    if low.undercut_by(*shown):
+        return _("Possibly low, but the estimate is uncertain. Check with your cuff.")
     return _("Under your clinic's limit of %(sbp)d/%(dbp)d.") % vars(high)
 
 
