@@ -43,7 +43,7 @@ def judge_standing(scores: ScoreTable) -> tuple[Standing, str]:
     to_beat, over = baselines.mean(axis=1).min(), f"Over {days} days of cuff readings,"
     if most_gain < -_HARMFUL_MMHG:
         return Standing.NOT_TRACKING, f"{over} the estimates did worse than repeating earlier readings: go by the cuff."
-    if to_beat < _STEADY_MMHG:
+    if baselines[0].mean() < _STEADY_MMHG:
         return Standing.UNPROVEN, f"{over} pressure moved too little to show whether the sensors follow it."
     if least_gain > 0 and to_beat - own.mean() >= _USEFUL_SHARE * to_beat:
         return Standing.TRACKING, f"{over} the estimates did clearly better than repeating earlier readings."
@@ -62,7 +62,7 @@ def _bounds(rows: Floats) -> tuple[float, float]:
 def _daily_errors(scores: ScoreTable) -> tuple[Floats, Floats]:
     """Each day's mean absolute error on the first readings of its sittings: the estimates', and a row per baseline.
 
-    A day counts once, since its errors go together.
+    Hold's row is the first. A day counts once, since its errors go together.
     """
     order = np.lexsort((scores.cuff[:, 0], scores.time_s))
     time_s, cuff, hold = scores.time_s[order], scores.cuff[order, 0], scores.hold[order, 0]

@@ -2,16 +2,10 @@
 
 from functools import partial
 
-import pytest
-from django.utils import timezone
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-import estimator
-from cuffless.recordings.corrections import delete_reading
-from tests import features
-from tests.api.calls import at, outcome, results, send, upload
-from tests.estimator.people import DAY_S, windows
+from tests.api.calls import outcome, send, upload
 from tests.factories import START_S, DeviceFactory, simulation
 
 # Start, seconds and device. The second overlaps the first, the third competes with it on another device, the fourth
@@ -38,7 +32,7 @@ def test_any_order_and_repetition_of_the_same_uploads_ends_in_the_same_series(tw
         api, patient = twin()
         devices = {None: {}, "spare": {"device": DeviceFactory(patient=patient, serial="spare").id}}
         calls = [partial(upload, api, patient, s, **devices[d]) for s, (*_, d) in zip(sessions, SESSIONS, strict=True)]
-        calls += [partial(send, api, patient, sessions[which].reading(START_S + at_s)) for which, at_s in READINGS]
+        calls += [partial(send, api, patient, sessions[which].reading(START_S + at)) for which, at in READINGS]
         for each, turns in steps:
             assert calls[each]().status_code < 300
             for which, twice in turns:
@@ -59,31 +53,3 @@ def test_any_order_and_repetition_of_the_same_uploads_ends_in_the_same_series(tw
         assert deliver(steps) == expected
 
     holds()
-
-
-@pytest.mark.parametrize("order", [(365, 0), (0, 365)])
-def test_an_old_reading_takes_nothing_away_and_a_deleted_one_leaves_nothing_behind(api, patient, worker, order):
-    def series(route="blood-pressure", **query):
-        return [(row["status"], row["sbp"]) for row in results(api, patient, route, **query)]
-
-    def offline():
-        readings = [each.as_value() for each in patient.readings.all()]
-        said = estimator.estimate_series(windows([day * DAY_S + 30 for day in days]), readings, "hold")
-        return [(status, sbp if sbp > 0 else None) for status, sbp in zip(said.status, said.sbp.tolist(), strict=True)]
-
-    days = 0, 300, 350, 365
-    for day in days:
-        features.wear(patient, day * DAY_S, 30)
-    patient.setups.update(method="hold")
-    for day in order:
-        features.measure(patient, day * DAY_S + 30)
-        worker.run()
-        assert series() == offline()
-    shown, then = series(), timezone.now()
-    assert [status for status, _ in shown] == ["ok", "expired", "before_calibration", "ok"]
-    assert not patient.scores.exists()
-    delete_reading(by=patient.user, reading=patient.readings.latest("time"))
-    worker.run()
-    assert series() == offline() == [shown[0], *[("expired", None)] * 3]
-    later_page = {"from": at(START_S + 340 * DAY_S), "as_of": then.isoformat()}
-    assert series("blood-pressure/history", **later_page) == shown[2:]

@@ -1,10 +1,14 @@
 import pytest
+from django.utils import timezone
 
 import estimator
 from cuffless.calibration.models import Calibration
 from cuffless.core.times import to_datetime
+from cuffless.recordings.corrections import delete_reading
 from cuffless.registry.models import reads_signals
-from tests.api.calls import offline_windows, refusal, results, send, upload, url
+from tests import features
+from tests.api.calls import at, offline_windows, refusal, results, send, upload, url
+from tests.estimator.people import DAY_S, windows
 from tests.factories import START_S, DeviceFactory, simulation
 
 
@@ -138,3 +142,31 @@ def test_patients_and_clinicians_may_not_recalibrate(api_as, patient, clinician,
     for user in patient.user, clinician:
         response = api_as(user).post(url(patient, "calibrations"), {"reason": "Please"}, format="json")
         assert "Only admins" in refusal(response, 403)
+
+
+@pytest.mark.parametrize("arrivals", [(365, 0), (0, 365)])
+def test_an_old_reading_takes_nothing_away_and_a_deleted_one_leaves_nothing_behind(api, patient, worker, arrivals):
+    def series(route="blood-pressure", **query):
+        return [(row["status"], row["sbp"]) for row in results(api, patient, route, **query)]
+
+    def offline():
+        readings = [each.as_value() for each in patient.readings.all()]
+        said = estimator.estimate_series(windows([day * DAY_S + 30 for day in days]), readings, "hold")
+        return [(status, sbp if sbp > 0 else None) for status, sbp in zip(said.status, said.sbp.tolist(), strict=True)]
+
+    days = 0, 300, 350, 365
+    for day in days:
+        features.wear(patient, day * DAY_S, 30)
+    patient.setups.update(method="hold")
+    for day in arrivals:
+        features.measure(patient, day * DAY_S + 30)
+        worker.run()
+        assert series() == offline()
+    shown, then = series(), timezone.now()
+    assert [status for status, _ in shown] == ["ok", "expired", "before_calibration", "ok"]
+    assert not patient.scores.exists()
+    delete_reading(by=patient.user, reading=patient.readings.latest("time"))
+    worker.run()
+    assert series() == offline() == [shown[0], *[("expired", None)] * 3]
+    later_page = {"from": at(START_S + 340 * DAY_S), "as_of": then.isoformat()}
+    assert series("blood-pressure/history", **later_page) == shown[2:]

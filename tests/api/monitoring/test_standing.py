@@ -12,7 +12,7 @@ from tests.api.calls import results, url
 def tracked(patient, worker):
     """Weeks of readings that the transit time explains exactly."""
     patient.setups.filter(id=setup_for(patient, None).id).update(method="linear")
-    features.daily(patient, range(24))
+    features.daily(patient, range(16))
     worker.run()
 
 
