@@ -22,10 +22,14 @@ _FROM_THE_PPG = (
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """A recording's beats, and its windows of features."""
+    """A recording's beats, and its windows of features.
+
+    `drift_ppm` is how fast the PPG's delay grew for want of a common clock, or 0. It has been taken out of `ptt_ms`.
+    """
 
     beats: Beats
     windows: Windows
+    drift_ppm: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,7 @@ def analyse(
             own = stages_for(method, stages)
             features |= only_where(method.measure(own), own.windows.usable)
     report(1.0)
-    return Analysis(stages.beats, replace(stages.windows, features=features))
+    return Analysis(stages.beats, replace(stages.windows, features=features), stages.arrivals.drift_ppm)
 
 
 def stages_for(method: Method, stages: Stages) -> Stages:
@@ -87,8 +91,19 @@ def analyse_each(
         else:
             if Status.NO_ECG.value in analyses[-1].windows.status:
                 notes.append(Note(f"{', '.join(recording.sources)}: {_FROM_THE_PPG}", PPG_ALONE))
+            if drift_ppm := analyses[-1].drift_ppm:
+                notes.append(Note(f"{', '.join(recording.sources)}: {_explain_drift(drift_ppm)}"))
         done_s += length_s
     if not analyses:
         raise faults[0]
     own = [Note(warning) for each in recordings for warning in each.warnings]
     return analyses, [*own, *notes, *(Note(fault.cause) for fault in faults)]
+
+
+def _explain_drift(ppm: float) -> str:
+    return (
+        f"The PPG steadily {'falls behind' if ppm > 0 else 'gains on'} the ECG by {3.6 * abs(ppm):.0f} ms an hour "
+        f"({abs(ppm):.0f} ppm), so their clocks differ. That was taken out of the transit time, and with it any steady "
+        "change of pressure over the session. Synchronise the two devices before each session, or record both signals "
+        "on one."
+    )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimator.inputs import Floats, Ints, Mask
+from estimator.signals.clocks import Trend, fit_trend, may_drift
 from estimator.signals.device_delay import device_delay_ms
 from estimator.signals.ecg import Complexes
 from estimator.signals.filters import inliers, interpolate
@@ -13,15 +14,17 @@ from estimator.signals.ppg import Pulses
 
 SOUND = 0.4
 _HR_RANGE_BPM = 25.0, 220.0
+_FIRST_BEATS = 256
+_LEAST_KEPT = 0.9
 
 
 @dataclass(frozen=True, eq=False)
 class Beats:
     """A recording's heartbeats, one row each. Times are Unix seconds, and `pulse_s` is NaN for a beat without a pulse.
 
-    `ptt_ms` runs from R to the systolic peak, less the device's jumps and sawtooth. A beat that is ectopic, an artefact
-    or an outlier has quality 0 and gives no features; its `ptt_ms` and `hr_bpm` are interpolated from its neighbours,
-    or NaN in a gap.
+    `ptt_ms` runs from R to the systolic peak, less the device's jumps, sawtooth and drift. A beat that is ectopic, an
+    artefact or an outlier has quality 0 and gives no features; its `ptt_ms` and `hr_bpm` are interpolated from its
+    neighbours, or NaN in a gap.
     """
 
     r_s: Floats
@@ -34,19 +37,43 @@ class Beats:
 
 @dataclass(frozen=True, eq=False)
 class Arrivals:
-    """For each beat, the index of its pulse and the time to that pulse's steepest rise."""
+    """For each beat, the index of its pulse and the time to that pulse's steepest rise.
+
+    `drift_ppm` is the steady growth of the PPG's delay that was taken out of all times to a pulse, or 0.
+    """
 
     pulse: Ints
     rise_ms: Floats
+    drift_ppm: float
 
 
-def measure_beats(complexes: Complexes, pulses: Pulses) -> tuple[Beats, Arrivals]:
-    beat_s = complexes.centre_s
-    own = pair(beat_s + expected_delay_s(beat_s, pulses.rise_s, complexes.quality >= SOUND), pulses.rise_s)
+def measure_beats(complexes: Complexes, pulses: Pulses, start_s: float) -> tuple[Beats, Arrivals]:
+    """Pair and time the beats. A drift between the two signals' clocks is counted from `start_s`."""
+    beats, arrivals = _measure(complexes, pulses, start_s, 0.0)[:2]
+    good = np.flatnonzero(beats.quality > 0)
+    if not may_drift(1000 * (beats.pulse_s - beats.r_s)[good]):
+        return beats, arrivals
+    # A drift carries the pulses out of the pairing's reach. So it is followed from the start, each time twice as far.
+    ms_per_s, count = 0.0, len(beats.r_s) - good[0]
+    for halvings in range(int(np.log2(max(count / _FIRST_BEATS, 2))), -1, -1):
+        first = Complexes(*(column[: good[0] + (count >> halvings)] for column in vars(complexes).values()))
+        ms_per_s += _measure(first, pulses, start_s, ms_per_s)[2].ms_per_s
+    steady_beats, steady_arrivals, left = _measure(complexes, pulses, start_s, ms_per_s)
+    found = left.rules_out_arteries(ms_per_s) and not left.rules_out_arteries(left.ms_per_s)
+    # A rate that was learned from wrong pairs loses the right ones.
+    kept = np.count_nonzero(steady_beats.quality) > _LEAST_KEPT * len(good)
+    return (steady_beats, steady_arrivals) if found and kept else (beats, arrivals)
+
+
+def _measure(complexes: Complexes, pulses: Pulses, start_s: float, ms_per_s: float) -> tuple[Beats, Arrivals, Trend]:
+    """The beats if the PPG's delay grows at this rate, and the trend that is then left."""
+    beat_s, late_s = complexes.centre_s, (pulses.rise_s - start_s) * ms_per_s / (1000 + ms_per_s)
+    pulse_s = pulses.rise_s - late_s
+    own = pair(beat_s + expected_delay_s(beat_s, pulse_s, complexes.quality >= SOUND), pulse_s)
     # Index -1, no pulse, picks the appended value.
-    rise_s, peak_s = np.append(pulses.rise_s, np.nan)[own], np.append(pulses.peak_s, np.nan)[own]
+    rise_s, peak_s, late_s = (np.append(each, np.nan)[own] for each in (pulse_s, pulses.peak_s, late_s))
     quality = np.minimum(complexes.quality, np.append(pulses.quality, 0)[own])
-    rise_ms, ptt_ms = 1000 * (rise_s - beat_s), 1000 * (peak_s - complexes.r_s)
+    rise_ms, ptt_ms = 1000 * (rise_s - beat_s), 1000 * (peak_s - late_s - complexes.r_s)
     good = inliers(rise_ms, (quality >= SOUND) & ~complexes.ectopic, tolerance=25)
     good[good] = in_step(beat_s[good], rise_s[good])
     device_ms = device_delay_ms(beat_s[good], rise_ms[good], beat_s)
@@ -58,7 +85,8 @@ def measure_beats(complexes: Complexes, pulses: Pulses) -> tuple[Beats, Arrivals
         quality=np.where(good, quality, 0),
         ectopic=complexes.ectopic,
     )
-    return beats, Arrivals(own, rise_ms - device_ms)
+    arrivals = Arrivals(own, rise_ms - device_ms, 1000 * ms_per_s)
+    return beats, arrivals, fit_trend(beat_s[good], arrivals.rise_ms[good], device_ms[good], beats.hr_bpm[good])
 
 
 def heart_rate(beat_s: Floats, sound: Mask, ectopic: Mask) -> Floats:

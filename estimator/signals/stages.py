@@ -52,7 +52,7 @@ def find_stages(
 def _of_both(grid: Grid, ecg: Signal, ppg: Signal, report: Progress) -> Stages:
     complexes = find_complexes(ecg, lambda share: report(0.45 * share))
     pulses = find_pulses(ppg, lambda share: report(0.45 + 0.45 * share))
-    beats, arrivals = measure_beats(complexes, pulses)
+    beats, arrivals = measure_beats(complexes, pulses, grid.edges_s[0])
     status, quality = judge(grid, (ecg, ppg), complexes, pulses, beats, arrivals)
     features = window_features(grid, complexes, pulses, beats, arrivals)
     status[(status == Status.OK.value) & ~np.isfinite(list(features.values())).all(axis=0)] = Status.POOR_PPG.value
@@ -64,7 +64,7 @@ def _of_both(grid: Grid, ecg: Signal, ppg: Signal, report: Progress) -> Stages:
 def _of_ppg(grid: Grid, ppg: Signal, report: Progress) -> Stages:
     pulses, empty = find_pulses(ppg, lambda share: report(0.9 * share)), np.empty(0)
     complexes = Complexes(empty, empty, empty, empty.astype(bool))
-    beats, arrivals = measure_beats(complexes, pulses)
+    beats, arrivals = measure_beats(complexes, pulses, grid.edges_s[0])
     status = np.where(is_recorded(grid, ppg), Status.NO_ECG.value, Status.NO_SIGNAL.value).astype(object)
     features = {name: np.full(len(status), np.nan) for name in ("ptt_ms", "hr_bpm")}
     windows = Windows(grid.edges_s[:-1], grid.edges_s[1:], status, np.zeros(len(status)), features)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from estimator import analyse
+from estimator.analysis import analyse_each
 from tests.estimator.signals.waves import simulate, true_ptt_ms
 
 
@@ -79,3 +80,49 @@ def test_repeated_surges_of_pressure_are_not_taken_for_a_sawtooth():
     sim = simulate(600, sbp=lambda t: np.interp(t % 150, [60, 70, 100, 150], [120, 160, 160, 120]))
     windows = analyse(sim.recording).windows
     assert np.ptp(windows.features["ptt_ms"] - true_ptt_ms(sim, windows)) < 3
+
+
+def long_session(seconds, **options):
+    return simulate(seconds, ecg_rate_hz=100, ppg_rate_hz=50, **options)
+
+
+@pytest.mark.parametrize(("ppm", "seconds"), [(200, 600), (-50, 2400), (500, 3000), (-500, 3000)])
+def test_a_drift_between_the_clocks_is_taken_out_and_a_dip_is_kept(ppm, seconds):
+    def sbp(t):
+        return 120 - 20 * np.exp(-((8 * (t / seconds - 0.5)) ** 2))
+
+    sim = long_session(seconds, sbp=sbp, delay_ms=lambda t: ppm * t / 1000)
+    (found,), (note,) = analyse_each([sim.recording])
+    windows = found.windows
+    drifted_ms = ppm * (windows.start_s + windows.end_s) / 2000
+    assert windows.usable.all()
+    assert windows.features["ptt_ms"] == pytest.approx(true_ptt_ms(sim, windows) - drifted_ms, abs=12)
+    assert np.ptp(windows.features["ptt_ms"]) == pytest.approx(24, abs=3)
+    assert found.drift_ppm == pytest.approx(ppm, abs=2)
+    assert ("falls behind" if ppm > 0 else "gains on") in note.text
+    assert f"({abs(found.drift_ppm):.0f} ppm)" in note.text
+
+
+@pytest.mark.parametrize(
+    "fault_ms",
+    [lambda t: 35 * (t / 88 % 1), lambda t: 300 * (t > 700), lambda t: 40 * (t > 700)],
+    ids=["sawtooth", "leap", "jump"],
+)
+def test_a_drift_is_found_among_the_devices_other_faults(fault_ms):
+    found = analyse(long_session(1500, delay_ms=lambda t: 0.15 * t + fault_ms(t)).recording)
+    assert found.drift_ppm == pytest.approx(150, abs=5)
+    assert np.nanmax(found.windows.features["ptt_ms"]) - np.nanmin(found.windows.features["ptt_ms"]) < 8
+
+
+@pytest.mark.parametrize(
+    "course",
+    [
+        {"sbp": lambda t: np.interp(t, [400, 500], [80, 180])},
+        {"sbp": lambda t: 110 + 100 * np.exp(-t / 200)},
+        {"sbp": lambda t: 110 + t / 9, "hr_bpm": lambda t: 70 + t / 12},
+        {"delay_ms": lambda t: 200 * (t > 300) + 200 * (t > 600)},
+    ],
+    ids=["surge", "recovery", "rising effort", "leaps"],
+)
+def test_other_large_changes_are_no_drift(course):
+    assert analyse_each([long_session(900, **course).recording])[1] == []
