@@ -1,6 +1,7 @@
 """Rows and recordings for tests."""
 
 import factory
+import numpy as np
 from django.core.files.uploadedfile import SimpleUploadedFile
 from factory.django import DjangoModelFactory, Password
 
@@ -52,6 +53,15 @@ def simulation(start_s=START_S, seconds=180, **options):
     """By default SBP rises from 110 by 5 mmHg a minute."""
     options = {"sbp": lambda time_s: 110 + (time_s - start_s) / 12, "ecg_rate_hz": 125, "ppg_rate_hz": 125} | options
     return estimator.simulate(seconds=seconds, start_s=start_s, **options)
+
+
+def stranger(start_s, seconds=90):
+    """A simulation with a biphasic QRS complex and a late, broad pulse."""
+    simulated = simulation(start_s, seconds)
+    ecg, ppg = simulated.recording.ecg.samples, simulated.recording.ppg.samples
+    ecg -= np.roll(ecg, 4)
+    ppg += 0.8 * np.roll(ppg, 22)
+    return simulated
 
 
 def csv_file(simulated, name="session.csv"):

@@ -12,6 +12,7 @@ from api.fields import DateOptions, SpanQuery, Time, Upload, single, use_zone
 from api.parsers import MultiPartParser
 from cuffless.changes.models import Kind
 from cuffless.core.remedies import API, with_remedy
+from cuffless.pipeline.identity import all_warnings
 from cuffless.recordings.corrections import delete_session, retime_session
 from cuffless.recordings.models import Session, SessionStatus
 from cuffless.recordings.uploads import upload_session
@@ -93,8 +94,12 @@ class SessionsView(PatientView):
 class OneSessionView(View):
     @extend_schema(summary="Follow a session", responses=SessionSerializer)
     def get(self, request: Request, session_id: UUID) -> Response:
-        """Once it is `done`, its windows are in the patient's series."""
-        return Response(SessionSerializer(self.find(all_sessions(), Kind.SESSION, session_id)).data)
+        """Once it is `done`, its windows are in the patient's series.
+
+        Only here do its `warnings` say whether it looks like another person's.
+        """
+        found = self.find(all_sessions(), Kind.SESSION, session_id)
+        return Response({**SessionSerializer(found).data, "warnings": all_warnings(found)})
 
     @extend_schema(
         summary="Re-time a session", request=RetimeSerializer, responses=dict.fromkeys([200, 202], SessionSerializer)

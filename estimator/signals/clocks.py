@@ -23,7 +23,7 @@ _LEAP_MS = 80.0
 
 @dataclass(frozen=True)
 class Trend:
-    """The slope of arrival times, for how long it was watched, and the most that arteries could explain in that time."""
+    """The slope of arrival times, how long it was watched, and the most that arteries could do in that time."""
 
     ms_per_s: float = 0.0
     watched_s: float = 0.0

@@ -15,6 +15,8 @@ from estimator.signals.ppg import OUTLINE_S, Pulses
 _MS = 1000 * OUTLINE_S
 _STEP_MS = _MS[1] - _MS[0]
 _HEIGHTS_AT_MS = 0, 40, 200, 250, 300, 350
+_HEIGHTS_AT_EIGHTHS = range(2, 7)
+HEIGHTS = (*(f"height_{ms}ms" for ms in _HEIGHTS_AT_MS), *(f"height_{part}_eighths" for part in _HEIGHTS_AT_EIGHTHS))
 
 
 def window_features(
@@ -66,9 +68,10 @@ def _shape(outline: Floats, beat_ms: Floats) -> dict[str, Floats]:
     slope = np.gradient(wave, _STEP_MS / 1000, axis=1)
     bend = np.gradient(slope, _STEP_MS / 1000, axis=1)
     onset_ms = -1000 * _at(wave, 0) / _at(slope, 0)
+    heights = [_at(wave, ms) for ms in _HEIGHTS_AT_MS]
+    heights += [_at(wave, onset_ms + beat_ms * part / 8) for part in _HEIGHTS_AT_EIGHTHS]
     return {
-        **{f"height_{ms}ms": _at(wave, ms) for ms in _HEIGHTS_AT_MS},
-        **{f"height_{part}_eighths": _at(wave, onset_ms + beat_ms * part / 8) for part in range(2, 7)},
+        **dict(zip(HEIGHTS, heights, strict=True)),
         "rise_50_ms": _crossing(wave, 0.5, peak, -1),
         "rise_75_ms": _crossing(wave, 0.75, peak, -1),
         "fall_50_ms": np.minimum(_crossing(wave, 0.5, peak, 1), beat_ms - 150),

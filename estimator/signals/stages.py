@@ -10,6 +10,7 @@ from estimator.signals.beats import Arrivals, Beats, measure_beats
 from estimator.signals.ecg import Complexes, can_hold_beats, find_complexes
 from estimator.signals.features import window_features
 from estimator.signals.grid import Grid
+from estimator.signals.heartbeat import heartbeat_features
 from estimator.signals.pieces import Progress
 from estimator.signals.ppg import Pulses, find_pulses
 from estimator.signals.quality import is_recorded, judge, pulse_features
@@ -56,7 +57,7 @@ def _of_both(grid: Grid, ecg: Signal, ppg: Signal, report: Progress) -> Stages:
     status, quality = judge(grid, (ecg, ppg), complexes, pulses, beats, arrivals)
     features = window_features(grid, complexes, pulses, beats, arrivals)
     status[(status == Status.OK.value) & ~np.isfinite(list(features.values())).all(axis=0)] = Status.POOR_PPG.value
-    kept = only_where(features, status == Status.OK.value)
+    kept = only_where(features | heartbeat_features(grid, ecg, complexes, beats), status == Status.OK.value)
     windows = Windows(grid.edges_s[:-1], grid.edges_s[1:], status, _single(quality), kept)
     return Stages(ecg, ppg, complexes, pulses, beats, arrivals, grid, windows)
 

@@ -8,8 +8,8 @@ from django.core.files.uploadedfile import SimpleUploadedFile as Upload
 from django.test.client import BOUNDARY, MULTIPART_CONTENT, encode_multipart
 
 from cuffless.recordings.models import Original, Session
-from tests.api.calls import refusal, results, upload, url
-from tests.factories import START_S, DeviceFactory, csv_file, simulation
+from tests.api.calls import refusal, results, send, upload, url
+from tests.factories import START_S, DeviceFactory, csv_file, simulation, stranger
 
 
 def stored_files(settings):
@@ -31,6 +31,18 @@ def test_the_same_upload_twice_is_one_session_and_one_copy(api, patient, worker,
     assert first.json()["files"][0]["sha256"] == hashlib.sha256(content).hexdigest()
     done = outcome(api, worker, first)
     assert (done["status"], done["start"], done["tz"]) == ("done", "2025-06-15T17:06:40+02:00", "Europe/Rome")
+
+
+def test_a_session_like_another_persons_says_so_whatever_came_first(api, patient, clinician, client, worker):
+    own = [simulation(START_S + 3600 * hour, 90) for hour in (0, 1)]
+    other, *rest = (upload(api, patient, each) for each in (stranger(START_S + 7200), *own))
+    assert outcome(api, worker, other)["warnings"] == []
+    send(api, patient, own[0].reading(START_S + 80))
+    (warning,) = outcome(api, worker, other)["warnings"]
+    assert "same person" in warning
+    assert [outcome(api, worker, each)["warnings"] for each in rest] == [[], []]
+    client.force_login(clinician)
+    assert "same person" in client.get(f"/sessions/{other.json()['id']}").text
 
 
 def test_one_upload_can_hold_several_recordings_under_one_name(api, patient, worker):

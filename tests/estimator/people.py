@@ -5,6 +5,8 @@ from functools import cache
 import numpy as np
 
 from estimator import Anchor, CuffReading, Windows, analyse, calibrate, estimate, simulate
+from estimator.signals.features import HEIGHTS
+from estimator.signals.heartbeat import HEARTBEAT
 
 START_S = 1_750_000_000.0
 MINUTE_S, HOUR_S, DAY_S = 60.0, 3600.0, 86_400.0
@@ -18,6 +20,14 @@ def _resting():
 
 def features(ptt_ms=330.0, hr_bpm=70.0, **others):
     return _resting() | {"ptt_ms": ptt_ms, "hr_bpm": hr_bpm} | others
+
+
+def other_heartbeat():
+    return dict(zip(HEARTBEAT, np.roll([_resting()[name] for name in HEARTBEAT], 1), strict=True))
+
+
+def other_pulse():
+    return {name: _resting()[name] + 0.25 for name in HEIGHTS}
 
 
 def anchor(at_s, sbp=120.0, dbp=None, *, flags=(), **changed):

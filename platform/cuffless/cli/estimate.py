@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
+from cuffless.cli._identity import warn_of_other_people
 from cuffless.cli._model import read_model, state_error, state_inputs
 from cuffless.cli._options import (
     add_dates,
@@ -78,6 +79,7 @@ def run(args: Namespace) -> None:
     estimates = estimate_series(windows, readings, method, valid_s=args.valid_days * _DAY_S)
     for message in *(note.text for note in notes), *_about_model(method, calibrated=bool(readings)):
         warn(message)
+    warn_of_other_people(recordings, windows, readings)
     if args.plot:
         from cuffless.cli._plot import draw
 

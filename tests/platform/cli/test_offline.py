@@ -6,6 +6,7 @@ import pytest
 
 from estimator import METHODS
 from tests.devices.files import START_S, write, write_wfdb
+from tests.factories import stranger
 from tests.shared import shared
 
 COLUMNS = "start,end,sbp,dbp,map,sbp_low,sbp_high,dbp_low,dbp_high,hr,ptt_ms,quality,status"
@@ -31,6 +32,14 @@ def test_estimate_follows_the_zone_and_the_window(command, record, tmp_path):
     cuff = write(tmp_path / "local.csv", "time,sbp,dbp\n2025-06-15 15:07:40,124,80\n")
     done = command("estimate", "--cuff", cuff, record, "--tz", "Asia/Tokyo", "--window", "60")
     assert [row["start"] for row in done.rows] == ["2025-06-15T15:06:40.000+09:00", "2025-06-15T15:07:40.000+09:00"]
+
+
+def test_estimate_names_a_recording_that_looks_like_another_persons(command, record, cuff, tmp_path):
+    signals = stranger(START_S + 600).recording
+    start = datetime.fromtimestamp(signals.start_s, UTC)
+    other = write_wfdb(tmp_path / "other.hea", {"II": signals.ecg.samples, "PLETH": signals.ppg.samples}, start=start)
+    done = command("estimate", record, other, "--cuff", cuff, "--tz", "UTC")
+    assert re.findall(r"warning: (\S+): .*same person", done.err) == ["other.hea"]
 
 
 def test_the_real_sintec_recording_gives_plausible_pressures_and_a_plot(command, tmp_path):

@@ -15,6 +15,7 @@ from django.views.decorators.http import require_POST, require_safe
 
 from cuffless.calibration.models import CALIBRATION_FREE, Estimate
 from cuffless.people.models import Patient
+from cuffless.pipeline.identity import all_warnings
 from cuffless.recordings import corrections
 from cuffless.recordings.models import Session, SessionStatus
 from cuffless.recordings.separate_uploads import other_halves
@@ -52,6 +53,7 @@ def session(request: Request, session_id: UUID) -> HttpResponse:
     context = {
         "patient": found.patient,
         "session": found,
+        "warnings": all_warnings(found),
         "length_s": _length_s(found),
         "totals": _totals([found]).get(found.id),
         "stretches": stretches,
