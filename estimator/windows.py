@@ -40,6 +40,8 @@ class FeatureSet:
 
 PULSE_FEATURES = FeatureSet("pulse", 1)
 PULSE_RATE, PULSE_QUALITY = "ppg.hr_bpm", "ppg.quality"
+# The SD of the arrival time over a window's beats. Windows that estimator version 1 stored lack it.
+JITTER = "jitter_ms"
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from estimator.inputs import Code, CuffReading, Flag, Floats, InputError
+from estimator.inputs import Code, CuffReading, Flag, Floats, InputError, Mask
 from estimator.signals.device_delay import align
 from estimator.windows import PULSE_QUALITY, Status, Windows
 
@@ -22,7 +22,8 @@ _LARGEST_ZONE_OFFSET_H = 14
 class Anchor:
     """A cuff reading with the mean features and quality of the usable windows in its last minute.
 
-    If too few have both signals, they are those that a model read from the PPG alone, and there is no `ptt_ms`.
+    If too few have both signals, they are those that a model read from the PPG alone, and there is no `ptt_ms`. A
+    `blind` one has no features and quality 0.
     """
 
     reading: CuffReading
@@ -33,25 +34,39 @@ class Anchor:
     def has_ecg(self) -> bool:
         return math.isfinite(self.features.get("ptt_ms", math.nan))
 
+    @property
+    def blind(self) -> bool:
+        return not self.features
 
-def anchor_readings(readings: Iterable[CuffReading], windows: Windows) -> list[Anchor]:
+
+def anchor_readings(readings: Iterable[CuffReading], windows: Windows, *, blind: bool = False) -> list[Anchor]:
     """Join the readings that can calibrate to their windows' features, as anchors: oldest first, each only once.
 
     One taken in movement, or without a usable window in the `READING_SPAN_S` before it, is left out. No other window
-    matters, so a caller may pass just those.
+    matters, so a caller may pass just those. With `blind`, one that has only withheld windows there is kept, without
+    features: the default method still takes the level of pressure from it.
     """
     windows = windows.by_pulses()
     has_ptt = np.isfinite(windows.features["ptt_ms"])
     # Both signals come first, so that what other methods are fitted to does not depend on which models were run.
     paired, alone = windows.take(windows.usable & has_ptt), windows.take(windows.usable & ~has_ptt)
     distinct = {(r.time_s, r.sbp, r.dbp): r for r in readings if Flag.MOVEMENT not in r.flags}
-    anchors = (_anchor(distinct[key], paired) or _anchor(distinct[key], alone) for key in sorted(distinct))
-    return [anchor for anchor in anchors if anchor]
+    anchors = []
+    for reading in map(distinct.__getitem__, sorted(distinct)):
+        if anchor := _anchor(reading, paired) or _anchor(reading, alone):
+            anchors.append(anchor)
+        elif blind and _in_last_minute(reading, windows).any():
+            anchors.append(Anchor(reading, {}, 0.0))
+    return anchors
+
+
+def _in_last_minute(reading: CuffReading, windows: Windows) -> Mask:
+    return (windows.end_s > reading.time_s - READING_SPAN_S) & (windows.start_s < reading.time_s)
 
 
 def _anchor(reading: CuffReading, windows: Windows) -> Anchor | None:
     begin_s = reading.time_s - READING_SPAN_S
-    near = windows.take(np.flatnonzero((windows.end_s > begin_s) & (windows.start_s < reading.time_s)))
+    near = windows.take(np.flatnonzero(_in_last_minute(reading, windows)))
     first, last = np.maximum(near.start_s - begin_s, 0), np.minimum(near.end_s - begin_s, READING_SPAN_S)
     if np.sum(last - first) < _MIN_OVERLAP_S:
         return None
@@ -68,7 +83,7 @@ def _mean(column: Floats, weights: Floats) -> float:
 
 
 def feature_columns(anchors: Sequence[Anchor]) -> dict[str, Floats]:
-    names = dict.fromkeys(["ptt_ms", *(name for anchor in anchors for name in anchor.features)])
+    names = dict.fromkeys(["ptt_ms", "hr_bpm", *(name for anchor in anchors for name in anchor.features)])
     return {name: np.array([anchor.features.get(name, math.nan) for anchor in anchors]) for name in names}
 
 
@@ -87,11 +102,7 @@ def explain_no_anchors(readings: Sequence[CuffReading], windows: Windows) -> str
         return f"No window has a good enough signal ({counts or 'none recorded'}). {_signal_remedy(windows)}"
     if not readings:
         return "There is no cuff reading. Take at least one while wearing the sensors."
-    during = [
-        reading
-        for reading in readings
-        if ((windows.start_s < reading.time_s) & (windows.end_s > reading.time_s - READING_SPAN_S)).any()
-    ]
+    during = [reading for reading in readings if _in_last_minute(reading, windows).any()]
     if not during:
         return _explain_miss(readings, windows)
     cause = "in movement" if all(Flag.MOVEMENT in each.flags for each in during) else "while the signal was poor"

@@ -78,12 +78,13 @@ def estimate(
         status[usable & (age_s < -valid_s)] = Status.UNCALIBRATED.value
         used[np.abs(age_s) > valid_s] = -1
     pressure, margin = np.full((2, len(windows), 2), np.nan)
-    ptt_ms = windows.features["ptt_ms"].copy()
+    ptt_ms, offset = windows.features["ptt_ms"].copy(), np.zeros_like(pressure)
     for index in np.unique(used[used >= 0]):
         rows, calibration = np.flatnonzero(used == index), calibrations[index]
         seen = _observe(windows.take(rows), calibration)
         prediction = find_method(calibration.method).predict(calibration.parameters, seen)
         pressure[rows], margin[rows], ptt_ms[rows] = prediction.pressure, prediction.margin, seen.features["ptt_ms"]
+        offset[rows] = prediction.offset
     asked = used >= 0
     if not calibrations and isinstance(fallback, Population):
         free = fallback.predict_without_readings(Observations(windows.features, np.zeros(len(usable)), windows.quality))
@@ -92,7 +93,7 @@ def estimate(
     wild = asked & ~_plausible(*pressure.T)
     status[wild] = np.where(np.isnan(pressure[wild, 0]), Status.UNMEASURED.value, Status.IMPLAUSIBLE.value).tolist()
     pressure[wild] = np.nan
-    low, high = np.maximum(pressure - margin, 0), pressure + margin
+    low, high = np.maximum(pressure + offset - margin, 0), pressure + offset + margin
     return Estimates(
         start_s=windows.start_s,
         end_s=windows.end_s,
@@ -125,8 +126,8 @@ def estimate_series(
     method = find_method(method)
     if not readings and isinstance(method, Population):
         return estimate(windows, [], fallback=method)
-    anchors = [each for each in anchor_readings(readings, windows) if each.has_ecg or not needs_ecg(method)]
-    if not anchors:
+    anchors = anchor_readings(readings, windows, blind=True)
+    if not any(each.has_ecg if needs_ecg(method) else not each.blind for each in anchors):
         raise no_anchors_error(readings, windows if needs_ecg(method) else windows.by_pulses())
     # With too few readings there is no history, and `calibrate` says how many the method needs.
     return estimate(windows, calibration_history(anchors, method) or [calibrate(anchors, method)], valid_s=valid_s)

@@ -1,7 +1,9 @@
 """Calibrations: one method fitted to one person's readings on one sensor set-up."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from itertools import dropwhile, islice
 from typing import Any, Self
 
 import numpy as np
@@ -9,11 +11,12 @@ import numpy as np
 from estimator.calibration.anchors import Anchor, feature_columns
 from estimator.inputs import Code, Flag, InputError
 from estimator.methods import DEFAULT_METHOD, find_method
+from estimator.methods.adaptive import Adaptive
 from estimator.methods.interface import Method, Observations, Parameters
 from estimator.methods.population import Population, needs_ecg
 from estimator.signals.device_delay import align
 
-VERSION = "1"
+VERSION = "2"
 MAX_READINGS = 120
 VALID_S = 30 * 86_400.0
 _FORMAT = 1
@@ -62,8 +65,8 @@ def calibrate(anchors: Sequence[Anchor], method: str | Method = DEFAULT_METHOD) 
     `method` is a `Method` or its name in `METHODS`.
     """
     method = find_method(method)
-    signals = "signals" if all(each.has_ecg for each in anchors) or not needs_ecg(method) else "ECG and the PPG"
-    anchors = measured(anchors, method)[-MAX_READINGS:]
+    signals = "signals" if all(each.has_ecg or each.blind for each in anchors) or not needs_ecg(method) else "ECG and the PPG"
+    anchors = fitted_anchors(anchors, method)
     if len(anchors) < method.min_readings:
         raise InputError(
             f"The method {method.name} needs {method.min_readings} cuff readings taken while the {signals} were "
@@ -95,16 +98,22 @@ def calibration_history(anchors: Sequence[Anchor], method: str | Method = DEFAUL
     `anchors` and `method` are as for `calibrate`.
     """
     method = find_method(method)
-    anchors = measured(anchors, method)
     counts = {anchor.reading.time_s: count for count, anchor in enumerate(anchors, 1)}
-    return [calibrate(anchors[:count], method) for count in counts.values() if count >= method.min_readings]
+    chosen = {time_s: fitted_anchors(anchors[:count], method) for time_s, count in counts.items()}
+    return [
+        calibrate(each, method)
+        for time_s, each in chosen.items()
+        if len(each) >= method.min_readings and each[-1].reading.time_s == time_s
+    ]
 
 
-def measured(anchors: Sequence[Anchor], method: Method) -> Sequence[Anchor]:
-    """The anchors that have the method's features.
+def fitted_anchors(anchors: Sequence[Anchor], method: Method) -> list[Anchor]:
+    """Those of these anchors that a fit uses: the newest `MAX_READINGS` that have the method's features.
 
-    A model can refuse a window that is good enough for other methods.
+    A model can refuse a window that is good enough for other methods. The default needs features in only its oldest.
     """
-    if not isinstance(method, Population):
-        return [each for each in anchors if each.has_ecg]
-    return [each for each in anchors if np.isfinite([each.features.get(name, np.nan) for name in method.columns]).all()]
+    if isinstance(method, Adaptive):
+        return list(dropwhile(lambda each: not each.has_ecg, anchors[-MAX_READINGS:]))
+    needed = method.columns if isinstance(method, Population) else ["ptt_ms"]
+    known = (each for each in reversed(anchors) if all(math.isfinite(each.features.get(n, math.nan)) for n in needed))
+    return list(islice(known, MAX_READINGS))[::-1]

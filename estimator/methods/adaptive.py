@@ -1,34 +1,54 @@
 """The default method, `adaptive`: a population prior, updated by a person's readings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from estimator.inputs import DAY_S, Floats
-from estimator.methods import noise
+from estimator.methods import adaptive_v1, noise
 from estimator.methods.interface import NORMAL_REACH, Observations, Parameters, Prediction
-from estimator.methods.prior import Prior, bounded, input_rows, shipped_prior
-from estimator.methods.update import Posterior, update
+from estimator.methods.prior import Changes, Prior, bounded, input_rows, jitter_ms, shipped_prior
+from estimator.methods.update import Beliefs, update
 from estimator.windows import PULSE_FEATURES
 
-_LEVEL_SD_MMHG = 200.0
-# For SBP and for DBP, how far a person's response may be from the population's: as a share of the expected change,
-# in mmHg per ms of arrival time, and in mmHg per beat a minute.
-_SLOPE_SD = np.array([[0.15, 0.28, 0.12], [0.15, 0.12, 0.1]])
+# SBP and DBP mostly move together, so they are turned into two parts that are fitted apart: the common change, in
+# which DBP moves about half as far as SBP, and the rest. Pairs of constants below are for these parts.
+_ANGLE = np.radians(25)
+_TURN = np.array([[np.cos(_ANGLE), np.sin(_ANGLE)], [-np.sin(_ANGLE), np.cos(_ANGLE)]])
+
+# How the sensors may track a person: not at all, weakly, strongly, or by timing whatever the shape does. Each has a
+# gain on the prior's change, and slopes in mmHg per ms of arrival time and per beat a minute.
+_RESPONSE = np.array([[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [2.0, 0.0, 0.0], [0.5, -0.8, 0.0]])
+_RESPONSE_SD = np.array([[0.05, 0.04, 0.1], [0.15, 0.13, 0.4], [0.5, 0.2, 0.4], [0.4, 0.4, 0.2]])
+# How much of each the two parts get.
+_SHARE, _SHARE_OF_SD = np.array([[1.0, 1.0, 1.0], [1.0, 0.0, 0.0]]), np.array([[1.0, 1.0, 1.0], [1.0, 0.2, 0.3]])
+_CHANCE_IF_CAUTIOUS = np.array([0.15, 0.79, 0.03, 0.03])
+_CHANCE_IF_PROVEN = np.array([0.04, 0.9, 0.03, 0.03])
 _LINEAR_RANGE = np.array([130.0, 100.0])
-# The share of an expected change by which the features miss, so that one odd window cannot bend the slopes.
-_MISFIT = 0.3
-_NARROWEST_PULSE = 0.4
+_LEVEL_SD_MMHG = 200.0
+
+# What the features do not see: an offset that passes, and a flutter from one minute to the next. People differ in both.
+_PASSING_SD_MMHG = np.array([11.0, 4.0])
+_PASSING_S = 1500.0
+_FLUTTER_SD_MMHG = np.array([3.0, 1.0])
+_SCATTER = np.array([0.5, 1.0, 1.6])
+_SCATTER_CHANCE = np.array([0.25, 0.5, 0.25])
+# The features miss by a share of the change that they expect, and by mmHg for each unit by which the shape differs.
+_MISFIT = 0.4
+_SHAPE_MISFIT_MMHG = np.array([27.0, 8.0])
 _SLOPES_FADE_S = 14 * DAY_S
+# Changes are counted from the latest sitting, whose sensors most likely sit as they do now.
+_SITTING_S = 600.0
+_NARROWEST_PULSE = 0.4
 
 
 @dataclass(frozen=True)
 class Adaptive:
-    """A linear model per person, centred on the population's response to a change in the features.
+    """A linear model per person, which stays near the cuff until the readings show that the sensors track.
 
-    Pressure = the change that the prior expects + a level + a passing offset + the person's own gain on that change
-    + their own slopes on arrival time and heart rate. The readings set those five numbers. The parameters include
-    the prior, so a calibration gives the same pressures whatever prior ships later.
+    Pressure = a level + a passing offset + the person's gain on the change that the prior expects + their own slopes on
+    arrival time and heart rate. The readings set those five numbers. The parameters include the prior, so a calibration
+    gives the same pressures whatever prior ships later.
     """
 
     prior: Prior | None = None
@@ -40,64 +60,97 @@ class Adaptive:
 
     def fit(self, seen: Observations, pressure: Floats, trust: Floats) -> Parameters:
         prior, inputs = self.prior or shipped_prior(), input_rows(seen.features)
-        centre = np.median(inputs[-15:], axis=0)
-        expected = prior.expected_change(inputs - centre)
-        unexplained, errors = pressure - expected, _error_covariance(seen, trust, expected)
-        level = np.median(unexplained, axis=0)
-        fits: list[Posterior] = []
-        for which in 0, 1:
-            rows = _rows(inputs - centre, expected[:, which], seen.age_s)
-            # A measurement that failed for SBP failed for DBP too.
-            doubted = errors[:, :, which] + sum(fit.set_aside for fit in fits)
-            fixed_sd = np.array([_LEVEL_SD_MMHG, noise.PASSING_SD_MMHG[which]])
-            fits.append(update(rows, unexplained[:, which] - level[which], doubted, fixed_sd, _SLOPE_SD[which]))
-        return {
+        sensed = np.isfinite(inputs).all(axis=1)
+        seen = replace(seen, quality=seen.quality * sensed)
+        inputs, age_s = inputs[sensed], seen.age_s[sensed]
+        latest = np.exp((age_s[-1] - age_s) / _SITTING_S) * seen.quality[sensed]
+        parameters = {
             "prior": prior.numbers(),
-            "centre": centre.tolist(),
+            "centre": np.average(inputs, axis=0, weights=latest).tolist(),
+            "jitter_ms": float(np.average(jitter_ms(seen.features)[sensed], weights=latest)),
+            "usual": np.median(inputs[-15:, :2], axis=0).tolist(),
             "range": [inputs.min(axis=0).tolist(), inputs.max(axis=0).tolist()],
-            "level": level.tolist(),
+            "level": np.median(pressure, axis=0).tolist(),
             "pulse_pressure": float(np.median(pressure[:, 0] - pressure[:, 1])),
-            "coefficients": [fit.mean.tolist() for fit in fits],
-            "covariance": [fit.covariance.tolist() for fit in fits],
+        }
+        rows, misfit = map(np.nan_to_num, _rows(prior, parameters, seen))
+        fits = update(rows, _TURN @ (pressure - parameters["level"]).T, seen.age_s, _beliefs(prior, seen, trust, misfit))
+        return parameters | {
+            "mistakes": fits[0].mistakes,
+            "fits": [
+                {
+                    "coefficients": fit.mean.tolist(),
+                    "covariance": fit.covariance.tolist(),
+                    "scatter": float(np.sqrt(fit.chance @ _SCATTER**2)),
+                }
+                for fit in fits
+            ],
         }
 
     def predict(self, parameters: Parameters, seen: Observations) -> Prediction:
-        pressure, terms = pressure_and_interval_terms(parameters, seen)
-        learned = np.einsum("wtp,tp->wp", terms, parameters["prior"]["interval"])
-        return Prediction(pressure, np.sqrt(learned + NORMAL_REACH**2 * noise.lasting_variance(seen.age_s)))
+        if "fits" not in parameters:
+            return adaptive_v1.predict(parameters, seen)
+        pressures, terms = map(np.array, zip(*pressures_and_interval_terms(parameters, seen), strict=True))
+        learned = np.einsum("fwtp,tp->fwp", terms, parameters["prior"]["interval"])
+        margins = np.sqrt(learned + NORMAL_REACH**2 * noise.lasting_variance(seen.age_s))
+        low, high = (pressures - margins).min(axis=0), (pressures + margins).max(axis=0)
+        return Prediction(pressures[0], (high - low) / 2, (high + low) / 2 - pressures[0])
 
 
-def pressure_and_interval_terms(parameters: Parameters, seen: Observations) -> tuple[Floats, Floats]:
-    """Rows of (SBP, DBP), and for each row the `INTERVAL_TERMS` of both."""
+def pressures_and_interval_terms(parameters: Parameters, seen: Observations) -> list[tuple[Floats, Floats]]:
+    """For each fit, rows of (SBP, DBP), and for each row the `INTERVAL_TERMS` of both."""
     prior, inputs = Prior.from_numbers(parameters["prior"]), input_rows(seen.features)
-    change = inputs - parameters["centre"]
-    expected = prior.expected_change(change)
-    rows = np.array([_rows(change, column, seen.age_s) for column in expected.T])
-    pressure = expected + parameters["level"] + np.einsum("pwc,pc->wp", rows, parameters["coefficients"])
-    # The two are fitted apart, so nothing else keeps them from closing in on each other.
-    pressure[:, 1] = np.minimum(pressure[:, 1], pressure[:, 0] - _NARROWEST_PULSE * parameters["pulse_pressure"])
-    uncertainty = np.einsum("pwc,pwc->wp", rows @ parameters["covariance"], rows)
-    uncertainty += np.outer(1 - noise.remembered(seen.age_s) ** 2, noise.PASSING_SD_MMHG**2)
+    rows, _ = _rows(prior, parameters, seen)
     outside = np.abs(inputs - np.clip(inputs, *parameters["range"])) / prior.scale
     distance = np.log1p(4 * np.sqrt(np.mean(outside**2, axis=1, keepdims=True)))
-    poor_signal = 1 - seen.quality[:, None]
-    return pressure, np.stack(np.broadcast_arrays(1.0, uncertainty, distance, poor_signal), axis=1)
+    unseen = np.outer(1 - _remembered(seen.age_s) ** 2, _PASSING_SD_MMHG**2) + _FLUTTER_SD_MMHG**2
+    found = []
+    for fit in parameters["fits"]:
+        pressure = parameters["level"] + np.einsum("pwc,pc->wp", rows, fit["coefficients"]) @ _TURN
+        # Nothing else keeps the two from closing in on each other.
+        pressure[:, 1] = np.minimum(pressure[:, 1], pressure[:, 0] - _NARROWEST_PULSE * parameters["pulse_pressure"])
+        uncertainty = np.einsum("pwc,pwc->wp", rows @ fit["covariance"], rows) + fit["scatter"] ** 2 * unseen
+        terms = np.broadcast_arrays(1.0, uncertainty @ _TURN**2, distance, 1 - seen.quality[:, None])
+        found.append((pressure, np.stack(terms, axis=1)))
+    return found
 
 
-def _rows(change: Floats, expected: Floats, age_s: Floats) -> Floats:
-    own = bounded(change[:, :2] / _LINEAR_RANGE) * _LINEAR_RANGE
-    return np.column_stack([np.ones(len(change)), noise.remembered(age_s), expected, own])
+def _remembered(age_s: Floats) -> Floats:
+    return np.exp(-age_s / _PASSING_S)
 
 
-def _error_covariance(seen: Observations, trust: Floats, expected: Floats) -> Floats:
-    """The covariance between each two readings of all that the state at the newest one does not explain.
+def _rows(prior: Prior, parameters: Parameters, seen: Observations) -> tuple[Floats, Floats]:
+    """For each part, what the five coefficients multiply, and the variance of what the features get wrong."""
+    inputs, jitter = input_rows(seen.features), (jitter_ms(seen.features) + parameters["jitter_ms"]) / 2
+    changes = Changes(inputs - parameters["centre"], jitter, seen.age_s, parameters["pulse_pressure"])
+    expected = _TURN @ prior.expected_change(changes).T
+    own = bounded((inputs[:, :2] - parameters["usual"]) / _LINEAR_RANGE) * _LINEAR_RANGE
+    rows = [np.column_stack([np.ones(len(inputs)), _remembered(seen.age_s), each, own]) for each in expected]
+    unlike = np.outer(_SHAPE_MISFIT_MMHG, np.minimum(prior.shape_change(changes), 0.5) * prior.cautious)
+    return np.array(rows), (_MISFIT * expected) ** 2 + unlike**2
 
-    There is one for SBP and one for DBP.
+
+def _beliefs(prior: Prior, seen: Observations, trust: Floats, misfit: Floats) -> list[Beliefs]:
+    """One for each scatter that the person may have."""
+    fixed, wandering = _error_covariance(seen, trust, misfit)
+    chance, beliefs = _CHANCE_IF_CAUTIOUS if prior.cautious else _CHANCE_IF_PROVEN, []
+    for scatter, share in zip(_SCATTER, _SCATTER_CHANCE, strict=True):
+        mean, sd = np.zeros((2, len(_RESPONSE), 2, 5))
+        sd[..., 0], sd[..., 1] = _LEVEL_SD_MMHG, scatter * _PASSING_SD_MMHG
+        mean[..., 2:], sd[..., 2:] = _RESPONSE[:, None] * _SHARE, _RESPONSE_SD[:, None] * _SHARE_OF_SD
+        beliefs.append(Beliefs(fixed + scatter**2 * wandering, share * chance, mean, sd))
+    return beliefs
+
+
+def _error_covariance(seen: Observations, trust: Floats, misfit: Floats) -> tuple[Floats, Floats]:
+    """The covariance between each two readings of what the state at the newest leaves open, for each part.
+
+    The first result is the same for everybody, and the second is for a scatter of 1.
     """
-    age_s = seen.age_s
-    shared = noise.remembered(np.abs(age_s - age_s[:, None])) - noise.remembered(age_s + age_s[:, None])
-    own = np.outer(1 / trust, noise.CUFF_SD_MMHG**2) + np.outer(1 - seen.quality, noise.POOR_SIGNAL_SD_MMHG**2)
-    own += np.outer(1 / trust - 1 + (age_s / _SLOPES_FADE_S) ** 2, noise.PASSING_SD_MMHG**2)
-    own += (_MISFIT * expected) ** 2
-    lasting = noise.lasting_variance(np.minimum(age_s, age_s[:, None]))
-    return shared[:, :, None] * noise.PASSING_SD_MMHG**2 + lasting + np.eye(len(age_s))[:, :, None] * own
+    age_s, each = seen.age_s, np.eye(len(trust))
+    own = np.outer(noise.CUFF_SD_MMHG**2, 1 / trust) + np.outer(noise.POOR_SIGNAL_SD_MMHG**2, 1 - seen.quality) + misfit
+    lasting = np.multiply.outer(noise.LASTING_SD_MMHG_PER_ROOT_DAY**2, np.minimum(age_s, age_s[:, None]) / DAY_S)
+    passing = _remembered(np.abs(age_s - age_s[:, None])) - np.outer(_remembered(age_s), _remembered(age_s))
+    passing += each * (1 / trust - 1 + (age_s / _SLOPES_FADE_S) ** 2)
+    wandering = np.multiply.outer(_PASSING_SD_MMHG**2, passing) + np.multiply.outer(_FLUTTER_SD_MMHG**2, each)
+    return lasting + each * own[:, None], wandering

@@ -23,10 +23,14 @@ class Observations:
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """Rows of (SBP, DBP) in mmHg, and how far the 90% interval reaches to either side of each."""
+    """Rows of (SBP, DBP) in mmHg, and how far the 90% interval reaches to either side of each.
+
+    A lopsided interval has its middle `offset` mmHg above the pressure.
+    """
 
     pressure: Floats
     margin: Floats
+    offset: Floats | float = 0.0
 
 
 class Method(Protocol):

@@ -10,9 +10,10 @@ from typing import Any, Self
 import numpy as np
 
 from estimator.inputs import Code, Floats, InputError
-from estimator.windows import PULSE_FEATURES
+from estimator.windows import JITTER, PULSE_FEATURES
 
-_FORMAT = 1
+_FORMAT = 2
+_TABLES = "scale", "slopes", "interval"
 _METHOD = "adaptive"
 # The order is part of the stored formats. The first two also get slopes of the person's own.
 INPUTS = (
@@ -37,29 +38,79 @@ INPUTS = (
     "log_foot_bend",
 )
 INTERVAL_TERMS = "constant", "uncertainty", "distance", "poor_signal"
+TIMING, RATE = 0, 1
+# Eighths of the beat are no part of the shape, since they move with the heart rate even when the pulse stays as it was.
+_SHAPE = [at for at, name in enumerate(INPUTS) if at > RATE and "eighths" not in name]
+_FALL = [INPUTS.index(name) for name in (*(f"height_{ms}ms" for ms in (200, 250, 300, 350)), "fall_50_ms", "log_fall_slope")]
+# Arteries change the whole pulse. So a change is half believed once the shape has moved this far, in units of `scale`:
+# at the least, and for each unit of arrival time and of heart rate, which shortens the arrival at any pressure.
+_BORNE_OUT = np.array([0.02, 0.02, 0.25])
+# Another clock or filter moves the arrival and at most the upstroke, so the fall must move by this share of the arrival.
+_FALL_BEARS_OUT = 0.12
+_MOVED_SENSOR = 5.0
+_HALF_BELIEVED_JITTER_MS = 8.0
+_USUAL_JITTER_MS = 4.0
+# Heart rate and pressure go together for some minutes, and hardly at all beyond.
+_REFLEX_S = 500.0
+_USUAL_PULSE_MMHG = 60.0
+
+
+@dataclass(frozen=True, eq=False)
+class Changes:
+    """How windows differ from those of a cuff reading, one row each, and the person's pulse pressure in mmHg."""
+
+    inputs: Floats
+    jitter_ms: Floats
+    age_s: Floats
+    pulse_pressure: Floats | float
 
 
 @dataclass(frozen=True, eq=False)
 class Prior:
     """The population's response to a change in the inputs.
 
-    `scale` is the change in each input beyond which it is distrusted. The other two have a column for SBP and one for
-    DBP: `slopes` a row per input, and `interval` a row per term of the squared margin.
+    `scale` is the change in each input beyond which it is distrusted. `slopes` and `interval` have a column for SBP and
+    one for DBP, and a row for each of the `terms` and of the `INTERVAL_TERMS`. A `cautious` prior comes from sensors
+    that explained little in training, and believes only what the pulse's shape bears out.
     """
 
     scale: Floats
     slopes: Floats
     interval: Floats
+    cautious: bool = False
 
-    def expected_change(self, change: Floats) -> Floats:
-        return tame(change / self.scale) @ self.slopes
+    def expected_change(self, changes: Changes) -> Floats:
+        return self.terms(changes) @ self.slopes * self.reach(changes)
+
+    def terms(self, changes: Changes) -> Floats:
+        """The inputs' changes as far as they are believed. A cautious prior adds the heart rate's recent change."""
+        change = changes.inputs / self.scale
+        terms = tame(change)
+        if not self.cautious:
+            return terms
+        shape, fall, claimed = _size(change[:, _SHAPE]), _size(change[:, _FALL]), np.abs(change[:, :2])
+        borne_out = shape**2 / (shape**2 + (_BORNE_OUT[0] + claimed @ _BORNE_OUT[1:]) ** 2)
+        terms *= (borne_out / (1 + _MOVED_SENSOR * np.mean(bounded(change) ** 2, axis=1)))[:, None]
+        doubts = (_FALL_BEARS_OUT * claimed[:, TIMING] / (fall + 1e-9)) ** 4, (changes.jitter_ms / _HALF_BELIEVED_JITTER_MS) ** 2
+        terms[:, TIMING] *= borne_out / (1 + doubts[0]) / (1 + doubts[1])
+        return np.column_stack([terms, terms[:, RATE] * np.exp(-changes.age_s / _REFLEX_S)])
+
+    def reach(self, changes: Changes) -> Floats:
+        """Factors for SBP and DBP. Stiff arteries give a wide pulse, and a larger change in SBP for the same signs."""
+        wide = np.clip(changes.pulse_pressure / _USUAL_PULSE_MMHG, 0.5, 1.5) if self.cautious else 1.0
+        return np.stack(np.broadcast_arrays(wide, 1.0), axis=-1)
+
+    def shape_change(self, changes: Changes) -> Floats:
+        return _size((changes.inputs / self.scale)[:, _SHAPE])
 
     def numbers(self) -> dict[str, Any]:
-        return {name: np.round(getattr(self, name), 5).tolist() for name in ("scale", "slopes", "interval")}
+        tables = {name: np.round(getattr(self, name), 5).tolist() for name in _TABLES}
+        return {"cautious": self.cautious, **tables}
 
     @classmethod
     def from_numbers(cls, stored: Mapping[str, Any]) -> Self:
-        return cls(*(np.array(stored[name], dtype=float) for name in ("scale", "slopes", "interval")))
+        scale, slopes, interval = (np.array(stored[name], dtype=float) for name in _TABLES)
+        return cls(scale, slopes, interval, bool(stored.get("cautious")))
 
     def to_model(self) -> dict[str, Any]:
         features = [PULSE_FEATURES.name, PULSE_FEATURES.version]
@@ -70,9 +121,9 @@ class Prior:
         remedy = "Make one with `cuffless train`."
         if not isinstance(model, Mapping) or model.get("method") != _METHOD:
             raise InputError(f"This is not a model of the method {_METHOD}. {remedy}", code=Code.BAD_MODEL)
-        if (found := model.get("format")) != _FORMAT:
+        if (found := model.get("format")) not in (1, _FORMAT):
             raise InputError(
-                f"This model has format {found!r}, and only {_FORMAT} is known. Upgrade Cuffless.", code=Code.BAD_MODEL
+                f"This model has format {found!r}, and only 1 and 2 are known. Upgrade Cuffless.", code=Code.BAD_MODEL
             )
         if model.get("inputs") != list(INPUTS):
             raise InputError(
@@ -88,7 +139,8 @@ class Prior:
 
     def _is_sound(self) -> bool:
         parts = self.scale, self.slopes, self.interval
-        shaped = [part.shape for part in parts] == [(len(INPUTS),), (len(INPUTS), 2), (len(INTERVAL_TERMS), 2)]
+        shapes = [(len(INPUTS),), (len(INPUTS) + self.cautious, 2), (len(INTERVAL_TERMS), 2)]
+        shaped = [part.shape for part in parts] == shapes
         finite = shaped and all(np.isfinite(part).all() for part in parts)
         return bool(finite and (self.scale > 0).all() and (self.interval >= 0).all())
 
@@ -101,6 +153,14 @@ def shipped_prior() -> Prior:
 def input_rows(features: Mapping[str, Floats]) -> Floats:
     columns = {**features, "rise_ms": features["ptt_ms"] - features["crest_ms"]}
     return np.column_stack([columns[name] for name in INPUTS])
+
+
+def jitter_ms(features: Mapping[str, Floats]) -> Floats:
+    return np.nan_to_num(features.get(JITTER, np.full(len(features["ptt_ms"]), np.nan)), nan=_USUAL_JITTER_MS)
+
+
+def _size(change: Floats) -> Floats:
+    return np.sqrt(np.mean(change**2, axis=1))
 
 
 def bounded(change: Floats) -> Floats:

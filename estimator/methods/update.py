@@ -1,72 +1,122 @@
-"""Bayesian regression of one pressure on a person's readings, with errors that drift and may be gross."""
+"""Bayesian regression of SBP and DBP on a person's readings, of which any may be a mistake or begin a lasting change.
+
+Arrays have an axis for the two pressures, just before those of the readings or coefficients. Each such *fault* that is
+found becomes one more column of the regression.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from estimator.inputs import Floats
 
-# Most people are near the population's slopes and a few are far off: (how wide the prior is, how likely that is).
-_WIDTHS = (0.7, 0.8), (2.2, 0.2)
-_WRONG_CHANCE = 0.01
-_WRONG_SD_MMHG = 30.0
-# Pressure can really swing within a minute. The newest reading gets more leeway, since it may begin a lasting change.
-_SWING_SD_MMHG = 5.0
-_NEWEST_SWING_SD_MMHG = 7.0
+_MISTAKE_CHANCE = 0.015
+# Between two readings that are hours apart. It is less between those of one sitting.
+_STEP_CHANCE = 0.04
+_STEP_TAKES_S = 1800.0
+_FAULT_SD_MMHG = np.array([[35.0], [18.0]])
+# From these odds of its being a mistake, the newest reading is in doubt. It is what a 90% interval may leave out.
+_DOUBTED = np.log(1 / 9)
+# Of two readings that contradict only each other, the newer is followed.
+_NEWEST_IS_SOUND = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Beliefs:
+    """What is believed before any reading: the errors' covariance, and a mixture of normals for the coefficients."""
+
+    errors: Floats
+    chance: Floats
+    mean: Floats
+    sd: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """The coefficients' distribution, given the readings.
-
-    `set_aside` is the error covariance added for the readings that were found wrong.
-    """
+    """The coefficients' distribution, the `chance` of each of the beliefs, and the indices of the readings set aside."""
 
     mean: Floats
     covariance: Floats
+    chance: Floats
+    mistakes: list[int]
     log_evidence: float
-    set_aside: Floats
 
 
-def update(rows: Floats, values: Floats, errors: Floats, fixed_sd: Floats, slope_sd: Floats) -> Posterior:
-    """Coefficients for `rows` (oldest first), given the covariance of the `errors` and priors centred on zero.
+class _Fit(NamedTuple):
+    """The coefficients and the evidence for each part of a mixture, given the `faults`, and each other's log odds."""
 
-    The first columns have the priors `fixed_sd`. The rest are slopes, and the result is the average over how widely
-    slopes may differ, weighted by how well each width explains the readings.
+    mean: Floats
+    covariance: Floats
+    log_evidence: Floats
+    faults: list[int]
+    odds: Floats
+
+
+def update(rows: Floats, values: Floats, age_s: Floats, beliefs: list[Beliefs]) -> list[Posterior]:
+    """Coefficients for `rows` (oldest first), averaged over the `beliefs` by how well each explains the `values`.
+
+    Where the newest reading may well be a mistake there are two results, with it and without, the likelier first.
     """
-    fits = [_robust_fit(rows, values, errors, np.append(fixed_sd, width * slope_sd) ** 2) for width, _ in _WIDTHS]
-    evidence = np.array([fit.log_evidence + np.log(chance) for fit, (_, chance) in zip(fits, _WIDTHS, strict=True)])
-    total = np.logaddexp.reduce(evidence)
-    weights, means = np.exp(evidence - total), np.array([fit.mean for fit in fits])
-    mean = weights @ means
-    within = np.tensordot(weights, [fit.covariance for fit in fits], 1)
-    between = (means - mean).T * weights @ (means - mean)
-    return Posterior(mean, within + between, float(total), fits[np.argmax(weights)].set_aside)
+    newest = len(age_s) - 1
+    # A mistake moves one reading. A step moves all before it, as seen from the present.
+    faults = np.hstack([np.eye(newest + 1), np.triu(np.ones((newest + 1, newest)))])
+    steps = _STEP_CHANCE * -np.expm1(np.minimum(np.diff(age_s), -1) / _STEP_TAKES_S)
+    cost = np.log([*[_MISTAKE_CHANCE] * newest, _MISTAKE_CHANCE / _NEWEST_IS_SOUND, *steps])
+    models = [_Regression(rows, values, each, faults, cost) for each in beliefs]
+    fits = [model.search([]) for model in models]
+    sound = _average(fits, *rows.shape[1:])
+    if not any(fit.faults or fit.odds[newest] > _DOUBTED for fit in fits):
+        return [sound]
+    mistaken = _average([model.search([newest]) for model in models], *rows.shape[1:])
+    odds = mistaken.log_evidence - sound.log_evidence
+    return [sound] if odds < _DOUBTED else [sound, mistaken] if odds < 0 else [mistaken, sound]
 
 
-def _robust_fit(rows: Floats, values: Floats, errors: Floats, prior: Floats) -> Posterior:
-    """Set aside, one at a time, the reading that the others contradict most, while it is more likely wrong than not."""
-    covariance, set_aside, doubt = rows * prior @ rows.T + errors, np.zeros_like(errors), 0.0
-    # Of two readings that disagree, nothing says which is wrong.
-    for _ in range((len(values) - 1) // 2):
-        odds = _log_odds_wrong(covariance + set_aside, values)
-        worst = np.argmax(odds)
-        if odds[worst] < 0:
-            break
-        set_aside[worst, worst] = 10 * _WRONG_SD_MMHG**2
-        doubt += np.log(_WRONG_CHANCE * np.sqrt(10))
-    covariance += set_aside
-    solved = np.linalg.solve(covariance, np.column_stack([values, rows * prior]))
-    evidence = doubt - (values @ solved[:, 0] + np.linalg.slogdet(covariance)[1]) / 2
-    spread = np.diag(prior) - (rows * prior).T @ solved[:, 1:]
-    return Posterior(prior * (solved[:, 0] @ rows), spread, evidence, set_aside)
+class _Regression:
+    def __init__(self, rows: Floats, values: Floats, beliefs: Beliefs, faults: Floats, cost: Floats) -> None:
+        self._beliefs, self._faults, self._cost = beliefs, faults, cost
+        self._table = np.concatenate([values[..., None], rows], axis=2)
+        self._precision = np.linalg.inv(beliefs.errors)
+        self._weighted_faults = self._precision @ faults
+        self._fault_precision = np.sum(faults * self._weighted_faults, axis=1)
+        self._log_spread = np.linalg.slogdet(beliefs.errors)[1].sum()
+
+    def search(self, faults: list[int]) -> _Fit:
+        """Add the likeliest fault while it is more likely than not, but never a mistake in the newest reading."""
+        fit = self._fit(faults)
+        odds = fit.odds.copy()
+        odds[[*faults, len(self._faults) - 1]] = -np.inf
+        return self.search([*faults, int(np.argmax(odds))]) if odds.max() > 0 else fit
+
+    def _fit(self, faults: list[int]) -> _Fit:
+        beliefs, more = self._beliefs, (len(self._beliefs.chance), 2, len(faults))
+        table = np.concatenate([self._table, np.array([self._faults[:, faults]] * 2)], axis=2)
+        gram = table.mT @ self._precision @ table
+        prior_mean = np.concatenate([beliefs.mean, np.zeros(more)], axis=2)
+        variance = np.concatenate([beliefs.sd, np.full(more, _FAULT_SD_MMHG)], axis=2) ** 2
+        precision = gram[:, 1:, 1:] + np.eye(variance.shape[2]) / variance[..., None]
+        covariance, pull = np.linalg.inv(precision), gram[:, 0, 1:] + prior_mean / variance
+        mean = (covariance @ pull[..., None])[..., 0]
+        misfit = gram[:, 0, 0] + np.sum(prior_mean**2 / variance - pull * mean + np.log(variance), axis=2)
+        surprise = np.sum(misfit + np.linalg.slogdet(precision)[1], axis=1) + self._log_spread
+        evidence = np.log(beliefs.chance) + self._cost[faults].sum() - surprise / 2
+        # What each other fault would add to the evidence, without fitting it.
+        shared = table.mT @ self._weighted_faults
+        left = (shared[:, 0] - (mean[..., None, :] @ shared[:, 1:])[..., 0, :]) * _FAULT_SD_MMHG
+        fresh = self._fault_precision - np.sum(shared[:, 1:] * (covariance @ shared[:, 1:]), axis=2)
+        room = 1 + fresh * _FAULT_SD_MMHG**2
+        gained = evidence[:, None] + np.sum(left**2 / room - np.log(room), axis=1) / 2
+        odds = self._cost + np.logaddexp.reduce(gained) - np.logaddexp.reduce(evidence)
+        return _Fit(mean, covariance, evidence, faults, odds)
 
 
-def _log_odds_wrong(covariance: Floats, values: Floats) -> Floats:
-    """The log odds that each reading is wrong, from its distance to what all the others predict for it."""
-    precision = np.linalg.inv(covariance)
-    square = (precision @ values / np.diag(precision)) ** 2
-    swing = np.append(np.full(len(values) - 1, _SWING_SD_MMHG), _NEWEST_SWING_SD_MMHG)
-    variance = 1 / np.diag(precision) + swing**2
-    wide = variance + _WRONG_SD_MMHG**2
-    return np.log(_WRONG_CHANCE) + (np.log(variance / wide) + square / variance - square / wide) / 2
+def _average(fits: list[_Fit], readings: int, coefficients: int) -> Posterior:
+    evidence, own = np.array([fit.log_evidence for fit in fits]), slice(coefficients)
+    total = np.logaddexp.reduce(evidence, axis=None)
+    weights, means = np.exp(evidence - total), np.array([fit.mean[..., own] for fit in fits])
+    mean = np.einsum("bk,bkpi->pi", weights, means)
+    spread = (means - mean)[..., None] * (means - mean)[..., None, :] + [fit.covariance[..., own, own] for fit in fits]
+    chance = weights.sum(axis=1)
+    mistakes = sorted(each for each in fits[np.argmax(chance)].faults if each < readings)
+    return Posterior(mean, np.einsum("bk,bkpij->pij", weights, spread), chance, mistakes, float(total))

@@ -9,10 +9,10 @@ import scipy
 
 from estimator.analysis import analyse
 from estimator.inputs import Floats, InputError, Ints, Recording
-from estimator.methods.adaptive import Adaptive, pressure_and_interval_terms
+from estimator.methods.adaptive import Adaptive, pressures_and_interval_terms
 from estimator.methods.interface import INTERVAL_SHARE, NORMAL_REACH, Method, Observations
 from estimator.methods.noise import POOR_SIGNAL_SD_MMHG
-from estimator.methods.prior import INPUTS, INTERVAL_TERMS, Prior, input_rows, tame
+from estimator.methods.prior import INTERVAL_TERMS, Changes, Prior, input_rows, jitter_ms
 from estimator.research.cohort import Columns, held_out
 from estimator.signals.arterial import arterial_pressures
 from estimator.signals.device_delay import align
@@ -23,10 +23,10 @@ _FEWEST_PEOPLE = 10
 _FEWEST_WINDOWS = 4
 _MOST_WINDOWS_COUNTED = 60
 _PAIRS_PER_WINDOW = 20
-_RIDGE = 6e-4
+_RIDGE = 1.5e-4
 _HUBER_MMHG = 10.0
-# Systolic changes this large are what the product is for (ISO 81060-3 counts from here), so they weigh double.
-_MOVED_MMHG = 15.0
+# Sensors that leave less than this share of the change in SBP unexplained need no caution.
+_PROVEN_SHARE = 0.5
 _CUFF_NOISE_MMHG = 3.0
 
 # Windows a minute apart, whose arterial pressures stand for cuff readings.
@@ -88,31 +88,45 @@ def train_prior(examples: Sequence[Example], *, seed: int = 0) -> dict[str, Any]
             f"pressure each, and found {len(people)}. Add records."
         )
     random = np.random.default_rng(seed)
-    changes = np.vstack([_changes(person, random) for person in people])
-    inputs, pressure = changes[:, : len(INPUTS)], changes[:, len(INPUTS) :]
-    scale = np.maximum(4 * np.quantile(np.abs(inputs), 0.85, axis=0), 1e-3)
-    sbp, dbp = pressure.T
-    tamed = tame(inputs / scale)
-    slopes = _fit_slopes(tamed, sbp, 1.0 + (np.abs(sbp) >= _MOVED_MMHG)), _fit_slopes(tamed, dbp, np.ones(len(dbp)))
-    prior = Prior(scale, np.column_stack(slopes), np.zeros((len(INTERVAL_TERMS), 2)))
+    changes, pressure = _changes(people, random)
+    (cautious, doubted), (plain, believed) = (_fit_prior(changes, pressure, cautious=each) for each in (True, False))
+    prior = plain if believed < min(doubted, _PROVEN_SHARE) else cautious
     prior = replace(prior, interval=_fit_interval(prior, people, random))
     return prior.to_model() | {"people": len(people), "windows": sum(len(person.windows) for person in people)}
 
 
-def _changes(person: Example, random: np.random.Generator) -> Floats:
-    """Differences between windows of one person: what tells people apart is never learned."""
-    table = np.column_stack([input_rows(person.windows.features), person.pressure])
-    first = random.integers(len(table), size=min(len(table), _MOST_WINDOWS_COUNTED) * _PAIRS_PER_WINDOW)
-    return table[(first + random.integers(1, len(table), size=len(first))) % len(table)] - table[first]
+def _changes(people: Sequence[Example], random: np.random.Generator) -> tuple[Changes, Floats]:
+    """Differences between windows of one person, and between their pressures: what tells people apart is not learned."""
+    parts = []
+    for person in people:
+        count, features = len(person.windows), person.windows.features
+        first = random.integers(count, size=min(count, _MOST_WINDOWS_COUNTED) * _PAIRS_PER_WINDOW)
+        pairs = np.array([first, (first + random.integers(1, count, size=len(first))) % count])
+        tables = input_rows(features), person.windows.end_s, person.pressure
+        inputs, apart_s, pressure = (np.diff(table[pairs], axis=0)[0] for table in tables)
+        pulse = np.full(len(first), np.median(np.subtract(*person.pressure.T)))
+        parts.append((inputs, jitter_ms(features)[pairs].mean(axis=0), np.abs(apart_s), pulse, pressure))
+    *columns, pressure = map(np.concatenate, zip(*parts, strict=True))
+    return Changes(*columns), pressure
 
 
-def _fit_slopes(inputs: Floats, change: Floats, importance: Floats) -> Floats:
+def _fit_prior(changes: Changes, pressure: Floats, *, cautious: bool) -> tuple[Prior, float]:
+    """A prior without its interval, and the share of the change in SBP that it leaves unexplained."""
+    scale = np.maximum(4 * np.quantile(np.abs(changes.inputs), 0.85, axis=0), 1e-3)
+    prior = Prior(scale, np.empty(0), np.zeros((len(INTERVAL_TERMS), 2)), cautious)
+    terms, reach = prior.terms(changes), prior.reach(changes)
+    slopes = [_fit_slopes(terms * reach[..., which, None], pressure[:, which]) for which in (0, 1)]
+    prior = replace(prior, slopes=np.column_stack(slopes))
+    return prior, float(np.abs(pressure - prior.expected_change(changes))[:, 0].sum() / np.abs(pressure[:, 0]).sum())
+
+
+def _fit_slopes(inputs: Floats, change: Floats) -> Floats:
     """Ridge regression with Huber's loss, by reweighting."""
-    weights = importance
+    weights = np.ones(len(change))
     for _ in range(15):
         weighted = inputs.T * (weights / weights.sum())
         slopes = np.linalg.solve(weighted @ inputs + _RIDGE * np.eye(inputs.shape[1]), weighted @ change)
-        weights = importance / np.maximum(np.abs(change - inputs @ slopes) / _HUBER_MMHG, 1)
+        weights = 1 / np.maximum(np.abs(change - inputs @ slopes) / _HUBER_MMHG, 1)
     return slopes
 
 
@@ -132,7 +146,7 @@ def _rehearse(prior: Prior, person: Example, count: int, random: np.random.Gener
     newest_s = person.windows.end_s[taken[-1]]
     readings = person.pressure[taken] + random.normal(0, _CUFF_NOISE_MMHG, (len(taken), 2))
     parameters = Adaptive(prior).fit(person.observe(taken, newest_s), readings, np.ones(len(taken)))
-    pressure, terms = pressure_and_interval_terms(parameters, person.observe(later, newest_s))
+    pressure, terms = pressures_and_interval_terms(parameters, person.observe(later, newest_s))[0]
     return np.abs(pressure - person.pressure[later]), terms
 
 

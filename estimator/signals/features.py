@@ -11,6 +11,7 @@ from estimator.signals.beats import Arrivals, Beats
 from estimator.signals.ecg import Complexes
 from estimator.signals.grid import Grid
 from estimator.signals.ppg import OUTLINE_S, Pulses
+from estimator.windows import JITTER
 
 _MS = 1000 * OUTLINE_S
 _STEP_MS = _MS[1] - _MS[0]
@@ -34,8 +35,9 @@ def window_features(
         shapes = [_shape(grid.mean(own_s[rows], outlines[rows]), 60_000 / hr_bpm) for rows in np.s_[:, ::2, 1::2]]
         whole, even, odd = (np.array(list(each.values())) for each in shapes)
         shape = _steady(whole, even, odd, grid.count(own_s))
-    crest_ms = ptt_ms - grid.mean(own_s, arrivals.rise_ms[good])
-    return {"ptt_ms": ptt_ms, "hr_bpm": hr_bpm, "crest_ms": crest_ms, **dict(zip(shapes[0], shape, strict=True))}
+    rise_ms, square = (grid.mean(own_s, arrivals.rise_ms[good] ** power) for power in (1, 2))
+    timing = {"ptt_ms": ptt_ms, "hr_bpm": hr_bpm, "crest_ms": ptt_ms - rise_ms}
+    return {**timing, **dict(zip(shapes[0], shape, strict=True)), JITTER: np.sqrt(np.maximum(square - rise_ms**2, 0))}
 
 
 def _steady(whole: Floats, even: Floats, odd: Floats, beats: Ints) -> Floats:

@@ -27,11 +27,13 @@ def judge(
     sound = complexes.quality >= SOUND
     # An ectopic beat is no fault of the signal, but noise can pass for one, so it needs a clean beat before it.
     explained = sound | (complexes.ectopic & np.roll(sound, 1))
+    # A gap between clean beats only leaves fewer to average, whereas false beats spoil the others.
+    fewest_clean = np.maximum(0.75 * grid.count(beat_s), 0.5 * expected)
     jitter_ms = grid.mean(beat_s[good][1:], np.abs(np.diff(arrivals.rise_ms[good])))
     paired = (grid.count(beat_s[good]) >= np.maximum(0.3 * expected, FEWEST_BEATS)) & (jitter_ms < _MOST_JITTER_MS)
     faults = {
         Status.NO_SIGNAL: ~np.logical_and(*(is_recorded(grid, signal) for signal in signals)),
-        Status.POOR_ECG: (grid.count(beat_s[explained]) < 0.75 * expected) | np.isnan(by_rate),
+        Status.POOR_ECG: (grid.count(beat_s[explained]) < fewest_clean) | np.isnan(by_rate),
         Status.POOR_PPG: grid.count(pulses.rise_s[pulses.quality >= SOUND]) < 0.4 * expected,
         Status.UNPAIRED: ~paired,
     }
