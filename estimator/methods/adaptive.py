@@ -103,6 +103,7 @@ def pressures_and_interval_terms(parameters: Parameters, seen: Observations) -> 
     rows, _ = _rows(prior, parameters, seen)
     outside = np.abs(inputs - np.clip(inputs, *parameters["range"])) / prior.scale
     distance = np.log1p(4 * np.sqrt(np.mean(outside**2, axis=1, keepdims=True)))
+    strain = prior.strain(inputs - parameters["centre"])[:, None]
     unseen = np.outer(1 - _remembered(seen.age_s) ** 2, _PASSING_SD_MMHG**2) + _FLUTTER_SD_MMHG**2
     found = []
     for fit in parameters["fits"]:
@@ -110,7 +111,7 @@ def pressures_and_interval_terms(parameters: Parameters, seen: Observations) -> 
         # Nothing else keeps the two from closing in on each other.
         pressure[:, 1] = np.minimum(pressure[:, 1], pressure[:, 0] - _NARROWEST_PULSE * parameters["pulse_pressure"])
         uncertainty = np.einsum("pwc,pwc->wp", rows @ fit["covariance"], rows) + fit["scatter"] ** 2 * unseen
-        terms = np.broadcast_arrays(1.0, uncertainty @ _TURN**2, distance, 1 - seen.quality[:, None])
+        terms = np.broadcast_arrays(1.0, uncertainty @ _TURN**2, distance, 1 - seen.quality[:, None], strain)
         found.append((pressure, np.stack(terms, axis=1)))
     return found
 

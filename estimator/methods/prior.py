@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from estimator.inputs import Code, Floats, InputError
+from estimator.methods.interface import NORMAL_REACH
 from estimator.windows import JITTER, PULSE_FEATURES
 
 _FORMAT = 2
@@ -37,7 +38,9 @@ INPUTS = (
     "log_fall_slope",
     "log_foot_bend",
 )
-INTERVAL_TERMS = "constant", "uncertainty", "distance", "poor_signal"
+INTERVAL_TERMS = "constant", "uncertainty", "distance", "poor_signal", "strain"
+# Awake people's pressure swings with their pulse's timing and rate, by an SD of some 10 mmHg that nothing here follows.
+LEAST_STRAIN_WEIGHT = (NORMAL_REACH * 10.0) ** 2
 TIMING, RATE = 0, 1
 # Eighths of the beat are no part of the shape, since they move with the heart rate even when the pulse stays as it was.
 _SHAPE = [at for at, name in enumerate(INPUTS) if at > RATE and "eighths" not in name]
@@ -47,6 +50,7 @@ _FALL = [INPUTS.index(name) for name in (*(f"height_{ms}ms" for ms in (200, 250,
 _BORNE_OUT = np.array([0.02, 0.02, 0.25])
 # Another clock or filter moves the arrival and at most the upstroke, so the fall must move by this share of the arrival.
 _FALL_BEARS_OUT = 0.12
+_HALF_STRAIN = 0.3
 _MOVED_SENSOR = 5.0
 _HALF_BELIEVED_JITTER_MS = 8.0
 _USUAL_JITTER_MS = 4.0
@@ -103,6 +107,11 @@ class Prior:
     def shape_change(self, changes: Changes) -> Floats:
         return _size((changes.inputs / self.scale)[:, _SHAPE])
 
+    def strain(self, change: Floats) -> Floats:
+        """From 0 to 1, how far arrival time and heart rate have moved in rows of changed inputs."""
+        moved = np.sum((change / self.scale)[:, :2] ** 2, axis=1)
+        return np.asarray(moved / (moved + _HALF_STRAIN**2))
+
     def numbers(self) -> dict[str, Any]:
         tables = {name: np.round(getattr(self, name), 5).tolist() for name in _TABLES}
         return {"cautious": self.cautious, **tables}
@@ -130,7 +139,8 @@ class Prior:
                 f"This model is for other features than this version of Cuffless has. {remedy}", code=Code.BAD_MODEL
             )
         try:
-            prior = cls.from_numbers(model)
+            added = [[LEAST_STRAIN_WEIGHT] * 2] if found == 1 else []
+            prior = cls.from_numbers({**model, "interval": [*model["interval"], *added]})
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"This model is damaged ({error}). {remedy}", code=Code.BAD_MODEL) from error
         if not prior._is_sound():

@@ -12,7 +12,7 @@ from estimator.inputs import Floats, InputError, Ints, Recording
 from estimator.methods.adaptive import Adaptive, pressures_and_interval_terms
 from estimator.methods.interface import INTERVAL_SHARE, NORMAL_REACH, Method, Observations
 from estimator.methods.noise import POOR_SIGNAL_SD_MMHG
-from estimator.methods.prior import INTERVAL_TERMS, Changes, Prior, input_rows, jitter_ms
+from estimator.methods.prior import INTERVAL_TERMS, LEAST_STRAIN_WEIGHT, Changes, Prior, input_rows, jitter_ms
 from estimator.research.cohort import Columns, held_out
 from estimator.signals.arterial import arterial_pressures
 from estimator.signals.device_delay import align
@@ -27,6 +27,7 @@ _RIDGE = 1.5e-4
 _HUBER_MMHG = 10.0
 # Sensors that leave less than this share of the change in SBP unexplained need no caution.
 _PROVEN_SHARE = 0.5
+_MOST_WEIGHT = 1e6
 _CUFF_NOISE_MMHG = 3.0
 
 # Windows a minute apart, whose arterial pressures stand for cuff readings.
@@ -134,8 +135,9 @@ def _fit_interval(prior: Prior, people: Sequence[Example], random: np.random.Gen
     """Weights of the interval's terms, from the errors of rehearsed calibrations."""
     trials = [_rehearse(prior, person, count, random) for person in people for count in (1, 2, 3, 5, 10)]
     errors, terms = (np.concatenate(column) for column in zip(*trials, strict=True))
-    # Intensive care has too little poor signal to show its cost, so the weights cannot fall below these.
-    floors = [(1.0, 1.0, 10.0, (NORMAL_REACH * sd) ** 2) for sd in POOR_SIGNAL_SD_MMHG]
+    # Intensive care has too little poor signal or strain to show their cost, so the weights cannot fall below these.
+    strain = LEAST_STRAIN_WEIGHT if prior.cautious else 1.0
+    floors = [(1.0, 1.0, 10.0, (NORMAL_REACH * sd) ** 2, strain) for sd in POOR_SIGNAL_SD_MMHG]
     return np.column_stack([_fit_quantile(terms[:, :, which], errors[:, which], floors[which]) for which in (0, 1)])
 
 
@@ -156,7 +158,8 @@ def _fit_quantile(terms: Floats, sizes: Floats, floors: Sequence[float]) -> Floa
         return float(np.mean(np.maximum(INTERVAL_SHARE * beyond, (INTERVAL_SHARE - 1) * beyond)))
 
     least = np.log(floors)
-    return np.exp(scipy.optimize.minimize(pinball, least + 1, bounds=[(low, None) for low in least], tol=1e-12).x)
+    bounds = [(low, np.log(_MOST_WEIGHT)) for low in least]
+    return np.exp(scipy.optimize.minimize(pinball, least + 1, bounds=bounds, tol=1e-12).x)
 
 
 def left_out_errors(examples: Sequence[Example], parts: Sequence[str], *, seed: int = 0) -> dict[str, Any] | None:
