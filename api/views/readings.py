@@ -1,7 +1,7 @@
 from typing import Any
 from uuid import UUID
 
-from django.db.models import Exists, OuterRef, QuerySet
+from django.db.models import QuerySet
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
@@ -12,7 +12,7 @@ import estimator
 from api.base import PAGING, PatientView, View, changes, page_of, valid
 from api.fields import DateOptions, Finite, SpanQuery, Time, Upload, Zone, single, use_zone
 from api.parsers import JSONParser, MultiPartParser
-from cuffless.calibration.models import Anchor
+from cuffless.calibration.anchors import with_use
 from cuffless.changes.models import Kind
 from cuffless.core.remedies import API, with_remedy
 from cuffless.people.access import Action, require
@@ -93,7 +93,7 @@ class ReadingsAddedSerializer(serializers.Serializer):
 
 
 def all_readings() -> QuerySet[CuffReading]:
-    return CuffReading.objects.annotate(calibrates=Exists(Anchor.objects.filter(reading=OuterRef("id"))))
+    return with_use(CuffReading.objects.all())
 
 
 class ReadingsView(PatientView):

@@ -14,6 +14,8 @@ from estimator.methods.population import Population, needs_ecg
 from estimator.signals.device_delay import align
 from estimator.windows import Status, Statuses, Windows
 
+__all__ = ["calibrations_for"]
+
 _MIN_PULSE_PRESSURE_MMHG = 5.0
 
 
@@ -124,13 +126,18 @@ def estimate_series(
     method that has a population model gives calibration-free pressures.
     """
     method = find_method(method)
+    return estimate(windows, calibrations_for(windows, readings, method), valid_s=valid_s, fallback=method)
+
+
+def calibrations_for(windows: Windows, readings: Sequence[CuffReading], method: Method) -> list[Calibration]:
+    """The calibrations behind `estimate_series`, oldest first."""
     if not readings and isinstance(method, Population):
-        return estimate(windows, [], fallback=method)
+        return []
     anchors = anchor_readings(readings, windows, blind=True)
     if not any(each.has_ecg if needs_ecg(method) else not each.blind for each in anchors):
         raise no_anchors_error(readings, windows if needs_ecg(method) else windows.by_pulses())
     # With too few readings there is no history, and `calibrate` says how many the method needs.
-    return estimate(windows, calibration_history(anchors, method) or [calibrate(anchors, method)], valid_s=valid_s)
+    return calibration_history(anchors, method) or [calibrate(anchors, method)]
 
 
 def _observe(windows: Windows, calibration: Calibration) -> Observations:

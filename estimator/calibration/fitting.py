@@ -3,8 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from itertools import dropwhile, islice
-from typing import Any, Self
+from itertools import dropwhile, filterfalse, islice
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -16,12 +16,22 @@ from estimator.methods.interface import Method, Observations, Parameters
 from estimator.methods.population import Population, needs_ecg
 from estimator.signals.device_delay import align
 
+__all__ = ["fitted_anchors"]
+
 VERSION = "2"
 MAX_READINGS = 120
 VALID_S = 30 * 86_400.0
 _FORMAT = 1
 _DOUBTFUL = {Flag.IRREGULAR_PULSE, Flag.LOOSE_CUFF, Flag.WRONG_POSITION}
 _DOUBTFUL_TRUST = 0.25
+
+
+class _HasFeatures(Protocol):
+    @property
+    def features(self) -> Mapping[str, float]: ...
+
+
+_Each = TypeVar("_Each", bound=_HasFeatures)
 
 
 @dataclass(frozen=True)
@@ -45,6 +55,11 @@ class Calibration:
     def needs_ecg(self) -> bool:
         return "ecg" in self.parameters.get("signals", ["ecg"])
 
+    @property
+    def disputed(self) -> bool:
+        """Whether the newest reading may be either a mistake or a true change, so that the interval covers both."""
+        return bool(self.parameters.get("disputed"))
+
     def to_json(self) -> dict[str, Any]:
         return {"format": _FORMAT, **asdict(self), "hold": list(self.hold)}
 
@@ -65,7 +80,9 @@ def calibrate(anchors: Sequence[Anchor], method: str | Method = DEFAULT_METHOD) 
     `method` is a `Method` or its name in `METHODS`.
     """
     method = find_method(method)
-    signals = "signals" if all(each.has_ecg or each.blind for each in anchors) or not needs_ecg(method) else "ECG and the PPG"
+    signals = (
+        "signals" if all(each.has_ecg or each.blind for each in anchors) or not needs_ecg(method) else "ECG and the PPG"
+    )
     anchors = fitted_anchors(anchors, method)
     if len(anchors) < method.min_readings:
         raise InputError(
@@ -107,13 +124,16 @@ def calibration_history(anchors: Sequence[Anchor], method: str | Method = DEFAUL
     ]
 
 
-def fitted_anchors(anchors: Sequence[Anchor], method: Method) -> list[Anchor]:
+def fitted_anchors(anchors: Sequence[_Each], method: Method) -> list[_Each]:
     """Those of these anchors that a fit uses: the newest `MAX_READINGS` that have the method's features.
 
     A model can refuse a window that is good enough for other methods. The default needs features in only its oldest.
     """
-    if isinstance(method, Adaptive):
-        return list(dropwhile(lambda each: not each.has_ecg, anchors[-MAX_READINGS:]))
     needed = method.columns if isinstance(method, Population) else ["ptt_ms"]
-    known = (each for each in reversed(anchors) if all(math.isfinite(each.features.get(n, math.nan)) for n in needed))
-    return list(islice(known, MAX_READINGS))[::-1]
+
+    def lacks_features(anchor: _Each) -> bool:
+        return not all(math.isfinite(anchor.features.get(name, math.nan)) for name in needed)
+
+    if isinstance(method, Adaptive):
+        return list(dropwhile(lacks_features, anchors[-MAX_READINGS:]))
+    return list(islice(filterfalse(lacks_features, reversed(anchors)), MAX_READINGS))[::-1]

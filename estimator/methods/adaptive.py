@@ -74,9 +74,11 @@ class Adaptive:
             "pulse_pressure": float(np.median(pressure[:, 0] - pressure[:, 1])),
         }
         rows, misfit = map(np.nan_to_num, _rows(prior, parameters, seen))
-        fits = update(rows, _TURN @ (pressure - parameters["level"]).T, seen.age_s, _beliefs(prior, seen, trust, misfit))
+        fits = update(
+            rows, _TURN @ (pressure - parameters["level"]).T, seen.age_s, _beliefs(prior, seen, trust, misfit)
+        )
         return parameters | {
-            "mistakes": fits[0].mistakes,
+            "disputed": len(fits) > 1,
             "fits": [
                 {
                     "coefficients": fit.mean.tolist(),

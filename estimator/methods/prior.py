@@ -44,11 +44,12 @@ LEAST_STRAIN_WEIGHT = (NORMAL_REACH * 10.0) ** 2
 TIMING, RATE = 0, 1
 # Eighths of the beat are no part of the shape, since they move with the heart rate even when the pulse stays as it was.
 _SHAPE = [at for at, name in enumerate(INPUTS) if at > RATE and "eighths" not in name]
-_FALL = [INPUTS.index(name) for name in (*(f"height_{ms}ms" for ms in (200, 250, 300, 350)), "fall_50_ms", "log_fall_slope")]
+_FALL = [INPUTS.index(f"height_{ms}ms") for ms in (200, 250, 300, 350)]
+_FALL += [INPUTS.index("fall_50_ms"), INPUTS.index("log_fall_slope")]
 # Arteries change the whole pulse. So a change is half believed once the shape has moved this far, in units of `scale`:
 # at the least, and for each unit of arrival time and of heart rate, which shortens the arrival at any pressure.
 _BORNE_OUT = np.array([0.02, 0.02, 0.25])
-# Another clock or filter moves the arrival and at most the upstroke, so the fall must move by this share of the arrival.
+# Another clock or filter moves the arrival and at most the upstroke. So the fall must move too, by this share of it.
 _FALL_BEARS_OUT = 0.12
 _HALF_STRAIN = 0.3
 _MOVED_SENSOR = 5.0
@@ -95,8 +96,9 @@ class Prior:
         shape, fall, claimed = _size(change[:, _SHAPE]), _size(change[:, _FALL]), np.abs(change[:, :2])
         borne_out = shape**2 / (shape**2 + (_BORNE_OUT[0] + claimed @ _BORNE_OUT[1:]) ** 2)
         terms *= (borne_out / (1 + _MOVED_SENSOR * np.mean(bounded(change) ** 2, axis=1)))[:, None]
-        doubts = (_FALL_BEARS_OUT * claimed[:, TIMING] / (fall + 1e-9)) ** 4, (changes.jitter_ms / _HALF_BELIEVED_JITTER_MS) ** 2
-        terms[:, TIMING] *= borne_out / (1 + doubts[0]) / (1 + doubts[1])
+        fall_agrees = 1 / (1 + (_FALL_BEARS_OUT * claimed[:, TIMING] / (fall + 1e-9)) ** 4)
+        steady = 1 / (1 + (changes.jitter_ms / _HALF_BELIEVED_JITTER_MS) ** 2)
+        terms[:, TIMING] *= borne_out * fall_agrees * steady
         return np.column_stack([terms, terms[:, RATE] * np.exp(-changes.age_s / _REFLEX_S)])
 
     def reach(self, changes: Changes) -> Floats:

@@ -1,7 +1,7 @@
-"""Bayesian regression of SBP and DBP on a person's readings, of which any may be a mistake or begin a lasting change.
+"""Bayesian regression on a person's readings, of which any may be a mistake or begin a lasting change.
 
-Arrays have an axis for the two pressures, just before those of the readings or coefficients. Each such *fault* that is
-found becomes one more column of the regression.
+Arrays have an axis for a reading's two values, just before those of the readings or coefficients. Each such *fault*
+that is found becomes one more column of the regression.
 """
 
 from dataclasses import dataclass
@@ -34,12 +34,11 @@ class Beliefs:
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """The coefficients' distribution, the `chance` of each of the beliefs, and the indices of the readings set aside."""
+    """The coefficients' distribution, and the `chance` of each of the beliefs."""
 
     mean: Floats
     covariance: Floats
     chance: Floats
-    mistakes: list[int]
     log_evidence: float
 
 
@@ -65,10 +64,10 @@ def update(rows: Floats, values: Floats, age_s: Floats, beliefs: list[Beliefs]) 
     cost = np.log([*[_MISTAKE_CHANCE] * newest, _MISTAKE_CHANCE / _NEWEST_IS_SOUND, *steps])
     models = [_Regression(rows, values, each, faults, cost) for each in beliefs]
     fits = [model.search([]) for model in models]
-    sound = _average(fits, *rows.shape[1:])
+    sound = _average(fits, rows.shape[2])
     if not any(fit.faults or fit.odds[newest] > _DOUBTED for fit in fits):
         return [sound]
-    mistaken = _average([model.search([newest]) for model in models], *rows.shape[1:])
+    mistaken = _average([model.search([newest]) for model in models], rows.shape[2])
     odds = mistaken.log_evidence - sound.log_evidence
     return [sound] if odds < _DOUBTED else [sound, mistaken] if odds < 0 else [mistaken, sound]
 
@@ -111,12 +110,10 @@ class _Regression:
         return _Fit(mean, covariance, evidence, faults, odds)
 
 
-def _average(fits: list[_Fit], readings: int, coefficients: int) -> Posterior:
+def _average(fits: list[_Fit], coefficients: int) -> Posterior:
     evidence, own = np.array([fit.log_evidence for fit in fits]), slice(coefficients)
     total = np.logaddexp.reduce(evidence, axis=None)
     weights, means = np.exp(evidence - total), np.array([fit.mean[..., own] for fit in fits])
     mean = np.einsum("bk,bkpi->pi", weights, means)
     spread = (means - mean)[..., None] * (means - mean)[..., None, :] + [fit.covariance[..., own, own] for fit in fits]
-    chance = weights.sum(axis=1)
-    mistakes = sorted(each for each in fits[np.argmax(chance)].faults if each < readings)
-    return Posterior(mean, np.einsum("bk,bkpij->pij", weights, spread), chance, mistakes, float(total))
+    return Posterior(mean, np.einsum("bk,bkpij->pij", weights, spread), weights.sum(axis=1), float(total))

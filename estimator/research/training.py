@@ -97,7 +97,7 @@ def train_prior(examples: Sequence[Example], *, seed: int = 0) -> dict[str, Any]
 
 
 def _changes(people: Sequence[Example], random: np.random.Generator) -> tuple[Changes, Floats]:
-    """Differences between windows of one person, and between their pressures: what tells people apart is not learned."""
+    """Differences between one person's windows, and their pressures: what tells people apart is never learned."""
     parts = []
     for person in people:
         count, features = len(person.windows), person.windows.features

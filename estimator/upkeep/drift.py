@@ -48,7 +48,7 @@ def find_drift(anchors: Sequence[Anchor], calibration: Calibration) -> Drift | N
     Errors against each day's own calibration would hide a drift, since every reading pulls the next version along.
     So all are measured against one calibration from before any run that is tried.
     """
-    anchors = anchors[-(_BASELINE + _LOOK_BACK) :]
+    anchors = [each for each in anchors if each.has_ecg or not calibration.needs_ecg][-(_BASELINE + _LOOK_BACK) :]
     early = max(len(anchors) - _LOOK_BACK, find_method(calibration.method).min_readings)
     if len(anchors) < early + 2:
         return None

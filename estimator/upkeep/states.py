@@ -9,7 +9,7 @@ import numpy as np
 from estimator.accuracy.scores import Score
 from estimator.calibration.anchors import Anchor, feature_columns
 from estimator.calibration.fitting import VALID_S, Calibration
-from estimator.inputs import DAY_S
+from estimator.inputs import DAY_S, CuffReading
 from estimator.signals.device_delay import align
 from estimator.upkeep.drift import find_drift
 from estimator.windows import Windows
@@ -17,8 +17,12 @@ from estimator.windows import Windows
 DUE_SHARE = 0.8
 _NARROW_MMHG = 10.0
 _FEWEST_WINDOWS = 20
+# The present is judged by the last minutes of wear, and for a quarter of an hour after them.
+NOW_LASTS_S = 900.0
+_NOW_S, _FEWEST_WINDOWS_NOW = 300.0, 4
 # How far beyond the calibrated range most windows must lie: about 20 mmHg of transit time, or a change of activity.
 _BEYOND = {"ptt_ms": ("transit time", 25.0), "hr_bpm": ("heart rate", 25.0)}
+_TAKE_ANOTHER = "Rest, then take another while wearing the sensors."
 _TAKE_TWO = "Take two cuff readings while wearing the sensors."
 
 
@@ -80,9 +84,11 @@ def assess_calibration(
         return Assessment(State.EXPIRED, "age", reason, _TAKE_TWO)
     return (
         _drifted(anchors, calibration)
+        or _disputed(anchors[-1].reading, calibration)
         or _odd_reading(newest_score, calibration)
         or _ageing(age_s, valid_s)
         or _out_of_range(anchors, calibration, recent)
+        or _far_now(anchors, calibration, recent, now_s)
         or _good(anchors)
     )
 
@@ -99,6 +105,16 @@ def _drifted(anchors: Sequence[Anchor], calibration: Calibration) -> Assessment 
     return Assessment(State.DRIFTED, "run_of_readings", reason, step, drift.since_s)
 
 
+def _disputed(newest: CuffReading, calibration: Calibration) -> Assessment | None:
+    if not calibration.disputed:
+        return None
+    reason = (
+        f"The last cuff reading, {newest.sbp:.0f}/{newest.dbp:.0f}, disagrees with the earlier ones. It may be a "
+        "mistake or a true change, so the estimates' ranges allow for both."
+    )
+    return Assessment(State.DUE, "odd_reading", reason, _TAKE_ANOTHER)
+
+
 def _odd_reading(score: Score | None, calibration: Calibration) -> Assessment | None:
     if score is None or score.reading.time_s < calibration.time_s:
         return None
@@ -106,7 +122,7 @@ def _odd_reading(score: Score | None, calibration: Calibration) -> Assessment | 
     if all(low <= value <= high for low, value, high in zip(score.low, cuff, score.high, strict=True)):
         return None
     reason = "The last cuff reading fell outside the range that was expected for it."
-    return Assessment(State.DUE, "odd_reading", reason, "Rest, then take another while wearing the sensors.")
+    return Assessment(State.DUE, "odd_reading", reason, _TAKE_ANOTHER)
 
 
 def _ageing(age_s: float, valid_s: float) -> Assessment | None:
@@ -117,20 +133,41 @@ def _ageing(age_s: float, valid_s: float) -> Assessment | None:
 
 
 def _out_of_range(anchors: Sequence[Anchor], calibration: Calibration, recent: Windows | None) -> Assessment | None:
-    if recent is None:
+    if recent is None or not (words := _beyond_range(anchors, calibration, recent, _FEWEST_WINDOWS)):
         return None
-    since = recent.take(recent.usable & (recent.end_s > calibration.time_s))
-    if len(since) < _FEWEST_WINDOWS:
+    reason = f"The {words} has mostly been outside the range in which the cuff readings were taken."
+    return Assessment(State.DUE, "out_of_range", reason, _TAKE_TWO)
+
+
+def _far_now(
+    anchors: Sequence[Anchor], calibration: Calibration, recent: Windows | None, now_s: float
+) -> Assessment | None:
+    """Ask for the reading that teaches most. It is advice, since a brisk walk should raise no alert."""
+    if not recent or abs(now_s - recent.end_s.max()) >= NOW_LASTS_S:
         return None
+    if not (words := far_at_the_end(anchors, calibration, recent)):
+        return None
+    reason = f"The {words} is far from where the cuff readings were taken, so one taken now teaches the most."
+    return Assessment(State.GOOD, "far_now", reason, "Sit still and take a cuff reading now, wearing the sensors.")
+
+
+def far_at_the_end(anchors: Sequence[Anchor], calibration: Calibration, windows: Windows) -> str:
+    """In words, what lies far outside the calibrated range in the windows' last minutes. Empty if nothing does."""
+    last = windows.take(windows.end_s > windows.end_s.max() - _NOW_S)
+    return _beyond_range(anchors, calibration, last, _FEWEST_WINDOWS_NOW)
+
+
+def _beyond_range(anchors: Sequence[Anchor], calibration: Calibration, windows: Windows, fewest: int) -> str:
+    """In words, what lies far outside the calibrated range in most windows since the newest reading, if anything."""
+    since = windows.take(windows.usable & (windows.end_s > calibration.time_s))
+    if len(since) < fewest:
+        return ""
     features, ranges = align(since.features, calibration.ptt_ms), calibrated_range(anchors, calibration)
     for name, (words, slack) in _BEYOND.items():
         known = features[name][np.isfinite(features[name])]
-        if name not in ranges or len(known) < _FEWEST_WINDOWS:
-            continue
-        if np.median(np.abs(known - np.clip(known, *ranges[name]))) > slack:
-            reason = f"The {words} has mostly been outside the range in which the cuff readings were taken."
-            return Assessment(State.DUE, "out_of_range", reason, _TAKE_TWO)
-    return None
+        if name in ranges and len(known) >= fewest and np.median(np.abs(known - np.clip(known, *ranges[name]))) > slack:
+            return words
+    return ""
 
 
 def _good(anchors: Sequence[Anchor]) -> Assessment:

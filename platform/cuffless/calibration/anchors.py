@@ -3,17 +3,20 @@
 import math
 from datetime import datetime, timedelta
 
-from django.db.models import Q
+from django.db.models import Exists, OuterRef, Q, QuerySet, Subquery, Value
+from django.db.models.functions import Coalesce
 
 import estimator
-from cuffless.calibration.models import Anchor
+from cuffless.calibration.models import Anchor, Calibration
 from cuffless.changes.feed import record
 from cuffless.changes.models import Kind
+from cuffless.core.times import EARLIEST
 from cuffless.recordings.blocks import blocks_of
 from cuffless.recordings.models import CuffReading, Setup
 from cuffless.recordings.overlaps import shown_windows
 from cuffless.recordings.setups import mark_changed
 
+SENSED = Q(quality__gt=0)
 # A second more than is needed, since a block's bounds are rounded.
 _SLACK = timedelta(seconds=1)
 _SPAN = timedelta(seconds=estimator.READING_SPAN_S) + _SLACK
@@ -39,7 +42,8 @@ def update_anchors(setup: Setup, start: datetime, end: datetime) -> datetime | N
     for anchor in outdated:
         anchor.delete()
     Anchor.objects.bulk_create(new, batch_size=500)
-    record(setup.patient_id, Kind.READING, sorted(stored.keys() ^ wanted.keys()))  # Each says whether it calibrates.
+    before, after = ({key for key, anchor in each.items() if anchor.features} for each in (stored, wanted))
+    record(setup.patient_id, Kind.READING, sorted(before ^ after))  # Each says whether it calibrates.
     return min((anchor.time for anchor in outdated + new), default=None)
 
 
@@ -50,25 +54,36 @@ def drop_anchors(reading: CuffReading, **_: object) -> None:
         anchor.delete()
 
 
+def with_use(readings: QuerySet[CuffReading]) -> QuerySet[CuffReading]:
+    """The readings, each saying whether it `calibrates` on good signal, and whether it at least `sets_level`."""
+    anchors = Anchor.objects.filter(reading=OuterRef("id"))
+    own = Calibration.objects.filter(
+        setup=OuterRef("setup"), readings_until=OuterRef("time"), superseded_at=None, recalibration=None
+    )
+    return readings.annotate(calibrates=Exists(anchors.filter(SENSED)), sets_level=Exists(anchors.filter(Exists(own))))
+
+
 def anchors_for_fits(setup: Setup, since: datetime) -> list[Anchor]:
     """The anchors from this time on, after as many earlier ones as a fit can use, oldest first."""
-    anchors = setup.anchors.select_related("reading").order_by(*_ORDER)
-    earlier = list(anchors.filter(time__lt=since).reverse()[: _reach(setup)])
-    return [*reversed(earlier), *anchors.filter(time__gte=since)]
+    return _reaching_back(setup, Q(), Q(time__lt=since))
 
 
 def anchors_until(setup: Setup, until: datetime) -> list[Anchor]:
     """The latest anchors up to and including this time, as many as a fit can use, oldest first."""
-    anchors = setup.anchors.select_related("reading").order_by(*_ORDER).filter(time__lte=until)
-    return list(anchors.reverse()[: _reach(setup)])[::-1]
+    return _reaching_back(setup, Q(time__lte=until), Q(time__lte=until))
 
 
-def _reach(setup: Setup) -> int | None:
-    """How many anchors back a fit can go, or None for no limit.
+def _reaching_back(setup: Setup, wanted: Q, earlier: Q) -> list[Anchor]:
+    """The `wanted` anchors, of which the `earlier` ones go back only as far as a fit can.
 
-    A model can refuse any number of anchors, and its fit then goes further back.
+    A model can refuse any number of anchors, and its fit then has no such limit.
     """
-    return None if setup.models_until else estimator.MAX_READINGS
+    anchors = setup.anchors.filter(wanted).select_related("reading").order_by(*_ORDER)
+    if setup.models_until:
+        return list(anchors)
+    times = setup.anchors.filter(earlier, SENSED).order_by("-time").values("time")
+    oldest = Subquery(times[estimator.MAX_READINGS - 1 : estimator.MAX_READINGS])
+    return list(anchors.filter(time__gte=Coalesce(oldest, Value(EARLIEST))))
 
 
 def _pair(setup: Setup, readings: list[CuffReading]) -> list[Anchor]:
@@ -78,7 +93,7 @@ def _pair(setup: Setup, readings: list[CuffReading]) -> list[Anchor]:
         return []
     rows = {reading.as_value(): reading for reading in readings}
     windows = shown_windows(setup.patient_id, blocks)
-    return [_row(setup, rows[each.reading], each) for each in estimator.anchor_readings(rows, windows)]
+    return [_row(setup, rows[each.reading], each) for each in estimator.anchor_readings(rows, windows, blind=True)]
 
 
 def _row(setup: Setup, reading: CuffReading, anchor: estimator.Anchor) -> Anchor:

@@ -13,7 +13,7 @@ from cuffless.core.times import EARLIEST, LATEST
 from cuffless.recordings.models import Setup
 from cuffless.registry.loading import method_of
 from cuffless.registry.models import reads_signals
-from estimator.methods import Population
+from estimator.calibration.fitting import fitted_anchors
 
 
 @dataclass(frozen=True)
@@ -65,10 +65,8 @@ class FitSpec:
 
     def choose(self, anchors: Sequence[Anchor], until: datetime = LATEST) -> Sequence[Anchor]:
         """The anchors that a fit at this time uses."""
-        method = self.load() if reads_signals(self.method) else None
-        needed = set(method.columns) if isinstance(method, Population) else {"ptt_ms"}
-        chosen = [each for each in self.in_span(anchors, until) if needed <= each.features.keys()]
-        return chosen[-estimator.MAX_READINGS :]
+        method = self.load() if reads_signals(self.method) else estimator.METHODS[self.method]
+        return fitted_anchors(self.in_span(anchors, until), method)
 
     def fit(self, anchors: Sequence[Anchor]) -> estimator.Calibration:
         """Fit the method to these anchors. Where they are too few, the `InputError` says how many the method needs."""

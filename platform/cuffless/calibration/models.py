@@ -12,7 +12,10 @@ from cuffless.registry.models import NamesMethod
 
 
 class Anchor(models.Model):
-    """A cuff reading with what one set-up's sensors saw while it was taken. A missing feature is left out."""
+    """A cuff reading with what one set-up's sensors saw while it was taken.
+
+    A missing feature is left out. One taken during poor signal has none, and quality 0.
+    """
 
     setup = models.ForeignKey(Setup, models.CASCADE, related_name="anchors", db_index=False)
     reading = models.ForeignKey(CuffReading, models.CASCADE, related_name="anchors")

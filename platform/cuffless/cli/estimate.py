@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
-from cuffless.cli._identity import warn_of_other_people
+from cuffless.cli._advice import advice
 from cuffless.cli._model import read_model, state_error, state_inputs
 from cuffless.cli._options import (
     add_dates,
@@ -27,10 +27,11 @@ from estimator import (
     InputError,
     Method,
     Windows,
-    estimate_series,
+    estimate,
     estimate_waveform,
 )
 from estimator.analysis import analyse_each
+from estimator.calibration.estimates import calibrations_for
 from estimator.methods import Population, needs_ecg
 from estimator.waveforms import require_waveform_model
 
@@ -76,10 +77,12 @@ def run(args: Namespace) -> None:
     with progress_bar("Analysing") as show:
         analyses, notes = analyse_each(recordings, window_s=args.window, progress=show, methods=[method])
     windows = Windows.join([each.windows for each in analyses])
-    estimates = estimate_series(windows, readings, method, valid_s=args.valid_days * _DAY_S)
+    calibrations = calibrations_for(windows, readings, method)
+    estimates = estimate(windows, calibrations, valid_s=args.valid_days * _DAY_S, fallback=method)
     for message in *(note.text for note in notes), *_about_model(method, calibrated=bool(readings)):
         warn(message)
-    warn_of_other_people(recordings, windows, readings)
+    for message in advice(recordings, windows, readings, calibrations, args.tz):
+        warn(message)
     if args.plot:
         from cuffless.cli._plot import draw
 

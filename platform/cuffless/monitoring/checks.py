@@ -17,7 +17,7 @@ from cuffless.monitoring.states import update_states
 from cuffless.people.models import Patient
 from cuffless.people.patients import locked
 from cuffless.recordings.models import SessionStatus
-from estimator.upkeep import DUE_SHARE
+from estimator.upkeep import DUE_SHARE, NOW_LASTS_S
 
 # Raise it when a check can come out differently on the same data, and an upgrade checks everyone anew.
 _RULES_VERSION = 1
@@ -94,6 +94,8 @@ def _deadlines(patient: Patient, states: list[SetupState]) -> Iterator[datetime]
             yield state.expires_at - timedelta(seconds=(1 - DUE_SHARE) * patient.clinic.calibration_valid_s)
         if state.last_worn_at:
             yield state.last_worn_at + NO_DATA_AFTER
+            if state.cause == "far_now":
+                yield state.last_worn_at + timedelta(seconds=NOW_LASTS_S)
     for alert in patient.alerts.filter(ended_at=None):
         yield alert.observed_at + (EPISODE_GAP if alert.kind == AlertKind.SEVERE_READING else UNCONFIRMED_FOR)
         if alert.snoozed_until:

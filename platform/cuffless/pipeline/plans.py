@@ -137,9 +137,10 @@ def _chosen(patient: Patient, options: RecalibrationOptions) -> FitSpec | None:
 
 
 def _plan(setup: Setup, chosen: FitSpec | None, options: RecalibrationOptions) -> Plan | None:
-    if not (anchors := anchors_until(setup, LATEST)):
+    latest = anchors_until(setup, LATEST)
+    if not (anchors := [each for each in latest if each.features]):
         return _without_readings(setup, replace(chosen, readings_from=options.readings_from)) if chosen else None
-    in_use, newest = FitSpec.in_use(setup), anchors[-1].time
+    in_use, newest = FitSpec.in_use(setup), latest[-1].time
     spec = replace(chosen or in_use, readings_from=options.readings_from)
     if not options.readings_from and (start := _drifted_since(setup) or in_use.readings_from):
         spec = replace(spec, readings_from=min(start, anchors[-spec.min_readings :][0].time))

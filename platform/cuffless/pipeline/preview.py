@@ -11,7 +11,7 @@ from statistics import fmean
 from typing import Any, TypedDict
 
 import estimator
-from cuffless.calibration.anchors import anchors_for_fits
+from cuffless.calibration.anchors import SENSED, anchors_for_fits
 from cuffless.calibration.fit_spec import FitSpec
 from cuffless.calibration.models import Anchor
 from cuffless.people.access import Action, require
@@ -79,12 +79,14 @@ def pool(effects: Sequence[Effect]) -> Effect:
 
 
 def _replay(plan: Plan, valid_s: float) -> Iterator[Effect]:
-    times = list(plan.setup.anchors.order_by("-time").values_list("time", flat=True)[:_READINGS_REPLAYED])
+    times = list(
+        plan.setup.anchors.filter(SENSED).order_by("-time").values_list("time", flat=True)[:_READINGS_REPLAYED]
+    )
     if not times:
         return
     anchors = anchors_for_fits(plan.setup, min(times[-1], plan.spec.fit_until or times[-1]))
     specs = FitSpec.in_use(plan.setup), plan.spec
-    for anchor in anchors[-_READINGS_REPLAYED:]:
+    for anchor in [each for each in anchors if each.features][-_READINGS_REPLAYED:]:
         if plan.spec.fit_until and anchor.time <= plan.spec.fit_until:
             continue
         current, proposed = (_score(anchor, anchors, each, valid_s) for each in specs)

@@ -5,12 +5,11 @@ from typing import Any
 from zoneinfo import available_timezones
 
 from django.conf import settings
-from django.db.models import Exists, OuterRef
 from django.db.models.functions import TruncMinute
 from django.urls import reverse
 from django.utils import timezone
 
-from cuffless.calibration.models import Anchor
+from cuffless.calibration.anchors import with_use
 from cuffless.monitoring.states import current_states
 from cuffless.people.models import Patient, User
 from cuffless.privacy.consent import standing
@@ -34,7 +33,7 @@ def contents(user: User, patient: Patient, answered: AnswerForm | None = None) -
     `answered` is a form to show with its errors, in place of its session's blank one.
     """
     state, is_own = current_states([patient.id])[patient.id], user.is_patient
-    readings = patient.readings.annotate(calibrates=Exists(Anchor.objects.filter(reading=OuterRef("id"))))
+    readings = with_use(patient.readings.all())
     paired = pairings_of(by=user, patient=patient).filter(token__expires_at__gt=timezone.now(), token__revoked_at=None)
     uploads = _uploads(patient, answered)
     working = any(each.session.due_at for each in uploads) or patient.setups.exclude(due_at=None).exists()

@@ -4,13 +4,13 @@ from uuid import UUID
 
 from django.contrib import messages
 from django.core.paginator import Paginator
-from django.db.models import Exists, OuterRef, QuerySet
+from django.db.models import QuerySet
 from django.http import HttpResponse
 from django.shortcuts import redirect, render
 from django.utils.translation import gettext as _
 from django.views.decorators.http import require_POST, require_safe
 
-from cuffless.calibration.models import Anchor
+from cuffless.calibration.anchors import with_use
 from cuffless.people.models import Patient
 from cuffless.recordings import corrections
 from cuffless.recordings.models import CuffReading
@@ -23,8 +23,7 @@ _PER_PAGE = 50
 
 def readings_of(patient: Patient) -> QuerySet[CuffReading]:
     """A patient's cuff readings, newest first, each saying whether it `calibrates`."""
-    anchored = Exists(Anchor.objects.filter(reading=OuterRef("id")))
-    return patient.readings.annotate(calibrates=anchored).order_by("-time", "id")
+    return with_use(patient.readings.all()).order_by("-time", "id")
 
 
 @patient_page
