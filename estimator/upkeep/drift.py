@@ -1,4 +1,4 @@
-"""Drift: whether the relation between the signals and the cuff has changed, and the calibration has yet to follow."""
+"""Drift: whether the relation between the signals and the cuff has changed, and has yet to settle."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -27,6 +27,7 @@ _EARLIER_DRIFT = 3.0
 _WILD_SD = 3.0
 _ODD_SD = 1.0
 _CAUGHT_UP_MMHG = 3.0
+_SETTLING_READINGS = 6
 
 
 @dataclass(frozen=True)
@@ -58,9 +59,16 @@ def find_drift(anchors: Sequence[Anchor], calibration: Calibration) -> Drift | N
     for which, name in enumerate(("sbp", "dbp")):
         starts = range(max(len(anchors) - _LOOK_BACK, 1), len(anchors) - 1)
         strength, start, mmhg = max(_run_from(start, before[:, which], time_s) for start in starts)
-        if strength >= _SIGNIFICANT[which] and np.sign(mmhg) * remaining[start:, which].mean() >= _CAUGHT_UP_MMHG:
+        if strength >= _SIGNIFICANT[which] and _unsettled(remaining[:, which], start, mmhg):
             return Drift(name, mmhg, len(anchors) - start, float(time_s[start]))
     return None
+
+
+def _unsettled(errors: Floats, start: int, mmhg: float) -> bool:
+    """Whether the present calibration lags behind a run, or has only just followed it with no sign from the sensors."""
+    run, earlier = np.sign(mmhg) * errors[start:], np.sign(mmhg) * errors[:start]
+    unseen = run.mean() - earlier.mean() >= abs(mmhg) / 2
+    return bool(run.mean() >= _CAUGHT_UP_MMHG or (unseen and len(run) < _SETTLING_READINGS))
 
 
 def _unexplained(anchors: Sequence[Anchor], calibration: Calibration) -> Floats:
