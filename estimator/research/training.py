@@ -27,6 +27,7 @@ _RIDGE = 1.5e-4
 _HUBER_MMHG = 10.0
 # Sensors that leave less than this share of the change in SBP unexplained need no caution.
 _PROVEN_SHARE = 0.5
+_LEAST_FIT_WEIGHT = 2.4, 1.2
 _MOST_WEIGHT = 1e6
 _CUFF_NOISE_MMHG = 3.0
 
@@ -135,9 +136,10 @@ def _fit_interval(prior: Prior, people: Sequence[Example], random: np.random.Gen
     """Weights of the interval's terms, from the errors of rehearsed calibrations."""
     trials = [_rehearse(prior, person, count, random) for person in people for count in (1, 2, 3, 5, 10)]
     errors, terms = (np.concatenate(column) for column in zip(*trials, strict=True))
-    # Intensive care has too little poor signal or strain to show their cost, so the weights cannot fall below these.
+    # Intensive care shows too little of what days, a poor signal or strain cost, so no weight can fall below these.
     strain = LEAST_STRAIN_WEIGHT if prior.cautious else 1.0
-    floors = [(1.0, 1.0, 10.0, (NORMAL_REACH * sd) ** 2, strain) for sd in POOR_SIGNAL_SD_MMHG]
+    poor_signal = (NORMAL_REACH * POOR_SIGNAL_SD_MMHG) ** 2
+    floors = [(1.0, own, 10.0, poor, strain) for own, poor in zip(_LEAST_FIT_WEIGHT, poor_signal, strict=True)]
     return np.column_stack([_fit_quantile(terms[:, :, which], errors[:, which], floors[which]) for which in (0, 1)])
 
 

@@ -18,6 +18,7 @@ _BASELINE = 40
 # What the features leave unexplained in a reading, and how many readings that belief is worth.
 _SCATTER_MMHG = 6.0
 _SCATTER_READINGS = 12
+_SLOPE_SD_MMHG_PER_MS = 0.4
 # In standard errors. DBP mostly moves with SBP, so a lower bar for it would add more false flags than true ones.
 _SIGNIFICANT = 2.6, 3.7
 # Each length of run that is tried is another chance of a false flag, so all but one have a higher bar.
@@ -54,7 +55,8 @@ def find_drift(anchors: Sequence[Anchor], calibration: Calibration) -> Drift | N
     if len(anchors) < early + 2:
         return None
     time_s = np.array([anchor.reading.time_s for anchor in anchors])
-    before = _unexplained(anchors, calibrate(anchors[:early], calibration.method))
+    ptt_ms = align(feature_columns(anchors), calibration.ptt_ms)["ptt_ms"]
+    before = _less_timing(_unexplained(anchors, calibrate(anchors[:early], calibration.method)), ptt_ms)
     remaining = _unexplained(anchors, calibration)
     for which, name in enumerate(("sbp", "dbp")):
         starts = range(max(len(anchors) - _LOOK_BACK, 1), len(anchors) - 1)
@@ -77,6 +79,18 @@ def _unexplained(anchors: Sequence[Anchor], calibration: Calibration) -> Floats:
     seen = Observations(features, np.full(len(anchors), DAY_S), np.array([anchor.quality for anchor in anchors]))
     said = find_method(calibration.method).predict(calibration.parameters, seen).pressure
     return np.array([(anchor.reading.sbp, anchor.reading.dbp) for anchor in anchors]) - said
+
+
+def _less_timing(errors: Floats, ptt_ms: Floats) -> Floats:
+    """The errors less what transit time explains of them, which a cautious calibration is slow to learn.
+
+    The slope is that from each reading to the next, so a step spoils only one pair.
+    """
+    if np.isnan(ptt_ms).any():
+        return errors
+    moves = np.diff(ptt_ms)
+    slopes = moves @ np.diff(errors, axis=0) / (moves @ moves + 2 * (_SCATTER_MMHG / _SLOPE_SD_MMHG_PER_MS) ** 2)
+    return errors - np.outer(ptt_ms - ptt_ms.mean(), slopes)
 
 
 def _run_from(start: int, errors: Floats, time_s: Floats) -> tuple[float, int, float]:
