@@ -24,6 +24,8 @@ _RESPONSE_SD = np.array([[0.05, 0.04, 0.1], [0.15, 0.13, 0.4], [0.5, 0.2, 0.4], 
 _SHARE, _SHARE_OF_SD = np.array([[1.0, 1.0, 1.0], [1.0, 0.0, 0.0]]), np.array([[1.0, 1.0, 1.0], [1.0, 0.2, 0.3]])
 _CHANCE_IF_CAUTIOUS = np.array([0.15, 0.79, 0.03, 0.03])
 _CHANCE_IF_PROVEN = np.array([0.04, 0.9, 0.03, 0.03])
+# The coefficients are the level, the passing offset, and from here on those three.
+_EXPECTED = 2
 _LINEAR_RANGE = np.array([130.0, 100.0])
 _LEVEL_SD_MMHG = 200.0
 
@@ -73,7 +75,10 @@ class Adaptive:
             "level": np.median(pressure, axis=0).tolist(),
             "pulse_pressure": float(np.median(pressure[:, 0] - pressure[:, 1])),
         }
-        rows, misfit = map(np.nan_to_num, _rows(prior, parameters, seen))
+        rows, unlike = _rows(prior, parameters, seen)
+        misfit = unlike + (_MISFIT * rows[..., _EXPECTED]) ** 2
+        # A reading without the features tells only the level and the passing offset.
+        rows[:, ~sensed, _EXPECTED:], misfit[:, ~sensed] = 0, 0
         fits = update(
             rows, _TURN @ (pressure - parameters["level"]).T, seen.age_s, _beliefs(prior, seen, trust, misfit)
         )
@@ -102,7 +107,7 @@ class Adaptive:
 def pressures_and_interval_terms(parameters: Parameters, seen: Observations) -> list[tuple[Floats, Floats]]:
     """For each fit, rows of (SBP, DBP), and for each row the `INTERVAL_TERMS` of both."""
     prior, inputs = Prior.from_numbers(parameters["prior"]), input_rows(seen.features)
-    rows, _ = _rows(prior, parameters, seen)
+    rows, unlike = _rows(prior, parameters, seen)
     outside = np.abs(inputs - np.clip(inputs, *parameters["range"])) / prior.scale
     distance = np.log1p(4 * np.sqrt(np.mean(outside**2, axis=1, keepdims=True)))
     strain = prior.strain(inputs - parameters["centre"])[:, None]
@@ -112,7 +117,7 @@ def pressures_and_interval_terms(parameters: Parameters, seen: Observations) -> 
         pressure = parameters["level"] + np.einsum("pwc,pc->wp", rows, fit["coefficients"]) @ _TURN
         # Nothing else keeps the two from closing in on each other.
         pressure[:, 1] = np.minimum(pressure[:, 1], pressure[:, 0] - _NARROWEST_PULSE * parameters["pulse_pressure"])
-        uncertainty = np.einsum("pwc,pwc->wp", rows @ fit["covariance"], rows) + fit["scatter"] ** 2 * unseen
+        uncertainty = np.einsum("pwc,pwc->wp", rows @ fit["covariance"], rows) + fit["scatter"] ** 2 * unseen + unlike.T
         terms = np.broadcast_arrays(1.0, uncertainty @ _TURN**2, distance, 1 - seen.quality[:, None], strain)
         found.append((pressure, np.stack(terms, axis=1)))
     return found
@@ -123,14 +128,14 @@ def _remembered(age_s: Floats) -> Floats:
 
 
 def _rows(prior: Prior, parameters: Parameters, seen: Observations) -> tuple[Floats, Floats]:
-    """For each part, what the five coefficients multiply, and the variance of what the features get wrong."""
+    """For each part, what the five coefficients multiply, and the variance that another shape of pulse adds."""
     inputs, jitter = input_rows(seen.features), (jitter_ms(seen.features) + parameters["jitter_ms"]) / 2
     changes = Changes(inputs - parameters["centre"], jitter, seen.age_s, parameters["pulse_pressure"])
     expected = _TURN @ prior.expected_change(changes).T
     own = bounded((inputs[:, :2] - parameters["usual"]) / _LINEAR_RANGE) * _LINEAR_RANGE
     rows = [np.column_stack([np.ones(len(inputs)), _remembered(seen.age_s), each, own]) for each in expected]
     unlike = np.outer(_SHAPE_MISFIT_MMHG, np.minimum(prior.shape_change(changes), 0.5) * prior.cautious)
-    return np.array(rows), (_MISFIT * expected) ** 2 + unlike**2
+    return np.array(rows), unlike**2
 
 
 def _beliefs(prior: Prior, seen: Observations, trust: Floats, misfit: Floats) -> list[Beliefs]:
@@ -140,7 +145,7 @@ def _beliefs(prior: Prior, seen: Observations, trust: Floats, misfit: Floats) ->
     for scatter, share in zip(_SCATTER, _SCATTER_CHANCE, strict=True):
         mean, sd = np.zeros((2, len(_RESPONSE), 2, 5))
         sd[..., 0], sd[..., 1] = _LEVEL_SD_MMHG, scatter * _PASSING_SD_MMHG
-        mean[..., 2:], sd[..., 2:] = _RESPONSE[:, None] * _SHARE, _RESPONSE_SD[:, None] * _SHARE_OF_SD
+        mean[..., _EXPECTED:], sd[..., _EXPECTED:] = _RESPONSE[:, None] * _SHARE, _RESPONSE_SD[:, None] * _SHARE_OF_SD
         beliefs.append(Beliefs(fixed + scatter**2 * wandering, share * chance, mean, sd))
     return beliefs
 

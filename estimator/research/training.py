@@ -27,7 +27,7 @@ _RIDGE = 1.5e-4
 _HUBER_MMHG = 10.0
 # Sensors that leave less than this share of the change in SBP unexplained need no caution.
 _PROVEN_SHARE = 0.5
-_LEAST_FIT_WEIGHT = 2.4, 1.2
+_LEAST_FIT_WEIGHT = 2.0, 1.0
 _MOST_WEIGHT = 1e6
 _CUFF_NOISE_MMHG = 3.0
 

@@ -1,9 +1,11 @@
+import numpy as np
 import pytest
 from django.utils import timezone
 
 import estimator
+from cuffless.calibration.anchors import anchors_until
 from cuffless.calibration.models import Calibration
-from cuffless.core.times import to_datetime
+from cuffless.core.times import LATEST, to_datetime
 from cuffless.recordings.corrections import delete_reading
 from cuffless.registry.models import reads_signals
 from tests import features
@@ -170,3 +172,29 @@ def test_an_old_reading_takes_nothing_away_and_a_deleted_one_leaves_nothing_behi
     assert series() == offline() == [shown[0], *[("expired", None)] * 3]
     later_page = {"from": at(START_S + 340 * DAY_S), "as_of": then.isoformat()}
     assert series("blood-pressure/history", **later_page) == shown[2:]
+
+
+@pytest.mark.parametrize("method", ["adaptive", "hold"])
+def test_a_reading_during_poor_signal_sets_the_level_as_it_does_offline(api, patient, worker, client, method):
+    session = simulation(seconds=420, sbp=120)
+    session.recording.ppg.samples[125 * 120 : 125 * 360] = np.random.default_rng(0).normal(size=125 * 240)
+    upload(api, patient, session)
+    patient.setups.update(method=method)
+    readings = [estimator.CuffReading(START_S + at_s, sbp, 90) for at_s, sbp in ((70, 120), (240, 160), (330, 162))]
+    send(api, patient, *readings)
+    worker.run()
+    last = results(api, patient, "blood-pressure")[-1]["sbp"]
+    assert last == pytest.approx(estimator.estimate_series(offline_windows(session), readings, method).sbp[-1], abs=0.1)
+    assert last == pytest.approx(161 if method == "adaptive" else 120, abs=3)
+    assert [row["calibrates"] for row in results(api, patient, "cuff-readings")] == [True, False, False]
+    client.force_login(patient.user)
+    assert client.get("/me").text.count("Partly used") == (2 if method == "adaptive" else 0)
+
+
+def test_readings_during_poor_signal_do_not_push_others_out_of_a_fit(api, patient, worker, monkeypatch):
+    monkeypatch.setattr(estimator, "MAX_READINGS", 3)
+    features.daily(patient, range(8))
+    worker.run()
+    setup = patient.setups.get()
+    setup.anchors.filter(time__gt=to_datetime(START_S + 5 * DAY_S)).update(features={}, quality=0)
+    assert [bool(each.features) for each in anchors_until(setup, LATEST)] == [True] * 3 + [False] * 3

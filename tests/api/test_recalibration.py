@@ -111,7 +111,8 @@ def test_a_drifted_setup_starts_afresh_and_later_readings_keep_to_that(patient, 
     assert patient.setup_states.get().state == "drifted"
     effect = post("calibrations/preview").json()["results"][0]["effect"]
     assert effect["n"] == 2
-    assert effect["sbp"]["proposed_mae"] < effect["sbp"]["current_mae"]
+    # The default has followed the step already, and the preview shows what forgetting the earlier readings costs.
+    assert effect["sbp"]["current_mae"] < 5 < effect["sbp"]["proposed_mae"]
     post("calibrations", reason="New patch position")
     assert series("calibrations")[0]["readings"] == [row["id"] for row in series("cuff-readings")[10:]]
     assert patient.setup_states.get().state == "good"

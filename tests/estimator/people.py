@@ -22,6 +22,12 @@ def features(ptt_ms=330.0, hr_bpm=70.0, **others):
     return _resting() | {"ptt_ms": ptt_ms, "hr_bpm": hr_bpm} | others
 
 
+def stiffer(by):
+    """The features of arteries that have stiffened: the pulse comes `by` ms sooner, and falls more slowly."""
+    fall = {name: _resting()[name] + 0.003 * by for name in (f"height_{ms}ms" for ms in (200, 250, 300, 350))}
+    return {"ptt_ms": 330.0 - by, **fall}
+
+
 def other_heartbeat():
     return dict(zip(HEARTBEAT, np.roll([_resting()[name] for name in HEARTBEAT], 1), strict=True))
 
@@ -33,6 +39,14 @@ def other_pulse():
 def anchor(at_s, sbp=120.0, dbp=None, *, flags=(), **changed):
     reading = CuffReading(START_S + at_s, sbp, sbp / 2 + 18 if dbp is None else dbp, flags=frozenset(flags))
     return Anchor(reading, features(**changed), 1.0)
+
+
+def nearly_equal():
+    return [anchor(0, 118, ptt_ms=330.0), anchor(60, 123, ptt_ms=330.6, hr_bpm=70.3), anchor(120, 120, hr_bpm=70.4)]
+
+
+def blind(at_s, sbp, dbp):
+    return Anchor(CuffReading(START_S + at_s, sbp, dbp), {}, 0.0)
 
 
 def windows(end_s, *, quality=1.0, status="ok", **changed):

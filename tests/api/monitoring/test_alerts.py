@@ -20,11 +20,14 @@ def severe(life):
 
 
 def test_sustained_high_pressure_is_one_alert_however_it_wavers(life, patient, clinician):
-    life.wear(150, cuff=150)
-    life.wear_hourly(150, 150)
-    assert life.alerts() == []
+    # These readings show that the pulse's timing tracks.
+    for sbp in 115, 150, 115, 150:
+        life.wear(sbp, cuff=sbp)
+    life.wait(hours=25)
+    life.wear_hourly(150, 150, 150)
+    assert life.alerts(HIGH) == []
     life.wear_hourly(150)
-    (alert,) = life.alerts()
+    (alert,) = life.alerts(HIGH)
     assert (
         alert["message"] == "Estimated pressure was high in 4 of the last 4 hours with estimates, at about 150/90 mmHg."
     )

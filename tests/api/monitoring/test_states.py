@@ -78,6 +78,14 @@ def test_features_that_leave_the_calibrated_range_make_it_due(life):
     assert verdict(life) == ("due", "out_of_range")
 
 
+def test_signals_far_from_the_calibration_ask_for_a_reading_now_and_only_for_now(life):
+    life.wear(cuff=120)
+    life.wear(hr_bpm=110, seconds=150)
+    assert (verdict(life), life.alerts()) == (("good", "far_now"), [])
+    life.wait(hours=0.3)
+    assert verdict(life) == ("good", "one_reading")
+
+
 def test_a_changed_device_needs_its_own_readings_and_the_old_one_falls_silent(life, patient):
     Clinic.objects.update(calibration_valid_days=5)
     old, new = (str(DeviceFactory(patient=patient).id) for _ in range(2))

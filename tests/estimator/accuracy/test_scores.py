@@ -1,7 +1,7 @@
 import pytest
 
 from estimator import calibrate, calibration_history, score_reading, score_readings, summarise_accuracy
-from tests.estimator.people import anchor
+from tests.estimator.people import anchor, stiffer
 
 
 def scores(anchors, method="hold"):
@@ -20,7 +20,7 @@ def test_figures_match_a_worked_example():
 
 
 def test_hold_stands_beside_the_methods_error():
-    got = summarise_accuracy(scores([anchor(0, 120), anchor(60, 135, ptt_ms=310)], "adaptive")).sbp
+    got = summarise_accuracy(scores([anchor(0, 120), anchor(60, 135, **stiffer(20))], "adaptive")).sbp
     assert got.mae < 5 < got.hold_mae == 15
 
 

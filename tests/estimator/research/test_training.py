@@ -32,6 +32,10 @@ def test_the_prior_learns_changes_within_people_not_differences_between_them(mod
     assert (got.sbp.item(), got.dbp.item()) == pytest.approx((138, 79), abs=2)
 
 
+def test_sensors_that_explain_little_give_a_cautious_prior(model):
+    assert (model["cautious"], train_prior(population(-0.1))["cautious"]) == (False, True)
+
+
 def test_training_is_repeatable(model):
     assert train_prior(population(-1.2)) == model
 

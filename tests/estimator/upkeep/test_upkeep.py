@@ -3,7 +3,7 @@ import pytest
 
 from estimator import State, assess_calibration, calibrate, calibrated_range, estimate, score_reading
 from tests.estimator import courses
-from tests.estimator.people import DAY_S, MINUTE_S, START_S, anchor, windows
+from tests.estimator.people import DAY_S, MINUTE_S, START_S, anchor, blind, stiffer, windows
 
 STEADY = [120, 126, 116, 122, 118, 128, 114, 121, 124, 117]
 
@@ -46,6 +46,23 @@ def test_one_odd_reading_asks_for_another_and_an_ordinary_one_settles_it():
     assert assess(daily([*STEADY, 165, 121])).state == "good"
 
 
+def test_a_disputed_reading_asks_for_another_even_without_a_score():
+    anchors = [*daily(STEADY), blind(len(STEADY) * DAY_S, 178, 105)]
+    got = assess_calibration(calibrate(anchors), anchors, now_s=anchors[-1].reading.time_s)
+    assert (got.state, got.cause, "178/105" in got.reason) == ("due", "odd_reading", True)
+
+
+@pytest.mark.parametrize(
+    ("hr_bpm", "after_s", "cause"), [(105, 60, "far_now"), (105, 960, "in_order"), (85, 60, "in_order")]
+)
+def test_a_reading_is_asked_for_while_the_signals_are_far_from_the_calibration(hr_bpm, after_s, cause):
+    end_s = len(STEADY) * DAY_S + 30 * np.arange(40)
+    recent = windows(end_s, hr_bpm=[70] * 32 + [hr_bpm] * 8)
+    anchors = daily(STEADY)
+    got = assess_calibration(calibrate(anchors), anchors, now_s=START_S + end_s[-1] + after_s, recent=recent)
+    assert (got.state, got.cause) == ("good", cause)
+
+
 @pytest.mark.parametrize(("run", "side"), [([138, 135, 139], "above"), ([104, 107, 102], "below")])
 def test_a_run_of_odd_readings_is_drift(run, side):
     got = assess(daily(STEADY + run))
@@ -59,7 +76,7 @@ def test_a_run_in_one_sitting_is_drift_too():
 
 
 def test_a_rise_that_the_signals_show_is_not_drift():
-    risen = [anchor((len(STEADY) + day) * DAY_S, 140, 83, ptt_ms=305) for day in range(3)]
+    risen = [anchor((len(STEADY) + day) * DAY_S, 140, 83, **stiffer(25)) for day in range(3)]
     assert assess(daily(STEADY) + risen).state == "good"
 
 

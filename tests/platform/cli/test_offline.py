@@ -6,7 +6,7 @@ import pytest
 
 from estimator import METHODS
 from tests.devices.files import START_S, write, write_wfdb
-from tests.factories import stranger
+from tests.factories import simulation, stranger
 from tests.shared import shared
 
 COLUMNS = "start,end,sbp,dbp,map,sbp_low,sbp_high,dbp_low,dbp_high,hr,ptt_ms,quality,status"
@@ -40,6 +40,20 @@ def test_estimate_names_a_recording_that_looks_like_another_persons(command, rec
     other = write_wfdb(tmp_path / "other.hea", {"II": signals.ecg.samples, "PLETH": signals.ppg.samples}, start=start)
     done = command("estimate", record, other, "--cuff", cuff, "--tz", "UTC")
     assert re.findall(r"warning: (\S+): .*same person", done.err) == ["other.hea"]
+
+
+def test_estimate_warns_of_a_reading_that_disagrees(command, record, tmp_path):
+    cuff = write(tmp_path / "typo.csv", "time,sbp,dbp\n2025-06-15 15:07:10,124,80\n2025-06-15 15:07:40,178,80\n")
+    done = command("estimate", record, "--cuff", cuff, "--tz", "UTC")
+    assert re.search(r"178/80 at 2025-06-15T15:07:40\S* disagrees .* take another", done.err)
+    assert float(done.rows[-1]["sbp_low"]) < 124 < 178 < float(done.rows[-1]["sbp_high"])
+
+
+def test_estimate_asks_for_a_reading_where_the_signals_end_far_from_the_calibration(command, record, cuff, tmp_path):
+    signals = simulation(START_S + 600, 150, hr_bpm=110).recording
+    start = datetime.fromtimestamp(signals.start_s, UTC)
+    later = write_wfdb(tmp_path / "later.hea", {"II": signals.ecg.samples, "PLETH": signals.ppg.samples}, start=start)
+    assert "heart rate is far from" in command("estimate", record, later, "--cuff", cuff, "--tz", "UTC").err
 
 
 def test_the_real_sintec_recording_gives_plausible_pressures_and_a_plot(command, tmp_path):

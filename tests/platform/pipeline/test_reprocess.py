@@ -11,6 +11,7 @@ from cuffless.operations import tasks
 from cuffless.pipeline import reprocess
 from cuffless.recordings import analysis
 from cuffless.recordings.models import Session
+from estimator import VERSION
 from tests.api.calls import outcome, results, send, upload, url
 from tests.factories import START_S, UserFactory, simulation
 
@@ -89,7 +90,7 @@ def test_it_resumes_where_it_was_stopped_and_leaves_no_hole(api, patient, before
     monkeypatch.setattr(reprocess, "analyse_again", analyse_again)
     with pytest.raises(CommandError, match="resume"):
         command()
-    assert versions_of_sessions() == [("done", "next"), ("done", "1"), ("done", "1")]
+    assert versions_of_sessions() == [("done", "next"), ("done", VERSION), ("done", VERSION)]
     assert len([row for row in results(api, patient, "blood-pressure") if row["sbp"]]) == len(before["windows"])
     assert "2 done" in command()
     assert (versions_of_sessions(), len(analysed)) == ([("done", "next")] * 3, 4)
@@ -141,7 +142,7 @@ def test_the_admin_action_leaves_it_to_workers_and_survives_a_lost_message(clien
     worker.messages.clear()
     tasks.sweep()
     worker.run()
-    assert versions_of_sessions() == [("done", "next"), ("done", "next"), ("done", "1")]
+    assert versions_of_sessions() == [("done", "next"), ("done", "next"), ("done", VERSION)]
     command("--background")
     worker.run()
     assert versions_of_sessions() == [("done", "next")] * 3

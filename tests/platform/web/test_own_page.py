@@ -62,7 +62,7 @@ def test_latest_values_are_the_series_own_in_plain_words(post, client, api, pati
     assert f"between {hour['sbp_low']:.0f} and {hour['sbp_high']:.0f}" in shown
     assert "Used to calibrate" in shown
     for sbp, said in (150, "Possibly high"), (86, "Possibly low"):
-        patient.estimates.update(sbp=sbp, sbp_low=sbp - 58, sbp_high=sbp + 58, dbp=60, dbp_low=40, dbp_high=80)
+        patient.estimates.update(sbp=sbp, sbp_low=sbp - 70, sbp_high=sbp + 70, dbp=60, dbp_low=40, dbp_high=80)
         assert f"{sbp}/60 mmHg {said}" in words(client.get("/me"))
     SetupState.objects.update(state="drifted")
     assert "86/60 mmHg Do not rely on it" in words(client.get("/me"))
