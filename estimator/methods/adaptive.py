@@ -21,7 +21,7 @@ _TURN = np.array([[np.cos(_ANGLE), np.sin(_ANGLE)], [-np.sin(_ANGLE), np.cos(_AN
 _RESPONSE = np.array([[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [2.0, 0.0, 0.0], [0.5, -0.8, 0.0]])
 _RESPONSE_SD = np.array([[0.05, 0.04, 0.1], [0.15, 0.13, 0.4], [0.5, 0.2, 0.4], [0.4, 0.4, 0.2]])
 # How much of each the two parts get.
-_SHARE, _SHARE_OF_SD = np.array([[1.0, 1.0, 1.0], [1.0, 0.0, 0.0]]), np.array([[1.0, 1.0, 1.0], [1.0, 0.2, 0.3]])
+_SHARE, _SHARE_OF_SD = np.array([[1.0, 1.0, 1.0], [0.5, 0.0, 0.0]]), np.array([[1.0, 1.0, 1.0], [1.0, 0.2, 0.3]])
 _CHANCE_IF_CAUTIOUS = np.array([0.15, 0.79, 0.03, 0.03])
 _CHANCE_IF_PROVEN = np.array([0.04, 0.9, 0.03, 0.03])
 # The coefficients are the level, the passing offset, and from here on those three.

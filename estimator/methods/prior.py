@@ -48,7 +48,7 @@ _FALL = [INPUTS.index(f"height_{ms}ms") for ms in (200, 250, 300, 350)]
 _FALL += [INPUTS.index("fall_50_ms"), INPUTS.index("log_fall_slope")]
 # Arteries change the whole pulse. So a change is half believed once the shape has moved this far, in units of `scale`:
 # at the least, and for each unit of arrival time and of heart rate, which shortens the arrival at any pressure.
-_BORNE_OUT = np.array([0.02, 0.02, 0.25])
+_BORNE_OUT = np.array([0.015, 0.02, 0.25])
 # Another clock or filter moves the arrival and at most the upstroke. So the fall must move too, by this share of it.
 _FALL_BEARS_OUT = 0.12
 _HALF_STRAIN = 0.3

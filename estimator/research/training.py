@@ -23,7 +23,7 @@ _FEWEST_PEOPLE = 10
 _FEWEST_WINDOWS = 4
 _MOST_WINDOWS_COUNTED = 60
 _PAIRS_PER_WINDOW = 20
-_RIDGE = 1.5e-4
+_RIDGE = 7e-5
 _HUBER_MMHG = 10.0
 # Sensors that leave less than this share of the change in SBP unexplained need no caution.
 _PROVEN_SHARE = 0.5
