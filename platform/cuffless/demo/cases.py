@@ -12,8 +12,8 @@ class Case:
 
     Times are hours before the demo was first run, and end a recording of up to a minute.
 
-    `dip` is the share by which pressure falls at night. In the last `drifted_h` the pulse arrives later than the
-    pressure explains, and in the last `loose_h` the finger sensor is mostly off. `long_session` adds half an hour of
+    `dip` is the share by which pressure falls at night. In the last `drifted_h` pressure is higher than the
+    sensors show, and in the last `loose_h` the finger sensor is mostly off. `long_session` adds half an hour of
     unbroken wear, and `severe` a cuff reading taken without the sensors.
     """
 
@@ -45,7 +45,7 @@ CASES = (
         "Europe/Rome",
         sbp=124,
         worn_h=_every(5, from_day=30, to_day=1) + _every(0.5, from_day=1),
-        readings_h=_every(23, from_day=30),
+        readings_h=_every(17, from_day=30),
         long_session=True,
         login="patient",
     ),
@@ -71,9 +71,10 @@ CASES = (
     Case(  # Drifted.
         "Demo patient D",
         "Europe/London",
-        sbp=128,
+        sbp=110,
         worn_h=_every(11, from_day=14),
         readings_h=_every(22, from_day=14),
+        dip=0.08,
         drifted_h=50,
     ),
     Case(  # Due: the last reading is nearing the clinic's 30 days.

@@ -16,7 +16,8 @@ _SPOT_S = 30
 _LONG_S = 30 * 60
 _SLIPPED_S = 17 * 60, 21 * 60
 _CUFF_SD_MMHG = 2.5
-_DRIFT_MS = 30.0
+# The simulator's pulse comes this much sooner for that rise, and the delay cancels it.
+_DRIFT_MMHG, _DRIFT_MS = 30.0, 36.0
 _SEVERE_MMHG = 186, 108
 
 
@@ -73,7 +74,7 @@ class Wearer:
         asleep = np.interp(hour, [0, 6, 7.5, 22.5, 23.5, 24], [1, 1, 0, 0, 1, 1])
         ago_h = (self.now_s - time_s) / _HOUR_S
         swings = 3 * np.sin(ago_h / 37 + self.case.sbp) + 4 * np.sin(ago_h * 1.3) + 2 * np.sin(ago_h * 9)
-        return self.case.sbp * (1 - self.case.dip * asleep) + swings
+        return self.case.sbp * (1 - self.case.dip * asleep) + swings + _DRIFT_MMHG * (ago_h < self.case.drifted_h)
 
 
 def _slip(recording: estimator.Recording, from_s: float, to_s: float) -> None:
