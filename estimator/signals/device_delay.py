@@ -60,6 +60,9 @@ def _leaps(beat_s: Floats, arrival_ms: Floats) -> tuple[Floats, Floats]:
     """Steps too large for arteries in the time that they took, which are the device's even where a gap hides them."""
     change_ms = np.diff(running_median(arrival_ms, 11))
     after = 1 + np.flatnonzero(np.abs(change_ms) > np.interp(np.diff(beat_s), *_MOST_CHANGE_S_MS))
+    # A stray beat inside a leap splits it in two, and each part would be measured as the whole.
+    again = (np.diff(after, prepend=-np.inf) <= 2) & (np.diff(np.sign(change_ms[after - 1]), prepend=0) == 0)
+    after = after[~again]
     return (beat_s[after - 1] + beat_s[after]) / 2, _step_ms(_around(arrival_ms, after, 10))
 
 

@@ -5,6 +5,7 @@ import pytest
 
 from estimator import analyse
 from estimator.analysis import analyse_each
+from estimator.signals.device_delay import device_delay_ms
 from tests.estimator.signals.waves import simulate, true_ptt_ms
 
 
@@ -126,3 +127,10 @@ def test_a_drift_is_found_among_the_devices_other_faults(fault_ms):
 )
 def test_other_large_changes_are_no_drift(course):
     assert analyse_each([long_session(900, **course).recording])[1] == []
+
+
+def test_a_leap_with_a_stray_beat_inside_it_is_taken_out_once():
+    beat_s = np.arange(200.0)
+    arrival_ms = np.interp(beat_s, [99, 101], [1300, 400])
+    level_ms = arrival_ms - device_delay_ms(beat_s, arrival_ms, beat_s)
+    assert level_ms[110:] == pytest.approx(1300)
