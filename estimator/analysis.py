@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from estimator.inputs import InputError, Recording
 from estimator.methods.interface import Method
 from estimator.methods.population import Population, needs_ecg
@@ -17,6 +19,12 @@ PPG_ALONE = "ppg_alone"
 _FROM_THE_PPG = (
     "It has no usable ECG, and is estimated from the PPG alone. The heart rate is that of the pulses, and there is "
     "no transit time."
+)
+# Movement clips a window now and then, which calls for no other setting.
+_OFTEN_CLIPPED = 0.1
+_CLIPPED = (
+    "The PPG is clipped: its pulses are cut off at the limit of the sensor's range, so those windows have no pressure. "
+    "Lower the sensor's gain or the brightness of its light."
 )
 
 
@@ -91,6 +99,8 @@ def analyse_each(
         else:
             if Status.NO_ECG.value in analyses[-1].windows.status:
                 notes.append(Note(f"{', '.join(recording.sources)}: {_FROM_THE_PPG}", PPG_ALONE))
+            if np.mean(analyses[-1].windows.by_pulses().status == Status.CLIPPED_PPG.value) > _OFTEN_CLIPPED:
+                notes.append(Note(f"{', '.join(recording.sources)}: {_CLIPPED}"))
             if drift_ppm := analyses[-1].drift_ppm:
                 notes.append(Note(f"{', '.join(recording.sources)}: {_explain_drift(drift_ppm)}"))
         done_s += length_s

@@ -25,6 +25,7 @@ class Status(StrEnum):
     NO_ECG = "no_ecg"
     POOR_ECG = "poor_ecg"
     POOR_PPG = "poor_ppg"
+    CLIPPED_PPG = "clipped_ppg"
     UNPAIRED = "unpaired"
     UNMEASURED = "unmeasured"
     IMPLAUSIBLE = "implausible"
@@ -39,7 +40,7 @@ class FeatureSet:
 
 
 PULSE_FEATURES = FeatureSet("pulse", 1)
-PULSE_RATE, PULSE_QUALITY = "ppg.hr_bpm", "ppg.quality"
+PULSE_RATE, PULSE_QUALITY, PULSE_CLIPPED = "ppg.hr_bpm", "ppg.quality", "ppg.clipped"
 # The SD of the arrival time over a window's beats. Windows that estimator version 1 stored lack it.
 JITTER = "jitter_ms"
 
@@ -53,7 +54,7 @@ class Windows:
     32 bits, so storing them so loses nothing.
 
     The status is that for a method that needs both signals. Where a model that needs only the PPG was run, withheld
-    windows also have its features, `PULSE_RATE` and `PULSE_QUALITY`.
+    windows also have its features, `PULSE_RATE`, `PULSE_QUALITY` and `PULSE_CLIPPED`.
     """
 
     start_s: Floats
@@ -79,6 +80,7 @@ class Windows:
         hr_bpm, quality = self.features[PULSE_RATE], self.features[PULSE_QUALITY]
         judged, status = rows & np.isfinite(quality), self.status.copy()
         status[judged] = np.where(np.isfinite(hr_bpm[judged]), Status.OK.value, Status.POOR_PPG.value).tolist()
+        status[judged & (self._column(PULSE_CLIPPED) == 1)] = Status.CLIPPED_PPG.value
         features = {**self.features, "hr_bpm": np.where(judged, hr_bpm, self.features["hr_bpm"])}
         return replace(self, status=status, quality=np.where(judged, quality, self.quality), features=features)
 

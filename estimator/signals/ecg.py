@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from estimator.inputs import Floats, InputError, Mask, Signal
-from estimator.signals.filters import Trace, condition, refine
+from estimator.signals.filters import LEAST_STEPS, Trace, condition, refine
+from estimator.signals.pacing import paces_ventricles, without_spikes
 from estimator.signals.pieces import Columns, Progress, find_in_pieces, require_waveform
-from estimator.signals.rhythm import Rules, pick_beats, prematurity
+from estimator.signals.rhythm import Rules, among_beats, candidates, pick_beats, prematurity, strays, wide_beats
 from estimator.signals.templates import grade, match_templates, mostly
 
 _LOWEST_RATE_HZ = 49.0
@@ -20,6 +22,9 @@ _RULES = Rules(refractory_s=0.22, certain=0.33, faint=0.15, echo_s=0.36, echo=0.
 # Of the height of a complex, the share in the QRS band. Even a paced one has more; a pulse wave has less.
 _LEAST_QRS_SHARE = 0.24
 _SHAPE_S = np.arange(-0.1, 0.121, 0.01)
+_AROUND_S = np.linspace(-0.3, 0.3, 13)
+# The peaks of noise are about 1.7 times the quiet around them. Those of hum are alike, but hardly rise at all.
+_OVER_NOISE, _OVER_HUM, _ALIKE = 2.8, 1.4, 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +39,15 @@ class Complexes:
     centre_s: Floats
     quality: Floats
     ectopic: Mask
+
+
+class _Curves(NamedTuple):
+    """An ECG in its two bands, the energy in the first, and the positions of that energy's peaks that may be beats."""
+
+    qrs: Trace
+    shape: Trace
+    envelope: Trace
+    centres: Floats
 
 
 def find_r_peaks(signal: Signal) -> Floats:
@@ -77,24 +91,46 @@ def _clean_beats(lead: Signal) -> float:
 
 
 def _find(signal: Signal) -> Columns:
-    trace = condition(signal)
-    qrs = trace.band(*_QRS_BAND_HZ)
-    envelope = replace(trace, values=_envelope(qrs.values, trace.rate_hz))
-    # A T wave can be taller than its QRS complex, but never bends as sharply.
-    sharpness = _envelope(np.pad(np.diff(qrs.values, 2), 1), trace.rate_hz)
-    centres = refine(envelope.values, pick_beats(envelope, sharpness, _RULES))
-    shape = trace.band(*_SHAPE_BAND_HZ, order=3)
-    early = prematurity(trace.times(centres))
+    blanked, spike_s = without_spikes(signal)
+    curves = _curves(blanked)
+    if paces_ventricles(curves.envelope, curves.centres, spike_s):
+        curves = _curves(signal)
+    qrs, shape, envelope, centres = curves
     outline = shape.around(centres, _SHAPE_S)
-    similar, size = match_templates(outline, early < 0.1)
-    spiky = np.ptp(qrs.around(centres, _SHAPE_S), axis=1) > _LEAST_QRS_SHARE * np.ptp(outline, axis=1)
-    intact = trace.intact(centres, 0.1, 0.1)
+    similar, size = match_templates(outline, prematurity(shape.times(centres)) < 0.1)
+    height = np.ptp(outline, axis=1)
+    plain = _stands_out(envelope, centres, similar) & (height > LEAST_STEPS * shape.step)
+    real = among_beats(shape, centres, plain) & ~strays(shape.times(centres), similar, size)
+    centres, similar, size, height = centres[real], similar[real], size[real], height[real]
+    centre_s = shape.times(centres)
+    spiky = np.ptp(qrs.around(centres, _SHAPE_S), axis=1) > _LEAST_QRS_SHARE * height
+    intact = shape.intact(centres, 0.1, 0.1)
     return {
-        "r_s": trace.times(_r_peaks(shape, centres)),
-        "centre_s": trace.times(centres),
+        "r_s": shape.times(_r_peaks(shape, centres)),
+        "centre_s": centre_s,
         "quality": grade(similar, size, worthless=0.7, size_limit=2.0) * (intact & mostly(spiky)),
-        "ectopic": (early > np.where(similar < 0.85, 0.08, 0.2)) & (size < 5) & intact,
+        "ectopic": (prematurity(centre_s) > np.where(similar < 0.85, 0.08, 0.2)) & (size < 5) & intact,
     }
+
+
+def _curves(signal: Signal) -> _Curves:
+    trace = condition(signal)
+    qrs, shape = trace.band(*_QRS_BAND_HZ), trace.band(*_SHAPE_BAND_HZ, order=3)
+    envelope = replace(trace, values=_envelope(qrs.values, trace.rate_hz))
+    peaks = candidates(envelope, _RULES)
+    # A T wave can be taller than its QRS complex, but never bends as sharply.
+    sharpness = _envelope(np.pad(np.diff(qrs.values, 2), 1), qrs.rate_hz)
+    chosen = pick_beats(envelope, peaks, sharpness, _RULES)
+    size = np.ptp(shape.nearest(peaks, _SHAPE_S[::2]), axis=0)
+    chosen |= wide_beats(peaks / qrs.rate_hz, size, chosen)
+    return _Curves(qrs, shape, envelope, refine(envelope.values, peaks[chosen]))
+
+
+def _stands_out(envelope: Trace, centres: Floats, similar: Floats) -> Mask:
+    """Whether each complex rises clear of what is around it. Wide, quick ones leave little quiet, but are alike."""
+    near = envelope.nearest(centres, _AROUND_S)
+    quiet = np.sort(near, axis=0)[len(near) // 3]
+    return np.asarray(near[len(near) // 2] > np.where(similar > _ALIKE, _OVER_HUM, _OVER_NOISE) * quiet)
 
 
 def _envelope(values: Floats, rate_hz: float) -> Floats:

@@ -17,17 +17,23 @@ _STUCK_S = 1.5
 _WILD_SPANS = 1000.0
 
 GAP_S = 5.0
+# A wave no higher than this many of the recorder's steps can be its last bit flickering.
+LEAST_STEPS = 2.0
 _LIMIT_MADS = 4.5
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """A signal at the working rate with its holes filled. `lost` marks samples that were missing or stuck."""
+    """A signal at the working rate with its holes filled.
+
+    `lost` marks samples that were missing or stuck, and `step` is the smallest change that the recorder can show.
+    """
 
     values: Floats
     lost: Mask
     rate_hz: float
     start_s: float
+    step: float = 0.0
 
     def band(self, low_hz: float, high_hz: float, order: int = 2) -> Self:
         sections = _butterworth(order, low_hz, high_hz, self.rate_hz)
@@ -44,6 +50,11 @@ class Trace:
         left = self.values[below]
         return left + (at - below) * (self.values[below + 1] - left)
 
+    def nearest(self, positions: Floats | Ints, offsets_s: Floats) -> Floats:
+        """A row for each offset, of the samples nearest to that offset from each position. Quicker than `around`."""
+        steps = np.round(offsets_s * self.rate_hz).astype(np.intp)[:, None]
+        return self.values.take(np.round(positions).astype(np.intp) + steps, mode="clip")
+
     def intact(self, positions: Floats, before_s: float, after_s: float) -> Mask:
         """Whether the signal is all there from `before_s` before each position to `after_s` after it."""
         holes = np.concatenate([[-1], np.flatnonzero(self.lost), [len(self.values)]])
@@ -56,6 +67,7 @@ def condition(signal: Signal) -> Trace:
     lost = _long_runs(np.append(signal.samples[1:] == signal.samples[:-1], False), _STUCK_S * signal.rate_hz)
     values = _scaled(signal.samples)
     missing = ~(np.abs(values) < _WILD_SPANS)
+    step = _step(values)
     if missing.all():
         values = np.zeros(len(values))
     elif missing.any():
@@ -64,8 +76,8 @@ def condition(signal: Signal) -> Trace:
     up, down = int(np.ceil(_WORKING_RATE_HZ[0] / signal.rate_hz)), max(int(signal.rate_hz / _WORKING_RATE_HZ[1]), 1)
     if up != down:
         values = _resample(values, up, down)
-        lost = np.repeat(lost, up)[::down]
-    return Trace(values, lost, signal.rate_hz * up / down, signal.start_s)
+        lost = lost[np.arange(len(values)) * down // up]
+    return Trace(values, lost, signal.rate_hz * up / down, signal.start_s, step)
 
 
 def refine(values: Floats, peaks: Ints) -> Floats:
@@ -92,6 +104,12 @@ def _scaled(samples: Floats) -> Floats:
     return np.where(np.isfinite(samples), 0.0, np.nan)
 
 
+def _step(values: Floats) -> float:
+    # Unevenly spaced, so that they cannot keep time with the beat.
+    some = values[(np.linspace(0, 1, 2000) ** 2 * (len(values) - 1)).astype(np.intp)]
+    return float(np.diff(np.unique(some[np.abs(some) < _WILD_SPANS])).min(initial=1))
+
+
 def _resample(values: Floats, up: int, down: int) -> Floats:
     taps = scipy.signal.firwin(2 * (10 * (up - 1) + 3 * down) + 1, 1 / max(up, down), window=("kaiser", 5.0))
     # Each phase must pass a constant unchanged, or a wandering baseline would ripple at the old rate.
@@ -106,6 +124,8 @@ def _butterworth(order: int, low_hz: float, high_hz: float, rate_hz: float) -> F
 
 
 def _long_runs(marked: Mask, length: float) -> Mask:
+    if np.count_nonzero(marked) < length:
+        return np.zeros(len(marked), bool)
     edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
     starts, ends = edges[::2], edges[1::2]
     long = ends - starts >= length

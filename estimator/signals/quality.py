@@ -8,13 +8,15 @@ from estimator.signals.ecg import Complexes
 from estimator.signals.grid import Grid
 from estimator.signals.ppg import Pulses
 from estimator.signals.rhythm import prematurity
-from estimator.windows import PULSE_QUALITY, PULSE_RATE, Status, Statuses
+from estimator.windows import PULSE_CLIPPED, PULSE_QUALITY, PULSE_RATE, Status, Statuses
 
 FEWEST_BEATS = 4
 _MOST_JITTER_MS = 45.0
 _EARLY = 0.2
 # More than is asked beside an ECG, since no heartbeat confirms that these are pulses.
 _LEAST_SOUND_SHARE = 0.6
+# Where more pulses than this are seen to be clipped, those that are left may be clipped unseen.
+_MOST_CLIPPED = 0.3
 
 
 def judge(
@@ -34,6 +36,7 @@ def judge(
     faults = {
         Status.NO_SIGNAL: ~np.logical_and(*(is_recorded(grid, signal) for signal in signals)),
         Status.POOR_ECG: (grid.count(beat_s[explained]) < fewest_clean) | np.isnan(by_rate),
+        Status.CLIPPED_PPG: _is_clipped(grid, pulses),
         Status.POOR_PPG: grid.count(pulses.rise_s[pulses.quality >= SOUND]) < 0.4 * expected,
         Status.UNPAIRED: ~paired,
     }
@@ -48,17 +51,24 @@ def is_recorded(grid: Grid, signal: Signal) -> Mask:
     return grid.count(time_s) * step / signal.rate_hz / np.diff(grid.edges_s) >= 0.5
 
 
-def pulse_features(grid: Grid, ppg: Signal, pulses: Pulses) -> dict[str, Floats]:
-    """Each window's heart rate and quality from the PPG alone.
+def _is_clipped(grid: Grid, pulses: Pulses) -> Mask:
+    return grid.count(pulses.rise_s[pulses.clipped]) > np.maximum(
+        _MOST_CLIPPED * grid.count(pulses.rise_s), FEWEST_BEATS
+    )
 
-    The quality is NaN where the PPG is missing, and the rate also where it is poor.
+
+def pulse_features(grid: Grid, ppg: Signal, pulses: Pulses) -> dict[str, Floats]:
+    """Each window's heart rate and quality from the PPG alone, and 1 if it is clipped.
+
+    The quality is NaN where the PPG is missing, and the rate also where it is poor or clipped.
     """
     time_s, sound = pulses.rise_s, pulses.quality >= SOUND
     hr_bpm = grid.mean(time_s, heart_rate(time_s, sound, prematurity(time_s) > _EARLY))
     expected = np.maximum(np.fmax(np.diff(grid.edges_s) * hr_bpm / 60, grid.count(time_s)), 1)
-    recorded = is_recorded(grid, ppg)
-    good = recorded & (grid.count(time_s[sound]) >= np.maximum(_LEAST_SOUND_SHARE * expected, FEWEST_BEATS))
+    recorded, clipped = is_recorded(grid, ppg), _is_clipped(grid, pulses)
+    good = recorded & ~clipped & (grid.count(time_s[sound]) >= np.maximum(_LEAST_SOUND_SHARE * expected, FEWEST_BEATS))
     return {
         PULSE_RATE: np.where(good, hr_bpm, np.nan),
         PULSE_QUALITY: np.where(recorded, grid.total(time_s, pulses.quality) / expected, np.nan),
+        PULSE_CLIPPED: clipped.astype(float),
     }

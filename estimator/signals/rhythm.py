@@ -9,10 +9,19 @@ import numpy as np
 import scipy
 
 from estimator.inputs import Floats, Ints, Mask
-from estimator.signals.filters import Trace, running_median
+from estimator.signals.filters import GAP_S, Trace, running_median
+from estimator.signals.templates import mostly
 
 _BLOCK_S = 2.0
 _SEARCHES = 3
+_RUN = 15
+# Two beats together take under this many ordinary intervals only if one of them is extra.
+_SPLIT = 1.3
+# A dicrotic wave rises within this long of its pulse. A tall one is between these shares as steep.
+_DICROTIC_S = 0.4
+_DICROTIC_SHARES = 0.3, 0.8
+# A ventricular beat comes no sooner than the first of these after a beat, and a T wave no later than the second.
+_SOONEST_WIDE_S, _LATEST_T_S = 0.3, 0.5
 
 
 @dataclass(frozen=True)
@@ -26,12 +35,15 @@ class Rules:
     echo: float  # the most that wave can be of the beat
 
 
-def pick_beats(curve: Trace, sharpness: Floats, rules: Rules) -> Ints:
-    """Indices of the peaks of `curve` that are beats. `sharpness` is a curve on which second waves are low."""
+def candidates(curve: Trace, rules: Rules) -> Ints:
     peaks, _ = scipy.signal.find_peaks(curve.values, height=1e-9, distance=round(rules.refractory_s * curve.rate_hz))
-    peaks = peaks[~curve.lost[peaks]]
+    return peaks[~curve.lost[peaks]]
+
+
+def pick_beats(curve: Trace, peaks: Ints, sharpness: Floats, rules: Rules) -> Mask:
+    """Which of these peaks of `curve` are beats. `sharpness` is a curve on which second waves are low."""
     if len(peaks) < 3:
-        return peaks[:0]
+        return np.zeros(len(peaks), bool)
     time_s, height = peaks / curve.rate_hz, curve.values[peaks]
     share = height / _typical_height(time_s, height)
     chosen = share > rules.certain
@@ -41,7 +53,79 @@ def pick_beats(curve: Trace, sharpness: Floats, rules: Rules) -> Ints:
         chosen[_intruders(time_s, height, np.flatnonzero(chosen))] = False
     for _ in range(_SEARCHES):
         chosen[_missed(time_s, height, chosen, (share > rules.faint) & ~echoes)] = True
-    return peaks[chosen]
+    return chosen
+
+
+def dicrotic_waves(time_s: Floats, height: Floats) -> Mask:
+    """Among a PPG's rises, the tall second waves: smaller ones that are tied to nearly every pulse.
+
+    Alternating pulses are as small, but share each cycle evenly however its length changes. Early ones come later.
+    """
+    waves = np.zeros(len(time_s), bool)
+    if len(time_s) < 3:
+        return waves
+    tall = np.flatnonzero(height > _DICROTIC_SHARES[0] * _typical_height(time_s, height))
+    interval_s = np.diff(time_s[tall])
+    follows = (interval_s < _DICROTIC_S) & (height[tall[1:]] < _DICROTIC_SHARES[1] * height[tall[:-1]])
+    at = np.flatnonzero(follows)
+    if len(at) < 3:
+        return waves
+    delay_s, rest_s = interval_s[at], np.append(interval_s, np.inf)[at + 1]
+    # Every second rise is one, or where some are too low to count, every third.
+    habitual = running_median(np.gradient(at), _RUN) <= 3
+    wobble_s = running_median(np.abs(np.diff(delay_s, prepend=0)), 2 * _RUN)
+    # The 5 ms is for signals so steady that they have no wobble.
+    uneven = running_median(np.abs(rest_s - delay_s), 2 * _RUN) > 2 * wobble_s + 0.005
+    waves[tall[at + 1]] = habitual & uneven
+    return waves
+
+
+def wide_beats(time_s: Floats, size: Floats, chosen: Mask) -> Mask:
+    """Among an ECG's peaks that were not `chosen`, the ventricular beats, which are as large as a beat but too blunt.
+
+    They are at least half the size of a beat, and stand well above the usual T wave and the other waves around them.
+    """
+    rest = np.flatnonzero(~chosen & (np.cumsum(chosen) > 0))
+    own = np.cumsum(chosen)[rest] - 1
+    since_s, t_size = time_s[rest] - time_s[chosen][own], np.zeros(np.count_nonzero(chosen))
+    may_be_t = since_s < _LATEST_T_S
+    np.maximum.at(t_size, own[may_be_t], size[rest[may_be_t]])
+    least = [
+        running_median(size[chosen], _RUN)[own] / 2,
+        2 * running_median(t_size, _RUN)[own] * may_be_t,
+        3 * running_median(size[rest], _RUN),
+    ]
+    wide = np.zeros(len(size), bool)
+    wide[rest] = (since_s > _SOONEST_WIDE_S) & (size[rest] > np.max(least, axis=0))
+    return wide
+
+
+def strays(time_s: Floats, similar: Floats, size: Floats) -> Mask:
+    """Peaks that split an interval of a regular rhythm, and are less `similar` to a beat than those on both sides.
+
+    A ventricular beat can do the same, so those of a beat's `size` or more are spared.
+    """
+    if len(time_s) < 4:
+        return np.zeros(len(time_s), bool)
+    usual = typical_interval(time_s)[1:]
+    # In atrial fibrillation, any interval can be short.
+    regular = running_median(np.abs(np.diff(time_s, 2)), 2 * _RUN) < 0.1 * usual
+    odd = similar[1:-1] < np.minimum(np.minimum(similar[2:], similar[:-2]), 0.8)
+    return np.pad(regular & odd & (size[1:-1] < 1) & (time_s[2:] - time_s[:-2] < _SPLIT * usual), 1)
+
+
+def among_beats(trace: Trace, positions: Floats, plain: Mask) -> Mask:
+    """Which peaks lie in a run of mostly `plain` beats, or in a short break in one.
+
+    Heights are only ratios, so noise has its peaks too. A few of those look like beats, but never most.
+    """
+    time_s, end_s = positions / trace.rate_hz, len(trace.values) / trace.rate_hz
+    sure = plain & mostly(plain, _RUN)
+    if not sure.any():
+        return sure
+    # Mirrored in the signal's ends, so that half a break is allowed there.
+    sure_s = np.concatenate([-time_s[sure][:1], time_s[sure], 2 * end_s - time_s[sure][-1:]])
+    return sure | (np.diff(sure_s)[np.cumsum(sure)] <= GAP_S)
 
 
 def typical_interval(time_s: Floats) -> Floats:
@@ -78,7 +162,7 @@ def _intruders(time_s: Floats, height: Floats, beats: Ints) -> Ints:
     usual = typical_interval(time_s[beats])[1:]
     span = (time_s[beats[2:]] - time_s[beats[:-2]]) / usual
     odd = np.abs(np.log(height[beats] / running_median(height[beats], 15)))
-    cost = np.where(span < 1.3, np.abs(span - 1) - odd[1:-1], np.inf)
+    cost = np.where(span < _SPLIT, np.abs(span - 1) - odd[1:-1], np.inf)
     padded = np.pad(cost, 1, constant_values=np.inf)
     return beats[1:-1][(cost < padded[:-2]) & (cost <= padded[2:]) & (odd[1:-1] > 0.3)]
 

@@ -31,9 +31,9 @@ def match_templates(shapes: Floats, ordinary: Mask) -> tuple[Floats, Floats]:
     return similar[best], ratio[best]
 
 
-def mostly(marked: Mask) -> Mask:
-    """For each beat, whether most of the beats around it are marked."""
-    return scipy.ndimage.uniform_filter1d(marked.astype(float), _NEIGHBOURS + 1) > 0.5
+def mostly(marked: Mask, count: int = _NEIGHBOURS + 1) -> Mask:
+    """For each beat, whether most of the `count` beats around it are marked."""
+    return scipy.ndimage.uniform_filter1d(marked.astype(float), count) > 0.5
 
 
 def grade(similar: Floats, size: Floats, *, worthless: float, size_limit: float) -> Floats:

@@ -57,6 +57,13 @@ def test_a_poor_or_missing_ppg_is_withheld():
     assert list(np.isnan(said.sbp)) == list(np.isnan(said.hr_bpm)) == [False, True, False, True, False]
 
 
+@pytest.mark.parametrize("ecg", [None, ECG])
+def test_a_clipped_ppg_is_withheld(ecg):
+    ppg = spoiled(PPG, 30, 60, np.minimum(PPG.samples, 0.7))
+    said = estimate_series(windows_of(ecg, ppg), [], PPG_ONLY)
+    assert list(said.status) == ["calibration_free", "clipped_ppg", *["calibration_free"] * 3]
+
+
 @pytest.mark.parametrize("samples", [NOISE, ECG.samples])
 def test_what_is_no_ppg_gives_no_pressure(samples):
     with pytest.raises(InputError, match=r"\(5 poor_ppg\)\. Check the optical sensor"):

@@ -34,7 +34,7 @@ def hits_and_errors(name, extension, channel, find):
 
 @pytest.mark.parametrize(
     ("folder", "extension", "channel", "find", "floor"),
-    [("mitdb", "atr", 0, find_r_peaks, 0.990), ("capnobase", "ppg", 1, find_pulse_peaks, 0.999)],
+    [("mitdb", "atr", 0, find_r_peaks, 0.995), ("capnobase", "ppg", 1, find_pulse_peaks, 0.999)],
 )
 def test_beats_agree_with_published_labels(folder, extension, channel, find, floor):
     hits, errors = np.sum([hits_and_errors(name, extension, channel, find) for name in records(folder)], axis=0)
