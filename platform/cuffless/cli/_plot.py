@@ -15,7 +15,7 @@ from estimator.inputs import Floats
 _DAY_S = 86_400
 _COLUMNS = 2000
 _PRESSURE_COLOURS = {"sbp": "#b5352b", "dbp": "#1f63a8"}
-_WITHHELD_COLOURS = {"poor_ecg": "#f3d9a4", "poor_ppg": "#d9cdec", "unpaired": "#cfe6d2"}
+_WITHHELD_COLOURS = {"poor_ecg": "#f3d9a4", "poor_ppg": "#d9cdec", "clipped_ppg": "#f0cfd8", "unpaired": "#cfe6d2"}
 _WITHHELD_GREY = "#dddddd"
 
 

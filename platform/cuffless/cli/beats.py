@@ -38,7 +38,10 @@ def run(args: Namespace) -> None:
 def _find(preview: Preview, role: str) -> list[float]:
     if role not in _FINDERS:
         raise InputError("It does not say which signal it holds. Give it as --ecg FILE or --ppg FILE.")
-    return _FINDERS[role](preview.signals[role]).tolist()
+    found_s = _FINDERS[role](preview.signals[role])
+    if not len(found_s):
+        raise InputError(f"The {role.upper()} has no beats, only noise. Check that the sensor was connected and worn.")
+    return found_s.tolist()
 
 
 def _offsets_s(previews: list[Preview]) -> list[float]:

@@ -32,8 +32,9 @@ _FEWEST_WINDOWS_AN_HOUR = 2
 _PRESSURES = "sbp", "dbp", "sbp_low", "sbp_high", "dbp_low", "dbp_high"
 _FEWEST_SIGNAL_WINDOWS = 20
 _POOR_FROM, _POOR_UNTIL = 0.5, 0.3
-_POOR = Status.POOR_ECG.value, Status.POOR_PPG.value, Status.UNPAIRED.value
+_POOR = Status.POOR_ECG.value, Status.POOR_PPG.value, Status.CLIPPED_PPG.value, Status.UNPAIRED.value
 _REFIT = "Check that the electrodes and the optical sensor sit firmly on clean skin."
+_LOWER_GAIN = "The PPG is clipped. Lower the optical sensor's gain or the brightness of its light."
 _CONFIRM = "Take a cuff reading to confirm. Do not diagnose or treat from estimates alone."
 
 
@@ -154,6 +155,7 @@ def _poor_signal(patient: Patient, worn_at: datetime, ongoing: Alert | None, now
     seen = windows.aggregate(
         count=Count("start"),
         poor=Count("start", filter=is_poor),
+        clipped=Count("start", filter=Q(status=Status.CLIPPED_PPG.value)),
         first=Min("start", filter=is_poor),
         last=Max("end", filter=is_poor),
     )
@@ -162,7 +164,7 @@ def _poor_signal(patient: Patient, worn_at: datetime, ongoing: Alert | None, now
     if (share := seen["poor"] / seen["count"]) <= (_POOR_UNTIL if ongoing else _POOR_FROM):
         return None
     message = f"The signal was too poor for an estimate in {share:.0%} of the last day's wear."
-    return Finding(message, _REFIT, seen["first"], seen["last"])
+    return Finding(message, _LOWER_GAIN if seen["clipped"] > seen["poor"] / 2 else _REFIT, seen["first"], seen["last"])
 
 
 def _unusable_uploads(patient: Patient, ongoing: Alert | None, now: datetime) -> Finding | None:

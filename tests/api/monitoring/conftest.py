@@ -29,14 +29,20 @@ class Life:
         self.worker.run()
         tasks.send_mail()
 
-    def wear(self, sbp=120, *, cuff=None, hours_ago=0, seconds=_WEAR_S, loose=0.0, hr_bpm=70, **options):
-        """A recording that has just ended. `cuff` is the SBP of a reading in it, and `loose` its share of noise."""
+    def wear(self, sbp=120, *, cuff=None, hours_ago=0, seconds=_WEAR_S, loose=0.0, clipped=0.0, hr_bpm=70, **options):
+        """A recording that has just ended. `cuff` is the SBP of a reading in it, and `loose` its share of noise.
+
+        `clipped` is the share of it in which the PPG is clipped.
+        """
         self.now_s += seconds
         start_s = self.now_s - seconds - 3600 * hours_ago
         session = simulation(start_s, seconds, sbp=sbp, hr_bpm=hr_bpm)
         if loose:
             ppg = session.recording.ppg.samples[: round(loose * len(session.recording.ppg.samples))]
             ppg[:] = np.random.default_rng(0).normal(size=len(ppg))
+        if clipped:
+            ppg = session.recording.ppg.samples[: round(clipped * len(session.recording.ppg.samples))]
+            ppg[:] = np.minimum(ppg, 0.7)
         if cuff:
             self.measure(cuff, round(60 + (cuff - 120) / 2 + 15), hours_ago=hours_ago + 4 / 3600)
         response = upload(self.api, self.patient, session, **options)

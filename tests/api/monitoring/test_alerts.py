@@ -114,6 +114,13 @@ def test_poor_signal_lasts_until_the_signal_is_good(life):
     assert life.statuses("poor_signal") == ["ended"]
 
 
+def test_a_clipped_ppg_is_a_poor_signal_with_its_own_remedy(life):
+    path = life.wear(clipped=0.9, seconds=630)
+    (alert,) = life.alerts("poor_signal")
+    assert "Lower the optical sensor's gain" in alert["next_step"]
+    assert "The PPG is clipped" in str(life.api.get(path).json()["warnings"])
+
+
 def test_an_upload_that_fails_for_its_signal_counts_as_poor_signal(life):
     path = life.wear(loose=1)
     life.wait()

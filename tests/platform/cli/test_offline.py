@@ -114,6 +114,14 @@ def test_beats_needs_only_one_signal_and_no_date(command, tmp_path, truth, role,
     assert found_s[(found_s > 2) & (found_s < 118)] == pytest.approx(true_s[(true_s > 2) & (true_s < 118)], abs=0.03)
 
 
+def test_beats_says_when_a_signal_is_only_noise(command, tmp_path, truth):
+    ecg = truth.recording.ecg.samples
+    noise = np.random.default_rng(0).normal(size=len(ecg))
+    done = command("beats", write_wfdb(tmp_path / "r.hea", {"II": ecg, "PLETH": noise}))
+    assert {row["signal"] for row in done.rows} == {"ecg"}
+    assert "The PPG has no beats, only noise" in done.err
+
+
 def test_beats_of_two_files_count_from_the_earlier_start(command):
     rows = command("beats", "--ecg", shared("sintec/SINTEC4ECG.mat"), "--ppg", shared("sintec/SINTEC4PPG.mat")).rows
     assert min(float(row["time_s"]) for row in rows if row["signal"] == "ppg") > 24.125

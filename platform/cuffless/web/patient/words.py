@@ -13,6 +13,7 @@ WITHHELD = {
     Status.NO_SIGNAL.value: _("No signal"),
     Status.POOR_ECG.value: _("Poor ECG"),
     Status.POOR_PPG.value: _("Poor PPG"),
+    Status.CLIPPED_PPG.value: _("Clipped PPG: lower the sensor's gain"),
     Status.UNPAIRED.value: _("Beats and pulses do not match"),
     Status.UNMEASURED.value: _("Not measured by the chosen model"),
     Status.IMPLAUSIBLE.value: _("Implausible result"),
