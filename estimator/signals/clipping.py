@@ -12,7 +12,7 @@ _SMOOTHING_S = 0.03
 # The shares of the time at a limit that are tried. Less than the first moves a pressure by about 1 mmHg.
 _SHARES = np.array([0.04, 0.06, 0.08, 0.11, 0.15, 0.2, 0.27, 0.35, 0.45])
 # The most that a pile spans, of what twice as many samples do. Equal round crests give a quarter.
-_FLAT = 0.16
+_FLAT = 0.14
 # Of the signal's height, the most that noise on a limit spans, and the least that smoothing leaves sharp.
 _THICKEST, _THINNEST = 0.03, 0.01
 # A wave that comes to rest spends about 1.7 times as long in one layer as in the next, and a clipped one 1.1 times.
