@@ -117,6 +117,8 @@ def no_anchors_error(readings: Sequence[CuffReading], windows: Windows) -> Input
 def _signal_remedy(windows: Windows) -> str:
     if Status.NO_ECG.value in windows.status:
         return "The method needs an ECG. Record one too, or use a model that needs only the PPG."
+    if np.sum(windows.status == Status.CLIPPED_PPG.value) > len(windows) / 2:
+        return "Lower the optical sensor's gain or the brightness of its light."
     if PULSE_QUALITY in windows.features and set(windows.status) <= {Status.POOR_PPG.value, Status.NO_SIGNAL.value}:
         return "Check the optical sensor's contact and that the signal is a PPG, and keep still."
     return "Check the sensors' contact and that ECG and PPG are from one session and not swapped, and keep still."

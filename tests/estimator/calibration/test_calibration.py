@@ -87,6 +87,7 @@ def test_readings_paired_a_beat_apart_calibrate_as_one_delay():
     [
         ([], "ok", "no cuff reading"),
         ([reading(120)], "poor_ecg", r"No window has a good enough signal \(20 poor_ecg\)"),
+        ([reading(120)], "clipped_ppg", "Lower the optical sensor.s gain"),
         ([reading(120 + 2 * HOUR_S)], "ok", "2 h earlier, so check the time zone"),
         ([reading(120 + 40 * HOUR_S)], "ok", "No cuff reading was taken during a recording.*Check both clocks"),
         ([reading(120, flags=frozenset([Flag.MOVEMENT]))], "ok", "taken in movement"),
