@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from estimator.inputs import Floats, InputError, Mask, Signal
+from estimator.inputs import Floats, InputError, Ints, Mask, Signal
 from estimator.signals.filters import LEAST_STEPS, Trace, condition, refine
 from estimator.signals.pacing import paces_ventricles, without_spikes
 from estimator.signals.pieces import Columns, Progress, find_in_pieces, require_waveform
@@ -118,12 +118,18 @@ def _curves(signal: Signal) -> _Curves:
     qrs, shape = trace.band(*_QRS_BAND_HZ), trace.band(*_SHAPE_BAND_HZ, order=3)
     envelope = replace(trace, values=_envelope(qrs.values, trace.rate_hz))
     peaks = candidates(envelope, _RULES)
-    # A T wave can be taller than its QRS complex, but never bends as sharply.
-    sharpness = _envelope(np.pad(np.diff(qrs.values, 2), 1), qrs.rate_hz)
-    chosen = pick_beats(envelope, peaks, sharpness, _RULES)
+    chosen = pick_beats(envelope, peaks, _sharpness(qrs, peaks), _RULES)
     size = np.ptp(shape.nearest(peaks, _SHAPE_S[::2]), axis=0)
     chosen |= wide_beats(peaks / qrs.rate_hz, size, chosen)
     return _Curves(qrs, shape, envelope, refine(envelope.values, peaks[chosen]))
+
+
+def _sharpness(qrs: Trace, peaks: Ints) -> Floats:
+    """How sharply the ECG bends around each peak. A T wave can be taller than its QRS complex, but never as sharp."""
+    reach = round(3 * _SMOOTHING_S * qrs.rate_hz) + 1
+    near_s = np.arange(-reach, reach + 1) / qrs.rate_hz
+    weights = np.exp(-0.5 * (near_s[1:-1, None] / _SMOOTHING_S) ** 2)
+    return np.sqrt(np.sum(weights * np.diff(qrs.nearest(peaks, near_s), 2, axis=0) ** 2, axis=0))
 
 
 def _stands_out(envelope: Trace, centres: Floats, similar: Floats) -> Mask:

@@ -66,7 +66,7 @@ def condition(signal: Signal) -> Trace:
     """Fill the holes, remove the offset and scale, and resample by a whole factor to the working rate."""
     lost = _long_runs(np.append(signal.samples[1:] == signal.samples[:-1], False), _STUCK_S * signal.rate_hz)
     values = _scaled(signal.samples)
-    missing = ~(np.abs(values) < _WILD_SPANS)
+    missing = ~((values < _WILD_SPANS) & (values > -_WILD_SPANS))
     step = _step(values)
     if missing.all():
         values = np.zeros(len(values))
@@ -76,7 +76,7 @@ def condition(signal: Signal) -> Trace:
     up, down = int(np.ceil(_WORKING_RATE_HZ[0] / signal.rate_hz)), max(int(signal.rate_hz / _WORKING_RATE_HZ[1]), 1)
     if up != down:
         values = _resample(values, up, down)
-        lost = lost[np.arange(len(values)) * down // up]
+        lost = np.repeat(lost[::down], up)
     return Trace(values, lost, signal.rate_hz * up / down, signal.start_s, step)
 
 
@@ -100,7 +100,8 @@ def _scaled(samples: Floats) -> Floats:
         low, high = np.quantile(finite, [share, 1 - share], method="nearest") if len(finite) else (0, 0)
         if high > low:
             with np.errstate(over="ignore", invalid="ignore"):
-                return (samples - low) / (high - low)
+                values = samples - low
+                return np.divide(values, high - low, out=values)
     return np.where(np.isfinite(samples), 0.0, np.nan)
 
 

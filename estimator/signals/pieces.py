@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from estimator.inputs import Code, InputError, Signal
+from estimator.inputs import Code, Floats, InputError, Signal
 
 Columns = dict[str, NDArray[Any]]
 Progress = Callable[[float], None]
@@ -50,9 +50,14 @@ def require_waveform(signal: Signal, kind: str, lowest_rate_hz: float) -> None:
         raise InputError(
             f"The {kind} lasts under two seconds. Check that the file is whole.", code=Code.UNUSABLE_SIGNAL
         )
-    finite = np.isfinite(signal.samples)
-    if not np.any(finite & (signal.samples != signal.samples[np.argmax(finite)])):
+    # The first samples mostly settle it.
+    if not (_changes(signal.samples[:1000]) or _changes(signal.samples)):
         raise InputError(
             f"The {kind} is flat: it never changes. Check that the sensor was connected and worn.",
             code=Code.UNUSABLE_SIGNAL,
         )
+
+
+def _changes(samples: Floats) -> bool:
+    finite = np.isfinite(samples)
+    return bool(np.any(finite & (samples != samples[np.argmax(finite)])))

@@ -60,7 +60,7 @@ def _find(signal: Signal) -> Columns:
     slope = replace(wave, values=scipy.ndimage.gaussian_filter1d(wave.values, _SMOOTHING_S * wave.rate_hz, order=1))
     steepest = candidates(slope, _RULES)
     steepest = steepest[~dicrotic_waves(steepest / wave.rate_hz, slope.values[steepest])]
-    steepest = steepest[pick_beats(slope, steepest, slope.values, _RULES)]
+    steepest = steepest[pick_beats(slope, steepest, slope.values[steepest], _RULES)]
     peaks = _peaks(wave, steepest)
     rises, peaks = refine(slope.values, steepest[~wave.lost[peaks]]), peaks[~wave.lost[peaks]]
     outline = wave.around(rises, OUTLINE_S)

@@ -41,13 +41,13 @@ def candidates(curve: Trace, rules: Rules) -> Ints:
 
 
 def pick_beats(curve: Trace, peaks: Ints, sharpness: Floats, rules: Rules) -> Mask:
-    """Which of these peaks of `curve` are beats. `sharpness` is a curve on which second waves are low."""
+    """Which of these peaks of `curve` are beats. `sharpness` is a measure of each, which is low for a second wave."""
     if len(peaks) < 3:
         return np.zeros(len(peaks), bool)
     time_s, height = peaks / curve.rate_hz, curve.values[peaks]
     share = height / _typical_height(time_s, height)
     chosen = share > rules.certain
-    echoes = _echoes(time_s, sharpness[peaks], chosen, rules)
+    echoes = _echoes(time_s, sharpness, chosen, rules)
     chosen &= ~echoes
     for _ in range(2):
         chosen[_intruders(time_s, height, np.flatnonzero(chosen))] = False

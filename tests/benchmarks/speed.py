@@ -18,6 +18,7 @@ import numpy as np
 import estimator
 
 RATE_HZ = 500
+ROUNDS = 5
 SHORT_S = 20 * 60
 DAY_S = 24 * 3600
 PEER = """
@@ -99,10 +100,14 @@ def main():
         parser.error(f"{args.peer_python} cannot import neurokit2. Run `make bench`, or give --peer-python.")
     simulation = estimator.simulate(seconds=SHORT_S, ecg_rate_hz=RATE_HZ, ppg_rate_hz=RATE_HZ)
     with tempfile.TemporaryDirectory() as folder:
-        version, peer_s = peer_analysis(args.peer_python, simulation.recording, Path(folder), args.runs)
+        # They take turns, so that a busy spell cannot fall on one alone.
+        peer_s = short_s = np.inf
+        for _ in range(ROUNDS):
+            version, seconds = peer_analysis(args.peer_python, simulation.recording, Path(folder), args.runs)
+            peer_s, short_s = min(peer_s, seconds), min(short_s, analysis_s(simulation.recording, args.runs))
         commands = estimate_command(simulation, Path(folder)), [args.peer_python, "-c", "import neurokit2"]
         command_s, import_s = wall_s(commands, args.runs)
-    short_s, day = analysis_s(simulation.recording, args.runs), whole_day(simulation.recording)
+    day = whole_day(simulation.recording)
     day_s = analysis_s(day, 2)
     met = [
         report(f"analyse / NeuroKit2 {version}", short_s / peer_s, 0.5, f"{short_s:.3f} s / {peer_s:.3f} s of CPU"),

@@ -1,4 +1,4 @@
-"""Each cuff reading of a wearable recording, predicted from the readings before it, for every method.
+"""Each cuff reading of a wearable recording, predicted from the readings before it, by each method that needs no model.
 
 python tests/benchmarks/wearable.py ECG PPG CUFF
 """
@@ -8,6 +8,7 @@ from pathlib import Path
 
 import devices
 import estimator
+from estimator.methods import Population
 
 
 def main():
@@ -18,9 +19,10 @@ def main():
     recordings = devices.read_recordings([], ecg=args.ecg, ppg=args.ppg)
     windows = estimator.Windows.join([estimator.analyse(recording).windows for recording in recordings])
     readings = devices.read_readings(args.cuff).readings
-    anchors = estimator.anchor_readings(readings, windows)
-    print(f"{len(anchors)} of {len(readings)} readings were taken while the signals were good")
-    for method in estimator.METHODS:
+    anchors = estimator.anchor_readings(readings, windows, blind=True)
+    good = sum(not each.blind for each in anchors)
+    print(f"{good} of {len(readings)} readings were taken while the signals were good")
+    for method in [name for name, each in estimator.METHODS.items() if not isinstance(each, Population)]:
         scores = estimator.score_readings(anchors, estimator.calibration_history(anchors, method))
         got = estimator.summarise_accuracy(scores)
         if scores:
