@@ -32,12 +32,13 @@ def window_features(
     own_s, outlines = beat_s[good], pulses.outline[arrivals.pulse[good]]
     # Averaging the pulses first, not their measures, is what lets a noisy wearable show its shape.
     with np.errstate(divide="ignore", invalid="ignore"):
-        shapes = [_shape(grid.mean(own_s[rows], outlines[rows]), 60_000 / hr_bpm) for rows in np.s_[:, ::2, 1::2]]
-        whole, even, odd = (np.array(list(each.values())) for each in shapes)
+        means = np.vstack([grid.mean(own_s[rows], outlines[rows]) for rows in np.s_[:, ::2, 1::2]])
+        shapes = _shape(means, np.tile(60_000 / hr_bpm, 3))
+        whole, even, odd = np.hsplit(np.array(list(shapes.values())), 3)
         shape = _steady(whole, even, odd, grid.count(own_s))
     rise_ms, square = (grid.mean(own_s, arrivals.rise_ms[good] ** power) for power in (1, 2))
     timing = {"ptt_ms": ptt_ms, "hr_bpm": hr_bpm, "crest_ms": ptt_ms - rise_ms}
-    return {**timing, **dict(zip(shapes[0], shape, strict=True)), JITTER: np.sqrt(np.maximum(square - rise_ms**2, 0))}
+    return {**timing, **dict(zip(shapes, shape, strict=True)), JITTER: np.sqrt(np.maximum(square - rise_ms**2, 0))}
 
 
 def _steady(whole: Floats, even: Floats, odd: Floats, beats: Ints) -> Floats:

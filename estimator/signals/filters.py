@@ -47,8 +47,11 @@ class Trace:
         """A row of values for each position, at these offsets from it."""
         at = np.clip(positions[:, None] + offsets_s * self.rate_hz, 0, len(self.values) - 1.001)
         below = at.astype(np.intp)
-        left = self.values[below]
-        return left + (at - below) * (self.values[below + 1] - left)
+        # In place, since fresh memory costs more than the sums.
+        at -= below
+        at *= np.diff(self.values).take(below)
+        at += self.values.take(below)
+        return at
 
     def nearest(self, positions: Floats | Ints, offsets_s: Floats) -> Floats:
         """A row for each offset, of the samples nearest to that offset from each position. Quicker than `around`."""

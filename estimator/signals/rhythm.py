@@ -50,9 +50,13 @@ def pick_beats(curve: Trace, peaks: Ints, sharpness: Floats, rules: Rules) -> Ma
     echoes = _echoes(time_s, sharpness, chosen, rules)
     chosen &= ~echoes
     for _ in range(2):
-        chosen[_intruders(time_s, height, np.flatnonzero(chosen))] = False
+        if not len(extra := _intruders(time_s, height, np.flatnonzero(chosen))):
+            break
+        chosen[extra] = False
     for _ in range(_SEARCHES):
-        chosen[_missed(time_s, height, chosen, (share > rules.faint) & ~echoes)] = True
+        if not len(missed := _missed(time_s, height, chosen, (share > rules.faint) & ~echoes)):
+            break
+        chosen[missed] = True
     return chosen
 
 

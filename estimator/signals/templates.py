@@ -22,7 +22,8 @@ def match_templates(shapes: Floats, ordinary: Mask) -> tuple[Floats, Floats]:
     count = min(_NEIGHBOURS, len(models))
     firsts = np.minimum(np.arange(0, len(models), count), len(models) - count)
     blocks = models[firsts[:, None] + np.arange(count)]
-    templates = np.median(unit[blocks], axis=1)
+    # The median, which a sort finds sooner than `np.median` does.
+    templates = np.sort(unit[blocks], axis=1)[:, [(count - 1) // 2, count // 2]].mean(axis=1)
     templates /= np.maximum(np.linalg.norm(templates, axis=1, keepdims=True), 1e-12)
     near = np.clip((np.cumsum(ordinary) - 1) // count + np.array([[0], [-1], [1]]), 0, len(blocks) - 1)
     similar = np.array([np.einsum("ij,ij->i", unit, templates[block]) for block in near])
