@@ -1,4 +1,8 @@
-"""The default method, `adaptive`: a population prior, updated by a person's readings."""
+"""The default method, `adaptive`: a population prior, updated by a person's readings.
+
+Stored calibrations are predicted by this code and its constants. Before changing what they give, keep the old prediction
+as `adaptive_v1` does.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -41,6 +45,8 @@ _SHAPE_MISFIT_MMHG = np.array([27.0, 8.0])
 _SLOPES_FADE_S = 14 * DAY_S
 # Changes are counted from the latest sitting, whose sensors most likely sit as they do now.
 _SITTING_S = 600.0
+# The own slopes are linear around the median of this many readings, which one bad window cannot move.
+_USUAL_OF_NEWEST = 15
 _NARROWEST_PULSE = 0.4
 
 
@@ -70,7 +76,7 @@ class Adaptive:
             "prior": prior.numbers(),
             "centre": np.average(inputs, axis=0, weights=latest).tolist(),
             "jitter_ms": float(np.average(jitter_ms(seen.features)[sensed], weights=latest)),
-            "usual": np.median(inputs[-15:, :2], axis=0).tolist(),
+            "usual": np.median(inputs[-_USUAL_OF_NEWEST:, :2], axis=0).tolist(),
             "range": [inputs.min(axis=0).tolist(), inputs.max(axis=0).tolist()],
             "level": np.median(pressure, axis=0).tolist(),
             "pulse_pressure": float(np.median(pressure[:, 0] - pressure[:, 1])),
@@ -79,9 +85,8 @@ class Adaptive:
         misfit = unlike + (_MISFIT * rows[..., _EXPECTED]) ** 2
         # A reading without the features tells only the level and the passing offset.
         rows[:, ~sensed, _EXPECTED:], misfit[:, ~sensed] = 0, 0
-        fits = update(
-            rows, _TURN @ (pressure - parameters["level"]).T, seen.age_s, _beliefs(prior, seen, trust, misfit)
-        )
+        parts = _TURN @ (pressure - parameters["level"]).T
+        fits = update(rows, parts, seen.age_s, _beliefs(prior, seen, trust, misfit))
         return parameters | {
             "disputed": len(fits) > 1,
             "fits": [

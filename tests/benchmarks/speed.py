@@ -4,6 +4,7 @@ python tests/benchmarks/speed.py --peer-python PYTHON_WITH_NEUROKIT2
 """
 
 import argparse
+import os
 import subprocess
 import sys
 import tempfile
@@ -98,6 +99,8 @@ def main():
     args = parser.parse_args()
     if subprocess.run([args.peer_python, "-c", "import neurokit2"], capture_output=True).returncode:
         parser.error(f"{args.peer_python} cannot import neurokit2. Run `make bench`, or give --peer-python.")
+    if hasattr(os, "sched_setaffinity"):  # Shared cores differ in speed, so the peer must get ours.
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     simulation = estimator.simulate(seconds=SHORT_S, ecg_rate_hz=RATE_HZ, ppg_rate_hz=RATE_HZ)
     with tempfile.TemporaryDirectory() as folder:
         # They take turns, so that a busy spell cannot fall on one alone.
