@@ -1,7 +1,7 @@
 """The default method, `adaptive`: a population prior, updated by a person's readings.
 
-Stored calibrations are predicted by this code and its constants. Before changing what they give, keep the old prediction
-as `adaptive_v1` does.
+Stored calibrations are predicted by this code and its constants. Before changing what they give, keep the old
+prediction as `adaptive_v1` does.
 """
 
 from dataclasses import dataclass, replace

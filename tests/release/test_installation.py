@@ -159,7 +159,13 @@ def test_a_stored_password_logs_in_and_the_pages_open(migrated, served):
 
 def test_stored_features_give_new_estimates(upgraded, served):
     assert any(row["sbp"] and row["ptt_ms"] for row in served["recalibrated"])
-    assert_same(served["recalibrated"], upgraded.served["recalibrated"], tolerance=_FOUR_BYTES)
+    # A new estimator also refits the later versions, so the numbers differ. Windows must still share them as they did.
+    was, now = ([dict(row) for row in each["recalibrated"]] for each in (served, upgraded.served))
+    for rows in was, now:
+        numbers = sorted({row["calibration_version"] or 0 for row in rows})
+        for row in rows:
+            row["calibration_version"] = numbers.index(row["calibration_version"] or 0)
+    assert_same(was, now, tolerance=_FOUR_BYTES)
 
 
 def test_pending_work_is_finished(upgraded):

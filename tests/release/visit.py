@@ -19,7 +19,7 @@ from cuffless.cli import main
 from tests.release.harness import Harness
 from tests.release.releases import Release
 
-_FROM_FEATURES = "start", "status", "sbp", "dbp", "hr", "ptt_ms", "quality"
+_FROM_FEATURES = "start", "status", "sbp", "dbp", "hr", "ptt_ms", "quality", "calibration_version"
 
 
 def visit(release, how, backup):
