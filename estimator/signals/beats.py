@@ -39,17 +39,19 @@ class Beats:
 class Arrivals:
     """For each beat, the index of its pulse and the time to that pulse's steepest rise.
 
-    `drift_ppm` is the steady growth of the PPG's delay that was taken out of all times to a pulse, or 0.
+    Taken out of all times to a pulse are `device_ms`, the device's jumps and sawtooth, and `drift_ppm`, the steady
+    growth of the PPG's delay or 0.
     """
 
     pulse: Ints
     rise_ms: Floats
+    device_ms: Floats
     drift_ppm: float
 
 
 def measure_beats(complexes: Complexes, pulses: Pulses, start_s: float) -> tuple[Beats, Arrivals]:
     """Pair and time the beats. A drift between the two signals' clocks is counted from `start_s`."""
-    beats, arrivals = _measure(complexes, pulses, start_s, 0.0)[:2]
+    beats, arrivals = _measure(complexes, pulses, start_s, 0.0)
     good = np.flatnonzero(beats.quality > 0)
     if not may_drift(1000 * (beats.pulse_s - beats.r_s)[good]):
         return beats, arrivals
@@ -57,16 +59,17 @@ def measure_beats(complexes: Complexes, pulses: Pulses, start_s: float) -> tuple
     ms_per_s, count = 0.0, len(beats.r_s) - good[0]
     for halvings in range(int(np.log2(max(count / _FIRST_BEATS, 2))), -1, -1):
         first = Complexes(*(column[: good[0] + (count >> halvings)] for column in vars(complexes).values()))
-        ms_per_s += _measure(first, pulses, start_s, ms_per_s)[2].ms_per_s
-    steady_beats, steady_arrivals, left = _measure(complexes, pulses, start_s, ms_per_s)
+        ms_per_s += _trend(first, *_measure(first, pulses, start_s, ms_per_s)).ms_per_s
+    steady_beats, steady_arrivals = _measure(complexes, pulses, start_s, ms_per_s)
+    left = _trend(complexes, steady_beats, steady_arrivals)
     found = left.rules_out_arteries(ms_per_s) and not left.rules_out_arteries(left.ms_per_s)
     # A rate that was learned from wrong pairs loses the right ones.
     kept = np.count_nonzero(steady_beats.quality) > _LEAST_KEPT * len(good)
     return (steady_beats, steady_arrivals) if found and kept else (beats, arrivals)
 
 
-def _measure(complexes: Complexes, pulses: Pulses, start_s: float, ms_per_s: float) -> tuple[Beats, Arrivals, Trend]:
-    """The beats if the PPG's delay grows at this rate, and the trend that is then left."""
+def _measure(complexes: Complexes, pulses: Pulses, start_s: float, ms_per_s: float) -> tuple[Beats, Arrivals]:
+    """The beats if the PPG's delay grows at this rate."""
     beat_s, late_s = complexes.centre_s, (pulses.rise_s - start_s) * ms_per_s / (1000 + ms_per_s)
     pulse_s = pulses.rise_s - late_s
     own = pair(beat_s + expected_delay_s(beat_s, pulse_s, complexes.quality >= SOUND), pulse_s)
@@ -85,8 +88,12 @@ def _measure(complexes: Complexes, pulses: Pulses, start_s: float, ms_per_s: flo
         quality=np.where(good, quality, 0),
         ectopic=complexes.ectopic,
     )
-    arrivals = Arrivals(own, rise_ms - device_ms, 1000 * ms_per_s)
-    return beats, arrivals, fit_trend(beat_s[good], arrivals.rise_ms[good], device_ms[good], beats.hr_bpm[good])
+    return beats, Arrivals(own, rise_ms - device_ms, device_ms, 1000 * ms_per_s)
+
+
+def _trend(complexes: Complexes, beats: Beats, arrivals: Arrivals) -> Trend:
+    good = beats.quality > 0
+    return fit_trend(complexes.centre_s[good], arrivals.rise_ms[good], arrivals.device_ms[good], beats.hr_bpm[good])
 
 
 def heart_rate(beat_s: Floats, sound: Mask, ectopic: Mask) -> Floats:
