@@ -12,7 +12,7 @@ import estimator
 from api.base import PAGING, PatientView, View, changes, page_of, valid
 from api.fields import DateOptions, Finite, SpanQuery, Time, Upload, Zone, single, use_zone
 from api.parsers import JSONParser, MultiPartParser
-from cuffless.calibration.anchors import with_use
+from cuffless.calibration.anchors import CALIBRATES
 from cuffless.changes.models import Kind
 from cuffless.core.remedies import API, with_remedy
 from cuffless.people.access import Action, require
@@ -93,7 +93,7 @@ class ReadingsAddedSerializer(serializers.Serializer):
 
 
 def all_readings() -> QuerySet[CuffReading]:
-    return with_use(CuffReading.objects.all())
+    return CuffReading.objects.annotate(calibrates=CALIBRATES)
 
 
 class ReadingsView(PatientView):

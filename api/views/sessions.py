@@ -10,9 +10,9 @@ from rest_framework.response import Response
 from api.base import PAGING, PatientView, View, changes, page_of, valid
 from api.fields import DateOptions, SpanQuery, Time, Upload, single, use_zone
 from api.parsers import MultiPartParser
+from cuffless.calibration.anchors import all_warnings
 from cuffless.changes.models import Kind
 from cuffless.core.remedies import API, with_remedy
-from cuffless.pipeline.identity import all_warnings
 from cuffless.recordings.corrections import delete_session, retime_session
 from cuffless.recordings.models import Session, SessionStatus
 from cuffless.recordings.uploads import upload_session

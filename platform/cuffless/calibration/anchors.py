@@ -1,4 +1,4 @@
-"""Keeping a set-up's anchors in step with its readings and windows."""
+"""Keeping a set-up's anchors in step with its readings and windows, and what they say of each."""
 
 import math
 from datetime import datetime, timedelta
@@ -11,12 +11,14 @@ from cuffless.calibration.models import Anchor, Calibration
 from cuffless.changes.feed import record
 from cuffless.changes.models import Kind
 from cuffless.core.times import EARLIEST
-from cuffless.recordings.blocks import blocks_of
-from cuffless.recordings.models import CuffReading, Setup
+from cuffless.recordings.blocks import blocks_of, read_windows
+from cuffless.recordings.models import CuffReading, Session, Setup
 from cuffless.recordings.overlaps import shown_windows
 from cuffless.recordings.setups import mark_changed
+from estimator.upkeep.identity import ANOTHER_PERSON, looks_like_another_person
 
 SENSED = Q(quality__gt=0)
+CALIBRATES = Exists(Anchor.objects.filter(SENSED, reading=OuterRef("id")))
 # A second more than is needed, since a block's bounds are rounded.
 _SLACK = timedelta(seconds=1)
 _SPAN = timedelta(seconds=estimator.READING_SPAN_S) + _SLACK
@@ -54,13 +56,25 @@ def drop_anchors(reading: CuffReading, **_: object) -> None:
         anchor.delete()
 
 
+def all_warnings(session: Session) -> list[str]:
+    """The session's stored warnings, and one more if it is unlike its device's latest anchors from before it.
+
+    That one is worked out when a session is shown, and not stored, so the order in which things arrived cannot matter.
+    """
+    blocks = list(blocks_of(session.setup).filter(session=session).order_by("start"))
+    earlier = anchors_until(session.setup, blocks[0].start) if blocks else []
+    anchors = [each.value for each in earlier if each.features][-estimator.MAX_READINGS :]
+    unlike = anchors and looks_like_another_person(anchors, read_windows(blocks))
+    return [*session.warnings, ANOTHER_PERSON] if unlike else session.warnings
+
+
 def with_use(readings: QuerySet[CuffReading]) -> QuerySet[CuffReading]:
     """The readings, each saying whether it `calibrates` on good signal, and whether it at least `sets_level`."""
-    anchors = Anchor.objects.filter(reading=OuterRef("id"))
     own = Calibration.objects.filter(
         setup=OuterRef("setup"), readings_until=OuterRef("time"), superseded_at=None, recalibration=None
     )
-    return readings.annotate(calibrates=Exists(anchors.filter(SENSED)), sets_level=Exists(anchors.filter(Exists(own))))
+    fitted = Anchor.objects.filter(Exists(own), reading=OuterRef("id"))
+    return readings.annotate(calibrates=CALIBRATES, sets_level=Exists(fitted))
 
 
 def anchors_for_fits(setup: Setup, since: datetime) -> list[Anchor]:

@@ -13,9 +13,9 @@ from django.shortcuts import redirect, render
 from django.utils.translation import gettext as _
 from django.views.decorators.http import require_POST, require_safe
 
+from cuffless.calibration.anchors import all_warnings
 from cuffless.calibration.models import CALIBRATION_FREE, Estimate
 from cuffless.people.models import Patient
-from cuffless.pipeline.identity import all_warnings
 from cuffless.recordings import corrections
 from cuffless.recordings.models import Session, SessionStatus
 from cuffless.recordings.separate_uploads import other_halves
