@@ -17,7 +17,7 @@ from rest_framework.request import Request
 from rest_framework.views import APIView
 
 import devices
-from cuffless.changes.feed import was_deleted
+from cuffless.changes.feed import deleted_from
 from cuffless.changes.models import Kind
 from cuffless.core.errors import TooLarge
 from cuffless.people.access import find_patient, visible_patients
@@ -90,12 +90,17 @@ class View(APIView):
         try:
             return self.find(rows, kind, row_id)
         except NotFound:
-            if was_deleted(self.user, kind, row_id):
+            if deleted_from(self.user, kind, row_id):
                 return None
             raise
 
     def page(self, rows: QuerySet[Any, Any], shape: Shape, *, by: str, size: int = 200) -> dict[str, Any]:
         """One page of rows, ordered by a field, as `{"results", "next"}`."""
+        page = self.page_rows(rows, by=by, size=size)
+        return page | {"results": shape(page["results"], many=True).data}
+
+    def page_rows(self, rows: QuerySet[Any, Any], *, by: str, size: int = 200) -> dict[str, Any]:
+        """The same with the rows themselves, for a view that works on them together."""
         pages = CursorPagination()
         pages.ordering, pages.page_size = (by, "id"), size
         pages.page_size_query_param, pages.max_page_size = "limit", MAX_PAGE
@@ -103,7 +108,7 @@ class View(APIView):
             results = pages.paginate_queryset(rows, self.request)
         except (ValidationError, ValueError, OverflowError) as error:
             raise NotFound(pages.invalid_cursor_message) from error
-        return {"results": shape(results, many=True).data, "next": pages.get_next_link()}
+        return {"results": results, "next": pages.get_next_link()}
 
 
 # A route under `patients/{id}`. The patient is checked before anything else, and times are in their zone. This is no

@@ -13,6 +13,11 @@ REPEATED_HOURS = ("first", "second")
 
 # The years 1980 to 2100. A clock that was never set counts from 1970.
 _DATED_S = (315_532_800, 4_102_444_800)
+# How fast a clock may be before what it dates counts as still to come.
+FAST_CLOCK_S = 600
+# Clocks leave the factory at 1970, 1980, 2000 or 2001, and can then run for years. Others start at a later New Year.
+_FIRST_BELIEVED_YEAR = 2005
+_FACTORY_AGE_S = 5 * 365 * 86_400
 
 
 def find_zone(name: str | None) -> ZoneInfo | None:
@@ -26,6 +31,23 @@ def find_zone(name: str | None) -> ZoneInfo | None:
 
 def is_dated(time_s: float) -> bool:
     return _DATED_S[0] <= time_s < _DATED_S[1]
+
+
+def check_clock(time_s: float, now_s: float, zone: tzinfo) -> None:
+    """Refuse the time of a measurement if it is still to come, or if the clock that gave it was never set."""
+    moment = datetime.fromtimestamp(min(max(time_s, 0), _DATED_S[1]), UTC)
+    local = moment.astimezone(zone)
+    if time_s > now_s + FAST_CLOCK_S:
+        raise InputError(
+            f"{local:%Y-%m-%d %H:%M} in {zone} is still to come. Check the clock, the date and the time zone.",
+            code=Code.WRONG_CLOCK,
+        )
+    at_new_year = any((each.month, each.day, each.hour) == (1, 1, 0) for each in (moment, local))
+    if moment.year < _FIRST_BELIEVED_YEAR or (at_new_year and now_s - time_s > _FACTORY_AGE_S):
+        raise InputError(
+            f"{local:%Y-%m-%d %H:%M} is the time of a clock that was never set. Set the clock, and give the true time.",
+            code=Code.WRONG_CLOCK,
+        )
 
 
 def ticks_per_second(stamp: float) -> int | None:
@@ -49,7 +71,9 @@ class Calendar:
 def unix_time(moment: datetime, zone: tzinfo | None, repeated_hour: str | None = None) -> float:
     """The Unix time of a moment, which is in `zone` unless it carries its own offset."""
     if not is_dated(moment.replace(tzinfo=UTC).timestamp()):
-        raise InputError(f"The year {moment.year} cannot be right. Check the clock, and correct the date.")
+        raise InputError(
+            f"The year {moment.year} cannot be right. Check the clock, and correct the date.", code=Code.WRONG_CLOCK
+        )
     if moment.tzinfo:
         return moment.timestamp()
     if zone is None:

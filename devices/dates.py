@@ -76,6 +76,17 @@ def parse_moment(text: str, *, day_first: bool) -> datetime:
     raise InputError(f"{quote(text)} is not a date with a time of day. Write it as 2025-05-04 09:30.")
 
 
+def parse_date(text: str, *, day_first: bool) -> date:
+    """A date that may lie long ago, such as a birth date. Two digits would leave its century to a guess."""
+    date_text = _split(text)[0] or unicodedata.normalize("NFKC", text[:_LONGEST_TEXT]).lower()
+    try:
+        if re.search(r"(?<!\d)(\d{4}|\d{8})(?!\d)", date_text) and not re.fullmatch(r"\D*\d{4}\D*", date_text):
+            return _date(date_text, day_first)
+    except (ValueError, OverflowError):
+        pass
+    raise InputError(f"{quote(text)} is not a date with its whole year. Write it as 1958-03-21.")
+
+
 def parse_time_of_day(text: str) -> time | None:
     """The time of day, or None unless the text is that and nothing more."""
     date_text, clock = _split(text)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 
-from devices.clocks import NO_ZONE, Calendar, find_zone, unix_time
+from devices.clocks import NO_ZONE, Calendar, check_clock, find_zone, unix_time
 from devices.cuffs import read_entries
 from devices.cuffs.entries import Entry
 from devices.dates import parse_moment, settle_day_first
@@ -45,12 +45,20 @@ class _FileError(InputError):
 
 
 def read_readings(
-    path: AnyPath, *, tz: str | None = None, day_first: bool | None = None, repeated_hour: str | None = None
+    path: AnyPath,
+    *,
+    tz: str | None = None,
+    day_first: bool | None = None,
+    repeated_hour: str | None = None,
+    now_s: float | None = None,
 ) -> CuffFile:
-    """Read a cuff's export. `tz`, `day_first` and `repeated_hour` are as for `read_recordings`."""
+    """Read a cuff's export. `tz`, `day_first` and `repeated_hour` are as for `read_recordings`.
+
+    Given the present Unix time as `now_s`, it also skips rows from the future or from a clock that was never set.
+    """
     calendar = Calendar(find_zone(tz), day_first, repeated_hour)
     with naming(Path(path)):
-        readings, skipped = _sift(read_entries(Source(Path(path))), calendar)
+        readings, skipped = _sift(read_entries(Source(Path(path))), calendar, now_s)
         if not readings:
             why = f"Line {skipped[0].line}: {skipped[0].cause}" if skipped else "Export a period that has some."
             raise InputError(f"It holds no usable reading. {why}", code=skipped[0].code if skipped else None)
@@ -60,19 +68,22 @@ def read_readings(
     return CuffFile(tuple(sorted(readings, key=lambda reading: reading.time_s)), tuple(skipped))
 
 
-def _sift(entries: Sequence[Entry], calendar: Calendar) -> tuple[list[CuffReading], list[Skipped]]:
+def _sift(entries: Sequence[Entry], calendar: Calendar, now_s: float | None) -> tuple[list[CuffReading], list[Skipped]]:
     day_first = settle_day_first((entry.when for entry in entries), calendar.day_first)
     readings, skipped = {}, []
     for entry in entries:
         try:
-            readings[entry.line] = _reading(entry, calendar, day_first)
+            reading = _reading(entry, calendar, day_first)
+            if now_s is not None:
+                check_clock(reading.time_s, now_s, find_zone(reading.zone) or UTC)
+            readings[entry.line] = reading
         except _FileError:
             raise
         except InputError as error:
             skipped.append(Skipped(entry.line, str(error), error.code, error.cause))
     for line in _on_unset_clock(readings):
         del readings[line]
-        skipped.append(Skipped(line, _UNSET_CLOCK, cause=_UNSET_CLOCK))
+        skipped.append(Skipped(line, _UNSET_CLOCK, Code.WRONG_CLOCK.value, _UNSET_CLOCK))
     return list(readings.values()), sorted(skipped, key=lambda each: each.line)
 
 

@@ -36,6 +36,7 @@ class Code(StrEnum):
     NEEDS_DAY_ORDER = "needs_day_order"
     NEEDS_REPEATED_HOUR = "needs_repeated_hour"
     NEEDS_SIGNAL_NAME = "needs_signal_name"
+    WRONG_CLOCK = "wrong_clock"
     NO_ECG = "no_ecg"
     NO_PPG = "no_ppg"
     MISMATCHED_SIGNALS = "mismatched_signals"

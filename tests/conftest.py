@@ -4,17 +4,20 @@ import gc
 
 import pytest
 from django.db import transaction
+from django.utils import timezone
 from rest_framework.test import APIClient
 
+from cuffless.core.times import to_datetime
 from cuffless.operations import tasks
 from cuffless.people.models import Role
 from cuffless.people.tokens import issue_token
 from tests.factories import PatientFactory, UserFactory
+from tests.life import Life
 
 _DATABASE_FIXTURES = {"db", "transactional_db", "live_server", "database_url"}
 # Where SQLite has SQL or behaviour of its own: triggers, bulk writes, sums by time, deletion and backups.
 _BOTH_ENGINES = {"test_trail", "test_erasure", "test_series", "test_calibrations", "test_changes", "test_rollups"}
-_BOTH_ENGINES |= {"test_trends", "test_accuracy", "test_tasks", "test_backup"}
+_BOTH_ENGINES |= {"test_trends", "test_accuracy", "test_tasks", "test_backup", "test_home", "test_patient_details"}
 # Every test in these is slow.
 _SLOW = {"browser", "test_phone_app", "test_end_to_end", "test_any_order"}
 # Started first, so that no process is left alone with one of them at the end.
@@ -107,6 +110,13 @@ def twin(api_as, patient):
         return api_as(other.user), other
 
     return twin
+
+
+@pytest.fixture
+def life(api_as, patient, worker, monkeypatch):
+    life = Life(api_as, patient, worker)
+    monkeypatch.setattr(timezone, "now", lambda: to_datetime(life.now_s))
+    return life
 
 
 @pytest.fixture

@@ -5,6 +5,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from api.base import View, changes
+from cuffless.people.models import Clinic, User
 from cuffless.pipeline.edits import change_clinic
 from estimator.summaries import Guideline
 
@@ -19,12 +20,16 @@ class ClinicSerializer(ClinicSettingsSerializer):
     id = serializers.UUIDField()
 
 
+def own_clinic(user: User) -> Clinic:
+    if user.clinic is None:
+        raise NotFound("This account belongs to no clinic. Log in as a member of one.")
+    return user.clinic
+
+
 class ClinicView(View):
     @extend_schema(summary="Read your clinic's settings", responses=ClinicSerializer)
     def get(self, request: Request) -> Response:
-        if self.user.clinic is None:
-            raise NotFound("This account belongs to no clinic. Log in as a member of one.")
-        return Response(ClinicSerializer(self.user.clinic).data)
+        return Response(ClinicSerializer(own_clinic(self.user)).data)
 
     @extend_schema(
         summary="Change your clinic's settings", request=ClinicSettingsSerializer, responses=ClinicSerializer

@@ -66,9 +66,11 @@ class AlertSerializer(serializers.Serializer):
     started_at = serializers.DateTimeField(help_text="When the episode began, by the times of its measurements.")
     observed_at = serializers.DateTimeField(help_text="The newest measurement that it rests on.")
     late = serializers.BooleanField(help_text="It was old news when first seen. Do not sound a notification for it.")
+    revision = serializers.IntegerField(help_text="Counts up when readings that nobody has seen reopen it.")
     created_at = serializers.DateTimeField()
+    reopened_at = serializers.DateTimeField(allow_null=True)
     ended_at = serializers.DateTimeField(allow_null=True)
-    withdrawn = serializers.BooleanField(help_text="Its cuff readings were corrected, excluded or deleted.")
+    withdrawn = serializers.BooleanField(help_text="Its readings were taken back. If by the patient, it stays open.")
     acknowledged_at = serializers.DateTimeField(allow_null=True)
     acknowledged_by = serializers.UUIDField(source="acknowledged_by_id", allow_null=True)
     snoozed_until = serializers.DateTimeField(allow_null=True)
@@ -80,14 +82,21 @@ class AlertsQuery(SpanQuery):
     kind = serializers.MultipleChoiceField(choices=AlertKind.values, required=False, help_text="Repeatable.")
 
 
-class SnoozeSerializer(serializers.Serializer):
+class SeenSerializer(serializers.Serializer):
+    revision = serializers.IntegerField(
+        required=False, min_value=1, help_text="The one that was shown. If the alert has a later one, this answers 409."
+    )
+
+
+class SnoozeSerializer(SeenSerializer):
     until = Time(required=False)
     hours = Finite(required=False, min_value=0, max_value=LONGEST_SNOOZE // timedelta(hours=1))
 
     def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
-        if len(attrs) != 1:
+        if ("until" in attrs) == ("hours" in attrs):
             raise serializers.ValidationError("Give either `until` or `hours`.")
-        return {"until": attrs.get("until") or timezone.now() + timedelta(hours=attrs["hours"])}
+        until = attrs.get("until") or timezone.now() + timedelta(hours=attrs["hours"])
+        return {"until": until, "revision": attrs.get("revision")}
 
 
 class CalibrationStateView(PatientView):
@@ -128,10 +137,11 @@ class OneAlertView(View):
 
 
 class AcknowledgeView(View):
-    @extend_schema(summary="Acknowledge an alert for the rest of its episode", request=None, responses=AlertSerializer)
+    @extend_schema(summary="Acknowledge an alert until it has news", request=SeenSerializer, responses=AlertSerializer)
     def post(self, request: Request, alert_id: UUID) -> Response:
         alert = self.find(Alert.objects.all(), Kind.ALERT, alert_id)
-        acknowledge(by=self.user, alert=alert)
+        require(self.user, Action.HANDLE_ALERTS)  # Before the body is judged.
+        acknowledge(by=self.user, alert=alert, **valid(SeenSerializer, request.data))
         return Response(AlertSerializer(alert).data)
 
 

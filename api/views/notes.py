@@ -9,12 +9,10 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from api.base import PAGING, PatientView, View, page_of, valid
-from api.fields import Rounded
-from api.views.summaries import TrendSummarySerializer
-from cuffless.monitoring.alerts import open_alerts
+from api.views.summaries import ChangedSerializer, PressureChangeSerializer, TrendSummarySerializer
 from cuffless.people.access import Action, require
 from cuffless.review.comparison import DEFAULT_DAYS, compare
-from cuffless.review.marks import last_reviews, mark_reviewed, still_holds, unmark_reviewed
+from cuffless.review.marks import is_reviewed, last_reviews, mark_reviewed, unmark_reviewed
 from cuffless.review.models import Note
 from cuffless.review.notes import add_note, delete_note, visible_notes
 from cuffless.trends.periods import MAX_DAYS
@@ -33,15 +31,15 @@ class ComparisonQuery(serializers.Serializer):
     days = serializers.IntegerField(min_value=1, max_value=MAX_DAYS, default=DEFAULT_DAYS, help_text="On each side.")
 
 
-class NoteComparisonSerializer(serializers.Serializer):
+class NoteComparisonSerializer(ChangedSerializer):
     before = TrendSummarySerializer()
     after = TrendSummarySerializer()
-    sbp_change = Rounded(help_text="After less before. Null unless both have enough data.")
-    dbp_change = Rounded()
+    day_change = PressureChangeSerializer(source="changes.day", allow_null=True, help_text="Of the estimates.")
+    night_change = PressureChangeSerializer(source="changes.night", allow_null=True)
 
 
 class ReviewSerializer(serializers.Serializer):
-    reviewed = serializers.BooleanField(help_text="The mark lapses after a week, or at a new alert.")
+    reviewed = serializers.BooleanField(help_text="The mark lapses after a week, or when an alert opens.")
     at = serializers.DateTimeField(allow_null=True, help_text="When it was last set.")
     by = serializers.UUIDField(allow_null=True)
 
@@ -92,8 +90,7 @@ class ReviewView(PatientView):
     @extend_schema(summary="Whether a patient is marked as reviewed", responses=ReviewSerializer)
     def get(self, request: Request, patient_id: UUID) -> Response:
         review = last_reviews([patient_id]).get(patient_id)
-        reviewed = still_holds(review, open_alerts([patient_id])[patient_id], timezone.now())
-        mark = {"reviewed": reviewed, "at": review and review.at, "by": review and review.by_id}
+        mark = {"reviewed": is_reviewed(self.patient), "at": review and review.at, "by": review and review.by_id}
         return Response(ReviewSerializer(mark).data)
 
     @extend_schema(summary="Mark a patient as reviewed", request=None, responses=ReviewSerializer)

@@ -101,4 +101,5 @@ urlpatterns = [
     path("patients/<uuid:patient_id>/thresholds", thresholds.ThresholdsView.as_view()),
     path("summaries", summaries.OverviewsView.as_view()),
     path("clinic", clinic.ClinicView.as_view()),
+    path("clinic/thresholds", thresholds.ClinicThresholdsView.as_view()),
 ]

@@ -2,8 +2,10 @@ from typing import Any
 from uuid import UUID
 
 from django.db.models import QuerySet
+from django.urls import path
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
+from rest_framework.exceptions import NotFound
 from rest_framework.request import Request
 from rest_framework.response import Response
 
@@ -15,15 +17,19 @@ from api.parsers import JSONParser, MultiPartParser
 from cuffless.calibration.anchors import CALIBRATES
 from cuffless.changes.models import Kind
 from cuffless.core.remedies import API, with_remedy
-from cuffless.people.access import Action, require
+from cuffless.core.times import to_datetime
+from cuffless.people.access import Action, require, visible_patients
+from cuffless.recordings.clocks import check_time
 from cuffless.recordings.corrections import (
     MAX_REASON,
     correct_reading,
     delete_reading,
     exclude_reading,
     include_reading,
+    undo_import,
 )
-from cuffless.recordings.models import CuffReading
+from cuffless.recordings.edit_history import edits_of, with_outcomes
+from cuffless.recordings.models import CuffImport, CuffReading, ReadingEdit
 from cuffless.recordings.readings import MAX_EXPORT_BYTES, add_readings, read_cuff_file
 from devices import Skipped
 
@@ -78,7 +84,7 @@ class ReadingFileSerializer(DateOptions):
 
 
 class SkippedSerializer(serializers.Serializer):
-    line = serializers.IntegerField()
+    line = serializers.IntegerField(help_text="In a file, or the position in a list, from 1.")
     reason = serializers.SerializerMethodField()
     code = serializers.CharField()
 
@@ -88,8 +94,33 @@ class SkippedSerializer(serializers.Serializer):
 
 class ReadingsAddedSerializer(serializers.Serializer):
     created = serializers.IntegerField()
-    duplicates = serializers.IntegerField(help_text="Those already known, by time, SBP and DBP, even if since deleted.")
-    skipped = SkippedSerializer(many=True, help_text="Rows of a file that hold no usable reading.")
+    duplicates = serializers.IntegerField(help_text="Those already known, even if since deleted.")
+    skipped = SkippedSerializer(many=True, help_text="Rows that hold no usable reading, or whose time cannot be.")
+    import_id = serializers.UUIDField(required=False, help_text="Only where a file added anything: for undoing that.")
+
+
+class CuffImportSerializer(serializers.Serializer):
+    id = serializers.UUIDField()
+    created_at = serializers.DateTimeField()
+    imported_by = serializers.UUIDField(source="imported_by_id", allow_null=True)
+    name = serializers.CharField()
+    added = serializers.IntegerField(help_text="How many readings were new.")
+    undone_at = serializers.DateTimeField(allow_null=True)
+    undone_by = serializers.UUIDField(source="undone_by_id", allow_null=True)
+
+
+class ReadingValuesSerializer(_ReadingFields):
+    tz = serializers.CharField(source="time_zone")
+
+
+class ReadingEditSerializer(serializers.Serializer):
+    reading_id = serializers.UUIDField(source="edit.reading_id")
+    action = serializers.CharField(source="edit.action", help_text=f"One of {', '.join(ReadingEdit.Action.values)}.")
+    at = serializers.DateTimeField(source="edit.created_at")
+    by = serializers.UUIDField(source="edit.edited_by_id", allow_null=True)
+    by_staff = serializers.BooleanField(source="edit.by_staff")
+    before = ReadingValuesSerializer(source="edit")
+    after = ReadingValuesSerializer(allow_null=True, help_text="Null if the reading was removed.")
 
 
 def all_readings() -> QuerySet[CuffReading]:
@@ -118,18 +149,18 @@ class ReadingsView(PatientView):
     def post(self, request: Request, patient_id: UUID) -> Response:
         """201 if any is new, and otherwise 200. A bare list of readings, or one reading, will also do as JSON."""
         body = self._from_file() if request.content_type.startswith("multipart/") else self._from_json()
-        created = add_readings(
-            by=self.user, patient=self.patient, readings=body["readings"], tz=body.get("tz"), restore=body["restore"]
-        )
-        added = {"created": created, "duplicates": len(body["readings"]) - created, "skipped": body.get("skipped", [])}
-        return Response(ReadingsAddedSerializer(added).data, status=201 if created else 200)
+        skipped = body.pop("skipped")
+        added = add_readings(by=self.user, patient=self.patient, **body)
+        counts = {"created": added.created, "duplicates": len(body["readings"]) - added.created, "skipped": skipped}
+        reply = ReadingsAddedSerializer(counts | ({"import_id": added.cuff_import.id} if added.cuff_import else {}))
+        return Response(reply.data, status=201 if added.created else 200)
 
     def _from_file(self) -> dict[str, Any]:
         single(self.request, "file")
         form = {"tz": self.patient.time_zone, **valid(ReadingFileSerializer, self.request.data)}
-        restore = form.pop("restore")
+        options = {"restore": form.pop("restore"), "tz": form["tz"], "file_names": [form["file"].name]}
         found = read_cuff_file(**form)
-        return {"readings": found.readings, "skipped": found.skipped, "tz": form["tz"], "restore": restore}
+        return {"readings": found.readings, "skipped": found.skipped, **options}
 
     def _from_json(self) -> dict[str, Any]:
         data: Any = self.request.data
@@ -138,7 +169,49 @@ class ReadingsView(PatientView):
         elif "readings" not in data:
             data = {**data, "readings": [data]}
         use_zone(data)
-        return valid(ReadingListSerializer, data)
+        body, kept, skipped = valid(ReadingListSerializer, data), [], []
+        # One wrong time must not keep the others out, or a phone would send a dangerous one in vain for ever.
+        for position, reading in enumerate(body["readings"], 1):
+            try:
+                check_time(to_datetime(reading.time_s), body.get("tz", self.patient.time_zone))
+                kept.append(reading)
+            except estimator.InputError as error:
+                skipped.append(Skipped(position, error.cause, error.code, error.cause))
+        if skipped and not kept:
+            raise estimator.InputError(skipped[0].cause, code=skipped[0].code)
+        return body | {"readings": kept, "skipped": skipped}
+
+
+class ReadingEditsView(PatientView):
+    @extend_schema(
+        summary="List corrections and deletions of cuff readings, newest first",
+        parameters=PAGING,
+        responses=page_of(ReadingEditSerializer),
+    )
+    def get(self, request: Request, patient_id: UUID) -> Response:
+        page = self.page_rows(edits_of(self.patient), by="-created_at")
+        steps = with_outcomes(self.patient, page["results"])
+        return Response(page | {"results": ReadingEditSerializer(steps, many=True).data})
+
+
+class CuffImportsView(PatientView):
+    @extend_schema(
+        summary="List imports of cuff readings, newest first",
+        parameters=PAGING,
+        responses=page_of(CuffImportSerializer),
+    )
+    def get(self, request: Request, patient_id: UUID) -> Response:
+        return Response(self.page(self.patient.cuff_imports.all(), CuffImportSerializer, by="-created_at"))
+
+
+class OneCuffImportView(View):
+    @extend_schema(summary="Undo an import of cuff readings", responses={204: None})
+    def delete(self, request: Request, import_id: UUID) -> Response:
+        """The readings that it added are removed, and the same file can be imported again."""
+        if (found := CuffImport.objects.filter(id=import_id, patient__in=visible_patients(self.user)).first()) is None:
+            raise NotFound("There is no such import among those that you may see.")
+        undo_import(by=self.user, cuff_import=found)
+        return Response(status=204)
 
 
 class OneReadingView(View):
@@ -173,3 +246,12 @@ class ExclusionView(View):
     def delete(self, request: Request, reading_id: UUID) -> Response:
         include_reading(by=self.user, reading=self.find(all_readings(), Kind.READING, reading_id))
         return Response(status=204)
+
+
+urlpatterns = [
+    path("patients/<uuid:patient_id>/cuff-readings", ReadingsView.as_view()),
+    path("patients/<uuid:patient_id>/cuff-reading-edits", ReadingEditsView.as_view()),
+    path("patients/<uuid:patient_id>/cuff-imports", CuffImportsView.as_view()),
+    path("cuff-readings/<uuid:reading_id>", OneReadingView.as_view()),
+    path("cuff-imports/<uuid:import_id>", OneCuffImportView.as_view()),
+]

@@ -108,7 +108,7 @@ class CuffMeansSerializer(serializers.Serializer):
     dbp = Rounded()
     sbp_sd = Rounded()
     dbp_sd = Rounded()
-    above = serializers.IntegerField(help_text="Readings at or above the threshold.")
+    above = serializers.IntegerField(help_text="Readings at or above the day's threshold, at whatever hour.")
     category = serializers.CharField(allow_null=True)
     shortfall = serializers.CharField(allow_blank=True, help_text="What a category still needs.")
 
@@ -116,8 +116,53 @@ class CuffMeansSerializer(serializers.Serializer):
 class CuffSummarySerializer(serializers.Serializer):
     day = CuffMeansSerializer()
     night = CuffMeansSerializer()
-    severe = serializers.IntegerField(help_text="Readings above 180/120.")
-    in_movement = serializers.IntegerField(help_text="Readings left out because the cuff reported movement.")
+    severe = serializers.IntegerField(help_text="Severe readings by the guideline, those in movement too.")
+    in_movement = serializers.IntegerField(
+        help_text="Readings left out of the means because the cuff reported movement."
+    )
+
+
+class HomeMeansSerializer(serializers.Serializer):
+    n = serializers.IntegerField()
+    days = serializers.IntegerField()
+    sbp = Rounded()
+    dbp = Rounded()
+    pulse = Rounded()
+
+
+class OverallHomeMeansSerializer(HomeMeansSerializer):
+    enough = serializers.BooleanField(help_text="Whether there are twelve readings, on three days.")
+    shortfall = serializers.CharField(allow_blank=True, help_text="What is missing, in words.")
+
+
+class HomeSummarySerializer(serializers.Serializer):
+    overall = OverallHomeMeansSerializer(help_text="Afternoons included.")
+    morning = HomeMeansSerializer()
+    evening = HomeMeansSerializer()
+    high = serializers.BooleanField(help_text="The overall mean, by the patient's `day` threshold.")
+    category = serializers.CharField(allow_null=True, help_text="Null without enough readings.")
+
+
+class DifferenceSerializer(serializers.Serializer):
+    value = Rounded(help_text="After less before.")
+    low = Rounded(help_text="With `high`, its 95% interval.")
+    high = Rounded()
+
+
+class PressureChangeSerializer(serializers.Serializer):
+    sbp = DifferenceSerializer()
+    dbp = DifferenceSerializer()
+    days_before = serializers.IntegerField()
+    days_after = serializers.IntegerField()
+
+
+class ChangedSerializer(serializers.Serializer):
+    """Changes between like times of day. Each is null unless both periods have enough of the same times."""
+
+    cuff_change = PressureChangeSerializer(source="changes.cuff", allow_null=True)
+    estimate_change = PressureChangeSerializer(source="changes.estimates", allow_null=True)
+    sbp_change = Rounded(source="changes.estimates.sbp.value", help_text="The value in `estimate_change`.")
+    dbp_change = Rounded(source="changes.estimates.dbp.value")
 
 
 class _RecentSerializer(serializers.Serializer):
@@ -131,20 +176,14 @@ class _RecentSerializer(serializers.Serializer):
 class TrendSummarySerializer(_RecentSerializer):
     estimates = AmbulatorySerializer()
     cuff = CuffSummarySerializer()
+    home = HomeSummarySerializer()
     thresholds = ThresholdsSerializer()
 
 
-class OverviewSerializer(_RecentSerializer):
+class OverviewSerializer(_RecentSerializer, ChangedSerializer):
     patient_id = serializers.UUIDField()
-    sbp_change = Rounded(help_text="From the period before. Null unless both have enough data.")
-    dbp_change = Rounded()
+    home = OverallHomeMeansSerializer()
     sparkline = serializers.ListField(child=Rounded(1), help_text="Each day's mean SBP, oldest first.")
-
-
-class _PatientItself(serializers.Serializer):
-    """Lets a page of patients through, to be summarised together."""
-
-    patient = serializers.ReadOnlyField(source="*")
 
 
 class SummaryView(PatientView):
@@ -168,6 +207,6 @@ class OverviewsView(View):
     )
     def get(self, request: Request) -> Response:
         query = valid(DaysQuery, request.query_params)
-        page = self.page(visible_patients(self.user), _PatientItself, by="created_at")
-        found = overviews([row["patient"] for row in page["results"]], **query)
+        page = self.page_rows(visible_patients(self.user).select_related("clinic"), by="created_at")
+        found = overviews(page["results"], **query)
         return Response(page | {"results": OverviewSerializer(found.values(), many=True).data})

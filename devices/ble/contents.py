@@ -9,12 +9,13 @@ from zoneinfo import ZoneInfo
 from devices.ble import blood_pressure
 from devices.ble.decoding import DECODERS, decode
 from devices.ble.packets import Packet
+from devices.clocks import FAST_CLOCK_S, check_clock
 from estimator import CuffReading, InputError
 
 # No cuff measures twice in this time.
 REPEAT_S = 15.0
 # How long before its arrival a cuff's own time is believed: it may be slightly fast, or send from its memory.
-_BELIEVED_AGE_S = -600, 365 * 86_400
+_BELIEVED_AGE_S = -FAST_CLOCK_S, 365 * 86_400
 _STRAY_S = 60.0
 _FROM_MEMORY = "It came from the memory of a cuff whose clock is not set, so its time is unknown. Set the cuff's clock."
 
@@ -31,13 +32,17 @@ class Contents:
     skipped: dict[int, str]
 
 
-def survey(packets: Sequence[Packet], zone: ZoneInfo) -> Contents:
+def survey(packets: Sequence[Packet], zone: ZoneInfo, now_s: float | None = None) -> Contents:
+    """What the packets hold. Given the present time, it skips readings that a wrong clock has dated."""
     readings, arrivals_s, skipped = {}, [], {}
     undated: dict[int, Packet] = {}
     for position, packet in enumerate(packets):
         try:
             if packet.characteristic == blood_pressure.UUID:
-                readings[position], dated = _reading(packet, zone)
+                reading, dated = _reading(packet, zone)
+                if now_s is not None:
+                    check_clock(reading.time_s, now_s, zone)
+                readings[position] = reading
                 undated |= {} if dated else {position: packet}
             elif packet.characteristic not in DECODERS:
                 skipped[position] = "Its characteristic is not one that is decoded."

@@ -1,21 +1,48 @@
-"""A period's figures, from estimates or from cuff readings, and the thresholds that judge them."""
+"""A period's figures, from estimates or from cuff readings, their change, and the thresholds that judge them."""
 
 from estimator.summaries.ambulatory import Ambulatory, Figures, Quarters, coverage_of, summarise_quarters
+from estimator.summaries.change import Change, Difference, change_between
 from estimator.summaries.coverage import Coverage
 from estimator.summaries.cuff import CuffSummary, summarise_cuff
-from estimator.summaries.thresholds import SEVERE, Guideline, Level, Thresholds
+from estimator.summaries.home import (
+    HOME_DAYS,
+    HOME_READINGS,
+    HomeDay,
+    HomeMeans,
+    HomeReading,
+    HomeSummary,
+    Sitting,
+    home_means,
+    is_high_at_home,
+    sitting_at,
+    summarise_home,
+)
+from estimator.summaries.thresholds import Guideline, Level, Thresholds
 
 __all__ = [
-    "SEVERE",
+    "HOME_DAYS",
+    "HOME_READINGS",
     "Ambulatory",
+    "Change",
     "Coverage",
     "CuffSummary",
+    "Difference",
     "Figures",
     "Guideline",
+    "HomeDay",
+    "HomeMeans",
+    "HomeReading",
+    "HomeSummary",
     "Level",
     "Quarters",
+    "Sitting",
     "Thresholds",
+    "change_between",
     "coverage_of",
+    "home_means",
+    "is_high_at_home",
+    "sitting_at",
     "summarise_cuff",
+    "summarise_home",
     "summarise_quarters",
 ]

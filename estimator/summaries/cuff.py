@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from estimator.inputs import CuffReading, Flag
 from estimator.summaries.coverage import describe_missing
-from estimator.summaries.thresholds import SEVERE, Part, Thresholds
+from estimator.summaries.thresholds import Part, Thresholds
 
 _NEEDED_READINGS = 6
 _NEEDED_DAYS = 3
@@ -36,13 +36,18 @@ class CuffMeans:
 class CuffSummary:
     """A period's cuff readings by day and by night.
 
-    Readings taken in movement are counted in `in_movement`, and in nothing else.
+    Both are judged by the day's thresholds, since whoever takes a reading is awake. Readings taken in movement are
+    in no mean, but a severe one is still among `severe_readings`.
     """
 
     day: CuffMeans
     night: CuffMeans
-    severe: int
+    severe_readings: tuple[CuffReading, ...]
     in_movement: int
+
+    @property
+    def severe(self) -> int:
+        return len(self.severe_readings)
 
 
 def summarise_cuff(readings: Sequence[CuffReading], thresholds: Thresholds) -> CuffSummary:
@@ -51,20 +56,21 @@ def summarise_cuff(readings: Sequence[CuffReading], thresholds: Thresholds) -> C
     by_part: dict[Part, list[CuffReading]] = {Part.DAY: [], Part.NIGHT: []}
     for each in still:
         by_part[thresholds.part_at(_local(each).time())].append(each)
-    day, night = (_means(found, part, thresholds) for part, found in by_part.items())
-    return CuffSummary(day, night, sum(SEVERE.exceeded_by(it.sbp, it.dbp) for it in still), len(readings) - len(still))
+    day, night = (_means(found, thresholds) for found in by_part.values())
+    severe = tuple(each for each in readings if thresholds.is_severe(each.sbp, each.dbp))
+    return CuffSummary(day, night, severe, len(readings) - len(still))
 
 
-def _means(readings: list[CuffReading], part: Part, thresholds: Thresholds) -> CuffMeans:
+def _means(readings: list[CuffReading], thresholds: Thresholds) -> CuffMeans:
     n, days = len(readings), len({_local(each).date() for each in readings})
     missing = (max(_NEEDED_READINGS - n, 0), "measurement"), (max(_NEEDED_DAYS - days, 0), "day")
     shortfall = describe_missing(*missing, what="the cuff")
-    above = sum(thresholds.high(part).reached_by(each.sbp, each.dbp) for each in readings)
+    above = sum(thresholds.day.reached_by(each.sbp, each.dbp) for each in readings)
     if not readings:
         return CuffMeans(n, days, above, shortfall)
     sbp, dbp = [each.sbp for each in readings], [each.dbp for each in readings]
     sbp_sd, dbp_sd = (stdev(sbp), stdev(dbp)) if n > 1 else (None, None)
-    category = None if shortfall else thresholds.category(part, fmean(sbp), fmean(dbp))
+    category = None if shortfall else thresholds.category(Part.DAY, fmean(sbp), fmean(dbp))
     return CuffMeans(n, days, above, shortfall, fmean(sbp), fmean(dbp), sbp_sd, dbp_sd, category)
 
 

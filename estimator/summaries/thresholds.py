@@ -17,6 +17,9 @@ class Level:
     sbp: float
     dbp: float
 
+    def __str__(self) -> str:
+        return f"{self.sbp:g}/{self.dbp:g}"
+
     def reached_by(self, sbp: float, dbp: float) -> bool:
         return sbp >= self.sbp or dbp >= self.dbp
 
@@ -33,14 +36,13 @@ class Guideline(StrEnum):
 
 
 class Part(StrEnum):
-    """A part of the day. Home cuff readings are judged like `DAY`."""
+    """A part of the day. Home cuff readings are taken awake, so at any hour they are judged like `DAY`."""
 
     DAY = "day"
     NIGHT = "night"
     FULL_DAY = "full_day"
 
 
-SEVERE = Level(180, 120)
 # Neither guideline defines low pressure. The diastolic is under the usual 60, which many healthy sleepers go below.
 _LOW = Level(90, 50)
 
@@ -61,15 +63,20 @@ _CATEGORIES = {
     },
 }
 _HIGH_FROM = {Guideline.ESC: "hypertension", Guideline.AHA_ACC: "stage_1"}
+_SEVERE = {Guideline.ESC: Level(180, 110), Guideline.AHA_ACC: Level(180, 120)}
 _BELOW_ALL = {Guideline.ESC: "non_elevated", Guideline.AHA_ACC: "below_stage_1"}
+_NAMES = {"day": "high by day", "night": "high at night", "full_day": "high over 24 hours", "low": "low pressure"}
+_PULSES_BPM = 20, 250
+_MOST_IRREGULAR_READINGS, _MOST_SILENT_DAYS = 50, 21
 
 
 @dataclass(frozen=True)
 class Thresholds:
     """A patient's thresholds, and the hours of their day.
 
-    Pressure is high from `day`, `night` or `full_day`, low under `low`, and severe over `SEVERE`. A day that ends
-    before it starts runs through midnight, as a night worker's does.
+    Pressure is high from `day`, `night` or `full_day`, and low under `low`. A day that ends before it starts runs
+    through midnight, as a night worker's does. A cuff's pulse is slow under `slow_pulse_bpm` and fast over
+    `fast_pulse_bpm`. `irregular_readings` in a week, or `silent_days` without one, call for a look, unless they are 0.
     """
 
     guideline: Guideline
@@ -79,22 +86,38 @@ class Thresholds:
     low: Level = _LOW
     day_starts: time = time(7)
     day_ends: time = time(23)
+    slow_pulse_bpm: int = 40
+    fast_pulse_bpm: int = 120
+    irregular_readings: int = 3
+    silent_days: int = 3
 
-    def __post_init__(self) -> None:
+    def check(self) -> None:
+        """Raise an `InputError` unless the thresholds make sense together."""
         if self.day_starts == self.day_ends:
             raise InputError("The day starts when it ends, which leaves no night. Give two different times.")
         if any(each.minute % 15 or each.second or each.microsecond for each in (self.day_starts, self.day_ends)):
             raise InputError("The day must start and end on a quarter of an hour, such as 06:45.")
-        for name in (*Part, "low"):
+        for name, words in _NAMES.items():
             level = getattr(self, name)
             if not 30 <= level.dbp < level.sbp <= 250:
                 raise InputError(
-                    f"Give the {name.replace('_', '-')} threshold in mmHg, between 30 and 250, with the systolic above "
-                    "the diastolic."
+                    f"Give the threshold for {words} in mmHg, from 30 to 250, with the systolic above the diastolic."
                 )
         for part in Part:
-            if self.high(part).reached_by(self.low.sbp, self.low.dbp):
-                raise InputError(f"The low threshold is not below the {part.replace('_', '-')} one. Move one of them.")
+            if self.high(part).exceeded_by(self.low.sbp, self.low.dbp):
+                raise InputError(
+                    f"The threshold for low pressure, {self.low}, is above that for {_NAMES[part]}, "
+                    f"{self.high(part)}, so a pressure could be both. Move one of them."
+                )
+        if not _PULSES_BPM[0] <= self.slow_pulse_bpm < self.fast_pulse_bpm <= _PULSES_BPM[1]:
+            raise InputError(
+                f"The slow pulse, {self.slow_pulse_bpm}, must be below the fast one, {self.fast_pulse_bpm}, and both "
+                f"from {_PULSES_BPM[0]} to {_PULSES_BPM[1]} a minute."
+            )
+        if not 0 <= self.irregular_readings <= _MOST_IRREGULAR_READINGS:
+            raise InputError(f"Give from 1 to {_MOST_IRREGULAR_READINGS} irregular readings, or 0 for no such alert.")
+        if not 0 <= self.silent_days <= _MOST_SILENT_DAYS:
+            raise InputError(f"Give from 1 to {_MOST_SILENT_DAYS} days without a reading, or 0 for no such alert.")
 
     @classmethod
     def of(cls, guideline: Guideline) -> "Thresholds":
@@ -105,6 +128,20 @@ class Thresholds:
     @property
     def day_share(self) -> float:
         return (_minute(self.day_ends) - _minute(self.day_starts)) % 1440 / 1440
+
+    @property
+    def severe(self) -> Level:
+        return _SEVERE[self.guideline]
+
+    @property
+    def severe_range(self) -> str:
+        """What `is_severe` asks, in words."""
+        return f"{'at or above' if self.guideline == Guideline.ESC else 'above'} {self.severe}"
+
+    def is_severe(self, sbp: float, dbp: float) -> bool:
+        # ESC counts the level itself, and AHA/ACC does not.
+        crossed_by = self.severe.reached_by if self.guideline == Guideline.ESC else self.severe.exceeded_by
+        return crossed_by(sbp, dbp)
 
     def high(self, part: Part) -> Level:
         return {Part.DAY: self.day, Part.NIGHT: self.night, Part.FULL_DAY: self.full_day}[part]

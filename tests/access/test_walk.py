@@ -9,7 +9,7 @@ from django.contrib.contenttypes.models import ContentType
 
 from cuffless.recordings.models import Original
 from tests.access.routes import ACCESS, ANYONE, CIRCLE, DJANGO_ADMIN, LOGGED_OUT, PHONE, STAFF
-from tests.access.world import NAME, NOTE, SERIAL, url_table
+from tests.access.world import NAME, NOTE, RECORD_NUMBER, SERIAL, url_table
 from tests.api.calls import upload
 from tests.factories import simulation
 
@@ -81,7 +81,7 @@ def _faults(world, route, method, caller, allowed, path, reply):
     if not (caller == "superuser" and _is_django_admin(route)):
         hidden = [] if caller in STAFF else [NOTE]
         if caller not in CIRCLE:
-            hidden += [NAME, SERIAL, *(world.ids[name] for name in world.ids if name.endswith("_id"))]
+            hidden += [NAME, RECORD_NUMBER, SERIAL, *(world.ids[name] for name in world.ids if name.endswith("_id"))]
         shown = reply.text + str(reply.headers)
         yield from (f"saw {each}" for each in hidden if each in shown and each not in path)
     if reply.headers.get("Content-Type", "").startswith("text/html") and reply.text:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 
 from django.contrib.auth.tokens import default_token_generator
+from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import connection, transaction
 from django.test import Client
 from django.urls import get_resolver
@@ -27,6 +28,7 @@ from tests.factories import START_S, PatientFactory, UserFactory, simulation
 from tests.trained import prior_file
 
 NAME, NOTE, SERIAL = "Ottoline Quarrington", "Began amlodipine", "SERIAL-0451"
+RECORD_NUMBER = "MRN-7391"
 _WRITE = re.compile(r'(?:INSERT(?: OR \w+)? INTO|UPDATE|DELETE FROM) "?(\w+)')
 # Even a refused request may write to these.
 _BOOKKEEPING = re.compile("django_session|people_counter|privacy_audit.*")
@@ -53,7 +55,7 @@ class Reply:
 
 class World:
     def __init__(self, api_as, worker):
-        self.patient = patient = PatientFactory(name=NAME)
+        self.patient = patient = PatientFactory(name=NAME, record_number=RECORD_NUMBER)
         self.neighbour = PatientFactory(clinic=patient.clinic)
         self.users = self._people()
         self.ids = self._data(api_as, worker)
@@ -128,6 +130,8 @@ class World:
         session_id = upload(clinician, patient, session, device=device.id).json()["id"]
         send(clinician, patient, session.reading(START_S + 70), session.reading(START_S + 170))
         send(clinician, patient, CuffReading(now.timestamp() - 60, 200, 110))
+        export = SimpleUploadedFile("cuff.csv", b"time,sbp,dbp\n2025-06-01 08:00,120,80\n")
+        import_id = clinician.post(url(patient, "cuff-readings"), {"file": export}).json()["import_id"]
         worker.run()
         run_id = made(admin, "/api/v1/recalibrations", preview=True)
         worker.run()
@@ -139,6 +143,7 @@ class World:
             "session_id": session_id,
             "live_id": made(clinician, url(patient, "live-sessions")),
             "reading_id": patient.readings.earliest("time").id,
+            "import_id": import_id,
             "alert_id": patient.alerts.first().id,
             "pairing_id": patient.pairings.get().id,
             "upload_id": Upload.objects.create(patient=patient, length=1, expires_at=now + timedelta(days=1)).id,

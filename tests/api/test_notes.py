@@ -51,7 +51,7 @@ def test_a_bad_note_is_refused(api_as, patient, clinician, note, words):
 
 def test_a_comparison_leaves_out_the_notes_own_date_and_needs_enough_data(api_as, patient, clinician):
     staff = api_as(clinician)
-    for day, pressure in (9, (150, 90)), (10, (200, 100)), (11, (138, 85)):
+    for day, pressure in (8, (150, 90)), (9, (150, 90)), (10, (200, 100)), (11, (138, 85)), (12, (138, 85)):
         wear(patient, f"2025-03-{day:02} 08:00", [pressure] * 24)
     route = f"{address(write(staff, patient))}/comparison"
     short, long = staff.get(route, {"days": 2}).json(), staff.get(route).json()

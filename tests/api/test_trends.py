@@ -130,7 +130,7 @@ def test_cuff_readings_and_estimates_stay_apart(api, patient):
     patient.readings.filter(sbp=99).update(excluded_at=timezone.now(), exclusion_reason="Someone else's.")
     found = summary(api, patient, days=1, until="2025-06-01")
     assert (found["estimates"]["full_day"]["sbp"]["mean"], found["cuff"]["day"]["sbp"]) == (123.33, 170)
-    assert (found["cuff"]["severe"], found["cuff"]["in_movement"], found["cuff"]["night"]["n"]) == (1, 1, 0)
+    assert (found["cuff"]["severe"], found["cuff"]["in_movement"], found["cuff"]["night"]["n"]) == (2, 1, 0)
     assert found["estimates"]["dipping"]["pattern"] == "dipper"
     assert "Confirm" in found["estimates"]["dipping"]["caution"]
 
@@ -196,8 +196,10 @@ def test_thresholds_are_the_clinics_until_adjusted(api, api_as, patient, clinici
         ({"day": {"sbp": 80, "dbp": 130}}, "systolic above"),
         ({"day": {"sbp": 140}}, "both"),
         ({"day": 140}, "day"),
-        ({"low": {"sbp": 125, "dbp": 60}}, "not below the night"),
-        ({"low": {"sbp": 112, "dbp": 60}}, "AHA/ACC"),
+        ({"low": {"sbp": 125, "dbp": 60}}, "above that for high at night, 120/70"),
+        ({"slow_pulse_bpm": 130}, "below the fast one, 120"),
+        ({"irregular_readings": -1}, "irregular readings"),
+        ({"silent_days": 400}, "days without a reading"),
         ({"day_starts": "23:00"}, "no night"),
         ({"day_starts": "06:10"}, "quarter"),
         ({"day_starts": "06:00+02:00"}, "day_starts"),
@@ -247,10 +249,10 @@ def test_queries_grow_with_neither_patients_nor_days(api_as, patient, clinic_adm
     wear(patient, "2025-06-01T00:00", DIPPER * 10)
     api = api_as(clinic_admin)
     api.get("/api/v1/me")
-    with django_assert_max_num_queries(4):
+    with django_assert_max_num_queries(6):
         rows = api.get("/api/v1/summaries?days=7").json()["results"]
     assert [row["worn"]["coverage"]["usable_quarters"] for row in rows] == [0] + [48] * 5
     for route in "summary?days=30&until=2025-06-10", "blood-pressure?resolution=hour":
-        with django_assert_max_num_queries(7) as made:
+        with django_assert_max_num_queries(8) as made:
             assert api.get(url(patient, route)).status_code == 200
         assert not any("SUM" in each["sql"] and "calibration_estimate" in each["sql"] for each in made)

@@ -1,8 +1,11 @@
 """A clinician follows a pressure from the trend down to its beats, and checks whether to trust it."""
 
-from datetime import datetime
+import re
+from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
+import pytest
+import requests
 from playwright.sync_api import expect
 
 NOTE = """=cmd "a" <b>b</b><script>alert(1)</script>"""
@@ -23,8 +26,15 @@ def test_from_the_trend_to_the_beats(visit, demo, axe):
     expect(caption(page, "trend")).to_contain_text("Quarter-hour means")
     page.get_by_role("button", name="Hour", exact=True).click()
     expect(caption(page, "trend")).to_contain_text("Single windows")
+    page.get_by_role("link", name="Downloads").click()
+    page.get_by_role("link", name="Trend", exact=True).click()
+    expect(caption(page, "trend")).to_contain_text("Single windows")
     page.get_by_text("Show the chart as a table").click()
     page.get_by_role("link", name="Signals").first.click()
+    expect(caption(page, "waves")).to_contain_text("Beats detected")
+    page.go_back()
+    expect(caption(page, "trend")).to_contain_text("Single windows")
+    page.go_forward()
 
     expect(caption(page, "waves")).to_contain_text("Beats detected")
     page.get_by_role("button", name="10 s").click()
@@ -36,6 +46,18 @@ def test_from_the_trend_to_the_beats(visit, demo, axe):
     expect(page.locator(".lead")).to_contain_text("where simply repeating")
     expect(page.locator("#agreement-dbp .point").first).to_be_visible()
     axe(page)
+
+
+@pytest.mark.parametrize("screen", ["desktop"])
+def test_a_window_of_a_long_session_names_its_own_day(visit, demo):
+    patient = demo.patient_id("patient")
+    route, since = f"{demo.url}/api/v1/patients/{patient}/blood-pressure", datetime.now(UTC) - timedelta(days=10)
+    query = {"from": since.isoformat(), "limit": 1}
+    (window,) = requests.get(route, query, headers=demo.headers("clinician"), timeout=60).json()["results"]
+    start = datetime.fromisoformat(window["start"])
+    page = visit("clinician", f"/sessions/{window['session_id']}#{start.timestamp()},{start.timestamp() + 10}")
+    expect(page.locator("#day-shown")).to_contain_text(f"{start.day} {start:%b}")
+    expect(page.locator("#day-trend")).to_have_attribute("href", re.compile(f"until={start.date()}"))
 
 
 def test_a_note_stays_text_on_the_trend(visit, demo):

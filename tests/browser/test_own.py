@@ -54,3 +54,11 @@ def test_a_patient_calibrates_uploads_and_pairs(visit, demo, axe, screen):
     requests.post(f"{demo.url}/api/v1/auth/pair", json=pairing, timeout=60).raise_for_status()
     page.get_by_role("link", name="Done").click()
     expect(page.locator("#pairing")).to_contain_text(f"patch {screen}")
+
+    # In the view of two weeks, these few minutes must show around the marks of their cuff readings.
+    page.get_by_role("link", name="See the trend").click()
+    expect(page.locator("#trend[aria-busy=false] [role=status]")).to_contain_text("Hourly means")
+    sizes = page.locator("#trend .scatterlayer .point").evaluate_all(
+        "(points) => points.filter((it) => it.style.fill === 'rgb(23, 89, 122)').map((it) => it.getBBox().width)"
+    )
+    assert max(sizes) > 12

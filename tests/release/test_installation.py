@@ -150,7 +150,35 @@ def test_the_secret_key_is_kept(upgraded, stored):
 
 
 def test_the_api_serves_what_it_served_to_the_same_tokens(upgraded, served):
-    assert_same(unworded(served["replies"]), unworded(upgraded.served["replies"]), tolerance=_FOUR_BYTES)
+    was = unworded(served["replies"])
+    # The release judged one reading, 127/81 taken awake at night, by the threshold for sleep.
+    (night,) = (it["cuff"]["night"] for name, it in was.items() if name.endswith("/summary") and it["cuff"]["severe"])
+    night["above"] -= 1
+    assert_same(was, unworded(upgraded.served["replies"]), tolerance=_FOUR_BYTES)
+
+
+def test_stored_readings_and_estimates_gain_their_sums_by_date(upgraded):
+    tables = upgraded.backup.tables
+
+    def unpacked(table):
+        return np.concatenate([np.frombuffer(base64.b64decode(row["data"]), "<f4") for row in tables[table]])
+
+    counted = [row for row in tables["recordings_cuffreading"] if not row["excluded_at"]]
+    sums = unpacked("trends_cuffblock").reshape(-1, 11)[:, :9].reshape(-1, 3).sum(axis=0)
+    assert sums.tolist() == [*(sum(row[name] for row in counted) for name in ("sbp", "dbp")), len(counted)]
+    hours = {}
+    for row in (row for row in tables["trends_quarter"] if row["windows"]):
+        hours.setdefault((row["patient_id"], row["date"], row["minute"] // 60), []).append((row["sbp"], row["windows"]))
+    wanted = sorted(np.divide(*np.sum(each, axis=0)) for each in hours.values())
+    stored = unpacked("trends_hourlymeans")[::2]
+    assert sorted(stored[~np.isnan(stored)]) == pytest.approx(wanted)
+
+
+def test_an_acknowledged_severe_alert_knows_the_reading_that_was_seen(upgraded):
+    tables = upgraded.backup.tables
+    (alert,) = (row for row in tables["monitoring_alert"] if row["kind"] == "severe_reading")
+    (reading,) = (row for row in tables["recordings_cuffreading"] if row["sbp"] == 196)
+    assert alert["evidence"] == [f"{reading['id']} 196/112"]
 
 
 def test_a_stored_password_logs_in_and_the_pages_open(migrated, served):

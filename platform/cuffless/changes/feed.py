@@ -51,8 +51,10 @@ def merge_spans(changes: list[Change]) -> list[Change]:
     return [each for each in changes if each.subject] + merged
 
 
-def was_deleted(user: User, kind: Kind, subject: UUID) -> bool:
-    return Change.objects.filter(kind=kind, subject=subject, deleted=True, patient__in=visible_patients(user)).exists()
+def deleted_from(user: User, kind: Kind, subject: UUID) -> UUID | None:
+    """The id of the patient whose thing this was, if it is deleted and the user may see them."""
+    found = Change.objects.filter(kind=kind, subject=subject, deleted=True, patient__in=visible_patients(user))
+    return found.values_list("patient_id", flat=True).first()
 
 
 def _append(patient_id: UUID, changes: list[Change]) -> None:

@@ -1,5 +1,6 @@
 """`cuffless readings`: the readings in a cuff's export, as CSV."""
 
+import time
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
@@ -7,6 +8,7 @@ from cuffless.cli._options import add_dates, add_zone, date_options
 from cuffless.cli._output import iso, warn, write_csv
 from cuffless.core.remedies import COMMAND_LINE, with_remedy
 from devices import read_readings
+from devices.clocks import FAST_CLOCK_S
 from estimator import CuffReading
 
 
@@ -25,6 +27,9 @@ def read_and_warn(path: Path, args: Namespace) -> tuple[CuffReading, ...]:
     cuff = read_readings(path, **date_options(args))
     for skipped in cuff.skipped:
         warn(f"{path.name}: Line {skipped.line} is skipped. {with_remedy(skipped.cause, skipped.code, COMMAND_LINE)}")
+    # Only a warning, since a study may have shifted its dates on purpose. A server refuses them.
+    if ahead := sum(each.time_s > time.time() + FAST_CLOCK_S for each in cuff.readings):
+        warn(f"{path.name}: Readings dated in the future: {ahead}. Check the cuff's clock and the time zone.")
     return cuff.readings
 
 

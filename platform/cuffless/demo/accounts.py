@@ -35,8 +35,7 @@ def open_accounts() -> dict[str, Login]:
         for username, (clinic, role) in _STAFF.items()
     }
     for case in CASES:
-        details = {"name": case.name, "time_zone": case.zone, "simulated": True}
-        _admit(users, uuid5(_IDS, case.name), users[case.clinician], case.login, details)
+        _admit(users, uuid5(_IDS, case.name), users[case.clinician], case.login, case.details)
     _admit(users, uuid5(_IDS, "new"), users["clinician"], "new_patient", {"name": "New patient"})
     users["superuser"] = _user("superuser", is_superuser=True)
     return {username: _login(user) for username, user in users.items()}

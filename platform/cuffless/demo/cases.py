@@ -2,8 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 
 _DAY_H = 24
+
+
+@dataclass(frozen=True)
+class Diary:
+    """Two cuff readings each morning and evening for four weeks, of which a share is `skipped`.
+
+    A drug that was started two weeks ago has lowered SBP by `drug_mmhg`. The last `irregular` readings have that flag.
+    """
+
+    skipped: float
+    drug_mmhg: float = 0
+    irregular: int = 0
 
 
 @dataclass(frozen=True)
@@ -14,7 +27,7 @@ class Case:
 
     `dip` is the share by which pressure falls at night. In the last `drifted_h` pressure is higher than the
     sensors show, and in the last `loose_h` the finger sensor is mostly off. `long_session` adds half an hour of
-    unbroken wear, and `severe` a cuff reading taken without the sensors.
+    unbroken wear, and `severe` a cuff reading taken without the sensors. With a `diary` there are no sensors.
     """
 
     name: str
@@ -29,6 +42,16 @@ class Case:
     severe: bool = False
     clinician: str = "clinician"
     login: str | None = None
+    diary: Diary | None = None
+    tags: tuple[str, ...] = ()
+
+    @property
+    def details(self) -> dict[str, object]:
+        """The patient's fields. The invented number, birth date and sex follow from the name's last letter."""
+        place = ord(self.name[-1]) - ord("A")
+        born = date(1946 + 3 * place, 1 + 5 * place % 12, 2 + 3 * place)
+        known = {"record_number": f"DEMO-{1041 + 7 * place}", "birth_date": born, "sex": ("female", "male")[place % 2]}
+        return {"name": self.name, "time_zone": self.zone, "simulated": True, "tags": list(self.tags), **known}
 
 
 def _every(hours: float, *, from_day: float, to_day: float = 0) -> list[float]:
@@ -98,5 +121,24 @@ CASES = (
         worn_h=_every(1, from_day=0.5),
         readings_h=[],
         loose_h=24,
+    ),
+    Case(  # Only a cuff: high at home, with an irregular pulse lately, and often missing the plan's times.
+        "Demo patient H",
+        "Europe/Rome",
+        sbp=158,
+        worn_h=[],
+        readings_h=[],
+        diary=Diary(skipped=0.3, irregular=3),
+        tags=("diabetes",),
+        login="cuff_patient",
+    ),
+    Case(  # Only a cuff: brought under control by a drug.
+        "Demo patient I",
+        "Europe/London",
+        sbp=146,
+        worn_h=[],
+        readings_h=[],
+        diary=Diary(skipped=0.04, drug_mmhg=19),
+        tags=("titration",),
     ),
 )

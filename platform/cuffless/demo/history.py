@@ -3,6 +3,7 @@
 import io
 import zipfile
 from collections.abc import Iterable
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,14 @@ import requests
 
 import estimator
 from cuffless.demo.accounts import Login, patient_of
-from cuffless.demo.cases import Case
+from cuffless.demo.cases import Case, Diary
+from cuffless.demo.diary import DRUG_DAYS, home_readings
 from cuffless.demo.wearer import Wearer
+from cuffless.monitoring.models import MeasuringPlan
+from cuffless.monitoring.plans import set_plan
+from cuffless.people.models import Patient, User
 from cuffless.recordings.models import Original, Session, Setup
+from cuffless.review.notes import add_note
 
 _ZIP, _CSV = "simulated-month.zip", "simulated-half-hour.csv"
 
@@ -23,6 +29,9 @@ def upload_history(url: str, login: Login, case: Case) -> None:
     The zip goes last, so its presence vouches for everything.
     """
     patient = patient_of(case)
+    if case.diary:
+        _keep_diary(f"{url}/api/v1/patients/{patient.id}", login, patient, case, case.diary)
+        return
     if Original.objects.filter(session__patient=patient, name=_ZIP).exists():
         return
     offset = patient.created_at.astimezone(patient.zone).utcoffset()
@@ -34,6 +43,17 @@ def upload_history(url: str, login: Login, case: Case) -> None:
         _post(f"{address}/sessions", login, files={"file": (_CSV, as_csv(wearer.long_session()))})
     # All at once: a first week that arrived alone would raise an alert for no data.
     _post(f"{address}/sessions", login, files={"file": (_ZIP, _zip(wearer.spots()))})
+
+
+def _keep_diary(address: str, login: Login, patient: Patient, case: Case, diary: Diary) -> None:
+    """Give a patient who has only a cuff their readings, any note on their drug, and last their plan."""
+    if MeasuringPlan.objects.filter(patient=patient).exists():
+        return
+    now, clinician = patient.created_at.astimezone(patient.zone), User.objects.get(username=case.clinician)
+    _post(f"{address}/cuff-readings", login, json={"readings": home_readings(case, diary, now)})
+    if diary.drug_mmhg:
+        add_note(by=clinician, patient=patient, date=now.date() - timedelta(days=DRUG_DAYS), text="Began amlodipine")
+    set_plan(by=clinician, patient=patient, first_day=now.date() - timedelta(days=5))
 
 
 def is_pending() -> bool:

@@ -36,10 +36,11 @@ class Download:
 def file_stem(what: str, patient: Patient, start: datetime, end: datetime) -> str:
     """A download's name without its suffix, such as `report_anna-rossi_from-2025-06-01_to-2025-06-14`.
 
-    An open end of the span is left out.
+    A record number follows the name, and an open end of the span is left out.
     """
     who = slugify(patient.name, allow_unicode=True)[:_NAME_LETTERS].strip("-_") or patient.id.hex[:8]
+    number = slugify(patient.record_number, allow_unicode=True)[:_NAME_LETTERS]
     edges = {"from": start, "to": max(start, end - timedelta(microseconds=1))}
     closed = ["from"] * (start != EARLIEST) + ["to"] * (end != LATEST)
     dates = [f"{word}-{edges[word].astimezone(patient.zone).date()}" for word in closed]
-    return "_".join([*["simulated"] * patient.simulated, what, who, *dates])
+    return "_".join([*["simulated"] * patient.simulated, what, who, *filter(None, [number]), *dates])

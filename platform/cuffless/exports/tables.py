@@ -4,7 +4,8 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import datetime
+from dataclasses import replace
+from datetime import datetime, timedelta
 from itertools import chain, islice
 from typing import Literal
 from zoneinfo import ZoneInfo
@@ -13,9 +14,12 @@ from cuffless.exports.download import Download, file_stem
 from cuffless.people.models import Patient
 from cuffless.recordings.models import CuffReading
 from cuffless.trends import series
-from cuffless.trends.quarters import Row, lived_zone
+from cuffless.trends.home import readings_in
+from cuffless.trends.periods import Period, midnight
+from cuffless.trends.quarters import Row
+from cuffless.trends.rollups import span_worn
 
-__all__ = ["readings_csv", "series_csv"]
+__all__ = ["period_csv", "readings_csv", "series_csv"]
 
 _MEDIA_TYPE = "text/csv; charset=utf-8"
 _ROWS_AT_ONCE = 2000
@@ -51,7 +55,21 @@ def readings_csv(patient: Patient, *, start: datetime, end: datetime) -> Downloa
     It can be uploaded as a cuff's export.
     """
     rows = patient.readings.filter(time__gte=start, time__lt=end).order_by("time", "sbp", "dbp")
-    pieces = _pieces(_READINGS, (_reading(row, patient) for row in rows.iterator(_ROWS_AT_ONCE)))
+    return _readings_csv(patient, rows.iterator(_ROWS_AT_ONCE), start, end)
+
+
+def period_csv(patient: Patient, table: Literal["readings", "window", "hour", "day"], period: Period) -> Download:
+    """A table of the period's dates, by the clock of where the patient was, as the pages count them."""
+    named = midnight(period.dates[0], patient.zone), midnight(period.dates[-1] + timedelta(days=1), patient.zone)
+    if table == "readings":
+        return _readings_csv(patient, readings_in(patient, period), *named)
+    start, end = span_worn(patient, period)
+    name = f"{file_stem(f'estimates-by-{table}', patient, *named)}.csv"
+    return replace(series_csv(patient, table, start=start, end=end), name=name)
+
+
+def _readings_csv(patient: Patient, rows: Iterable[CuffReading], start: datetime, end: datetime) -> Download:
+    pieces = _pieces(_READINGS, (_reading(row, patient) for row in rows))
     stem = file_stem("cuff-readings", patient, start, end)
     return Download(f"{stem}.csv", _MEDIA_TYPE, chain([_BYTE_ORDER_MARK], pieces))
 
@@ -69,7 +87,7 @@ def _estimate(row: Row, home_zone: str, further: Sequence[str]) -> list[object]:
 
 
 def _reading(reading: CuffReading, patient: Patient) -> list[object]:
-    zone = lived_zone(reading.time_zone, patient)
+    zone = patient.lived_zone(reading.time_zone)
     return [
         reading.time.astimezone(zone).isoformat(),
         *(_number(value, "g") for value in (reading.sbp, reading.dbp, reading.pulse)),

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
+from django.utils import timezone
+
 import devices
 from cuffless.core.errors import Conflict, TooLarge
 from cuffless.core.times import to_datetime
@@ -16,7 +18,7 @@ from cuffless.people.access import Action, require
 from cuffless.people.models import Patient, User
 from cuffless.people.patients import locked
 from cuffless.recordings.devices import note_seen
-from cuffless.recordings.models import Session
+from cuffless.recordings.models import Session, Source
 from cuffless.recordings.readings import add_readings
 from devices.ble import Packet
 from devices.ble.contents import REPEAT_S, survey
@@ -51,7 +53,7 @@ def add_batch(
         raise TooLarge(f"A session takes {MAX_BATCHES:,} batches at most. Number them 0, 1, 2 and so on.")
     if len(packets) > MAX_PACKETS:
         raise TooLarge(f"A batch takes {MAX_PACKETS:,} packets at most. Send them in several.")
-    line, contents = batch_line(packets), survey(packets, ZoneInfo(session.time_zone))
+    line, contents = batch_line(packets), survey(packets, ZoneInfo(session.time_zone), timezone.now().timestamp())
     batch = Batch(number=number, sha256=hashlib.sha256(line).hexdigest(), data=zlib.compress(line, 1))
     batch.first_s, batch.last_s = contents.span_s or (None, None)
     with locked(session.patient_id):
@@ -108,4 +110,4 @@ def _add_reading(by: User, patient: Patient, reading: CuffReading) -> int:
     near = to_datetime(reading.time_s - REPEAT_S), to_datetime(reading.time_s + REPEAT_S)
     if patient.readings.filter(time__range=near, sbp=reading.sbp, dbp=reading.dbp).exists():
         return 0
-    return add_readings(by=by, patient=patient, readings=[reading])
+    return add_readings(by=by, patient=patient, readings=[reading], source=Source.BLUETOOTH).created

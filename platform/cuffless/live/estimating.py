@@ -19,6 +19,7 @@ from cuffless.core.celery.timing import RESEND_AFTER
 from cuffless.live.models import Live
 from cuffless.live.publishing import publish
 from cuffless.people.patients import locked
+from cuffless.recordings.clocks import well_timed
 from cuffless.recordings.model_features import analyse_with, models_needed, require_signals
 from devices.ble import Packet, read_packets
 from devices.formats.ble_log import parse_batch
@@ -126,6 +127,7 @@ def _try_to_analyse(live: Live, step: _Step, packets: list[Packet]) -> tuple[Win
 
 def _analyse(live: Live, step: _Step, packets: list[Packet]) -> tuple[Windows, list[str]]:
     (recording,) = require_signals(live.session.setup, [read_packets(packets, live.timing)])
+    well_timed([recording], live.session.time_zone, timezone.now())
     from_s = _edge_before(recording.start_s + _SLACK_S, step.origin_s)
     ecg, ppg = (each and _starting_at(each, from_s) for each in (recording.ecg, recording.ppg))
     tail, model_ids = replace(recording, ecg=ecg, ppg=ppg), models_needed(live.session.setup, step.start_s)

@@ -23,32 +23,38 @@ def visible_alerts(user: User) -> QuerySet[Alert]:
     return Alert.objects.filter(patient__in=visible_patients(user))
 
 
-def open_alerts(patient_ids: Iterable[UUID]) -> dict[UUID, list[Alert]]:
-    """For each of many patients, the alerts that want attention, the most pressing first. One query."""
+def ongoing_alerts(patient_ids: Iterable[UUID]) -> dict[UUID, list[Alert]]:
+    """For each of many patients, the alerts that have not ended: the open ones first, then the most pressing."""
     found: dict[UUID, list[Alert]] = {each: [] for each in patient_ids}
-    alerts = Alert.objects.filter(status=AlertStatus.OPEN, patient__in=list(found)).order_by("-started_at")
+    alerts = Alert.objects.filter(ended_at=None, patient__in=list(found)).select_related("acknowledged_by")
     rank = {kind: place for place, kind in enumerate(AlertKind.values)}
-    for alert in sorted(alerts, key=lambda each: rank[each.kind]):
+    for alert in sorted(alerts.order_by("-started_at"), key=lambda it: (it.status != AlertStatus.OPEN, rank[it.kind])):
         found[alert.patient_id].append(alert)
     return found
 
 
-def acknowledge(*, by: User, alert: Alert) -> None:
-    """Acknowledge an alert for the rest of its episode. The first to acknowledge stays on record."""
+def acknowledge(*, by: User, alert: Alert, revision: int | None = None) -> None:
+    """Acknowledge an alert until it has news. The first to acknowledge stays on record.
+
+    `revision` is the one that the user saw. A later one is refused, since they would acknowledge it unseen.
+    """
     require(by, Action.HANDLE_ALERTS, alert.patient)
     with locked(alert.patient_id):
-        alert.refresh_from_db()
+        _require_seen(alert, revision)
         if alert.acknowledged_at is None:
             _handle(alert, acknowledged_at=timezone.now(), acknowledged_by=by)
 
 
-def snooze(*, by: User, alert: Alert, until: datetime) -> None:
-    """Snooze an alert. That also quiets a new episode of the same kind until then, unless it is of severe readings."""
+def snooze(*, by: User, alert: Alert, until: datetime, revision: int | None = None) -> None:
+    """Snooze an alert until then, or until it has news. `revision` is as for `acknowledge`.
+
+    That also quiets a new episode of the same kind, unless it rests on single readings.
+    """
     require(by, Action.HANDLE_ALERTS, alert.patient)
     if not timedelta() < until - timezone.now() <= LONGEST_SNOOZE:
         raise InputError(f"A snooze must end in the next {LONGEST_SNOOZE.days} days. Choose another time.")
     with locked(alert.patient_id):
-        alert.refresh_from_db()
+        _require_seen(alert, revision)
         if alert.ended_at:
             raise Conflict("This alert has ended, so there is nothing to snooze.")
         _handle(alert, snoozed_until=until, snoozed_by=by)
@@ -60,6 +66,13 @@ def end_snooze(*, by: User, alert: Alert) -> None:
         alert.refresh_from_db()
         if alert.snoozed_until and alert.snoozed_until > timezone.now():
             _handle(alert, snoozed_until=timezone.now())
+
+
+def _require_seen(alert: Alert, revision: int | None) -> None:
+    seen = revision or alert.revision
+    alert.refresh_from_db()
+    if alert.revision != seen:
+        raise Conflict("This alert has new readings since you saw it, so it is still open. Read it again.")
 
 
 def _handle(alert: Alert, **fields: Any) -> None:

@@ -10,17 +10,19 @@ from django.utils import timezone
 from cuffless.changes.feed import last_number
 from cuffless.changes.models import Change, Kind
 from cuffless.monitoring.episodes import settle, update_alert
-from cuffless.monitoring.models import AlertKind, SetupState, Watch
-from cuffless.monitoring.rules import NO_DATA_AFTER, UNCONFIRMED_FOR, findings
-from cuffless.monitoring.severe import EPISODE_GAP, settle_severe
+from cuffless.monitoring.home_alerts import settle_home
+from cuffless.monitoring.models import READING_KINDS, SetupState, Watch
+from cuffless.monitoring.reading_alerts import ends_after, settle_readings
+from cuffless.monitoring.sensor_alerts import NO_DATA_AFTER, UNCONFIRMED_FOR, findings
 from cuffless.monitoring.states import update_states
 from cuffless.people.models import Patient
 from cuffless.people.patients import locked
+from cuffless.recordings.corrections import set_aside_future
 from cuffless.recordings.models import SessionStatus
 from estimator.upkeep import DUE_SHARE, NOW_LASTS_S
 
 # Raise it when a check can come out differently on the same data, and an upgrade checks everyone anew.
-_RULES_VERSION = 1
+_RULES_VERSION = 2
 _AT_LEAST_EVERY = timedelta(days=1)
 _WHILE_STREAMING_EVERY = timedelta(minutes=5)
 _WHILE_UNRECONCILED_EVERY = timedelta(minutes=1)
@@ -38,6 +40,7 @@ def check_patient(patient_id: UUID) -> None:
             watch.due_at, watch.checked_at = _check(patient, now), now
             watch.valid_days, watch.guideline = patient.clinic.calibration_valid_days, patient.clinic.guideline
             watch.adjusted_thresholds, watch.rules_version = patient.adjusted_thresholds, _RULES_VERSION
+            watch.clinic_thresholds = patient.clinic.adjusted_thresholds
         watch.seen_change, watch.queued_at = last_number(patient_id), None
         watch.save()
 
@@ -54,6 +57,7 @@ def due_for_check(now: datetime) -> QuerySet[Watch]:
         valid_days=F("patient__clinic__calibration_valid_days"),
         guideline=F("patient__clinic__guideline"),
         adjusted_thresholds=F("patient__adjusted_thresholds"),
+        clinic_thresholds=F("patient__clinic__adjusted_thresholds"),
         rules_version=_RULES_VERSION,
     )
     return Watch.objects.filter(Q(due_at__lte=now) | ~same_settings | Exists(news))
@@ -71,19 +75,22 @@ def _only_streamed(patient: Patient, watch: Watch, now: datetime) -> datetime | 
 
 def _check(patient: Patient, now: datetime) -> datetime:
     """Update the patient's states and alerts, and return when to check again if nothing new arrives."""
-    settle_severe(patient, now)
+    set_aside_future(patient, now)
+    settle_readings(patient, now)
     ongoing = list(patient.alerts.filter(ended_at=None))
     for alert in ongoing:
         update_alert(alert, now)
+    by_kind = {alert.kind: alert for alert in ongoing}
+    silent_at = settle_home(patient, by_kind, now)
     setups = list(patient.setups.all())
     if any(setup.changed_from for setup in setups):
         # What is derived is about to change, and `reconcile` ends with a check.
         return now + _WHILE_UNRECONCILED_EVERY
     states = update_states(patient, setups, now)
-    by_kind = {alert.kind: alert for alert in ongoing if alert.kind != AlertKind.SEVERE_READING}
     for kind, finding in findings(patient, states, by_kind, now).items():
         settle(patient, kind, by_kind.get(kind), finding, now)
-    return min([now + _AT_LEAST_EVERY, *(each for each in _deadlines(patient, states) if each >= now)])
+    deadlines = silent_at, *_deadlines(patient, states)
+    return min([now + _AT_LEAST_EVERY, *(each for each in deadlines if each and each >= now)])
 
 
 def _deadlines(patient: Patient, states: list[SetupState]) -> Iterator[datetime]:
@@ -97,6 +104,6 @@ def _deadlines(patient: Patient, states: list[SetupState]) -> Iterator[datetime]
             if state.cause == "far_now":
                 yield state.last_worn_at + timedelta(seconds=NOW_LASTS_S)
     for alert in patient.alerts.filter(ended_at=None):
-        yield alert.observed_at + (EPISODE_GAP if alert.kind == AlertKind.SEVERE_READING else UNCONFIRMED_FOR)
+        yield alert.observed_at + (ends_after(alert) if alert.kind in READING_KINDS else UNCONFIRMED_FOR)
         if alert.snoozed_until:
             yield alert.snoozed_until

@@ -28,13 +28,15 @@ logger = logging.getLogger(__name__)
 
 
 def owe_mail(alert: Alert, now: datetime) -> None:
-    """Record that an email about this alert is owed to each recipient.
+    """Record that an email about this alert is owed to each recipient, even if they have had one.
 
     Nothing is owed while email is off, or turning it on would send every old alert.
     """
     if settings.ALERT_EMAIL and not alert.patient.simulated:
         owed = [Delivery(alert=alert, recipient=user, due_at=now) for user in _recipients(alert)]
-        Delivery.objects.bulk_create(owed, ignore_conflicts=True)
+        Delivery.objects.bulk_create(
+            owed, update_conflicts=True, unique_fields=["alert", "recipient"], update_fields=["due_at", "attempts"]
+        )
 
 
 def send_owed_mail() -> None:
@@ -73,6 +75,7 @@ def _deliver(delivery_id: int, connection: BaseEmailBackend) -> None:
     row, now = Delivery.objects.filter(id=delivery_id), timezone.now()
     if (delivery := row.select_related("alert", "recipient").first()) is None:
         return
+    row = row.filter(attempts=delivery.attempts)  # One that is owed anew meanwhile stays owed.
     if not _still_wanted(delivery.alert, delivery.recipient):
         row.update(due_at=None)
     elif delivery.alert.snoozed_until and delivery.alert.snoozed_until > now:
@@ -88,7 +91,9 @@ def _deliver(delivery_id: int, connection: BaseEmailBackend) -> None:
 
 
 def _still_wanted(alert: Alert, recipient: User) -> bool:
-    if alert.acknowledged_at or alert.withdrawn or (alert.ended_at and alert.snoozed_until):
+    if alert.acknowledged_at or (alert.ended_at and alert.snoozed_until):
+        return False
+    if alert.withdrawn and (alert.ended_at or recipient.is_patient):
         return False
     return bool(recipient.email) and visible_patients(recipient).filter(id=alert.patient_id).exists()
 

@@ -8,7 +8,7 @@ from typing import Any
 from uuid import UUID
 
 import numpy as np
-from django.db.models import F, OuterRef, QuerySet, Subquery
+from django.db.models import Exists, F, OuterRef, QuerySet, Subquery
 
 import estimator
 from cuffless.calibration.models import Calibration, Estimate, Score
@@ -16,26 +16,29 @@ from cuffless.calibration.scores import table_of
 from cuffless.calibration.versions import current_versions
 from cuffless.core.db import UnixSeconds
 from cuffless.core.times import EARLIEST, to_datetime
-from cuffless.monitoring.models import SetupState
+from cuffless.monitoring.models import NO_RECORDING, SetupState
 from cuffless.people.models import Patient
 from cuffless.recordings.blocks import blocks_of
-from cuffless.recordings.models import Setup
+from cuffless.recordings.clocks import ROUGH_END
+from cuffless.recordings.models import Device, Session, Setup
 from cuffless.registry.loading import method_of
 from estimator import Assessment, State, Status
 from estimator.accuracy import STANDING_SPAN_S, judge_standing
 
-# A wrong time zone can put a measurement this far ahead. One further off says nothing of the present.
-CLOCK_SLACK = timedelta(days=1)
 _RECENT = timedelta(days=1)
 # Two devices that take turns are both in use; one that was replaced soon is not.
 _IN_USE_WITHIN = timedelta(days=2)
+_EQUIPPED = Exists(Device.objects.filter(patient=OuterRef("pk"))) | Exists(
+    Session.objects.filter(patient=OuterRef("pk"))
+)
 _TAKE_TWO = "Take two cuff readings while wearing the sensors."
 _NO_RECORDING = Assessment(
     State.UNCALIBRATED,
-    "no_recording",
+    NO_RECORDING,
     "No recording has been processed yet.",
     "Wear the sensors, take two cuff readings meanwhile, and upload both.",
 )
+_CUFF_ONLY = replace(_NO_RECORDING, reason="No sensors are in use, so there is nothing to calibrate.", next_step="")
 _CHANGED_DEVICE = Assessment(
     State.UNCALIBRATED,
     "changed_device",
@@ -49,19 +52,23 @@ def states_of(patient: Patient) -> list[SetupState]:
 
     A patient without a set-up has one unsaved state, which has none.
     """
-    return list(_worn_last_first().filter(patient=patient)) or [_state(patient.id, _NO_RECORDING)]
+    return list(_worn_last_first().filter(patient=patient)) or [_unsaved([patient.id])[patient.id]]
 
 
 def current_states(patient_ids: Iterable[UUID]) -> dict[UUID, SetupState]:
-    """The first of `states_of` for each of many patients, in one query."""
+    """The first of `states_of` for each of many patients, in two queries at most."""
     ids = list(patient_ids)
     stored = {each.patient_id: each for each in _worn_last_first().filter(patient__in=ids).reverse()}
-    return {each: stored.get(each) or _state(each, _NO_RECORDING) for each in ids}
+    return _unsaved([each for each in ids if each not in stored]) | stored
 
 
-def current_state() -> Subquery:
-    """For a query on patients, the `state` of the first of `states_of`, or null."""
-    return Subquery(_worn_last_first().filter(patient=OuterRef("pk")).values("state")[:1])
+def needing_calibration(patients: QuerySet[Patient]) -> set[UUID]:
+    """The ids of those who have sensors, and for whom the first of `states_of` is not good. One query."""
+    first = _worn_last_first().filter(patient=OuterRef("pk")).values("state")[:1]
+    # Most have only good states, and finding those is far quicker than finding each one's first.
+    own = SetupState.objects.filter(patient=OuterRef("pk"))
+    doubtful = patients.filter(~Exists(own) | Exists(own.exclude(state=State.GOOD)), _EQUIPPED)
+    return {key for key, state in doubtful.values_list("id", Subquery(first)) if state != State.GOOD}
 
 
 def update_states(patient: Patient, setups: list[Setup], now: datetime) -> list[SetupState]:
@@ -91,6 +98,12 @@ def _worn_last_first() -> QuerySet[SetupState]:
     return SetupState.objects.select_related("setup").order_by(*order)
 
 
+def _unsaved(patient_ids: list[UUID]) -> dict[UUID, SetupState]:
+    """The states of patients who have not recorded. Only those who have sensors are asked to."""
+    equipped = set(Patient.objects.filter(_EQUIPPED, id__in=patient_ids).values_list("id", flat=True))
+    return {each: _state(each, _NO_RECORDING if each in equipped else _CUFF_ONLY) for each in patient_ids}
+
+
 def _state(patient_id: UUID, found: Assessment) -> SetupState:
     return SetupState(
         patient_id=patient_id,
@@ -103,14 +116,14 @@ def _state(patient_id: UUID, found: Assessment) -> SetupState:
 
 
 def _last_worn(setup: Setup, now: datetime) -> datetime | None:
-    return blocks_of(setup).filter(end__lte=now + CLOCK_SLACK).order_by("-end").values_list("end", flat=True).first()
+    return blocks_of(setup).filter(end__lte=now + ROUGH_END).order_by("-end").values_list("end", flat=True).first()
 
 
 def _uncalibrated(setup: Setup, worn_at: datetime | None, replaces_another: bool) -> Assessment:
     if replaces_another:
         return _CHANGED_DEVICE
     if worn_at is None and not setup.notice:
-        return _NO_RECORDING
+        return _NO_RECORDING if Patient.objects.filter(_EQUIPPED, id=setup.patient_id).exists() else _CUFF_ONLY
     reason = setup.notice or "Too few cuff readings were taken during good signal."
     return Assessment(State.UNCALIBRATED, "no_reading", reason, _TAKE_TWO)
 

@@ -3,17 +3,16 @@ from uuid import UUID
 
 from django.utils import timezone
 
-from cuffless.core.celery import app, enqueue
+from cuffless.core.celery import CHECK_PATIENT, app, enqueue
 from cuffless.monitoring.checks import check_patient, due_for_check
 from cuffless.monitoring.mail import send_owed_mail
 from cuffless.monitoring.models import Watch
 from cuffless.people.models import Patient
 
-_CHECK = "cuffless.monitoring.check"
 _LOST_AFTER = timedelta(minutes=2)
 
 
-@app.task(name=_CHECK)
+@app.task(name=CHECK_PATIENT)
 def check(patient_id: str) -> None:
     if Patient.objects.filter(id=patient_id).exists():
         check_patient(UUID(patient_id))
@@ -26,7 +25,7 @@ def sweep() -> None:
     waiting = due_for_check(now).exclude(queued_at__gt=now - _LOST_AFTER)
     for patient_id, queued_at in list(waiting.order_by("due_at").values_list("patient_id", "queued_at")):
         if Watch.objects.filter(patient_id=patient_id, queued_at=queued_at).update(queued_at=now):
-            enqueue(_CHECK, patient_id)
+            enqueue(CHECK_PATIENT, patient_id)
 
 
 @app.task(name="cuffless.monitoring.send_mail")

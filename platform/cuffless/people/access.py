@@ -17,13 +17,14 @@ class Action(Enum):
     PAIR = "manage pairings"
     ADD_PATIENT = "add a patient"
     EDIT_PATIENT = "change a patient's details"
+    INVITE_PATIENT = "invite a patient"
     ASSIGN_CARE = "choose a patient's clinicians"
     RECALIBRATE = "recalibrate"
     MANAGE_MODELS = "register or see models"
     ASK_TO_RECALIBRATE = "request a recalibration"
     EXCLUDE_READING = "exclude a reading"
     HANDLE_ALERTS = "acknowledge or snooze an alert"
-    REVIEW = "write notes or mark a patient reviewed"
+    REVIEW = "write notes, set a measuring plan or mark a patient reviewed"
     MANAGE_CLINIC = "manage the clinic"
     RECORD_CONSENT = "record consent"
     READ_AUDIT_TRAIL = "read the audit trail"
@@ -36,6 +37,7 @@ _ROLES = {
     Action.PAIR: (Role.PATIENT, Role.CLINICIAN, Role.ADMIN),
     Action.ADD_PATIENT: (Role.CLINICIAN, Role.ADMIN),
     Action.EDIT_PATIENT: (Role.CLINICIAN, Role.ADMIN),
+    Action.INVITE_PATIENT: (Role.CLINICIAN, Role.ADMIN),
     Action.ASSIGN_CARE: (Role.ADMIN,),
     Action.RECALIBRATE: (Role.ADMIN,),
     Action.MANAGE_MODELS: (Role.ADMIN,),

@@ -11,7 +11,7 @@ from django.contrib.auth.password_validation import validate_password
 from django.core.exceptions import PermissionDenied, ValidationError
 from django.core.mail import EmailMessage
 from django.db import IntegrityError, transaction
-from django.db.models import F, Q, QuerySet
+from django.db.models import Exists, F, OuterRef, Q, QuerySet
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
@@ -45,10 +45,10 @@ def invite_staff(
 
 def invite_patient(*, by: User, patient: Patient, email: str = "") -> tuple[Invitation, str]:
     """Make an invitation for this patient in place of any earlier link, and return it with its secret."""
-    require(by, Action.MANAGE_CLINIC, patient)
+    require(by, Action.INVITE_PATIENT, patient)
     with locked(patient.id):
         if Patient.objects.filter(id=patient.id).exclude(user=None).exists():
-            raise Conflict(_("This patient has a login already. Make a link for a new password instead."))
+            raise Conflict(_("This patient has a login already. An admin can make a link for a new password."))
         Invitation.objects.filter(patient=patient).delete()
         return _issue(by, clinic=patient.clinic, role=Role.PATIENT, name=patient.name, email=email, patient=patient)
 
@@ -144,8 +144,10 @@ def _usable() -> QuerySet[Invitation]:
     by_admin = Q(invited_by__role=Role.ADMIN, invited_by__clinic=F("clinic")) & (
         Q(user=None) | Q(user__is_superuser=False, user__clinic=F("clinic"))
     )
+    in_care = Patient.objects.filter(id=OuterRef("patient"), clinicians=OuterRef("invited_by"))
+    by_clinician = Q(Exists(in_care), invited_by__role=Role.CLINICIAN, invited_by__clinic=F("clinic"))
     return Invitation.objects.filter(
-        by_admin | Q(invited_by__is_superuser=True),
+        by_admin | by_clinician | Q(invited_by__is_superuser=True),
         Q(user=None) | Q(user__is_active=True),
         Q(patient=None) | Q(patient__user=None, patient__clinic=F("clinic")),
         invited_by__is_active=True,

@@ -1,14 +1,21 @@
+from datetime import date
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from django.contrib.auth.models import AbstractUser
-from django.core.validators import MaxValueValidator, MinValueValidator
+from django.core.exceptions import ValidationError
+from django.core.validators import MaxValueValidator, MinValueValidator, RegexValidator
 from django.db import models, transaction
 from django.db.models import F, Q
+from django.db.models.functions import Lower
 from django.utils import timezone
 
 from cuffless.core.db import Entity
 from cuffless.core.times import validate_zone
+
+MAX_TAGS, MAX_TAG_CHARS = 20, 40
+_FIRST_BIRTH_DATE = date(1900, 1, 1)
+_NOWHERE = {"UTC", "Etc/UTC", "Etc/UCT", "Etc/Universal", "Etc/Zulu", "UCT", "Universal", "Zulu"}
 
 
 class Clinic(Entity):
@@ -17,6 +24,7 @@ class Clinic(Entity):
         default=30, validators=[MinValueValidator(1), MaxValueValidator(365)]
     )
     guideline = models.CharField(max_length=16, choices={"esc": "ESC 2024", "aha_acc": "AHA/ACC 2025"}, default="esc")
+    adjusted_thresholds = models.JSONField(default=dict, editable=False, help_text="What differs from the guideline's.")
     requires_second_factor = models.BooleanField(default=False)
 
     def __str__(self) -> str:
@@ -81,11 +89,44 @@ class User(Entity, AbstractUser):
                 Invitation.objects.filter(user=self).delete()
 
 
+class Sex(models.TextChoices):
+    """The codes are those of FHIR's administrative gender."""
+
+    FEMALE = "female"
+    MALE = "male"
+    OTHER = "other"
+    UNKNOWN = "unknown"
+
+
+def validate_birth_date(day: date) -> None:
+    if day < _FIRST_BIRTH_DATE or (day - timezone.now().date()).days > 1:
+        raise ValidationError(f"A birth date lies between {_FIRST_BIRTH_DATE.year} and today. Check the year.")
+
+
+def validate_tags(tags: Any) -> None:
+    if not isinstance(tags, list) or len(tags) > MAX_TAGS:
+        raise ValidationError(f"Give a list of at most {MAX_TAGS} tags.")
+    if not all(isinstance(tag, str) and 0 < len(tag) <= MAX_TAG_CHARS and "," not in tag for tag in tags):
+        raise ValidationError(f"A tag has at most {MAX_TAG_CHARS} characters, and no comma.")
+
+
+validate_phone = RegexValidator(
+    r"^[+(]*[0-9][0-9 ()./-]{2,}[0-9](?: ?(?:x|ext\.?) ?[0-9]+)?\Z",
+    "Write the phone number in digits, such as +39 011 555 0100.",
+)
+
+
 class Patient(Entity):
     """A person whose pressure is estimated. Their row is also the lock for changes to their data."""
 
     clinic = models.ForeignKey(Clinic, models.PROTECT, related_name="patients")
     name = models.CharField(max_length=200)
+    record_number = models.CharField(max_length=64, blank=True, help_text="Unique in the clinic, whatever its case.")
+    birth_date = models.DateField(null=True, blank=True, validators=[validate_birth_date])
+    sex = models.CharField(max_length=8, choices=Sex, blank=True)
+    phone = models.CharField(max_length=32, blank=True, validators=[validate_phone])
+    tags = models.JSONField(default=list, blank=True, validators=[validate_tags])
+    discharged = models.BooleanField(default=False, help_text="Only a dangerous cuff reading then raises an alert.")
     time_zone = models.CharField(max_length=64, default="UTC", validators=[validate_zone])
     simulated = models.BooleanField(default=False)
     adjusted_thresholds = models.JSONField(default=dict, editable=False, help_text="What differs from the clinic's.")
@@ -96,12 +137,33 @@ class Patient(Entity):
         User, blank=True, related_name="patients_in_care", limit_choices_to={"role": Role.CLINICIAN}
     )
 
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(
+                F("clinic"),
+                Lower("record_number"),
+                name="patient_record_number_once",
+                condition=~Q(record_number=""),
+                violation_error_message="Another patient of this clinic has this record number.",
+            )
+        ]
+
     def __str__(self) -> str:
         return self.name
 
     @property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.time_zone)
+
+    def lived_zone(self, recorded_in: str) -> ZoneInfo:
+        """The zone that the patient was in for a measurement.
+
+        UTC tells how a device keeps time, not where its wearer was, so it stands for the patient's own zone.
+        """
+        return ZoneInfo(self.time_zone if recorded_in in _NOWHERE else recorded_in)
+
+    def clean(self) -> None:
+        self.tags = self.tags or []  # The Django admin gives None for an empty field.
 
 
 class Token(Entity):

@@ -1,14 +1,17 @@
-"""Adding patients, assigning their care, and the lock on their data."""
+"""Adding patients, their details and care, and the lock on their data."""
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from typing import Any
 from uuid import UUID, uuid4, uuid5
 
-from django.db import transaction
+from django.db import IntegrityError, transaction
 
-from cuffless.core.errors import NotFound
+from cuffless.core.errors import Conflict, NotFound
 from cuffless.people.access import Action, find_patient, require
 from cuffless.people.models import Patient, Role, User
+
+DETAILS = "name", "record_number", "birth_date", "sex", "phone", "tags", "discharged", "time_zone"
 
 
 @contextmanager
@@ -22,21 +25,57 @@ def locked(patient_id: UUID) -> Iterator[None]:
 
 @transaction.atomic
 def add_patient(
-    *, by: User, name: str, time_zone: str = "UTC", clinicians: Collection[UUID] | None = None, key: UUID | None = None
+    *, by: User, clinicians: Collection[UUID] | None = None, key: UUID | None = None, **details: Any
 ) -> Patient:
-    """A patient in the user's clinic, and in their care if they are a clinician. The same `key` is the same patient."""
+    """A patient in the user's clinic, and in their care if they are a clinician. The same `key` is the same patient.
+
+    `details` are any of `DETAILS`, of which the name is needed.
+    """
     require(by, Action.ADD_PATIENT)
-    details = {"clinic_id": by.clinic_id, "name": name, "time_zone": time_zone}
-    Patient(**details).full_clean()
     chosen = None if clinicians is None else _clinicians(by, clinicians)
-    patient, created = Patient.objects.get_or_create(id=uuid5(by.id, str(key)) if key else uuid4(), defaults=details)
-    if not created:
+    patient = Patient(id=keyed_id(by, key) if key else uuid4(), clinic_id=by.clinic_id)
+    try:
+        save_details(patient, details)
+    except (Conflict, IntegrityError):
+        if not Patient.objects.filter(id=patient.id).exists():
+            raise
         return find_patient(by, patient.id)
     if by.role == Role.CLINICIAN:
         patient.clinicians.add(by)
     if chosen is not None:
         patient.clinicians.set(chosen)
     return patient
+
+
+def keyed_id(by: User, key: UUID) -> UUID:
+    """The id of the patient whom this user adds with this key."""
+    return uuid5(by.id, str(key))
+
+
+def save_details(patient: Patient, details: dict[str, Any]) -> None:
+    """Store any of `DETAILS`, or a new patient with them."""
+    set_details(patient, details)
+    try:
+        with transaction.atomic():
+            patient.save(update_fields=None if patient._state.adding else DETAILS)
+    except IntegrityError as error:
+        if not patient.record_number:
+            raise
+        # Not whose it is: a clinician may not see that patient.
+        raise Conflict(
+            f"Another patient of this clinic has the record number {patient.record_number}. Check it, or ask an admin "
+            "to put that patient in your care."
+        ) from error
+
+
+def set_details(patient: Patient, details: dict[str, Any]) -> None:
+    """Give a patient any of `DETAILS`, tidied, and raise a `ValidationError` for those that cannot be. No query."""
+    for name in DETAILS:
+        value = details.get(name, getattr(patient, name))
+        setattr(patient, name, " ".join(value.split()) if name in ("record_number", "phone") else value)
+    tags = [" ".join(tag.split()) for tag in patient.tags]
+    patient.tags = sorted({tag.casefold(): tag for tag in reversed(tags) if tag}.values(), key=str.casefold)
+    patient.clean_fields(exclude=["clinic", "user"])
 
 
 def assign_care(by: User, patient: Patient, ids: Collection[UUID]) -> None:

@@ -16,9 +16,9 @@ from cuffless.trends.rollups import refresh_rollups
 
 @admin.register(Patient)
 class PatientAdmin(admin.ModelAdmin):
-    list_display = ["name", "clinic", "time_zone", "simulated"]
-    list_filter = ["clinic", "simulated"]
-    search_fields = ["name"]
+    list_display = ["name", "record_number", "birth_date", "clinic", "time_zone", "simulated"]
+    list_filter = ["clinic", "discharged", "simulated"]
+    search_fields = ["name", "record_number"]
     ordering = ["name"]
     autocomplete_fields = ["user", "clinicians"]
     readonly_fields = ["id"]

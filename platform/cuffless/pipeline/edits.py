@@ -1,36 +1,36 @@
 """Editing a patient's details or a clinic's settings, which all that is derived from their data must follow."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from typing import Any
 from uuid import UUID
 
 from django.db import transaction
 
 from cuffless.calibration.models import ClinicRun
 from cuffless.core.errors import NotFound
+from cuffless.monitoring.checks import check_patient
 from cuffless.people.access import Action, require
 from cuffless.people.models import Clinic, Patient, User
-from cuffless.people.patients import assign_care, locked
+from cuffless.people.patients import assign_care, locked, save_details
 from cuffless.pipeline.clinic_runs import start_run
 from cuffless.trends.rollups import refresh_rollups
+from cuffless.trends.thresholds import check_thresholds, with_changes
 
 
 def change_patient(
-    *,
-    by: User,
-    patient: Patient,
-    name: str | None = None,
-    time_zone: str | None = None,
-    clinicians: Collection[UUID] | None = None,
+    *, by: User, patient: Patient, clinicians: Collection[UUID] | None = None, **details: Any
 ) -> Patient:
+    """Change any of a patient's `DETAILS`, and who cares for them."""
     require(by, Action.EDIT_PATIENT, patient)
     with locked(patient.id):
-        patient.refresh_from_db()
+        current = Patient.objects.get(id=patient.id)
         if clinicians is not None:
-            assign_care(by, patient, clinicians)
-        patient.name, patient.time_zone = name or patient.name, time_zone or patient.time_zone
-        patient.full_clean()
-        patient.save(update_fields=["name", "time_zone"])
+            assign_care(by, current, clinicians)
+        save_details(current, details)
         refresh_rollups(patient.id)
+        if current.discharged != patient.discharged:
+            check_patient(patient.id)
+    patient.refresh_from_db()
     return patient
 
 
@@ -40,17 +40,22 @@ def change_clinic(
     by: User,
     name: str | None = None,
     guideline: str | None = None,
+    thresholds: Mapping[str, Any] | None = None,
     calibration_valid_days: int | None = None,
     requires_second_factor: bool | None = None,
 ) -> Clinic:
-    """Change the settings of the user's own clinic."""
+    """Change the settings of the user's own clinic. `thresholds` are changes as `adjust_thresholds` takes them."""
     require(by, Action.MANAGE_CLINIC)
     clinic = Clinic.objects.select_for_update(no_key=True, of=["self"]).get(users=by)
+    judged_by = clinic.guideline, clinic.adjusted_thresholds
     clinic.name, clinic.guideline = name or clinic.name, guideline or clinic.guideline
+    clinic.adjusted_thresholds = with_changes(clinic.adjusted_thresholds, thresholds or {})
     if requires_second_factor is not None:
         clinic.requires_second_factor = requires_second_factor
     clinic.full_clean()
-    clinic.save(update_fields=["name", "guideline", "requires_second_factor"])
+    if (clinic.guideline, clinic.adjusted_thresholds) != judged_by:
+        check_thresholds(clinic)
+    clinic.save(update_fields=["name", "guideline", "adjusted_thresholds", "requires_second_factor"])
     if calibration_valid_days is not None:
         set_validity(by=by, clinic=clinic, days=calibration_valid_days)
     return clinic

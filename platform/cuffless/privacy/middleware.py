@@ -22,6 +22,7 @@ _NAMES = {
     "patient_id": "people.Patient",
     "session_id": "recordings.Session",
     "reading_id": "recordings.CuffReading",
+    "import_id": "recordings.CuffImport",
     "pairing_id": "recordings.Pairing",
     "upload_id": "resumable.Upload",
     "alert_id": "monitoring.Alert",

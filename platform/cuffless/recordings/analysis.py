@@ -3,7 +3,7 @@
 import logging
 import threading
 from collections.abc import Iterator, Set
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from uuid import UUID
@@ -17,6 +17,7 @@ from cuffless.core.errors import SERVER_FAILED
 from cuffless.people.models import Patient
 from cuffless.people.patients import locked
 from cuffless.recordings.blocks import beat_blocks, feature_blocks
+from cuffless.recordings.clocks import well_timed
 from cuffless.recordings.model_features import analyse_with, models_needed, require_signals
 from cuffless.recordings.models import BeatBlock, FeatureBlock, Session, SessionStatus
 from cuffless.recordings.overlaps import TOUCHING_S
@@ -58,7 +59,7 @@ def claim_session(*, session_id: UUID) -> Session | None:
 
 def analyse_session(session: Session) -> Analysed | None:
     """Read and analyse the originals, which is slow and so holds no lock. None for a half that has no more to do."""
-    recordings = read_session(session)
+    recordings, mistimed = well_timed(read_session(session), session.time_zone, timezone.now())
     if (half := half_of(recordings)) and _can_be_joined(session, recordings):
         if (partners := offer_half(session, half, recordings)) is None:
             return None
@@ -66,15 +67,17 @@ def analyse_session(session: Session) -> Analysed | None:
         recordings = join_halves(session, recordings, partners)
     elif half:
         recordings = require_signals(session.setup, recordings)
-    return _analyse(session, recordings)
+    return _analyse(session, recordings, mistimed)
 
 
 def analyse_again(session: Session) -> Analysed:
     """Analyse anew a session that is done. It stays done, and nothing is written."""
-    recordings = read_session(session)
+    recordings, mistimed = read_session(session), list[str]()
+    with suppress(estimator.InputError):  # What an earlier release took in whole stays.
+        recordings, mistimed = well_timed(recordings, session.time_zone, session.finished_at or timezone.now())
     if session.half:
-        return _analyse(session, join_halves(session, recordings, other_halves(session)))
-    return _analyse(session, require_signals(session.setup, recordings))
+        return _analyse(session, join_halves(session, recordings, other_halves(session)), mistimed)
+    return _analyse(session, require_signals(session.setup, recordings), mistimed)
 
 
 def finish_session(*, session: Session, analysed: Analysed) -> None:
@@ -167,7 +170,7 @@ def _can_be_joined(session: Session, recordings: list[estimator.Recording]) -> b
     return not session.live and not any(each.timed_by_arrival for each in recordings)
 
 
-def _analyse(session: Session, recordings: list[estimator.Recording]) -> Analysed:
+def _analyse(session: Session, recordings: list[estimator.Recording], warnings: list[str]) -> Analysed:
     model_ids = models_needed(session.setup, min(each.start_s for each in recordings) - TOUCHING_S)
     (analyses, notes), faults = analyse_with(model_ids, lambda methods: analyse_each(recordings, methods=methods))
     windows = estimator.Windows.join([analysis.windows for analysis in analyses]).by_pulses()
@@ -176,7 +179,7 @@ def _analyse(session: Session, recordings: list[estimator.Recording]) -> Analyse
     return Analysed(
         features=[block for analysis in analyses for block in feature_blocks(session, analysis.windows)],
         beats=[block for analysis in analyses for block in beat_blocks(session, analysis.beats)],
-        notes=[Note(storable(each.text), each.code) for each in [*notes, *map(Note, faults)]],
+        notes=[Note(storable(each.text), each.code) for each in [*notes, *map(Note, [*faults, *warnings])]],
         models_run=model_ids,
     )
 

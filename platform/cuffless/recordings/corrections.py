@@ -1,4 +1,4 @@
-"""Re-timing, correcting, excluding and deleting sessions or readings.
+"""Re-timing, correcting, excluding and deleting sessions or readings, and undoing an import.
 
 All is safe to repeat, and a worker then brings the estimates into line.
 """
@@ -10,6 +10,7 @@ from uuid import UUID
 from zoneinfo import ZoneInfo
 
 from django.core.files import File
+from django.db.models import F
 from django.utils import timezone
 
 from cuffless.changes.feed import record
@@ -17,19 +18,22 @@ from cuffless.changes.models import Kind
 from cuffless.core.celery import RECONCILE, enqueue
 from cuffless.core.errors import Conflict, NotFound, NotYet
 from cuffless.people.access import Action, require
-from cuffless.people.models import User
+from cuffless.people.models import Patient, User
 from cuffless.people.patients import locked
-from cuffless.recordings.models import CuffReading, RetiredReading, Session, SessionStatus
+from cuffless.recordings.clocks import FAST_CLOCK, ROUGH_END, check_time
+from cuffless.recordings.models import CuffImport, CuffReading, ReadingEdit, RetiredReading, Session, SessionStatus
 from cuffless.recordings.readings import readings_changed
 from cuffless.recordings.removal import remove_on_commit
 from cuffless.recordings.separate_uploads import withdraw_half
 from cuffless.recordings.setups import drop_results, retiring_reading
 from cuffless.recordings.sources import require_files
-from cuffless.recordings.states import queue_again
+from cuffless.recordings.states import mark_failed, queue_again
 from cuffless.recordings.uploads import upload_session
 from estimator import InputError
+from estimator.inputs import Code
 
 MAX_REASON = 1000
+_FROM_THE_FUTURE = "Set aside, since its time was still to come when it arrived. Correct its time."
 
 
 def retime_session(*, by: User, session: Session, **changes: Any) -> tuple[Session, bool]:
@@ -48,6 +52,8 @@ def retime_session(*, by: User, session: Session, **changes: Any) -> tuple[Sessi
         fields["options"] = {name: value for name, value in (current.options | changes).items() if value is not None}
         if changed := any(getattr(current, name) != value for name, value in fields.items()):
             require_files(current)
+            if fields["moved_to"]:
+                check_time(fields["moved_to"], fields["time_zone"])
             withdraw_half(current)
             queue_again(current, **fields)
     return current, changed
@@ -94,8 +100,11 @@ def delete_session(*, by: User, session: Session) -> None:
         remove_on_commit(paths)
 
 
-def correct_reading(*, by: User, reading: CuffReading, tz: str | None = None, **changes: Any) -> None:
-    """Change any of `time`, `sbp`, `dbp`, `pulse` and `flags`. A `tz` alone keeps the time that the clock showed."""
+def correct_reading(*, by: User, reading: CuffReading, tz: str | None = None, **changes: Any) -> bool:
+    """Change any of `time`, `sbp`, `dbp`, `pulse` and `flags`, keep the old values, and say whether any differed.
+
+    A `tz` alone keeps the time that the clock showed.
+    """
     require(by, Action.CORRECT_DATA, reading.patient)
     with locked(reading.patient_id):
         rows = CuffReading.objects.filter(id=reading.id)
@@ -106,24 +115,72 @@ def correct_reading(*, by: User, reading: CuffReading, tz: str | None = None, **
         if "flags" in changes:
             changes["flags"] = sorted(set(changes["flags"]))
         if all(getattr(old, name) == value for name, value in changes.items()):
-            return
+            return False
         new = rows.get()
         for name, value in changes.items():
             setattr(new, name, value)
+        if new.time != old.time:
+            check_time(new.time, new.time_zone)
+            if new.exclusion_reason == _FROM_THE_FUTURE:
+                new.excluded_at, new.exclusion_reason = None, ""
         _check(new)
-        _retire(old)
+        _retire(old, ReadingEdit.Action.CORRECTED, by)
         new.save()
-        readings_changed(new.patient, [new])
+        for each in {old.time: old, new.time: new}.values():
+            readings_changed(new.patient, [each])
+    return True
 
 
 def delete_reading(*, by: User, reading: CuffReading) -> None:
     require(by, Action.CORRECT_DATA, reading.patient)
     with locked(reading.patient_id):
         if current := CuffReading.objects.filter(id=reading.id).first():
-            _retire(current)
-            readings_changed(current.patient, [current])
-            current.delete()
-            record(reading.patient_id, Kind.READING, [reading.id], deleted=True)
+            _retire(current, ReadingEdit.Action.DELETED, by)
+            _remove(current.patient, [current])
+
+
+def undo_import(*, by: User, cuff_import: CuffImport) -> int:
+    """Remove the readings that an import added, take back what it gave to others, and return how many were removed.
+
+    Unlike deleted ones they can be imported again, as with another time zone.
+    """
+    patient = cuff_import.patient
+    require(by, Action.CORRECT_DATA, patient)
+    with locked(patient.id):
+        not_yet = CuffImport.objects.filter(id=cuff_import.id, undone_at=None)
+        if not not_yet.update(undone_at=timezone.now(), undone_by=by):
+            return 0
+        added, completed = list(cuff_import.readings.all()), _completed_by(cuff_import)
+        edits = [ReadingEdit.of(each, ReadingEdit.Action.UNDONE, by) for each in (*added, *completed)]
+        ReadingEdit.objects.bulk_create(edits, batch_size=500)
+        for reading, earlier in completed.items():
+            reading.flags, reading.pulse = earlier.flags, earlier.pulse
+            reading.save()
+        if completed:
+            readings_changed(patient, list(completed))
+        for reading in added if patient.setups.exists() else ():
+            retiring_reading.send(CuffReading, reading=reading)
+        if added:
+            _remove(patient, added)
+    return len(added)
+
+
+def set_aside_future(patient: Patient, now: datetime) -> None:
+    """Set aside what was stored with a time that is still to come, as an earlier release allowed.
+
+    It must have been ahead on arrival too, so a server whose own clock falls back sets nothing aside. The caller holds
+    the patient's lock.
+    """
+    ahead = patient.readings.filter(time__gt=now + FAST_CLOCK, excluded_at=None)
+    if readings := list(ahead.filter(time__gt=F("created_at") + FAST_CLOCK)):
+        for each in readings:
+            each.excluded_at, each.exclusion_reason = now, _FROM_THE_FUTURE
+        CuffReading.objects.bulk_update(readings, ["excluded_at", "exclusion_reason"], batch_size=500)
+        readings_changed(patient, readings)
+    sessions = patient.sessions.filter(status=SessionStatus.DONE, end__gt=now + ROUGH_END, start__gt=now + FAST_CLOCK)
+    for session in sessions.filter(start__gt=F("queued_at") + FAST_CLOCK):
+        if not session.files_expired:  # Or it could never be read again at its true time.
+            mark_failed(session, _FROM_THE_FUTURE, Code.WRONG_CLOCK)
 
 
 def exclude_reading(*, by: User, reading: CuffReading, reason: str) -> None:
@@ -141,6 +198,8 @@ def _set_exclusion(by: User, reading: CuffReading, reason: str) -> None:
         if (current := CuffReading.objects.filter(id=reading.id).first()) is None:
             raise NotFound("This reading has been deleted.")
         if current.exclusion_reason != reason:
+            if not reason and current.time > timezone.now():
+                check_time(current.time, current.time_zone)
             current.exclusion_reason = reason
             current.excluded_at, current.excluded_by = (timezone.now(), by) if reason else (None, None)
             current.save()
@@ -162,9 +221,28 @@ def _check(reading: CuffReading) -> None:
         raise Conflict("There is already a reading with this time and these pressures. Delete one of the two.")
 
 
-def _retire(reading: CuffReading) -> None:
-    RetiredReading.objects.get_or_create(patient=reading.patient, time=reading.time, sbp=reading.sbp, dbp=reading.dbp)
+def _retire(reading: CuffReading, action: ReadingEdit.Action, by: User) -> None:
+    ReadingEdit.of(reading, action, by).save()
+    key = {name: getattr(reading, name) for name in ("patient_id", "time", "sbp", "dbp")}
+    RetiredReading.objects.get_or_create(**key, defaults={"source": reading.source})
     retiring_reading.send(CuffReading, reading=reading)
+
+
+def _remove(patient: Patient, readings: list[CuffReading]) -> None:
+    ids = [each.id for each in readings]
+    for at in range(0, len(ids), 500):
+        patient.readings.filter(id__in=ids[at : at + 500]).delete()
+    readings_changed(patient, readings)
+    record(patient.id, Kind.READING, ids, deleted=True)
+
+
+def _completed_by(cuff_import: CuffImport) -> dict[CuffReading, ReadingEdit]:
+    """The readings that an import completed and nobody has edited since, each with what it was before."""
+    edits = {each.reading_id: each for each in cuff_import.edits.all()}
+    others = cuff_import.patient.reading_edits.filter(created_at__gte=cuff_import.created_at)
+    edited = others.exclude(cuff_import=cuff_import).values("reading_id")
+    untouched = CuffReading.objects.filter(id__in=cuff_import.edits.values("reading_id")).exclude(id__in=edited)
+    return {each: edits[each.id] for each in untouched}
 
 
 def stated_reason(reason: str) -> str:

@@ -237,15 +237,52 @@ class FeatureBlock(Block):
         return f"Features from {self.start}"
 
 
-class CuffReading(Entity):
-    patient = models.ForeignKey(Patient, models.CASCADE, related_name="readings", db_index=False)
-    entered_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
+class CuffImport(Entity):
+    """One upload of a cuff's exports that added something, so that it can be undone as a whole."""
+
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="cuff_imports")
+    imported_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
+    name = models.CharField(max_length=255, help_text="Of its files.")
+    added = models.PositiveIntegerField(help_text="How many readings were new.")
+    undone_at = models.DateTimeField(null=True, blank=True)
+    undone_by = models.ForeignKey(User, models.SET_NULL, null=True, blank=True, related_name="+")
+
+    def __str__(self) -> str:
+        return f"Import {self.id}"
+
+
+class Source(models.TextChoices):
+    """The way that a reading came in. Blank where that was not recorded."""
+
+    ENTERED = "entered"
+    FILE = "file"
+    BLUETOOTH = "bluetooth"
+
+
+class Measurement(Entity):
+    """What a cuff measured, and when."""
+
+    VALUES = "time", "time_zone", "sbp", "dbp", "pulse", "flags"
+
     time = models.DateTimeField(help_text="The end of the measurement.")
     time_zone = models.CharField(max_length=64)
     sbp = models.FloatField()
     dbp = models.FloatField()
     pulse = models.FloatField(null=True, blank=True)
     flags = models.JSONField(default=list, blank=True)
+
+    class Meta:
+        abstract = True
+
+    def values(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.VALUES}
+
+
+class CuffReading(Measurement):
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="readings", db_index=False)
+    entered_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
+    source = models.CharField(max_length=16, choices=Source, blank=True)
+    cuff_import = models.ForeignKey(CuffImport, models.SET_NULL, null=True, blank=True, related_name="readings")
     excluded_at = models.DateTimeField(null=True, blank=True, help_text="While set, it neither calibrates nor scores.")
     excluded_by = models.ForeignKey(User, models.SET_NULL, null=True, blank=True, related_name="+")
     exclusion_reason = models.TextField(blank=True)
@@ -270,6 +307,39 @@ class CuffReading(Entity):
         return estimator.CuffReading(self.time.timestamp(), self.sbp, self.dbp, self.pulse, flags, self.time_zone)
 
 
+class ReadingEdit(Measurement):
+    """What a reading was until someone changed or deleted it, at `created_at`. It outlives the reading."""
+
+    class Action(models.TextChoices):
+        CORRECTED = "corrected"
+        DELETED = "deleted"
+        # A repeat brought a pulse or a flag, as a cuff's export does to a typed reading.
+        COMPLETED = "completed"
+        # The import that added or completed it was undone.
+        UNDONE = "undone"
+
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="reading_edits", db_index=False)
+    reading_id = models.UUIDField()
+    action = models.CharField(max_length=16, choices=Action)
+    edited_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
+    by_staff = models.BooleanField(help_text="Otherwise by the patient or their phone.")
+    was_excluded = models.BooleanField(default=False)
+    cuff_import = models.ForeignKey(CuffImport, models.SET_NULL, null=True, blank=True, related_name="edits")
+
+    class Meta:
+        indexes = [models.Index(name="reading_edit_by_time", fields=["patient", "time"])]
+
+    def __str__(self) -> str:
+        return f"Edit {self.id}"
+
+    @classmethod
+    def of(cls, reading: CuffReading, action: Action, by: User, **fields: Any) -> "ReadingEdit":
+        """An unsaved record of a reading as it is now, before this user's action."""
+        who = {"edited_by": by, "by_staff": by.is_clinic_staff, "created_at": timezone.now()}
+        which = {"patient_id": reading.patient_id, "reading_id": reading.id, "was_excluded": bool(reading.excluded_at)}
+        return cls(action=action, **who, **which, **reading.values(), **fields)
+
+
 class RetiredReading(models.Model):
     """What a reading was before it was deleted or corrected, so that the cuff's next export does not undo that."""
 
@@ -277,6 +347,7 @@ class RetiredReading(models.Model):
     time = models.DateTimeField()
     sbp = models.FloatField()
     dbp = models.FloatField()
+    source = models.CharField(max_length=16, choices=Source, blank=True)
 
     class Meta:
         constraints = [models.UniqueConstraint(name="retired_reading_once", fields=["patient", "time", "sbp", "dbp"])]

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from datetime import timedelta
 
 from cuffless.review.models import Note
+from cuffless.trends.comparison import Changes, changes_between
 from cuffless.trends.periods import days_until, last_days
-from cuffless.trends.summary import Summary, change, summarise
+from cuffless.trends.summary import Summary, summarise
 
 DEFAULT_DAYS = 14
 _DAY = timedelta(days=1)
@@ -13,15 +14,11 @@ _DAY = timedelta(days=1)
 
 @dataclass(frozen=True)
 class Comparison:
-    """The summaries of the days before and after a note.
-
-    The changes are of the estimates' plain means, after less before, and need enough data on both sides.
-    """
+    """The summaries of the days before and after a note, and the changes between them."""
 
     before: Summary
     after: Summary
-    sbp_change: float | None
-    dbp_change: float | None
+    changes: Changes
 
 
 def compare(note: Note, *, days: int = DEFAULT_DAYS) -> Comparison:
@@ -33,4 +30,4 @@ def compare(note: Note, *, days: int = DEFAULT_DAYS) -> Comparison:
     before = summarise(patient, days_until(note.date - _DAY, days, zone))
     days_since = min(max((last_days(patient, 1).dates[0] - note.date).days, 1), days)
     after = summarise(patient, days_until(note.date + days_since * _DAY, days_since, zone))
-    return Comparison(before, after, *change(after.worn, before.worn))
+    return Comparison(before, after, changes_between(patient, before, after))

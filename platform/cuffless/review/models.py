@@ -24,6 +24,7 @@ class Review(models.Model):
     patient = models.OneToOneField(Patient, models.CASCADE, primary_key=True, related_name="review")
     by = models.ForeignKey(User, models.SET_NULL, null=True, blank=True, related_name="+")
     at = models.DateTimeField()
+    superseded = models.BooleanField(default=False, help_text="Whether an alert has opened since.")
 
     def __str__(self) -> str:
         return f"Review of {self.patient_id}"

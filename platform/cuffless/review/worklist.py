@@ -4,35 +4,43 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from uuid import UUID
 
 from django.db.models import Max, QuerySet
 from django.utils import timezone
 
-from cuffless.monitoring.alerts import open_alerts
+from cuffless.monitoring.alerts import ongoing_alerts
 from cuffless.monitoring.models import Alert, AlertKind, AlertStatus, SetupState
-from cuffless.monitoring.states import current_state, current_states
+from cuffless.monitoring.states import current_states, needing_calibration
 from cuffless.people.access import Action, require, visible_patients
 from cuffless.people.models import Patient, User
+from cuffless.people.search import matching
 from cuffless.recordings.models import CuffReading, Device, Session
-from cuffless.review.marks import last_reviews, still_holds
+from cuffless.review.marks import holding, last_reviews
 from cuffless.review.models import Review
 from cuffless.trends.overview import PLACE, Overview, overviews, rankings
-from estimator import State
+from cuffless.trends.thresholds import thresholds_in
+from estimator.summaries import HomeMeans, Level
 
 _ARRIVALS = (Session, "created_at"), (CuffReading, "created_at"), (Device, "last_seen_at")
 _RANKS = {kind: place for place, kind in enumerate(AlertKind.values)}
 
 
 class Ranking(NamedTuple):
-    """What orders and filters the list. It is made for every patient, and an `Entry` only for those on a page."""
+    """What orders and filters the list. It is made for every patient, and an `Entry` only for those on a page.
+
+    `above_mmhg` is how far the cuff's mean is over the patient's threshold, or -1 where it is not high. `sbp` is the
+    cuff's mean, or without one the estimates'.
+    """
 
     id: UUID
     name: str
+    discharged: bool
     alert_rank: int
     reviewed: bool
-    calibrated: bool
+    above_mmhg: float
+    needs_calibrating: bool
     sbp: float
     enough_data: bool
 
@@ -45,7 +53,7 @@ class Ranking(NamedTuple):
 class Entry:
     """One patient's row on a page of the worklist.
 
-    `alerts` are the open ones, the most pressing first. `reviewed` says whether `review` still holds.
+    `alerts` are the ongoing ones, the most pressing first. `reviewed` says whether `review` still holds.
     """
 
     patient: Patient
@@ -56,26 +64,26 @@ class Entry:
     reviewed: bool
 
 
-def worklist(user: User, *, days: int) -> list[Ranking]:
-    """The ranking of everyone whom the user may see, in order of need and in a fixed number of queries."""
+def worklist(user: User, *, days: int, search: str = "", tag: str = "") -> list[Ranking]:
+    """The ranking of the matching patients whom the user may see, in order of need and in a few queries."""
     require(user, Action.REVIEW)
-    patients, now = visible_patients(user), timezone.now()
-    rows = list(patients.values_list("id", "name", "review__at", current_state(), *PLACE))
-    recent, alerts = rankings(patients, {row[0]: row[4:] for row in rows}, days=days), _open_alerts(patients)
-    found = []
-    for (key, name, reviewed_at, state, *_), (sbp, enough) in zip(rows, recent, strict=True):
-        own = alerts.get(key, ())
-        rank = min(_RANKS[alert.kind] for alert in own) if own else len(_RANKS)
-        reviewed = bool(reviewed_at) and still_holds(Review(at=reviewed_at), own, now)
-        found.append(Ranking(key, name, rank, reviewed, state == State.GOOD, sbp, enough))
+    patients = matching(visible_patients(user), search=search, tag=tag)
+    rows = list(patients.values_list("id", "name", "discharged", *PLACE))
+    recent = rankings(patients, {row[0]: row[3:] for row in rows}, days=days)
+    ranks, wanting, limits = _alert_ranks(patients), needing_calibration(patients), _limits(user, patients)
+    reviews = Review.objects.filter(holding(timezone.now()), patient__in=patients)
+    reviewed, found = set(reviews.values_list("patient_id", flat=True)), []
+    for (key, name, discharged, *_), (home, sbp, enough) in zip(rows, recent, strict=True):
+        above, rank = _above(home, limits[key]), ranks.get(key, len(_RANKS))
+        found.append(Ranking(key, name, discharged, rank, key in reviewed, above, key in wanting, sbp, enough))
     return sorted(found, key=_need)
 
 
 def entries(shown: Iterable[Ranking], *, days: int) -> list[Entry]:
     """The entries for some of a `worklist`, in the same order and a fixed number of queries."""
     reviewed = {each.id: each.reviewed for each in shown}
-    patients = Patient.objects.in_bulk(reviewed)
-    alerts, states, reviews = open_alerts(patients), current_states(patients), last_reviews(patients)
+    patients = Patient.objects.select_related("clinic").in_bulk(reviewed)
+    alerts, states, reviews = ongoing_alerts(patients), current_states(patients), last_reviews(patients)
     recent = overviews(patients.values(), days=days)
     return [
         Entry(patients[key], alerts[key], states[key], recent[key], reviews.get(key), holds)
@@ -93,14 +101,25 @@ def last_syncs(patient_ids: Iterable[UUID]) -> dict[UUID, datetime]:
     return dict(sorted(each for each in found if each[1]))
 
 
-def _open_alerts(patients: QuerySet[Patient]) -> dict[UUID, list[Any]]:
-    found = defaultdict(list)
-    alerts = Alert.objects.filter(status=AlertStatus.OPEN, patient__in=patients)
-    for alert in alerts.values_list("patient_id", "kind", "created_at", "snoozed_until", named=True):
-        found[alert.patient_id].append(alert)
-    return found
+def _alert_ranks(patients: QuerySet[Patient]) -> dict[UUID, int]:
+    """For those who have an open alert, the rank of the most pressing."""
+    alerts = Alert.objects.filter(status=AlertStatus.OPEN, patient__in=patients).values_list("patient_id", "kind")
+    return dict(sorted(((key, _RANKS[kind]) for key, kind in alerts), key=lambda each: -each[1]))
+
+
+def _limits(user: User, patients: QuerySet[Patient]) -> dict[UUID, Level]:
+    """From where each patient's home pressure is high."""
+    assert user.clinic
+    usual = thresholds_in(user.clinic).day
+    adjusted = patients.exclude(adjusted_thresholds={}).values_list("id", "adjusted_thresholds")
+    return defaultdict(lambda: usual, {key: thresholds_in(user.clinic, own).day for key, own in adjusted})
+
+
+def _above(home: HomeMeans, limit: Level) -> float:
+    return max(round(home.sbp or 0) - limit.sbp, round(home.dbp or 0) - limit.dbp, -1)
 
 
 def _need(each: Ranking) -> tuple[object, ...]:
     # The mark does not move an open alert down the list: only acknowledging or snoozing it does.
-    return each.alert_rank, each.reviewed, each.calibrated, -each.sbp, each.name.casefold(), each.id
+    first = each.alert_rank, each.discharged, each.reviewed, -each.above_mmhg
+    return *first, not each.needs_calibrating, -each.sbp, each.name.casefold(), each.id

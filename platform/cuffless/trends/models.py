@@ -1,4 +1,4 @@
-"""Sums of the estimates, so that no summary reads windows. They hold nothing that depends on a threshold."""
+"""Sums of estimates and cuff readings, so that no list reads each one. Nothing here depends on a threshold."""
 
 from django.db import models
 
@@ -54,6 +54,34 @@ class DayBlock(models.Model):
 
     def __str__(self) -> str:
         return f"Block of days {self.number}"
+
+
+class CuffBlock(models.Model):
+    """The same for the cuff readings that count in a mean, as `cuff_days.py` packs them."""
+
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="cuff_blocks", db_index=False)
+    number = models.PositiveIntegerField()
+    data = models.BinaryField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(name="cuff_block_once", fields=["patient", "number"])]
+
+    def __str__(self) -> str:
+        return f"Block of days with the cuff {self.number}"
+
+
+class HourlyMeans(models.Model):
+    """One of the patient's own dates as its 24 mean estimates, as `hours.py` packs them, for comparing periods."""
+
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="hourly_means", db_index=False)
+    date = models.DateField()
+    data = models.BinaryField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(name="hourly_means_once", fields=["patient", "date"])]
+
+    def __str__(self) -> str:
+        return f"Hourly means of {self.date}"
 
 
 class Progress(models.Model):

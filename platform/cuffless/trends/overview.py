@@ -9,13 +9,18 @@ import numpy as np
 from django.db.models import QuerySet
 
 from cuffless.people.models import Patient
-from cuffless.trends.days import COLUMNS, read_days
+from cuffless.trends.comparison import Changes, cuff_change, estimate_change
+from cuffless.trends.cuff_days import CUFF_DAYS, means_by_time_of_day, means_of
+from cuffless.trends.days import COLUMNS, DAYS, read_hours
 from cuffless.trends.periods import Period, current_zone, current_zones, days_until
-from cuffless.trends.summary import Worn, change
+from cuffless.trends.summary import Worn
+from cuffless.trends.thresholds import thresholds_for
 from estimator.inputs import Floats
-from estimator.summaries import Coverage
+from estimator.summaries import Coverage, HomeMeans, is_high_at_home
 
 _WINDOWS, _SBP = COLUMNS.index("windows"), COLUMNS.index("sbp")
+# Up to so many patients are quicker to find by their ids.
+_FEW = 200
 # The fields of a patient that settle which date it is for them.
 PLACE = "time_zone", "progress__last_date", "progress__last_zone"
 Place = tuple[str, date | None, str]
@@ -23,47 +28,71 @@ Place = tuple[str, date | None, str]
 
 @dataclass(frozen=True)
 class Overview:
-    """One patient's recent means and wear time.
+    """One patient's recent means, by cuff and by estimate, and their wear time.
 
-    The changes are from the period before, and need enough data in both. The sparkline is each date's mean SBP.
+    The changes are from the period before. The sparkline is each date's mean estimated SBP.
     """
 
     patient_id: UUID
     period: Period
     last_date: date | None
+    home: HomeMeans
+    home_high: bool
     worn: Worn
-    sbp_change: float | None
-    dbp_change: float | None
+    changes: Changes
     sparkline: list[float | None]
 
 
 def overviews(patients: Collection[Patient], *, days: int, until: date | None = None) -> dict[UUID, Overview]:
-    """An overview of each patient's own last `days`, by id, in two queries. The caller has checked who may see them."""
+    """An overview of each patient's own last `days`, by id, in four queries once their clinics are loaded.
+
+    The caller has checked who may see them.
+    """
     places = current_zones(patients)
     in_zone = {zone: days_until(until, days, zone) for zone in {zone for zone, _ in places.values()}}
-    periods = {key: in_zone[zone] for key, (zone, _) in places.items()}
-    table = read_days({key: period.dates[0].toordinal() - days for key, period in periods.items()}, 2 * days)
-    before, now = (_worn(half, periods.values()) for half in (table[:, :days], table[:, days:]))
-    lines = _sparklines(table[:, days:])
-    return {
-        key: Overview(key, period, places[key][1], now[row], *change(now[row], before[row]), lines[row])
-        for row, (key, period) in enumerate(periods.items())
-    }
+    periods = [in_zone[places[each.id][0]] for each in patients]
+    firsts = {each.id: period.dates[0].toordinal() - days for each, period in zip(patients, periods, strict=True)}
+    table, cuff, hours = DAYS.read(firsts, 2 * days), CUFF_DAYS.read(firsts, 2 * days), read_hours(firsts, 2 * days)
+    before, now = _worn(table[:, :days], periods), _worn(table[:, days:], periods)
+    lines, homes, by_time, found = (
+        _sparklines(table[:, days:]),
+        means_of(cuff[:, days:]),
+        means_by_time_of_day(cuff),
+        {},
+    )
+    for row, patient in enumerate(patients):
+        key, home = patient.id, homes[row]
+        changes = Changes(
+            cuff_change(by_time[row, :days], by_time[row, days:]) if home.n else None,
+            estimate_change(hours[key][:days], hours[key][days:], before[row], now[row]),
+        )
+        high = bool(home.sbp and home.dbp and is_high_at_home(home.sbp, home.dbp, thresholds_for(patient)))
+        found[key] = Overview(key, periods[row], places[key][1], home, high, now[row], changes, lines[row])
+    return found
 
 
-def rankings(patients: QuerySet[Patient], places: Mapping[UUID, Place], *, days: int) -> list[tuple[float, bool]]:
-    """Just enough to rank a clinic by, in the order of `places`: mean SBP or 0, and whether the data are enough."""
-    firsts = {
+def rankings(
+    patients: QuerySet[Patient], places: Mapping[UUID, Place], *, days: int
+) -> list[tuple[HomeMeans, float, bool]]:
+    """Just enough to rank a clinic by, in the order of `places`.
+
+    That is the cuff's means; its SBP, or else the estimates' or 0; and whether either has enough data.
+    """
+    in_place = {
         place: days_until(None, days, current_zone(*place)).dates[0].toordinal() for place in set(places.values())
     }
-    table = read_days({key: firsts[place] for key, place in places.items()}, days, among=patients)
+    firsts = {key: in_place[place] for key, place in places.items()}
+    homes = dict(zip(firsts, means_of(CUFF_DAYS.read(firsts, days, among=patients)), strict=True))
+    # The estimates matter only where the cuff does not settle both.
+    sparse = {key: first for key, first in firsts.items() if not homes[key].enough}
+    table = DAYS.read(sparse, days, among=patients if len(sparse) > _FEW else None)
     sums = table.sum(axis=1)
     counts = np.column_stack([sums[:, :_WINDOWS], (table[..., _WINDOWS] > 0).sum(axis=1)]).astype(int).tolist()
     means = sums[:, _SBP] / sums[:, _WINDOWS].clip(min=1)
-    return [
-        (sbp, Coverage(worn, usable, dates, days).enough)
-        for sbp, (worn, usable, dates) in zip(means.tolist(), counts, strict=True)
-    ]
+    found = {key: (home, home.sbp or 0, True) for key, home in homes.items()}
+    for key, sbp, (worn, usable, dates) in zip(sparse, means.tolist(), counts, strict=True):
+        found[key] = homes[key], homes[key].sbp or sbp, Coverage(worn, usable, dates, days).enough
+    return list(found.values())
 
 
 def _worn(table: Floats, periods: Collection[Period]) -> list[Worn]:

@@ -36,6 +36,10 @@ class Period:
     def days(self) -> int:
         return len(self.dates) or max(math.ceil(self.elapsed_s / _DAY.total_seconds()), 1)
 
+    def holds(self, local: datetime) -> bool:
+        """Whether a moment, on the clock of where the patient was, belongs to it."""
+        return self.dates[0] <= local.date() <= self.dates[-1] if self.dates else self.start <= local < self.end
+
     def share(self, seconds: float) -> float:
         # A traveller's dates can outlast those of the zone that gave the bounds.
         return seconds / max(self.elapsed_s, seconds, 1)
@@ -58,6 +62,11 @@ def days_until(until: date | None, days: int, zone: ZoneInfo) -> Period:
         raise InputError(f"The date is outside the years {EARLIEST.year} to {LATEST.year}. Check the year.")
     dates = tuple(last - back * _DAY for back in reversed(range(days)))
     return Period(midnight(dates[0], zone), midnight(last + _DAY, zone), dates)
+
+
+def days_before(period: Period, zone: ZoneInfo) -> Period:
+    """As many dates as the period has, up to the day before its first."""
+    return days_until(max(period.dates[0] - _DAY, EARLIEST.date()), period.days, zone)
 
 
 def current_zones(patients: Collection[Patient]) -> dict[UUID, tuple[ZoneInfo, date | None]]:

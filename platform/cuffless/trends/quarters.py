@@ -22,15 +22,6 @@ Row = dict[str, Any]
 QUARTER = timedelta(minutes=15)
 SUMS = *NUMBERS, "ppg_windows"
 COUNTS = "windows", "withheld", "free_windows", "worn_s", "estimated_s"
-_NOWHERE = {"UTC", "Etc/UTC", "Etc/UCT", "Etc/Universal", "Etc/Zulu", "UCT", "Universal", "Zulu"}
-
-
-def lived_zone(recorded_in: str, patient: Patient) -> ZoneInfo:
-    """The zone that the patient was in for a measurement.
-
-    UTC tells how a device keeps time, not where its wearer was, so it stands for the patient's own zone.
-    """
-    return patient.zone if recorded_in in _NOWHERE else ZoneInfo(recorded_in)
 
 
 def floor_quarter(moment: datetime) -> datetime:
@@ -50,7 +41,7 @@ def sum_quarters(patient: Patient, start: datetime, end: datetime) -> list[Row]:
     quarters = []
     for _, group in groupby(shares, itemgetter("number")):
         rows = list(group)
-        zone = lived_zone(sessions[rows[0]["session_id"]].time_zone, patient)
+        zone = patient.lived_zone(sessions[rows[0]["session_id"]].time_zone)
         counts = {name: round(sum(row[name] for row in rows)) for name in COUNTS}
         sums = {name: sum(row[f"sum_{name}"] for row in counted(rows)) for name in SUMS}
         quarters.append(_place(floor_quarter(rows[0]["first"]), zone) | counts | sums)

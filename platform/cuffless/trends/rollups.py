@@ -3,15 +3,17 @@
 from datetime import UTC, date, datetime, time, timedelta
 from uuid import UUID
 
-from django.db.models import QuerySet
+from django.db.models import Max, Min, QuerySet
 
 from cuffless.changes.feed import merge_spans
 from cuffless.changes.models import Kind
 from cuffless.core.times import EARLIEST, LATEST
 from cuffless.people.models import Patient
 from cuffless.people.patients import locked
+from cuffless.trends.cuff_days import store_cuff_days
 from cuffless.trends.days import store_days
 from cuffless.trends.models import Progress, Quarter
+from cuffless.trends.periods import Period
 from cuffless.trends.quarters import QUARTER, Row, ceil_quarter, floor_quarter, sum_quarters
 
 
@@ -27,6 +29,8 @@ def refresh_rollups(patient_id: UUID) -> None:
         spans = [(each.start, each.end) for each in merge_spans(changes) if each.start and each.end]
         if progress.home_zone != patient.time_zone:
             spans = [(EARLIEST, LATEST)]
+            if (taken := patient.readings.aggregate(start=Min("time"), end=Max("time")))["start"]:
+                store_cuff_days(patient, **taken)
         if not spans:
             return
         for start, end in spans:
@@ -46,6 +50,14 @@ def quarters_on(patient: Patient, first: date, last: date) -> QuerySet[Quarter]:
     start, end = datetime.combine(first, time(), UTC), datetime.combine(last, time(), UTC)
     near = start - timedelta(days=1), end + timedelta(days=2)
     return patient.quarters.filter(start__range=near, date__range=(first, last))
+
+
+def span_worn(patient: Patient, period: Period) -> tuple[datetime, datetime]:
+    """From when to when a period's estimates lie. A traveller's dates begin and end at other moments than at home."""
+    if not period.dates:
+        return period.start, period.end
+    found = quarters_on(patient, period.dates[0], period.dates[-1]).aggregate(first=Min("start"), last=Max("start"))
+    return (found["first"], found["last"] + QUARTER) if found["first"] else (period.start, period.start)
 
 
 def quarters_between(patient: Patient, start: datetime, end: datetime) -> tuple[QuerySet[Quarter], list[Row]]:

@@ -1,33 +1,33 @@
 """One patient's summary of a period."""
 
 from dataclasses import dataclass, replace
-from datetime import date, datetime, timedelta
+from datetime import date
 from operator import itemgetter
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 import estimator
 from cuffless.people.models import Patient
+from cuffless.trends.home import home_readings, readings_in
 from cuffless.trends.models import Progress
 from cuffless.trends.periods import Period
-from cuffless.trends.quarters import Row, lived_zone
+from cuffless.trends.quarters import Row
 from cuffless.trends.rollups import quarters_between, quarters_on
 from cuffless.trends.thresholds import thresholds_for
 from estimator.summaries import (
     Ambulatory,
     Coverage,
     CuffSummary,
+    HomeSummary,
     Quarters,
     Thresholds,
     coverage_of,
     summarise_cuff,
+    summarise_home,
     summarise_quarters,
 )
 
 _FIELDS = "start", "date", "minute", "windows", "worn_s", "estimated_s", "sbp", "dbp", "hr_bpm"
-# More than the most by which two zones differ.
-_ANY_ZONE = timedelta(hours=27)
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,7 @@ class Summary:
     worn: Worn
     estimates: Ambulatory
     cuff: CuffSummary
+    home: HomeSummary
 
 
 def summarise(patient: Patient, period: Period) -> Summary:
@@ -61,6 +62,7 @@ def summarise(patient: Patient, period: Period) -> Summary:
         worn=_worn(quarters, period),
         estimates=summarise_quarters(quarters, thresholds, period_days=period.days),
         cuff=summarise_cuff(_readings(patient, period), thresholds),
+        home=summarise_home(home_readings(patient, period), thresholds),
     )
 
 
@@ -85,18 +87,5 @@ def _worn(quarters: Quarters, period: Period) -> Worn:
 
 
 def _readings(patient: Patient, period: Period) -> list[estimator.CuffReading]:
-    margin = _ANY_ZONE if period.dates else timedelta()
-    rows = patient.readings.filter(excluded_at=None, time__gte=period.start - margin, time__lt=period.end + margin)
-    placed = [(row, lived_zone(row.time_zone, patient)) for row in rows]
-    return [replace(row.as_value(), zone=zone.key) for row, zone in placed if _on_its_dates(row.time, zone, period)]
-
-
-def _on_its_dates(moment: datetime, zone: ZoneInfo, period: Period) -> bool:
-    return not period.dates or moment.astimezone(zone).date() in period.dates
-
-
-def change(after: Worn, before: Worn) -> tuple[float | None, float | None]:
-    """The change in mean SBP and DBP. It needs enough data on both sides."""
-    if after.coverage.enough and before.coverage.enough and after.sbp and after.dbp and before.sbp and before.dbp:
-        return after.sbp - before.sbp, after.dbp - before.dbp
-    return None, None
+    counted = (each for each in readings_in(patient, period) if not each.excluded_at)
+    return [replace(each.as_value(), zone=patient.lived_zone(each.time_zone).key) for each in counted]

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import wraps
+from functools import cache, wraps
 from typing import Any
 from uuid import UUID
+from zoneinfo import available_timezones
 
 from django.contrib import messages
 from django.contrib.auth.decorators import login_required
 from django.core.exceptions import ValidationError
 from django.forms import BaseForm
 from django.http import HttpRequest, HttpResponseBase, HttpResponseNotAllowed
+from django.shortcuts import redirect
 from django.template.loader import render_to_string
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
@@ -22,7 +24,7 @@ from cuffless.people.models import User
 from estimator import InputError
 from estimator.inputs import Code
 
-__all__ = ["Request", "in_words", "page", "patient_page", "refusals", "report_errors"]
+__all__ = ["Gone", "Request", "in_words", "page", "patient_page", "refusals", "report_errors", "zone_choices"]
 
 _View = Callable[..., HttpResponseBase]
 # For where a refusal is shown without the question that settles it.
@@ -41,6 +43,14 @@ class Request(HttpRequest):
     user: User
 
 
+class Gone(Exception):
+    """What the path names has been removed, as by the first of two clicks. The user is told so at `url`."""
+
+    def __init__(self, message: str, url: str) -> None:
+        super().__init__(message)
+        self.url = url
+
+
 def page(view: _View) -> _View:
     """Make a view need a login and never be cached. A zone that it activates holds for this request only."""
 
@@ -49,7 +59,11 @@ def page(view: _View) -> _View:
     @wraps(view)
     def wrapped(request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
         with timezone.override(None):
-            response = view(request, **kwargs)
+            try:
+                response = view(request, **kwargs)
+            except Gone as gone:
+                messages.info(request, str(gone))
+                response = redirect(gone.url)
         if isinstance(response, HttpResponseNotAllowed):
             # Where a form was sent after the login had expired, logging in leads here by GET.
             response.content = render_to_string("web/not_sent.html", request=request)
@@ -95,3 +109,8 @@ def report_errors(request: HttpRequest, form: BaseForm) -> None:
         label = f"{form[name].label}: " if name in form.fields else ""
         for text in errors:
             messages.error(request, f"{label}{text}")
+
+
+@cache
+def zone_choices() -> list[tuple[str, str]]:
+    return [(name, name.replace("_", " ")) for name in sorted(available_timezones() - {"localtime"})]

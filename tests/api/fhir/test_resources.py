@@ -11,7 +11,7 @@ from requests import Response
 from requests.adapters import BaseAdapter
 
 from cuffless.recordings.corrections import exclude_reading
-from tests.api.calls import results, url
+from tests.api.calls import results
 
 BASE = "/api/v1/fhir"
 
@@ -77,11 +77,8 @@ def test_an_estimate_keeps_its_id_when_recalibrated_and_goes_when_withheld(api, 
 
 
 def test_a_simulated_patient_is_labelled_as_test_data(api, patient):
-    api.post(
-        url(patient, "cuff-readings"),
-        {"time": "1910-01-01T08:00Z", "sbp": 120, "dbp": 80, "tz": "Africa/Monrovia"},
-        format="json",
-    )
+    # As an earlier release would store it.
+    patient.readings.create(time="1910-01-01T08:00Z", sbp=120, dbp=80, time_zone="Africa/Monrovia")
     assert "security" not in observations(api, patient)[0]["meta"]
     patient.simulated = True
     patient.save()

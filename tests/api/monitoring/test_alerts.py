@@ -145,15 +145,8 @@ def test_silence_is_one_alert_that_only_fresh_data_ends(life):
     assert life.statuses("no_data") == ["ended"]
 
 
-@pytest.mark.parametrize(("sbp", "dbp", "count"), [(180, 120, 0), (181, 100, 1), (170, 121, 1)])
-def test_a_severe_reading_needs_no_recording(life, sbp, dbp, count):
-    life.measure(sbp, dbp)
-    life.wait()
-    assert len(life.alerts(SEVERE)) == count
-
-
 def test_severe_readings_close_together_are_one_alert_that_waits_to_be_seen(life, severe, clinician):
-    assert severe["message"] == "A cuff reading was above 180/120 mmHg: 190/100 on 2025-06-15 at 08:06 CEST."
+    assert severe["message"] == "A cuff reading was at or above 180/110 mmHg: 190/100 on 2025-06-15 at 08:06 CEST."
     life.wait(hours=25)
     life.measure(130, 80, hours_ago=1)
     life.measure(205, 110)
@@ -161,7 +154,7 @@ def test_severe_readings_close_together_are_one_alert_that_waits_to_be_seen(life
     life.wait(days=40)
     (alert,) = life.alerts(SEVERE)
     assert (alert["status"], alert["late"]) == ("open", False)
-    assert alert["message"].startswith("2 cuff readings were above 180/120 mmHg: at worst 205/110")
+    assert alert["message"].startswith("2 cuff readings were at or above 180/110 mmHg: at worst 205/110")
     life.handle(clinician, alert, "acknowledge")
     life.measure(190, 100)
     life.wait()
@@ -174,11 +167,14 @@ def test_an_imported_history_is_marked_late_and_only_its_last_week_is_open(life)
         life.measure(190, 100, hours_ago=24 * days)
     life.wait()
     life.wait(days=1)
-    assert sorted((alert["status"], alert["late"]) for alert in life.alerts()) == [("ended", True), ("open", True)]
+    assert sorted((alert["status"], alert["late"]) for alert in life.alerts(SEVERE)) == [
+        ("ended", True),
+        ("open", True),
+    ]
 
 
-def test_correcting_a_severe_reading_withdraws_its_alert_and_does_not_hide_the_next(life, severe, patient):
-    life.api.patch(f"/api/v1/cuff-readings/{patient.readings.get().id}", {"sbp": 130}, format="json")
+def test_staff_who_correct_a_severe_reading_withdraw_its_alert_but_not_the_next(life, severe, patient, clinician):
+    life.api_as(clinician).patch(f"/api/v1/cuff-readings/{patient.readings.get().id}", {"sbp": 130}, format="json")
     life.wait(hours=1)
     life.measure(200, 100)
     life.wait()

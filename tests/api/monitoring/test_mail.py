@@ -37,8 +37,8 @@ def faults(monkeypatch):
 
 
 def test_each_recipient_gets_one_message_that_tells_nothing(life, sent, mailoutbox, patient):
-    for sbp in 191, 192:
-        life.measure(sbp, 100)
+    for sbp in 81, 82:
+        life.measure(sbp, 55)
         life.wait(hours=1)
     life.wait(days=1)
     assert sent() == ["clinician", "patient"]

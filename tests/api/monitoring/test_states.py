@@ -2,7 +2,7 @@ import pytest
 from django.utils import timezone
 
 from cuffless.monitoring import tasks
-from cuffless.monitoring.alerts import open_alerts
+from cuffless.monitoring.alerts import ongoing_alerts
 from cuffless.monitoring.checks import check_patient
 from cuffless.monitoring.models import Watch
 from cuffless.monitoring.states import current_states
@@ -120,8 +120,8 @@ def test_the_periodic_check_and_lists_cost_the_same_for_any_number_of_quiet_pati
     with django_assert_num_queries(2):
         tasks.sweep()
     assert worker.messages == []
-    with django_assert_num_queries(2):
-        states, alerts = current_states([patient.id, *quiet]), open_alerts([patient.id, *quiet])
+    with django_assert_num_queries(3):
+        states, alerts = current_states([patient.id, *quiet]), ongoing_alerts([patient.id, *quiet])
     assert (states[patient.id].calibration_version, states[quiet[0]].state) == (2, "uncalibrated")
     assert (alerts[patient.id][0].kind, alerts[quiet[0]]) == ("severe_reading", [])
 

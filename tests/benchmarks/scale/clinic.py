@@ -26,6 +26,7 @@ CONTINUOUS, PART_TIME = "Continuous", "Part-time"
 # Of every 50 patients one wears the sensors all day, and seven of each of these for 282 windows a day.
 _USUAL_SBP = 108, 116, 122, 127, 133, 141, 152
 _PART_TIME_WINDOWS = 282
+_READINGS_AFTER_S = 0, 3 * 3600, 11 * 3600, 11 * 3600 + 120
 _APPS = "changes", "recordings", "calibration", "trends", "monitoring"
 _ID_STEP = 1_000_000
 
@@ -59,7 +60,7 @@ def _multiply(clinician, size):
 
 
 def _live_a_month(clinician, name, usual_sbp, windows_a_day):
-    """A session and a cuff reading each day, until half a day ago."""
+    """A session with a cuff reading each day, until half a day ago. Part-time wearers take three more without it."""
     patient = Patient.objects.create(clinic=clinician.clinic, name=name, time_zone="Europe/Rome", simulated=True)
     patient.clinicians.add(clinician)
     setup, random = Setup.objects.create(patient=patient), np.random.default_rng(usual_sbp)
@@ -69,7 +70,9 @@ def _live_a_month(clinician, name, usual_sbp, windows_a_day):
         start_s = first_s + day * DAY_S + WINDOW_S * np.arange(windows_a_day)
         rise = 10 * np.sin(2 * np.pi * start_s / (0.7 * DAY_S))
         sbp = round(usual_sbp + rise[9] + random.normal(0, 4))
-        add_readings(by=clinician, patient=patient, readings=[estimator.CuffReading(start_s[10], sbp, sbp // 2 + 18)])
+        times_s = start_s[10] + np.array([0] if name == CONTINUOUS else _READINGS_AFTER_S)
+        readings = [estimator.CuffReading(each, sbp, sbp // 2 + 18) for each in times_s]
+        add_readings(by=clinician, patient=patient, readings=readings)
         with locked(patient.id):
             details = {"fingerprint": uuid4().hex, "time_zone": patient.time_zone, "status": SessionStatus.DONE}
             session = Session.objects.create(patient=patient, setup=setup, **details)

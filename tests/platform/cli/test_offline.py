@@ -134,6 +134,11 @@ def test_readings_prints_what_it_can_read_again(command, tmp_path):
     assert command("readings", write(export, printed), "--tz", "Europe/Rome").out == printed
 
 
+def test_readings_warns_of_a_date_in_the_future(command, tmp_path):
+    export = write(tmp_path / "a.csv", "time,sbp,dbp\n2025-05-04 09:30,120,80\n2099-05-04 09:30,120,80\n")
+    assert "Readings dated in the future: 1." in command("readings", export, "--tz", "Europe/Rome").err
+
+
 def test_inspect_shows_channels_times_and_gaps(command, record):
     assert command("inspect", record).out.splitlines() == [
         "record.hea: WFDB",

@@ -77,8 +77,8 @@ def test_the_report_has_the_periods_figures_and_limits_but_no_notes(api_as, pati
         "Mean, mmHg 123 / 75 130 / 80 110 / 65",
         "15% Dipper",
         "least reliable",
-        "Day, 07:00 to 23:00 1 190 / 100",
-        "Cuff readings above 180 / 120 mmHg in this period: 1.",
+        "Home average 190/100",
+        "Cuff readings at or above 180/110 mmHg in this period (1): 190/100 (2 Jun 2025, 09:00).",
         "The error is unknown",
         "not a medical device",
     ):

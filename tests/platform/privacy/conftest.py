@@ -1,4 +1,5 @@
 import pytest
+from django.core.files.uploadedfile import SimpleUploadedFile
 from django.test import Client
 from django.utils import timezone
 from rest_framework.test import APIClient
@@ -42,6 +43,7 @@ def session(api, patient, worker):
 def whole_life(api, admin_api, browser_as, patient, clinician, session, worker):
     """The patient with data of every kind. Returns their phone's client."""
     patient.name, patient.user.username, patient.user.email = "Zoë Quagliarella", "zquagliarella", "zq@example.org"
+    patient.record_number, patient.phone, patient.tags = "MRN-7391", "+39 011 555 0100", ["wheelwright"]
     patient.save()
     patient.user.save()
     code = api.post(url(patient, "pairing-codes")).json()["code"]
@@ -59,7 +61,11 @@ def whole_life(api, admin_api, browser_as, patient, clinician, session, worker):
         ("/api/v1/consent-texts", {"text": "We keep your recordings."}),
     ]:
         assert admin_api.post(path, body, format="json").status_code < 300, path
-    assert admin_api.put(url(patient, "review")).status_code == 200
+    export = SimpleUploadedFile("cuff-of-zoe.csv", b"time,sbp,dbp\n2025-06-01 08:00,120,80\n")
+    api.post(url(patient, "cuff-readings"), {"file": export})
+    api.patch(f"/api/v1/cuff-readings/{patient.readings.earliest('time').id}", {"sbp": 121}, format="json")
+    for route in "review", "measuring-plan":
+        assert admin_api.put(url(patient, route), {}, format="json").status_code == 200
     assert api.put(url(patient, "consent"), {"version": 1}, format="json").status_code == 200
     worker.run()
     assert patient.alerts.exists()

@@ -51,13 +51,14 @@ def test_every_table_is_accounted_for():
 def test_no_row_or_file_is_left(whole_life, admin_api, api, browser_as, patient, worker, tmp_path):
     operator = browser_as(UserFactory(role="", clinic=None, is_superuser=True))
     body = {"clinic": patient.clinic_id, "name": patient.name, "time_zone": "UTC", "user": patient.user_id}
+    body |= {"record_number": patient.record_number, "phone": patient.phone, "tags": '["wheelwright"]'}
     assert operator.post(f"/admin/people/patient/{patient.id}/change/", body).status_code == 302
     default_storage.save(f"originals/{patient.id}/left-by-a-crash", ContentFile(b"ECG"))
     upload(api, patient, simulation(seconds=40))
     browser = browser_as(patient.user)
     logins = [patient.user_id, User.objects.get(acts_for=patient).id]
     filled = [model for model in patient_paths() if rows_of(model, patient.id).exists()]
-    assert len(filled) >= 28
+    assert len(filled) >= 33
     assert {path.relative_to(tmp_path).parts[0] for path in files(tmp_path)} == {"files", "waves"}
 
     assert erase(admin_api, patient, "zoë  quagliarella").status_code == 204
@@ -69,7 +70,8 @@ def test_no_row_or_file_is_left(whole_life, admin_api, api, browser_as, patient,
     for model in every_model():
         text = str(list(model._base_manager.values_list())).casefold()
         ids = [] if model in (AuditEntry, CohortMember) else [patient.id, *logins]
-        for mark in "quagliarella", "zq@example.org", "serial-of-zoe", "amlodipine", *map(str, ids):
+        details = "quagliarella", "zq@example.org", "mrn-7391", "555 0100", "wheelwright"
+        for mark in *details, "serial-of-zoe", "cuff-of-zoe", "amlodipine", *map(str, ids):
             assert mark not in text, model
     assert not browser.session.exists(browser.cookies["sessionid"].value)
     refusal(api.get("/api/v1/me"), 401)

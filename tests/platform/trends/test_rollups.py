@@ -4,7 +4,7 @@ import pytest
 from django.utils import timezone
 
 from cuffless.people.models import Patient
-from cuffless.trends.days import COLUMNS, read_days
+from cuffless.trends.days import COLUMNS, DAYS
 from cuffless.trends.models import Progress
 from cuffless.trends.overview import PLACE, overviews, rankings
 from cuffless.trends.rollups import refresh_rollups
@@ -27,7 +27,7 @@ def test_a_quarter_adds_up_its_windows_from_every_session(patient):
         (480, 3, 2, 120, 90, 390, 240),
         (495, 1, 0, 30, 30, 99, 60),
     ]
-    assert read_days({patient.id: JUNE_1}, 1).tolist() == [[[2, 2, 4, 150, 120, 489, 300]]]
+    assert DAYS.read({patient.id: JUNE_1}, 1).tolist() == [[[2, 2, 4, 150, 120, 489, 300]]]
 
 
 def test_catching_up_piece_by_piece_equals_starting_anew(patient):
@@ -38,7 +38,7 @@ def test_catching_up_piece_by_piece_equals_starting_anew(patient):
     Progress.objects.all().delete()
     refresh_rollups(patient.id)
     assert stored(patient) == piecewise
-    assert read_days({patient.id: JUNE_1}, 6)[0, :, 2].tolist() == [48, 144, 0, 76, 20, 0]
+    assert DAYS.read({patient.id: JUNE_1}, 6)[0, :, 2].tolist() == [48, 144, 0, 76, 20, 0]
 
 
 def test_a_new_session_rewrites_only_its_own_quarters(patient):
@@ -53,7 +53,7 @@ def test_days_read_the_same_from_any_first_date_across_blocks(patient):
     wear(patient, "2025-06-01T12:00", [(100 + day, 60) for day in range(70)], every_s=86_400)
     wear(other, "2025-06-02T12:00", [(90, 60)])
     for first in range(40):
-        own, others = read_days({patient.id: JUNE_1 + first, other.id: JUNE_1}, 30)[..., COLUMNS.index("sbp")]
+        own, others = DAYS.read({patient.id: JUNE_1 + first, other.id: JUNE_1}, 30)[..., COLUMNS.index("sbp")]
         assert (own.tolist(), others.tolist()) == (list(range(100 + first, 130 + first)), [0, 90] + [0] * 28)
 
 
@@ -72,7 +72,7 @@ def test_a_clinics_rankings_agree_with_each_patients_overview(patient):
         wear(each, f"{first}T00:00", [(200, 90)] * 96 + DIPPER * days, zone=each.time_zone)
     everyone = Patient.objects.filter(id__in=[patient.id, far.id, (new := PatientFactory()).id])
     rows = {key: tuple(place) for key, *place in everyone.values_list("id", *PLACE)}
-    found = dict(zip(rows, rankings(everyone, rows, days=7), strict=True))
+    found = {key: each[1:] for key, each in zip(rows, rankings(everyone, rows, days=7), strict=True)}
     mean = pytest.approx(370 / 3)
     assert found == {patient.id: (mean, True), far.id: (mean, False), new.id: (0, False)}
     worn = {key: each.worn for key, each in overviews(list(everyone), days=7).items()}

@@ -5,7 +5,7 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
-from cuffless.monitoring.models import Alert
+from cuffless.monitoring.episodes import Finding, start, update_alert
 from cuffless.review.marks import mark_reviewed
 from cuffless.review.models import Review
 from cuffless.web.sparkline import sparkline
@@ -32,7 +32,7 @@ def admit(client, db):
 
 def raise_alert(patient, kind, **fields):
     now = timezone.now()
-    return Alert.objects.create(patient=patient, kind=kind, started_at=now, observed_at=now, **fields)
+    update_alert(start(patient, kind, Finding("", "", now, now), now), now, **fields)
 
 
 def wear_days(patient, days_ago, pressure):
@@ -50,7 +50,7 @@ def test_the_most_pressing_come_first_and_a_review_does_not_bury_an_alert(client
     seen, severe = admit("A seen one"), admit("Severe", "no_data", "severe_reading")
     admit("Due", "calibration_due")
     admit("High", "high_pressure")
-    raise_alert(admit("Handled"), "severe_reading", status="acknowledged")
+    raise_alert(admit("Handled"), "severe_reading", acknowledged_at=timezone.now())
     PatientFactory(clinic=seen.clinic, name="In another's care")
     for patient in seen, severe:
         mark_reviewed(by=admit.clinician, patient=patient)
@@ -66,7 +66,7 @@ def test_a_row_gives_the_periods_mean_its_change_and_the_last_sync(client, admit
     week = client.get("/", {"days": 7}).text
     assert all(words in week for words in ("130/80", "\N{MINUS SIGN}12/+2", "12 min", "Europe/Rome", "just now"))
     assert "too little data" not in week
-    assert f'"/patients/{patient.id}?days=7"' in week
+    assert f'"/patients/{patient.id}?days=7&amp;' in week
     quarter = client.get("/", {"days": 90}).text
     assert all(words in quarter for words in ("136/79", "too little data"))
     assert (names(client, days=7, show="sparse"), names(client, days=90, show="sparse")) == ([], ["Ada"])
@@ -102,7 +102,7 @@ def test_the_mark_is_set_undone_and_lapses(client, admit):
     client.post(mark)
     raise_alert(patient, "high_pressure")
     assert names(client, show="unreviewed") == ["Ada"]
-    patient.alerts.all().delete()
+    client.post(mark)
     Review.objects.update(at=timezone.now() - timedelta(days=7))
     assert names(client, show="unreviewed") == ["Ada"]
     assert client.post(f"/patients/{PatientFactory(clinic=patient.clinic).id}/reviewed").status_code == 404

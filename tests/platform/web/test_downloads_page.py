@@ -6,7 +6,7 @@ from django.test.utils import CaptureQueriesContext
 
 from cuffless.recordings.models import Session
 from tests.api.calls import upload, url
-from tests.factories import UserFactory, simulation
+from tests.factories import DeviceFactory, UserFactory, simulation
 from tests.platform.trends.wear import DIPPER, moment, wear
 
 JUNE = {"first": "2025-06-02", "last": "2025-06-03"}
@@ -58,9 +58,12 @@ def test_a_bad_period_is_explained_and_sends_no_file(client, page, first, last, 
 
 
 def test_an_empty_period_leads_to_the_newest_recording(client, page, patient):
+    assert "ECG and PPG signals" not in client.get(page).text
+    DeviceFactory(patient=patient)
     assert "once they have been uploaded" in client.get(page).text
     add_session(patient, "2025-06-14T10:00", DIPPER[:2])
-    assert "?first=2025-06-01&amp;last=2025-06-14" in client.get(page).text
+    assert "?first=2025-06-13&amp;last=2025-06-14" in client.get(page, JUNE).text
+    assert "1 Jun 2025 to 14 Jun 2025" in client.get(page).text
 
 
 @pytest.mark.usefixtures("unaudited")

@@ -47,7 +47,9 @@ def wear(api, patient, worker, hours_ago=2, **options):
     worker.run()
 
 
-def test_a_new_patient_is_told_how_to_begin(post, client):
+def test_a_new_patient_is_told_how_to_begin(post, client, patient):
+    assert "Take a reading with your cuff" in words(client.get("/me"))
+    DeviceFactory(patient=patient)
     shown = words(client.get("/me"))
     for expected in "No values yet", "Wear the sensors, take two cuff readings", "Times are in Europe/Rome":
         assert expected in shown

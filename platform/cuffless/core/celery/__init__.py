@@ -27,6 +27,7 @@ PROCESS_SESSION = "cuffless.process_session"
 RECONCILE = "cuffless.reconcile"
 ADVANCE_RUN = "cuffless.advance_run"
 REPROCESS = "cuffless.reprocess"
+CHECK_PATIENT = "cuffless.monitoring.check"
 QUEUES = LIVE, PROMPT, SESSIONS = "live", "prompt", "sessions"
 
 _SLOW_FAILURE_S = 1.5

@@ -16,6 +16,7 @@ _DATE = re.compile(
     r"(?:T(?P<clock>\d\d:\d\d(?P<second>:\d\d(?:\.(?P<fraction>\d{1,9}))?)?(?:Z|[+-]\d\d:\d\d)?))?)?)?",
     re.ASCII,
 )
+_WITH_SYSTEM = re.compile(r"([^|\\]*)\|(.*)")
 # From before R4, and still what the Python `fhirclient` sends.
 _OLD_PREFIXES = {">": "gt", ">=": "ge", "<": "lt", "<=": "le"}
 
@@ -49,6 +50,15 @@ def read_dates(values: Iterable[str], zone: ZoneInfo) -> Span:
 def token_matches(values: Iterable[str], system: str, code: str) -> bool:
     """Whether a token parameter matches this code. Commas mean "or", and repeating the parameter means "and"."""
     return all({code, f"{system}|{code}", f"{system}|"} & set(value.split(",")) for value in values)
+
+
+def read_tokens(value: str) -> list[tuple[str | None, str]]:
+    """A token parameter's alternatives, each a system or None for any, and a code. A backslash escapes a separator."""
+    found = []
+    for token in re.findall(r"(?:\\.|[^,\\])+", value):
+        system, code = (parts[1], parts[2]) if (parts := _WITH_SYSTEM.fullmatch(token)) else (None, token)
+        found.append((system, re.sub(r"\\(.)", r"\1", code)))
+    return found
 
 
 def read_id(reference: str, kind: str) -> UUID:

@@ -10,15 +10,27 @@ from cuffless.recordings.models import Device
 
 Json = dict[str, Any]
 
+URI = "urn:ietf:rfc:3986"
+_RECORD_NUMBER = {"coding": [{"system": "http://terminology.hl7.org/CodeSystem/v2-0203", "code": "MR"}]}
 _TEST_DATA = {"system": "http://terminology.hl7.org/CodeSystem/v3-ActReason", "code": "HTEST"}
 
 
 def patient_resource(patient: Patient) -> Json:
-    return resource("Patient", str(patient.id), patient) | {
-        "identifier": [{"system": "urn:ietf:rfc:3986", "value": patient.id.urn}],
+    identifiers: list[Json] = [{"system": URI, "value": patient.id.urn}]
+    if patient.record_number:
+        # Each clinic numbers its own records, so each is a system.
+        identifiers.append({"type": _RECORD_NUMBER, "system": patient.clinic_id.urn, "value": patient.record_number})
+    members = {
+        "identifier": identifiers,
+        "active": not patient.discharged,
         "name": [{"text": patient.name}],
+        "telecom": [{"system": "phone", "value": patient.phone}] if patient.phone else None,
+        "gender": patient.sex or None,
+        "birthDate": patient.birth_date and patient.birth_date.isoformat(),
         "managingOrganization": {"display": patient.clinic.name},
     }
+    tags = present({"tag": [{"system": "urn:cuffless:tag", "code": tag} for tag in patient.tags]})
+    return resource("Patient", str(patient.id), patient, **tags) | present(members)
 
 
 def device_resource(device: Device) -> Json:

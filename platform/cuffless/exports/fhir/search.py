@@ -1,15 +1,17 @@
 """Reading and searching each type of resource, as the caller may see it."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
+from uuid import UUID
 
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 
 from cuffless.core.errors import NotFound
 from cuffless.exports.fhir.observations import CATEGORIES, LOINC, METHODS, PANEL, VITAL_SIGNS, Method
-from cuffless.exports.fhir.parameters import read_dates, read_id, token_matches
-from cuffless.exports.fhir.resources import Json, device_resource, patient_resource
+from cuffless.exports.fhir.parameters import read_dates, read_id, read_tokens, token_matches
+from cuffless.exports.fhir.resources import URI, Json, device_resource, patient_resource
 from cuffless.exports.fhir.timeline import Place, Timeline, find_observation
 from cuffless.people.access import find_patient, visible_patients
 from cuffless.people.models import Patient, User
@@ -19,9 +21,14 @@ from estimator import InputError
 Query = Mapping[str, Sequence[str]]
 
 DEFAULT_COUNT, MAX_COUNT = 100, 1000
+_NOBODY = Q(id__in=[])
 # Each parameter's type and meaning, for the capability statement and the OpenAPI schema.
 PARAMETERS = {
-    "Patient": {"_id": ("token", "One id."), "name": ("string", "A part of the name.")},
+    "Patient": {
+        "_id": ("token", "One id."),
+        "identifier": ("token", "A record number, alone or after its clinic's system."),
+        "name": ("string", "A part of the name."),
+    },
     "Device": {"patient": ("reference", "One patient.")},
     "Observation": {
         "patient": ("reference", "One patient. This or `subject` is required."),
@@ -66,7 +73,20 @@ def search(user: User, kind: str, query: Query) -> Page:
     patients = visible_patients(user).select_related("clinic")
     if wanted := _one(query, "_id"):
         patients = patients.filter(id=find_patient(user, read_id(wanted, kind)).id)
+    for value in query.get("identifier", ()):
+        alternatives = (_identified_by(user, *token) for token in read_tokens(value))
+        patients = patients.filter(Q(_NOBODY, *alternatives, _connector=Q.OR))
     return _by_id(patients.filter(name__icontains=_one(query, "name")), patient_resource, query)
+
+
+def _identified_by(user: User, system: str | None, value: str) -> Q:
+    found = _NOBODY
+    if user.clinic_id and system in (None, user.clinic_id.urn):
+        found |= Q(record_number__iexact=value) if value else ~Q(record_number="")
+    if system in (None, URI):
+        with suppress(ValueError):
+            found |= Q(id=UUID(value)) if value else Q(id__isnull=False)
+    return found
 
 
 def _observations(user: User, query: Query) -> Page:

@@ -18,7 +18,9 @@ from matplotlib.ticker import MaxNLocator
 from cuffless.exports.report.sheet import GROUND, INK, QUIET, RULE, Sheet
 from cuffless.people.models import Patient
 from cuffless.trends import series
+from cuffless.trends.home import readings_in
 from cuffless.trends.periods import midnight
+from cuffless.trends.rollups import span_worn
 from cuffless.trends.summary import Summary
 from estimator import Accuracy, Status
 from estimator.summaries import Thresholds
@@ -34,20 +36,24 @@ _MOST_TICKS = 10
 
 
 def draw_trend(sheet: Sheet, patient: Patient, summary: Summary) -> None:
-    start, end = summary.period.start, summary.period.end
-    hourly = end - start <= timedelta(days=_HOURLY_UP_TO_DAYS)
+    period = summary.period
+    hourly = period.end - period.start <= timedelta(days=_HOURLY_UP_TO_DAYS)
     sheet.heading(_("Trend"))
-    means = series.means(patient, "hour" if hourly else "day", start=start, end=end)
+    worn_from, worn_until = span_worn(patient, period)
+    means = series.means(patient, "hour" if hourly else "day", start=worn_from, end=worn_until)
     rows = [row for row in means if row["sbp"] is not None]
-    taken = patient.readings.filter(excluded_at=None, time__gte=start, time__lt=end).values_list("time", "sbp", "dbp")
-    readings = [(moment.timestamp(), sbp, dbp) for moment, sbp, dbp in taken]
+    taken = [each for each in readings_in(patient, period) if not each.excluded_at]
+    readings = [(each.time.timestamp(), each.sbp, each.dbp) for each in taken]
+    # A traveller's dates can reach beyond those at home.
+    edges = period.start, period.end, worn_from, worn_until, *(each.time for each in taken)
+    start, end = min(edges), max(edges)
     if not rows and not readings:
         sheet.notice(_("This period has no estimate and no cuff reading."), GROUND)
         return
     (axes,) = _panels(sheet, 48)
     ticks = _time_ticks(start, end, patient.zone)
     axes.set(xlim=(start.timestamp(), end.timestamp()), xticks=list(ticks), xticklabels=ticks.values())
-    _shade(axes, _nights(start, end, patient.zone, summary.thresholds) if hourly else ())
+    _shade(axes, _nights(start, end, patient.zone, summary.thresholds) if hourly and rows else ())
     free = [row for row in rows if row["status"] == Status.CALIBRATION_FREE]
     for shown in [row for row in rows if row["status"] != Status.CALIBRATION_FREE], free:
         spans = [(row["start"].timestamp(), row["end"].timestamp()) for row in shown]
@@ -57,6 +63,13 @@ def draw_trend(sheet: Sheet, patient: Patient, summary: Summary) -> None:
     for column, marker in (1, "v"), (2, "^"):  # Open triangles, as on a ward's chart.
         times, values = ([each[at] for each in readings] for at in (0, column))
         axes.plot(times, values, marker, ms=4, mfc="white", mec=_INK, mew=0.5, clip_on=False, zorder=3)
+    if not rows:
+        for level in summary.thresholds.day.sbp, summary.thresholds.day.dbp:
+            axes.axhline(level, color=_QUIET, lw=0.6, ls=_DASHED)
+            axes.update_datalim([(0, level)], updatex=False)
+        _print(sheet, axes)
+        sheet.paragraph(_("Cuff readings in mmHg: ▽ systolic, △ diastolic. Dashed: high from here."), 6.8, QUIET)
+        return
     _print(sheet, axes)
     what = _("Estimates by hour, nights shaded.") if hourly else _("Estimates by day.")
     key = _("Systolic above, diastolic below, in mmHg. Bands: mean 90% interval. ▽ △ Cuff readings.")
@@ -161,7 +174,7 @@ def _shade(axes: Axes, spans: Iterable[Pair]) -> None:
 def _series(
     axes: Axes, name: str, spans: list[Pair], values: list[float], bands: list[Pair], dashed: bool = False
 ) -> None:
-    """Draw a band over each span, and a line through those that touch. A lone value is a dot, or if dashed a ring."""
+    """Draw a band over each span, and a line through those that touch. A short run is dots, or if dashed rings."""
     colour, tint = _COLOURS[name]
     least = axes.viewLim.width / 700  # Or a day among years would be too thin to see.
     runs: list[list[Pair]] = []
@@ -178,7 +191,7 @@ def _series(
     axes.add_collection(PolyCollection(outlines, color=tint, lw=0))
     lines = [run for run in runs if len(run) > 1]
     axes.add_collection(LineCollection(lines, color=colour, lw=1.1, ls=(0, (3, 2.2)) if dashed else "-", zorder=2.5))
-    lone = zip(*(run[0] for run in runs if len(run) == 1), strict=True)
+    lone = zip(*(point for run in runs if run[-1][0] - run[0][0] < 3 * least for point in run), strict=True)
     axes.plot(
         *lone, marker="o", ls="", color=colour, mfc="none" if dashed else colour, ms=4 if dashed else 2.2, mew=0.7
     )

@@ -1,4 +1,4 @@
-"""The report's tables of estimates and of cuff readings."""
+"""The report's tiles and table of estimates, and how it writes figures."""
 
 from collections.abc import Callable
 
@@ -8,7 +8,7 @@ from django.utils.translation import gettext as _
 from cuffless.exports.report.sheet import GROUND, QUIET, Sheet
 from cuffless.trends.summary import Summary
 from cuffless.trends.words import SUMMARY_TERMS
-from estimator.summaries import SEVERE, Figures, Level
+from estimator.summaries import Figures, Level
 
 NONE = "\u2013"
 
@@ -28,8 +28,8 @@ def percent(share: float | None) -> str:
     return _("%(number)s%%") % {"number": "<1" if 0 < share <= 0.005 else number(100 * share)}
 
 
-def write_tiles(sheet: Sheet, summary: Summary) -> None:
-    """Write the tiles that a reader looks for first: the three mean estimates and the fall at night."""
+def _write_tiles(sheet: Sheet, summary: Summary) -> None:
+    """Write the three mean estimates and the fall at night."""
     found, lacking = summary.estimates, _("Not enough data")
     parts = {_("24-hour estimate"): found.full_day, _("Day estimate"): found.day.figures}
     parts[_("Night estimate")] = found.night.figures
@@ -37,19 +37,9 @@ def write_tiles(sheet: Sheet, summary: Summary) -> None:
         (title, f"{it.sbp.mean:.0f}/{it.dbp.mean:.0f}", _against_threshold(it)) if it else (title, NONE, lacking)
         for title, it in parts.items()
     ]
-    dip = (percent(1 - found.dipping.sbp_ratio), _name(found.dipping.pattern)) if found.dipping else (NONE, lacking)
+    dip = (percent(1 - found.dipping.sbp_ratio), term(found.dipping.pattern)) if found.dipping else (NONE, lacking)
     tiles.append((_("Systolic fall at night"), *dip))
-    top, width = sheet.y + 1, (sheet.epw - 9) / 4
-    for at, (title, value, remark) in enumerate(tiles):
-        left = sheet.l_margin + at * (width + 3)
-        sheet.patch(left, top, width, 19, GROUND)
-        sheet.pen(7, QUIET)
-        sheet.label(left + 3, top + 3.6, title)
-        sheet.pen(15, bold=True)
-        sheet.label(left + 3, top + 9.6, value)
-        sheet.pen(7, QUIET)
-        sheet.label(left + 3, top + 15.6, remark)
-    sheet.set_y(top + 19)
+    sheet.tiles(tiles)
 
 
 def _against_threshold(figures: Figures) -> str:
@@ -59,6 +49,8 @@ def _against_threshold(figures: Figures) -> str:
 def write_estimates(sheet: Sheet, summary: Summary) -> None:
     sheet.heading(_("Estimates from wearable sensors"))
     if summary.worn.worn_s:
+        if summary.estimates.day.figures or summary.estimates.night.figures:
+            _write_tiles(sheet, summary)
         header = [_("Systolic / diastolic"), _("24 hours"), *_day_and_night(summary)]
         sheet.grid(header, _estimate_rows(summary), first_width=66)
         sheet.paragraph(" ".join(_remarks(summary)), 7.5, QUIET)
@@ -78,7 +70,7 @@ def _estimate_rows(summary: Summary) -> list[list[str]]:
         _("Average real variability, mmHg"): lambda it: pair(it.sbp.arv, it.dbp.arv, 1),
         _("Heart rate, per minute"): lambda it: number(it.hr_bpm),
         _("Time at or above threshold"): lambda it: percent(it.above_share),
-        _("Category, %(guideline)s") % {"guideline": _name(levels.guideline)}: lambda it: _name(it.category),
+        _("Category, %(guideline)s") % {"guideline": term(levels.guideline)}: lambda it: term(it.category),
     }
     rows = [[title, *(write(it) if it else NONE for it in parts)] for title, write in lines.items()]
     rows.append([_("Threshold, mmHg"), *map(_level, (levels.full_day, levels.day, levels.night))])
@@ -100,29 +92,6 @@ def _remarks(summary: Summary) -> list[str]:
     return remarks + [f"{title} \u2013 {part.coverage.shortfall}" for title, part in parts if not part.figures]
 
 
-def write_cuff(sheet: Sheet, summary: Summary) -> None:
-    cuff = summary.cuff
-    sheet.heading(_("Cuff readings"))
-    if cuff.day.n or cuff.night.n:
-        header = ["", _("Readings"), _("Mean, mmHg"), _("SD, mmHg"), _("High readings"), _("Category")]
-        rows = [
-            [title, str(it.n), pair(it.sbp, it.dbp), pair(it.sbp_sd, it.dbp_sd, 1), str(it.above), _name(it.category)]
-            for title, it in zip(_day_and_night(summary), (cuff.day, cuff.night), strict=True)
-        ]
-        sheet.grid(header, rows, first_width=40)
-        remark = _("Measured, and never averaged with estimates. A category takes six readings on three days.")
-    else:
-        remark = _("This period has no usable cuff reading.")
-    if cuff.in_movement:
-        remark += " " + _("Left out for movement: %(count)d.") % {"count": cuff.in_movement}
-    sheet.paragraph(remark, 7.5, QUIET)
-
-
-def severe_warning(summary: Summary) -> str:
-    facts = {"level": _level(SEVERE), "count": summary.cuff.severe}
-    return _("Cuff readings above %(level)s mmHg in this period: %(count)d.") % facts if summary.cuff.severe else ""
-
-
 def _day_and_night(summary: Summary) -> tuple[str, str]:
     clocks = {"starts": f"{summary.thresholds.day_starts:%H:%M}", "ends": f"{summary.thresholds.day_ends:%H:%M}"}
     return _("Day, %(starts)s to %(ends)s") % clocks, _("Night, %(ends)s to %(starts)s") % clocks
@@ -132,5 +101,5 @@ def _level(level: Level) -> str:
     return f"{level.sbp:g} / {level.dbp:g}"
 
 
-def _name(key: str | None) -> str:
+def term(key: str | None) -> str:
     return NONE if key is None else str(SUMMARY_TERMS[key])

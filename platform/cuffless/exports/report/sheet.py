@@ -79,6 +79,11 @@ class Sheet(FPDF):
         self.set_fill_color(colour)
         self.rect(x, y, width, height, "F")
 
+    def keep_room(self, height: float) -> None:
+        """Start a new page, rather than split a block this tall."""
+        if self.will_page_break(height):
+            self.add_page()
+
     def heading(self, text: str) -> None:
         self.ln(4)
         self.pen(10.5, bold=True)
@@ -96,6 +101,20 @@ class Sheet(FPDF):
             0, 3.8, text, align="L", fill=True, padding=Padding(1.6, 2.5, 1.6, 2.5), new_x="LMARGIN", new_y="NEXT"
         )
         self.ln(1.5)
+
+    def tiles(self, tiles: Sequence[tuple[str, str, str]]) -> None:
+        """A row of tiles, each with a title, a figure and a remark."""
+        top, width = self.y + 1, (self.epw + 3) / max(len(tiles), 4) - 3
+        for at, (title, value, remark) in enumerate(tiles):
+            left = self.l_margin + at * (width + 3)
+            self.patch(left, top, width, 19, GROUND)
+            self.pen(7, QUIET)
+            self.label(left + 3, top + 3.6, title)
+            self.pen(15, bold=True)
+            self.label(left + 3, top + 9.6, value)
+            self.pen(7, QUIET)
+            self.label(left + 3, top + 15.6, remark)
+        self.set_y(top + 21)
 
     def grid(self, header: Sequence[str], rows: Sequence[Sequence[str]], *, first_width: float) -> None:
         """A ruled table of names and figures."""

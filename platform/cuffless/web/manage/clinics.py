@@ -12,10 +12,12 @@ from cuffless.people.invitations import invitations_of, invite_staff
 from cuffless.people.members import active_admins
 from cuffless.people.models import Clinic, Role
 from cuffless.pipeline.edits import change_clinic
+from cuffless.web.editing import editing
 from cuffless.web.manage.common import admin_page, form_for, rows_of, show
 from cuffless.web.manage.forms import ClinicForm, InviteAdminForm, SettingsForm
 from cuffless.web.manage.links import hand_over
 from cuffless.web.pages import Request, page, refusals
+from cuffless.web.threshold_forms import ClinicThresholdsForm
 
 
 @page
@@ -45,13 +47,20 @@ def clinics(request: Request) -> HttpResponse:
 
 @admin_page
 def settings(request: Request) -> HttpResponse:
-    before = model_to_dict(Clinic.objects.get(users=request.user))
-    form = form_for(request, "save", SettingsForm, initial=before)
-    if form.is_valid():
-        with refusals(request, form):
-            change_clinic(by=request.user, **form.cleaned_data)
-            messages.success(request, _("The settings have been saved."))
-            if "calibration_valid_days" in form.changed_data:
-                messages.info(request, _("Estimates are being brought into line. Calibration shows the progress."))
-            return redirect("manage-settings")
-    return show(request, "settings", "settings", form=form)
+    clinic = Clinic.objects.get(users=request.user)
+    with editing(request, clinic):
+        form = form_for(request, "save", SettingsForm, initial=model_to_dict(clinic))
+        if form.is_valid():
+            with refusals(request, form):
+                change_clinic(by=request.user, **form.cleaned_data)
+                messages.success(request, _("The settings have been saved."))
+                if "calibration_valid_days" in form.changed_data:
+                    messages.info(request, _("Estimates are being brought into line. Calibration shows the progress."))
+                return redirect("manage-settings")
+        limits = form_for(request, "thresholds", ClinicThresholdsForm, clinic=clinic)
+        if limits.is_valid():
+            with refusals(request, limits):
+                change_clinic(by=request.user, thresholds=limits.cleaned_data)
+                messages.success(request, _("The thresholds have been saved."))
+                return redirect("manage-settings")
+    return show(request, "settings", "settings", form=form, limits=limits)

@@ -1,14 +1,11 @@
 """The admin's forms. They shape what was typed; the platform's functions judge it."""
 
 from datetime import datetime
-from functools import cache
 from typing import Any
 from uuid import uuid4
-from zoneinfo import available_timezones
 
 from django import forms
 from django.contrib.auth.password_validation import password_validators_help_text_html
-from django.db.models import QuerySet
 from django.utils.translation import gettext_lazy as _
 
 import estimator
@@ -18,6 +15,8 @@ from cuffless.people.models import Clinic, Patient, Role, User
 from cuffless.recordings.corrections import MAX_REASON
 from cuffless.registry.models import reads_signals
 from cuffless.registry.registering import visible_models
+from cuffless.web.editing import EditForm
+from cuffless.web.pages import zone_choices
 
 _STAFF_ROLES = [(Role.CLINICIAN.value, _("Clinician")), (Role.ADMIN.value, _("Admin"))]
 _ROLE_HELP = _("A clinician sees the patients in their care. An admin sees all, and these pages.")
@@ -25,18 +24,8 @@ _FOLLOW_CLINIC = "follow-clinic"
 _NEW_PASSWORD = {"autocomplete": "new-password"}
 
 
-@cache
-def _zones() -> list[tuple[str, str]]:
-    return [(name, name.replace("_", " ")) for name in sorted(available_timezones() - {"localtime"})]
-
-
 def _email() -> forms.EmailField:
     return forms.EmailField(label=_("Email (optional)"), required=False, max_length=254)
-
-
-class _People(forms.ModelMultipleChoiceField):
-    def label_from_instance(self, obj: Any) -> str:
-        return obj.get_full_name() or obj.username
 
 
 class _Moment(forms.DateTimeField):
@@ -57,12 +46,12 @@ class ClinicForm(forms.Form):
             del self.fields["join"]
 
 
-class SettingsForm(forms.Form):
+class SettingsForm(EditForm):
     name = forms.CharField(label=_("Name of the clinic"), max_length=200)
     guideline = forms.ChoiceField(
         label=_("Guideline"),
         choices=Clinic._meta.get_field("guideline").choices or (),
-        help_text=_("Sets the categories and the thresholds for alerts. A clinician can adjust them for a patient."),
+        help_text=_("Sets the categories, what is severe, and the thresholds that are left empty."),
     )
     calibration_valid_days = forms.IntegerField(
         label=_("Days for which a calibration lasts"),
@@ -91,11 +80,7 @@ class InviteAdminForm(forms.Form):
     email = _email()
 
 
-class InvitePatientForm(forms.Form):
-    email = _email()
-
-
-class MemberForm(InviteForm):
+class MemberForm(EditForm, InviteForm):
     def __init__(self, *args: Any, has_role: bool, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.fields["name"].required = False
@@ -126,26 +111,14 @@ class JoinForm(forms.Form):
         return self.cleaned_data["again"]
 
 
-class PatientForm(forms.Form):
-    name = forms.CharField(label=_("Name"), max_length=200)
-    time_zone = forms.ChoiceField(
-        label=_("Time zone"), choices=_zones, help_text=_("Where the patient lives. It sets their days and nights.")
+class RosterForm(forms.Form):
+    file = forms.FileField(label=_("CSV file"))
+    time_zone = forms.ChoiceField(label=_("Time zone"), choices=zone_choices, help_text=_("For rows that name none."))
+    day_first = forms.NullBooleanField(
+        label=_("In the file, 04/05/1950 is"),
+        required=False,
+        widget=forms.Select(choices=[("", _("Not said")), ("True", _("4 May")), ("False", _("5 April"))]),
     )
-    clinicians = _People(None, label=_("In the care of"), required=False, widget=forms.CheckboxSelectMultiple)
-
-    def __init__(self, *args: Any, clinicians: QuerySet[User], **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        field: Any = self.fields["clinicians"]
-        field.queryset = clinicians.order_by("first_name", "username")
-        if not clinicians.exists():
-            field.help_text = _("No clinician has joined yet. Invite one under People, and assign them later.")
-
-    def clean_clinicians(self) -> list[Any]:
-        return [each.id for each in self.cleaned_data["clinicians"]]
-
-
-class NewPatientForm(PatientForm):
-    key = forms.UUIDField(widget=forms.HiddenInput, initial=uuid4, required=False)
 
 
 class DeviceForm(forms.Form):

@@ -21,7 +21,7 @@ from cuffless.people.invitations import accept_invitation, find_invitation, mail
 from cuffless.people.models import Invitation
 from cuffless.web.manage.common import show
 from cuffless.web.manage.forms import JoinForm
-from cuffless.web.pages import Request, page
+from cuffless.web.pages import Gone, Request, page
 
 
 def hand_over(request: Request, invitation: Invitation, secret: str, *, tab: str) -> HttpResponse:
@@ -40,9 +40,15 @@ def hand_over(request: Request, invitation: Invitation, secret: str, *, tab: str
 def withdraw(request: Request, invitation_id: UUID) -> HttpResponse:
     if not may(request.user, Action.MANAGE_CLINIC) and not request.user.is_superuser:
         raise Http404(_("There is no such page among those that you may see."))
-    withdraw_invitation(by=request.user, invitation_id=invitation_id)
+    listed_at = reverse("manage-clinics" if request.POST.get("tab") == "clinics" else "manage-people")
+    try:
+        withdraw_invitation(by=request.user, invitation_id=invitation_id)
+    except NotFound as error:
+        if "tab" in request.POST:  # It came from the list, so the link was there.
+            raise Gone(_("That link has been used or withdrawn already."), listed_at) from error
+        raise
     messages.success(request, _("The link has been withdrawn."))
-    return redirect("manage-clinics" if request.POST.get("tab") == "clinics" else "manage-people")
+    return redirect(listed_at)
 
 
 @never_cache

@@ -5,6 +5,7 @@ from cuffless.web.manage import (
     calibration,
     clinics,
     devices,
+    enrolment,
     links,
     overview,
     patients,
@@ -16,6 +17,7 @@ from cuffless.web.manage import (
 _PATIENT = "patients/<uuid:patient_id>"
 _pages = [
     path("patients", patients.patients, name="manage-patients"),
+    path("patients/enrol", enrolment.enrol, name="manage-enrol"),
     path(_PATIENT, patients.record, name="manage-patient"),
     path(f"{_PATIENT}/recalibrate", calibration.recalibrate_patient, name="manage-recalibrate"),
     path(f"{_PATIENT}/go-back/<int:version>", calibration.recalibrate_patient, name="manage-go-back"),

@@ -40,6 +40,8 @@ def contents(user: User, patient: Patient, answered: AnswerForm | None = None) -
     return (latest(patient, state) if is_own else {}) | {
         "patient": patient,
         "is_own": is_own,
+        "has_sensors": state.has_sensors,
+        "last_import": patient.cuff_imports.order_by("created_at").last(),
         "page_url": page_url(user, patient),
         "working": working,
         "consent": standing(by=user, patient=patient).state,

@@ -12,9 +12,8 @@ from django.utils.translation import gettext_lazy as _
 from cuffless.core.times import validate_zone
 from cuffless.people.models import Patient
 from cuffless.web.own.questions import AskingForm, ClockTime
-from estimator import CuffReading, Flag, InputError
+from estimator import CuffReading, Flag
 
-_FAST_CLOCK = timedelta(minutes=10)
 _ONE_MEASUREMENT = timedelta(minutes=1)
 _FLAGS = {
     Flag.MOVEMENT: _("Movement"),
@@ -72,9 +71,7 @@ class ReadingForm(_PatientForm):
             recent = self.patient.readings.filter(time__range=(now - _ONE_MEASUREMENT, now))
             same = recent.filter(sbp=given["sbp"], dbp=given["dbp"]).first()
             return same.time if same else now.replace(microsecond=0)
-        if (time := self.moment(given["time"], given["tz"])) > now + _FAST_CLOCK:
-            raise InputError(gettext("In %(tz)s that time is still to come. Check the date and the time zone.") % given)
-        return time
+        return self.moment(given["time"], given["tz"])
 
 
 class _FilesInput(forms.FileInput):

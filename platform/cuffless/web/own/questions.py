@@ -12,7 +12,6 @@ from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from cuffless.core.times import to_datetime
-from cuffless.monitoring.states import CLOCK_SLACK
 from cuffless.recordings.models import Session
 from devices.clocks import unix_time
 from estimator import InputError
@@ -91,7 +90,7 @@ class AnswerForm(AskingForm):
         super().__init__(data, auto_id=f"{session.id.hex}-%s")
         self.session = session
         if not session.files_expired:  # Or no answer can help any more.
-            self.asked = QUESTIONS.get(session.code, ())
+            self.asked = QUESTIONS.get(Code.NEEDS_START if session.code == Code.WRONG_CLOCK else session.code, ())
         self.fields["start"].help_text = _("By the clock in %(zone)s.") % {"zone": session.time_zone}
         files = [("", _("None of these")), *((str(each.id), each.name) for each in session.originals.all())]
         for name in "ecg", "ppg":
@@ -108,8 +107,6 @@ class AnswerForm(AskingForm):
         changes: dict[str, Any] = {name: answers[name] for name in ("day_first", "repeated_hour") if name in answers}
         if "start" in answers:
             changes["start"] = self.moment(answers["start"], self.session.time_zone)
-            if changes["start"] > timezone.now() + CLOCK_SLACK:
-                raise InputError(str(_("That time is still to come. Check the date.")))
         return changes
 
     def _answers(self) -> dict[str, Any]:

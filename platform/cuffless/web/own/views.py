@@ -61,7 +61,8 @@ def enter_reading(request: Request, patient: Patient) -> HttpResponse:
     if form.is_valid():
         with form.asking():
             given = form.cleaned_data
-            if add_readings(by=request.user, patient=patient, readings=[form.reading()], tz=given["tz"], restore=True):
+            readings = [form.reading()]
+            if add_readings(by=request.user, patient=patient, readings=readings, tz=given["tz"], restore=True).created:
                 return _done(request, patient, _("The reading of %(sbp)d/%(dbp)d is saved.") % given)
             return _done(request, patient, _("The reading of %(sbp)d/%(dbp)d was already saved.") % given)
     return _show(request, patient, reading_form=form)
@@ -145,7 +146,8 @@ def _add_exports(by: User, form: UploadForm) -> str:
     skipped = [row for export in exports for row in export.skipped]
     if unsettled := next((row for row in skipped if row.code in QUESTIONS), None):
         raise InputError(unsettled.cause, code=unsettled.code)  # An answer saves the row.
-    new = add_readings(by=by, patient=form.patient, readings=readings, tz=options["tz"])
+    names = [file.name for file in files]
+    new = add_readings(by=by, patient=form.patient, readings=readings, tz=options["tz"], file_names=names).created
     lines = [ngettext("%d new reading is saved.", "%d new readings are saved.", new) % new]
     if known := len(readings) - new:
         lines.append(ngettext("%d was already known.", "%d were already known.", known) % known)

@@ -1,27 +1,23 @@
 """The forms of a patient's pages. They give values their types; the platform's functions judge them."""
 
-from datetime import UTC, datetime, time
-from functools import cache
+from datetime import UTC, datetime
 from typing import Any
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 from django import forms
 from django.utils.translation import gettext_lazy as _
 
 from cuffless.core.times import EARLIEST, LATEST
-from cuffless.people.models import Patient
+from cuffless.monitoring.plans import MAX_PLAN_DAYS, MAX_READINGS_EACH_TIME
 from cuffless.recordings.corrections import MAX_REASON
 from cuffless.recordings.models import CuffReading, Session
 from cuffless.review.models import MAX_NOTE_CHARS
 from cuffless.trends.periods import MAX_DAYS
-from cuffless.trends.words import GUIDELINES
+from cuffless.web.editing import EditForm
+from cuffless.web.pages import zone_choices
 from cuffless.web.patient.words import FLAGS
-from estimator.summaries import Guideline, Thresholds
 
 SNOOZE_DAYS = 1, 3, 7, 30
-_LEVELS = {"day": _("High by day"), "night": _("High at night"), "full_day": _("High over 24 hours"), "low": _("Low")}
-_PRESSURES = {"sbp": _("Systolic"), "dbp": _("Diastolic")}
-_CLOCKS = {"day_starts": _("Day starts"), "day_ends": _("Day ends")}
 
 
 class PeriodForm(forms.Form):
@@ -39,57 +35,24 @@ class ReasonForm(forms.Form):
     reason = forms.CharField(label=_("Reason"), max_length=MAX_REASON, help_text=_("It is kept in the history."))
 
 
-class SnoozeForm(forms.Form):
+class SeenForm(forms.Form):
+    """Carries the revision of an alert that the page showed."""
+
+    revision = forms.IntegerField(required=False, min_value=1)
+
+
+class SnoozeForm(SeenForm):
     days = forms.TypedChoiceField(label=_("Snooze"), choices=[(days, days) for days in SNOOZE_DAYS], coerce=int)
 
 
-class ThresholdsForm(forms.Form):
-    """A patient's own thresholds. An empty field follows the guideline, whose value stands in it as a hint."""
-
-    def __init__(self, patient: Patient, data: Any = None) -> None:
-        super().__init__(data)
-        own, clinic = patient.adjusted_thresholds, patient.clinic.guideline
-        usual = Thresholds.of(Guideline(own.get("guideline", clinic)))
-        choices = {"": _("The clinic's: %(name)s") % {"name": GUIDELINES[clinic]}, **GUIDELINES}
-        self.fields["guideline"] = forms.ChoiceField(
-            label=_("Guideline"), required=False, choices=choices.items(), initial=own.get("guideline")
-        )
-        for level in _LEVELS:
-            for name, label in _PRESSURES.items():
-                hint = forms.NumberInput({"placeholder": getattr(getattr(usual, level), name)})
-                self.fields[f"{level}_{name}"] = forms.FloatField(
-                    label=label, required=False, initial=_plain(own.get(level, {}).get(name)), widget=hint
-                )
-        for name, label in _CLOCKS.items():
-            self.fields[name] = forms.TimeField(
-                label=label,
-                required=False,
-                initial=time.fromisoformat(own[name]) if name in own else None,
-                help_text=_("%(time)s if empty") % {"time": f"{getattr(usual, name):%H:%M}"},
-                widget=forms.TimeInput({"type": "time", "step": 900}, format="%H:%M"),
-            )
-
-    def levels(self) -> list[tuple[Any, list[forms.BoundField]]]:
-        return [(label, [self[f"{level}_{name}"] for name in _PRESSURES]) for level, label in _LEVELS.items()]
-
-    def clean(self) -> dict[str, Any]:
-        """Gives the keywords of `adjust_thresholds`."""
-        given = self.cleaned_data
-        if self.errors:
-            return given
-        changes = {name: given[name] or None for name in ("guideline", *_CLOCKS)}
-        for level in _LEVELS:
-            pair = {name: given[f"{level}_{name}"] for name in _PRESSURES}
-            missing = [name for name, value in pair.items() if value is None]
-            if len(missing) == 1:
-                self.add_error(f"{level}_{missing[0]}", _("Give both pressures, or neither."))
-            changes[level] = None if missing else pair
-        return changes
-
-
-@cache
-def _zones() -> list[tuple[str, str]]:
-    return [(name, name) for name in sorted(available_timezones() - {"localtime"})]
+class PlanForm(EditForm):
+    first_day = forms.DateField(label=_("First day"), widget=forms.DateInput({"type": "date"}, format="%Y-%m-%d"))
+    days = forms.IntegerField(label=_("Days"), min_value=1, max_value=MAX_PLAN_DAYS)
+    readings_each_time = forms.IntegerField(
+        label=_("Readings each time"), min_value=1, max_value=MAX_READINGS_EACH_TIME
+    )
+    morning = forms.BooleanField(label=_("In the morning"), required=False)
+    evening = forms.BooleanField(label=_("In the evening"), required=False)
 
 
 class _ClockField(forms.DateTimeField):
@@ -107,11 +70,11 @@ class _ClockField(forms.DateTimeField):
         return clock
 
 
-class _TimedForm(forms.Form):
+class _TimedForm(EditForm):
     """A form with a time on the clock of a chosen zone. One that is left as it was keeps its exact moment."""
 
     time = _ClockField(label=_("Time"))
-    tz = forms.ChoiceField(label=_("Time zone of the clock"), choices=_zones)
+    tz = forms.ChoiceField(label=_("Time zone of the clock"), choices=zone_choices)
     repeated_hour = forms.ChoiceField(
         label=_("If a clock change repeats this hour"),
         required=False,
@@ -160,6 +123,7 @@ class RetimeForm(_TimedForm):
     time = _ClockField(label=_("Real start"), required=False, help_text=_("Leave it empty for the time in the files."))
     day_first = forms.NullBooleanField(
         label=_("In the files, 04/05 is"),
+        required=False,
         widget=forms.Select(choices=[("", _("Not said")), ("True", _("4 May")), ("False", _("5 April"))]),
     )
 

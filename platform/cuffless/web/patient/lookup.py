@@ -6,26 +6,43 @@ from typing import Any, TypeVar
 from uuid import UUID
 
 from django.db.models import Model, QuerySet
-from django.http import JsonResponse
-from django.shortcuts import get_object_or_404
+from django.http import Http404, JsonResponse
+from django.urls import reverse
 from django.utils import timezone
 from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
 
+from cuffless.changes.feed import deleted_from
+from cuffless.changes.models import Kind
 from cuffless.core.times import to_datetime
 from cuffless.people.access import visible_patients
-from cuffless.web.pages import Request, in_words
+from cuffless.recordings.models import CuffReading, Session
+from cuffless.web.pages import Gone, Request, in_words
 from estimator import InputError
 
 Span = tuple[datetime, datetime]
 _Row = TypeVar("_Row", bound=Model)
+_LISTED_AT: dict[type[Model], tuple[Kind, str, Any]] = {
+    CuffReading: (Kind.READING, "readings", gettext_lazy("That reading has been deleted.")),
+    Session: (Kind.SESSION, "sessions", gettext_lazy("That session has been deleted.")),
+}
 
 
 def find(request: Request, rows: QuerySet[_Row], row_id: UUID) -> _Row:
-    """A row of a patient whom the user may see, or a 404. Times are then in that patient's zone."""
+    """A row of a patient whom the user may see, or a 404. Times are then in that patient's zone.
+
+    A reading or a session that has been deleted leads to its list.
+    """
     visible = rows.filter(patient__in=visible_patients(request.user)).select_related("patient")
-    row: Any = get_object_or_404(visible, id=row_id)
-    timezone.activate(row.patient.zone)
-    return row
+    row: Any = visible.filter(pk=row_id).first()
+    if row:
+        timezone.activate(row.patient.zone)
+        return row
+    if rows.model in _LISTED_AT:
+        kind, page, message = _LISTED_AT[rows.model]
+        if patient_id := deleted_from(request.user, kind, row_id):
+            raise Gone(str(message), reverse(page, args=[patient_id]))
+    raise Http404(_("There is no such thing among those that you may see."))
 
 
 def chart_reply(request: Request, data_of: Callable[[Span | None], dict[str, Any]]) -> JsonResponse:

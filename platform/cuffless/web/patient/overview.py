@@ -12,17 +12,21 @@ from django.urls import reverse
 from django.utils import timezone
 from django.views.decorators.http import require_safe
 
-from cuffless.monitoring.models import Alert, AlertKind, AlertStatus
+from cuffless.monitoring.alerts import ongoing_alerts
+from cuffless.monitoring.plans import adherence_of
 from cuffless.monitoring.states import states_of
 from cuffless.people.models import Patient
 from cuffless.pipeline.reconcile import notice_for
 from cuffless.review.comparison import compare
-from cuffless.review.marks import last_reviews, still_holds
+from cuffless.review.marks import is_reviewed, last_reviews
 from cuffless.review.models import Note
 from cuffless.review.notes import may_delete, visible_notes
 from cuffless.trends.accuracy import accuracy_of
-from cuffless.trends.periods import Period, current_zones, days_until
+from cuffless.trends.comparison import changes_between
+from cuffless.trends.home import newest_date
+from cuffless.trends.periods import Period, current_zones, days_before, days_until
 from cuffless.trends.summary import Summary, summarise
+from cuffless.trends.words import severe_in_words
 from cuffless.web.pages import Request, patient_page, refusals, report_errors
 from cuffless.web.patient import words
 from cuffless.web.patient.forms import SNOOZE_DAYS, NoteForm, PeriodForm, ReasonForm
@@ -51,22 +55,29 @@ def trend_data(request: Request, patient: Patient) -> HttpResponse:
 
 
 def render_overview(request: Request, patient: Patient, note_form: NoteForm | None = None) -> HttpResponse:
-    query = PeriodForm(request.GET)
+    query, as_of = PeriodForm(request.GET), timezone.now()
     report_errors(request, query)
-    period, today = _period(request, patient, query.cleaned_data)
-    summary = summarise(patient, period)
+    period, today = period_shown(request, patient, query.cleaned_data)
+    summary, states, newest = summarise(patient, period), states_of(patient), newest_date(patient)
+    before = summarise(patient, days_before(period, patient.zone))
     notes = list(visible_notes(request.user).filter(patient=patient))
     context = {
         "patient": patient,
         "is_staff": request.user.is_clinic_staff,
-        "has_data": summary.last_date or patient.readings.exists(),
+        "has_data": newest or patient.readings.exists(),
+        "newest": newest,
+        "has_sensors": states[0].has_sensors,
+        "changes": changes_between(patient, before, summary),
+        "severe": severe_in_words(patient, summary.cuff),
+        "adherence": adherence_of(patient),
+        "as_of": as_of.isoformat(),
         "accuracy": accuracy_of(Patient.objects.filter(id=patient.id)),
-        "notice": notice_for(patient),
-        "states": states_of(patient),
+        "notice": notice_for(patient) if states[0].has_sensors else "",
+        "states": states,
         "requests": patient.recalibration_requests.select_related("requested_by").order_by("-created_at")[:3],
         "reason_form": ReasonForm(),
         "note_form": note_form or NoteForm(initial={"date": today}),
-        "trend": _trend(patient, summary, notes),
+        "trend": _trend(patient, summary, notes) | {"cuff_only": not summary.last_date},
         "profile": _profile(summary),
         **_figures(summary),
         **_navigation(period, today),
@@ -76,12 +87,12 @@ def render_overview(request: Request, patient: Patient, note_form: NoteForm | No
     return render(request, "web/patient/patient.html", context, status=400 if note_form else 200)
 
 
-def _period(request: Request, patient: Patient, query: dict[str, Any]) -> tuple[Period, date]:
+def period_shown(request: Request, patient: Patient, query: dict[str, Any]) -> tuple[Period, date]:
     """The period to show, and today's date.
 
-    Unless one is asked for, a period that would be empty ends at the newest recording.
+    Unless one is asked for, a period that would be empty ends at the newest recording or reading.
     """
-    zone, last_date = current_zones([patient])[patient.id]
+    zone, last_date = current_zones([patient])[patient.id][0], newest_date(patient)
     days, today = query.get("days") or _DEFAULT_DAYS, timezone.localdate(timezone=zone)
     usual = last_date if last_date and (today - last_date).days >= days else today
     with refusals(request):
@@ -105,18 +116,11 @@ def _navigation(period: Period, today: date) -> dict[str, Any]:
 
 
 def _alerts(patient: Patient) -> dict[str, Any]:
-    alerts, now = patient.alerts.select_related("acknowledged_by").order_by("-started_at"), timezone.now()
-
-    def rank(alert: Alert) -> tuple[bool, int]:
-        return alert.status != AlertStatus.OPEN, AlertKind.values.index(alert.kind)
-
-    current = sorted(alerts.filter(ended_at=None), key=rank)
-    review = last_reviews([patient.id]).get(patient.id)
     return {
-        "alerts": current,
+        "alerts": ongoing_alerts([patient.id])[patient.id],
         "snooze_days": SNOOZE_DAYS,
-        "past_alerts": alerts.exclude(ended_at=None)[:_PAST_ALERTS],
-        "review": review if still_holds(review, [each for each in current if not rank(each)[0]], now) else None,
+        "past_alerts": patient.alerts.exclude(ended_at=None).order_by("-started_at")[:_PAST_ALERTS],
+        "review": is_reviewed(patient) and last_reviews([patient.id]).get(patient.id),
     }
 
 

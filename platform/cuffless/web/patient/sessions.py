@@ -8,8 +8,9 @@ from django.contrib import messages
 from django.core.paginator import Paginator
 from django.db.models import Avg, Count
 from django.db.models.functions import Coalesce
-from django.http import HttpResponse
+from django.http import HttpResponse, JsonResponse
 from django.shortcuts import redirect, render
+from django.utils import timezone
 from django.utils.translation import gettext as _
 from django.views.decorators.http import require_POST, require_safe
 
@@ -19,7 +20,8 @@ from cuffless.people.models import Patient
 from cuffless.recordings import corrections
 from cuffless.recordings.models import Session, SessionStatus
 from cuffless.recordings.separate_uploads import other_halves
-from cuffless.web.pages import Request, page, patient_page, refusals
+from cuffless.web.editing import editing
+from cuffless.web.pages import Gone, Request, page, patient_page, refusals
 from cuffless.web.patient import words
 from cuffless.web.patient.forms import RetimeForm
 from cuffless.web.patient.lookup import chart_reply, find
@@ -41,24 +43,27 @@ def sessions(request: Request, patient: Patient) -> HttpResponse:
 
 @page
 def session(request: Request, session_id: UUID) -> HttpResponse:
-    found = find(request, _SESSIONS, session_id)
-    form = RetimeForm(found, request.POST if request.method == "POST" else None)
-    if form.is_valid():
-        with refusals(request, form):
-            changed = corrections.retime_session(by=request.user, session=found, **form.changes())[1]
-            messages.success(request, _("The files are being read anew.") if changed else _("Nothing was changed."))
-            return redirect("session", found.id)
+    with editing(request, find(request, _SESSIONS, session_id).patient):
+        found = find(request, _SESSIONS, session_id)
+        form = RetimeForm(found, request.POST if request.method == "POST" else None)
+        if form.is_valid():
+            with refusals(request, form):
+                changed = corrections.retime_session(by=request.user, session=found, **form.changes())[1]
+                messages.success(request, _("The files are being read anew.") if changed else _("Nothing was changed."))
+                return redirect("session", found.id)
+    timezone.activate(zone := found.patient.lived_zone(found.time_zone))
     stretches = withheld_stretches([found, *other_halves(found)])
     withheld = [(each.start.timestamp(), each.end.timestamp(), each.reason) for each in stretches]
     context = {
         "patient": found.patient,
         "session": found,
+        "zone": zone.key,
         "warnings": all_warnings(found),
         "length_s": _length_s(found),
         "totals": _totals([found]).get(found.id),
         "stretches": stretches,
         "has_signals": found.status in (SessionStatus.DONE, SessionStatus.FAILED) and not found.files_expired,
-        "waves": {"zone": found.patient.time_zone, "withheld": withheld, "words": words.WAVES},
+        "waves": {"zone": zone.key, "withheld": withheld, "words": words.WAVES},
         "form": form,
     }
     return render(request, "web/patient/session.html", context, status=400 if form.errors else 200)
@@ -67,7 +72,10 @@ def session(request: Request, session_id: UUID) -> HttpResponse:
 @page
 @require_safe
 def wave_data(request: Request, session_id: UUID) -> HttpResponse:
-    found = find(request, _SESSIONS, session_id)
+    try:
+        found = find(request, _SESSIONS, session_id)
+    except Gone as gone:  # The chart would take a redirect for the end of the login.
+        return JsonResponse({"problem": str(gone)}, status=404)
     return chart_reply(request, lambda span: waves_of([found, *other_halves(found)], span))
 
 

@@ -27,13 +27,16 @@ def trend_of(patient: Patient, start: datetime, end: datetime) -> dict[str, Any]
     resolution = next((name for name, longest in _UP_TO.items() if end - start <= longest), "day")
     rows = _rows(patient, resolution, start - _MARGIN[resolution], end + _MARGIN[resolution])
     readings = patient.readings.filter(time__range=(start, end)).order_by("time")
-    cuff = list(readings.values_list("time", "sbp", "dbp", "excluded_at"))
+    cuff = list(readings.values_list("time", "sbp", "dbp", "excluded_at", "time_zone"))
     return {
         "from": start.timestamp(),
         "to": end.timestamp(),
         "resolution": resolution,
-        "rows": [_point(row) for row in rows if row["end"] > start and row["start"] < end],
-        "cuff": [(at.timestamp(), sbp, dbp, bool(out)) for at, sbp, dbp, out in _thin(cuff, _MOST_READINGS)],
+        "rows": [_point(row, patient) for row in rows if row["end"] > start and row["start"] < end],
+        "cuff": [
+            (at.timestamp(), sbp, dbp, bool(out), *_away(zone, patient).values())
+            for at, sbp, dbp, out, zone in _thin(cuff, _MOST_READINGS)
+        ],
         "cuff_count": len(cuff),
         "calibrations": _calibrations(patient, start, end),
         "nights": [] if resolution == "day" else _nights(patient, start, end),
@@ -45,7 +48,9 @@ def _rows(patient: Patient, resolution: str, start: datetime, end: datetime) -> 
         return list(series.windows(patient, start=start, end=end))
     if resolution == "quarter":
         quarters = patient.quarters.filter(start__range=(start, end)).order_by("start")
-        return [_quarter(dict(row)) for row in quarters.values("start", "windows", "free_windows", *_PRESSURES)]
+        return [
+            _quarter(dict(row)) for row in quarters.values("start", "time_zone", "windows", "free_windows", *_PRESSURES)
+        ]
     return series.means(patient, "hour" if resolution == "hour" else "day", start=start, end=end)
 
 
@@ -53,16 +58,23 @@ def _quarter(sums: Row) -> Row:
     count = sums["windows"] or sums["free_windows"]
     means = {name: sums[name] / count if count else None for name in _PRESSURES}
     status = "ok" if sums["windows"] else Status.CALIBRATION_FREE.value if count else "withheld"
-    return {"start": sums["start"], "end": sums["start"] + QUARTER, "windows": count, "status": status, **means}
+    return {**sums, "end": sums["start"] + QUARTER, "windows": count, "status": status, **means}
 
 
-def _point(row: Row) -> Row:
+def _away(recorded_in: str, patient: Patient) -> Row:
+    """The zone that a point's time is to be told in, unless that is the patient's own."""
+    zone = patient.lived_zone(recorded_in).key
+    return {} if zone == patient.time_zone else {"zone": zone}
+
+
+def _point(row: Row, patient: Patient) -> Row:
     """A row as a point of the chart.
 
     `mmhg` is in the order of `_PRESSURES`. A row without it says `why`. A `free` one is calibration-free.
     """
     point: Row = {"start": round(row["start"].timestamp()), "end": round(row["end"].timestamp())}
     point |= {"session": row["session_id"]} if "session_id" in row else {"windows": row["windows"]}
+    point |= _away(row.get("time_zone", patient.time_zone), patient)
     if row["sbp"] is None:
         return point | {"why": WITHHELD.get(row["status"], row["status"])}
     if row["status"] == Status.CALIBRATION_FREE:

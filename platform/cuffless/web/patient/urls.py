@@ -1,8 +1,11 @@
 from django.urls import path
 
-from cuffless.web.patient import care, overview, readings, sessions, trust
+from cuffless.web.patient import care, details, overview, readings, sessions, trust
 
 urlpatterns = [
+    path("patients/new", details.new_patient, name="patient-new"),
+    path("patients/<uuid:patient_id>/details", details.details, name="patient-details"),
+    path("patients/<uuid:patient_id>/plan", care.plan, name="plan"),
     path("patients/<uuid:patient_id>", overview.overview, name="patient"),
     path("patients/<uuid:patient_id>/trend", overview.trend_data, name="trend-data"),
     path("patients/<uuid:patient_id>/notes", care.add_note, name="note-add"),
@@ -22,4 +25,5 @@ urlpatterns = [
     path("readings/<uuid:reading_id>/exclude", readings.exclude, name="reading-exclude"),
     path("readings/<uuid:reading_id>/include", readings.include, name="reading-include"),
     path("readings/<uuid:reading_id>/delete", readings.delete, name="reading-delete"),
+    path("imports/<uuid:import_id>/undo", readings.undo_import, name="import-undo"),
 ]

@@ -3,7 +3,8 @@
 from django.utils.translation import gettext_lazy as _
 
 from cuffless.calibration.models import Cause
-from cuffless.recordings.models import SessionStatus
+from cuffless.monitoring.plans import Kept
+from cuffless.recordings.models import ReadingEdit, SessionStatus
 from cuffless.trends.words import SUMMARY_TERMS
 from estimator import Flag, Status
 
@@ -28,11 +29,22 @@ FLAGS = {
 TERMS = {
     **FLAGS,
     **SUMMARY_TERMS,
+    ReadingEdit.Action.CORRECTED.value: _("Corrected"),
+    ReadingEdit.Action.DELETED.value: _("Deleted"),
+    ReadingEdit.Action.COMPLETED.value: _("Completed by a repeat"),
+    ReadingEdit.Action.UNDONE.value: _("Import undone"),
     Cause.READING.value: _("Cuff reading"),
     Cause.ORDER.value: _("Recalibration"),
     Cause.REVISION.value: _("Revision"),
     Cause.EXCLUSION.value: _("Exclusion"),
     Cause.UPGRADE.value: _("Upgrade"),
+}
+KEPT = {
+    Kept.KEPT: ("good", _("Kept")),
+    Kept.PARTLY: ("warn", _("Partly")),
+    Kept.MISSED: ("bad", _("Missed")),
+    Kept.DUE: ("info", _("Due now")),
+    Kept.TO_COME: ("neutral", _("To come")),
 }
 SESSION_STATUSES = {
     SessionStatus.RECEIVING.value: ("info", _("Recording")),
@@ -55,6 +67,8 @@ TREND = {
     "hour": _("Hourly means from {from} to {to}."),
     "day": _("Daily means from {from} to {to}."),
     "nothing": _("There are no estimates here. Zoom out to find some."),
+    "cuff_only": _("Cuff readings from {from} to {to}."),
+    "no_readings": _("There are no readings here. Zoom out to find some."),
     "all_withheld": _("Every window here was withheld. At the finest zoom, each says why."),
     "thinned": _("{shown} of {all} cuff readings are drawn. Zoom in for all."),
     "estimate": _("Estimate"),
@@ -67,7 +81,7 @@ TREND = {
     "version": _("version {version}"),
     "withheld": _("Withheld"),
     "note": _("Note"),
-    "high": _("Day threshold"),
+    "high": _("Threshold"),
     "signals": _("Signals"),
 }
 PROFILE = {**_PRESSURES, "threshold": _("Threshold")}

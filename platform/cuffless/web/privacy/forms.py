@@ -2,13 +2,14 @@ from django import forms
 from django.utils.translation import gettext_lazy as _
 
 from cuffless.privacy.models import MAX_CONSENT_CHARS, MAX_WAVEFORM_DAYS, MIN_WAVEFORM_DAYS
+from cuffless.web.editing import EditForm
 
 
 class AgreeForm(forms.Form):
     version = forms.IntegerField(widget=forms.HiddenInput)
 
 
-class TextForm(forms.Form):
+class TextForm(EditForm):
     text = forms.CharField(
         label=_("Text"),
         max_length=MAX_CONSENT_CHARS,
@@ -17,7 +18,7 @@ class TextForm(forms.Form):
     )
 
 
-class RetentionForm(forms.Form):
+class RetentionForm(EditForm):
     days = forms.IntegerField(
         label=_("Days to keep waveforms"),
         required=False,

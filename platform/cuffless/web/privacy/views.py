@@ -9,6 +9,7 @@ from django.contrib import messages
 from django.db.models import QuerySet
 from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect, render
+from django.urls import reverse
 from django.utils import timezone
 from django.utils.translation import gettext as _
 from django.views.decorators.http import require_POST, require_safe
@@ -21,7 +22,7 @@ from cuffless.privacy.erasure import erase_patient
 from cuffless.privacy.models import Act, AuditEntry
 from cuffless.privacy.trail import clinic_trail, patient_trail
 from cuffless.web.manage.common import admin_page, form_for, rows_of
-from cuffless.web.pages import Request, patient_page, refusals, report_errors
+from cuffless.web.pages import Gone, Request, page, patient_page, refusals, report_errors
 from cuffless.web.privacy import words
 from cuffless.web.privacy.forms import AgreeForm, EraseForm, RetentionForm, TextForm
 
@@ -60,8 +61,16 @@ def archive(request: Request, patient: Patient) -> HttpResponseBase:
     return patient_archive(by=request.user, patient=patient).response()
 
 
+@page
+def erase(request: Request, patient_id: UUID) -> HttpResponseBase:
+    erased = AuditEntry.objects.filter(patient_id=patient_id, action=Act.ERASE, actor_id=request.user.id)
+    if erased.exists():
+        raise Gone(_("That patient has been erased."), reverse("manage-patients"))
+    return _erase(request, patient_id=patient_id)
+
+
 @admin_page
-def erase(request: Request, patient: Patient) -> HttpResponse:
+def _erase(request: Request, patient: Patient) -> HttpResponse:
     form = EraseForm(request.POST if request.method == "POST" else None)
     if form.is_valid():
         with refusals(request, form):

@@ -6,9 +6,16 @@ from django import template
 from django.template.defaultfilters import floatformat
 from django.utils.translation import gettext as _
 
-from cuffless.web.patient.words import SESSION_STATUSES, TERMS
+from cuffless.monitoring.plans import Kept
+from cuffless.monitoring.words import adherence_in_words, plan_in_words
+from cuffless.people.models import Patient
+from cuffless.recordings.models import Measurement
+from cuffless.web.patient.words import KEPT, SESSION_STATUSES, TERMS
+from cuffless.web.templatetags.site import taken_at
 
 register = template.Library()
+register.filter(plan_in_words)
+register.filter(adherence_in_words)
 
 
 @register.filter
@@ -40,3 +47,16 @@ def duration(seconds: float) -> str:
 @register.inclusion_tag("web/badge.html")
 def session_badge(status: str) -> dict[str, Any]:
     return dict(zip(("tone", "label"), SESSION_STATUSES[status], strict=True))
+
+
+@register.inclusion_tag("web/badge.html")
+def kept_badge(status: Kept) -> dict[str, Any]:
+    return dict(zip(("tone", "label"), KEPT[status], strict=True))
+
+
+@register.filter
+def in_full(reading: Measurement, patient: Patient) -> str:
+    """All of a reading's values, on one line."""
+    pulse = [_("pulse %(pulse)g") % {"pulse": reading.pulse}] if reading.pulse else []
+    flags = [term(flag).lower() for flag in reading.flags]
+    return f"{', '.join([f'{reading.sbp:g}/{reading.dbp:g}', *pulse, *flags])} ({taken_at(reading, patient)})"

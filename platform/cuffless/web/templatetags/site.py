@@ -3,21 +3,24 @@
 import math
 from datetime import datetime, timedelta
 from typing import Any
+from urllib.parse import urlencode
 
 from django import template
-from django.template.defaultfilters import floatformat
 from django.utils import timezone
+from django.utils.formats import date_format
 from django.utils.timesince import timesince
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from cuffless.monitoring.models import AlertKind, SetupState
 from cuffless.monitoring.states import current_states
+from cuffless.monitoring.words import ALERT_NAMES
 from cuffless.people import access
 from cuffless.people.models import Patient, User
-from cuffless.recordings.models import Session
-from cuffless.trends.words import STANDINGS
+from cuffless.recordings.models import Measurement, Session
+from cuffless.trends import words
 from cuffless.web.pages import in_words
+from estimator.summaries import Change, HomeMeans
 
 register = template.Library()
 
@@ -29,16 +32,19 @@ STATES = {
     "drifted": ("warn", _("Drifted")),
 }
 _STANDING_TONES = {"unproven": "neutral", "tracking": "good", "not_tracking": "warn"}
-_ALERTS = {
-    AlertKind.SEVERE_READING: ("urgent", _("Severe cuff reading")),
-    AlertKind.LOW_PRESSURE: ("bad", _("Low pressure")),
-    AlertKind.HIGH_PRESSURE: ("bad", _("High pressure")),
-    AlertKind.CALIBRATION_DRIFTED: ("warn", _("Calibration drifted")),
-    AlertKind.CALIBRATION_EXPIRED: ("warn", _("Calibration expired")),
-    AlertKind.NO_DATA: ("warn", _("No data")),
-    AlertKind.POOR_SIGNAL: ("warn", _("Poor signal")),
-    AlertKind.CALIBRATION_DUE: ("info", _("Calibration due")),
+# Any other is a warning.
+_ALERT_TONES = {
+    AlertKind.SEVERE_READING: "urgent",
+    AlertKind.LOW_READING: "bad",
+    AlertKind.SLOW_PULSE: "bad",
+    AlertKind.FAST_PULSE: "bad",
+    AlertKind.HIGH_HOME_AVERAGE: "bad",
+    AlertKind.LOW_PRESSURE: "bad",
+    AlertKind.HIGH_PRESSURE: "bad",
+    AlertKind.CALIBRATION_DUE: "info",
 }
+# What a patient's pages pass on to each other: the period, the chart's zoom, and the list's own query.
+_VIEW = "days", "until", "zoom", "list"
 
 
 @register.inclusion_tag("web/badge.html")
@@ -48,12 +54,12 @@ def state_badge(state: str) -> dict[str, Any]:
 
 @register.inclusion_tag("web/badge.html")
 def standing_badge(standing: str) -> dict[str, Any]:
-    return {"tone": _STANDING_TONES[standing], "label": STANDINGS[standing]}
+    return {"tone": _STANDING_TONES[standing], "label": words.STANDINGS[standing]}
 
 
 @register.inclusion_tag("web/badge.html")
 def alert_badge(kind: str) -> dict[str, Any]:
-    return dict(zip(("tone", "label"), _ALERTS[AlertKind(kind)], strict=True))
+    return {"tone": _ALERT_TONES.get(AlertKind(kind), "warn"), "label": ALERT_NAMES[AlertKind(kind)]}
 
 
 @register.filter
@@ -87,7 +93,47 @@ def calibration_state(patient: Patient) -> SetupState:
     return current_states([patient.id])[patient.id]
 
 
+@register.simple_tag(takes_context=True)
+def kept_view(context: template.Context) -> str:
+    """The query that keeps what the user was looking at, for a link to another of the patient's pages."""
+    given = context["request"].GET.dict() | context.get("view", {})
+    return f"?{urlencode(kept)}" if (kept := {name: given[name] for name in _VIEW if given.get(name)}) else ""
+
+
 @register.filter
-def signed(number: float, digits: int = 0) -> str:
-    rounded = round(number, digits)
-    return ("+" if rounded > 0 else "\N{MINUS SIGN}" if rounded else "") + floatformat(abs(rounded), digits)
+def named(patient: Patient) -> str:
+    """The name with the record number or else the birth date, for a list that has no room for more."""
+    mark = patient.record_number or (patient.birth_date and date_format(patient.birth_date, "j M Y"))
+    return f"{patient.name} ({mark})" if mark else patient.name
+
+
+@register.filter
+def taken_at(reading: Measurement, patient: Patient) -> str:
+    return words.lived_time(reading.time, reading.time_zone, patient)
+
+
+@register.filter
+def started_at(session: Session, patient: Patient) -> str:
+    return words.lived_time(session.start, session.time_zone, patient) if session.start else ""
+
+
+@register.filter
+def whole(number: float) -> int:
+    """Rounded as the rules and the report round it. Django's `floatformat` would differ at a half."""
+    return round(number)
+
+
+@register.filter
+def pressures(means: HomeMeans) -> str:
+    return f"{means.sbp:.0f}/{means.dbp:.0f}" if means.n else "\N{EN DASH}"
+
+
+@register.filter
+def margins(change: Change) -> str:
+    """Half the width of each pressure's interval."""
+    return "/".join(f"±{math.ceil(round(each.high - each.value, 1))}" for each in (change.sbp, change.dbp))
+
+
+register.filter(words.signed)
+register.filter(words.identity)
+register.filter(words.change_in_words)

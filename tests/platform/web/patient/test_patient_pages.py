@@ -144,7 +144,7 @@ def test_a_note_compares_before_and_after(staff, patient):
     wear(patient, "2025-06-05T00:00", [(140, 90)] * 96 * 5)
     wear(patient, "2025-06-11T00:00", [(128, 85)] * 96 * 5)
     reply = staff.post(f"/patients/{patient.id}/notes?days=30", {"date": "2025-06-10", "text": "Started"}, follow=True)
-    assert "Estimated change: \N{MINUS SIGN}12.0/\N{MINUS SIGN}5.0 mmHg" in reply.text
+    assert "By day</dt><dd>-12.0 (-12.0 to -12.0) / -5.0 (" in reply.text.replace("\N{MINUS SIGN}", "-")
     assert reply.context["summary"].period.days == 30
     staff.post(f"/notes/{patient.notes.get().id}/delete")
     assert not patient.notes.exists()

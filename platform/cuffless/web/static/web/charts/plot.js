@@ -83,6 +83,7 @@ export function clockOf(timeZone) {
     exactly: format({ ...date, year: "numeric", ...exact }),
   };
   const iso = format({ dateStyle: "short", timeStyle: "medium" }, "sv");
+  clock.isoDate = (seconds) => iso(seconds).slice(0, 10);
   const offset = (seconds) => Date.parse(`${iso(seconds).replace(" ", "T")}Z`) / 1000 - Math.floor(seconds);
   const instant = (wall) => wall - offset(wall - offset(wall));
 

@@ -1,16 +1,21 @@
 import { axis, boxes, clockOf, DAY, embedded, fill, fillTable, INK, MINUTE, plain, QUIET, RGB, trace } from "./plot.js";
 import { zoomable } from "./zoom.js";
 
-const { zone, span, notes, high, words, session_url: sessionUrl } = embedded("trend-data");
+const { zone, span, notes, high, words, session_url: sessionUrl, cuff_only: cuffOnly } = embedded("trend-data");
 const root = document.getElementById("trend");
 const clock = clockOf(zone);
 const NOTE = "#6b3fa0";
+const [LEAST_PX, FEW_DOTS] = [6, 6];
 // Where a pressure's estimate stands in a row's `mmhg`. Its low and high follow it.
 const AT = { sbp: 0, dbp: 3 };
 
 const middle = (row) => (row.start + row.end) / 2;
-const when = (row, { resolution }) => clock[{ window: "exactly", day: "date" }[resolution] ?? "moment"](row.start);
+const when = (row, { resolution }) => lived({ window: "exactly", day: "date" }[resolution] ?? "moment", row.start, row.zone);
 const signalsOf = (row) => `${sessionUrl.replace(/[^/]+$/, row.session)}#${row.start},${row.end}`;
+
+// What was measured away from home is told by the clock of that place, as in the tables.
+const clocks = {};
+const lived = (layout, at, away) => (away ? `${(clocks[away] ??= clockOf(away))[layout](at)} ${away}` : clock[layout](at));
 
 function pressure(row, name) {
   const [value, low, upper] = row.mmhg.slice(AT[name]).map(Math.round);
@@ -27,30 +32,33 @@ function runsOf(rows) {
   return runs;
 }
 
-function band(runs, name) {
+// `least` is the shortest stretch of time that can be seen at this zoom.
+function band(runs, name, least) {
+  const spare = (run) => Math.max(least - (run.at(-1).end - run[0].start), 0) / 2;
   const edge = (run, at) => [
-    [run[0].start, run[0].mmhg[at]],
+    [run[0].start - spare(run), run[0].mmhg[at]],
     ...run.map((row) => [middle(row), row.mmhg[at]]),
-    [run.at(-1).end, run.at(-1).mmhg[at]],
+    [run.at(-1).end + spare(run), run.at(-1).mmhg[at]],
   ];
   const outline = (run) => [...edge(run, AT[name] + 2), ...edge(run, AT[name] + 1).reverse(), null];
   const colour = `rgba(${RGB[name]}, 0.16)`;
   return trace(runs.flatMap(outline), { mode: "lines", fill: "toself", fillcolor: colour, line: { color: colour, width: 1 } });
 }
 
-function lines(runs, name, labels) {
+function lines(runs, name, labels, least) {
   const point = (row) => [middle(row), row.mmhg[AT[name]], labels.get(row)];
-  const [color, lone] = [`rgb(${RGB[name]})`, runs.filter((run) => run.length === 1).flat()];
+  const [color, lone] = [`rgb(${RGB[name]})`, runs.filter((run) => run.length === 1 || run.at(-1).end - run[0].start < least).flat()];
+  const size = lone.length <= FEW_DOTS ? 13 : 5; // Larger than the mark of a cuff reading, which would hide it.
   const joined = runs.flatMap((run) => [...run, null]);
   return [
     trace(joined.map((row) => row && point(row)), { name: words[name], mode: "lines", line: { color, width: 1.75 }, meta: { rows: joined } }),
-    trace(lone.map(point), { mode: "markers", marker: { color, size: 5 }, meta: { rows: lone } }),
+    trace(lone.map(point), { mode: "markers", marker: { color, size }, meta: { rows: lone } }),
   ];
 }
 
 // Dotted, so that they cannot pass for calibrated ones.
-function freeLines(runs, name, labels) {
-  const [line, lone] = lines(runs, name, labels);
+function freeLines(runs, name, labels, least) {
+  const [line, lone] = lines(runs, name, labels, least);
   const color = `rgb(${RGB[name]})`;
   return [
     { ...line, name: words.free, showlegend: name === "sbp", line: { color, width: 1.5, dash: "dot" } },
@@ -60,13 +68,13 @@ function freeLines(runs, name, labels) {
 
 function cuffMarks(cuff, excluded) {
   const name = excluded ? words.excluded : words.cuff;
-  const points = cuff.filter((each) => each[3] === excluded).flatMap(([at, sbp, dbp]) => {
-    const label = `${clock.moment(at)}<br>${name}: ${Math.round(sbp)}/${Math.round(dbp)} mmHg`;
-    return [[at, sbp, label], [at, dbp, label]];
+  const points = cuff.filter((each) => each[3] === excluded).flatMap(([at, sbp, dbp, , away]) => {
+    const label = `${lived("moment", at, away)}<br>${name}: ${Math.round(sbp)}/${Math.round(dbp)} mmHg`;
+    return [[at, sbp, label], [at, dbp, label], null];
   });
   const size = cuff.length > 120 ? 4 : 8;
   const marker = { symbol: excluded ? "diamond-open" : "diamond", size, color: INK, opacity: size > 4 ? 1 : 0.55 };
-  return trace(points, { name, mode: "markers", marker });
+  return trace(points, { name, mode: cuffOnly ? "lines+markers" : "markers", marker, line: { color: `rgba(${RGB.sbp}, 0.3)`, width: 1 } });
 }
 
 function calibrationMarks(calibrations, ordered) {
@@ -111,8 +119,9 @@ function noteLabels(shown, { from, to }, width) {
 }
 
 function caption(data) {
-  const parts = [fill(words[data.resolution], { from: clock.moment(data.from), to: clock.moment(data.to) })];
-  if (!data.rows.some((row) => row.mmhg)) parts.push(data.rows.length ? words.all_withheld : words.nothing);
+  const parts = [fill(words[cuffOnly ? "cuff_only" : data.resolution], { from: clock.moment(data.from), to: clock.moment(data.to) })];
+  if (cuffOnly && !data.cuff.length) parts.push(words.no_readings);
+  if (!cuffOnly && !data.rows.some((row) => row.mmhg)) parts.push(data.rows.length ? words.all_withheld : words.nothing);
   if (data.rows.some((row) => row.free)) parts.push(words.some_free);
   if (data.cuff.length < data.cuff_count) parts.push(fill(words.thinned, { shown: data.cuff.length, all: data.cuff_count }));
   return parts.join(" ");
@@ -121,17 +130,17 @@ function caption(data) {
 function picture(data, width) {
   const { from, to } = data;
   const [calibrated, free] = [false, true].map((kind) => runsOf(data.rows.filter((row) => Boolean(row.free) === kind)));
-  const runs = [...calibrated, ...free];
+  const [runs, least] = [[...calibrated, ...free], ((to - from) / width) * LEAST_PX];
   const label = (row) => `${when(row, data)}${row.free ? `<br>${words.free}` : ""}<br>${words.sbp}: ${pressure(row, "sbp")}<br>${words.dbp}: ${pressure(row, "dbp")}`;
   const labels = new Map(runs.flat().map((row) => [row, label(row)]));
   const shown = notes.filter((note) => from <= note.at && note.at <= to);
   const values = [...runs.flat().flatMap((row) => row.mmhg), ...data.cuff.flatMap((each) => each.slice(1, 3)), ...high];
   const traces = [
-    trace(boxes(data.nights), { name: words.night, yaxis: "y2", mode: "none", fill: "toself", fillcolor: "rgba(60, 72, 110, 0.07)", legendrank: 2000 }),
+    trace(boxes(cuffOnly ? [] : data.nights), { name: words.night, yaxis: "y2", mode: "none", fill: "toself", fillcolor: "rgba(60, 72, 110, 0.07)", legendrank: 2000 }),
     trace(high.flatMap((level) => [[from, level], [to, level], null]), { name: words.high, mode: "lines", line: { color: QUIET, width: 1, dash: "dot" }, legendrank: 1500 }),
-    band(runs, "sbp"),
-    band(runs, "dbp"),
-    ...["sbp", "dbp"].flatMap((name) => [...lines(calibrated, name, labels), ...freeLines(free, name, labels)]),
+    band(runs, "sbp", least),
+    band(runs, "dbp", least),
+    ...["sbp", "dbp"].flatMap((name) => [...lines(calibrated, name, labels, least), ...freeLines(free, name, labels, least)]),
     ...[false, true].map((excluded) => cuffMarks(data.cuff, excluded)),
     ...[false, true].map((ordered) => calibrationMarks(data.calibrations, ordered)),
     withheldMarks(data),
@@ -154,9 +163,9 @@ function tabulate(data) {
     ...(row.mmhg ? [row.free ? words.free : words.estimate, pressure(row, "sbp"), pressure(row, "dbp")] : [row.why, null, null]),
     row.session ? link(row) : row.windows,
   ]);
-  const cuff = data.cuff.map(([at, sbp, dbp, out]) => [at, clock.moment(at), out ? words.excluded : words.cuff, Math.round(sbp), Math.round(dbp), null]);
+  const cuff = data.cuff.map(([at, sbp, dbp, out, away]) => [at, lived("moment", at, away), out ? words.excluded : words.cuff, Math.round(sbp), Math.round(dbp), null]);
   const rows = [...estimates, ...cuff].sort((one, other) => one[0] - other[0]);
-  fillTable(root.querySelector("tbody"), rows.map((row) => row.slice(1)));
+  fillTable(root.querySelector("tbody"), rows.map((row) => row.slice(1, cuffOnly ? -1 : undefined)));
 }
 
 function fit([from, to]) {
@@ -178,4 +187,25 @@ function onClick(point, show) {
   else show([row.start, row.end]);
 }
 
-zoomable(root, { words, first: span, picture, tabulate, fit, spanOf, onClick });
+// The span of all the data in view, with a little room.
+function wholeOf({ rows, cuff, from, to }) {
+  const times = [...rows.flatMap((row) => [row.start, row.end]), ...cuff.map(([at]) => at)];
+  const [first, last] = times.length ? [Math.min(...times), Math.max(...times)] : [from, to];
+  return [first - (last - first) / 50, last + (last - first) / 50];
+}
+
+// The zoom is kept in the address, and in the links and forms that lead back here, so that none of them loses it.
+function onShow(shown, isHome) {
+  const withZoom = (address) => {
+    const url = new URL(address, location.href);
+    if (isHome) url.searchParams.delete("zoom");
+    else url.searchParams.set("zoom", shown.map(Math.round).join("_"));
+    return url.href;
+  };
+  history.replaceState(null, "", withZoom(location.href));
+  for (const link of document.querySelectorAll("[data-keeps-zoom] a[href]")) link.href = withZoom(link.href);
+  for (const form of document.querySelectorAll("[data-keeps-zoom] form[action]")) form.action = withZoom(form.action);
+}
+
+const zoomed = new URLSearchParams(location.search).get("zoom")?.match(/^(\d+)_(\d+)$/)?.slice(1).map(Number);
+zoomable(root, { words, first: zoomed ?? span, home: span, picture, tabulate, fit, spanOf, wholeOf, onClick, onShow });

@@ -77,7 +77,17 @@ const spanOf = (length, [from]) => [from, from + length];
 // A link names a span as #FROM,TO.
 const linked = (hash) => hash.match(/^#([\d.]+),([\d.]+)$/)?.slice(1).map(Number);
 
-const show = zoomable(root, { words, first: linked(location.hash), picture, tabulate, fit, spanOf });
+// The address keeps the span, for Back. A long session has several days, so the page names the one in view.
+function onShow([from, to], isHome) {
+  history.replaceState(null, "", isHome && !location.hash ? location.href : `#${from},${to}`);
+  const dates = new Set([from, to - 0.001].map(clock.date));
+  document.getElementById("day-shown").textContent = [...dates].join(" – ");
+  const link = document.getElementById("day-trend");
+  if (link) link.search = new URLSearchParams({ days: 1, until: clock.isoDate(from) });
+}
+
+const wholeOf = (data) => data.whole;
+const show = zoomable(root, { words, first: linked(location.hash), picture, tabulate, fit, spanOf, wholeOf, onShow });
 for (const link of document.querySelectorAll("a[data-stretch]")) {
   link.addEventListener("click", () => {
     show(linked(link.hash));

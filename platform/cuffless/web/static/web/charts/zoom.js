@@ -5,12 +5,13 @@ import { draw } from "./plot.js";
 const KEYS = { "+": "in", "=": "in", "-": "out", ArrowLeft: "earlier", ArrowRight: "later", Home: "reset" };
 
 // `picture` gives the traces, layout and caption, and `tabulate` fills the table. `fit` keeps a span within bounds,
-// and `spanOf` places one of a set length.
-export function zoomable(root, { words, first, picture, tabulate, fit, spanOf, onClick }) {
+// and `spanOf` places one of a set length. It opens at `first` and resets to `home`. `onShow` hears of each span that
+// is drawn, and whether it is that one.
+export function zoomable(root, { words, first, home, picture, tabulate, fit, spanOf, wholeOf, onClick, onShow }) {
   const [plot, caption, problem, table] = [".plot", "[role=status]", "[role=alert]", "details"].map((selector) =>
     root.querySelector(selector),
   );
-  let [span, home, data, pending] = [first, first];
+  let [span, data, pending] = [first];
 
   async function load(wanted, signal) {
     const query = wanted ? `?${new URLSearchParams({ from: wanted[0], to: wanted[1] })}` : "";
@@ -41,6 +42,7 @@ export function zoomable(root, { words, first, picture, tabulate, fit, spanOf, o
     // On a touch screen a drag must scroll the page.
     await draw(plot, traces, { dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", ...layout });
     caption.textContent = text;
+    onShow(span, span.every((edge, at) => Math.abs(edge - home[at]) < 0.001));
     if (table.open) tabulate(data);
     if (!isFirst) return;
     plot.on("plotly_relayout", (change) => {
@@ -60,7 +62,7 @@ export function zoomable(root, { words, first, picture, tabulate, fit, spanOf, o
       earlier: () => around(length, middle - length / 2),
       later: () => around(length, middle + length / 2),
       reset: () => home,
-      whole: () => data?.whole,
+      whole: () => data && wholeOf(data),
     };
     return show(moves[action] ? moves[action]() : spanOf(Number(action), span, data));
   }

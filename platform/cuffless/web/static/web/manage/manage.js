@@ -35,11 +35,5 @@ function offerCopy(button) {
   });
 }
 
-function guessZone(select) {
-  const zone = Intl.DateTimeFormat().resolvedOptions().timeZone;
-  if ([...select.options].some((option) => option.value === zone)) select.value = zone;
-}
-
 if (document.querySelector("[data-busy]")) setTimeout(follow, POLL_MS);
 document.querySelectorAll("#copy").forEach(offerCopy);
-document.querySelectorAll("[data-guess-zone] select[name=time_zone]").forEach(guessZone);

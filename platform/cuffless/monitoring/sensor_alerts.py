@@ -1,4 +1,4 @@
-"""When an episode starts and ends, for every kind of alert but a severe reading.
+"""When an episode starts and ends, for the alerts that rest on the sensors.
 
 Each rule is given the ongoing alert, if any, because it takes more to start an episode than to continue one. Otherwise
 a patient who hovers at a threshold would have a new alert every few hours.
@@ -14,8 +14,8 @@ from django.db.models.functions import Coalesce
 
 from cuffless.monitoring.episodes import FRESH, HORIZON, Finding
 from cuffless.monitoring.models import Alert, AlertKind, SetupState
-from cuffless.monitoring.states import CLOCK_SLACK
 from cuffless.people.models import Patient
+from cuffless.recordings.clocks import ROUGH_END
 from cuffless.recordings.models import SessionStatus
 from cuffless.trends.thresholds import likely_bounds, thresholds_for
 from estimator import State, Status
@@ -26,6 +26,15 @@ NO_DATA_AFTER = timedelta(hours=48)
 # With no estimate to confirm or refute it, an episode ends after this long.
 UNCONFIRMED_FOR = timedelta(days=7)
 
+_KINDS = (
+    AlertKind.LOW_PRESSURE,
+    AlertKind.HIGH_PRESSURE,
+    AlertKind.CALIBRATION_DRIFTED,
+    AlertKind.CALIBRATION_EXPIRED,
+    AlertKind.NO_DATA,
+    AlertKind.POOR_SIGNAL,
+    AlertKind.CALIBRATION_DUE,
+)
 _DAY = timedelta(hours=24)
 _SUSTAINED_HOURS, _OF_NEWEST = 4, 5
 _FEWEST_WINDOWS_AN_HOUR = 2
@@ -57,7 +66,9 @@ def findings(
 ) -> dict[AlertKind, Finding | None]:
     """What calls for an alert now, by kind. `states` come with the one worn last first."""
     worn_at = states[0].last_worn_at if states else None
-    found: dict[AlertKind, Finding | None] = dict.fromkeys(k for k in AlertKind if k != AlertKind.SEVERE_READING)
+    found: dict[AlertKind, Finding | None] = dict.fromkeys(_KINDS)
+    if patient.discharged:
+        return found
     if worn_at:
         found |= _from_wear(patient, states, worn_at, ongoing, now)
     if found[AlertKind.POOR_SIGNAL] is None:
@@ -95,7 +106,7 @@ def _pressure(
 
 def _hours(patient: Patient, worn_at: datetime, now: datetime) -> list[_Hour]:
     """The hourly means of the last 24 hours of wear, oldest first."""
-    quarters = patient.quarters.filter(start__gt=worn_at - _DAY, start__lte=now + CLOCK_SLACK, windows__gt=0)
+    quarters = patient.quarters.filter(start__gt=worn_at - _DAY, start__lte=now + ROUGH_END, windows__gt=0)
     sums = {f"{name}_sum": Sum(name) for name in _PRESSURES}
     rows: Any = quarters.values("hour").annotate(first=Min("start"), at=Min("minute"), count=Sum("windows"), **sums)
     hours = []

@@ -1,11 +1,11 @@
+"""A patient whose days pass on a clock that the test moves."""
+
 import numpy as np
-import pytest
+from django.test import Client
 from django.utils import timezone
 
-import estimator
-from cuffless.core.times import to_datetime
 from cuffless.monitoring import tasks
-from tests.api.calls import results, send, upload, url
+from tests.api.calls import at, results, upload, url
 from tests.factories import START_S, simulation
 
 _WEAR_S = 65
@@ -57,9 +57,24 @@ class Life:
             self.wait(hours=1 - _WEAR_S / 3600)
             self.wear(sbp, **options)
 
-    def measure(self, sbp, dbp, *, hours_ago=0):
-        response = send(self.api, self.patient, estimator.CuffReading(round(self.now_s - 3600 * hours_ago), sbp, dbp))
+    def measure(self, sbp, dbp, *, hours_ago=0, **more):
+        reading = {"time": at(round(self.now_s - 3600 * hours_ago)), "sbp": sbp, "dbp": dbp, **more}
+        response = self.api.post(url(self.patient, "cuff-readings"), reading, format="json")
         assert response.status_code < 300, response.content
+
+    def keep_diary(self, days, sbp, dbp, *, each_time=2, **more):
+        """Readings now and twelve hours later, for so many days. It ends at the time of day at which it began."""
+        for _ in range(2 * days):
+            for number in range(each_time):
+                self.measure(sbp, dbp, hours_ago=number / 30, **more)
+            self.wait(hours=12)
+
+    def browser(self, user):
+        (client := Client()).force_login(user)
+        return client
+
+    def open_kinds(self):
+        return sorted(alert["kind"] for alert in self.alerts(status="open"))
 
     def state(self):
         return self.api.get(url(self.patient, "calibration-state")).json()
@@ -72,10 +87,3 @@ class Life:
 
     def handle(self, user, alert, action, **body):
         return self.api_as(user).post(f"/api/v1/alerts/{alert['id']}/{action}", body, format="json")
-
-
-@pytest.fixture
-def life(api_as, patient, worker, monkeypatch):
-    life = Life(api_as, patient, worker)
-    monkeypatch.setattr(timezone, "now", lambda: to_datetime(life.now_s))
-    return life

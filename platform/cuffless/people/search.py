@@ -1,0 +1,55 @@
+"""Finding patients by what staff know of them. It is done in Python, since SQLite folds the case of ASCII only."""
+
+import re
+import unicodedata
+from datetime import date
+
+from django.db.models import QuerySet
+
+from cuffless.people.models import Patient
+
+# Letters that Unicode does not take apart into a base and an accent.
+_PLAIN_LETTERS = str.maketrans("łøđħ\N{LATIN SMALL LETTER DOTLESS I}", "lodhi")
+_PHONE = re.compile(r"[\d+()./ -]+")
+# Fewer digits than this are in nearly every phone number.
+_PHONE_DIGITS = 5
+
+
+def matching(patients: QuerySet[Patient], *, search: str = "", tag: str = "") -> QuerySet[Patient]:
+    """The patients who have the tag and each word of the search. Case and accents do not matter.
+
+    A word is any part of a name or record number, or a whole word of a tag or birth date. A search that is all digits
+    also finds a part of a phone number.
+    """
+    words, tag = _folded(search).split(), _folded(tag.strip())
+    if not (words or tag):
+        return patients
+    digits = _digits(search) if _PHONE.fullmatch(search) else ""
+    by_date, found = bool(re.search(r"\d{4}", search)), []  # Without a year, "May" is a name.
+    for row in patients.values_list("id", "name", "record_number", "birth_date", "phone", "tags", named=True):
+        text = _folded(f"{row.name} {row.record_number}")
+        whole = _folded(" ".join([_spellings(row.birth_date) if by_date else "", *row.tags])).split()
+        by_phone = len(digits) >= _PHONE_DIGITS and digits in _digits(row.phone)
+        if (by_phone or all(word in text or word in whole for word in words)) and (
+            not tag or tag in map(_folded, row.tags)
+        ):
+            found.append(row.id)
+    return patients.filter(id__in=found)
+
+
+def _spellings(day: date | None) -> str:
+    if day is None:
+        return ""
+    short = f"{day.day}/{day.month}/{day.year} {day.day}.{day.month}.{day.year} {day.month}/{day.day}/{day.year}"
+    return f"{day} {day:%d/%m/%Y %d.%m.%Y %m/%d/%Y %d %B %b %Y} {day.day} {short}"
+
+
+def _digits(text: str) -> str:
+    return re.sub(r"\D", "", text)
+
+
+def _folded(text: str) -> str:
+    if text.isascii():
+        return text.lower()
+    letters = unicodedata.normalize("NFKD", text.casefold()).translate(_PLAIN_LETTERS)
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))

@@ -1,0 +1,48 @@
+"""A period's cuff readings, each on the clock of where the patient was, and home blood pressure from them."""
+
+from datetime import date, datetime, timedelta
+
+from django.db.models import QuerySet
+
+from cuffless.people.models import Patient
+from cuffless.recordings.models import CuffReading, Measurement
+from cuffless.trends.models import Progress
+from cuffless.trends.periods import Period
+from estimator import Flag
+from estimator.summaries import HomeReading
+
+# More than the most by which two zones differ.
+_ANY_ZONE = timedelta(hours=27)
+
+
+def readings_in(patient: Patient, period: Period) -> list[CuffReading]:
+    """The period's readings, excluded ones too, oldest first."""
+    return [each for each in _near(patient, period) if period.holds(local_time(patient, each))]
+
+
+def local_time(patient: Patient, reading: CuffReading) -> datetime:
+    return reading.time.astimezone(patient.lived_zone(reading.time_zone))
+
+
+def newest_date(patient: Patient) -> date | None:
+    """The patient's own date of their newest recording or reading that counts."""
+    reading = patient.readings.filter(excluded_at=None).order_by("time").last()
+    worn_on = Progress.objects.filter(patient=patient).values_list("last_date", flat=True).first()
+    return max(filter(None, (worn_on, local_time(patient, reading).date() if reading else None)), default=None)
+
+
+def home_readings(patient: Patient, period: Period) -> list[HomeReading]:
+    """The period's readings that count in a mean, oldest first."""
+    rows = _near(patient, period).filter(excluded_at=None).values_list(*Measurement.VALUES)
+    placed = (
+        HomeReading(time.astimezone(patient.lived_zone(zone)), sbp, dbp, pulse)
+        for time, zone, sbp, dbp, pulse, flags in rows
+        if Flag.MOVEMENT not in flags
+    )
+    return [each for each in placed if period.holds(each.local)]
+
+
+def _near(patient: Patient, period: Period) -> QuerySet[CuffReading]:
+    margin = _ANY_ZONE if period.dates else timedelta()
+    near = patient.readings.filter(time__gte=period.start - margin, time__lt=period.end + margin)
+    return near.order_by("time", "sbp", "dbp")
