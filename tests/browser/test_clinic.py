@@ -26,7 +26,7 @@ def test_a_clinician_logs_in_finds_who_needs_attention_and_marks_them_reviewed(v
     page.get_by_role("link", name="Demo patient B").press("Enter")
     expect(page.get_by_role("heading", level=1)).to_have_text("Demo patient B")
     page.get_by_role("link", name="Can I trust this?").first.click()
-    page.wait_for_url("**/trust")
+    page.wait_for_url("**/trust?days=30*")
     page.get_by_role("link", name="Cuffless").click()
     page.get_by_role("button", name="Mark reviewed: Demo patient B").press("Enter")
     expect(page.get_by_role("status")).to_have_text("Demo patient B is marked as reviewed.")
