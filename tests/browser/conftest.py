@@ -23,7 +23,8 @@ from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect, sync_playwright
 
 _SCREENS = {"desktop": {"width": 1280, "height": 800}, "phone": {"width": 375, "height": 740}}
-_BROWSERS = "chromium", "chromium-browser", "google-chrome"
+# The headless shell is the same engine, and takes a third less of the processor.
+_BROWSERS = "chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"
 _START_S = 900
 _PATIENCE_MS = 30_000
 
