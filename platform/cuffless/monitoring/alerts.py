@@ -17,6 +17,8 @@ from cuffless.people.patients import locked
 from estimator import InputError
 
 LONGEST_SNOOZE = timedelta(days=30)
+# The most pressing kind is 0.
+RANKS = {kind: place for place, kind in enumerate(AlertKind.values)}
 
 
 def visible_alerts(user: User) -> QuerySet[Alert]:
@@ -27,8 +29,7 @@ def ongoing_alerts(patient_ids: Iterable[UUID]) -> dict[UUID, list[Alert]]:
     """For each of many patients, the alerts that have not ended: the open ones first, then the most pressing."""
     found: dict[UUID, list[Alert]] = {each: [] for each in patient_ids}
     alerts = Alert.objects.filter(ended_at=None, patient__in=list(found)).select_related("acknowledged_by")
-    rank = {kind: place for place, kind in enumerate(AlertKind.values)}
-    for alert in sorted(alerts.order_by("-started_at"), key=lambda it: (it.status != AlertStatus.OPEN, rank[it.kind])):
+    for alert in sorted(alerts.order_by("-started_at"), key=lambda it: (it.status != AlertStatus.OPEN, RANKS[it.kind])):
         found[alert.patient_id].append(alert)
     return found
 

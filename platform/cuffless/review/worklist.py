@@ -10,8 +10,8 @@ from uuid import UUID
 from django.db.models import Max, QuerySet
 from django.utils import timezone
 
-from cuffless.monitoring.alerts import ongoing_alerts
-from cuffless.monitoring.models import Alert, AlertKind, AlertStatus, SetupState
+from cuffless.monitoring.alerts import RANKS, ongoing_alerts
+from cuffless.monitoring.models import Alert, AlertStatus, SetupState
 from cuffless.monitoring.states import current_states, needing_calibration
 from cuffless.people.access import Action, require, visible_patients
 from cuffless.people.models import Patient, User
@@ -24,7 +24,6 @@ from cuffless.trends.thresholds import thresholds_in
 from estimator.summaries import HomeMeans, Level
 
 _ARRIVALS = (Session, "created_at"), (CuffReading, "created_at"), (Device, "last_seen_at")
-_RANKS = {kind: place for place, kind in enumerate(AlertKind.values)}
 
 
 class Ranking(NamedTuple):
@@ -46,7 +45,7 @@ class Ranking(NamedTuple):
 
     @property
     def has_alerts(self) -> bool:
-        return self.alert_rank < len(_RANKS)
+        return self.alert_rank < len(RANKS)
 
 
 @dataclass(frozen=True)
@@ -74,7 +73,7 @@ def worklist(user: User, *, days: int, search: str = "", tag: str = "") -> list[
     reviews = Review.objects.filter(holding(timezone.now()), patient__in=patients)
     reviewed, found = set(reviews.values_list("patient_id", flat=True)), []
     for (key, name, discharged, *_), (home, sbp, enough) in zip(rows, recent, strict=True):
-        above, rank = _above(home, limits[key]), ranks.get(key, len(_RANKS))
+        above, rank = _above(home, limits[key]), ranks.get(key, len(RANKS))
         found.append(Ranking(key, name, discharged, rank, key in reviewed, above, key in wanting, sbp, enough))
     return sorted(found, key=_need)
 
@@ -104,7 +103,7 @@ def last_syncs(patient_ids: Iterable[UUID]) -> dict[UUID, datetime]:
 def _alert_ranks(patients: QuerySet[Patient]) -> dict[UUID, int]:
     """For those who have an open alert, the rank of the most pressing."""
     alerts = Alert.objects.filter(status=AlertStatus.OPEN, patient__in=patients).values_list("patient_id", "kind")
-    return dict(sorted(((key, _RANKS[kind]) for key, kind in alerts), key=lambda each: -each[1]))
+    return dict(sorted(((key, RANKS[kind]) for key, kind in alerts), key=lambda each: -each[1]))
 
 
 def _limits(user: User, patients: QuerySet[Patient]) -> dict[UUID, Level]:

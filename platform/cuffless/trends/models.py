@@ -71,7 +71,7 @@ class CuffBlock(models.Model):
 
 
 class HourlyMeans(models.Model):
-    """One of the patient's own dates as its 24 mean estimates, as `hours.py` packs them, for comparing periods."""
+    """One of the patient's own dates as its 24 mean estimates, as `days.py` packs them, for comparing periods."""
 
     patient = models.ForeignKey(Patient, models.CASCADE, related_name="hourly_means", db_index=False)
     date = models.DateField()

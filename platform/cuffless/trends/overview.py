@@ -54,12 +54,8 @@ def overviews(patients: Collection[Patient], *, days: int, until: date | None = 
     firsts = {each.id: period.dates[0].toordinal() - days for each, period in zip(patients, periods, strict=True)}
     table, cuff, hours = DAYS.read(firsts, 2 * days), CUFF_DAYS.read(firsts, 2 * days), read_hours(firsts, 2 * days)
     before, now = _worn(table[:, :days], periods), _worn(table[:, days:], periods)
-    lines, homes, by_time, found = (
-        _sparklines(table[:, days:]),
-        means_of(cuff[:, days:]),
-        means_by_time_of_day(cuff),
-        {},
-    )
+    lines, homes, by_time = _sparklines(table[:, days:]), means_of(cuff[:, days:]), means_by_time_of_day(cuff)
+    found = {}
     for row, patient in enumerate(patients):
         key, home = patient.id, homes[row]
         changes = Changes(

@@ -9,7 +9,7 @@ from django.utils.translation import gettext_lazy as _
 from cuffless.core.times import to_datetime
 from cuffless.people.models import Patient, Sex
 from estimator import Flag
-from estimator.summaries import Change, CuffSummary
+from estimator.summaries import Change, CuffSummary, HomeMeans
 
 _SEVERE_LISTED = 5
 
@@ -54,6 +54,10 @@ def severe_in_words(patient: Patient, cuff: CuffSummary) -> list[str]:
         moving = f", {gettext('in movement')}" if Flag.MOVEMENT in each.flags else ""
         listed.append(f"{each.sbp:.0f}/{each.dbp:.0f} ({when}{moving})")
     return listed
+
+
+def pressures(means: HomeMeans) -> str:
+    return f"{means.sbp:.0f}/{means.dbp:.0f}" if means.n else "\N{EN DASH}"
 
 
 def signed(number: float, digits: int = 0) -> str:

@@ -12,7 +12,7 @@ from cuffless.people.models import Patient
 from cuffless.trends.comparison import cuff_change_between
 from cuffless.trends.periods import days_before
 from cuffless.trends.summary import Summary
-from cuffless.trends.words import change_in_words, severe_in_words
+from cuffless.trends.words import change_in_words, pressures, severe_in_words
 from estimator.summaries import HomeMeans
 
 _DIARY_DAYS = 31
@@ -49,10 +49,10 @@ def write_diary(sheet: Sheet, summary: Summary) -> None:
 
 def _tiles(summary: Summary) -> list[tuple[str, str, str]]:
     home, overall = summary.home, summary.home.overall
-    tiles = [(_("Home average"), _mean(overall), _("mmHg, ▲ high") if home.high else _("mmHg, under threshold"))]
+    tiles = [(_("Home average"), pressures(overall), _("mmHg, ▲ high") if home.high else _("mmHg, under threshold"))]
     for title, means in (_("Morning"), home.morning), (_("Evening"), home.evening):
         if means.n:
-            tiles.append((title, _mean(means), ngettext("%d reading", "%d readings", means.n) % means.n))
+            tiles.append((title, pressures(means), ngettext("%d reading", "%d readings", means.n) % means.n))
     if overall.pulse:
         tiles.append((_("Pulse"), number(overall.pulse), _("a minute")))
     days = _("%(days)d of %(all)d") % {"days": overall.days, "all": summary.period.days}
@@ -86,10 +86,6 @@ def _plan(patient: Patient, summary: Summary) -> str:
     if (adherence := adherence_of(patient)) and adherence.plan.first_day <= last and adherence.plan.last_day >= first:
         return f"{_('Plan:')} {plan_in_words(adherence.plan)} {adherence_in_words(adherence)}"
     return ""
-
-
-def _mean(means: HomeMeans) -> str:
-    return f"{means.sbp:.0f}/{means.dbp:.0f}"
 
 
 def _entry(means: HomeMeans) -> str:

@@ -20,7 +20,7 @@ from cuffless.people.models import Patient, User
 from cuffless.recordings.models import Measurement, Session
 from cuffless.trends import words
 from cuffless.web.pages import in_words
-from estimator.summaries import Change, HomeMeans
+from estimator.summaries import Change
 
 register = template.Library()
 
@@ -124,16 +124,12 @@ def whole(number: float) -> int:
 
 
 @register.filter
-def pressures(means: HomeMeans) -> str:
-    return f"{means.sbp:.0f}/{means.dbp:.0f}" if means.n else "\N{EN DASH}"
-
-
-@register.filter
 def margins(change: Change) -> str:
     """Half the width of each pressure's interval."""
     return "/".join(f"±{math.ceil(round(each.high - each.value, 1))}" for each in (change.sbp, change.dbp))
 
 
 register.filter(words.signed)
+register.filter(words.pressures)
 register.filter(words.identity)
 register.filter(words.change_in_words)
