@@ -8,7 +8,11 @@ import pytest
 import requests
 from playwright.sync_api import expect
 
+from tests.factories import csv_file, simulation
+from tests.faults.servers import eventually
+
 NOTE = """=cmd "a" <b>b</b><script>alert(1)</script>"""
+SYSTOLIC, DIASTOLIC = "rgb(23, 89, 122)", "rgb(176, 84, 16)"
 
 
 def caption(page, chart):
@@ -58,6 +62,30 @@ def test_a_window_of_a_long_session_names_its_own_day(visit, demo):
     page = visit("clinician", f"/sessions/{window['session_id']}#{start.timestamp()},{start.timestamp() + 10}")
     expect(page.locator("#day-shown")).to_contain_text(f"{start.day} {start:%b}")
     expect(page.locator("#day-trend")).to_have_attribute("href", re.compile(f"until={start.date()}"))
+
+
+@pytest.mark.parametrize("screen", ["desktop"])
+def test_minutes_of_wear_across_the_hour_show_around_their_cuff_reading(visit, demo):
+    api = requests.Session()
+    api.headers.update(demo.headers("clinician"))
+    patient = api.post(f"{demo.url}/api/v1/patients", json={"name": "Brief Wearer", "time_zone": "UTC"}).json()["id"]
+    route, start = f"{demo.url}/api/v1/patients/{patient}", datetime(2025, 6, 10, 8, 59, tzinfo=UTC)
+    reading = {"time": "2025-06-10T09:00:00Z", "sbp": 124, "dbp": 80}
+    api.post(f"{route}/cuff-readings", json={"readings": [reading]}).raise_for_status()
+    recording = csv_file(simulation(start.timestamp(), seconds=90, sbp=124))
+    api.post(f"{route}/sessions", files={"file": recording}).raise_for_status()
+    means = f"{route}/blood-pressure"
+    hours = {"resolution": "hour", "from": "2025-06-10T00:00:00Z", "to": "2025-06-11T00:00:00Z"}
+    eventually(lambda: sum(row["status"] == "ok" for row in api.get(means, params=hours).json()["results"]) == 2)
+
+    page = visit("clinician", f"/patients/{patient}?days=14&until=2025-06-15")
+    expect(caption(page, "trend")).to_contain_text("Hourly means")
+    marks = page.locator("#trend .scatterlayer .point").evaluate_all(
+        "(points) => points.map((it) => [it.style.fill, it.getBBox().width])"
+    )
+    dots = [width for fill, width in marks if fill == SYSTOLIC]
+    assert len(dots) == 2
+    assert min(dots) > max(width for fill, width in marks if fill not in (SYSTOLIC, DIASTOLIC))
 
 
 def test_a_note_stays_text_on_the_trend(visit, demo):

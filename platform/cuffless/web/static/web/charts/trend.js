@@ -47,7 +47,9 @@ function band(runs, name, least) {
 
 function lines(runs, name, labels, least) {
   const point = (row) => [middle(row), row.mmhg[AT[name]], labels.get(row)];
-  const [color, lone] = [`rgb(${RGB[name]})`, runs.filter((run) => run.length === 1 || run.at(-1).end - run[0].start < least).flat()];
+  // A line runs from middle to middle, and the mark of a cuff reading can cover one up to twice the least length.
+  const lone = runs.filter((run) => middle(run.at(-1)) - middle(run[0]) < 2 * least).flat();
+  const color = `rgb(${RGB[name]})`;
   const size = lone.length <= FEW_DOTS ? 13 : 5; // Larger than the mark of a cuff reading, which would hide it.
   const joined = runs.flatMap((run) => [...run, null]);
   return [
