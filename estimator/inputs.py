@@ -4,6 +4,7 @@ Times are Unix seconds.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Self
@@ -11,7 +12,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-__all__ = ["Code", "Floats", "Ints", "Mask"]
+__all__ = ["MMHG_PER_KPA", "Code", "ColumnUse", "Floats", "Ints", "Mask"]
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
@@ -19,6 +20,7 @@ Mask = NDArray[np.bool_]
 
 SBP_RANGE_MMHG = (40.0, 300.0)
 DBP_RANGE_MMHG = (20.0, 200.0)
+MMHG_PER_KPA = 7.50062
 
 
 DAY_S = 86_400.0
@@ -36,6 +38,9 @@ class Code(StrEnum):
     NEEDS_DAY_ORDER = "needs_day_order"
     NEEDS_REPEATED_HOUR = "needs_repeated_hour"
     NEEDS_SIGNAL_NAME = "needs_signal_name"
+    NEEDS_RATE = "needs_rate"
+    NEEDS_CHANNEL = "needs_channel"
+    NEEDS_CUFF_USER = "needs_cuff_user"
     WRONG_CLOCK = "wrong_clock"
     NO_ECG = "no_ecg"
     NO_PPG = "no_ppg"
@@ -54,6 +59,9 @@ _REMEDIES: dict[str, str] = {
     Code.NEEDS_DAY_ORDER: "Say which with day_first=True or day_first=False.",
     Code.NEEDS_REPEATED_HOUR: 'Say which with repeated_hour="first" or repeated_hour="second".',
     Code.NEEDS_SIGNAL_NAME: "Give it as ecg= or as ppg=.",
+    Code.NEEDS_RATE: "Give its samples per second, such as rate_hz=100.",
+    Code.NEEDS_CHANNEL: "If it holds them, name their columns or numbers as ecg_channel= and ppg_channel=.",
+    Code.NEEDS_CUFF_USER: "Say whose readings to take with cuff_user=.",
 }
 
 
@@ -62,14 +70,16 @@ class InputError(ValueError):
 
     The message names the cause and the remedy, and is fit to show to a user. `code` is a stable word for programs,
     which must not go by the wording. `cause` is the message without any advice that names a Python argument, for a
-    program that offers that choice in its own way.
+    program that offers that choice in its own way. `choices` are the values that would settle it, where the file
+    shows them.
     """
 
     code: str = Code.INVALID_INPUT.value
 
-    def __init__(self, *args: object, code: str | None = None) -> None:
+    def __init__(self, *args: object, code: str | None = None, choices: Iterable[str] = ()) -> None:
         super().__init__(*args)
         self.code = str(code or self.code)
+        self.choices = tuple(choices)
 
     def __str__(self) -> str:
         return f"{self.cause} {_REMEDIES[self.code]}" if self.code in _REMEDIES else self.cause
@@ -80,17 +90,22 @@ class InputError(ValueError):
 
     def after(self, words: str) -> Self:
         """The same refusal, with these words before its message, such as a file's name."""
-        return type(self)(f"{words} {self.cause}", code=self.code)
+        return type(self)(f"{words} {self.cause}", code=self.code, choices=self.choices)
 
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """Evenly spaced samples in any unit, NaN where they are missing. `start_s` is the first sample's Unix time."""
+    """Evenly spaced samples in any unit, NaN where they are missing. `start_s` is the first sample's Unix time.
+
+    `timing_s` is the SD of the error in their times against another device's, where those had to be worked out from
+    when the samples arrived. It widens the interval of an estimate.
+    """
 
     samples: Floats
     rate_hz: float
     start_s: float = 0.0
     name: str = ""
+    timing_s: float = 0.0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "samples", np.asarray(self.samples, dtype=np.float64))
@@ -104,13 +119,23 @@ class Signal:
         return self.start_s + len(self.samples) / self.rate_hz
 
 
+@dataclass(frozen=True)
+class ColumnUse:
+    """Which of a file's columns or channels were used, each as its heading and its meaning, and which were not."""
+
+    file: str
+    used: tuple[tuple[str, str], ...]
+    unused: tuple[str, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     """One session of one person. The signals share a clock, but each has its own rate and start.
 
     `abp` is an arterial line in mmHg, a reference for studies that no estimate reads. `zone` is the IANA zone it
     was recorded in, where known, and `sources` names its files. `timed_by_arrival` says that its clock was set by when
-    packets reached a phone, which is too rough to set its signals against another recording's.
+    packets reached a phone, which is too rough to set its signals against another recording's. `columns` says what was
+    taken from each file.
     """
 
     ecg: Signal | None = None
@@ -121,6 +146,7 @@ class Recording:
     sources: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     timed_by_arrival: bool = False
+    columns: tuple[ColumnUse, ...] = ()
 
     def __post_init__(self) -> None:
         if self.ecg is None and self.ppg is None:

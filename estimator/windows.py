@@ -43,6 +43,8 @@ PULSE_FEATURES = FeatureSet("pulse", 1)
 PULSE_RATE, PULSE_QUALITY, PULSE_CLIPPED = "ppg.hr_bpm", "ppg.quality", "ppg.clipped"
 # The SD of the arrival time over a window's beats. Windows that estimator version 1 stored lack it.
 JITTER = "jitter_ms"
+# The SD of the error between the ECG's and the PPG's clocks. Only windows whose signals have a `timing_s` have it.
+TIMING = "timing_ms"
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,10 +9,11 @@ from estimator.calibration.anchors import anchor_readings, no_anchors_error
 from estimator.calibration.fitting import VALID_S, Calibration, calibrate, calibration_history
 from estimator.inputs import DBP_RANGE_MMHG, SBP_RANGE_MMHG, CuffReading, Floats, Ints, Mask
 from estimator.methods import DEFAULT_METHOD, find_method
-from estimator.methods.interface import Method, Observations
+from estimator.methods.interface import NORMAL_REACH, Method, Observations
+from estimator.methods.noise import moved_variance
 from estimator.methods.population import Population, needs_ecg
 from estimator.signals.device_delay import align
-from estimator.windows import Status, Statuses, Windows
+from estimator.windows import TIMING, Status, Statuses, Windows
 
 __all__ = ["calibrations_for"]
 
@@ -92,6 +93,9 @@ def estimate(
         free = fallback.predict_without_readings(Observations(windows.features, np.zeros(len(usable)), windows.quality))
         asked, status[usable] = usable, Status.CALIBRATION_FREE.value
         pressure[usable], margin[usable] = free.pressure[usable], free.margin[usable]
+    if TIMING in windows.features:
+        # The windows of the readings were timed no better, hence twice.
+        margin = np.sqrt(margin**2 + 2 * NORMAL_REACH**2 * moved_variance(np.nan_to_num(windows.features[TIMING])))
     wild = asked & ~_plausible(*pressure.T)
     status[wild] = np.where(np.isnan(pressure[wild, 0]), Status.UNMEASURED.value, Status.IMPLAUSIBLE.value).tolist()
     pressure[wild] = np.nan

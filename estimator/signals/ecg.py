@@ -78,11 +78,16 @@ def best_lead(leads: Sequence[Signal]) -> Signal:
     """
     if len(leads) == 1:
         return leads[0]
-    scores = np.array([_clean_beats(lead) for lead in leads])
-    return leads[int(np.argmax(scores >= 0.9 * scores.max()))]
+    return leads[first_of_the_best([clean_beats(lead) for lead in leads])]
 
 
-def _clean_beats(lead: Signal) -> float:
+def first_of_the_best(scores: Sequence[float]) -> int:
+    """The position of the first score that is about as high as the highest."""
+    return int(np.argmax(np.array(scores) >= 0.9 * max(scores)))
+
+
+def clean_beats(lead: Signal) -> float:
+    """The number of heartbeats in a signal taken for an ECG, each weighed by its quality."""
     try:
         quality = find_complexes(lead).quality
     except InputError:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from estimator.inputs import Floats, Ints, Mask, Signal
+from estimator.inputs import Floats, InputError, Ints, Mask, Signal
 from estimator.signals.clipping import at_limit
 from estimator.signals.filters import LEAST_STEPS, Trace, condition, refine, running_median
 from estimator.signals.pieces import Columns, Progress, find_in_pieces, require_waveform
@@ -50,6 +50,14 @@ def find_pulse_peaks(signal: Signal) -> Floats:
 def find_pulses(signal: Signal, progress: Progress | None = None) -> Pulses:
     require_waveform(signal, "PPG", _LOWEST_RATE_HZ)
     return Pulses(**find_in_pieces(signal, _find, "rise_s", progress))
+
+
+def clean_pulses(signal: Signal) -> float:
+    """The number of pulses in a signal taken for a PPG, each weighed by its quality."""
+    try:
+        return float(np.sum(find_pulses(signal).quality ** 2))
+    except InputError:
+        return 0.0
 
 
 def _find(signal: Signal) -> Columns:

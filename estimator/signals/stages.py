@@ -14,7 +14,7 @@ from estimator.signals.heartbeat import heartbeat_features
 from estimator.signals.pieces import Progress
 from estimator.signals.ppg import Pulses, find_pulses
 from estimator.signals.quality import is_recorded, judge, pulse_features
-from estimator.windows import Status, Windows
+from estimator.windows import TIMING, Status, Windows
 
 _WINDOW_RANGE_S = 5.0, 600.0
 
@@ -57,6 +57,10 @@ def _of_both(grid: Grid, ecg: Signal, ppg: Signal, report: Progress) -> Stages:
     status, quality = judge(grid, (ecg, ppg), complexes, pulses, beats, arrivals)
     features = window_features(grid, complexes, pulses, beats, arrivals)
     status[(status == Status.OK.value) & ~np.isfinite(list(features.values())).all(axis=0)] = Status.POOR_PPG.value
+    # Signals from the same rows of a table have the same error, which cancels.
+    same_clock = (ecg.start_s, ecg.rate_hz, ecg.timing_s) == (ppg.start_s, ppg.rate_hz, ppg.timing_s)
+    if not same_clock and (timing_s := np.hypot(ecg.timing_s, ppg.timing_s)):
+        features[TIMING] = np.full(len(status), 1000 * timing_s)
     kept = only_where(features | heartbeat_features(grid, ecg, complexes, beats), status == Status.OK.value)
     windows = Windows(grid.edges_s[:-1], grid.edges_s[1:], status, _single(quality), kept)
     return Stages(ecg, ppg, complexes, pulses, beats, arrivals, grid, windows)
