@@ -10,6 +10,9 @@ from rest_framework import serializers
 from rest_framework.request import Request
 
 from cuffless.core.times import EARLIEST, LATEST, validate_zone
+from cuffless.recordings.uploads import MAX_NAME_CHARS
+from devices import LIMITS
+from devices.limits import SLOWEST_RATE_HZ
 
 
 class Time(serializers.DateTimeField):
@@ -64,6 +67,13 @@ class Upload(serializers.FileField):
         return super().to_internal_value(data)
 
 
+class Name(serializers.CharField):
+    """An optional name of something in a file, such as a column."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(required=False, allow_null=True, max_length=MAX_NAME_CHARS, **options)
+
+
 class RetryKey(serializers.UUIDField):
     def __init__(self) -> None:
         super().__init__(required=False, help_text="A UUID of your own, so that a retry makes no second one.")
@@ -79,6 +89,31 @@ class DateOptions(serializers.Serializer):
     repeated_hour = serializers.ChoiceField(
         ["first", "second"], required=False, allow_null=True, help_text="For a time that came twice at a clock change."
     )
+
+
+class SampleOptions(serializers.Serializer):
+    """What settles a table of samples that does not say what it holds."""
+
+    rate_hz = Finite(
+        required=False,
+        allow_null=True,
+        min_value=SLOWEST_RATE_HZ,
+        max_value=LIMITS.rate_hz,
+        help_text="Samples a second, for a table without times.",
+    )
+    ecg_channel = Name(help_text="The heading of the ECG's column, or its number from 1.")
+    ppg_channel = Name(help_text="The same for the PPG.")
+
+
+class UsedColumnSerializer(serializers.Serializer):
+    heading = serializers.CharField(allow_blank=True)
+    meaning = serializers.CharField(help_text="What it was taken for, such as `time`, `ecg`, `ppg` or `sbp`.")
+
+
+class ColumnUseSerializer(serializers.Serializer):
+    file = serializers.CharField(allow_blank=True)
+    used = UsedColumnSerializer(many=True)
+    unused = serializers.ListField(child=serializers.CharField(allow_blank=True))
 
 
 class SpanQuery(serializers.Serializer):

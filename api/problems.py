@@ -45,6 +45,7 @@ class ProblemSerializer(serializers.Serializer):
     code = serializers.CharField(help_text="A stable word for the cause. Go by this, never by the wording of `detail`.")
     detail = serializers.CharField(help_text="The cause and the remedy, fit to show to a user.")
     retry = serializers.BooleanField(help_text="False where sending the same request again can never succeed.")
+    choices = serializers.ListField(child=serializers.CharField(), required=False, help_text="Values that settle it.")
     errors = FieldErrorSerializer(many=True, required=False)  # type: ignore[assignment]
 
 
@@ -66,7 +67,8 @@ def handle(error: Exception, context: dict[str, Any]) -> HttpResponse | None:
         case InputError():
             status = 409 if isinstance(error, Conflict) else 413 if isinstance(error, TooLarge) else 400
             detail = with_remedy(error.cause, error.code, API)
-            return problem(status, detail, code=error.code, retry=isinstance(error, NotYet))
+            choices = {"choices": error.choices} if error.choices else {}
+            return problem(status, detail, code=error.code, retry=isinstance(error, NotYet), **choices)
         case CutOff() | UnreadablePostError():
             return problem(400, CutOff.default_detail, code="cut_off", retry=True)
         case django_errors.ValidationError() | exceptions.ValidationError():

@@ -9,16 +9,19 @@ from devices.limits import LIMITS
 from devices.previews import Preview, preview_files
 from devices.readings import CuffFile, Skipped, read_readings
 from devices.recordings import read_recordings
+from devices.sorting import SortedFile, sort_files
 
 __all__ = [
     "LIMITS",
     "CuffFile",
     "Preview",
     "Skipped",
+    "SortedFile",
     "companion_files",
     "preview_files",
     "read_readings",
     "read_recordings",
     "require_both",
     "require_ppg",
+    "sort_files",
 ]

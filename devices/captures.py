@@ -1,14 +1,14 @@
 """What a format's reader is asked for, and what it gives back."""
 
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, StrEnum, auto
 from typing import Self
 
 from devices.clocks import Calendar
+from devices.headings import signal_kind
 from devices.limits import check_channels
-from devices.tables import label, quote
+from devices.tables import fold, label, listed, quote
 from estimator import InputError, Signal
 from estimator.inputs import Code
 
@@ -37,46 +37,84 @@ class Clock(Enum):
     UNDATED = auto()
 
 
-_LEAD = r"(ml)?i{1,3}|av[rlf]|(v|mcl) ?\d?"
-_ROLES = {
-    Role.ECG: re.compile(rf"(raw )?(e[ck]g ?(\d+|raw|signal|[muμ]?v)?|(e[ck]g )?(lead )?({_LEAD})|e[ck]g lead \w+)"),
-    Role.PPG: re.compile(r"(raw )?(ppg|pleth|bvp) ?(\d+|raw|signal|[mu]?v|green|red|ir|[lr])?"),
-    Role.ABP: re.compile(r"abp|art"),
-}
-
-
 def role_by_name(name: str) -> Role | None:
-    """The waveform that a channel's name stands for. Series derived from one, such as `ecg_hr`, have none."""
-    return next((role for role, pattern in _ROLES.items() if pattern.fullmatch(label(name))), None)
+    return Role(kind) if (kind := signal_kind(name)) else None
 
 
 @dataclass(frozen=True)
 class Request:
-    """What a format's reader is asked for. `role` is what the user says that the file holds."""
+    """What a format's reader is asked for.
+
+    `role` is what the user says that the file holds, and `channels` the names or numbers that the user gave. A number
+    may be meant for another file, unless this one is `alone`.
+    """
 
     calendar: Calendar = field(default_factory=Calendar)
     role: Role | None = None
     arterial: bool = False
+    rate_hz: float | None = None
+    channels: Mapping[Role, str] = field(default_factory=dict)
+    alone: bool = True
 
-    def choose(self, names: Sequence[str], role_of: Callable[[str], Role | None] = role_by_name) -> dict[int, Role]:
-        """Which channels to read, by position, and what each one is."""
-        check_channels(len(names))
-        roles = [role_of(name) for name in names]
-        if roles == [None]:
-            return {0: self.role or Role.UNNAMED}
+    def choose(
+        self,
+        names: Sequence[str],
+        role_of: Callable[[str], Role | None] = role_by_name,
+        *,
+        format: str,
+        among: Iterable[int] | None = None,
+    ) -> dict[int, Role]:
+        """Which channels to read, by position, and what each one is.
+
+        `names` are all the file's columns in order, and `among` the positions that can be waveforms. A refusal
+        names the `format`.
+        """
+        roles = {at: role_of(names[at]) for at in (range(len(names)) if among is None else among)}
+        check_channels(len(roles))
         wanted = [self.role] if self.role else [Role.ECG, Role.PPG]
-        if not any(role in wanted for role in roles):
-            raise NotARecordingError(lacking(wanted, names))
+        if told := self._told(names, roles, wanted):
+            roles = {at: told.get(at, None if role in told.values() else role) for at, role in roles.items()}
+        if list(roles.values()) == [None]:
+            return dict.fromkeys(roles, self.role or Role.UNNAMED)
+        if not any(role in wanted for role in roles.values()):
+            raise lacking(wanted, [names[at] for at in roles], format)
         wanted += [Role.ABP] if self.arterial else []
-        return {index: role for index, role in enumerate(roles) if role and role in wanted}
+        return {at: role for at, role in roles.items() if role and role in wanted}
+
+    def _told(self, names: Sequence[str], roles: Mapping[int, Role | None], wanted: list[Role]) -> dict[int, Role]:
+        """The user's channels that are in this file."""
+        told: dict[int, Role] = {}
+        for role, name in self.channels.items():
+            if role not in wanted or (at := find_column(names, name, roles)) is None:
+                continue
+            if at in told:
+                raise InputError(f"{quote(names[at])} cannot be both the ECG and the PPG.", code=Code.NEEDS_CHANNEL)
+            if self.alone or self.role or names[at] == name or roles[at] in (None, role):
+                told[at] = role
+        return told
 
 
-def lacking(wanted: Sequence[Role], names: Sequence[str]) -> str:
-    held = ", ".join(map(quote, names[:6])) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
-    return (
-        f"It has no {' or '.join(role.name for role in wanted)} channel{f', only {held}' if names else ''}. "
-        "Check that it is the right file, and that the sensor was switched on and exported."
-    )
+def find_column(names: Sequence[str], name: str, among: Iterable[int]) -> int | None:
+    """The position that the user means: by its heading, however spelt, its number from 1, or some of its words."""
+    places, own = list(among), fold(name)
+    for found in (
+        [at for at in places if names[at] == name],
+        [at for at in places if own in (fold(names[at]), label(names[at]))],
+        [at for at in places if own == str(at + 1)],
+        [at for at in places if not own.isdigit() and f" {own} " in f" {fold(names[at])} "],
+    ):
+        if len(found) == 1:
+            return found[0]
+    return None
+
+
+def lacking(wanted: Sequence[Role], names: Sequence[str], format: str) -> NotARecordingError:
+    """The refusal of a file none of whose channels is named as a wanted signal."""
+    missing = f"It has no {' or '.join(role.name for role in wanted)} channel"
+    advice = f"Format: {format}. Check that it is the right file, and that the sensor was switched on and exported."
+    if not names:
+        return NotARecordingError(f"{missing}. {advice}")
+    return NotARecordingError(f"{missing}, only {listed(names)}. {advice}", code=Code.NEEDS_CHANNEL, choices=names)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +125,10 @@ class Channel:
 
 @dataclass(frozen=True, eq=False)
 class Capture:
-    """The channels read from one file, on that file's clock."""
+    """The channels read from one file, on that file's clock.
+
+    `headings` are all its columns or channels, and `time_headings` those that gave the times.
+    """
 
     format: str
     clock: Clock
@@ -95,6 +136,8 @@ class Capture:
     warnings: tuple[str, ...] = ()
     name: str = ""
     timed_by_arrival: bool = False
+    headings: Sequence[str] = ()
+    time_headings: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         if not self.channels:

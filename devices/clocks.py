@@ -1,7 +1,8 @@
 """Time zones, and what a device's clock can be trusted to say."""
 
+import re
 from dataclasses import dataclass
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from devices.tables import quote
@@ -10,6 +11,9 @@ from estimator.inputs import Code
 
 NO_ZONE = "Its times are local and name no zone."
 REPEATED_HOURS = ("first", "second")
+
+_OFFSET = re.compile(r"(?:utc|gmt)?\s?([-+])(0\d|1[0-4]|\d(?!\d))(?::?([0-5]\d))?", re.IGNORECASE)
+_ENGLISH = {"MEZ": "CET", "MESZ": "CEST", "ET": "EST", "CT": "CST", "MT": "MST", "PT": "PST"}
 
 # The years 1980 to 2100. A clock that was never set counts from 1970.
 _DATED_S = (315_532_800, 4_102_444_800)
@@ -27,6 +31,20 @@ def find_zone(name: str | None) -> ZoneInfo | None:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError) as error:
         raise InputError(f"There is no time zone {quote(name)}. Use an IANA name, such as Europe/Rome.") from error
+
+
+def zone_meant(text: str, given: tzinfo | None) -> tzinfo:
+    """The zone that a file names: an offset, an IANA name, or an abbreviation that the `given` zone uses."""
+    if offset := _OFFSET.fullmatch(text):
+        sign, hours, minutes = offset.groups()
+        return timezone(int(f"{sign}1") * timedelta(hours=int(hours), minutes=int(minutes or 0)))
+    if text.upper() in ("UTC", "GMT", "Z", "0"):
+        return ZoneInfo("UTC")
+    # An abbreviation can stand for several zones, and people write the winter's all year.
+    year = datetime.now(UTC).year
+    if given and _ENGLISH.get(text, text) in {datetime(year, month, 1, tzinfo=given).tzname() for month in (1, 7)}:
+        return given
+    return find_zone(text) or UTC
 
 
 def is_dated(time_s: float) -> bool:

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Collection, Iterator
+from functools import reduce
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,20 +24,29 @@ _SHORTEST_ROW_BYTES = 4
 class Columns:
     """Some columns of the rows below a header, by position. Empty cells are NaN.
 
-    `stamps` are columns of times written as text, and `dates` one that holds their dates, if that stands apart.
+    `stamps` are columns of times written as text, `dates` one that holds their dates, and `halves` one that holds
+    their AM or PM. Without times a row's place is its time, and then `skip_blank_lines` keeps those from counting.
     """
 
     def __init__(
-        self, table: Table, header: Row, numbers: Collection[int], stamps: Collection[int], dates: int | None = None
+        self,
+        table: Table,
+        header: Row,
+        numbers: Collection[int],
+        stamps: Collection[int],
+        dates: int | None = None,
+        halves: int | None = None,
+        *,
+        skip_blank_lines: bool = False,
     ) -> None:
         self._table, self._header, self._top = table, header, first_rows(table, header)
         self._fault: tuple[int, str] | None = None
         self.stamps = {index: Stamps() for index in stamps}
         _check_length(table)
         parts: dict[int, list[Floats]] = {index: [] for index in numbers}
-        for chunk in self._chunks(numbers, {*stamps} if dates is None else {*stamps, dates}):
+        for chunk in self._chunks(numbers, {at for at in (*stamps, dates, halves) if at is not None}, skip_blank_lines):
             for index, column in self.stamps.items():
-                self._add_times(column, chunk[index], None if dates is None else chunk[dates])
+                self._add_times(column, chunk[index], [chunk[at] for at in (dates, index, halves) if at is not None])
             for index in numbers:
                 parts[index].append(self._numbers(chunk[index]))
             # The last line may have been cut off in mid-cell.
@@ -46,7 +56,9 @@ class Columns:
         for index, values in self.numbers.items():
             _refuse_thousands(values, header.cells[index])
 
-    def _chunks(self, numbers: Collection[int], texts: Collection[int]) -> Iterator["pd.DataFrame"]:
+    def _chunks(
+        self, numbers: Collection[int], texts: Collection[int], skip_blank_lines: bool
+    ) -> Iterator["pd.DataFrame"]:
         import pandas as pd
 
         cells = (row.cell(index) for row in self._top for index in numbers)
@@ -59,14 +71,14 @@ class Columns:
             ):
                 yield from pd.read_csv(
                     file,
-                    sep=self._table.separator,
+                    sep=r"\s+" if self._table.separator == " " else self._table.separator,
                     decimal="," if commas else ".",
                     names=range(len(self._header.cells)),
                     usecols=sorted({*numbers, *texts}),
                     dtype=dict.fromkeys(texts, object),
                     index_col=False,
                     na_values=MISSING,
-                    skip_blank_lines=False,
+                    skip_blank_lines=skip_blank_lines,
                     skipinitialspace=True,
                     chunksize=_CHUNK_ROWS,
                 )
@@ -81,9 +93,10 @@ class Columns:
         self._note_first(cells, np.isnan(values) & [text.lower() not in MISSING for text in texts], "a number")
         return values
 
-    def _add_times(self, column: Stamps, cells: "pd.Series", dates: "pd.Series | None") -> None:
+    def _add_times(self, column: Stamps, cells: "pd.Series", parts: list["pd.Series"]) -> None:
         texts = cells.to_numpy(object, na_value="")
-        bad = np.isnan(column.add(texts if dates is None else dates.to_numpy(object, na_value="") + " " + texts))
+        whole = reduce(lambda a, b: a + " " + b, (part.to_numpy(object, na_value="") for part in parts))
+        bad = np.isnan(column.add(whole))
         bad[bad] = [bool(text.strip()) for text in texts[bad]]
         self._note_first(cells, bad, "a full time like 2025-05-04 09:30:00.125")
 

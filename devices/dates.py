@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, time, timedelta
+from decimal import Decimal
+from itertools import pairwise
 
 from devices.clocks import is_dated, ticks_per_second
 from devices.tables import fold, number, quote
@@ -20,6 +22,8 @@ _MONTHS = (
     "januari februari maart/mrt april mei juni juli augustus september oktober november december",
     "januari februari mars april maj juni juli augusti september oktober november december",
     "janeiro fevereiro marco abril maio junho julho agosto setembro outubro novembro dezembro",
+    "января/январь февраля/февраль марта апреля/апрель мая/маи июня/июнь июля/июль августа сентября/сентябрь "
+    "октября/октябрь ноября/ноябрь декабря/декабрь",
 )
 _MONTH_NAMES = {
     name[:length]: month
@@ -30,12 +34,18 @@ _MONTH_NAMES = {
     if name[:length] != "jui"  # Both juin and juillet.
 }
 _CLOCK = re.compile(
-    r"(?:^|(?<=[\s,t_]))(?P<before>午前|午後)?\s?(?P<hour>\d{1,2})"
-    r"(?:(?:[:.時]|\s?h\s?)(?P<minute>\d\d)分?(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?|(?=\s?[ap]\.?\s?m))"
+    r"(?:^|(?<=[\s,t_日]))(?P<before>午前|午後|上午|下午|오전|오후)?\s?(?P<hour>\d{1,2})"
+    r"(?:(?:[:.時时点]|\s?[h시]\s?)(?P<minute>\d\d)[分분]?(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?|(?=\s?[ap]\.?\s?m))"
     r"\s?(?:(?P<half>[ap])\.?\s?m\.?|uhr|uur|h|hrs)?"
     r"\s?(?P<utc>z|utc|gmt)?(?:(?P<sign>[+-])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?$"
 )
 _CLOCK_FIRST = re.compile(r"(\d\d?:[\d:.]+(?: ?[ap]m)?),? (.*\d{4})")
+_AFTERNOON = ("午後", "下午", "오후")
+# A time typed without its colon, as 930, after a whole date.
+_BARE_CLOCK = re.compile(
+    r"(\d+[-/.]\d+[-/.]\d+|\d{5}|\d{8}|.*(?<![\d:])\d{4}),? (\d\d?)(\d\d)(\d\d)?(?:[.,]0)?( ?[ap]m)?"
+)
+_SERIAL = re.compile(r"\d{5}(?:[.,]\d+| 0[.,]\d+)")
 _LONGEST_TEXT = 80
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
 
@@ -67,10 +77,11 @@ def parse_moment(text: str, *, day_first: bool) -> datetime:
         return datetime.fromtimestamp(stamp / ticks, UTC)
     date_text, clock = _split(text)
     try:
+        if _SERIAL.fullmatch(text):
+            # Cells that lost their date format count days, with the time of day as a fraction.
+            return _spreadsheet_day(sum(number(part) or 0 for part in text.split())).replace(tzinfo=None)
         if clock:
             return datetime.combine(_date(date_text, day_first), _time(clock))
-        if moment := _spreadsheet_moment(text):
-            return moment
     except (ValueError, OverflowError):
         pass
     raise InputError(f"{quote(text)} is not a date with a time of day. Write it as 2025-05-04 09:30.")
@@ -96,18 +107,64 @@ def parse_time_of_day(text: str) -> time | None:
         return None
 
 
+def names_a_period(text: str) -> bool:
+    """Whether a name is only that of a year, a month or a week, such as `May 2025`."""
+    words = re.findall(r"[^\W\d]+", fold(text))
+    known = all(word in _MONTH_NAMES or word in ("week", "kw", "q", "年", "月") for word in words)
+    return known and bool(words or re.search(r"20\d\d", text))
+
+
+def says_half_of_day(text: str) -> bool:
+    """Whether a time says AM or PM itself."""
+    clock = _split(text)[1]
+    return bool(clock and (clock["half"] or clock["before"]))
+
+
+def is_after_noon(text: str) -> bool:
+    """Whether a time has an hour from 13 on, which shows a 24-hour clock."""
+    clock = _split(text)[1]
+    return bool(clock and int(clock["hour"]) > 12)
+
+
+def refuse_rounded(texts: Iterable[str]) -> None:
+    """Refuse times written as numbers that have lost their minutes, as a spreadsheet saves `1.74635E+09`."""
+    numbers = {text: value for text in texts if (value := number(text)) and re.fullmatch(r"[-+\d.,eE]{1,30}", text)}
+    steps_s = [step_s for text, value in numbers.items() if (step_s := _last_digit_s(text, value))]
+    # Noon and six o'clock need few digits. Whole numbers that are all round by chance are not as irregular as these.
+    quarters = all(_SERIAL.fullmatch(text) and value % 0.125 == 0 for text, value in numbers.items())
+    unix_s = sorted({value / ticks for value in numbers.values() if (ticks := ticks_per_second(value))})
+    zeros = not any(it % 10_000 for it in unix_s) and len({b - a for a, b in pairwise(unix_s)}) > 1
+    if zeros or (steps_s and min(steps_s) > 100 and not quarters):
+        minutes = (10_000 if zeros else min(steps_s)) / 120
+        raise InputError(
+            f"Its times, such as {quote(next(iter(numbers)))}, were rounded by a spreadsheet, and may be "
+            f"{minutes:.0f} minutes out. Use the original export, or save them with all their digits."
+        )
+
+
+def _last_digit_s(text: str, value: float) -> float | None:
+    """What the last digit of a Unix time or a serial date is worth."""
+    unit_s = 86_400 if _SERIAL.fullmatch(text) else (ticks := ticks_per_second(value)) and 1 / ticks
+    try:
+        return unit_s and unit_s * 10.0 ** int(Decimal(text.replace(",", ".")).as_tuple().exponent)
+    except ArithmeticError:  # It has marks of thousands.
+        return None
+
+
 def _split(text: str) -> tuple[str, re.Match[str] | None]:
     if len(text) > _LONGEST_TEXT:
         return "", None
     text = " ".join(unicodedata.normalize("NFKC", text).lower().split())
     if swapped := _CLOCK_FIRST.fullmatch(text):
         text = f"{swapped[2]} {swapped[1]}"
+    elif bare := _BARE_CLOCK.fullmatch(text):
+        text = f"{bare[1]} {bare[2]}:{bare[3]}:{bare[4] or '00'}{bare[5] or ''}"
     clock = _CLOCK.search(text)
     return (text[: clock.start()].removesuffix("t").strip(" ,_"), clock) if clock else ("", None)
 
 
 def _time(clock: re.Match[str]) -> time:
-    hour, half = int(clock["hour"]), clock["half"] or {"午前": "a", "午後": "p"}.get(clock["before"])
+    hour, half = int(clock["hour"]), clock["half"] or (clock["before"] and "ap"[clock["before"] in _AFTERNOON])
     if half and hour <= 12:
         hour = hour % 12 + (12 if half == "p" else 0)
     offset = "Z" if clock["utc"] else ""
@@ -136,16 +193,6 @@ def _date(text: str, day_first: bool) -> date:
     year, month_text, day = digits if digits and len(digits[0]) == 4 else digits[::-1]
     century = 0 if len(year) != 2 else 1900 if int(year) >= 69 else 2000
     return date(century + int(year), int(month_text), int(day))
-
-
-def _spreadsheet_moment(text: str) -> datetime | None:
-    """The moment in a spreadsheet's number, or None.
-
-    Cells that lost their date format count days, with the time of day as a fraction.
-    """
-    if not re.fullmatch(r"\d{5}(?:[.,]\d{4,}| 0[.,]\d+)", text):
-        return None
-    return _spreadsheet_day(sum(number(part) or 0 for part in text.split())).replace(tzinfo=None)
 
 
 def _spreadsheet_day(days: float) -> datetime:

@@ -3,23 +3,25 @@
 A recording has one signal of each kind.
 """
 
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import pairwise
 
 import numpy as np
 
-import estimator
 from devices.captures import Capture, Role
 from devices.sampling import splice
 from estimator import InputError, Recording, Signal
-from estimator.inputs import Code, Floats
+from estimator.inputs import Code, ColumnUse, Floats
+from estimator.signals import clean_beats, clean_pulses, first_of_the_best
 
 # Back-to-back files can share a sample or so, and are still separate sessions.
 _TOUCHING_S = 0.25
-# Leads are compared on excerpts spread through the recording, so that a long one costs no more.
+# Channels are compared on excerpts spread through the recording, so that a long one costs no more.
 _EXCERPTS, _EXCERPT_S = 16, 15.0
+_SCORES = {Role.ECG: clean_beats, Role.PPG: clean_pulses}
 
 
 def group_by_time(captures: Iterable[Capture]) -> list[list[Capture]]:
@@ -44,7 +46,8 @@ def join(group: Sequence[Capture], zone: str | None) -> Recording:
     warnings += [f"{', '.join(sources)}: {note}" for note in ecg_notes + ppg_notes]
     formats = ", ".join(dict.fromkeys(capture.format for capture in group))
     by_arrival = any(capture.timed_by_arrival for capture in group)
-    return Recording(ecg, ppg, abp, zone, formats, sources, tuple(warnings), by_arrival)
+    columns = tuple(column_use(capture, {Role.ECG: ecg, Role.PPG: ppg, Role.ABP: abp}) for capture in group)
+    return Recording(ecg, ppg, abp, zone, formats, sources, tuple(warnings), by_arrival, columns)
 
 
 def choose(group: Sequence[Capture], role: Role) -> tuple[Signal | None, list[str]]:
@@ -58,22 +61,43 @@ def choose(group: Sequence[Capture], role: Role) -> tuple[Signal | None, list[st
     notes = []
     if any(a.end_s - _TOUCHING_S > b.start_s for parts in stretches.values() for a, b in pairwise(parts)):
         notes.append(f"Several files hold {role.name} for the same time; the one that starts first is used there.")
-    if len(signals) < 2:
-        return next(iter(signals), None), notes
-    best = _best_lead(signals) if role is Role.ECG else max(signals, key=_live_seconds)
-    return best, [
-        *notes,
-        f"{role.name} channel {best.name} is used, as the best of {', '.join(each.name for each in signals)}.",
-    ]
+    if not signals:
+        return None, notes
+    best = _best(signals, role)
+    if len(signals) > 1:
+        notes.append(f"{role.name} channel {best.name} is used, as the best of {', '.join(it.name for it in signals)}.")
+    if best.timing_s:
+        notes.append(
+            f"The times of {best.name} are when its samples or packets arrived. They are put on an even grid of "
+            f"{best.rate_hz:.5g} Hz, which fixes their timing to about {1000 * best.timing_s:.0f} ms, besides any "
+            "fixed delay."
+        )
+    return best, notes
 
 
-def _best_lead(leads: Sequence[Signal]) -> Signal:
-    first_s, last_s = min(lead.start_s for lead in leads), max(lead.end_s for lead in leads)
+def column_use(capture: Capture, chosen: Mapping[Role, Signal | None]) -> ColumnUse:
+    """What became of a file's columns, given the signals that were chosen from it and the files beside it."""
+    names = {(role, signal.name) for role, signal in chosen.items() if signal}
+    used = [(heading, "time") for heading in capture.time_headings]
+    used += [(it.signal.name, it.role.value) for it in capture.channels if (it.role, it.signal.name) in names]
+    held = Counter(filter(None, capture.headings or [each.signal.name for each in capture.channels]))
+    return ColumnUse(capture.name, tuple(used), tuple((held - Counter(name for name, _ in used)).elements()))
+
+
+def _best(signals: Sequence[Signal], role: Role) -> Signal:
+    """The channel with the most clean beats or, where none has any, the one that is alive the longest."""
+    if len(signals) == 1:
+        return signals[0]
+    scores = [_SCORES[role](each) for each in excerpts(signals)] if role in _SCORES else []
+    return signals[first_of_the_best(scores)] if any(scores) else max(signals, key=_live_seconds)
+
+
+def excerpts(signals: Sequence[Signal]) -> Sequence[Signal]:
+    """Enough of each signal to compare them by, from the same moments."""
+    first_s, last_s = min(each.start_s for each in signals), max(each.end_s for each in signals)
     if last_s - first_s <= _EXCERPTS * _EXCERPT_S:
-        return estimator.best_lead(leads)
-    starts_s = np.linspace(first_s, last_s - _EXCERPT_S, _EXCERPTS)
-    excerpts = [_excerpts(lead, starts_s) for lead in leads]
-    return leads[excerpts.index(estimator.best_lead(excerpts))]
+        return signals
+    return [_excerpts(each, np.linspace(first_s, last_s - _EXCERPT_S, _EXCERPTS)) for each in signals]
 
 
 def _excerpts(lead: Signal, starts_s: Floats) -> Signal:

@@ -12,7 +12,8 @@ class Limits:
 
     All lie above a SHIMMER session of 48 hours at 512 Hz: 88 million rows, and about 12 GB as CSV. `upload_bytes`
     bounds a file or an upload, and `unpacked_bytes` what it decompresses to. `rows` bounds a table's rows and a
-    signal's samples, gaps included. `readings` bounds the rows of a cuff's export, and `files` a zip's.
+    signal's samples, gaps included. `readings` bounds the rows of a cuff's export, and `files` a zip's. A workbook
+    must be read within `workbook_memory_bytes` and `workbook_s`.
     """
 
     upload_bytes: int = 32 * 10**9
@@ -23,9 +24,13 @@ class Limits:
     rows: int = 150_000_000
     readings: int = 100_000
     files: int = 20_000
+    workbook_memory_bytes: int = 2 * 10**9
+    workbook_s: float = 120.0
 
 
 LIMITS = Limits()
+# Anything slower is a series such as the heart rate, and no waveform.
+SLOWEST_RATE_HZ = 5
 
 _SPLIT = "Export a shorter period, or split it."
 

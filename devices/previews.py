@@ -7,10 +7,11 @@ from zoneinfo import ZoneInfo
 
 from devices.captures import Capture, Clock, Role
 from devices.clocks import Calendar, find_zone
-from devices.files import list_files, read_captures
-from devices.joining import choose
+from devices.files import list_files, make_request, read_captures
+from devices.joining import choose, column_use
 from devices.source import AnyPath
 from estimator import Signal
+from estimator.inputs import ColumnUse
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +19,7 @@ class Preview:
     """One file's signals, with times in seconds from its first sample.
 
     `signals` has the keys `ecg` and `ppg`, or `unnamed` where the file does not say what it holds. `start` is None
-    where the file has no date, and naive where its zone is unknown.
+    where the file has no date, and naive where its zone is unknown. `columns` says which were used.
     """
 
     name: str
@@ -26,6 +27,7 @@ class Preview:
     start: datetime | None
     signals: Mapping[str, Signal]
     warnings: tuple[str, ...]
+    columns: ColumnUse | None = None
 
 
 def preview_files(
@@ -37,12 +39,14 @@ def preview_files(
     ppg: AnyPath | None = None,
     day_first: bool | None = None,
     repeated_hour: str | None = None,
+    rate_hz: float | None = None,
+    ecg_channel: str | int | None = None,
+    ppg_channel: str | int | None = None,
 ) -> list[Preview]:
     """Read each file by itself into a preview. The parameters are as for `read_recordings`; no option is needed."""
     zone = find_zone(tz)
-    calendar = Calendar(zone, day_first, repeated_hour)
-    captures = read_captures(list_files(paths, ecg, ppg), calendar=calendar, start=start, arterial=False)
-    return [_preview(capture, zone) for capture in captures]
+    request = make_request(Calendar(zone, day_first, repeated_hour), rate_hz, ecg_channel, ppg_channel)
+    return [_preview(capture, zone) for capture in read_captures(list_files(paths, ecg, ppg), request, start)]
 
 
 def _preview(capture: Capture, zone: ZoneInfo | None) -> Preview:
@@ -50,7 +54,8 @@ def _preview(capture: Capture, zone: ZoneInfo | None) -> Preview:
     chosen = {role.value: choose([relative], role) for role in Role}
     signals = {role: signal for role, (signal, _) in chosen.items() if signal}
     warnings = (*capture.warnings, *(note for _, notes in chosen.values() for note in notes))
-    return Preview(capture.name, capture.format, _start(capture, zone), signals, warnings)
+    columns = column_use(capture, {Role(role): signal for role, signal in signals.items()})
+    return Preview(capture.name, capture.format, _start(capture, zone), signals, warnings, columns)
 
 
 def _start(capture: Capture, zone: ZoneInfo | None) -> datetime | None:

@@ -1,18 +1,18 @@
 """A cuff's export in, checked readings out."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
 from devices.clocks import NO_ZONE, Calendar, check_clock, find_zone, unix_time
-from devices.cuffs import read_entries
+from devices.cuff_files import of_one_user, read_exports
 from devices.cuffs.entries import Entry
-from devices.dates import parse_moment, settle_day_first
+from devices.dates import is_after_noon, parse_moment, refuse_rounded, says_half_of_day, settle_day_first
 from devices.source import AnyPath, Source, naming
 from devices.tables import MISSING, number, quote
 from estimator import CuffReading, InputError
-from estimator.inputs import Code
+from estimator.inputs import MMHG_PER_KPA, Code, ColumnUse
 
 _PULSE_RANGE_BPM = (20, 300)
 _LONG_BEFORE_S = 180 * 86_400
@@ -34,10 +34,11 @@ class Skipped:
 
 @dataclass(frozen=True)
 class CuffFile:
-    """A cuff's export as read: at least one reading, oldest first, and the rows that were skipped."""
+    """A cuff's export as read: at least one reading, oldest first, the rows that were skipped and the columns used."""
 
     readings: tuple[CuffReading, ...]
     skipped: tuple[Skipped, ...]
+    columns: tuple[ColumnUse, ...] = field(default=(), compare=False)
 
 
 class _FileError(InputError):
@@ -51,59 +52,77 @@ def read_readings(
     day_first: bool | None = None,
     repeated_hour: str | None = None,
     now_s: float | None = None,
+    cuff_user: str | int | None = None,
 ) -> CuffFile:
-    """Read a cuff's export. `tz`, `day_first` and `repeated_hour` are as for `read_recordings`.
+    """Read a cuff's export, which may be a workbook or a zip. The date options are as for `read_recordings`.
 
     Given the present Unix time as `now_s`, it also skips rows from the future or from a clock that was never set.
+    `cuff_user` says whose readings to take, where the file holds several people's.
     """
-    calendar = Calendar(find_zone(tz), day_first, repeated_hour)
+    calendar, user = Calendar(find_zone(tz), day_first, repeated_hour), "" if cuff_user is None else str(cuff_user)
+    readings, skipped = list[CuffReading](), list[Skipped]()
     with naming(Path(path)):
-        readings, skipped = _sift(read_entries(Source(Path(path))), calendar, now_s)
+        exports = of_one_user(read_exports(Source(Path(path)), calendar.zone, user.strip()), user.strip())
+        for name, export in exports:
+            own, left = _sift(export.entries, calendar, now_s)
+            # Two readings can share a minute, and then only the file's direction says which came first.
+            readings += own[::-1] if own and own[0].time_s > own[-1].time_s else own
+            skipped += [_within(name, each) if len(exports) > 1 else each for each in left]
         if not readings:
             why = f"Line {skipped[0].line}: {skipped[0].cause}" if skipped else "Export a period that has some."
             raise InputError(f"It holds no usable reading. {why}", code=skipped[0].code if skipped else None)
-    # Two readings can share a minute, and then only the file's direction says which came first.
-    if readings[0].time_s > readings[-1].time_s:
-        readings.reverse()
-    return CuffFile(tuple(sorted(readings, key=lambda reading: reading.time_s)), tuple(skipped))
+    columns = tuple(ColumnUse(name, tuple(each.used), tuple(each.unused)) for name, each in exports)
+    return CuffFile(tuple(sorted(readings, key=lambda reading: reading.time_s)), tuple(skipped), columns)
+
+
+def _within(name: str, skipped: Skipped) -> Skipped:
+    return replace(skipped, reason=f"{name}: {skipped.reason}", cause=f"{name}: {skipped.cause}")
 
 
 def _sift(entries: Sequence[Entry], calendar: Calendar, now_s: float | None) -> tuple[list[CuffReading], list[Skipped]]:
+    refuse_rounded(entry.when for entry in entries)
     day_first = settle_day_first((entry.when for entry in entries), calendar.day_first)
+    # On a 24-hour clock these only name a time of day: a monitor's night has readings at 6:30.
+    if any(entry.half for entry in entries) and any(is_after_noon(entry.when) for entry in entries):
+        entries = [replace(each, half=None) if each.half in ("am", "night") else each for each in entries]
     readings, skipped = {}, []
-    for entry in entries:
+    for index, entry in enumerate(entries):
         try:
             reading = _reading(entry, calendar, day_first)
             if now_s is not None:
                 check_clock(reading.time_s, now_s, find_zone(reading.zone) or UTC)
-            readings[entry.line] = reading
+            readings[index] = reading
         except _FileError:
             raise
         except InputError as error:
             skipped.append(Skipped(entry.line, str(error), error.code, error.cause))
-    for line in _on_unset_clock(readings):
-        del readings[line]
-        skipped.append(Skipped(line, _UNSET_CLOCK, Code.WRONG_CLOCK.value, _UNSET_CLOCK))
+    for index in _on_unset_clock(readings):
+        del readings[index]
+        skipped.append(Skipped(entries[index].line, _UNSET_CLOCK, Code.WRONG_CLOCK.value, _UNSET_CLOCK))
     return list(readings.values()), sorted(skipped, key=lambda each: each.line)
 
 
 def _on_unset_clock(readings: Mapping[int, CuffReading]) -> list[int]:
-    """The lines stamped with a cuff's factory date. People also note three readings under one time, which is kept."""
+    """The keys stamped with a cuff's factory date. People also note three readings under one time, which is kept."""
     if not readings:
         return []
     first_s, *later_s = sorted({reading.time_s for reading in readings.values()})
-    lines = [line for line, reading in readings.items() if reading.time_s == first_s]
-    day = datetime.fromtimestamp(first_s, find_zone(readings[lines[0]].zone) or UTC)
+    keys = [key for key, reading in readings.items() if reading.time_s == first_s]
+    day = datetime.fromtimestamp(first_s, find_zone(readings[keys[0]].zone) or UTC)
     early = (day.month, day.day, day.hour) == (1, 1, 0) or (later_s and later_s[0] - first_s > _LONG_BEFORE_S)
-    return lines if len(lines) > (2 if early else 5) else []
+    return keys if len(keys) > (2 if early else 5) else []
 
 
 def _reading(entry: Entry, calendar: Calendar, day_first: bool) -> CuffReading:
-    sbp, dbp = _pressure(entry.sbp), _pressure(entry.dbp)
-    moment, zone = parse_moment(entry.when, day_first=day_first), find_zone(entry.zone) or calendar.zone
-    if not moment.tzinfo and not zone:
+    # A failed measurement's negative pressure says more than the error code beside it.
+    if entry.fault and not entry.sbp.startswith("-"):
+        raise InputError(entry.fault)
+    sbp, dbp = (round(it * MMHG_PER_KPA, 1) if entry.in_kpa else it for it in map(_pressure, (entry.sbp, entry.dbp)))
+    moment, zone = _in_its_half(parse_moment(entry.when, day_first=day_first), entry), entry.zone or calendar.zone
+    if not (moment.tzinfo or entry.written_in or zone):
         raise _FileError(NO_ZONE, code=Code.NEEDS_ZONE)
-    time_s, pulse = unix_time(moment, zone, calendar.repeated_hour), number(entry.pulse.lower().removesuffix("bpm"))
+    time_s = unix_time(moment, entry.written_in or zone, calendar.repeated_hour)
+    pulse = number(entry.pulse.lower().removesuffix("bpm"))
     if pulse is not None and not _PULSE_RANGE_BPM[0] <= pulse <= _PULSE_RANGE_BPM[1]:
         pulse = None
     try:
@@ -112,6 +131,17 @@ def _reading(entry: Entry, calendar: Calendar, day_first: bool) -> CuffReading:
         if sbp < dbp:
             raise _FileError(f"Line {entry.line}: {error}") from error
         raise
+
+
+def _in_its_half(moment: datetime, entry: Entry) -> datetime:
+    """A time on a 12-hour clock, in the half of the day that another cell or a heading gives."""
+    if not entry.half or moment.tzinfo or says_half_of_day(entry.when):
+        return moment
+    if entry.half == "am":
+        return moment.replace(hour=0) if moment.hour == 12 else moment
+    # An evening's reading can be taken after midnight.
+    first_hour = {"pm": 1, "evening": 4, "night": 6}.get(entry.half, 12)
+    return moment.replace(hour=moment.hour + 12) if first_hour <= moment.hour < 12 else moment
 
 
 def _pressure(text: str) -> float:

@@ -1,11 +1,13 @@
 """Files in, dated recordings out."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import datetime
 
-from devices.captures import Capture, Clock, Role
+from devices import guessing
+from devices.captures import Capture, Clock
 from devices.clocks import NO_ZONE, Calendar, find_zone
-from devices.files import list_files, read_captures
+from devices.files import list_files, make_request, read_captures
 from devices.joining import group_by_time, join
 from devices.source import AnyPath
 from estimator import InputError, Recording
@@ -22,6 +24,10 @@ def read_recordings(
     arterial: bool = False,
     day_first: bool | None = None,
     repeated_hour: str | None = None,
+    rate_hz: float | None = None,
+    ecg_channel: str | int | None = None,
+    ppg_channel: str | int | None = None,
+    guess_signals: bool = False,
 ) -> list[Recording]:
     """Read one person's files into recordings, oldest first. Files that overlap in time are one recording.
 
@@ -30,17 +36,22 @@ def read_recordings(
     files, which need not say what they hold. An arterial line is read only with `arterial`. `day_first` settles dates
     like 04/05/2025, and `repeated_hour` ("first" or "second") a time that came twice as the clocks went back.
 
+    `rate_hz` is the rate of a table without usable times. `ecg_channel` and `ppg_channel` are headings, or columns'
+    numbers from 1. With `guess_signals`, a file that does not say what it holds is told by its name and its beats.
+
     A recording may have one signal only; `require_both` or `require_ppg` keeps those fit for estimating.
     """
-    calendar = Calendar(find_zone(tz), day_first, repeated_hour)
-    captures = read_captures(list_files(paths, ecg, ppg), calendar=calendar, start=start, arterial=arterial)
+    request = make_request(Calendar(find_zone(tz), day_first, repeated_hour), rate_hz, ecg_channel, ppg_channel)
+    captures = read_captures(list_files(paths, ecg, ppg), replace(request, arterial=arterial), start)
+    if guess_signals:
+        captures = guessing.guess_signals(captures)
     for capture in captures:
         _require_meaning(capture)
     return [join(group, tz or None) for group in group_by_time(captures)]
 
 
 def _require_meaning(capture: Capture) -> None:
-    if any(channel.role is Role.UNNAMED for channel in capture.channels):
+    if guessing.is_unnamed(capture):
         raise InputError(f"{capture.name}: It does not say which signal it holds.", code=Code.NEEDS_SIGNAL_NAME)
     if capture.clock is Clock.LOCAL:
         raise InputError(f"{capture.name}: {NO_ZONE}", code=Code.NEEDS_ZONE)

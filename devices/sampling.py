@@ -1,20 +1,23 @@
 """Placing timestamped samples on an even grid, and splicing the stretches of a channel."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from devices.arrivals import on_even_grid, stamped_on_arrival
 from devices.clocks import ticks_per_second
 from devices.limits import check_signal
 from devices.tables import quote
 from estimator import InputError, Signal
 from estimator.inputs import Floats, Ints, Mask
 
-_TICKS_PER_SECOND = {"ms": 10**3, "us": 10**6, "ns": 10**9}
 # A loss is bridged if it is too short to hide an R wave, or is a single sample.
-_BRIDGED_S = 0.025
+BRIDGED_S = 0.025
 _BRIDGED_STEPS = 2.5
 _REORDERED_S = 1.0
+# Times worked out less well than this could put a pulse with the wrong heartbeat.
+_WORST_TIMING_S = 0.25
 # Gaps may make a grid larger than its file, but not without bound.
 _ALWAYS_ALLOWED_SAMPLES = 10_000_000
 _LARGEST_GROWTH = 20
@@ -25,10 +28,14 @@ _STEPS_FOR_MEDIAN = 100_000
 _PIECE = 2**18
 
 
-def in_seconds(stamps: Floats, elapsed_unit: str = "s") -> Floats:
-    """Unix times in any unit as seconds. Elapsed times do not show their unit, so theirs is given."""
+class UnevenTimesError(InputError):
+    """The refusal of timestamps that cannot place their samples, though a rate could."""
+
+
+def in_seconds(stamps: Floats) -> Floats:
+    """Unix times in any unit as seconds."""
     last = float(np.max(stamps, where=np.isfinite(stamps), initial=0))
-    return stamps / (ticks_per_second(last) or _TICKS_PER_SECOND.get(elapsed_unit, 1))
+    return stamps / (ticks_per_second(last) or 1)
 
 
 def place_samples(time_s: Floats, values: Floats, name: str) -> Signal | None:
@@ -76,7 +83,14 @@ class _Grid:
     def __init__(self, time_s: Floats, present: Mask, columns: int) -> None:
         self.present = present
         self._rows = _rows_in_order(time_s, present)
-        self._time_s = time_s = time_s[self._rows]
+        self._time_s, self._timing_s = time_s[self._rows], 0.0
+        # Cells that are often empty beside even stamps are only missing samples.
+        if stamped_on_arrival(self._time_s) and stamped_on_arrival(time_s):
+            self._rows, true = present, on_even_grid(time_s[present])
+            self._time_s, self._timing_s = true.time_s, true.timing_s
+            if not true.timing_s < _WORST_TIMING_S:
+                raise UnevenTimesError("Its timestamps are those of packets or bursts, and fit no even rate.")
+        time_s = self._time_s
         self._start_s, span_s = float(time_s[0]), float(time_s[-1] - time_s[0])
         steps_s = np.empty(len(time_s) - 1)
         for at in range(0, len(steps_s), _PIECE):
@@ -90,7 +104,7 @@ class _Grid:
         self._count = round(span_s / step_s)
         self._rate_hz = _rate(self._count, span_s)
         check_signal(self._count, self._rate_hz)
-        gaps = np.flatnonzero(steps_s > max(_BRIDGED_S, _BRIDGED_STEPS * step_s))
+        gaps = np.flatnonzero(steps_s > max(BRIDGED_S, _BRIDGED_STEPS * step_s))
         self._gaps_s = np.column_stack([self._elapsed_s(gaps) + step_s / 2, self._elapsed_s(gaps + 1) - step_s / 2])
 
     def place(self, values: Floats, name: str) -> Signal:
@@ -104,7 +118,7 @@ class _Grid:
             gaps = np.searchsorted(grid_s, self._gaps_s)
             for begin, after in gaps[gaps[:, 0] < gaps[:, 1]]:
                 piece[begin:after] = np.nan
-        return Signal(samples, self._rate_hz, self._start_s, name)
+        return Signal(samples, self._rate_hz, self._start_s, name, self._timing_s)
 
     def _elapsed_s(self, rows: Ints | slice) -> Floats:
         return self._time_s[rows] - self._start_s
@@ -123,7 +137,7 @@ def splice(parts: Sequence[Signal]) -> Signal:
         holes = np.flatnonzero(np.isnan(samples))
         position = np.round((holes / first.rate_hz - (part.start_s - first.start_s)) * part.rate_hz, 3)
         samples[holes] = np.interp(position, np.arange(len(part.samples)), part.samples, np.nan, np.nan)
-    return Signal(samples, first.rate_hz, first.start_s, first.name)
+    return replace(first, samples=samples, timing_s=max(part.timing_s for part in parts))
 
 
 def _rows_in_order(time_s: Floats, present: Mask) -> Ints | Mask | slice:
@@ -132,7 +146,7 @@ def _rows_in_order(time_s: Floats, present: Mask) -> Ints | Mask | slice:
     time_s = time_s[rows]
     back_s = time_s[:-1] - time_s[1:]
     if back_s.max() > _REORDERED_S:
-        raise InputError(
+        raise UnevenTimesError(
             f"Its timestamps go back by {back_s.max():.0f} s after sample {back_s.argmax() + 1}. Split the file there, "
             "or check the device's clock."
         )
@@ -150,8 +164,9 @@ def _usual_step(steps_s: Floats) -> float:
     median_s = np.median(steps_s[:: len(steps_s) // _STEPS_FOR_MEDIAN | 1])
     step_s = float(steps_s.mean(where=steps_s <= 1.75 * median_s))
     if step_s < 1e-6:
-        raise InputError(
-            "Most of its timestamps repeat, so they are too coarse to place samples; spreadsheets round them so. "
+        raise UnevenTimesError(
+            "Most of its timestamps repeat, so they are too coarse to place samples: they were rounded, as by a "
+            "spreadsheet, or are those of a few packets. "
             "Use the original export, with times to the millisecond."
         )
     return step_s

@@ -1,13 +1,14 @@
 """A file being recognised. Each view of it is made once, whichever formats ask."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 
 from devices import matlab
-from devices.archives import is_workbook
+from devices.archives import HEAD_BYTES, is_zip
 from devices.captures import NotARecordingError
 from devices.limits import check_size
 from devices.tables import Table, sniff_table
@@ -16,7 +17,8 @@ from estimator.inputs import Code
 
 AnyPath = str | os.PathLike[str]
 
-_HEAD_BYTES = 65_536
+# The header of EDF and BDF is text, and their samples can pass for it.
+_EDF = re.compile(rb"(0 {7}|\xffBIOSEMI).{160}[ \d]\d\D[ \d]\d\D", re.DOTALL)
 
 
 class Source:
@@ -26,21 +28,27 @@ class Source:
         self.path = path
         check_size(path.stat().st_size)
         with path.open("rb") as file:
-            self.head = file.read(_HEAD_BYTES)
+            self.head = file.read(HEAD_BYTES)
         if not self.head.strip():
             raise NotARecordingError("The file is empty. Export or copy it again.")
-        if is_workbook(self.head):
-            raise NotARecordingError("This is a spreadsheet's or another office program's own file. Save it as CSV.")
 
     @cached_property
     def variables(self) -> matlab.Vectors | None:
         """The numeric vectors of a MAT file, or None for any other file."""
         return matlab.list_vectors(self.path, self.head) if matlab.recognises(self.head) else None
 
+    @property
+    def is_edf(self) -> bool:
+        return bool(_EDF.match(self.head))
+
     @cached_property
     def table(self) -> Table | None:
         """The file as rows of cells, or None where it is not text."""
-        return None if matlab.recognises(self.head) else sniff_table(self.path, self.head)
+        return (
+            None
+            if matlab.recognises(self.head) or is_zip(self.head) or self.is_edf
+            else sniff_table(self.path, self.head)
+        )
 
 
 @contextmanager

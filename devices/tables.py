@@ -6,7 +6,7 @@ import io
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
@@ -24,9 +24,23 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+# Windows saves these languages in encodings of their own, which are known by a word for a pressure or a date.
+_LOCAL_WORDS = {
+    "cp932": ("血圧",),
+    "cp949": ("혈압", "수축기"),
+    "cp950": ("收縮壓", "血壓"),
+    "gb18030": ("收缩压", "血压", "高压"),
+    "cp1251": ("истол", "авление", "Дата", "дата", "Время"),
+}
 # A tie goes to the first, since a comma may also be a decimal mark.
 _SEPARATORS = "\t;|,"
+_SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _TOP_ROWS = 50
+# How many rows may stand above a table.
+PREAMBLE_ROWS = 2000
+_VALUE = re.compile(r"""["'\[ ]*[-+]?[.,]?\d""")
+# Between spaces, these belong to the cell before them.
+_UNIT, _HALF = re.compile(r"(?i)\(.*\)|\[.*\]|mmhg|bpm"), re.compile(r"(?i)[ap]\.?m\.?")
 _LONGEST_LINE = 2**20
 _WRAPPED = re.compile(r'"((?:[^"]|"")*+)"[,;\s]*')
 _GROUPED = re.compile(r"[-+]?\d{1,3}([,.' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
@@ -67,6 +81,11 @@ class Table:
     wrapped: bool = False
     newline: str | None = None
 
+    @property
+    def separators(self) -> str:
+        """The separator in words, for a message."""
+        return _SEPARATOR_NAMES.get(self.separator, quote(self.separator))
+
     @contextmanager
     def text_from(self, line: int) -> Iterator[io.TextIOWrapper]:
         """The text from this line on, as a plain table."""
@@ -90,12 +109,12 @@ class Table:
                     while cells and not cells[-1]:
                         cells.pop()
                     if cells:
-                        yield Row(reader.line_num, tuple(cells))
+                        yield Row(reader.line_num, tuple(_regroup(cells) if self.separator == " " else cells))
             except (csv.Error, UnicodeError) as error:
                 raise InputError(f"Line {reader.line_num} is not a row of a table. Save the file as CSV.") from error
 
-    def top(self, after_line: int = 0) -> list[Row]:
-        return list(islice((row for row in self.rows() if row.line > after_line), _TOP_ROWS))
+    def top(self, after_line: int = 0, rows: int = _TOP_ROWS) -> list[Row]:
+        return list(islice((row for row in self.rows() if row.line > after_line), rows))
 
     def find_header(self, is_header: Callable[[Row], bool]) -> Row | None:
         """The first row near the top that passes the test. Titles and notes may stand above it."""
@@ -105,6 +124,17 @@ class Table:
 class _Unwrapping(io.TextIOWrapper):
     def read(self, size: int | None = -1, /) -> str:
         return "".join(map(_unwrap, self.readlines(size or -1)))
+
+
+def _regroup(words: list[str]) -> list[str]:
+    """The cells of a line that spaces separate, without the mark of a comment."""
+    cells: list[str] = []
+    for word in words[words[0] in ("#", "%") and len(words) > 1 :]:
+        if cells and (_UNIT.fullmatch(word) or (_HALF.fullmatch(word) and ":" in cells[-1])):
+            cells[-1] += f" {word}"
+        else:
+            cells.append(word)
+    return cells
 
 
 def _unwrap(line: str) -> str:
@@ -118,7 +148,9 @@ def sniff_table(path: Path, head: bytes) -> Table | None:
     text = head.decode(encoding, errors="replace").rstrip("\0")
     if len(re.findall(r"[\x00-\x08]", text)) > len(text) / 50:
         return None
-    lines = [line for line in text.splitlines() if line.strip()][: 2 * _TOP_ROWS]
+    lines = [line for line in text.splitlines() if line.strip()]
+    # The first lines may all be a preamble.
+    lines[_TOP_ROWS : -2 * _TOP_ROWS] = []
     wrapped = 2 * sum(bool(_WRAPPED.fullmatch(line)) for line in lines) > len(lines)
     # Translating line ends takes a quarter of the time to read a table, and only a lone CR needs it.
     newline = None if re.search(r"\r[^\n]", text) else "\n"
@@ -148,9 +180,19 @@ def number(text: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def is_value(cell: str) -> bool:
+    """Whether a cell begins as a number, a date or a time does."""
+    return bool(_VALUE.match(cell))
+
+
 def quote(text: str) -> str:
     """A user's text, made short and printable for a message."""
     return repr(text if len(text) <= 40 else text[:40] + "...")
+
+
+def listed(texts: Sequence[str], most: int = 8) -> str:
+    """Users' texts, quoted, for a message."""
+    return ", ".join(map(quote, texts[:most])) + (f" and {len(texts) - most} more" if texts[most:] else "")
 
 
 def _encoding(head: bytes) -> str:
@@ -161,14 +203,43 @@ def _encoding(head: bytes) -> str:
     text = head.rstrip(b"\0")
     if text.count(0) > len(text) / 3:
         return "utf-16-le" if text[1::2].count(0) > text[::2].count(0) else "utf-16-be"
-    # Japanese Windows saves Shift JIS, in which an OMRON export is known by its word for blood pressure.
-    return "cp932" if "血圧".encode("cp932") in head else "utf-8"
+    if "\ufffd" not in head.decode(errors="replace")[:-1]:
+        return "utf-8"
+    return next((name for name, own in _LOCAL_WORDS.items() if any(it.encode(name) in head for it in own)), "utf-8")
 
 
 def _separator(lines: list[str]) -> str:
     if lines and (declared := re.match(r'"?sep=([\t -/:-@|](?<!"))', lines[0], re.IGNORECASE)):
-        return declared[1]
-    lines = [re.sub(r'"[^"]*"', "x", line) for line in lines]
-    counts = {separator: sum(separator in line.strip() for line in lines) for separator in _SEPARATORS}
-    # A title or a note may hold a comma, so nearly as many lines is enough.
-    return next(each for each in _SEPARATORS if counts[each] >= 0.6 * max(counts.values()))
+        # A spreadsheet keeps that line when it saves with another separator.
+        if any(declared[1] in line for line in lines[1:]):
+            return declared[1]
+        lines = lines[1:]
+    lines = [re.sub(r'"([^"]*)"', lambda it: "0" if is_value(it[1]) else "x", line).strip() for line in lines]
+    figures = [line for line in lines if re.search(r"\d", line)]
+    if 2 * sum(map(_is_spaced, figures)) > len(figures):
+        return " "
+    # One column with decimal commas: a second column of whole numbers would not have leading zeros.
+    decimals = [line for line in figures if re.fullmatch(r"-?\d+(,\d+)?", line)]
+    above = next((line for line in reversed(lines[:_TOP_ROWS]) if not is_value(line)), "")
+    if "," not in above and 2 * len(decimals) > len(figures) and any(re.search(r",0\d", line) for line in decimals):
+        return ";"
+    counts = {separator: sum(separator in line for line in lines) for separator in _SEPARATORS}
+    # A title or a note may hold any of them, so the one that sets the most values apart wins.
+    common = (each for each in _SEPARATORS if counts[each] >= 0.6 * max(counts.values()))
+    return max(common, key=lambda each: sum(_is_one_value(cell) for line in figures for cell in line.split(each)))
+
+
+def _is_one_value(cell: str) -> bool:
+    return is_value(cell) and (not re.search(r"[\t;|,]", cell.strip()) or number(cell.strip()) is not None)
+
+
+def _is_spaced(line: str) -> bool:
+    """Whether spaces alone set a line's values apart. A note after them may hold anything."""
+    words = line.split(" ")
+    values = [at for at, word in enumerate(words) if re.search(r"\d", word)]
+    between = (
+        re.sub(r"(^| )[-+]?\d+,\d+(?= |$)", " ", " ".join(words[: values[-1] + 1]))
+        if sum(map(is_value, words)) > 1
+        else ","
+    )
+    return not re.search(r"[\t;|,]", between)

@@ -12,6 +12,7 @@ from cuffless.recordings.models import Device
 
 PASSWORD = "correct horse battery"
 START_S = 1_750_000_000.0
+TWO_USERS = "time,user,sbp,dbp,mood\n2025-05-13 09:30,Ann,128,82,calm\n2025-05-13 09:33,Ben,168,99,cross\n"
 
 
 class ClinicFactory(DjangoModelFactory):
@@ -66,3 +67,9 @@ def stranger(start_s, seconds=90):
 
 def csv_file(simulated, name="session.csv"):
     return SimpleUploadedFile(name, as_csv(simulated.recording))
+
+
+def bare_table(seconds=40):
+    """A table that gives neither its rate, which is 125 Hz, nor its signals: ECG on the left and PPG on the right."""
+    made = simulation(seconds=seconds).recording
+    return "left,middle,right\n" + "\n".join(map("{:.4f},7,{:.4f}".format, made.ecg.samples, made.ppg.samples))

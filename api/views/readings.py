@@ -12,7 +12,7 @@ from rest_framework.response import Response
 import devices
 import estimator
 from api.base import PAGING, PatientView, View, changes, page_of, valid
-from api.fields import DateOptions, Finite, SpanQuery, Time, Upload, Zone, single, use_zone
+from api.fields import ColumnUseSerializer, DateOptions, Finite, Name, SpanQuery, Time, Upload, Zone, single, use_zone
 from api.parsers import JSONParser, MultiPartParser
 from cuffless.calibration.anchors import CALIBRATES
 from cuffless.changes.models import Kind
@@ -30,7 +30,8 @@ from cuffless.recordings.corrections import (
 )
 from cuffless.recordings.edit_history import edits_of, with_outcomes
 from cuffless.recordings.models import CuffImport, CuffReading, ReadingEdit
-from cuffless.recordings.readings import MAX_EXPORT_BYTES, add_readings, read_cuff_file
+from cuffless.recordings.readings import add_readings, read_cuff_file
+from cuffless.recordings.states import storable_columns
 from devices import Skipped
 
 _RESTORE = "Also add those that were deleted or corrected since they were first sent."
@@ -80,6 +81,7 @@ class ReadingListSerializer(serializers.Serializer):
 
 class ReadingFileSerializer(DateOptions):
     file = Upload(help_text="A cuff's export.")
+    cuff_user = Name(help_text="Whose readings to take, where the export holds several people's.")
     restore = serializers.BooleanField(default=False, help_text=_RESTORE)
 
 
@@ -95,8 +97,10 @@ class SkippedSerializer(serializers.Serializer):
 class ReadingsAddedSerializer(serializers.Serializer):
     created = serializers.IntegerField()
     duplicates = serializers.IntegerField(help_text="Those already known, even if since deleted.")
+    retired = serializers.IntegerField(required=False, help_text="How many of those were deleted or corrected, if any.")
     skipped = SkippedSerializer(many=True, help_text="Rows that hold no usable reading, or whose time cannot be.")
     import_id = serializers.UUIDField(required=False, help_text="Only where a file added anything: for undoing that.")
+    columns = ColumnUseSerializer(many=True, required=False, help_text="Only for a file.")
 
 
 class CuffImportSerializer(serializers.Serializer):
@@ -129,7 +133,6 @@ def all_readings() -> QuerySet[CuffReading]:
 
 class ReadingsView(PatientView):
     parser_classes = [JSONParser, MultiPartParser]
-    max_file_bytes = MAX_EXPORT_BYTES
 
     @extend_schema(
         summary="List cuff readings, oldest first",
@@ -149,18 +152,22 @@ class ReadingsView(PatientView):
     def post(self, request: Request, patient_id: UUID) -> Response:
         """201 if any is new, and otherwise 200. A bare list of readings, or one reading, will also do as JSON."""
         body = self._from_file() if request.content_type.startswith("multipart/") else self._from_json()
-        skipped = body.pop("skipped")
+        reply: dict[str, Any] = {name: body.pop(name) for name in ("skipped", "columns") if name in body}
         added = add_readings(by=self.user, patient=self.patient, **body)
-        counts = {"created": added.created, "duplicates": len(body["readings"]) - added.created, "skipped": skipped}
-        reply = ReadingsAddedSerializer(counts | ({"import_id": added.cuff_import.id} if added.cuff_import else {}))
-        return Response(reply.data, status=201 if added.created else 200)
+        reply |= {"created": added.created, "duplicates": len(body["readings"]) - added.created}
+        if retired := added.removed + added.corrected:
+            reply["retired"] = retired
+        if added.cuff_import:
+            reply["import_id"] = added.cuff_import.id
+        return Response(ReadingsAddedSerializer(reply).data, status=201 if added.created else 200)
 
     def _from_file(self) -> dict[str, Any]:
         single(self.request, "file")
         form = {"tz": self.patient.time_zone, **valid(ReadingFileSerializer, self.request.data)}
         options = {"restore": form.pop("restore"), "tz": form["tz"], "file_names": [form["file"].name]}
-        found = read_cuff_file(**form)
-        return {"readings": found.readings, "skipped": found.skipped, **options}
+        found = read_cuff_file(name=form["file"].name, **form)
+        columns = storable_columns(found.columns)
+        return {"readings": found.readings, "skipped": found.skipped, "columns": columns, **options}
 
     def _from_json(self) -> dict[str, Any]:
         data: Any = self.request.data

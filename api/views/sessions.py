@@ -8,7 +8,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from api.base import PAGING, PatientView, View, changes, page_of, valid
-from api.fields import DateOptions, SpanQuery, Time, Upload, single, use_zone
+from api.fields import ColumnUseSerializer, DateOptions, SampleOptions, SpanQuery, Time, Upload, single, use_zone
 from api.parsers import MultiPartParser
 from cuffless.calibration.anchors import all_warnings
 from cuffless.changes.models import Kind
@@ -29,6 +29,7 @@ class SessionSerializer(serializers.Serializer):
     status = serializers.ChoiceField(SessionStatus.values)
     reason = serializers.SerializerMethodField(help_text="Why it failed, and the remedy.")
     code = serializers.CharField(allow_blank=True, help_text="Why it failed, as a stable word like a problem's `code`.")
+    choices = serializers.ListField(child=serializers.CharField(), help_text="With `needs_channel`, the candidates.")
     notice = serializers.CharField(
         source="setup.notice", allow_blank=True, help_text="Why its device has no calibration, and the remedy."
     )
@@ -45,12 +46,13 @@ class SessionSerializer(serializers.Serializer):
     superseded_by = serializers.ListField(child=serializers.UUIDField(), help_text="Those that win where they overlap.")
     created_at = serializers.DateTimeField()
     files = OriginalSerializer(source="originals", many=True)
+    columns = ColumnUseSerializer(many=True, help_text="For each file, once a worker has read it.")
 
     def get_reason(self, session: Session) -> str:
         return with_remedy(session.reason, session.code, API)
 
 
-class UploadSerializer(DateOptions):
+class UploadSerializer(DateOptions, SampleOptions):
     file = serializers.ListField(source="files", child=Upload(), required=False)
     ecg = Upload(required=False, help_text="A file that does not say that it holds the ECG.")
     ppg = Upload(required=False, help_text="A file that does not say that it holds the PPG.")
@@ -58,7 +60,7 @@ class UploadSerializer(DateOptions):
     device = serializers.UUIDField(source="device_id", required=False)
 
 
-class RetimeSerializer(DateOptions):
+class RetimeSerializer(DateOptions, SampleOptions):
     start = Time(required=False, allow_null=True, help_text="When it really began; null for the time in its files.")
 
 
@@ -102,7 +104,9 @@ class OneSessionView(View):
         return Response({**SessionSerializer(found).data, "warnings": all_warnings(found)})
 
     @extend_schema(
-        summary="Re-time a session", request=RetimeSerializer, responses=dict.fromkeys([200, 202], SessionSerializer)
+        summary="Re-time a session, or say how to read it",
+        request=RetimeSerializer,
+        responses=dict.fromkeys([200, 202], SessionSerializer),
     )
     def patch(self, request: Request, session_id: UUID) -> Response:
         """202 and the same bytes are read anew, or 200 if nothing would change."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from estimator import Flag, InputError
+from estimator.inputs import MMHG_PER_KPA
 
 UUID = "00002a35-0000-1000-8000-00805f9b34fb"
 
@@ -14,7 +15,6 @@ _FIELD_BYTES = {_TIME: 7, _PULSE: 2, _USER: 1, _STATUS: 2}
 _FIXED_BYTES = 7
 _STATUS_BITS = {0: Flag.MOVEMENT, 1: Flag.LOOSE_CUFF, 2: Flag.IRREGULAR_PULSE, 5: Flag.WRONG_POSITION}
 _NOT_NUMBERS = range(0x07FE, 0x0803)
-_MMHG_PER_KPA = 7.50062
 _PULSE_RANGE_BPM = 20, 300
 
 
@@ -36,7 +36,7 @@ class Measurement:
 
 def decode(data: bytes) -> Measurement:
     fields = _optional_fields(data)
-    scale = _MMHG_PER_KPA if data[0] & _KPA else 1
+    scale = MMHG_PER_KPA if data[0] & _KPA else 1
     sbp, dbp, mean = (round(_sfloat(data[at : at + 2]) * scale, 1) for at in (1, 3, 5))
     status = int.from_bytes(fields.get(_STATUS, b""), "little")
     return Measurement(

@@ -1,23 +1,29 @@
-"""Cuff exports, one module per layout. `read(table)` gives the table's entries, or None for another layout."""
+"""Cuff exports, one module per layout, each of which gives an `Export`."""
 
-from itertools import islice
+from datetime import tzinfo
 
 from devices import limits
-from devices.cuffs import headed, headerless
-from devices.cuffs.entries import Entry
+from devices.cuffs import apple_health, headed, headerless
+from devices.cuffs.entries import Export
+from devices.descriptions import describe
 from devices.source import Source
 from estimator import InputError
 
-_READERS = (headed.read, headerless.read)
+
+def recognises(source: Source) -> bool:
+    if apple_health.recognises(source.head):
+        return True
+    return bool(source.table and (headed.find_header(source.table) or headerless.recognises(source.table)))
 
 
-def read_entries(source: Source) -> list[Entry]:
-    for read in _READERS:
-        if source.table and (entries := read(source.table)) is not None:
-            kept = list(islice(entries, limits.LIMITS.readings + 1))
-            limits.check_readings(len(kept))
-            return kept
+def read_export(source: Source, zone: tzinfo | None, user: str | None) -> Export:
+    """`zone` and `user` are those that the user gave, which can explain an abbreviation or a column."""
+    if apple_health.recognises(source.head):
+        return apple_health.read(lambda: source.path.open("rb"))
+    if source.table and (export := headed.read(source.table, zone, user) or headerless.read(source.table)):
+        limits.check_readings(len(export.entries))
+        return export
     raise InputError(
-        "This is not a known cuff export. Give OMRON's CSV export, a CSV with the columns time, sbp and "
-        "dbp, or lines of unix_time;SBP;DBP."
+        f"This is not a known cuff export. {describe(source)} Give a cuff's own export, or a table whose first row "
+        "heads its columns, such as time, sbp, dbp and pulse."
     )

@@ -1,18 +1,37 @@
 """What every layout is reduced to."""
 
 from dataclasses import dataclass
+from datetime import tzinfo
 
 from estimator import Flag
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One row's cells by meaning, still as text."""
+    """One reading's cells by meaning, still as text.
+
+    `zone` is where it was taken, and `written_in` the zone or offset of `when`, if that is another. `half` is the half
+    of the day as `headings.half_of_day` gives it. `fault` is why the file itself rules the reading out.
+    """
 
     line: int
     when: str
     sbp: str
     dbp: str
     pulse: str = ""
-    zone: str = ""
+    zone: tzinfo | None = None
     flags: frozenset[Flag] = frozenset()
+    written_in: tzinfo | None = None
+    half: str | None = None
+    user: str = ""
+    in_kpa: bool = False
+    fault: str = ""
+
+
+@dataclass(frozen=True)
+class Export:
+    """A file's entries, the headings that gave them with their meanings, and the other headings."""
+
+    entries: list[Entry]
+    used: list[tuple[str, str]]
+    unused: list[str]

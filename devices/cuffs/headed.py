@@ -1,99 +1,207 @@
-"""Tables whose header names the columns: OMRON connect's export, and any that use the same or plainer words."""
+"""Tables whose header names the columns: the exports of OMRON, Beurer, Samsung Health and others, and typed ones."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, tzinfo
+from functools import lru_cache
+from itertools import islice, takewhile
+from zoneinfo import ZoneInfo
 
-from devices.cuffs.entries import Entry
-from devices.tables import MISSING, Row, Table, fold, label
+from devices import headings, limits
+from devices.clocks import zone_meant
+from devices.cuffs import layout
+from devices.cuffs.entries import Entry, Export
+from devices.dates import is_after_noon, says_half_of_day
+from devices.tables import MISSING, PREAMBLE_ROWS, Row, Table, fold, is_value, number, quote
 from estimator import Flag, InputError
+from estimator.inputs import Code
 
-# Headings as `label` folds them, in English, German, Spanish, French, Italian, Dutch, Swedish and Japanese.
-_PATTERNS = {
-    "date": r"(measurement )?date|(mess)?datum|fecha( de (la )?medicion)?|data( misurazione)?|date de mesure|day"
-    r"|測定日時?|日付",
-    "time": r"(measurement )?time|(date|datum|fecha) ?(and |und |y )?(time|uhrzeit|zeit|tijd|hora)|timestamp"
-    r"|unix( time)?|(uhr)?zeit|h?ora|heure|tijd|tid|時刻|時間",
-    "zone": r"time ?zone|tz|zeitzone|zona horaria|fuseau horaire|fuso orario|tijdzone|tidszon|タイムソーン",
-    "sbp": r"sys|sbp|(\w+ )?s[yi]stol\w*( (blood )?pressure| bp)?|bp sys|最高血圧|収縮期血圧",
-    "dbp": r"dia|dbp|(\w+ )?diastol\w*( (blood )?pressure| bp)?|bp dia|最低血圧|拡張期血圧",
-    "both": r"bp|blood pressure|sys dia|sbp dbp|systolic diastolic|blutdruck|bloeddruk|blodtryck|tension|血圧",
-    "pulse": r"pul(s[eo]?)?( rate)?|bpm|heart rate|hr|pouls|polso|pulsazioni|battito|hartslag|脈拍",
-    "flags": r"flags",
-    Flag.IRREGULAR_PULSE: r"ihb|.*(irreg[uo]l|unregelm|onregelm|oregelb|arritm|不規則脈波).*",
-    Flag.MOVEMENT: r"mov|.*(mou?vement|movimi?ento|beweg[ui]ng|rorelse|体動).*",
-    Flag.LOOSE_CUFF: r"loose cuff|.*(cuff wrap|manguito|mans?chet|brassard|bracciale|カフ).*",
-    Flag.WRONG_POSITION: r".*(positioning indicator|posicionamiento|positionier|positionnement|posizionamento).*",
+_NOT = re.compile(
+    r"\b(not?|none|nicht|nein|keine?|non|nao|pas|aucun|nessuno|niet|nee|geen|ej|inte|nej|ingen|не|нет)\b|"
+    + "|".join(map(fold, ["未", "無", "无", "否", "なし", "いいえ", "없", "안됨", "않", "아니", "미감지"]))
+)
+_FINE = re.compile(r"\b(ok|good|normal|regular|correct[oa]?|corret+[oa]|korrekt|goed|норма)\b|正常|" + fold("정상"))
+_UNSET = {fold(word) for word in [*MISSING, "0", "0.0", "n", "f", "false", "falsch", "falso", "faux", "ложь"]}
+_YES = {
+    fold(it)
+    for it in [
+        "1",
+        "1.0",
+        "y",
+        "t",
+        "x",
+        "yes",
+        "true",
+        "wahr",
+        "vrai",
+        "verdadero",
+        "vero",
+        "ja",
+        "oui",
+        "si",
+        "sim",
+        "да",
+        "истина",
+        "是",
+        "はい",
+        "예",
+    ]
 }
-_HEADINGS = {meaning: re.compile(pattern) for meaning, pattern in _PATTERNS.items()}
-_NOT = re.compile(r"\b(not?|none|nicht|nein|keine?|non|pas|aucun|nessuno|niet|nee|geen|ej|inte|nej|ingen)\b|未|無|なし")
-_FINE = re.compile(r"\b(ok|good|correcto?|korrekt|corretto|goed)\b")
-_MOST_COLUMNS, _LONGEST_HEADING = 100, 100
-_UNSET = {fold(word) for word in MISSING} | {"0", "0 0", "n", "false", "falsch", "falso", "faux"}
+_SAMSUNG = re.compile(r"com\.samsung\.s?health")
 
 
-def read(table: Table) -> Iterator[Entry] | None:
-    header = table.find_header(_is_header)
-    if not header:
+@dataclass(frozen=True)
+class _Header:
+    """A table's header, and the zone that its headings give each group's times."""
+
+    row: Row
+    groups: Sequence[layout.Group]
+    zones: Sequence[tzinfo | None]
+
+
+def find_header(table: Table) -> Row | None:
+    """The first header of pressures. Titles, summaries and other tables may stand above it."""
+    named = [row for row in table.top(rows=PREAMBLE_ROWS) if layout.names_pressures(row)]
+    return next(filter(layout.names_a_clock, named), named[0] if named else None)
+
+
+def read(table: Table, zone: tzinfo | None, user: str | None) -> Export | None:
+    if not (header := find_header(table)):
         _refuse_one_pressure(table)
         return None
-    if not _heads_a_table(header):
+    if not layout.names_a_clock(header):
         raise InputError("It has no column of dates. Add one headed time, with values such as 2025-05-04 09:30.")
-    return _entries(table)
+    rows = list(islice(table.rows(), limits.LIMITS.readings + PREAMBLE_ROWS + 1))
+    limits.check_readings(len(rows) - PREAMBLE_ROWS)
+    export = Export([], [], [])
+    export.entries.extend(_entries(rows, table, zone, user, export))
+    return export
 
 
 def _refuse_one_pressure(table: Table) -> None:
-    if row := table.find_header(lambda row: _heads_a_table(row) and bool({"sbp", "dbp"} & _columns(row).keys())):
-        lacking, heading = ("diastolic", "dbp") if "sbp" in _columns(row) else ("systolic", "sbp")
-        raise InputError(f"Line {row.line} names no column of {lacking} pressures. Add one headed {heading}.")
+    for row in table.top():
+        if layout.heads_another_table(row) and (found := {"sbp", "dbp"} & layout.meanings(row).keys()):
+            lacking, heading = ("diastolic", "dbp") if "sbp" in found else ("systolic", "sbp")
+            raise InputError(f"Line {row.line} names no column of {lacking} pressures. Add one headed {heading}.")
 
 
-def _columns(row: Row) -> dict[str, int]:
-    """The first column of each meaning. Spanish `Día` is a day, though it folds to a diastolic's heading."""
-    columns: dict[str, int] = {}
-    for at, cell in enumerate(row.cells[:_MOST_COLUMNS]):
-        text = label(cell[:_LONGEST_HEADING]).removesuffix(" mmhg").removesuffix(" bpm")
-        meaning = next((each for each, pattern in _HEADINGS.items() if pattern.fullmatch(text)), None)
-        if meaning:
-            columns.setdefault("date" if cell.casefold() == "día" else meaning, at)
-    return columns
-
-
-def _is_header(row: Row) -> bool:
-    """Whether a row heads a table of pressures. A title such as `Blood pressure` has no times beside it."""
-    meanings = _columns(row).keys()
-    return {"sbp", "dbp"} <= meanings or ("both" in meanings and bool({"date", "time"} & meanings))
-
-
-def _entries(table: Table) -> Iterator[Entry]:
-    """The entries of every table of pressures in the file.
+def _entries(rows: list[Row], table: Table, zone: tzinfo | None, user: str | None, export: Export) -> Iterator[Entry]:
+    """The entries of every table of pressures in the file, whose columns are noted in `export`.
 
     Steps, weight and temperature can follow in tables of their own, whose numbers are not pressures.
     """
-    columns: dict[str, int] = {}
-    for row in table.rows():
-        if _heads_a_table(row):
-            columns = _columns(row) if _is_header(row) else {}
-        elif columns:
-            yield _entry(row, columns)
+    header, titled = None, ""
+    for at, row in enumerate(rows):
+        if layout.names_pressures(row) and layout.names_a_clock(row):
+            below = list(
+                takewhile(lambda it: not layout.heads_another_table(it), (rows[it] for it in range(at + 1, len(rows))))
+            )
+            if table.separator == " " and below:
+                row = _spaced(row, below)
+            groups = layout.find_groups(row, rows[at - 1] if at else None, below, user)
+            in_utc = any(_SAMSUNG.match(cell) for cell in (rows[0].cells[0], *row.cells))
+            header = _Header(row, groups, [UTC if in_utc else _headings_zone(row, each, zone) for each in groups])
+            _note_columns(header, export)
+        elif named := _user_in_title(row):
+            titled = named
+        elif layout.heads_another_table(row):
+            header = None
+            export.unused.extend([cell for cell in row.cells if cell and cell not in export.unused][:20])
+        elif header and (any(map(is_value, row.cells)) or not all(map(headings.is_unit, row.cells))):
+            entries = [_entry(row, header, index, titled, zone) for index in range(len(header.groups))]
+            yield from [each for each in entries if each.sbp or each.dbp] or entries[:1]
 
 
-def _heads_a_table(row: Row) -> bool:
-    """Whether a row heads any table with dates or times.
-
-    A reading whose note is the word "time" does not, since it starts with a date.
-    """
-    return not re.search(r"\d", row.cell(0)) and bool({"date", "time"} & _columns(row).keys())
-
-
-def _entry(row: Row, columns: Mapping[str, int]) -> Entry:
-    cells = {meaning: row.cell(columns.get(meaning)) for meaning in _HEADINGS}
-    flags = frozenset(flag for flag in Flag if _is_raised(cells[flag]) or flag in cells["flags"].lower())
-    when = f"{cells['date']} {cells['time']}".strip()
-    zone = "" if cells["zone"].lower() in MISSING else cells["zone"]
-    sbp, dbp = (cells["sbp"], cells["dbp"]) if "sbp" in columns else cells["both"].partition("/")[::2]
-    return Entry(row.line, when, sbp.strip(), dbp.strip(), cells["pulse"], zone, flags)
+def _spaced(header: Row, below: Sequence[Row]) -> Row:
+    """The header of a table that spaces separate, in which a stray word would shift the pressures unseen."""
+    header = headings.fit_to_spaces(header, below[0])
+    meanings = [headings.cuff_meaning(cell) for cell in header.cells]
+    last = max((at for at, it in enumerate(meanings) if it in ("sbp", "dbp", "both", "upper", "lower")), default=0)
+    if None in meanings[:last] and len(header.cells) > max(len(row.cells) for row in below):
+        raise InputError(
+            f"Spaces separate its columns, and it is unclear whether {quote(header.cells[meanings.index(None)])} heads "
+            "one. Separate them with commas or tabs."
+        )
+    return header
 
 
+def _headings_zone(header: Row, group: layout.Group, given: tzinfo | None) -> tzinfo | None:
+    for heading in (header.cell(group.columns.get(meaning)) for meaning in ("time", "date")):
+        if named := headings.zone_named(heading):
+            try:
+                return zone_meant(named, given)
+            except InputError as error:
+                raise InputError(f"The zone in {quote(heading)} can mean several.", code=Code.NEEDS_ZONE) from error
+    return None
+
+
+def _note_columns(header: _Header, export: Export) -> None:
+    used = {at: str(it) for group in header.groups for it, at in (*group.columns.items(), *group.marks)}
+    pairs = [(header.row.cells[at], used[at]) for at in sorted(used)]
+    export.used.extend([each for each in pairs if each not in export.used])
+    others = [cell for at, cell in enumerate(header.row.cells) if cell and at not in used]
+    export.unused.extend([each for each in others if each not in export.unused])
+
+
+def _user_in_title(row: Row) -> str:
+    """Who a title such as `User 2` or `Name: Anna` says that the readings below it are of."""
+    if len(row.cells) > 2:
+        return ""
+    title = re.fullmatch(r"([^:\t]{1,30}?)(?:[:\t]+| (?=\w{1,2}$)|(?=\d$))\s*(.{1,60})", "\t".join(row.cells))
+    return title[2] if title and headings.cuff_meaning(title[1]) == "user" else ""
+
+
+def _entry(row: Row, header: _Header, index: int, titled: str, given: tzinfo | None) -> Entry:
+    group = header.groups[index]
+    cells = {meaning: row.cell(at) for meaning, at in group.columns.items()}
+    cells = {meaning: cell for meaning, cell in cells.items() if cell.lower() not in MISSING}
+    sbp, dbp = cells["both"].partition("/")[::2] if "both" in cells else (cells.get("sbp", ""), cells.get("dbp", ""))
+    marks = [(meaning, header.row.cells[at], row.cell(at)) for meaning, at in group.marks]
+    fault, zone = next(filter(None, (_ruled_out(row.line, *mark) for mark in marks)), ""), None
+    try:
+        zone = zone_meant(cells["zone"], given) if "zone" in cells else None
+    except InputError as error:
+        fault = f"Under {quote(header.row.cell(group.columns['zone']))}: {error}"
+    half = ("half" in cells and headings.half_of_day(cells["half"])) or group.half
+    if group.twelve_hours and not half and not says_half_of_day(when := _when(cells)) and not is_after_noon(when):
+        fault = fault or f"It has neither AM nor PM under {quote(header.row.cell(group.columns['half']))}."
+    pressures = header.row.cell(group.columns.get("sbp", group.columns.get("both")))
+    return Entry(
+        row.line,
+        _when(cells),
+        sbp.strip(),
+        dbp.strip(),
+        cells.get("pulse", ""),
+        zone if isinstance(zone, ZoneInfo) else None,
+        frozenset(flag for flag in Flag if any(_raises(flag, meaning, cell) for meaning, _, cell in marks)),
+        header.zones[index] or zone,
+        half,
+        cells.get("user") or group.user or titled,
+        "kpa" in headings.words(pressures).split(),
+        fault,
+    )
+
+
+def _when(cells: Mapping[str, str]) -> str:
+    date, time = cells.get("date", ""), cells.get("time", "")
+    if "year" in cells:
+        date = f"{cells.get('day')} {cells.get('month')} {cells['year']}"
+        date = "-".join(date.split()[::-1]) if number(cells.get("month", "")) else date
+    if "hour" in cells and not time:
+        time = f"{cells['hour']}:{cells.get('minute', ''):0>2}"
+    # A workbook gives a date its midnight, and a time of day the date from which it counts.
+    time = re.sub(r"^(1899-12-3[01]|190[04]-01-01)[ T]", "", time)
+    if not date or re.match(r"\d+[-/.]\d+[-/.]\d+[ T,]|\d{10}", time):
+        return time
+    return f"{re.sub(r'[ T]0?0:00(:00)?$', '', date)} {time}" if time else date
+
+
+def _raises(flag: Flag, meaning: str, cell: str) -> bool:
+    return _is_raised(cell) if meaning == flag else meaning == "flags" and flag in cell.lower()
+
+
+@lru_cache(256)
 def _is_raised(cell: str) -> bool:
     """Whether a cell raises its column's flag.
 
@@ -101,3 +209,22 @@ def _is_raised(cell: str) -> bool:
     """
     text = fold(cell)
     return text not in _UNSET and bool(_NOT.search(text)) == bool(_FINE.search(text))
+
+
+def _ruled_out(line: int, meaning: str, heading: str, cell: str) -> str:
+    """Why a mark of validity rules its reading out, or nothing."""
+    if meaning not in ("valid", "invalid", "status") or cell.lower() in MISSING:
+        return ""
+    text, negated = fold(cell), bool(_NOT.search(fold(cell)))
+    if meaning == "invalid":
+        out = _is_raised(cell)
+    elif headings.says_invalid(cell) or meaning == "status":
+        out = headings.says_invalid(cell) and not re.match(r"(no|kein) ", text)
+    elif text in _UNSET or negated or text in _YES or _FINE.search(text) or headings.cuff_meaning(cell) == "valid":
+        out = text in _UNSET or negated
+    else:
+        raise InputError(
+            f"Line {line} has {quote(cell)} under {quote(heading)}, which does not say whether the reading is valid. "
+            "Write yes or no there, or remove the column."
+        )
+    return f"It is marked as not valid, by {quote(cell)} under {quote(heading)}." if out else ""

@@ -6,11 +6,23 @@ Each has `read(source, request)`, which gives a `Capture`, or None for another f
 from dataclasses import replace
 
 from devices.captures import Capture, NotARecordingError, Request
-from devices.formats import ble_log, consensys, edf, physiobank, plain_csv, sintec, wfdb
+from devices.cuffs import apple_health
+from devices.descriptions import describe
+from devices.formats import ble_log, edf, physiobank, plain_csv, sintec, wfdb
+from devices.formats.shimmer import consensys, sd_card
 from devices.source import Source
 
 # The loosest comes last.
-_READERS = (sintec.read, edf.read, ble_log.read, consensys.read, wfdb.read, physiobank.read, plain_csv.read)
+_READERS = (
+    sintec.read,
+    edf.read,
+    sd_card.read,
+    ble_log.read,
+    consensys.read,
+    wfdb.read,
+    physiobank.read,
+    plain_csv.read,
+)
 
 
 def read_capture(source: Source, request: Request) -> Capture:
@@ -23,12 +35,14 @@ def read_capture(source: Source, request: Request) -> Capture:
 def _explain_unknown(source: Source) -> str:
     if source.variables is not None:
         return (
-            "This MAT file is cut off, or is neither a Consensys export nor a SINTEC file with `signal` and `ts`. "
-            "Export it again, or save it as a CSV with the columns timestamp, ecg and ppg."
+            f"{describe(source)} So it is cut off, or is neither a Consensys export nor a SINTEC file with `signal` "
+            "and `ts`. Export it again, or save it as a CSV with the columns timestamp, ecg and ppg."
         )
-    if source.path.suffix.lower() == ".dat":
+    if source.path.suffix.lower() == ".dat" and not source.table:
         return "This looks like the data of a WFDB record. Give the record's .hea file with it."
+    if apple_health.recognises(source.head):
+        return apple_health.NO_RECORDING
     return (
-        "This is not a recording in a known format. Give a SHIMMER Consensys export, a SINTEC .mat file, "
-        "a WFDB .hea file, an EDF file, a CSV with the columns timestamp, ecg and ppg, or a zip of these."
+        f"This is not a recording in a known format. {describe(source)} Give a SHIMMER SD file or export, a SINTEC "
+        ".mat file, a WFDB .hea file, an EDF or BDF file, a table of samples, or a zip of these."
     )

@@ -17,8 +17,12 @@ _MARK = re.compile(rb'(\xef\xbb\xbf)?\s*\{[^\n]*?"format"\s*:\s*"%s"' % _FORMAT.
 _MAX_LINE_BYTES = 16 * 2**20
 
 
+def recognises(source: Source) -> bool:
+    return bool(_MARK.match(source.head))
+
+
 def read(source: Source, request: Request) -> Capture | None:
-    if not _MARK.match(source.head):
+    if not recognises(source):
         return None
     notes: list[str] = []
     with source.path.open("rb") as file:
@@ -28,6 +32,7 @@ def read(source: Source, request: Request) -> Capture | None:
     chosen = request.choose(
         [each.signal.name for each in capture.channels],
         {each.signal.name: each.role for each in capture.channels}.get,
+        format=capture.format,
     )
     return replace(capture, channels=[capture.channels[at] for at in chosen], warnings=(*notes, *capture.warnings))
 

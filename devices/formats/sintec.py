@@ -13,4 +13,5 @@ def read(source: Source, request: Request) -> Capture | None:
     name = request.role.name if request.role else "signal"
     signal = place_samples(in_seconds(variables["ts"]()), variables["signal"](), name)
     clock = Clock.UNIX if signal and is_dated(signal.start_s) else Clock.UNDATED
-    return Capture("SINTEC MAT", clock, [Channel(request.role or Role.UNNAMED, signal)] if signal else [])
+    channels = [Channel(request.role or Role.UNNAMED, signal)] if signal else []
+    return Capture("SINTEC MAT", clock, channels, time_headings=["ts"])

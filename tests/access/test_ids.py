@@ -44,6 +44,9 @@ def _attempts(ids, recording):
     yield "POST", f"/patients/{{own}}/add/reading/{ids['reading_id']}/remove"
     yield "POST", f"/patients/{{own}}/add/files/{ids['session_id']}/answer"
     yield "POST", f"/patients/{{own}}/add/files/{ids['session_id']}/remove"
+    yield "POST", f"/patients/{{own}}/add/files/{ids['session_id']}/signals"
+    yield "POST", f"/patients/{{own}}/add/exports/{ids['receipt_id']}/answer", {"day_first": "day"}
+    yield "POST", f"/patients/{{own}}/add/exports/{ids['receipt_id']}/remove"
     yield "POST", f"/patients/{{own}}/add/pairing/{ids['pairing_id']}/end"
     yield "POST", "/manage/patients", _PATIENT | {"do": "add", "clinicians": [clinician]}
     yield "POST", "/manage/patients/{own}", _PATIENT | {"do": "save", "clinicians": [clinician]}

@@ -21,6 +21,7 @@ from cuffless.people.models import Role, Token, User
 from cuffless.people.tokens import issue_token
 from cuffless.privacy.models import AuditEntry
 from cuffless.recordings.pairing import make_code, redeem_code
+from cuffless.recordings.receipts import take_in_files
 from cuffless.resumable.models import Upload
 from estimator import CuffReading
 from tests.api.calls import send, upload, url
@@ -132,6 +133,8 @@ class World:
         send(clinician, patient, CuffReading(now.timestamp() - 60, 200, 110))
         export = SimpleUploadedFile("cuff.csv", b"time,sbp,dbp\n2025-06-01 08:00,120,80\n")
         import_id = clinician.post(url(patient, "cuff-readings"), {"file": export}).json()["import_id"]
+        unclear = SimpleUploadedFile("unclear.csv", b"time,sbp,dbp\n04/05/2025 08:00,120,80\n")
+        (receipt,) = take_in_files(by=patient.user, patient=patient, files=[unclear], tz="UTC")
         worker.run()
         run_id = made(admin, "/api/v1/recalibrations", preview=True)
         worker.run()
@@ -144,6 +147,7 @@ class World:
             "live_id": made(clinician, url(patient, "live-sessions")),
             "reading_id": patient.readings.earliest("time").id,
             "import_id": import_id,
+            "receipt_id": receipt.id,
             "alert_id": patient.alerts.first().id,
             "pairing_id": patient.pairings.get().id,
             "upload_id": Upload.objects.create(patient=patient, length=1, expires_at=now + timedelta(days=1)).id,

@@ -1,6 +1,7 @@
 """After a mistake is mended, all is as if it had never been made."""
 
 from dataclasses import replace
+from unittest.mock import ANY
 from uuid import UUID
 
 import pytest
@@ -78,7 +79,7 @@ def test_an_export_does_not_bring_back_what_was_mended_unless_asked(api, patient
     api.delete(first)
     for _ in range(2):
         assert api.patch(second, {"tz": "Europe/London"}, format="json").json()["time"] == "2025-06-15T18:09:00+02:00"
-    assert send_export(api, patient) == {"created": 0, "duplicates": 2, "skipped": []}
+    assert send_export(api, patient) == {"created": 0, "duplicates": 2, "retired": 2, "skipped": [], "columns": ANY}
     assert send_export(api, patient, restore=True)["created"] == 2
 
 

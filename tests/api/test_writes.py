@@ -26,7 +26,7 @@ class Unreadable:
     ("route", "media_type", "size"),
     [
         ("sessions", "multipart/form-data; boundary=x", devices.LIMITS.upload_bytes + 10**6),
-        ("cuff-readings", "multipart/form-data; boundary=x", 10**8),
+        ("cuff-readings", "multipart/form-data; boundary=x", devices.LIMITS.upload_bytes + 10**6),
         ("/api/v1/auth/token", "application/x-www-form-urlencoded", MAX_JSON_BYTES + 1),
         ("cuff-readings", "application/json", MAX_JSON_BYTES + 1),
     ],

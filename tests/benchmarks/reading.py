@@ -1,17 +1,20 @@
-"""Reading a Consensys CSV against `pandas.read_csv`, as ratios taken in one run. Exits with 1 if a target is missed.
+"""Reading a Consensys CSV against `pandas.read_csv`, and a large Apple Health export. Exits with 1 on a missed target.
 
-python tests/benchmarks/reading.py [--hours 2] [--layout ppg ecg]
+python -m tests.benchmarks.reading [--hours 2] [--layout ppg ecg apple] [--against OTHER_CHECKOUT]
 """
 
 import argparse
 import subprocess
 import sys
 import tempfile
+import zipfile
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
 import estimator
+from tests.devices.files import APPLE_HEAD, APPLE_TAIL, apple_reading, apple_record
 
 RATE_HZ = 512
 BLOCK_S = 60
@@ -36,6 +39,17 @@ path, before_mb, before_s = sys.argv[1], peak_mb(), time.process_time()
 {read}
 print(time.process_time() - before_s, peak_mb() - before_mb)
 """
+APPLE_BYTES, APPLE_READINGS, APPLE_TARGET_MB = 10**9, 2000, 300
+# The whole command, so its peak includes the imports.
+APPLE_RUN = """
+import contextlib, io, re, sys, time
+from cuffless.cli import main
+
+with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.redirect_stderr(io.StringIO()):
+    main(["readings", sys.argv[1], "--tz", "UTC"])
+peak_kb = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
+print(out.getvalue().count(",61,"), time.process_time(), int(peak_kb) / 1024)
+"""
 
 
 def write_export(path, layout, hours):
@@ -53,10 +67,43 @@ def write_export(path, layout, hours):
             file.write("".join([f"{stamp:.16f}{tail}" for stamp, tail in zip(stamps.tolist(), tails, strict=True)]))
 
 
-def cost(reader, path, runs):
-    """The least processor seconds and megabytes of several runs."""
+def cost(reader, path, runs, checkout=None):
+    """The least processor seconds and megabytes of several runs. Python imports first from where it is started."""
     command = [sys.executable, "-c", RUN.format(read=READERS[reader]), path]
-    return np.min([[float(word) for word in subprocess.check_output(command).split()] for _ in range(runs)], axis=0)
+    outputs = [subprocess.check_output(command, cwd=checkout) for _ in range(runs)]
+    return np.min([[float(word) for word in output.split()] for output in outputs], axis=0)
+
+
+def compare(path, layout, hours, checkout):
+    """Against another checkout, in turns, so that a busy machine slows both."""
+    write_export(path, layout, hours)
+    own_s, other_s = np.min(
+        [[cost("cuffless", path, 1, each)[0] for each in (None, checkout)] for _ in range(7)], axis=0
+    )
+    print(f"{layout}, {hours:g} h: {own_s:.3f} s, and {other_s:.3f} s in {checkout}; ratio {own_s / other_s:.2f}")
+    return own_s <= 1.05 * other_s
+
+
+def measure_apple(path):
+    """Nearly all of it is a watch's heart rates, which are the records that cost the most to pass over."""
+    moments = [f"{datetime(2020, 1, 1, tzinfo=UTC) + timedelta(hours=12 * at):%F %T}" for at in range(APPLE_READINGS)]
+    with path.open("w") as file:
+        file.write(APPLE_HEAD)
+        for when in moments:
+            watch = apple_record("HeartRate", when.replace(":00:00", ":10:00"), 80, source="Watch")
+            file.write(watch * (APPLE_BYTES // APPLE_READINGS // len(watch) + 1) + apple_record("HeartRate", when, 61))
+        file.writelines([*(apple_reading(when, 120, 80) for when in moments), APPLE_TAIL])
+    with zipfile.ZipFile(path.with_suffix(".zip"), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.write(path, "apple_health_export/export.xml")
+    met = True
+    for each in path, path.with_suffix(".zip"):
+        found, time_s, peak_mb = map(float, subprocess.check_output([sys.executable, "-c", APPLE_RUN, each]).split())
+        print(
+            f"{each.name} of {path.stat().st_size / 1e9:.2f} GB: {found:.0f} of {APPLE_READINGS} readings in "
+            f"{time_s:.1f} s and {peak_mb:.0f} MB (target {APPLE_TARGET_MB})"
+        )
+        met &= found == APPLE_READINGS and peak_mb < APPLE_TARGET_MB
+    return met
 
 
 def measure(path, layout, hours):
@@ -80,10 +127,16 @@ def measure(path, layout, hours):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=float, default=2)
-    parser.add_argument("--layout", nargs="+", choices=LAYOUTS, default=list(LAYOUTS))
+    parser.add_argument("--layout", nargs="+", choices=[*LAYOUTS, "apple"], default=[*LAYOUTS, "apple"])
+    parser.add_argument("--against", type=Path, help="compare with this checkout, and not with pandas")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        met = [measure(Path(folder) / "export.csv", layout, args.hours) for layout in args.layout]
+        path, layouts = Path(folder) / "export.csv", [each for each in args.layout if each in LAYOUTS]
+        met = [
+            compare(path, each, args.hours, args.against) if args.against else measure(path, each, args.hours)
+            for each in layouts
+        ]
+        met += [measure_apple(Path(folder) / "export.xml")] if "apple" in args.layout else []
     sys.exit(not all(met))
 
 

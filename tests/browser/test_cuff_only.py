@@ -34,7 +34,6 @@ def test_from_enrolment_to_an_alert_and_a_report(visit, axe, screen):
     for label in "Password", "Password, again":
         own.get_by_label(label, exact=True).fill(PASSWORD)
     own.keyboard.press("Enter")
-    own.get_by_label("Readings exported from a cuff").check()
     own.get_by_label("Files", exact=True).set_input_files(export(days=5))
     own.get_by_role("button", name="Upload").click()
     expect(own.get_by_text("20 new readings are saved.")).to_be_visible()

@@ -1,11 +1,13 @@
 import time
 from datetime import UTC, datetime
 
+import pytest
 import requests
 from playwright.sync_api import expect
 
 from tests.factories import csv_file, simulation
 from tests.faults.servers import eventually
+from tests.shared import shared
 
 
 def choose(page, name, content):
@@ -36,17 +38,17 @@ def test_a_patient_calibrates_uploads_and_pairs(visit, demo, axe, screen):
     with page.expect_event("requestfailed"):
         page.get_by_role("button", name="Cancel").click()
     page.get_by_role("button", name="Upload").click()
-    expect(page.get_by_text("The recording has arrived.")).to_be_in_viewport()
+    expect(page.get_by_text("The recording is saved.")).to_be_in_viewport()
     expect(page.get_by_role("listitem").filter(has_text=f"{screen}.csv")).to_contain_text("Done")
     expect(page.get_by_text("The true top number was probably between")).to_be_visible()
 
-    page.get_by_label("Readings exported from a cuff").check()
     choose(page, "cuff.csv", f"time,sbp,dbp\n04/05/2020 08:00,{sbp},80\n".encode())
     page.get_by_role("button", name="Upload").click()
+    expect(page.get_by_text("Needs an answer")).to_be_in_viewport()
     page.get_by_label("4 May: the day comes first").check()
     axe(page)
-    page.get_by_role("button", name="Upload").click()
-    expect(page.get_by_text("1 new reading is saved.")).to_be_visible()
+    page.get_by_role("button", name="Send the answer").click()
+    expect(page.get_by_text("1 new reading is saved.")).to_be_in_viewport()
 
     page.get_by_role("button", name="Get a pairing code").click()
     expect(code := page.locator("#pairing-code")).to_be_in_viewport()
@@ -62,3 +64,35 @@ def test_a_patient_calibrates_uploads_and_pairs(visit, demo, axe, screen):
         "(points) => points.filter((it) => it.style.fill === 'rgb(23, 89, 122)').map((it) => it.getBBox().width)"
     )
     assert max(sizes) > 12
+
+
+@pytest.mark.parametrize("screen", ["phone"])
+def test_the_three_sintec_files_chosen_together_give_a_trend_with_no_question(visit, demo, axe):
+    files = sorted(shared("sintec").glob("SINTEC4*"))
+    assert len(files) == 3
+    details = {"name": "Sintec Volunteer", "time_zone": "Europe/Rome"}
+    made = requests.post(f"{demo.url}/api/v1/patients", json=details, headers=demo.headers("clinician"), timeout=60)
+    page = visit("clinician", f"/patients/{made.json()['id']}/add")
+    page.get_by_label("Files", exact=True).set_input_files(files)
+    page.get_by_role("button", name="Upload").click()
+
+    outcomes = page.get_by_role("region", name="What you sent")
+    expect(outcomes.get_by_text("The recording is saved.")).to_be_in_viewport()
+    expect(outcomes).to_contain_text("Taken for the ECG: SINTEC4ECG.mat. Taken for the PPG: SINTEC4PPG.mat.")
+    expect(outcomes.get_by_role("listitem").filter(has_text="SINTEC4.csv")).to_contain_text("new readings are saved")
+    expect(page.get_by_text("Needs an answer")).to_have_count(0)
+    axe(page)
+
+    outcomes.get_by_role("link", name="Show that day").click()
+    expect(page.locator("#trend[aria-busy=false]")).to_be_visible()
+    estimates = page.locator("#trend .js-plotly-plot").evaluate(
+        "(plot) => plot.data.filter((it) => it.meta?.rows && it.yaxis !== 'y2').flatMap((it) => it.y).filter(Boolean)"
+    )
+    assert 35 < min(estimates) < 65 < 85 < max(estimates) < 110  # The cuff gave about 95/52.
+
+    # The login ends while the page is open.
+    page.go_back()
+    page.context.clear_cookies(name="sessionid")
+    page.get_by_label("Files", exact=True).set_input_files(files[0])
+    page.get_by_role("button", name="Upload").click()
+    expect(page.get_by_text("the upload was not saved")).to_be_in_viewport()

@@ -2,11 +2,16 @@
 
 import struct
 import zipfile
+from datetime import UTC, date, datetime, time
 
 import edfio
 import h5py
 import numpy as np
+import openpyxl
 import wfdb
+import xlwt
+from odf import table as odf_table
+from odf.opendocument import OpenDocumentSpreadsheet
 
 START_S = 1_750_000_000.0  # 2025-06-15 15:06:40 UTC
 
@@ -86,6 +91,18 @@ def write_edf(path, rates_hz, *, seconds=4, start=None, plus=True):
     return path
 
 
+def write_bdf(path, rates_hz, *, plus=True):
+    signals = [
+        edfio.BdfSignal(wave(times(4, rate_hz)), rate_hz, label=name, physical_range=(-300, 200))
+        for name, rate_hz in rates_hz.items()
+    ]
+    notes = [edfio.EdfAnnotation(0, None, "begins")] if plus else None
+    start = datetime.fromtimestamp(START_S, UTC)
+    recording = edfio.Recording(startdate=start.date())
+    edfio.Bdf(signals, recording=recording, starttime=start.time(), annotations=notes).write(path)
+    return path
+
+
 def write_zip(path, members, method=zipfile.ZIP_DEFLATED):
     with zipfile.ZipFile(path, "w", method) as archive:
         for name, content in members.items():
@@ -95,3 +112,60 @@ def write_zip(path, members, method=zipfile.ZIP_DEFLATED):
 
 def assert_in_place(signal, scale=1):
     np.testing.assert_allclose(signal.samples, scale * wave(times_of(signal)), atol=0.01)
+
+
+def write_workbook(path, sheets, kind="xlsx"):
+    """Each kind is written by a library of its own, with dates and times as such."""
+    if kind == "xls":
+        book = xlwt.Workbook()
+        formats = {datetime: "yyyy-mm-dd hh:mm", date: "yyyy-mm-dd", time: "hh:mm"}
+        for name, rows in sheets.items():
+            sheet = book.add_sheet(name)
+            for at, column, cell in ((at, *each) for at, row in enumerate(rows) for each in enumerate(row)):
+                sheet.write(at, column, cell, xlwt.easyxf(num_format_str=formats.get(type(cell), "General")))
+    elif kind == "ods":
+        book = OpenDocumentSpreadsheet()
+        for name, rows in sheets.items():
+            book.spreadsheet.addElement(sheet := odf_table.Table(name=name))
+            for row in rows:
+                sheet.addElement(line := odf_table.TableRow())
+                for cell in row or [""]:
+                    line.addElement(odf_table.TableCell(**_ods_cell(cell)))
+    else:
+        book = openpyxl.Workbook(write_only=True)
+        for name, rows in sheets.items():
+            sheet = book.create_sheet(name)
+            for row in rows:
+                sheet.append(row)
+    book.save(str(path))
+    return path
+
+
+def _ods_cell(cell):
+    if isinstance(cell, date):
+        return {"valuetype": "date", "datevalue": cell.isoformat()}
+    if isinstance(cell, time):
+        return {"valuetype": "time", "timevalue": f"PT{cell:%HH%MM%SS}"}
+    return (
+        {"valuetype": "string", "stringvalue": cell} if isinstance(cell, str) else {"valuetype": "float", "value": cell}
+    )
+
+
+def apple_record(kind, when, value, source="Cuff"):
+    return (
+        f' <Record type="HKQuantityTypeIdentifier{kind}" sourceName="{source}" unit="mmHg" '
+        f'creationDate="2025-12-01 00:00:00 +0200" startDate="{when} +0200" endDate="{when} +0200" value="{value}"/>\n'
+    )
+
+
+def apple_reading(when, sbp, dbp, source="Cuff"):
+    halves = apple_record("BloodPressureDiastolic", when, dbp, source) + apple_record(
+        "BloodPressureSystolic", when, sbp, source
+    )
+    return f'{halves} <Correlation type="HKCorrelationTypeIdentifierBloodPressure">\n{halves} </Correlation>\n'
+
+
+APPLE_HEAD = (
+    '<?xml version="1.0"?>\n<!DOCTYPE HealthData [\n<!ELEMENT HealthData (Record*)>\n]>\n<HealthData locale="en">\n'
+)
+APPLE_TAIL = "</HealthData>\n"

@@ -19,7 +19,7 @@ BAD = {
     "go back by 61 s": csv_text(np.r_[times(1, 100, 60), times(1, 100)]),
     "jump by 720.0 h": csv_text(np.r_[times(1, 100), times(1, 100, 30 * 86400)]),
     "mark thousands, as in 1.001 for 1001": "time;ppg\n" + "".join(f"{k / 100};{990 + k:,}\n" for k in range(20)),
-    "name the column time_ms": "time,ecg,ppg\n0,1,2\n4,2,3\n8,3,4\n",
+    "time_ms, its rate is 250 Hz.*rate_hz=": "time,ecg,ppg\n0,1,2\n4,2,3\n8,3,4\n",
     "MAT file is cut off": b"MATLAB 7.3 MAT-file".ljust(512),
     "without a folder": "r 1 125 10\nsub/r.dat 16 200 16 0 0 0 0 II\n",
     "r.dat is missing": "r 1 125 10\nr.dat 16 200 16 0 0 0 0 II\n",

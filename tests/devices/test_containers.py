@@ -180,6 +180,6 @@ def test_a_zip_that_cannot_be_unpacked_is_explained(tmp_path):
         read_recordings([write_zip(path, {"a.csv": "x"}, zipfile.ZIP_BZIP2)])
 
 
-def test_a_workbook_given_as_a_cuff_export_is_explained(tmp_path):
+def test_a_damaged_workbook_given_as_a_cuff_export_is_explained(tmp_path):
     with pytest.raises(InputError, match="Save it as CSV"):
-        read_readings(write_zip(tmp_path / "cuff.xlsx", {"[Content_Types].xml": "<a/>"}))
+        read_readings(write_zip(tmp_path / "cuff.xlsx", {"[Content_Types].xml": "<a/>", "xl/workbook.xml": "<a/>"}))

@@ -7,7 +7,7 @@ import wfdb
 
 from devices import companion_files, preview_files, read_recordings
 from estimator import InputError, simulate
-from tests.devices.files import START_S, assert_in_place, csv_text, times, wave, write, write_mat, write_wfdb
+from tests.devices.files import START_S, assert_in_place, csv_text, times, wave, write, write_edf, write_mat, write_wfdb
 from tests.shared import shared
 
 START = datetime.fromtimestamp(START_S, UTC)
@@ -78,8 +78,8 @@ def test_real_shimmer_ppg_is_read(name, rate_hz):
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
-        ("exg_named_emg.csv", "no ECG or PPG channel, only 'TEST_EMG_CH1"),
-        ("motion_only_Calibrated_SD.mat", "no ECG or PPG channel"),
+        ("exg_named_emg.csv", "no ECG or PPG channel, only 'TEST_EMG_CH1.*Format: Consensys CSV"),
+        ("motion_only_Calibrated_SD.mat", "no ECG or PPG channel.*Format: Consensys MAT"),
         ("semicolons.csv", "no ECG or PPG channel"),
         ("ppg_only_signal_ts.mat", "does not say which signal"),
         ("resaved_by_spreadsheet.csv", "Line 3 has '51:15.3'.*spreadsheet"),
@@ -88,6 +88,18 @@ def test_real_shimmer_ppg_is_read(name, rate_hz):
 def test_other_real_shimmer_files_are_refused_for_their_true_reason(name, cause):
     with pytest.raises(InputError, match=f"^{name}: .*{cause}"):
         read_recordings([shared(f"shimmer/{name}")])
+
+
+def test_a_refusal_for_want_of_a_channel_names_the_format(tmp_path):
+    other = wave(times(4, 125))
+    files = {
+        "EDF": write_edf(tmp_path / "sleep.edf", {"Resp": 125, "Temp": 125}),
+        "WFDB": write_wfdb(tmp_path / "ward.hea", {"Resp": other, "Temp": other}),
+        "table of samples": write(tmp_path / "band.csv", csv_text(times(4, 125), "timestamp,Resp,Temp")),
+    }
+    for format, path in files.items():
+        with pytest.raises(InputError, match=f"only 'Resp', 'Temp'. Format: {format}\\."):
+            read_recordings([path])
 
 
 @pytest.mark.parametrize("fmt", ["16", "212", "516"])

@@ -3,6 +3,7 @@
 import os
 import signal
 import time
+from functools import partial
 from pathlib import Path
 
 from django.db import transaction
@@ -12,7 +13,7 @@ from cuffless.operations import tasks
 from cuffless.recordings import analysis
 
 FOLDER = Path(os.environ["SABOTAGE"])
-_read_session, _store_results, _reconcile = analysis.read_session, analysis.store_results, tasks.reconcile
+_store_results, _reconcile = analysis.store_results, tasks.reconcile
 _read_packets = estimating.read_packets
 _stored = []
 
@@ -22,7 +23,7 @@ def _note(name, session):
         print(session.id, file=file)
 
 
-def read_session(session):
+def sabotaged(read, session):
     """A recording's name says what it does to its worker."""
     _note("begun", session)
     name = session.originals.first().name
@@ -30,7 +31,7 @@ def read_session(session):
         os.kill(os.getpid(), signal.SIGKILL)
     while name == "hangs.csv" or (name == "slow.csv" and (FOLDER / "slow").exists()):
         time.sleep(0.1)
-    return _read_session(session)
+    return read(session)
 
 
 def read_packets(*arguments):
@@ -56,5 +57,7 @@ def reconcile(**arguments):
     _reconcile(**arguments)
 
 
-analysis.read_session, analysis.store_results, tasks.reconcile = read_session, store_results, reconcile
+analysis.read_or_split = partial(sabotaged, analysis.read_or_split)
+analysis.read_session = partial(sabotaged, analysis.read_session)
+analysis.store_results, tasks.reconcile = store_results, reconcile
 estimating.read_packets = read_packets

@@ -72,7 +72,7 @@ def test_without_the_database_routes_and_pages_say_to_try_again(api, patient, cl
 
 
 def test_a_fault_of_our_own_is_not_passed_off_as_an_outage(api, patient, monkeypatch):
-    monkeypatch.setattr("cuffless.recordings.uploads._register", Mock(side_effect=KeyError))
+    monkeypatch.setattr("cuffless.recordings.uploads.register_session", Mock(side_effect=KeyError))
     refusal(upload(api, patient, SHORT), 500)
 
 

@@ -14,12 +14,16 @@ from devices.tables import quote
 from estimator import InputError
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?"
+_DATE = r"\d+[-/](?:\d+|[A-Za-z]{3})[-/]\d+"
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+# The PhysioNet Challenges name the record by its data file, and put the date before the time.
 _RECORD = re.compile(
-    rf"[-\w]+(?:/(?P<segments>\d{{1,6}}))?\s+(?P<signals>\d{{1,4}})(?:\s+(?P<rate>{_NUMBER})(?:[/(]\S*)?"
-    r"(?:\s+(?P<frames>\d{1,12})(?:\s+(?P<time>[\d:.]+)(?:\s+(?P<date>[\d/]+))?)?)?)?"
+    rf"[-\w]+(?:\.mat|\.dat)?(?:/(?P<segments>\d{{1,6}}))?\s+(?P<signals>\d{{1,4}})"
+    rf"(?:\s+(?P<rate>{_NUMBER})(?:[/(]\S*)?(?:\s+(?P<frames>\d{{1,12}})"
+    rf"(?:(?:\s+(?P<date_first>{_DATE}))?\s+(?P<time>[\d:.]+)(?:\s+(?P<date>{_DATE}|[\d/]+))?)?)?)?"
 )
 _SIGNAL = re.compile(
-    r"(?P<file>\S+)\s+(?P<format>\d+(?:x(?P<per_frame>\d{1,4}))?(?::\d{1,5})?(?:\+\d{1,12})?)"
+    r"(?P<file>\S+)\s+(?P<format>\d+)(?:x(?P<per_frame>\d{1,4}))?(?::(?P<skew>\d{1,5}))?(?:\+(?P<offset>\d{1,12}))?"
     rf"(?:\s+(?P<gain>{_NUMBER})(?:\((?P<baseline>-?\d{{1,12}})\))?(?:/\S*)?"
     r"(?:\s+\d+(?:\s+(?P<zero>-?\d{1,12})(?:\s+-?\d+){0,3}(?:\s+(?P<name>.*))?)?)?)?"
 )
@@ -34,14 +38,17 @@ _DAMAGED = "The WFDB header is cut off or damaged. Copy it again."
 
 @dataclass(frozen=True)
 class Line:
-    """One signal's line. `file` is empty in a layout, which names signals and holds none."""
+    """One signal's line, parsed and as `text`. `file` is empty in a layout, which names signals and holds none."""
 
+    text: str
     file: str
     format: str
     gain: float
     baseline: int
     name: str
     per_frame: int
+    skew: int
+    offset_bytes: int
 
 
 @dataclass(frozen=True)
@@ -82,7 +89,8 @@ def parse_header(source: Source) -> Header | None:
         raise InputError(_DAMAGED)
     lines = tuple(_line(match, position) for position, match in enumerate(matches, 1) if pattern is _SIGNAL)
     segments = tuple(Segment(_beside(it["name"], ".hea"), int(it["frames"])) for it in matches if pattern is _SEGMENT)
-    return Header(rate_hz, int(record["frames"] or 0), _wall_clock(record["date"], record["time"]), lines, segments)
+    wall_clock_s = _wall_clock(record["date"] or record["date_first"], record["time"])
+    return Header(rate_hz, int(record["frames"] or 0), wall_clock_s, lines, segments)
 
 
 def companion_files(path: AnyPath) -> list[Path]:
@@ -125,16 +133,21 @@ def _beside(name: str, suffix: str = "") -> str:
 def _line(match: re.Match[str], position: int) -> Line:
     gain, baseline = float(match["gain"] or 0) or _GAIN, int(match["baseline"] or match["zero"] or 0)
     name, per_frame = match["name"] or f"signal {position}", int(match["per_frame"] or 0) or 1
-    return Line(_beside(match["file"]), match["format"], gain, baseline, name, per_frame)
+    skew, offset_bytes = int(match["skew"] or 0), int(match["offset"] or 0)
+    return Line(match[0], _beside(match["file"]), match["format"], gain, baseline, name, per_frame, skew, offset_bytes)
 
 
 def _wall_clock(date: str | None, time: str | None) -> float | None:
-    if not date or not time:
+    # A date of 0/0/0 is the format's way to give none.
+    if not date or not time or not date.strip("0/-"):
         return None
     try:
-        day, month, year = map(int, date.split("/"))
+        first, month, last = re.split("[-/]", date.lower())
+        day, year = (last, first) if len(first) == 4 else (first, last)
         hours, minutes, seconds = map(float, ["0", "0", *time.split(":")][-3:])
-        midnight = datetime(year, month, day, tzinfo=UTC)
+        midnight = datetime(
+            int(year), _MONTHS.index(month) + 1 if month in _MONTHS else int(month), int(day), tzinfo=UTC
+        )
         return (midnight + timedelta(hours=hours, minutes=minutes, seconds=seconds)).timestamp()
     except (ValueError, OverflowError) as error:
         raise InputError(f"Its start, {quote(f'{time} {date}')}, is not HH:MM:SS DD/MM/YYYY. Correct it.") from error

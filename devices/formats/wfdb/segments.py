@@ -16,8 +16,10 @@ from estimator.inputs import Floats
 Decode = Callable[[Path, Header, list[int]], list[Floats]]
 
 
-def read_segments(path: Path, header: Header, request: Request, decode: Decode) -> list[Channel]:
-    """Read a record's segments, end to end, into channels.
+def read_segments(
+    path: Path, header: Header, request: Request, decode: Decode
+) -> tuple[tuple[str, ...], list[Channel]]:
+    """The names of all the record's signals, and the chosen ones read end to end.
 
     Signals are matched by name, since each segment may hold others. Where one is absent, it has a gap.
     """
@@ -27,8 +29,8 @@ def read_segments(path: Path, header: Header, request: Request, decode: Decode) 
             parts.append((frames, path.with_name(segment.file), _segment_header(path, segment, header)))
         frames += segment.frames
     per_frame = {line.name: line.per_frame for *_, part in parts for line in part.lines}
-    names = list(per_frame)
-    roles = {names[index]: role for index, role in request.choose(names).items()}
+    names = tuple(per_frame)
+    roles = {names[index]: role for index, role in request.choose(names, format="WFDB").items()}
     for name in roles:
         check_signal(frames * per_frame[name], header.rate_hz * per_frame[name])
     stored = sum(part.frames * line.per_frame for *_, part in parts for line in part.lines if line.name in roles)
@@ -42,7 +44,7 @@ def read_segments(path: Path, header: Header, request: Request, decode: Decode) 
                     raise InputError("A signal's rate differs between segments. Give the segments' own .hea files.")
                 samples[line.name][first * line.per_frame :][: len(values)] = values
     start_s = header.wall_clock_s or 0.0
-    return [
+    return names, [
         Channel(role, Signal(samples[name], header.rate_hz * per_frame[name], start_s, name))
         for name, role in roles.items()
     ]

@@ -15,6 +15,23 @@ def add_recordings(parser: ArgumentParser) -> None:
     parser.add_argument("--ppg", type=Path, metavar="FILE", help="a file that holds PPG and does not say so")
 
 
+def add_channels(parser: ArgumentParser) -> None:
+    parser.add_argument("--rate", type=float, metavar="HZ", help="samples per second, for a table without usable times")
+    for signal in "ecg", "ppg":
+        parser.add_argument(
+            f"--{signal}-channel", metavar="NAME", help=f"the {signal.upper()}'s heading, or its column's number from 1"
+        )
+
+
+def channel_options(args: Namespace) -> dict[str, Any]:
+    """What `add_channels` took, as the readers' keyword arguments."""
+    return {"rate_hz": args.rate, "ecg_channel": args.ecg_channel, "ppg_channel": args.ppg_channel}
+
+
+def add_cuff_user(parser: ArgumentParser) -> None:
+    parser.add_argument("--cuff-user", metavar="NAME", help="whose readings to take from an export of several people's")
+
+
 def add_zone(parser: ArgumentParser) -> None:
     parser.add_argument("--tz", metavar="ZONE", help="the zone of times that name none, such as Europe/Rome")
 

@@ -9,6 +9,8 @@ from datetime import UTC, datetime
 from typing import TypeVar
 from zoneinfo import ZoneInfo
 
+from estimator.inputs import ColumnUse
+
 T = TypeVar("T")
 
 _PATIENCE_S = 1.0
@@ -22,6 +24,12 @@ def write_csv(header: Sequence[str], rows: Iterable[Iterable[str]]) -> None:
 
 def warn(message: str) -> None:
     print("cuffless: warning:", message, file=sys.stderr)
+
+
+def column_facts(columns: ColumnUse) -> list[tuple[str, str]]:
+    """Which columns were used, and for what, and which were not."""
+    used = ", ".join(f"{heading!r} ({meaning})" for heading, meaning in columns.used)
+    return [("used", used or "none"), ("unused", ", ".join(map(repr, columns.unused)) or "none")]
 
 
 def fixed(value: float, places: int) -> str:

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from datetime import UTC, datetime
 
-from cuffless.cli._options import add_dates, add_recordings, add_zone, date_options
+from cuffless.cli._options import add_channels, add_dates, add_recordings, add_zone, channel_options, date_options
 from cuffless.cli._output import progress, warn, write_csv
 from devices import Preview, preview_files
 from estimator import InputError, find_pulse_peaks, find_r_peaks
@@ -13,12 +13,13 @@ _FINDERS = {"ecg": find_r_peaks, "ppg": find_pulse_peaks}
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_recordings(parser)
+    add_channels(parser)
     add_zone(parser)
     add_dates(parser)
 
 
 def run(args: Namespace) -> None:
-    previews = preview_files(args.files, ecg=args.ecg, ppg=args.ppg, **date_options(args))
+    previews = preview_files(args.files, ecg=args.ecg, ppg=args.ppg, **channel_options(args), **date_options(args))
     offsets_s = _offsets_s(previews)
     work = [(each, role, offset_s) for each, offset_s in zip(previews, offsets_s, strict=True) for role in each.signals]
     beats: list[tuple[float, str]] = []

@@ -7,10 +7,13 @@ from pathlib import Path
 from cuffless.cli._advice import advice
 from cuffless.cli._model import read_model, state_error, state_inputs
 from cuffless.cli._options import (
+    add_channels,
+    add_cuff_user,
     add_dates,
     add_recordings,
     add_start,
     add_zone,
+    channel_options,
     check_method,
     check_output,
     date_options,
@@ -46,6 +49,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--cuff", type=Path, metavar="FILE", help="the cuff's export; a population model can do without"
     )
+    add_cuff_user(parser)
+    add_channels(parser)
     add_zone(parser)
     add_dates(parser)
     add_start(parser)
@@ -70,10 +75,12 @@ def run(args: Namespace) -> None:
     method = _choose_method(args)
     if args.waveform:
         require_waveform_model(method)
-    found = read_recordings(args.files, start=args.start, ecg=args.ecg, ppg=args.ppg, **date_options(args))
+    found = read_recordings(
+        args.files, start=args.start, ecg=args.ecg, ppg=args.ppg, **channel_options(args), **date_options(args)
+    )
     recordings = require_both(found) if needs_ecg(method) else require_ppg(found)
     headers = header_paths(args.waveform, len(recordings)) if args.waveform else []
-    readings = read_and_warn(args.cuff, args) if args.cuff else []
+    readings = read_and_warn(args.cuff, args).readings if args.cuff else ()
     with progress_bar("Analysing") as show:
         analyses, notes = analyse_each(recordings, window_s=args.window, progress=show, methods=[method])
     windows = Windows.join([each.windows for each in analyses])

@@ -6,13 +6,23 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from cuffless.cli._model import is_model, model_facts, read_model
-from cuffless.cli._options import add_dates, add_recordings, add_start, add_zone, date_options
+from cuffless.cli._options import (
+    add_channels,
+    add_dates,
+    add_recordings,
+    add_start,
+    add_zone,
+    channel_options,
+    date_options,
+)
+from cuffless.cli._output import column_facts
 from devices import Preview, preview_files
 from estimator import Signal
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_recordings(parser)
+    add_channels(parser)
     add_zone(parser)
     add_dates(parser)
     add_start(parser)
@@ -22,7 +32,8 @@ def run(args: Namespace) -> None:
     models = {path: read_model(path) for path in args.files if is_model(path)}
     files = [path for path in args.files if path not in models]
     if files or args.ecg or args.ppg or not models:
-        for preview in preview_files(files, start=args.start, ecg=args.ecg, ppg=args.ppg, **date_options(args)):
+        options = channel_options(args) | date_options(args)
+        for preview in preview_files(files, start=args.start, ecg=args.ecg, ppg=args.ppg, **options):
             _show(f"{preview.name}: {preview.format}", _facts(preview))
     for path, method in models.items():
         _show(f"{path.name}: a model of {method.name}", model_facts(path, method))
@@ -49,6 +60,8 @@ def _facts(preview: Preview) -> Iterator[tuple[str, str]]:
             yield "warning", "It does not say which signal it holds. Give it as --ecg FILE or --ppg FILE."
         if np.nanmin(signal.samples) == np.nanmax(signal.samples):
             yield "warning", f"{signal.name} is flat."
+    if preview.columns:
+        yield from column_facts(preview.columns)
     for warning in preview.warnings:
         yield "warning", warning
 

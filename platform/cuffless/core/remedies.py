@@ -10,6 +10,9 @@ COMMAND_LINE: Mapping[str, str] = {
     Code.NEEDS_DAY_ORDER: "Say which with --day-first or --month-first, or write dates year first, as 2025-05-04.",
     Code.NEEDS_REPEATED_HOUR: "Say which with --repeated-hour first or --repeated-hour second.",
     Code.NEEDS_SIGNAL_NAME: "Give it as --ecg FILE or as --ppg FILE.",
+    Code.NEEDS_RATE: "Give its samples per second, such as --rate 100.",
+    Code.NEEDS_CHANNEL: "If it holds them, name their columns or numbers with --ecg-channel and --ppg-channel.",
+    Code.NEEDS_CUFF_USER: "Say whose readings to take with --cuff-user.",
     Code.NO_ECG: "`cuffless train --signals ppg` makes such a model.",
 }
 API: Mapping[str, str] = {
@@ -18,6 +21,9 @@ API: Mapping[str, str] = {
     Code.NEEDS_DAY_ORDER: "Send `day_first` as true or false, or write dates year first, as 2025-05-04.",
     Code.NEEDS_REPEATED_HOUR: "Send `repeated_hour` as first or second.",
     Code.NEEDS_SIGNAL_NAME: "Send it as `ecg` or as `ppg`.",
+    Code.NEEDS_RATE: "Send its samples per second as `rate_hz`, such as 100.",
+    Code.NEEDS_CHANNEL: "If it holds them, send their columns' names or numbers as `ecg_channel` and `ppg_channel`.",
+    Code.NEEDS_CUFF_USER: "Say whose readings to take with `cuff_user`.",
 }
 
 

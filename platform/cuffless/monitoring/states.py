@@ -24,12 +24,15 @@ from cuffless.recordings.models import Device, Session, Setup
 from cuffless.registry.loading import method_of
 from estimator import Assessment, State, Status
 from estimator.accuracy import STANDING_SPAN_S, judge_standing
+from estimator.inputs import Code
 
 _RECENT = timedelta(days=1)
 # Two devices that take turns are both in use; one that was replaced soon is not.
 _IN_USE_WITHIN = timedelta(days=2)
+# A file that could not be read is no sign of sensors.
+_UNREAD = Code.NOT_A_RECORDING, Code.UNREADABLE_FILE, Code.TOO_LARGE, Code.NEEDS_CHANNEL, Code.NEEDS_RATE
 _EQUIPPED = Exists(Device.objects.filter(patient=OuterRef("pk"))) | Exists(
-    Session.objects.filter(patient=OuterRef("pk"))
+    Session.objects.filter(patient=OuterRef("pk")).exclude(code__in=_UNREAD)
 )
 _TAKE_TWO = "Take two cuff readings while wearing the sensors."
 _NO_RECORDING = Assessment(
@@ -50,7 +53,7 @@ _CHANGED_DEVICE = Assessment(
 def states_of(patient: Patient) -> list[SetupState]:
     """The states of the patient's set-ups, the one worn last first.
 
-    A patient without a set-up has one unsaved state, which has none.
+    A patient who has not recorded has one unsaved state, which has no set-up.
     """
     return list(_worn_last_first().filter(patient=patient)) or [_unsaved([patient.id])[patient.id]]
 
@@ -72,9 +75,14 @@ def needing_calibration(patients: QuerySet[Patient]) -> set[UUID]:
 
 
 def update_states(patient: Patient, setups: list[Setup], now: datetime) -> list[SetupState]:
-    """Assess, store and return each set-up's state, the one worn last first. The caller holds the patient's lock."""
+    """Assess, store and return each set-up's state, the one worn last first. The caller holds the patient's lock.
+
+    A set-up has none until something was recorded with it, so one that a failed upload made is shown nowhere.
+    """
     worn = {setup: _last_worn(setup, now) for setup in setups}
     versions = {setup: current_versions(setup).last() for setup in setups}
+    setups = [setup for setup in setups if worn[setup] or versions[setup] or setup.notice]
+    SetupState.objects.filter(patient=patient).exclude(setup__in=setups).delete()
     newest = max(filter(None, worn.values()), default=EARLIEST)
     valid_s, states = patient.clinic.calibration_valid_s, []
     for setup in sorted(setups, key=lambda setup: worn[setup] or EARLIEST, reverse=True):
@@ -86,7 +94,7 @@ def update_states(patient: Patient, setups: list[Setup], now: datetime) -> list[
             state.expires_at = to_datetime(version.as_value().time_s) + timedelta(seconds=valid_s)
             state.standing, state.standing_reason = _standing(version)
         else:
-            state = _state(patient.id, _uncalibrated(setup, worn_at, in_use and any(versions.values())))
+            state = _state(patient.id, _uncalibrated(setup, in_use and any(versions.values())))
         state.setup, state.last_worn_at, state.in_use = setup, worn_at, in_use
         state.save()
         states.append(state)
@@ -119,11 +127,9 @@ def _last_worn(setup: Setup, now: datetime) -> datetime | None:
     return blocks_of(setup).filter(end__lte=now + ROUGH_END).order_by("-end").values_list("end", flat=True).first()
 
 
-def _uncalibrated(setup: Setup, worn_at: datetime | None, replaces_another: bool) -> Assessment:
+def _uncalibrated(setup: Setup, replaces_another: bool) -> Assessment:
     if replaces_another:
         return _CHANGED_DEVICE
-    if worn_at is None and not setup.notice:
-        return _NO_RECORDING if Patient.objects.filter(_EQUIPPED, id=setup.patient_id).exists() else _CUFF_ONLY
     reason = setup.notice or "Too few cuff readings were taken during good signal."
     return Assessment(State.UNCALIBRATED, "no_reading", reason, _TAKE_TWO)
 

@@ -34,6 +34,7 @@ from cuffless.recordings import analysis
 from cuffless.recordings.analysis import kept_alive
 from cuffless.recordings.files import remove_leftovers
 from cuffless.recordings.models import Session, SessionStatus, Setup
+from cuffless.recordings.receipts import expire_receipts
 from cuffless.resumable.models import Upload
 from cuffless.resumable.sessions import MAKE_SESSION
 from estimator import InputError
@@ -53,7 +54,7 @@ def process_session(session_id: str) -> None:
         with kept_alive(session):
             _process(session)
     except InputError as error:
-        analysis.fail_session(session=session, reason=error.cause, code=error.code)
+        analysis.fail_session(session=session, reason=error.cause, code=error.code, choices=error.choices)
     except Exception as error:
         logger.exception("Attempt %d at session %s failed.", session.attempts, session.id)
         _try_later(session, error)
@@ -106,6 +107,7 @@ def sweep() -> None:
     now = timezone.now()
     report_if_stalled()
     requeue(due_by=now, in_broker=queue_lengths())
+    expire_receipts(now=now)
     remove_leftovers(older_than=now - TASK_LIMIT - timedelta(hours=1))
 
 

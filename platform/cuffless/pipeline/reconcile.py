@@ -1,15 +1,17 @@
 """The one step that brings all that is derived into line with what was measured."""
 
+from contextlib import suppress
 from datetime import datetime
 from uuid import UUID
 
+from django.db.models import Exists, OuterRef
 from django.utils import timezone
 
 import estimator
 from cuffless.calibration.anchors import update_anchors
 from cuffless.calibration.estimates import calibration_free_method, update_estimates
 from cuffless.calibration.fit_spec import FitSpec
-from cuffless.calibration.models import Recalibration
+from cuffless.calibration.models import Calibration, Recalibration
 from cuffless.calibration.scores import update_scores
 from cuffless.calibration.versions import current_versions, revise_versions
 from cuffless.changes.feed import record
@@ -20,7 +22,7 @@ from cuffless.people.models import Patient
 from cuffless.people.patients import locked
 from cuffless.recordings.blocks import blocks_of
 from cuffless.recordings.model_features import ppg_is_enough
-from cuffless.recordings.models import CuffReading, SessionStatus, Setup
+from cuffless.recordings.models import CuffReading, Session, SessionStatus, Setup
 from cuffless.recordings.overlaps import note_superseded, shown_windows
 from cuffless.registry.models import reads_signals
 from cuffless.trends.rollups import refresh_rollups
@@ -43,7 +45,8 @@ def reconcile(*, setup: Setup) -> None:
     The patient's other set-ups are seen to as well, so that no reader finds a moment under two devices.
     """
     reconcile_patient(setup.patient_id)
-    setup.refresh_from_db()
+    with suppress(Setup.DoesNotExist):  # It was empty.
+        setup.refresh_from_db()
 
 
 def reconcile_patient(patient_id: UUID) -> None:
@@ -56,6 +59,7 @@ def reconcile_patient(patient_id: UUID) -> None:
                 _reconcile(setup, setup.changed_from, setup.changed_to)
                 changed = True
             changed |= _apply_limit(setup)
+        changed |= _drop_empty_setups(patient_id)
         if changed:
             refresh_rollups(patient_id)
             check_patient(patient_id)
@@ -66,6 +70,12 @@ def notice_for(patient: Patient) -> str:
     if notices := list(patient.setups.exclude(notice="").select_related("device").order_by("created_at")):
         return " ".join(f"{setup.device}: {setup.notice}" if setup.device else setup.notice for setup in notices)
     return "" if patient.estimates.exists() else NO_RECORDING
+
+
+def _drop_empty_setups(patient_id: UUID) -> bool:
+    """Delete the set-ups that have neither a session nor a history of calibration, and say whether there were any."""
+    unused = [~Exists(each.objects.filter(setup=OuterRef("pk"))) for each in (Session, Calibration, Recalibration)]
+    return bool(Setup.objects.filter(*unused, patient_id=patient_id).delete()[0])
 
 
 def _apply_limit(setup: Setup) -> bool:

@@ -21,7 +21,7 @@ from cuffless.people.models import Patient, User
 from cuffless.privacy.models import ConsentText
 from cuffless.privacy.ownership import patient_paths, rows_of
 from cuffless.privacy.trail import patient_trail
-from cuffless.recordings.models import Original
+from cuffless.recordings.models import Original, Receipt
 from cuffless.resumable.models import Upload
 from cuffless.resumable.parts import open_upload
 from cuffless.review.models import Note
@@ -66,6 +66,8 @@ def _files(patient: Patient) -> Iterator[tuple[str, File]]:
         path = f"{folder}/{original.id}/{name}" if f"{folder}/{name}".casefold() in taken else f"{folder}/{name}"
         taken.add(path.casefold())
         yield path, original.content
+    for receipt in rows_of(Receipt, patient.id).exclude(content=""):
+        yield f"cuff-exports/{receipt.id}/{plain_name(receipt.name)}", receipt.content
     for upload in Upload.objects.filter(patient=patient, original=None, parts__isnull=False).distinct():
         upload.length = upload.offset  # As far as it has come.
         yield f"unfinished-uploads/{upload.id}/{plain_name(upload.filename)}", open_upload(upload)

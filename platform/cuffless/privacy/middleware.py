@@ -23,6 +23,7 @@ _NAMES = {
     "session_id": "recordings.Session",
     "reading_id": "recordings.CuffReading",
     "import_id": "recordings.CuffImport",
+    "receipt_id": "recordings.Receipt",
     "pairing_id": "recordings.Pairing",
     "upload_id": "resumable.Upload",
     "alert_id": "monitoring.Alert",

@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Iterator, Set
+from collections.abc import Iterator, Sequence, Set
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -23,8 +23,9 @@ from cuffless.recordings.models import BeatBlock, FeatureBlock, Session, Session
 from cuffless.recordings.overlaps import TOUCHING_S
 from cuffless.recordings.separate_uploads import join_halves, offer_half, other_halves, report_to_partners
 from cuffless.recordings.setups import drop_results, mark_changed
-from cuffless.recordings.sources import half_of, read_session
-from cuffless.recordings.states import claim_on, mark_failed, still_claimed, storable, update_session
+from cuffless.recordings.sources import arrange, half_of, read_session
+from cuffless.recordings.splitting import read_or_split
+from cuffless.recordings.states import claim_on, mark_failed, still_claimed, storable, storable_columns, update_session
 from estimator.analysis import Note, analyse_each
 from estimator.inputs import Code
 
@@ -58,8 +59,14 @@ def claim_session(*, session_id: UUID) -> Session | None:
 
 
 def analyse_session(session: Session) -> Analysed | None:
-    """Read and analyse the originals, which is slow and so holds no lock. None for a half that has no more to do."""
-    recordings, mistimed = well_timed(read_session(session), session.time_zone, timezone.now())
+    """Read and analyse the originals, which is slow and so holds no lock.
+
+    None for a half that has no more to do, and for a session that was split.
+    """
+    if (found := read_or_split(session)) is None:
+        return None
+    _note_columns(session, found)
+    recordings, mistimed = well_timed(arrange(session, found), session.time_zone, timezone.now())
     if (half := half_of(recordings)) and _can_be_joined(session, recordings):
         if (partners := offer_half(session, half, recordings)) is None:
             return None
@@ -111,10 +118,10 @@ def store_results(session: Session, analysed: Analysed) -> None:
     report_to_partners(session)
 
 
-def fail_session(*, session: Session, reason: str, code: str) -> None:
+def fail_session(*, session: Session, reason: str, code: str, choices: Sequence[str] = ()) -> None:
     with locked(session.patient_id):
         if still_claimed(session):
-            mark_failed(session, reason, code)
+            mark_failed(session, reason, code, choices)
             report_to_partners(session)
 
 
@@ -160,6 +167,12 @@ def take_back_sessions(*, due_by: datetime) -> None:
                 last_at += RESEND_AFTER
             else:
                 release_session(session=session, due_at=timezone.now())
+
+
+def _note_columns(session: Session, recordings: list[estimator.Recording]) -> None:
+    """Store how the files were read before they are analysed, since a wrong guess can be why that fails."""
+    columns = storable_columns(use for each in recordings for use in each.columns)
+    claim_on(session).update(columns=columns, to_split=False)
 
 
 def _can_be_joined(session: Session, recordings: list[estimator.Recording]) -> bool:

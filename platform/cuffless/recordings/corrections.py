@@ -3,13 +3,12 @@
 All is safe to repeat, and a worker then brings the estimates into line.
 """
 
-from contextlib import ExitStack
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 from uuid import UUID
 from zoneinfo import ZoneInfo
 
-from django.core.files import File
 from django.db.models import F
 from django.utils import timezone
 
@@ -21,14 +20,21 @@ from cuffless.people.access import Action, require
 from cuffless.people.models import Patient, User
 from cuffless.people.patients import locked
 from cuffless.recordings.clocks import FAST_CLOCK, ROUGH_END, check_time
-from cuffless.recordings.models import CuffImport, CuffReading, ReadingEdit, RetiredReading, Session, SessionStatus
+from cuffless.recordings.models import (
+    CuffImport,
+    CuffReading,
+    Original,
+    ReadingEdit,
+    RetiredReading,
+    Session,
+    SessionStatus,
+)
 from cuffless.recordings.readings import readings_changed
 from cuffless.recordings.removal import remove_on_commit
 from cuffless.recordings.separate_uploads import withdraw_half
 from cuffless.recordings.setups import drop_results, retiring_reading
 from cuffless.recordings.sources import require_files
 from cuffless.recordings.states import mark_failed, queue_again
-from cuffless.recordings.uploads import upload_session
 from estimator import InputError
 from estimator.inputs import Code
 
@@ -36,11 +42,13 @@ MAX_REASON = 1000
 _FROM_THE_FUTURE = "Set aside, since its time was still to come when it arrived. Correct its time."
 
 
-def retime_session(*, by: User, session: Session, **changes: Any) -> tuple[Session, bool]:
+def retime_session(
+    *, by: User, session: Session, signals: Mapping[str, UUID | None] | None = None, **changes: Any
+) -> tuple[Session, bool]:
     """Read the same bytes anew. Returns the session, and whether anything changed.
 
-    `start` is when it really began, or None for the time in its files. `tz`, `day_first` and `repeated_hour` replace
-    those given with the upload.
+    `start` is when it really began, or None for the time in its files. `signals` says, by `ecg` and `ppg`, which of
+    its originals holds each. `tz` and the other options replace those given with the upload.
     """
     require(by, Action.CORRECT_DATA, session.patient)
     with locked(session.patient_id):
@@ -50,54 +58,45 @@ def retime_session(*, by: User, session: Session, **changes: Any) -> tuple[Sessi
             raise NotYet("This session is still being recorded. Close it, and then re-time it.")
         fields = {"moved_to": changes.pop("start", current.moved_to), "time_zone": changes.pop("tz", current.time_zone)}
         fields["options"] = {name: value for name, value in (current.options | changes).items() if value is not None}
-        if changed := any(getattr(current, name) != value for name, value in fields.items()):
+        renamed = signals is not None and _name_signals(current, signals)
+        if changed := renamed or any(getattr(current, name) != value for name, value in fields.items()):
             require_files(current)
             if fields["moved_to"]:
                 check_time(fields["moved_to"], fields["time_zone"])
             withdraw_half(current)
-            queue_again(current, **fields)
+            queue_again(current, columns=[], **fields)
     return current, changed
 
 
-def name_signals(*, by: User, session: Session, ecg: UUID | None, ppg: UUID | None) -> None:
-    """Say which of a session's originals hold the ECG and the PPG.
-
-    An original's part never changes, so the stored files make a new session, which replaces this one.
-    """
-    if ecg == ppg:
+def _name_signals(session: Session, signals: Mapping[str, UUID | None]) -> bool:
+    """Give each original its part, and say whether any differed."""
+    parts = {original_id: signal for signal, original_id in signals.items() if original_id}
+    if len(parts) < len([*filter(None, signals.values())]):
         raise InputError("One file cannot be both. Choose it for one signal only.")
-    with ExitStack() as stack:
-        files: dict[UUID | None, File] = {
-            each.id: stack.enter_context(File(each.content, each.name)) for each in session.originals.all()
-        }
-        new, _ = upload_session(
-            by=by,
-            patient=session.patient,
-            ecg=files.get(ecg),
-            ppg=files.get(ppg),
-            files=[file for key, file in files.items() if key not in (ecg, ppg)],
-            tz=session.time_zone,
-            start=session.moved_to or session.stated_start,
-            device_id=session.setup.device_id,
-            **session.options,
-        )
-    if new != session:
-        delete_session(by=by, session=session)
+    differing = [each for each in session.originals.all() if each.part != parts.get(each.id, Original.Part.FILE)]
+    for each in differing:
+        each.part = parts.get(each.id, Original.Part.FILE)
+        each.save(update_fields=["part"])
+    return bool(differing)
 
 
 def delete_session(*, by: User, session: Session) -> None:
     """Delete a session with its files. Whatever it superseded counts again."""
     require(by, Action.CORRECT_DATA, session.patient)
     with locked(session.patient_id):
-        if (current := Session.objects.filter(id=session.id).first()) is None:
-            return
-        withdraw_half(current)
-        if drop_results(current):
-            enqueue(RECONCILE, current.setup_id)
-        paths = list(current.originals.exclude(content="").values_list("content", flat=True))
-        current.delete()
-        record(session.patient_id, Kind.SESSION, [session.id], deleted=True)
-        remove_on_commit(paths)
+        if current := Session.objects.filter(id=session.id).first():
+            remove_session(current)
+
+
+def remove_session(session: Session) -> None:
+    """`delete_session`, for a caller who has the right and holds the patient's lock."""
+    withdraw_half(session)
+    drop_results(session)
+    enqueue(RECONCILE, session.setup_id)  # Even with no results, since the set-up may now be empty.
+    paths, session_id = list(session.originals.exclude(content="").values_list("content", flat=True)), session.id
+    session.delete()
+    record(session.patient_id, Kind.SESSION, [session_id], deleted=True)
+    remove_on_commit(paths)
 
 
 def correct_reading(*, by: User, reading: CuffReading, tz: str | None = None, **changes: Any) -> bool:

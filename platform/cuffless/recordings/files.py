@@ -6,12 +6,13 @@ import re
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from datetime import datetime
 from pathlib import Path
 
 from django.conf import settings
 from django.core.files import File
+from django.core.files.uploadedfile import TemporaryUploadedFile, UploadedFile
 from django.db.models.fields.files import FieldFile
 
 from cuffless.core.storage import plain_name, store
@@ -39,7 +40,8 @@ def working_copies(files: Iterable[tuple[str, File]]) -> Iterator[list[Path]]:
         try:
             yield [_copy(file, Path(folder), plain_name(name)) for name, file in files]
         except InputError as error:
-            raise InputError(re.sub(re.escape(folder) + r"/\d+/?", "", error.cause), code=error.code) from error
+            cause = re.sub(re.escape(folder) + r"/\d+/?", "", error.cause)
+            raise InputError(cause, code=error.code, choices=error.choices) from error
 
 
 def remove_leftovers(*, older_than: datetime) -> None:
@@ -54,11 +56,12 @@ def remove_leftovers(*, older_than: datetime) -> None:
 def _copy(file: File, folder: Path, name: str) -> Path:
     path = next(path for n in itertools.count() if not (path := folder / str(n) / name).exists())
     path.parent.mkdir(exist_ok=True)
-    if isinstance(file, FieldFile):
-        # A stored file never changes, so one on the same disk needs only a second name.
+    if isinstance(file, FieldFile | TemporaryUploadedFile):
+        # Neither kind ever changes, so one on the same disk needs only a second name.
         with suppress(NotImplementedError, OSError):
-            path.hardlink_to(file.path)
+            path.hardlink_to(file.path if isinstance(file, FieldFile) else file.temporary_file_path())
             return path
-    with file.open("rb"), path.open("wb") as copy:
+    # An upload stays open, since closing it would delete it.
+    with nullcontext() if isinstance(file, UploadedFile) else file.open("rb"), path.open("wb") as copy:
         copy.writelines(file.chunks())
     return path

@@ -100,6 +100,11 @@ class Half(models.TextChoices):
     PPG = "ppg"
 
 
+def _meanings(use: dict[str, Any]) -> set[str]:
+    """What the columns that were used stand for, in one entry of a session's `columns`."""
+    return {each["meaning"] for each in use["used"]}
+
+
 class Session(Entity):
     """One upload. While it is unfinished, `due_at` is when the sweep takes its message or its worker for lost."""
 
@@ -118,6 +123,9 @@ class Session(Entity):
     status = models.CharField(max_length=16, choices=SessionStatus, default=SessionStatus.QUEUED)
     reason = models.TextField(blank=True, help_text="Why it failed, and the remedy.")
     code = models.CharField(max_length=32, blank=True, help_text="The same for programs. See `InputError.code`.")
+    choices = models.JSONField(default=list, blank=True, help_text="Values of an option that would settle the failure.")
+    columns = models.JSONField(default=list, blank=True, help_text="For each file, the columns used and not used.")
+    to_split = models.BooleanField(default=False, help_text="Whether its files may yet turn out to be unrelated.")
     attempts = models.PositiveSmallIntegerField(default=0)
     claims = models.PositiveIntegerField(default=0, help_text="Unlike `attempts`, never reset: it names a claim.")
     due_at = models.DateTimeField(null=True, blank=True, db_index=True)
@@ -165,6 +173,18 @@ class Session(Entity):
     def files_expired(self) -> bool:
         """Whether the clinic's retention has deleted its originals, whose rows then name no file."""
         return any(not each.content for each in self.originals.all())
+
+    @property
+    def signal_files(self) -> dict[str, "Original"]:
+        """By `ecg` and `ppg`, the original that was given or taken as that signal, where it is one with no other."""
+        originals, found = list(self.originals.all()), {}
+        for signal in Half.values:
+            names = {use["file"] for use in self.columns if set(Half.values) & _meanings(use) == {signal}}
+            given = [each for each in originals if each.part == signal]
+            taken = given or [each for each in originals if each.name in names and each.part == Original.Part.FILE]
+            if len(taken) == 1:
+                found[signal] = taken[0]
+        return found
 
     def warnings_without(self, code: str) -> list[str]:
         return [each for each in self.warnings if self.warning_codes.get(each) != code]
@@ -249,6 +269,33 @@ class CuffImport(Entity):
 
     def __str__(self) -> str:
         return f"Import {self.id}"
+
+
+class Receipt(Entity):
+    """What became of something that a user sent through the pages, until they have seen it.
+
+    A recording's receipt only names its `session`. Any other has the file's `name`, and a `result` or a `reason`. A
+    cuff's export is kept as `content` only if it raised a question, so that the answer can be given and changed.
+    """
+
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="receipts")
+    sent_by = models.ForeignKey(User, models.CASCADE, related_name="+")
+    form_key = models.UUIDField(null=True, blank=True, help_text="The same for both taps of a double tap.")
+    expires_at = models.DateTimeField(db_index=True)
+    session = models.ForeignKey(Session, models.CASCADE, null=True, blank=True, related_name="+")
+    repeat = models.BooleanField(default=False, help_text="Whether the session was there before.")
+    name = models.CharField(max_length=255, blank=True)
+    size = models.PositiveBigIntegerField(default=0)
+    content = models.FileField(max_length=200, blank=True)
+    options = models.JSONField(default=dict, blank=True, help_text="The keywords for reading the export.")
+    cuff_import = models.ForeignKey(CuffImport, models.SET_NULL, null=True, blank=True, related_name="+")
+    result = models.JSONField(default=dict, blank=True, help_text="Counts of its readings, skipped rows and columns.")
+    reason = models.TextField(blank=True, help_text="Why nothing was taken from it.")
+    code = models.CharField(max_length=32, blank=True, help_text="The same for programs. See `InputError.code`.")
+    cuff_users = models.JSONField(default=list, blank=True, help_text="Whose readings the export holds, if several's.")
+
+    def __str__(self) -> str:
+        return f"Receipt {self.id}"
 
 
 class Source(models.TextChoices):

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from typing import Any
 
 from django.core.files import File
 from django.dispatch import Signal
@@ -24,7 +25,6 @@ from cuffless.recordings.files import working_copies
 from cuffless.recordings.models import CuffImport, CuffReading, ReadingEdit, RetiredReading, Source
 from cuffless.recordings.setups import mark_changed
 
-MAX_EXPORT_BYTES = 64 * 2**20  # An export is read within the request, and the longest allowed is far smaller.
 # A reading is typed a little after it was taken, and a cuff's clock is some minutes off.
 _SAME_MEASUREMENT = timedelta(minutes=15)
 
@@ -35,18 +35,22 @@ _Known = CuffReading | RetiredReading
 
 @dataclass(frozen=True)
 class Added:
-    """How many readings were new, and the import that can undo them if they came in files."""
+    """How many readings were new, and the import that can undo them if they came in files.
+
+    `removed` and `corrected` count those that were left out because a user had since done that to them.
+    """
 
     created: int
     cuff_import: CuffImport | None = None
+    removed: int = 0
+    corrected: int = 0
 
 
-def read_cuff_file(
-    file: File, *, tz: str, day_first: bool | None = None, repeated_hour: str | None = None
-) -> "devices.CuffFile":
+def read_cuff_file(file: File, *, name: str, tz: str, **options: Any) -> "devices.CuffFile":
+    """Read a cuff's export with the options of `devices.read_readings`. However large, it is never held whole."""
     now_s = timezone.now().timestamp()
-    with working_copies([(file.name or "", file)]) as (path,):
-        return devices.read_readings(path, tz=tz, day_first=day_first, repeated_hour=repeated_hour, now_s=now_s)
+    with working_copies([(name, file)]) as (path,):
+        return devices.read_readings(path, tz=tz, now_s=now_s, **options)
 
 
 def add_readings(
@@ -69,7 +73,7 @@ def add_readings(
     if not rows:
         return Added(0)
     with locked(patient.id):
-        new, repeats = _sort_out(patient, rows, restore)
+        new, repeats, retired = _sort_out(patient, rows, restore)
         completions = {known: edit for known, row in repeats if (edit := _complete(known, row, by))}
         completed, edits = list(completions), list(completions.values())
         cuff_import = _import(by, patient, file_names, len(new)) if file_names and (new or edits) else None
@@ -85,7 +89,8 @@ def add_readings(
             patient.readings.filter(id__in=imported).update(cuff_import=None)
         if new or completed:
             readings_changed(patient, new + completed)
-    return Added(len(new), cuff_import)
+        corrected = _count_corrected(patient, retired)
+    return Added(len(new), cuff_import, removed=len(retired) - corrected, corrected=corrected)
 
 
 def readings_changed(patient: Patient, rows: list[CuffReading]) -> None:
@@ -123,10 +128,11 @@ def _import(by: User, patient: Patient, file_names: Sequence[str], added: int) -
 
 def _sort_out(
     patient: Patient, rows: list[CuffReading], restore: bool
-) -> tuple[list[CuffReading], list[tuple[CuffReading, CuffReading]]]:
-    """The new rows, and the stored readings that others repeat, each with its repeat."""
+) -> tuple[list[CuffReading], list[tuple[CuffReading, CuffReading]], list[_Known]]:
+    """The new rows; the stored readings that others repeat, each with its repeat; and the retired ones repeated."""
     span = min(row.time for row in rows) - _SAME_MEASUREMENT, max(row.time for row in rows) + _SAME_MEASUREMENT
     known: dict[object, _Known] = {_key(each): each for each in patient.readings.filter(time__range=span)}
+    stored = set(known)
     if not restore:  # These come first, or a repeat would bring back a flag that was corrected.
         known |= {_key(each): each for each in patient.retired_readings.filter(time__range=span)}
     given: dict[object, CuffReading] = {}
@@ -136,7 +142,16 @@ def _sort_out(
     same = {key: known.pop(key) for key in given if key in known}
     same |= _by_another_way([row for key, row in given.items() if key not in same], list(known.values()))
     repeats = [(each, given[key]) for key, each in same.items() if isinstance(each, CuffReading)]
-    return [row for key, row in given.items() if key not in same], repeats
+    retired = [each for each in same.values() if _key(each) not in stored]
+    return [row for key, row in given.items() if key not in same], repeats, retired
+
+
+def _count_corrected(patient: Patient, retired: list[_Known]) -> int:
+    """How many of these are the old values of a reading that is still there."""
+    if not retired:
+        return 0
+    edits = patient.reading_edits.filter(reading_id__in=patient.readings.values("id"))
+    return len(set(edits.values_list("time", "sbp", "dbp")) & set(map(_key, retired)))
 
 
 def _by_another_way(rows: list[CuffReading], known: list[_Known]) -> dict[object, _Known]:

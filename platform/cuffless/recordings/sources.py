@@ -1,5 +1,6 @@
 """Reading a session's original files into recordings, at the time that the user says they were made."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from datetime import datetime
 
@@ -7,7 +8,7 @@ import devices
 from cuffless.core.errors import Conflict
 from cuffless.recordings.files import working_copies
 from cuffless.recordings.model_features import require_signals
-from cuffless.recordings.models import Half, Session
+from cuffless.recordings.models import Half, Original, Session
 from devices.joining import has_both
 from estimator import InputError, Recording
 
@@ -25,13 +26,22 @@ def read_session(session: Session) -> list[Recording]:
 
     Either every recording has the signals that its set-up needs, or all have the same one only.
     """
+    return arrange(session, read_originals(session, session.originals.all()))
+
+
+def read_originals(session: Session, originals: Collection[Original]) -> list[Recording]:
+    """Read some of a session's originals with its options, into recordings as the files have them."""
     require_files(session)
     try:
-        recordings = _read(session, session.stated_start)
+        return _read(session, originals, session.stated_start)
     except InputError:
         if session.stated_start or not session.moved_to:
             raise
-        recordings = _read(session, session.moved_to)  # A file without a date needs this to be read at all.
+        return _read(session, originals, session.moved_to)  # A file without a date needs this to be read at all.
+
+
+def arrange(session: Session, recordings: list[Recording]) -> list[Recording]:
+    """Move what `read_originals` gave to the time that the user says, and keep what has the signals needed."""
     half = half_of(recordings)
     if session.moved_to:
         # By the first that has both signals, if any has, so that no choice of method moves a session.
@@ -47,8 +57,8 @@ def half_of(recordings: list[Recording]) -> Half | None:
     return None if any(each.ecg for each in recordings) else Half.PPG
 
 
-def _read(session: Session, start: datetime | None) -> list[Recording]:
-    originals = list({(each.part, each.sha256): each for each in session.originals.all()}.values())
+def _read(session: Session, originals: Collection[Original], start: datetime | None) -> list[Recording]:
+    originals = {(each.part, each.sha256): each for each in originals}.values()
     with working_copies((original.name, original.content) for original in originals) as paths:
         parts = [(original.part, path) for original, path in zip(originals, paths, strict=True)]
         return devices.read_recordings(

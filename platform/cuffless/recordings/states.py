@@ -1,5 +1,6 @@
 """Changes to a session's state, which all go to the change feed. The caller holds the patient's lock."""
 
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -11,13 +12,14 @@ from cuffless.core.celery import PROCESS_SESSION, RECONCILE, enqueue
 from cuffless.core.celery.timing import RESEND_AFTER, TASK_LIMIT
 from cuffless.recordings.models import Session, SessionStatus
 from cuffless.recordings.setups import drop_results
+from estimator.inputs import ColumnUse
 
 
 def update_session(session: Session, **fields: Any) -> None:
     if fields.get("status") in {SessionStatus.DONE, SessionStatus.FAILED} - {session.status}:
         fields["finished_at"] = timezone.now()
     if fields.get("status", SessionStatus.FAILED) != SessionStatus.FAILED:
-        fields |= {"reason": "", "code": ""}
+        fields |= {"reason": "", "code": "", "choices": []}
     for name, value in fields.items():
         setattr(session, name, value)
     session.save(update_fields=list(fields))
@@ -35,7 +37,7 @@ def queue_again(session: Session, **fields: Any) -> None:
     enqueue(PROCESS_SESSION, session.id)
 
 
-def mark_failed(session: Session, reason: str, code: str, **fields: Any) -> None:
+def mark_failed(session: Session, reason: str, code: str, choices: Sequence[str] = (), **fields: Any) -> None:
     """Mark a session as failed. It then has no part in the series, whatever it had before."""
     if drop_results(session):
         enqueue(RECONCILE, session.setup_id)
@@ -44,6 +46,7 @@ def mark_failed(session: Session, reason: str, code: str, **fields: Any) -> None
         status=SessionStatus.FAILED,
         reason=storable(reason),
         code=code,
+        choices=[storable(each) for each in choices],
         due_at=None,
         superseded_by=[],
         **fields,
@@ -62,6 +65,18 @@ def still_claimed(session: Session) -> bool:
 def lease_end() -> datetime:
     """When a claim that is not renewed runs out: by then its task has ended, one way or another."""
     return timezone.now() + TASK_LIMIT + RESEND_AFTER
+
+
+def storable_columns(columns: Iterable[ColumnUse]) -> list[dict[str, Any]]:
+    """The files' columns as the JSON that is stored and served."""
+    return [
+        {
+            "file": storable(each.file),
+            "used": [{"heading": storable(heading), "meaning": meaning} for heading, meaning in each.used],
+            "unused": [storable(heading) for heading in each.unused],
+        }
+        for each in dict.fromkeys(columns)
+    ]
 
 
 def storable(message: str) -> str:

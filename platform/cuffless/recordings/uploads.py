@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import datetime
 from uuid import UUID
@@ -24,6 +24,8 @@ from cuffless.recordings.setups import find_device, setup_for
 from cuffless.recordings.states import queue_again
 from estimator import InputError
 
+MAX_NAME_CHARS = 200  # Of a column's heading or a cuff's user, given as an option.
+
 
 def upload_session(
     *,
@@ -37,13 +39,24 @@ def upload_session(
     device_id: UUID | None = None,
     day_first: bool | None = None,
     repeated_hour: str | None = None,
+    rate_hz: float | None = None,
+    ecg_channel: str | None = None,
+    ppg_channel: str | None = None,
+    unsorted: bool = False,
+    on_registered: Callable[[Session, bool], None] | None = None,
 ) -> tuple[Session, bool]:
-    """Keep the files and queue their analysis. Returns the session, and whether it is new."""
+    """Keep the files and queue their analysis. Returns the session, and whether it is new.
+
+    `unsorted` is for files of which the user has said nothing. Their signals are then guessed where that is safe, and
+    unrelated ones are split into sessions of their own. `on_registered` gets the result before any worker can see it.
+    """
     require(by, Action.ADD_DATA, patient)
     parts = _parts(files, ecg, ppg)
-    setup = setup_for(patient, find_device(patient, device_id))
-    draft = Session(patient=patient, setup=setup, uploaded_by=by, time_zone=tz or patient.time_zone, stated_start=start)
-    options = {"day_first": day_first, "repeated_hour": repeated_hour}
+    device = find_device(patient, device_id)
+    draft = Session(patient=patient, uploaded_by=by, time_zone=tz or patient.time_zone, stated_start=start)
+    draft.to_split = unsorted and len(parts) > 1
+    options: dict[str, object] = {"day_first": day_first, "repeated_hour": repeated_hour, "rate_hz": rate_hz}
+    options |= {"ecg_channel": ecg_channel, "ppg_channel": ppg_channel, "guess_signals": unsorted or None}
     draft.options = {name: value for name, value in options.items() if value is not None}
     originals: list[Original] = []
     created = False
@@ -51,7 +64,10 @@ def upload_session(
         for part, file in parts:
             originals.append(store_original(draft, part, file))
         with locked(patient.id):
-            session, created = _register(draft, originals)
+            draft.setup = setup_for(patient, device)
+            session, created = register_session(draft, originals)
+            if on_registered:
+                on_registered(session, created)
     finally:
         # After a commit that raised they stay: the database may have taken it before the connection broke.
         if not created:
@@ -76,6 +92,28 @@ def retry_session(*, session: Session) -> None:
             queue_again(session)
 
 
+def register_session(draft: Session, originals: list[Original]) -> tuple[Session, bool]:
+    """Save and queue a draft with these originals, unless the same bytes and options are a session already.
+
+    Returns the session, and whether it is new. The caller holds the patient's lock.
+    """
+    copied = "id", "setup", "uploaded_by", "time_zone", "stated_start", "options", "to_split"
+    session, created = Session.objects.get_or_create(
+        patient=draft.patient,
+        fingerprint=_fingerprint(draft, originals),
+        defaults={**{name: getattr(draft, name) for name in copied}, "due_at": timezone.now() + RESEND_AFTER},
+    )
+    if created:
+        for original in originals:
+            original.session = session
+            original.save()
+        session_changed(patient_id=session.patient_id, session_id=session.id)
+        enqueue(PROCESS_SESSION, session.id)
+    elif session.status == SessionStatus.FAILED and _adopt_names(session, originals):
+        retry_session(session=session)
+    return session, created
+
+
 def _parts(files: Sequence[File], ecg: File | None, ppg: File | None) -> list[tuple[str, File]]:
     named = [("file", file) for file in files] + [("ecg", ecg), ("ppg", ppg)]
     parts = [(part, file) for part, file in named if file is not None]
@@ -85,29 +123,12 @@ def _parts(files: Sequence[File], ecg: File | None, ppg: File | None) -> list[tu
     return parts
 
 
-def _register(draft: Session, originals: list[Original]) -> tuple[Session, bool]:
-    session, created = Session.objects.get_or_create(
-        patient=draft.patient,
-        fingerprint=_fingerprint(draft, originals),
-        defaults={
-            **{name: getattr(draft, name) for name in ("id", "setup", "uploaded_by", "time_zone", "stated_start")},
-            "options": draft.options,
-            "due_at": timezone.now() + RESEND_AFTER,
-        },
-    )
-    if created:
-        Original.objects.bulk_create(originals)
-        session_changed(patient_id=session.patient_id, session_id=session.id)
-        enqueue(PROCESS_SESSION, session.id)
-    elif session.status == SessionStatus.FAILED and _adopt_names(session, originals):
-        retry_session(session=session)
-    return session, created
-
-
 def _fingerprint(session: Session, originals: list[Original]) -> str:
     contents = sorted({(original.part, original.sha256) for original in originals})
     start = session.stated_start and session.stated_start.timestamp()
-    facts = [contents, session.time_zone, start, str(session.setup_id), session.options]
+    # Files that a phone has sent are the same session when they come again through the pages.
+    options = {name: value for name, value in session.options.items() if name != "guess_signals"}
+    facts = [contents, session.time_zone, start, str(session.setup_id), options]
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
 
 

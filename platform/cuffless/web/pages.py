@@ -33,6 +33,8 @@ _REMEDIES: Mapping[str, Any] = {
     Code.NEEDS_START: _("Say when it started, under “Add data”."),
     Code.NEEDS_DAY_ORDER: _("Say which comes first, under “Add data”."),
     Code.NEEDS_REPEATED_HOUR: _("Say whether the first or the second time is meant."),
+    Code.NEEDS_RATE: _("Say how many samples it has a second, under “Add data”."),
+    Code.NEEDS_CHANNEL: _("Say which column holds which signal, under “Add data”."),
     Code.NEEDS_SIGNAL_NAME: _("Say whether it is the ECG or the PPG, under “Add data”."),
 }
 

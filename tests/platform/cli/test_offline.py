@@ -134,9 +134,32 @@ def test_readings_prints_what_it_can_read_again(command, tmp_path):
     assert command("readings", write(export, printed), "--tz", "Europe/Rome").out == printed
 
 
-def test_readings_warns_of_a_date_in_the_future(command, tmp_path):
+def test_readings_skips_a_date_in_the_future_unless_all_are_shifted(command, tmp_path):
     export = write(tmp_path / "a.csv", "time,sbp,dbp\n2025-05-04 09:30,120,80\n2099-05-04 09:30,120,80\n")
-    assert "Readings dated in the future: 1." in command("readings", export, "--tz", "Europe/Rome").err
+    result = command("readings", export, "--tz", "Europe/Rome")
+    assert "in the future, which are skipped: 1, from 2099-05-04" in result.err
+    assert (result.out.count("2025"), result.out.count("2099")) == (1, 0)
+    result = command("readings", write(export, "time,sbp,dbp\n2099-05-04 09:30,120,80\n"), "--tz", "Europe/Rome")
+    assert ("in the future: 1" in result.err, result.out.count("2099")) == (True, 1)
+
+
+def test_readings_takes_one_user_and_names_the_columns(command, tmp_path):
+    export = write(tmp_path / "a.csv", "time,user,sbp,dbp,x\n1750000000,1,120,80\n1750000060,2,150,90\n")
+    result = command("readings", export, "--cuff-user", "2")
+    assert result.out.splitlines()[1:] == ["2025-06-15T15:07:40+00:00,150,90,,"]
+    assert "used: 'time' (time), 'user' (user), 'sbp' (sbp), 'dbp' (dbp); unused: 'x'" in result.err
+
+
+def test_a_table_without_times_or_headings_is_read_with_the_options(command, tmp_path):
+    table = write(tmp_path / "a.txt", "".join(f"{at} {at % 7} {at % 5}\n" for at in range(200)))
+    assert command("inspect", table, "--rate", "50", "--ecg-channel", "3", "--ppg-channel", "2").out.splitlines()[
+        2:
+    ] == [
+        "  ecg      3, 50 Hz, 0.0 to 4.0 s, no gaps",
+        "  ppg      2, 50 Hz, 0.0 to 4.0 s, no gaps",
+        "  used     '2' (ppg), '3' (ecg)",
+        "  unused   '1'",
+    ]
 
 
 def test_inspect_shows_channels_times_and_gaps(command, record):
@@ -145,6 +168,8 @@ def test_inspect_shows_channels_times_and_gaps(command, record):
         "  start    2025-06-15T15:06:40.000 local time (estimating needs --tz)",
         "  ecg      II, 125 Hz, 0.0 to 120.0 s, 1 gap of 30.00 s at 60.0 s",
         "  ppg      PLETH, 125 Hz, 0.0 to 120.0 s, no gaps",
+        "  used     'II' (ecg), 'PLETH' (ppg)",
+        "  unused   none",
     ]
 
 

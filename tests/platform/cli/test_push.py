@@ -16,7 +16,7 @@ from tests.api.calls import at, results, url
 from tests.api.tus.calls import kept
 from tests.api.tus.link import BUSY, CUT, DAMAGE, FOREIGN, MUTE, link_to
 from tests.devices.files import START_S, times_of, write, write_mat
-from tests.factories import DeviceFactory, PatientFactory, csv_file
+from tests.factories import TWO_USERS, DeviceFactory, PatientFactory, bare_table, csv_file
 
 
 @pytest.fixture(autouse=True)
@@ -102,7 +102,7 @@ def test_start_dates_a_record_that_has_no_date(push, patient, record):
 def test_a_failed_session_is_reported_with_its_reason(push, cuff):
     done = push(cuff)
     assert done.status == 2
-    assert re.fullmatch(r"cuffless: Session \S+ failed\. cuff\.csv: This is not a recording.*\n", done.err)
+    assert re.fullmatch(r"cuffless: Session \S+ failed\. cuff\.csv: This is .*not a recording.*\n", done.err)
 
 
 def test_running_out_of_patience_is_not_success(push, record):
@@ -216,6 +216,15 @@ def test_day_first_reaches_the_server(push, patient, tmp_path):
     assert push("--cuff", cuff).status == 2
     assert push("--cuff", cuff, "--month-first").status == 0
     assert patient.readings.get().time == datetime(2025, 4, 5, 7, 30, tzinfo=UTC)
+
+
+def test_the_rate_the_channels_and_the_cuffs_user_reach_the_server(push, patient, tmp_path):
+    table, cuff = write(tmp_path / "table.csv", bare_table()), write(tmp_path / "two.csv", TWO_USERS)
+    assert "--cuff-user" in push("--cuff", cuff).err
+    told = "--rate", 125, "--ecg-channel", "left", "--ppg-channel", 3, "--start", at(START_S), "--cuff-user", "Ben"
+    done = push(table, "--cuff", cuff, *told)
+    assert (done.status, patient.sessions.get().status, patient.readings.get().sbp) == (0, "done", 168)
+    assert "Not used: middle." in done.err
 
 
 def test_a_pairing_is_remembered_privately_until_it_is_revoked(push, api, patient, pairing, record, tmp_path):

@@ -63,6 +63,8 @@ def whole_life(api, admin_api, browser_as, patient, clinician, session, worker):
         assert admin_api.post(path, body, format="json").status_code < 300, path
     export = SimpleUploadedFile("cuff-of-zoe.csv", b"time,sbp,dbp\n2025-06-01 08:00,120,80\n")
     api.post(url(patient, "cuff-readings"), {"file": export})
+    unclear = SimpleUploadedFile("unclear-of-zoe.csv", b"time,sbp,dbp\n04/05/2025 08:00,120,80\n")
+    browser_as(patient.user).post(f"/patients/{patient.id}/add/files", {"file": unclear})
     api.patch(f"/api/v1/cuff-readings/{patient.readings.earliest('time').id}", {"sbp": 121}, format="json")
     for route in "review", "measuring-plan":
         assert admin_api.put(url(patient, route), {}, format="json").status_code == 200

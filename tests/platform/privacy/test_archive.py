@@ -33,6 +33,7 @@ def test_it_holds_every_row_and_file_and_nothing_of_others(whole_life, admin_api
         assert sorted(str(row[model._meta.pk.attname]) for row in rows) == sorted(map(str, keys))
     assert archive.read(f"originals/{session.id}/session.csv") == csv_file(simulation()).read()
     assert archive.read(f"unfinished-uploads/{patient.uploads.get().id}/session.csv") == b"half of a file"
+    assert b"04/05/2025" in archive.read(f"cuff-exports/{patient.receipts.get().id}/unclear-of-zoe.csv")
     assert archive.read("estimates.csv") == b"".join(api.get(url(patient, "blood-pressure.csv")).streaming_content)
     text = everything(archive)
     assert all(each in text for each in ("amlodipine", "We keep your recordings.", "zq@example.org", patient.name))

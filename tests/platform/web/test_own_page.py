@@ -193,11 +193,11 @@ def test_a_file_without_a_date_asks_for_its_start(post, client, patient, worker)
     assert (session.status, session.start) == ("done", datetime(2025, 10, 26, 1, 15, 20, tzinfo=UTC))
 
 
-def test_files_that_name_no_signal_ask_which_is_which(post, client, patient, worker):
+def test_files_whose_names_and_signals_disagree_ask_which_is_which(post, client, patient, worker):
     made, time_s = simulation(seconds=60).recording, START_S + np.arange(60 * 125) / 125
     files = [
         file(name, "time,value\n" + "\n".join(map("{:.3f},{:.4f}".format, time_s, signal.samples)))
-        for name, signal in (("a.csv", made.ecg), ("b.csv", made.ppg))
+        for name, signal in (("a-ppg.csv", made.ecg), ("b-ecg.csv", made.ppg))
     ]
     post("files", kind="recording", file=files)
     worker.run()
@@ -209,7 +209,7 @@ def test_files_that_name_no_signal_ask_which_is_which(post, client, patient, wor
     worker.run()
     session = patient.sessions.get()
     assert session.status == "done"
-    assert list(session.originals.values_list("name", "part")) == [("a.csv", "ecg"), ("b.csv", "ppg")]
+    assert list(session.originals.values_list("name", "part")) == [("a-ppg.csv", "ecg"), ("b-ecg.csv", "ppg")]
 
 
 def test_a_code_pairs_a_phone_until_it_is_unpaired(post, client, patient):

@@ -9,11 +9,21 @@ from time import monotonic, sleep
 from typing import Any
 from uuid import UUID
 
-from cuffless.cli._options import add_dates, add_recordings, add_start, add_zone, date_options
+from cuffless.cli._options import (
+    add_channels,
+    add_cuff_user,
+    add_dates,
+    add_recordings,
+    add_start,
+    add_zone,
+    channel_options,
+    date_options,
+)
 from cuffless.cli._output import progress, warn
 from cuffless.cli.push.account import Account, sign_in
 from cuffless.cli.push.client import Client
 from cuffless.cli.push.mirror import Mirror
+from cuffless.cli.push.multipart import FileForm
 from cuffless.cli.push.replay import replay_recording
 from cuffless.cli.push.tus import send_file
 from cuffless.core.remedies import COMMAND_LINE, api_cause, with_remedy
@@ -22,6 +32,8 @@ from estimator import InputError
 
 _FIRST_POLL_S, _SLOWEST_POLL_S = 0.1, 3.0
 _STILL_WAITING = 1
+# The server reads an export before it answers.
+_READING_EXPORT_S = 600.0
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -31,6 +43,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_zone(parser)
     add_start(parser)
     add_dates(parser)
+    add_channels(parser)
+    add_cuff_user(parser)
     parser.add_argument("--mirror", type=Path, metavar="FILE", help="keep a JSON copy of the patient's results here")
     parser.add_argument("--wait", type=float, default=600, metavar="SECONDS", help="for the outcome (default 600)")
     parser.add_argument("--retries", type=int, default=10, metavar="N", help="of a request that fails (default 10)")
@@ -101,13 +115,24 @@ def _given(**options: Any) -> dict[str, Any]:
 
 
 def _send_readings(client: Client, account: Account, args: Namespace) -> None:
-    export = {"file": (args.cuff.name.encode(errors="replace").decode(), args.cuff.read_bytes())}
-    reply = client.call("POST", f"{account.route}/cuff-readings", files=export, data=date_options(args))
+    form = FileForm(args.cuff, _given(cuff_user=args.cuff_user, **date_options(args)))
+    request = {"data": form, "headers": {"Content-Type": form.content_type}, "patience_s": _READING_EXPORT_S}
+    reply = client.call("POST", f"{account.route}/cuff-readings", **request)
     for skipped in reply["skipped"]:
         code = skipped.get("code", "")
         reason = with_remedy(api_cause(skipped["reason"], code), code, COMMAND_LINE)
         warn(f"{args.cuff.name}: Line {skipped['line']} is skipped. {reason}")
-    print(f"Cuff readings: {reply['created']} new, {reply['duplicates']} already there.")
+    _note_unused(reply)
+    retired = reply.get("retired", 0)
+    left_out = f", {retired} deleted or corrected earlier" if retired else ""
+    print(f"Cuff readings: {reply['created']} new, {reply['duplicates'] - retired} already there{left_out}.")
+
+
+def _note_unused(reply: dict[str, Any]) -> None:
+    for use in reply.get("columns", []):  # An older server gives none.
+        if use["unused"]:
+            used = ", ".join(f"{each['heading']} ({each['meaning']})" for each in use["used"])
+            warn(f"{use['file']}: Columns used: {used}. Not used: {', '.join(use['unused'])}.")
 
 
 def _upload(client: Client, account: Account, args: Namespace, files: list[tuple[str, Path]]) -> str | None:
@@ -117,7 +142,7 @@ def _upload(client: Client, account: Account, args: Namespace, files: list[tuple
     """
     ids = [(part, send_file(client, account.route, path)) for part, path in files]
     order: dict[str, Any] = dict(ids) | {"file": [each for part, each in ids if part == "file"]}
-    order |= _given(start=args.start, device=account.device, **date_options(args))
+    order |= _given(start=args.start, device=account.device, **date_options(args), **channel_options(args))
     lead = client.call("POST", f"{account.route}/uploads/join", json=order)
     upload = _poll(client, f"uploads/{lead['id']}", lambda each: each["session_id"] or each["reason"], args.wait)
     if upload["reason"]:
@@ -126,7 +151,8 @@ def _upload(client: Client, account: Account, args: Namespace, files: list[tuple
 
 
 def _replay(client: Client, account: Account, args: Namespace, mirror: Mirror | None) -> list[str | None]:
-    options = date_options(args) | {"tz": args.tz or client.call("GET", account.route)["time_zone"]}
+    options = date_options(args) | channel_options(args)
+    options["tz"] = args.tz or client.call("GET", account.route)["time_zone"]
     recordings = require_both(read_recordings(args.files, start=args.start, ecg=args.ecg, ppg=args.ppg, **options))
     for warning in (warning for each in recordings for warning in each.warnings):
         warn(warning)
@@ -152,6 +178,7 @@ def _await_session(client: Client, session_id: str, wait_s: float) -> int:
     if session["status"] == "failed":
         code = session.get("code", "")  # An older server gives none.
         raise InputError(f"Session {session_id} failed. {api_cause(session['reason'], code)}", code=code)
+    _note_unused(session)
     for warning in filter(None, [*session["warnings"], session["notice"]]):
         warn(warning)
     print(f"Session {session_id}: {session['status']}.")

@@ -15,8 +15,7 @@ from estimator import InputError
 
 T = TypeVar("T")
 
-# To connect, and then between bytes.
-_TIMEOUTS_S = (10, 120)
+_CONNECT_S, _PATIENCE_S = 10.0, 120.0
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.5, 60.0
 # What a proxy answers when it, or the server behind it, is busy or restarting.
 _PASSING = {408, 429, 500, 502, 503, 504}
@@ -95,13 +94,13 @@ class Client:
                     warn(f"{self.server} {cause}. Trying again in {pause_s:.0f} s.")
                 sleep(pause_s)
 
-    def send(self, method: str, route: str, **request: Any) -> requests.Response:
-        """Send a request once, and raise `Refused` if it fails."""
+    def send(self, method: str, route: str, *, patience_s: float = _PATIENCE_S, **request: Any) -> requests.Response:
+        """Send a request once, and raise `Refused` if it fails, or if the server is silent for `patience_s`."""
         url = f"{self.server}/api/v1/{route}"
         try:
             # A redirect would turn a POST into a GET, or take a patient's files somewhere else.
             response = self._http.request(
-                method, url, auth=self._sign, timeout=_TIMEOUTS_S, allow_redirects=False, **request
+                method, url, auth=self._sign, timeout=(_CONNECT_S, patience_s), allow_redirects=False, **request
             )
         except (requests.RequestException, ValueError) as error:
             # Once a server has been heard, a TLS error is a broken connection like any other.

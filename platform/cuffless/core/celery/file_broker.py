@@ -1,5 +1,7 @@
 """Kombu's filesystem transport, with whole messages, queues in order of urgency, and no hoarding by a worker."""
 
+import fcntl
+import os
 import time
 import uuid
 from contextlib import suppress
@@ -36,6 +38,22 @@ class Channel(filesystem.Channel):
                     self._order.rotate(queue)
                     return
         raise Empty
+
+    def get_table(self, exchange: str) -> Any:
+        self._begin_table(exchange)
+        return super().get_table(exchange)
+
+    def _queue_bind(self, exchange: str, routing_key: str, pattern: str | None, queue: str) -> None:
+        self._begin_table(exchange)
+        super()._queue_bind(exchange, routing_key, pattern, queue)
+
+    def _begin_table(self, exchange: str) -> None:
+        """Kombu creates an exchange's table and then fills it, and a worker that starts in between dies on it."""
+        self.control_folder.mkdir(exist_ok=True)
+        with (self.control_folder / f"{exchange}.exchange").open("ab", buffering=0) as file:
+            fcntl.flock(file, fcntl.LOCK_EX)
+            if not file.seek(0, os.SEEK_END):
+                file.write(b"[]")
 
     def _put(self, queue: str, payload: Any, **kwargs: Any) -> None:  # type: ignore[override]
         # Kombu creates the file and then fills it, and a worker that takes it in between dies on empty JSON.

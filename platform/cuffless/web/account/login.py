@@ -1,5 +1,6 @@
 """Logging in, and changing or resetting a password."""
 
+from contextlib import suppress
 from typing import Any
 
 from django.conf import settings
@@ -7,7 +8,7 @@ from django.contrib.auth import views
 from django.contrib.messages.views import SuccessMessageMixin
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import render
-from django.urls import reverse_lazy
+from django.urls import Resolver404, resolve, reverse_lazy
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.cache import never_cache
 
@@ -15,9 +16,21 @@ from cuffless.people.attempts import address_of, opening_link
 from cuffless.people.resets import mail_reset_links
 from cuffless.web.account.forms import ForgottenForm, LoginForm, NewPasswordForm
 
+# By the name of the form's route from which someone was sent to log in.
+_UNSENT = {
+    "own-upload": _("Your login had ended, so the upload was not saved. Log in, and send the files again."),
+    "own-reading": _("Your login had ended, so the reading was not saved. Log in, and enter it again."),
+}
+
 
 class LoginView(views.LoginView):
     form_class = LoginForm
+
+    def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
+        context = super().get_context_data(**kwargs)
+        with suppress(Resolver404):
+            context["unsent"] = _UNSENT.get(resolve(self.get_redirect_url()).url_name or "")
+        return context
 
     def form_valid(self, form: Any) -> HttpResponse:
         self.request.session.clear_expired()

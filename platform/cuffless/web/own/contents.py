@@ -1,7 +1,9 @@
 """What the patient's own page shows, in a fixed number of queries."""
 
+from collections import defaultdict
 from functools import cache
 from typing import Any
+from uuid import UUID
 from zoneinfo import available_timezones
 
 from django.conf import settings
@@ -13,60 +15,95 @@ from cuffless.calibration.anchors import with_use
 from cuffless.monitoring.states import current_states
 from cuffless.people.models import Patient, User
 from cuffless.privacy.consent import standing
-from cuffless.recordings.models import SessionStatus
+from cuffless.recordings.models import Receipt, SessionStatus
 from cuffless.recordings.pairing import pairings_of
+from cuffless.recordings.receipts import CUFF_QUESTIONS, receipts_of
 from cuffless.web.own.forms import ReadingForm, UploadForm
 from cuffless.web.own.plain import latest
-from cuffless.web.own.questions import AnswerForm
+from cuffless.web.own.questions import AnswerForm, ExportAnswerForm
 
 _RECENT = 3
 _FAILURES = 5
+
+_Outcome = AnswerForm | ExportAnswerForm
 
 
 def page_url(user: User, patient: Patient) -> str:
     return reverse("own") if user.is_patient else reverse("add-data", args=[patient.id])
 
 
-def contents(user: User, patient: Patient, answered: AnswerForm | None = None) -> dict[str, Any]:
+def contents(user: User, patient: Patient, answered: _Outcome | None = None) -> dict[str, Any]:
     """The context of the page's template.
 
-    `answered` is a form to show with its errors, in place of its session's blank one.
+    `answered` is a form to show with its errors, in place of its blank one.
     """
     state, is_own = current_states([patient.id])[patient.id], user.is_patient
     readings = with_use(patient.readings.all())
     paired = pairings_of(by=user, patient=patient).filter(token__expires_at__gt=timezone.now(), token__revoked_at=None)
-    uploads = _uploads(patient, answered)
-    working = any(each.session.due_at for each in uploads) or patient.setups.exclude(due_at=None).exists()
+    receipts = _receipts(user, patient)
+    followed = {each.session_id for each in receipts}
+    outcomes = [(each, _or_answered(_form_of(each), answered)) for each in receipts]
+    uploads = [_or_answered(each, answered) for each in _uploads(patient) if each.session.id not in followed]
+    working = patient.sessions.exclude(due_at=None).exists() or patient.setups.exclude(due_at=None).exists()
+    last_import = patient.cuff_imports.order_by("created_at").last()
     return (latest(patient, state) if is_own else {}) | {
         "patient": patient,
         "is_own": is_own,
         "has_sensors": state.has_sensors,
-        "last_import": patient.cuff_imports.order_by("created_at").last(),
+        "last_import": None if last_import in [each.cuff_import for each in receipts] else last_import,
         "page_url": page_url(user, patient),
         "working": working,
         "consent": standing(by=user, patient=patient).state,
         "readings": readings.order_by(TruncMinute("created_at").desc(), "-time")[
             :_RECENT
         ],  # An export arrives at once.
+        "outcomes": outcomes,
         "uploads": uploads,
-        "has_question": any(each.asked for each in uploads),
+        "question_at": _question_at(outcomes, uploads),
         "pairings": paired.select_related("device").order_by("-created_at"),
         "reading_form": ReadingForm(patient),
-        # The device worn last, so that a file meets the calibration that it belongs to.
-        "upload_form": UploadForm(patient, device=state.setup.device_id if state.setup_id else None),
-        "has_devices": patient.devices.exists(),
+        "upload_form": UploadForm(patient, worn_last=state.setup.device_id if state.setup_id else None),
         "max_files": settings.DATA_UPLOAD_MAX_NUMBER_FILES,
         "zones": _zones(),
     }
 
 
-def _uploads(patient: Patient, answered: AnswerForm | None) -> list[AnswerForm]:
+def _receipts(user: User, patient: Patient) -> list[Receipt]:
+    """What the user has sent, the newest upload first. Within one, good news comes last, lest it hide the rest."""
+    rows = receipts_of(user, patient).select_related("session__setup", "cuff_import")
+    uploads: dict[UUID, list[Receipt]] = defaultdict(list)
+    for each in rows.prefetch_related("session__originals").order_by("-created_at", "session__created_at"):
+        uploads[each.form_key or each.id].append(each)
+    return [each for upload in uploads.values() for each in sorted(upload, key=_rank)]
+
+
+def _rank(receipt: Receipt) -> int:
+    if receipt.session:
+        return 3 if receipt.session.status == SessionStatus.DONE else 1
+    return 2 if receipt.code in CUFF_QUESTIONS else 0 if receipt.reason else 4
+
+
+def _uploads(patient: Patient) -> list[AnswerForm]:
     """The newest sessions, each inside the form that knows its question. Later ones never push a question out."""
-    newest = patient.sessions.order_by("-created_at").prefetch_related("originals")
+    newest = patient.sessions.select_related("setup").order_by("-created_at").prefetch_related("originals")
     recent = [AnswerForm(each) for each in newest[:_RECENT]]
     older = newest.filter(status=SessionStatus.FAILED).exclude(id__in=[each.session.id for each in recent])
-    forms = recent + [form for form in map(AnswerForm, older[:_FAILURES]) if form.asked]
-    return [answered if answered and answered.session == each.session else each for each in forms]
+    return recent + [form for form in map(AnswerForm, older[:_FAILURES]) if form.asked]
+
+
+def _form_of(receipt: Receipt) -> _Outcome:
+    return AnswerForm(receipt.session) if receipt.session else ExportAnswerForm(receipt)
+
+
+def _or_answered(blank: _Outcome, answered: _Outcome | None) -> _Outcome:
+    return answered if answered and answered.auto_id == blank.auto_id else blank
+
+
+def _question_at(outcomes: list[tuple[Receipt, _Outcome]], uploads: list[_Outcome]) -> str:
+    """The id of the part of the page that has an open question, if any has."""
+    if any(form.open for _, form in outcomes):
+        return "outcomes"
+    return "uploads" if any(form.open for form in uploads) else ""
 
 
 @cache

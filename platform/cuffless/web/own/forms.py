@@ -2,6 +2,7 @@
 
 from datetime import datetime, timedelta
 from typing import Any
+from uuid import UUID, uuid4
 
 from django import forms
 from django.core.files.uploadedfile import UploadedFile
@@ -11,6 +12,8 @@ from django.utils.translation import gettext_lazy as _
 
 from cuffless.core.times import validate_zone
 from cuffless.people.models import Patient
+from cuffless.recordings.receipts import CUFF_QUESTIONS, SAMPLE_OPTIONS
+from cuffless.web.file_options import SampleFields, name_field
 from cuffless.web.own.questions import AskingForm, ClockTime
 from estimator import CuffReading, Flag
 
@@ -82,34 +85,50 @@ class _Files(forms.FileField):
     widget = _FilesInput
 
     def clean(self, data: Any, initial: Any = None) -> list[UploadedFile]:
-        if empty := next((file for file in data if not file.size), None):
-            raise forms.ValidationError(gettext("%(name)s is empty. Export it again.") % {"name": empty.name})
+        if data and not any(file.size for file in data):  # Among others, an empty one has its own outcome.
+            raise forms.ValidationError(gettext("%(name)s is empty. Export it again.") % {"name": data[0].name})
         return [super(_Files, self).clean(file) for file in data or [None]]
 
 
-class UploadForm(_PatientForm):
-    kind = forms.ChoiceField(
-        label=_("What are you sending?"),
-        choices=[("recording", _("A recording from the sensors")), ("cuff", _("Readings exported from a cuff"))],
-        initial="recording",
-        widget=forms.RadioSelect,
-    )
+class UploadForm(_PatientForm, SampleFields):
     file = _Files(
         label=_("Files"),
-        help_text=_("If a recording is in several files, choose them together."),
+        help_text=_("Recordings from the sensors, a cuff's export, or a zip. Choose all of them together."),
         error_messages={"required": _("Choose one or more files.")},
+        allow_empty_file=True,
     )
     device: forms.Field = forms.ModelChoiceField(
         None,
         label=_("Recorded with"),
-        help_text=_("Each device has a calibration of its own."),
+        help_text=_("For recordings. Each device has a calibration of its own."),
         required=False,
         empty_label=_("A device that is not registered"),
     )
+    cuff_user = name_field(_("The cuff's user"), help_text=_("As the export names them, if it has several."))
+    form_key = forms.UUIDField(required=False, widget=forms.HiddenInput, initial=uuid4)
+    # The page has no such field, but programs send it.
+    kind = forms.ChoiceField(choices=[("recording", ""), ("cuff", "")], required=False)
 
-    def __init__(self, patient: Patient, data: Any = None, files: Any = None, **initial: Any) -> None:
-        super().__init__(patient, data, files, **initial)
-        self.fields["device"].queryset = patient.devices.order_by("kind", "serial")  # type: ignore[attr-defined]
+    def __init__(self, patient: Patient, data: Any = None, files: Any = None, worn_last: UUID | None = None) -> None:
+        devices = patient.devices.order_by("kind", "serial")
+        self.device_ids = [each.id for each in devices]
+        self._only_id = self.device_ids[0] if len(self.device_ids) == 1 else None
+        # The one worn last, so that a file meets the calibration that it belongs to.
+        super().__init__(patient, data, files, device=self._only_id or worn_last)
+        self.fields["device"].queryset = devices  # type: ignore[attr-defined]
 
-    def date_options(self) -> dict[str, Any]:
-        return {name: self.cleaned_data[name] for name in ("tz", "day_first", "repeated_hour")}
+    @property
+    def file_options(self) -> list[forms.BoundField]:
+        """The fields for files that do not say, unless one is being asked as a question."""
+        return [self[name] for name in (*SAMPLE_OPTIONS, "cuff_user") if name not in self.asked]
+
+    @property
+    def has_file_options(self) -> bool:
+        return any(field.data for field in self.file_options)
+
+    def upload(self) -> dict[str, Any]:
+        """The keywords of `take_in_files`."""
+        given = self.cleaned_data
+        device_id = given["device"] and given["device"].id if "device" in self.data else self._only_id
+        names = "tz", "kind", "form_key", *SAMPLE_OPTIONS, *CUFF_QUESTIONS.values()
+        return {"files": given["file"], "device_id": device_id, **{name: given[name] for name in names}}

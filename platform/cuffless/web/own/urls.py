@@ -12,6 +12,10 @@ urlpatterns = [
     path(f"{_ADD}/files", views.upload, name="own-upload"),
     path(f"{_ADD}/files/<uuid:session_id>/answer", views.answer, name="own-answer"),
     path(f"{_ADD}/files/<uuid:session_id>/remove", views.remove_upload, name="own-remove-upload"),
+    path(f"{_ADD}/files/<uuid:session_id>/signals", views.name_signals, name="own-signals"),
+    path(f"{_ADD}/exports/<uuid:receipt_id>/answer", views.answer_about_export, name="own-export-answer"),
+    path(f"{_ADD}/exports/<uuid:receipt_id>/remove", views.remove_export, name="own-remove-export"),
+    path(f"{_ADD}/outcomes/close", views.close_outcomes, name="own-close-outcomes"),
     path(f"{_ADD}/pairing", views.pair, name="own-pair"),
     path(f"{_ADD}/pairing/<uuid:pairing_id>/end", views.unpair, name="own-unpair"),
 ]

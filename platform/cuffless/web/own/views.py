@@ -10,23 +10,24 @@ from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 from django.utils.translation import gettext as _
-from django.utils.translation import ngettext
+from django.utils.translation import gettext_lazy
 
 from cuffless.people.access import visible_patients
-from cuffless.people.models import Patient, User
-from cuffless.recordings.corrections import delete_reading, delete_session, name_signals, retime_session
-from cuffless.recordings.models import SessionStatus
+from cuffless.people.models import Patient
+from cuffless.recordings.corrections import delete_reading, delete_session, retime_session
+from cuffless.recordings.models import Session, SessionStatus
 from cuffless.recordings.pairing import make_code, revoke_pairing
-from cuffless.recordings.readings import MAX_EXPORT_BYTES, add_readings, read_cuff_file
-from cuffless.recordings.uploads import check_upload_size, upload_session
+from cuffless.recordings.readings import add_readings
+from cuffless.recordings.receipts import answer_export, close_receipts, discard_export, follow_session, take_in_files
+from cuffless.web.file_options import SignalFields
 from cuffless.web.own.contents import contents, page_url
 from cuffless.web.own.forms import ReadingForm, UploadForm
-from cuffless.web.own.questions import QUESTIONS, AnswerForm
-from cuffless.web.pages import Request, page, patient_page
-from estimator import InputError
-from estimator.inputs import Code
+from cuffless.web.own.questions import AnswerForm, ExportAnswerForm
+from cuffless.web.pages import Request, page, patient_page, refusals, report_errors
 
-_SKIPPED_SHOWN = 3
+_View = Callable[..., HttpResponse]
+_NOT_UPLOADED = gettext_lazy("The upload was not saved. Choose the files and send them again.")
+_NOT_ENTERED = gettext_lazy("The reading was not saved. Enter it again.")
 
 
 @page
@@ -44,18 +45,24 @@ def add_data(request: Request, patient: Patient) -> HttpResponse:
     return redirect("own") if request.user.is_patient else _show(request, patient)
 
 
-def _action(view: Callable[..., HttpResponse]) -> Callable[..., HttpResponseBase]:
-    """Make a view the target of a form. A GET, as after logging in again, leads back to the page."""
+def _action(unsent: Any = "") -> Callable[[_View], Callable[..., HttpResponseBase]]:
+    """Make a view the target of a form. A GET, as after logging in again, leads back to the page and says `unsent`."""
 
-    @patient_page
-    @wraps(view)
-    def wrapped(request: Request, patient: Patient, **ids: UUID) -> HttpResponse:
-        return view(request, patient, **ids) if request.method == "POST" else redirect(page_url(request.user, patient))
+    def decorate(view: _View) -> Callable[..., HttpResponseBase]:
+        @patient_page
+        @wraps(view)
+        def wrapped(request: Request, patient: Patient, **ids: UUID) -> HttpResponse:
+            if request.method == "POST":
+                return view(request, patient, **ids)
+            messages.error(request, unsent)  # An empty one is dropped.
+            return redirect(page_url(request.user, patient))
 
-    return wrapped
+        return wrapped
+
+    return decorate
 
 
-@_action
+@_action(unsent=_NOT_ENTERED)
 def enter_reading(request: Request, patient: Patient) -> HttpResponse:
     form = ReadingForm(patient, request.POST)
     if form.is_valid():
@@ -68,46 +75,84 @@ def enter_reading(request: Request, patient: Patient) -> HttpResponse:
     return _show(request, patient, reading_form=form)
 
 
-@_action
+@_action()
 def remove_reading(request: Request, patient: Patient, reading_id: UUID) -> HttpResponse:
     if reading := patient.readings.filter(id=reading_id).first():
         delete_reading(by=request.user, reading=reading)
     return _done(request, patient, _("The reading is removed."))
 
 
-@_action
+@_action(unsent=_NOT_UPLOADED)
 def upload(request: Request, patient: Patient) -> HttpResponse:
-    """Take in a recording or a cuff's exports.
+    """Take in any files. The page then has each one's outcome at its top.
 
-    The script gets only what was wrong, so that the files stay chosen while a question is answered.
+    The script gets only what was wrong with the form, so that the files stay chosen.
     """
     form, by_script = UploadForm(patient, request.POST, request.FILES), "X-Requested-With" in request.headers
     if form.is_valid():
         with form.asking():
-            take_in = _add_exports if form.cleaned_data["kind"] == "cuff" else _add_recording
-            done = _done(request, patient, take_in(request.user, form))
-            return HttpResponse(status=204) if by_script else done
+            receipts = take_in_files(by=request.user, patient=patient, **form.upload())
+            if not by_script:
+                return _to_top(request, patient)
+            refused = [each for each in receipts if each.reason]
+            if not (refused and form.cleaned_data["kind"] == "cuff"):
+                return HttpResponse(status=204)
+            # A script that says `cuff` expects the question here, and sends the files again with the answer.
+            form.ask(f"{refused[0].name}: {refused[0].reason}", refused[0].code)
     if by_script:
         return render(request, "web/own/feedback.html", {"form": form, "every_error": True})
     return _show(request, patient, upload_form=form)
 
 
-@_action
+@_action()
 def answer(request: Request, patient: Patient, session_id: UUID) -> HttpResponse:
     session = patient.sessions.filter(id=session_id).first()
     if session is None or not (form := AnswerForm(session, request.POST)).asked:
-        return _done(request, patient, _("This question has already been answered."))
+        return _done(request, patient, _("This question has already been answered."), messages.INFO)
     if form.is_valid():
         with form.asking():
-            if session.code == Code.NEEDS_SIGNAL_NAME:
-                name_signals(by=request.user, session=session, **form.signals())
-            else:
-                retime_session(by=request.user, session=session, **form.timing())
-            return _done(request, patient, _("Thank you. The recording is being read again."))
+            return _read_anew(request, session, **form.changes())
     return _show(request, patient, answer_form=form)
 
 
-@_action
+@_action()
+def name_signals(request: Request, patient: Patient, session_id: UUID) -> HttpResponse:
+    """Change which file is the ECG and which the PPG. The form names both, so a second tap does not swap them back."""
+    if (session := patient.sessions.filter(id=session_id).first()) is None:
+        return _done(request, patient, _("This upload has been removed."), messages.INFO)
+    (form := SignalFields(request.POST)).offer_files(session)
+    if form.is_valid():
+        with refusals(request):
+            return _read_anew(request, session, signals=form.signals())
+    report_errors(request, form)
+    return _to_top(request, patient)
+
+
+@_action()
+def answer_about_export(request: Request, patient: Patient, receipt_id: UUID) -> HttpResponse:
+    if (receipt := patient.receipts.filter(id=receipt_id).exclude(content="").first()) is None:
+        return _done(request, patient, _("This file is no longer kept. Upload it again."), messages.WARNING)
+    if (form := ExportAnswerForm(receipt, request.POST)).is_valid():
+        with form.asking():
+            answer_export(by=request.user, receipt=receipt, **form.changes())
+            return _to_top(request, patient)
+    return _show(request, patient, answer_form=form)
+
+
+@_action()
+def remove_export(request: Request, patient: Patient, receipt_id: UUID) -> HttpResponse:
+    if receipt := patient.receipts.filter(id=receipt_id).first():
+        discard_export(by=request.user, receipt=receipt)
+    return _to_top(request, patient)
+
+
+@_action()
+def close_outcomes(request: Request, patient: Patient) -> HttpResponse:
+    close_receipts(by=request.user, patient=patient)
+    return _to_top(request, patient)
+
+
+@_action()
 def remove_upload(request: Request, patient: Patient, session_id: UUID) -> HttpResponse:
     """Remove an upload, but only a failed one, which has no part in the series."""
     if session := patient.sessions.filter(id=session_id).first():
@@ -117,43 +162,23 @@ def remove_upload(request: Request, patient: Patient, session_id: UUID) -> HttpR
     return _done(request, patient, _("The upload is removed."))
 
 
-@_action
+@_action()
 def pair(request: Request, patient: Patient) -> HttpResponse:
     """Make a pairing code and show it. It is stored nowhere, so this reply shows it and does not redirect."""
     pairing, code = make_code(by=request.user, patient=patient)
     return _show(request, patient, new_pairing=pairing, code=code, server=request.build_absolute_uri("/").rstrip("/"))
 
 
-@_action
+@_action()
 def unpair(request: Request, patient: Patient, pairing_id: UUID) -> HttpResponse:
     revoke_pairing(by=request.user, pairing=get_object_or_404(patient.pairings, id=pairing_id))
     return _done(request, patient, _("The phone is unpaired. What it has sent is kept."))
 
 
-def _add_recording(by: User, form: UploadForm) -> str:
-    files, device = form.cleaned_data["file"], form.cleaned_data["device"]
-    new = upload_session(
-        by=by, patient=form.patient, files=files, device_id=device and device.id, **form.date_options()
-    )[1]
-    return _("The recording has arrived.") if new else _("This recording was already uploaded.")
-
-
-def _add_exports(by: User, form: UploadForm) -> str:
-    files, options = form.cleaned_data["file"], form.date_options()
-    check_upload_size(sum(file.size or 0 for file in files), MAX_EXPORT_BYTES)
-    exports = [read_cuff_file(file, **options) for file in files]
-    readings = [reading for export in exports for reading in export.readings]
-    skipped = [row for export in exports for row in export.skipped]
-    if unsettled := next((row for row in skipped if row.code in QUESTIONS), None):
-        raise InputError(unsettled.cause, code=unsettled.code)  # An answer saves the row.
-    names = [file.name for file in files]
-    new = add_readings(by=by, patient=form.patient, readings=readings, tz=options["tz"], file_names=names).created
-    lines = [ngettext("%d new reading is saved.", "%d new readings are saved.", new) % new]
-    if known := len(readings) - new:
-        lines.append(ngettext("%d was already known.", "%d were already known.", known) % known)
-    if skipped:
-        lines.append(ngettext("%d row was skipped.", "%d rows were skipped.", len(skipped)) % len(skipped))
-    return " ".join(lines + [_("Line %(line)d: %(cause)s") % vars(row) for row in skipped[:_SKIPPED_SHOWN]])
+def _read_anew(request: Request, session: Session, **changes: Any) -> HttpResponse:
+    follow_session(by=request.user, session=session)
+    retime_session(by=request.user, session=session, **changes)
+    return _to_top(request, session.patient)
 
 
 def _show(request: Request, patient: Patient, **given: Any) -> HttpResponse:
@@ -162,5 +187,9 @@ def _show(request: Request, patient: Patient, **given: Any) -> HttpResponse:
 
 def _done(request: Request, patient: Patient, message: str, level: int = messages.SUCCESS) -> HttpResponse:
     messages.add_message(request, level, message)
-    # Without a fragment, the browser keeps the form's and scrolls past the message.
+    return _to_top(request, patient)
+
+
+def _to_top(request: Request, patient: Patient) -> HttpResponse:
+    # Without a fragment, the browser keeps the form's and scrolls past the outcome.
     return redirect(f"{page_url(request.user, patient)}#top")

@@ -11,9 +11,11 @@ from cuffless.core.times import EARLIEST, LATEST
 from cuffless.monitoring.plans import MAX_PLAN_DAYS, MAX_READINGS_EACH_TIME
 from cuffless.recordings.corrections import MAX_REASON
 from cuffless.recordings.models import CuffReading, Session
+from cuffless.recordings.receipts import SAMPLE_OPTIONS
 from cuffless.review.models import MAX_NOTE_CHARS
 from cuffless.trends.periods import MAX_DAYS
 from cuffless.web.editing import EditForm
+from cuffless.web.file_options import SampleFields, SignalFields
 from cuffless.web.pages import zone_choices
 from cuffless.web.patient.words import FLAGS
 
@@ -119,7 +121,7 @@ class ReadingForm(_TimedForm):
         return {name: value for name, value in self.cleaned_data.items() if name != "repeated_hour"}
 
 
-class RetimeForm(_TimedForm):
+class RetimeForm(_TimedForm, SampleFields, SignalFields):
     time = _ClockField(label=_("Real start"), required=False, help_text=_("Leave it empty for the time in the files."))
     day_first = forms.NullBooleanField(
         label=_("In the files, 04/05 is"),
@@ -128,12 +130,22 @@ class RetimeForm(_TimedForm):
     )
 
     def __init__(self, session: Session, data: Any = None) -> None:
-        super().__init__(data, session.moved_to, session.time_zone, session.options)
+        files = {signal: str(original.id) for signal, original in session.signal_files.items()}
+        super().__init__(data, session.moved_to, session.time_zone, session.options | files)
+        self.offer_columns(session, blank=_("Not said"))
+        self.offer_files(session)
+        self.order_fields(["ecg", "ppg", "time", "tz", "day_first", "repeated_hour"])
+        has_both = session.columns and not files and len(session.originals.all()) == 1
+        for name in (*SAMPLE_OPTIONS, "ecg", "ppg") if session.live else ("ecg", "ppg") if has_both else ():
+            del self.fields[name]
 
     def changes(self) -> dict[str, Any]:
         """The keywords of `retime_session`."""
         given = self.cleaned_data
         options = {"day_first": given["day_first"], "repeated_hour": given["repeated_hour"] or None}
+        options |= {name: given[name] for name in SAMPLE_OPTIONS if name in given and name in self.data}
+        if any(name in self.data and name in self.changed_data for name in ("ecg", "ppg")):
+            options["signals"] = self.signals()
         return {"start": given["time"], "tz": given["tz"], **options}
 
 

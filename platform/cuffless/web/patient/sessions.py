@@ -19,8 +19,10 @@ from cuffless.calibration.models import CALIBRATION_FREE, Estimate
 from cuffless.people.models import Patient
 from cuffless.recordings import corrections
 from cuffless.recordings.models import Session, SessionStatus
+from cuffless.recordings.receipts import follow_session
 from cuffless.recordings.separate_uploads import other_halves
 from cuffless.web.editing import editing
+from cuffless.web.own.contents import page_url
 from cuffless.web.pages import Gone, Request, page, patient_page, refusals
 from cuffless.web.patient import words
 from cuffless.web.patient.forms import RetimeForm
@@ -49,7 +51,10 @@ def session(request: Request, session_id: UUID) -> HttpResponse:
         if form.is_valid():
             with refusals(request, form):
                 changed = corrections.retime_session(by=request.user, session=found, **form.changes())[1]
-                messages.success(request, _("The files are being read anew.") if changed else _("Nothing was changed."))
+                if changed and "change" in request.GET:  # It came from an upload's outcome, and goes back there.
+                    follow_session(by=request.user, session=found)
+                    return redirect(f"{page_url(request.user, found.patient)}#top")
+                messages.info(request, _("The files are being read anew.") if changed else _("Nothing was changed."))
                 return redirect("session", found.id)
     timezone.activate(zone := found.patient.lived_zone(found.time_zone))
     stretches = withheld_stretches([found, *other_halves(found)])

@@ -73,7 +73,7 @@ def _root() -> Path:
 
 def _state(session: Session) -> str:
     """A digest of all that decides what reading the originals gives."""
-    files = sorted(each.sha256 for each in session.originals.all())
+    files = sorted((each.sha256, each.part) for each in session.originals.all())
     state = files, session.time_zone, session.options, session.moved_to, session.estimator_version
     return hashlib.sha256(json.dumps(state, default=str, sort_keys=True).encode()).hexdigest()[:16]
 

@@ -43,6 +43,17 @@ _ALERT_TONES = {
     AlertKind.HIGH_PRESSURE: "bad",
     AlertKind.CALIBRATION_DUE: "info",
 }
+# Any other is its own word.
+_MEANINGS = {
+    "ecg": _("ECG"),
+    "ppg": _("PPG"),
+    "sbp": _("top number"),
+    "dbp": _("bottom number"),
+    "half": _("time of day"),
+    "zone": _("time zone"),
+    "user": _("whose reading"),
+    "valid": _("whether it is valid"),
+}
 # What a patient's pages pass on to each other: the period, the chart's zoom, and the list's own query.
 _VIEW = "days", "until", "zoom", "list"
 
@@ -80,6 +91,12 @@ def ago(moment: datetime) -> str:
 def failure(session: Session) -> str:
     """Why a session failed, and what to do about it on these pages."""
     return in_words(session.reason, session.code)
+
+
+@register.filter
+def meaning(code: str) -> str:
+    """What a file's column was taken for."""
+    return str(_MEANINGS.get(code, code.replace("_", " ")))
 
 
 @register.filter

@@ -14,16 +14,34 @@ function isInUse(region) {
   return region.contains(document.activeElement) || region.querySelector("details[open]");
 }
 
+// Returns whether the part is now as the server has it.
+function replace(part, next) {
+  if (next.textContent === part.textContent) return true;
+  if (isInUse(part)) return false;
+  part.replaceChildren(...next.childNodes);
+  return true;
+}
+
+// Each upload's outcome is replaced by itself, so that answering a question about one holds up no other.
+function updateList(list, next) {
+  const wanted = [...next.children];
+  for (const item of [...list.children]) if (!wanted.some(({ id }) => id === item.id)) item.remove();
+  const done = wanted.map((item, at) => {
+    const shown = [...list.children].find(({ id }) => id === item.id);
+    if (!shown) list.insertBefore(item, list.children[at] ?? null);
+    return !shown || replace(shown, item);
+  });
+  return done.every(Boolean);
+}
+
 // Returns whether every part is now as the server has it.
 function update(fresh) {
-  let complete = true;
-  for (const region of page.querySelectorAll("[data-refresh]")) {
+  const done = [...page.querySelectorAll("[data-refresh]")].map((region) => {
     const next = fresh.querySelector(`#${region.id}`);
-    if (next.textContent === region.textContent) continue;
-    if (isInUse(region)) complete = false;
-    else region.replaceChildren(...next.childNodes);
-  }
-  return complete;
+    if (!next) return true; // The outcomes were closed in another tab.
+    return region.dataset.refresh === "items" ? updateList(region, next) : replace(region, next);
+  });
+  return done.every(Boolean);
 }
 
 let looksLeft = "working" in page.dataset ? LOOKS_AFTER : 0;

@@ -6,7 +6,7 @@ const percent = new Intl.NumberFormat(document.documentElement.lang, { style: "p
 const holdPage = (event) => event.preventDefault();
 
 function showProblem(name) {
-  for (const each of ["cut", "refused", "many"]) part(each).hidden = each !== name;
+  for (const each of ["cut", "refused", "expired", "many"]) part(each).hidden = each !== name;
 }
 
 function showProgress(fraction) {
@@ -22,14 +22,15 @@ function setSending(sending) {
 }
 
 function finish(request) {
-  const redirected = new URL(request.responseURL).pathname !== new URL(form.action).pathname; // To the login.
-  if (request.status === 204 || redirected) {
+  if (new URL(request.responseURL).pathname !== new URL(form.action).pathname) {
+    location.assign(request.responseURL); // To the login, which says that nothing was saved.
+  } else if (request.status === 204) {
     location.assign(document.getElementById("own").dataset.url);
   } else if (request.status === 200) {
     part("feedback").innerHTML = request.responseText; // The server's own markup, with users' text escaped.
     part("feedback").focus();
   } else {
-    showProblem("refused");
+    showProblem(request.status === 403 ? "expired" : "refused");
   }
 }
 
@@ -57,9 +58,4 @@ form.addEventListener("submit", (event) => {
   if (!tooMany) send();
 });
 
-// An answer about one file says nothing of another. Without a chosen file, the question came with the page.
-let chosen = false;
-form.elements.file.addEventListener("change", () => {
-  if (chosen) part("feedback").replaceChildren();
-  chosen = true;
-});
+form.elements.file.addEventListener("change", () => part("feedback").replaceChildren());

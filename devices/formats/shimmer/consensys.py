@@ -1,16 +1,13 @@
-"""SHIMMER's Consensys exports, MAT or CSV: columns named `<device>_<channel>_<CAL|UNCAL>`, times in milliseconds.
-
-The device's name is free text and may itself say ECG or PPG, so channels are known by how their names end.
-"""
+"""SHIMMER's Consensys exports, MAT or CSV: columns named `<device>_<channel>_<CAL|UNCAL>`, times in milliseconds."""
 
 import re
 from collections.abc import Callable, Collection, Sequence
 
-import numpy as np
-
-from devices.captures import Capture, Channel, Clock, NotARecordingError, Request, Role, lacking
+from devices.captures import Capture, Channel, Clock, Request
 from devices.clocks import is_dated
 from devices.columns import Columns, first_rows, misfit
+from devices.formats.shimmer.channels import NOT_SYNCHRONISED, choose_channels, refuse_unused_socket
+from devices.formats.shimmer.wraps import undo_false_wraps
 from devices.matlab import Vectors
 from devices.sampling import place_columns
 from devices.source import Source
@@ -22,11 +19,6 @@ _TIME = re.compile(
     r"(?P<device>.*?)_?(System_)?Timestamp(?P<sync>Sync)?_(?P<kind>Unix|FormattedUnix|Shimmer)_CAL", re.I
 )
 _TIME_KINDS = ("unix", "formattedunix", "shimmer")
-_ECG = re.compile(r"(ECG_(LA.RA|LL.RA|LL.LA|Vx.RL)|ExG1_CH1)(_(16|24)BIT)?_(UN)?CAL$", re.I)
-_PPG = re.compile(r"PPG_A(0|1|12|13)_(UN)?CAL$", re.I)
-# Some set-ups record the PPG under the name of its socket, which in others is unused and reads mostly zero.
-_SOCKET = re.compile(r"Int_Exp_A13_(UN)?CAL$", re.I)
-_COUNTER_PERIOD_S = 512
 
 # The signals' values and each clock's seconds, by name.
 _Loaded = tuple[dict[str, Floats], dict[str, tuple[Floats, Clock]]]
@@ -64,14 +56,14 @@ def _read_csv(table: Table, header: Row, request: Request) -> Capture:
 
 
 def _capture(format: str, names: Sequence[str], load: _Load, request: Request) -> Capture:
-    roles = _choose(names, request)
+    waveforms = [at for at, name in enumerate(names) if name and not _TIME.fullmatch(name)]
+    roles = {names[at]: role for at, role in choose_channels(names, waveforms, request, format).items()}
     stamps = {name: _time_column(name, names) for name in roles}
     values, clocks = load(roles, dict.fromkeys(stamps.values()))
-    if all(_SOCKET.search(name) and 2 * np.count_nonzero(values[name]) < len(values[name]) for name in roles):
-        raise NotARecordingError(lacking([Role.ECG, Role.PPG], _waveforms(names)))
+    refuse_unused_socket(values, [names[at] for at in waveforms], format)
     channels, warnings = [], []
     for stamp, (time_s, _) in clocks.items():
-        warnings += _undo_false_wraps(time_s)
+        warnings += undo_false_wraps(time_s)
         signals = place_columns(time_s, [(name, values.pop(name)) for name in roles if stamps[name] == stamp])
         channels += [Channel(roles[signal.name], signal) for signal in signals if signal]
     kinds = {kind for _, kind in clocks.values()} | {
@@ -84,30 +76,9 @@ def _capture(format: str, names: Sequence[str], load: _Load, request: Request) -
     # ECG and PPG on one clock need no synchronising.
     one_unit = len(clocks) == 1 and len(set(roles.values())) > 1
     if not one_unit and any("timestampsync" not in name.lower() for name in clocks):
-        warnings.append("Its clock was not synchronised with another unit's, and any drift between them reads as PTT.")
-    return Capture(format, Clock.UNDATED if Clock.UNDATED in kinds else kinds.pop(), channels, tuple(warnings))
-
-
-def _waveforms(names: Sequence[str]) -> list[str]:
-    """Every channel but the clocks, and calibrated rather than raw where there are both."""
-    known = {name.upper() for name in names}
-    return [
-        name
-        for name in names
-        if name
-        and not _TIME.fullmatch(name)
-        and not (name.upper().endswith("_UNCAL") and f"{name[:-5]}CAL".upper() in known)
-    ]
-
-
-def _choose(names: Sequence[str], request: Request) -> dict[str, Role]:
-    waveforms = _waveforms(names)
-    ppg = _PPG if any(_ECG.search(name) or _PPG.search(name) for name in waveforms) else _SOCKET
-
-    def role_of(name: str) -> Role | None:
-        return Role.ECG if _ECG.search(name) else Role.PPG if ppg.search(name) else None
-
-    return {waveforms[index]: role for index, role in request.choose(waveforms, role_of).items()}
+        warnings.append(NOT_SYNCHRONISED)
+    clock = Clock.UNDATED if Clock.UNDATED in kinds else kinds.pop()
+    return Capture(format, clock, channels, tuple(warnings), headings=tuple(names), time_headings=tuple(clocks))
 
 
 def _time_column(channel: str, names: Sequence[str]) -> str:
@@ -116,26 +87,3 @@ def _time_column(channel: str, names: Sequence[str]) -> str:
     if not own:
         raise InputError(f"{channel} has no timestamps. Export it again with Unix timestamps.")
     return min(own, key=lambda it: (-len(it["device"]), not it["sync"], _TIME_KINDS.index(it["kind"].lower())))[0]
-
-
-def _undo_false_wraps(time_s: Floats) -> list[str]:
-    """Mend the times in place, and say so.
-
-    The unit's counter wraps every 512 s. A stamp slightly out of order is taken for a wrap, or a wrap is missed, and
-    all later times are then a whole period away from the other unit's.
-    """
-    with np.errstate(all="ignore"):
-        # Empty rows must not hide a jump.
-        rows = None if np.isfinite(time_s).all() else np.flatnonzero(np.isfinite(time_s))
-        steps_s = np.diff(time_s if rows is None else time_s[rows])
-    jumps = np.flatnonzero((steps_s > _COUNTER_PERIOD_S - 1) | (steps_s < 1 - _COUNTER_PERIOD_S))
-    jumps = jumps[np.abs(steps_s[jumps]) < _COUNTER_PERIOD_S + 1]
-    if not len(jumps):
-        return []
-    shifts_s = np.zeros(len(time_s))
-    shifts_s[jumps + 1 if rows is None else rows[jumps + 1]] = np.sign(steps_s[jumps]) * _COUNTER_PERIOD_S
-    time_s -= np.cumsum(shifts_s)
-    return [
-        f"Its clock jumps by {_COUNTER_PERIOD_S} s after sample {jumps[0] + 1}, a fault of SHIMMER's counter. "
-        f"{'The jump is' if len(jumps) == 1 else f'All {len(jumps)} such jumps are'} taken out."
-    ]
