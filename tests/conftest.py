@@ -1,6 +1,7 @@
 """Fixtures for the platform and the API."""
 
 import gc
+from functools import cache
 
 import pytest
 from django.db import transaction
@@ -62,10 +63,16 @@ class Worker:
         tasks.app.tasks[name].run(*arguments)
 
 
+@cache
+def _load_tasks():
+    """Once for each process, since Celery runs all of Django's system checks with it."""
+    tasks.app.loader.import_default_modules()
+
+
 @pytest.fixture
 def worker(db, monkeypatch, settings, tmp_path):
     worker = Worker()
-    tasks.app.loader.import_default_modules()
+    _load_tasks()
     settings.MEDIA_ROOT = tmp_path / "files"
     monkeypatch.setattr(tasks.app, "send_task", lambda name, arguments: worker.messages.append((name, arguments)))
     # The test's own transaction never commits.
