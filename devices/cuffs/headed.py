@@ -23,31 +23,7 @@ _NOT = re.compile(
 )
 _FINE = re.compile(r"\b(ok|good|normal|regular|correct[oa]?|corret+[oa]|korrekt|goed|норма)\b|正常|" + fold("정상"))
 _UNSET = {fold(word) for word in [*MISSING, "0", "0.0", "n", "f", "false", "falsch", "falso", "faux", "ложь"]}
-_YES = {
-    fold(it)
-    for it in [
-        "1",
-        "1.0",
-        "y",
-        "t",
-        "x",
-        "yes",
-        "true",
-        "wahr",
-        "vrai",
-        "verdadero",
-        "vero",
-        "ja",
-        "oui",
-        "si",
-        "sim",
-        "да",
-        "истина",
-        "是",
-        "はい",
-        "예",
-    ]
-}
+_YES = {fold("1.0"), *fold("1 y t x yes true wahr vrai verdadero vero ja oui si sim да истина 是 はい 예").split()}
 _SAMSUNG = re.compile(r"com\.samsung\.s?health")
 
 
@@ -215,7 +191,8 @@ def _ruled_out(line: int, meaning: str, heading: str, cell: str) -> str:
     """Why a mark of validity rules its reading out, or nothing."""
     if meaning not in ("valid", "invalid", "status") or cell.lower() in MISSING:
         return ""
-    text, negated = fold(cell), bool(_NOT.search(fold(cell)))
+    text = fold(cell)
+    negated = bool(_NOT.search(text))
     if meaning == "invalid":
         out = _is_raised(cell)
     elif headings.says_invalid(cell) or meaning == "status":
