@@ -5,10 +5,15 @@ import struct
 from dataclasses import dataclass
 from datetime import datetime
 
+from devices.ble.profiles import Characteristic, Filter, Profile
 from estimator import Flag, InputError
 from estimator.inputs import MMHG_PER_KPA
 
 UUID = "00002a35-0000-1000-8000-00805f9b34fb"
+_SERVICE = "00001810-0000-1000-8000-00805f9b34fb"
+PROFILE = Profile(
+    "cuff", "Blood pressure cuff", ("cuff",), (Filter(service=_SERVICE),), (Characteristic(_SERVICE, UUID),)
+)
 
 _KPA, _TIME, _PULSE, _USER, _STATUS = (1 << bit for bit in range(5))
 _FIELD_BYTES = {_TIME: 7, _PULSE: 2, _USER: 1, _STATUS: 2}
@@ -55,9 +60,15 @@ def _optional_fields(data: bytes) -> dict[int, bytes]:
     spare = len(data) - _FIXED_BYTES - sum(size for field, size in _FIELD_BYTES.items() if flags & field)
     if spare < 0:
         raise InputError("It is shorter than the blood-pressure measurement that it announces.")
-    # Beurer cuffs send the user without announcing it, which would shift the status by a byte.
-    if spare == 1:
-        flags |= _USER
+    fields = _split(data, flags)
+    # Beurer cuffs swap the bytes of the pulse and of the status, and send the user without announcing it.
+    if (pulse := fields.get(_PULSE)) and not pulse[0] and not _pulse(pulse) and _pulse(pulse[::-1]):
+        fields = _split(data, flags | _USER if spare else flags)
+        fields |= {field: fields[field][::-1] for field in (_PULSE, _STATUS) if field in fields}
+    return fields
+
+
+def _split(data: bytes, flags: int) -> dict[int, bytes]:
     fields, at = {}, _FIXED_BYTES
     for field, size in _FIELD_BYTES.items():
         if flags & field:
@@ -74,9 +85,9 @@ def _sfloat(field: bytes) -> float:
 
 
 def _pulse(field: bytes) -> float | None:
-    """The pulse per minute, if plausible. Beurer cuffs swap the bytes, so that the first is 0."""
-    readings = [_sfloat(field), *([float(field[1])] if field[0] == 0 else [])]
-    return next((pulse for pulse in readings if _PULSE_RANGE_BPM[0] <= pulse <= _PULSE_RANGE_BPM[1]), None)
+    """The pulse per minute, if plausible."""
+    pulse = _sfloat(field)
+    return pulse if _PULSE_RANGE_BPM[0] <= pulse <= _PULSE_RANGE_BPM[1] else None
 
 
 def _moment(field: bytes) -> datetime | None:

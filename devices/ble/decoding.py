@@ -1,15 +1,17 @@
-"""Packets to frames. A new patch is one module, and a line in `DECODERS`."""
+"""The known sensors. A new one is a module with its `PROFILES` and `DECODERS`, and its name in `_SENSORS`."""
 
 from collections.abc import Callable
 
-from devices.ble import bluest, polar
+from devices.ble import blood_pressure, bluest, polar
 from devices.ble.frames import Frame
 from devices.ble.packets import Packet
+from devices.ble.profiles import Profile
 
+_SENSORS = bluest, polar
+
+PROFILES: tuple[Profile, ...] = (*(each for sensor in _SENSORS for each in sensor.PROFILES), blood_pressure.PROFILE)
 DECODERS: dict[str, Callable[[bytes], list[Frame]]] = {
-    bluest.UUID_16_BIT: bluest.decode_16_bit,
-    bluest.UUID_24_BIT: bluest.decode_24_bit,
-    polar.UUID: polar.decode,
+    uuid: decoder for sensor in _SENSORS for uuid, decoder in sensor.DECODERS.items()
 }
 
 
