@@ -37,12 +37,18 @@ def open_accounts() -> dict[str, Login]:
     for case in CASES:
         _admit(users, uuid5(_IDS, case.name), users[case.clinician], case.login, case.details)
     _admit(users, uuid5(_IDS, "new"), users["clinician"], "new_patient", {"name": "New patient"})
+    # Apart, so that it reaches a data folder from before there was a simulated sensor.
+    Patient.objects.filter(id=uuid5(_IDS, "new")).update(simulated=True)
     users["superuser"] = _user("superuser", is_superuser=True)
     return {username: _login(user) for username, user in users.items()}
 
 
 def patient_of(case: Case) -> Patient:
     return Patient.objects.get(id=uuid5(_IDS, case.name))
+
+
+def case_of(patient: Patient) -> Case | None:
+    return next((case for case in CASES if uuid5(_IDS, case.name) == patient.id), None)
 
 
 def _admit(
