@@ -39,22 +39,28 @@ class PairingCodeSerializer(serializers.Serializer):
 
 class PairSerializer(serializers.Serializer):
     code = serializers.CharField(max_length=64, help_text="Case, spaces and hyphens do not matter.")
-    device = DeviceSerializer()
+    device = DeviceSerializer(required=False, help_text="Sensors can also be registered later.")
+    key = serializers.UUIDField(required=False, help_text="Made up by the phone, and sent again with a retry.")
+    name = serializers.CharField(
+        required=False, allow_blank=True, max_length=100, help_text="For the list of pairings."
+    )
 
 
 class PairedSerializer(serializers.Serializer):
     token = serializers.CharField(help_text="Send it as `Authorization: Bearer TOKEN`.")
     expires_at = serializers.DateTimeField()
     patient_id = serializers.UUIDField()
-    device_id = serializers.UUIDField()
+    device_id = serializers.UUIDField(allow_null=True, help_text="Null if no device was given.")
 
 
 class PairingSerializer(serializers.Serializer):
     id = serializers.UUIDField()
-    device_id = serializers.UUIDField(allow_null=True, help_text="Null until the code is redeemed.")
+    device_id = serializers.UUIDField(allow_null=True, help_text="Null unless the phone named one as it paired.")
+    name = serializers.CharField(allow_blank=True, help_text="What the phone calls itself.")
     created_at = serializers.DateTimeField()
     created_by = serializers.UUIDField(source="created_by_id", allow_null=True)
     paired_at = serializers.DateTimeField(source="token.created_at", allow_null=True)
+    last_seen_at = serializers.DateTimeField(allow_null=True, help_text="The phone's last call, to within 5 minutes.")
     expires_at = serializers.DateTimeField(help_text="Of the token, or until there is one, of the code.")
     revoked_at = serializers.DateTimeField(source="ended_at", allow_null=True)
 
@@ -87,7 +93,7 @@ class PairView(View):
 
     @extend_schema(summary="Redeem a pairing code", request=PairSerializer, responses=PairedSerializer, auth=[])
     def post(self, request: Request) -> Response:
-        """The same code and device again give the same token, until that token is first used."""
+        """The same code and key (without a key, the same device) give the same token, until that is first used."""
         given = valid(PairSerializer, request.data)
         with login_refusals(), redeeming_code(request):
             pairing, secret = redeem_code(**given)

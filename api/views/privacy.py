@@ -12,10 +12,17 @@ from rest_framework.response import Response
 from api.base import PAGING, PatientView, View, page_of, valid
 from api.views.exports import FileView
 from cuffless.people.access import Action, find_patient, require
-from cuffless.privacy import consent, retention
+from cuffless.privacy import consent, erasure_requests, retention
 from cuffless.privacy.archive import patient_archive
 from cuffless.privacy.erasure import erase_patient
-from cuffless.privacy.models import MAX_CONSENT_CHARS, MAX_WAVEFORM_DAYS, MIN_WAVEFORM_DAYS, Act, AuditEntry
+from cuffless.privacy.models import (
+    MAX_CONSENT_CHARS,
+    MAX_WAVEFORM_DAYS,
+    MIN_WAVEFORM_DAYS,
+    Act,
+    AuditEntry,
+    ErasureRequest,
+)
 from cuffless.privacy.trail import clinic_trail, patient_trail
 from cuffless.web.privacy import words
 
@@ -55,18 +62,31 @@ class ConsentTextSerializer(serializers.Serializer):
 class ConsentDecisionSerializer(serializers.Serializer):
     created_at = serializers.DateTimeField()
     given = serializers.BooleanField(help_text="False for a withdrawal.")
-    version = serializers.IntegerField(source="text.version")
+    version = serializers.IntegerField(source="text.version", allow_null=True, help_text="Null without a text.")
     recorded_by_id = serializers.UUIDField(allow_null=True)
+
+
+class RequestForErasureSerializer(serializers.Serializer):
+    status = serializers.CharField(help_text=f"One of {', '.join(ErasureRequest.Status.values)}.")
+    created_at = serializers.DateTimeField()
+    closed_at = serializers.DateTimeField(allow_null=True)
+    answer = serializers.CharField(allow_blank=True, help_text="Why it was declined.")
 
 
 class ConsentSerializer(serializers.Serializer):
     state = serializers.CharField(help_text=f"One of {', '.join(consent.ConsentState.values)}.")
     text = ConsentTextSerializer(allow_null=True, help_text="The clinic's newest.")
     history = ConsentDecisionSerializer(many=True, help_text="Newest first.")
+    erasure_request = RequestForErasureSerializer(allow_null=True, help_text="The patient's newest.")
 
 
 class AgreementSerializer(serializers.Serializer):
-    version = serializers.IntegerField(min_value=1, help_text="Of the text that the patient has read.")
+    version = serializers.IntegerField(
+        min_value=1,
+        required=False,
+        allow_null=True,
+        help_text="Of the text that the patient has read, if there is one.",
+    )
 
 
 class ErasureSerializer(serializers.Serializer):
@@ -113,13 +133,13 @@ class ConsentView(PatientView):
 
     @extend_schema(summary="Give consent to the newest text", request=AgreementSerializer, responses=ConsentSerializer)
     def put(self, request: Request, patient_id: UUID) -> Response:
-        require(self.user, Action.RECORD_CONSENT, self.patient)  # Before the body is judged.
+        """Where the clinic has no text, send no version: that starts collection again."""
         consent.give_consent(by=self.user, patient=self.patient, **valid(AgreementSerializer, request.data))
         return self.get(request, patient_id)
 
     @extend_schema(summary="Withdraw or decline consent", responses={204: None})
     def delete(self, request: Request, patient_id: UUID) -> Response:
-        """New recordings and readings are then refused."""
+        """New recordings and readings are then refused, also where the clinic has no consent text."""
         consent.withdraw_consent(by=self.user, patient=self.patient)
         return Response(status=204)
 
@@ -157,6 +177,23 @@ class ErasureView(PatientView):
         return Response(status=204)
 
 
+class ErasureRequestView(PatientView):
+    @extend_schema(
+        summary="Ask the clinic's admins to erase a patient",
+        request=None,
+        responses=dict.fromkeys([200, 201], RequestForErasureSerializer),
+    )
+    def post(self, request: Request, patient_id: UUID) -> Response:
+        """While a request is open, this answers 200 with it. The patient's consent shows what became of it."""
+        made, is_new = erasure_requests.request_erasure(by=self.user, patient=self.patient)
+        return Response(RequestForErasureSerializer(made).data, status=201 if is_new else 200)
+
+    @extend_schema(summary="Take back a request for erasure", responses={204: None})
+    def delete(self, request: Request, patient_id: UUID) -> Response:
+        erasure_requests.withdraw_request(by=self.user, patient=self.patient)
+        return Response(status=204)
+
+
 class RetentionView(View):
     @extend_schema(summary="How long the clinic keeps waveforms", responses=RetentionSerializer)
     def get(self, request: Request) -> Response:
@@ -175,6 +212,7 @@ urlpatterns = [
     path("patients/<uuid:patient_id>/consent", ConsentView.as_view()),
     path("patients/<uuid:patient_id>/archive.zip", ArchiveView.as_view()),
     path("patients/<uuid:patient_id>/erasure", ErasureView.as_view()),
+    path("patients/<uuid:patient_id>/erasure-request", ErasureRequestView.as_view()),
     path("audit", ClinicAuditView.as_view()),
     path("consent-texts", ConsentTextsView.as_view()),
     path("retention", RetentionView.as_view()),

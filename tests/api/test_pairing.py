@@ -1,4 +1,5 @@
-from datetime import timedelta
+from datetime import datetime, timedelta
+from uuid import uuid4
 
 import pytest
 from django.utils import timezone
@@ -8,6 +9,7 @@ from cuffless.people.models import Token
 from cuffless.recordings.models import Pairing
 from tests.api.calls import refusal, results, url
 from tests.factories import PatientFactory
+from tests.pages import words
 
 PATCH = {"kind": "patch", "serial": "A1", "ecg_rate_hz": 128, "battery_percent": 80}
 READING = {"time": "2025-06-30T08:15:00+02:00", "sbp": 128, "dbp": 82}
@@ -85,3 +87,32 @@ def test_registering_again_updates_only_what_is_given(api, patient):
     api.post(url(patient, "devices"), PATCH, format="json")
     again = api.post(url(patient, "devices"), {"kind": "patch", "serial": "A1", "battery_percent": 0}, format="json")
     assert (again.status_code, again.json()["ecg_rate_hz"], again.json()["battery_percent"]) == (200, 128, 0)
+
+
+def test_a_phone_without_a_device_retries_by_its_key(api, patient, made):
+    def pair(**given):
+        return APIClient().post("/api/v1/auth/pair", {"code": made["code"], **given}, format="json")
+
+    key = str(uuid4())
+    first = pair(key=key, name="Android phone")
+    assert first.json()["device_id"] is None
+    assert pair(key=key).json() == first.json()
+    for other in {}, {"key": str(uuid4())}, {"device": PATCH}:
+        assert "already used" in refusal(pair(**other))
+    assert not phone_of(first).get(url(patient, "today")).json()["has_sensors"]
+    refusal(pair(key=key))
+
+
+def test_a_phone_is_listed_by_name_until_it_unpairs_itself(api, client, patient, made, monkeypatch):
+    paired = APIClient().post("/api/v1/auth/pair", {"code": made["code"], "name": "Android phone"}, format="json")
+    refusal(APIClient().post("/api/v1/auth/pair", {"code": made["code"]}, format="json"))
+    later = timezone.now() + timedelta(minutes=6)
+    monkeypatch.setattr(timezone, "now", lambda: later)
+    phone_of(paired).get("/api/v1/me")
+    (listed,) = results(api, patient, "pairings")
+    assert (listed["name"], datetime.fromisoformat(listed["last_seen_at"])) == ("Android phone", later)
+    client.force_login(patient.user)
+    assert "Android phone Last seen" in words(client.get("/me"))
+    assert phone_of(paired).delete("/api/v1/auth/token").status_code == 204
+    assert "No phone is paired" in words(client.get("/me"))
+    assert results(api, patient, "pairings")[0]["revoked_at"]

@@ -30,10 +30,7 @@ _SILENT = "Take a cuff reading, and enter or send it."
 def settle_home(patient: Patient, ongoing: Mapping[str, Alert], now: datetime) -> datetime | None:
     """Settle both alerts, and return when silence calls for one, if it can. The caller holds the patient's lock."""
     limits, high, silent = thresholds_for(patient), AlertKind.HIGH_HOME_AVERAGE, AlertKind.NO_READINGS
-    newest = patient.readings.filter(time__lte=now + FAST_CLOCK).aggregate(at=Max("time"))["at"]
-    readings = []
-    if newest and not patient.discharged:
-        readings = home_readings(patient, Period(newest - _FURTHEST_BACK, now + FAST_CLOCK))
+    newest, readings = _last_weeks(patient, now)
     _settle_average(patient, ongoing.get(high), _recent(readings), limits, now)
     since, due_at = _silence(patient, readings, newest, limits, now) or (now, None)
     finding = None
@@ -42,6 +39,23 @@ def settle_home(patient: Patient, ongoing: Mapping[str, Alert], now: datetime) -
         finding = Finding(message, _SILENT, since, since, late=now - due_at > FRESH)
     settle(patient, silent, ongoing.get(silent), finding, now)
     return due_at
+
+
+def is_still_high(patient: Patient, now: datetime) -> bool:
+    """Whether the readings bear out an ongoing alert of a high average, which may only be waiting to be seen."""
+    newest, readings = _last_weeks(patient, now)
+    means = home_means(_recent(readings))
+    if newest is None or now - newest > HORIZON or means.days < HOME_DAYS:
+        return False
+    return is_high_at_home(round(means.sbp or 0), round(means.dbp or 0), thresholds_for(patient))
+
+
+def _last_weeks(patient: Patient, now: datetime) -> tuple[datetime | None, list[HomeReading]]:
+    """The newest reading's time, and the readings of the weeks up to it."""
+    newest = patient.readings.filter(time__lte=now + FAST_CLOCK).aggregate(at=Max("time"))["at"]
+    if newest is None or patient.discharged:
+        return newest, []
+    return newest, home_readings(patient, Period(newest - _FURTHEST_BACK, now + FAST_CLOCK))
 
 
 def _recent(readings: list[HomeReading]) -> list[HomeReading]:

@@ -86,6 +86,11 @@ def ends_after(alert: Alert) -> timedelta:
     return _IRREGULAR_WITHIN if alert.kind == AlertKind.IRREGULAR_PULSE else _GAP
 
 
+def kinds_crossed(reading: Measurement, limits: Thresholds) -> list[AlertKind]:
+    """The kinds of alert towards which a reading counts, the most pressing first."""
+    return [rule.kind for rule in _rules(limits) if rule.cross(reading)]
+
+
 def _is_void(alert: Alert) -> bool:
     """Whether staff took back its readings, so that any further one starts an alert of its own."""
     return alert.withdrawn and not alert.evidence

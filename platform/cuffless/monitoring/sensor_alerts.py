@@ -12,6 +12,7 @@ from typing import Any
 from django.db.models import Count, Max, Min, Q, Sum
 from django.db.models.functions import Coalesce
 
+from cuffless.calibration.models import Estimate
 from cuffless.monitoring.episodes import FRESH, HORIZON, Finding
 from cuffless.monitoring.models import Alert, AlertKind, SetupState
 from cuffless.people.models import Patient
@@ -41,6 +42,7 @@ _FEWEST_WINDOWS_AN_HOUR = 2
 _PRESSURES = "sbp", "dbp", "sbp_low", "sbp_high", "dbp_low", "dbp_high"
 _FEWEST_SIGNAL_WINDOWS = 20
 _POOR_FROM, _POOR_UNTIL = 0.5, 0.3
+_LATELY = timedelta(minutes=5)
 _POOR = Status.POOR_ECG.value, Status.POOR_PPG.value, Status.CLIPPED_PPG.value, Status.UNPAIRED.value
 _REFIT = "Check that the electrodes and the optical sensor sit firmly on clean skin."
 _LOWER_GAIN = "The PPG is clipped. Lower the optical sensor's gain or the brightness of its light."
@@ -74,6 +76,16 @@ def findings(
     if found[AlertKind.POOR_SIGNAL] is None:
         found[AlertKind.POOR_SIGNAL] = _unusable_uploads(patient, ongoing.get(AlertKind.POOR_SIGNAL), now)
     return found
+
+
+def is_clean_again(alert: Alert, now: datetime) -> bool:
+    """Whether the last minutes of wear were clean, although an alert of poor signal goes by the whole day."""
+    worn = Estimate.objects.filter(patient_id=alert.patient_id).exclude(status=Status.NO_SIGNAL.value)
+    worn = worn.filter(start__range=(alert.observed_at - _LATELY, now + ROUGH_END))
+    if (end := worn.order_by("-start").values_list("end", flat=True).first()) is None or end <= alert.observed_at:
+        return False
+    statuses = list(worn.filter(start__gte=end - _LATELY).values_list("status", flat=True))
+    return sum(each in _POOR for each in statuses) <= _POOR_UNTIL * len(statuses)
 
 
 def _from_wear(

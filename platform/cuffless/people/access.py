@@ -27,6 +27,7 @@ class Action(Enum):
     REVIEW = "write notes, set a measuring plan or mark a patient reviewed"
     MANAGE_CLINIC = "manage the clinic"
     RECORD_CONSENT = "record consent"
+    ASK_FOR_ERASURE = "ask for erasure, or take that back"
     READ_AUDIT_TRAIL = "read the audit trail"
     EXPORT_ALL = "export all of a patient's data"
 
@@ -46,7 +47,8 @@ _ROLES = {
     Action.HANDLE_ALERTS: (Role.CLINICIAN, Role.ADMIN),
     Action.REVIEW: (Role.CLINICIAN, Role.ADMIN),
     Action.MANAGE_CLINIC: (Role.ADMIN,),
-    Action.RECORD_CONSENT: (Role.PATIENT, Role.CLINICIAN, Role.ADMIN),
+    Action.RECORD_CONSENT: (Role.PATIENT, Role.CLINICIAN, Role.ADMIN, Role.DEVICE),
+    Action.ASK_FOR_ERASURE: (Role.PATIENT, Role.CLINICIAN, Role.ADMIN, Role.DEVICE),
     Action.READ_AUDIT_TRAIL: (Role.PATIENT, Role.ADMIN),
     Action.EXPORT_ALL: (Role.PATIENT, Role.ADMIN),
 }

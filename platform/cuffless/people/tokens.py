@@ -14,7 +14,7 @@ from cuffless.core.errors import Conflict, NotFound
 from cuffless.people.models import STAFF_ROLES, Token, User
 
 # Or every read would be a write.
-_USE_NOTED_EVERY = timedelta(hours=1)
+_USE_NOTED_EVERY, _PHONE_NOTED_EVERY = timedelta(hours=1), timedelta(minutes=5)
 
 
 def issue_token(
@@ -47,7 +47,7 @@ def use_token(secret: str) -> Token | None:
         row.filter(digest=token.digest).update(previous_digest="", previous_expires_at=None)
     if token.user.acts_for_id and token.first_used_at is None:
         row.filter(first_used_at=None).update(first_used_at=now)
-    if token.last_active_at < now - _USE_NOTED_EVERY:
+    if token.last_active_at < now - (_PHONE_NOTED_EVERY if token.user.acts_for_id else _USE_NOTED_EVERY):
         row.update(last_active_at=now)
     return token
 

@@ -11,7 +11,8 @@ from cuffless.core.errors import Conflict
 from cuffless.people.access import Action, find_patient, require, visible_patients
 from cuffless.people.models import Clinic, Patient, User
 from cuffless.people.patients import locked
-from cuffless.privacy.models import MAX_CONSENT_CHARS, Consent, ConsentText
+from cuffless.privacy.erasure_requests import newest_request
+from cuffless.privacy.models import MAX_CONSENT_CHARS, Consent, ConsentText, ErasureRequest
 from estimator import InputError
 
 _NEWEST_FIRST = "-created_at", "id"
@@ -32,6 +33,7 @@ class Standing:
     state: ConsentState
     text: ConsentText | None
     history: list[Consent]
+    erasure_request: ErasureRequest | None
 
 
 def consent_texts(*, by: User) -> QuerySet[ConsentText]:
@@ -56,7 +58,14 @@ def standing(*, by: User, patient: Patient) -> Standing:
     text = consent_texts(by=by).first()
     history = list(patient.consents.select_related("text", "recorded_by").order_by(*_NEWEST_FIRST))
     decision = (history[0].given, history[0].text_id) if history else (None, None)
-    return Standing(_state(text, *decision), text, history)
+    return Standing(_state(text, *decision), text, history, newest_request(patient))
+
+
+def state_of(patient: Patient) -> ConsentState:
+    """The state alone. The caller has checked who may see it."""
+    text = ConsentText.objects.filter(clinic_id=patient.clinic_id).order_by("version").last()
+    decision = patient.consents.order_by(*_NEWEST_FIRST).values_list("given", "text_id").first()
+    return _state(text, *(decision or (None, None)))
 
 
 def patients_by_state(*, by: User) -> list[tuple[Patient, ConsentState]]:
@@ -67,35 +76,34 @@ def patients_by_state(*, by: User) -> list[tuple[Patient, ConsentState]]:
     return [(each, _state(text, each.given, each.text_id)) for each in decided.order_by("name", "id")]
 
 
-def give_consent(*, by: User, patient: Patient, version: int) -> None:
+def give_consent(*, by: User, patient: Patient, version: int | None = None) -> None:
     """Record a patient's consent.
 
-    `version` is the one that the patient has read. Staff record a consent that was given in person.
+    `version` is the one that the patient has read. Where the clinic has no text there is none, and this starts
+    collection again. Staff record a consent that was given in person.
     """
     require(by, Action.RECORD_CONSENT, patient)
     with locked(patient.id):
         now = standing(by=by, patient=patient)
-        if now.text is None:
+        if now.text is None and version is not None:
             raise Conflict(_("The clinic has no consent text. Ask its admin to publish one."))
-        if version != now.text.version:
+        if now.text and version != now.text.version:
             newest = _("The consent text is at version %(version)d. Read that one, and agree to it.")
             raise Conflict(newest % {"version": now.text.version})
-        if now.state != ConsentState.GIVEN:
+        if now.state not in (ConsentState.GIVEN, ConsentState.NOT_ASKED):
             patient.consents.create(text=now.text, given=True, recorded_by=by)
 
 
 def withdraw_consent(*, by: User, patient: Patient) -> None:
-    """Record that a patient withdraws consent, or declines without ever having agreed.
+    """Record that a patient withdraws consent, declines without ever having agreed, or stops collection unasked.
 
     What is stored stays until it is erased.
     """
     require(by, Action.RECORD_CONSENT, patient)
     with locked(patient.id):
         now = standing(by=by, patient=patient)
-        if (text := now.text or (now.history[0].text if now.history else None)) is None:
-            raise Conflict(_("The clinic has no consent text, so there is no consent to withdraw."))
         if now.state != ConsentState.WITHDRAWN:
-            patient.consents.create(text=text, given=False, recorded_by=by)
+            patient.consents.create(text=now.text, given=False, recorded_by=by)
 
 
 def refuse_without_consent(patient: Patient, **_named: object) -> None:
@@ -112,6 +120,6 @@ def _state(text: ConsentText | None, given: bool | None, text_id: object) -> Con
         return ConsentState.WITHDRAWN
     if text is None:
         return ConsentState.NOT_ASKED
-    if given is None:
+    if text_id is None:
         return ConsentState.PENDING
     return ConsentState.GIVEN if text_id == text.id else ConsentState.OUTDATED

@@ -82,15 +82,43 @@ class ConsentText(Entity):
 
 
 class Consent(Entity):
-    """A patient's decision to give or withdraw consent. The newest holds, and the earlier ones stay."""
+    """A patient's decision to give or withdraw consent. The newest holds, and the earlier ones stay.
+
+    Where the clinic has no text, it is a decision to stop collection or to start it again.
+    """
 
     patient = models.ForeignKey(Patient, models.CASCADE, related_name="consents")
-    text = models.ForeignKey(ConsentText, models.PROTECT, related_name="+")
+    text = models.ForeignKey(ConsentText, models.PROTECT, null=True, blank=True, related_name="+")
     given = models.BooleanField()
     recorded_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
 
     def __str__(self) -> str:
         return f"Consent {self.id}"
+
+
+class ErasureRequest(Entity):
+    """A patient's request to be erased. Granting it erases this row with the rest, so no status says so."""
+
+    class Status(models.TextChoices):
+        OPEN = "open"
+        WITHDRAWN = "withdrawn"
+        DECLINED = "declined"
+
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="erasure_requests")
+    requested_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
+    status = models.CharField(max_length=16, choices=Status, default=Status.OPEN)
+    closed_at = models.DateTimeField(null=True, blank=True)
+    closed_by = models.ForeignKey(User, models.SET_NULL, null=True, blank=True, related_name="+")
+    answer = models.TextField(blank=True, help_text="Why it was declined, for the patient to read.")
+    mailed_at = models.DateTimeField(null=True, blank=True, help_text="When the clinic's admins were told by email.")
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(name="erasure_request_once", fields=["patient"], condition=models.Q(status="open"))
+        ]
+
+    def __str__(self) -> str:
+        return f"Erasure request {self.id}"
 
 
 class Retention(models.Model):

@@ -32,7 +32,10 @@ class Device(Entity):
 
 
 class Pairing(Entity):
-    """A phone's pairing: a code, of which only a keyed hash is kept, and once it is redeemed the token and device."""
+    """A phone's pairing: a code, of which only a keyed hash is kept, and once it is redeemed the token.
+
+    It has a device only if the phone named one as it paired.
+    """
 
     patient = models.ForeignKey(Patient, models.CASCADE, related_name="pairings")
     created_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
@@ -40,6 +43,8 @@ class Pairing(Entity):
     code_expires_at = models.DateTimeField()
     token = models.OneToOneField(Token, models.CASCADE, null=True, blank=True)
     device = models.ForeignKey(Device, models.SET_NULL, null=True, blank=True)
+    name = models.CharField(max_length=100, blank=True, help_text="What the phone calls itself.")
+    key_digest = models.CharField(max_length=64, blank=True, editable=False, help_text="By which a retry is known.")
     revoked_at = models.DateTimeField(null=True, blank=True)
 
     def __str__(self) -> str:
@@ -48,6 +53,11 @@ class Pairing(Entity):
     @property
     def expires_at(self) -> datetime:
         return self.token.expires_at if self.token else self.code_expires_at
+
+    @property
+    def last_seen_at(self) -> datetime | None:
+        """When the phone last called, to within a few minutes."""
+        return self.token.last_active_at if self.token else None
 
     @property
     def ended_at(self) -> datetime | None:

@@ -3,6 +3,7 @@
 import re
 import secrets
 from typing import Any
+from uuid import UUID
 
 from django.conf import settings
 from django.db.models import QuerySet
@@ -34,27 +35,32 @@ def make_code(*, by: User, patient: Patient) -> tuple[Pairing, str]:
     return Pairing.objects.create(patient=patient, created_by=by, code_digest=digest, code_expires_at=expires_at), code
 
 
-def redeem_code(*, code: str, device: dict[str, Any]) -> tuple[Pairing, str]:
+def redeem_code(
+    *, code: str, device: dict[str, Any] | None = None, key: UUID | None = None, name: str = ""
+) -> tuple[Pairing, str]:
     """The pairing and its token's secret. `device` holds the details for `register_device`.
 
-    The reply can be lost, so the same device may ask again and gets the same token, until that token is first used.
+    The reply can be lost, so the same phone may ask again and gets the same token, until that token is first used.
+    It is known by the `key` that it made up, or if it gave none, by its device.
     """
+    key_digest = _derive("key", key.hex) if key else ""
     valid = Pairing.objects.filter(code_digest=_derive("digest", code), code_expires_at__gt=timezone.now())
     if (found := valid.first()) is None:
         raise InputError(_REFUSAL)
     with locked(found.patient_id):
         pairing = valid.first()
-        if pairing is None or (pairing.token and not _is_retry(pairing, device)):
+        if pairing is None or (pairing.token and not _is_retry(pairing, device, key_digest)):
             raise InputError(_REFUSAL)
         secret = f"cfl_{_derive('token', code)}"
         if pairing.token is None:
+            pairing.name, pairing.key_digest = name, key_digest
             _pair(pairing, device, secret)
     return pairing, secret
 
 
 def pairings_of(*, by: User, patient: Patient) -> QuerySet[Pairing]:
     require(by, Action.PAIR, patient)
-    return patient.pairings.select_related("token")
+    return patient.pairings.select_related("token", "device")
 
 
 def revoke_pairing(*, by: User, pairing: Pairing) -> None:
@@ -69,22 +75,26 @@ def revoke_pairing(*, by: User, pairing: Pairing) -> None:
             revoke_token(token=pairing.token)
 
 
-def _pair(pairing: Pairing, details: dict[str, Any], secret: str) -> None:
+def _pair(pairing: Pairing, details: dict[str, Any] | None, secret: str) -> None:
     # A login of the phone's own, so that it has none of the rights of whoever made the code.
     patient = pairing.patient
     phone = User.objects.create_user(f"phone-{pairing.id}", role=Role.DEVICE, clinic=patient.clinic, acts_for=patient)
     pairing.token, _ = issue_token(user=phone, secret=secret, lifetime=settings.DEVICE_TOKEN_LIFETIME)
-    pairing.device, _ = register_device(by=phone, patient=patient, **details)
-    note_seen(pairing.device)
+    if details:
+        pairing.device, _ = register_device(by=phone, patient=patient, **details)
+        note_seen(pairing.device)
     # A code that is redeemed in its last second still needs time for a retry.
     pairing.code_expires_at = timezone.now() + settings.PAIRING_CODE_LIFETIME
     pairing.save()
 
 
-def _is_retry(pairing: Pairing, details: dict[str, Any]) -> bool:
+def _is_retry(pairing: Pairing, details: dict[str, Any] | None, key_digest: str) -> bool:
     token, device = pairing.token, pairing.device
-    unused = token is not None and token.first_used_at is None and token.revoked_at is None
-    return unused and device is not None and (device.kind, device.serial) == (details["kind"], details["serial"])
+    if token is None or token.first_used_at or token.revoked_at:
+        return False
+    if pairing.key_digest:
+        return secrets.compare_digest(pairing.key_digest, key_digest)
+    return bool(device and details and (device.kind, device.serial) == (details["kind"], details["serial"]))
 
 
 def _derive(purpose: str, code: str) -> str:

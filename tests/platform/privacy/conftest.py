@@ -69,6 +69,7 @@ def whole_life(api, admin_api, browser_as, patient, clinician, session, worker):
     for route in "review", "measuring-plan":
         assert admin_api.put(url(patient, route), {}, format="json").status_code == 200
     assert api.put(url(patient, "consent"), {"version": 1}, format="json").status_code == 200
+    assert phone.post(url(patient, "erasure-request")).status_code == 201
     worker.run()
     assert patient.alerts.exists()
     assert browser_as(patient.user).get(f"/sessions/{session.id}/waves").status_code == 200

@@ -42,10 +42,11 @@ def test_a_text_is_its_clinics_own_and_only_an_admin_writes_it(api, publish, twi
     assert (state(other_api, other), other_api.get("/api/v1/consent-texts").json()["results"]) == ("not_asked", [])
 
 
-def test_a_phone_can_read_consent_but_not_decide_or_export(whole_life, patient):
-    assert state(whole_life, patient) == "given"
-    refusal(agree(whole_life, patient, 1), 403)
-    refusal(whole_life.delete(url(patient, "consent")), 403)
+def test_a_phone_decides_as_the_patients_phone_but_cannot_export(whole_life, patient, browser_as):
+    assert whole_life.delete(url(patient, "consent")).status_code == 204
+    assert agree(whole_life, patient, 1).json()["state"] == "given"
+    page = browser_as(patient.user).get(f"/patients/{patient.id}/privacy").text
+    assert "agreed to version 1, on the patient" in page
     refusal(whole_life.get(url(patient, "archive.zip")), 403)
 
 

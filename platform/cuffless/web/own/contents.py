@@ -10,18 +10,21 @@ from django.conf import settings
 from django.db.models.functions import TruncMinute
 from django.urls import reverse
 from django.utils import timezone
+from django.utils.translation import gettext as _
 
 from cuffless.calibration.anchors import with_use
-from cuffless.monitoring.states import current_states
 from cuffless.people.models import Patient, User
-from cuffless.privacy.consent import standing
 from cuffless.recordings.models import Receipt, SessionStatus
 from cuffless.recordings.pairing import pairings_of
 from cuffless.recordings.receipts import CUFF_QUESTIONS, receipts_of
+from cuffless.today.overview import today_of
+from cuffless.trends.overview import overviews
 from cuffless.web.own.forms import ReadingForm, UploadForm
-from cuffless.web.own.plain import latest
 from cuffless.web.own.questions import AnswerForm, ExportAnswerForm
+from estimator.summaries import Change
 
+_WEEK_DAYS = 7
+_NOTICEABLE_MMHG = 5
 _RECENT = 3
 _FAILURES = 5
 
@@ -37,7 +40,8 @@ def contents(user: User, patient: Patient, answered: _Outcome | None = None) -> 
 
     `answered` is a form to show with its errors, in place of its blank one.
     """
-    state, is_own = current_states([patient.id])[patient.id], user.is_patient
+    today, is_own = today_of(patient), user.is_patient
+    state = today.state
     readings = with_use(patient.readings.all())
     paired = pairings_of(by=user, patient=patient).filter(token__expires_at__gt=timezone.now(), token__revoked_at=None)
     receipts = _receipts(user, patient)
@@ -46,26 +50,44 @@ def contents(user: User, patient: Patient, answered: _Outcome | None = None) -> 
     uploads = [_or_answered(each, answered) for each in _uploads(patient) if each.session.id not in followed]
     working = patient.sessions.exclude(due_at=None).exists() or patient.setups.exclude(due_at=None).exists()
     last_import = patient.cuff_imports.order_by("created_at").last()
-    return (latest(patient, state) if is_own else {}) | {
+    return (_week(patient) if is_own else {}) | {
+        "today": today,
         "patient": patient,
         "is_own": is_own,
         "has_sensors": state.has_sensors,
         "last_import": None if last_import in [each.cuff_import for each in receipts] else last_import,
         "page_url": page_url(user, patient),
         "working": working,
-        "consent": standing(by=user, patient=patient).state,
+        "consent": today.consent,
         "readings": readings.order_by(TruncMinute("created_at").desc(), "-time")[
             :_RECENT
         ],  # An export arrives at once.
         "outcomes": outcomes,
         "uploads": uploads,
         "question_at": _question_at(outcomes, uploads),
-        "pairings": paired.select_related("device").order_by("-created_at"),
+        "pairings": paired.order_by("-created_at"),
         "reading_form": ReadingForm(patient),
         "upload_form": UploadForm(patient, worn_last=state.setup.device_id if state.setup_id else None),
         "max_files": settings.DATA_UPLOAD_MAX_NUMBER_FILES,
         "zones": _zones(),
     }
+
+
+def _week(patient: Patient) -> dict[str, Any]:
+    week = overviews([patient], days=_WEEK_DAYS)[patient.id]
+    return {"week": week, "week_words": _change(week.changes.estimates), "home_words": _change(week.changes.cuff)}
+
+
+def _change(change: Change | None) -> str:
+    if change is None:
+        return ""
+    if abs(sbp_change := change.sbp.value) < _NOTICEABLE_MMHG:
+        return _("About the same as the week before.")
+    if not change.sbp.clear:
+        return _("No clear change from the week before.")
+    if sbp_change > 0:
+        return _("The top number is %d higher than the week before.") % round(sbp_change)
+    return _("The top number is %d lower than the week before.") % round(-sbp_change)
 
 
 def _receipts(user: User, patient: Patient) -> list[Receipt]:

@@ -1,0 +1,75 @@
+"""What a patient is told today, which the app and their own page take from one function."""
+
+from datetime import timedelta
+
+from django.utils import timezone
+
+from tests.api.calls import url
+from tests.pages import words
+from tests.platform.trends.wear import wear
+
+
+def today(life):
+    return life.api.get(url(life.patient, "today")).json()
+
+
+def steps(life):
+    """The steps as one text, once it is clear that the patient's page says the same."""
+    page, found = words(life.browser(life.patient.user).get("/me")), today(life)["steps"]
+    assert [step for step in found if step["action"] not in page] == []
+    return " ".join(step["action"] for step in found)
+
+
+def test_a_new_patient_has_no_values_and_one_step(life, patient):
+    found = today(life)
+    assert (found["reading"], found["estimate"], found["has_sensors"]) == (None, None, False)
+    assert [(step["kind"], step["urgent"]) for step in found["steps"]] == [("cuff", False)]
+    assert found["consent"] == life.api.get(url(patient, "consent")).json()
+    assert (found["time_zone"], found["limits"]["severe"]["sbp"]) == ("Europe/Rome", 180)
+
+
+def test_a_severe_reading_asks_until_the_patient_measures_again_whatever_staff_do(life, clinician):
+    life.measure(190, 100)
+    assert (today(life)["reading"]["level"], today(life)["steps"][0]["urgent"]) == ("severe", True)
+    life.wait()
+    life.handle(clinician, life.alerts()[0], "acknowledge")
+    assert "measure again" in steps(life)
+    life.wait(hours=0.1)
+    life.measure(192, 101)
+    assert steps(life) == "You have measured again, and it is as high. Get medical help at once."
+    life.wait(hours=0.1)
+    life.measure(124, 78)
+    assert life.statuses("severe_reading") == ["open"]
+    assert steps(life).startswith("Nothing for now")
+
+
+def test_an_old_low_reading_is_no_emergency(life):
+    life.measure(80, 50, hours_ago=30)
+    assert [(step["kind"], step["urgent"]) for step in today(life)["steps"]] == [("cuff", False)]
+
+
+def test_a_poor_signal_asks_until_it_is_clean_although_its_alert_goes_on(life, clinician):
+    life.wear(seconds=660, loose=0.9)
+    life.handle(clinician, life.alerts("poor_signal")[0], "acknowledge")
+    assert "sit snugly" in steps(life)
+    life.wait(hours=0.5)
+    life.wear()
+    assert life.statuses("poor_signal") == ["acknowledged"]
+    assert "sit snugly" not in steps(life)
+
+
+def test_the_last_hour_is_sixty_minutes_and_not_the_clocks_hour(life, patient):
+    began = (timezone.now() - timedelta(hours=3)).astimezone(patient.zone).replace(minute=0, second=0, tzinfo=None)
+    wear(patient, began.isoformat(), [(100, 60)] * 5 + [(150, 90)] * 55 + [(126, 78)] * 5, every_s=60)
+    patient.estimates.update(sbp_low=100, sbp_high=170, dbp_low=60, dbp_high=100)
+    estimate = today(life)["estimate"]
+    assert (estimate["sbp"], estimate["dbp"]) == (148, 89)
+    assert (estimate["start"][14:19], estimate["end"][14:19]) == ("05:00", "04:30")
+
+
+def test_stopping_collection_leaves_only_the_step_to_start_again(life, patient):
+    assert life.api.delete(url(patient, "consent")).status_code == 204
+    assert [step["kind"] for step in today(life)["steps"]] == ["consent"]
+    assert life.api.put(url(patient, "consent"), {}, format="json").json()["state"] == "not_asked"
+    life.measure(120, 80)
+    assert today(life)["reading"]["level"] == "normal"
