@@ -10,6 +10,7 @@ import dj_database_url
 
 from cuffless.core import data_folder, logs
 from cuffless.core.environment import mail_server, secret_key, storages
+from cuffless.core.origins import push_services
 from estimator import InputError
 
 DATA_DIR = data_folder.prepare(data_folder.configured())
@@ -50,6 +51,7 @@ INSTALLED_APPS = [
     "cuffless.review",
     "cuffless.privacy",
     "cuffless.operations",
+    "cuffless.reminders",
     "cuffless.web",
     "django.contrib.admin",
     "django.contrib.auth",
@@ -151,6 +153,7 @@ EMAIL_HOST, EMAIL_PORT, EMAIL_HOST_USER, EMAIL_HOST_PASSWORD = _mail.host, _mail
 EMAIL_USE_TLS, EMAIL_USE_SSL, EMAIL_TIMEOUT = _mail.starttls, _mail.tls, 10
 DEFAULT_FROM_EMAIL = os.environ.get("CUFFLESS_EMAIL_FROM") or "cuffless@localhost"
 SITE_URL = (os.environ.get("CUFFLESS_URL") or "http://127.0.0.1:8000").rstrip("/")
+PUSH_SERVICES = push_services(os.environ.get("CUFFLESS_PUSH_SERVICES"))
 
 REST_FRAMEWORK = {
     "DEFAULT_AUTHENTICATION_CLASSES": ["api.authentication.BearerAuthentication"],
