@@ -16,12 +16,23 @@ from cuffless.live.batches import MAX_BATCHES, add_batch
 from cuffless.live.models import LISTED_MISSING
 from cuffless.live.sessions import close_session, find_live, open_session
 from cuffless.recordings.models import Session
+from devices.ble.cuff import UNKNOWN_USER
 from devices.ble.packets import Packet, parse_packets
 
 
-class OpenLiveSerializer(serializers.Serializer):
-    device = serializers.UUIDField(source="device_id", required=False)
+class CuffOptions(serializers.Serializer):
     tz = Zone(required=False, help_text="The zone of a cuff's clock; by default the patient's.")
+    cuff_user = serializers.IntegerField(
+        min_value=0,
+        max_value=UNKNOWN_USER,
+        required=False,
+        allow_null=True,
+        help_text="The patient's user number, as a shared cuff sends it.",
+    )
+
+
+class OpenLiveSerializer(CuffOptions):
+    device = serializers.UUIDField(source="device_id", required=False)
     key = RetryKey()
 
 
@@ -32,7 +43,7 @@ class PacketSerializer(serializers.Serializer):
 
 
 @extend_schema_field(PacketSerializer(many=True))
-class _Packets(serializers.Field):
+class Packets(serializers.Field):
     """A batch's packets, checked by the reader of BLE logs so that a batch and a log accept the same."""
 
     def to_internal_value(self, data: Any) -> list[Packet]:
@@ -40,7 +51,7 @@ class _Packets(serializers.Field):
 
 
 class BatchSerializer(serializers.Serializer):
-    packets = _Packets()
+    packets = Packets()
     battery_percent = serializers.IntegerField(min_value=0, max_value=100, required=False, allow_null=True)
 
 

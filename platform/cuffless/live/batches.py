@@ -10,20 +10,19 @@ from django.utils import timezone
 
 import devices
 from cuffless.core.errors import Conflict, TooLarge
-from cuffless.core.times import to_datetime
+from cuffless.live.cuffs import Outcome, store_cuff_packets
 from cuffless.live.estimating import queue_if_due
 from cuffless.live.models import Batch, Live
 from cuffless.live.sessions import find_live, keep_open
 from cuffless.people.access import Action, require
-from cuffless.people.models import Patient, User
+from cuffless.people.models import User
 from cuffless.people.patients import locked
 from cuffless.recordings.devices import note_seen
-from cuffless.recordings.models import Session, Source
-from cuffless.recordings.readings import add_readings
+from cuffless.recordings.models import Session
 from devices.ble import Packet
-from devices.ble.contents import REPEAT_S, survey
+from devices.ble.contents import survey
+from devices.ble.cuff import choose_user, read_cuff_packets, users_of
 from devices.formats.ble_log import batch_line
-from estimator import CuffReading
 
 MAX_BATCHES = 1_000_000
 # So many of the largest packets still fit a line of the log.
@@ -53,26 +52,33 @@ def add_batch(
         raise TooLarge(f"A session takes {MAX_BATCHES:,} batches at most. Number them 0, 1, 2 and so on.")
     if len(packets) > MAX_PACKETS:
         raise TooLarge(f"A batch takes {MAX_PACKETS:,} packets at most. Send them in several.")
-    line, contents = batch_line(packets), survey(packets, ZoneInfo(session.time_zone), timezone.now().timestamp())
+    line, contents = batch_line(packets), survey(packets)
+    from_cuff = read_cuff_packets(packets, ZoneInfo(session.time_zone), timezone.now().timestamp())
     batch = Batch(number=number, sha256=hashlib.sha256(line).hexdigest(), data=zlib.compress(line, 1))
     batch.first_s, batch.last_s = contents.span_s or (None, None)
     with locked(session.patient_id):
         batch.live = live = find_live(session)
-        if _is_repeat(live, batch):
-            return Receipt(live, False, 0, contents.skipped)
-        _count_in(live, batch, len(line))
-        keep_open(live)
-        # A reopened session's earlier packets are in its log, so their windows wait for the next closing.
-        if batch.first_s and batch.last_s and batch.last_s > live.settled_s:
-            batch.pending_s = max(batch.first_s, live.settled_s)
-        batch.save()
-        if live.due_at is None:  # Otherwise a step is on its way, and will queue the next.
-            queue_if_due(live)
-        live.save()
-        if device := live.session.setup.device:
-            note_seen(device, battery_percent)
-        readings = sum(_add_reading(by, session.patient, reading) for reading in contents.readings)
-    return Receipt(live, True, readings, contents.skipped)
+        if new := not _is_repeat(live, batch):
+            live.cuff_users = sorted({*live.cuff_users, *users_of(from_cuff)})
+            _keep(live, batch, len(line))
+            if device := live.session.setup.device:
+                note_seen(device, battery_percent)
+        cuff_user = choose_user(live.session.options.get("cuff_user"), live.cuff_users)
+        results = store_cuff_packets(by, session.patient, from_cuff, cuff_user)
+    skipped = contents.skipped | {each.position: each.reason for each in results if each.reason}
+    return Receipt(live, new, sum(each.outcome is Outcome.CREATED for each in results), dict(sorted(skipped.items())))
+
+
+def _keep(live: Live, batch: Batch, size_bytes: int) -> None:
+    _count_in(live, batch, size_bytes)
+    keep_open(live)
+    # A reopened session's earlier packets are in its log, so their windows wait for the next closing.
+    if batch.first_s and batch.last_s and batch.last_s > live.settled_s:
+        batch.pending_s = max(batch.first_s, live.settled_s)
+    batch.save()
+    if live.due_at is None:  # Otherwise a step is on its way, and will queue the next.
+        queue_if_due(live)
+    live.save()
 
 
 def _is_repeat(live: Live, batch: Batch) -> bool:
@@ -100,14 +106,3 @@ def _count_in(live: Live, batch: Batch, size_bytes: int) -> None:
         live.last_s = max(batch.last_s, live.last_s or batch.last_s)
         if live.last_s - live.first_s > (limit_s := devices.LIMITS.duration_s):
             raise TooLarge(f"By its packets' times, the session would last over {limit_s / 3600:g} h. {_START_ANEW}")
-
-
-def _add_reading(by: User, patient: Patient, reading: CuffReading) -> int:
-    """Add a cuff reading unless it is a repeat, and return how many were added.
-
-    A cuff without a clock is timed by arrival, so its repeat comes with a slightly different time.
-    """
-    near = to_datetime(reading.time_s - REPEAT_S), to_datetime(reading.time_s + REPEAT_S)
-    if patient.readings.filter(time__range=near, sbp=reading.sbp, dbp=reading.dbp).exists():
-        return 0
-    return add_readings(by=by, patient=patient, readings=[reading], source=Source.BLUETOOTH).created

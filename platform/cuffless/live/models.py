@@ -3,6 +3,7 @@ from itertools import chain, islice
 from django.db import models
 from django.db.models import Q
 
+from cuffless.people.models import Patient
 from cuffless.recordings.models import Session
 from devices.ble import Timing
 
@@ -29,6 +30,7 @@ class Live(models.Model):
     closes_at = models.DateTimeField(null=True, blank=True, db_index=True, help_text="Set while it is open.")
     due_at = models.DateTimeField(null=True, blank=True, db_index=True, help_text="Set while windows wait.")
     queued_at = models.DateTimeField(null=True, blank=True, help_text="When the step that waits was first queued.")
+    cuff_users = models.JSONField(default=list, blank=True, help_text="The user numbers that a cuff has sent in it.")
 
     def __str__(self) -> str:
         return f"Batches of session {self.pk}"
@@ -78,3 +80,25 @@ class Batch(models.Model):
 
     def __str__(self) -> str:
         return f"Batch {self.number}"
+
+
+class CuffStamp(models.Model):
+    """A measurement that came with the cuff's own time, so that it is known when the cuff sends it again.
+
+    Its reading cannot tell: a wrong clock makes its time that of its arrival, and it may be corrected or deleted.
+    """
+
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="+", db_index=False)
+    sha256 = models.CharField(max_length=64, help_text="Of the packet's bytes.")
+    arrived_at = models.DateTimeField(help_text="When a phone first received it.")
+    measured_at = models.DateTimeField(
+        null=True, blank=True, help_text="The time that its reading got, if it gave one."
+    )
+    timed_by_arrival = models.BooleanField(default=False, help_text="Whether that was for want of a right clock.")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(name="cuff_stamp_once", fields=["patient", "sha256"])]
+        indexes = [models.Index(name="cuff_stamp_by_arrival", fields=["patient", "arrived_at"])]
+
+    def __str__(self) -> str:
+        return f"Cuff stamp {self.pk}"

@@ -31,9 +31,18 @@ logger = logging.getLogger(__name__)
 
 
 def open_session(
-    *, by: User, patient: Patient, device_id: UUID | None = None, tz: str | None = None, key: UUID | None = None
+    *,
+    by: User,
+    patient: Patient,
+    device_id: UUID | None = None,
+    tz: str | None = None,
+    key: UUID | None = None,
+    cuff_user: int | None = None,
 ) -> tuple[Session, bool]:
-    """The session, and whether it is new. The same `key` is the same session."""
+    """The session, and whether it is new. The same `key` is the same session.
+
+    `cuff_user` is the patient's number on a shared cuff. Given again with the same `key`, it holds from then on.
+    """
     require(by, Action.ADD_DATA, patient)
     device = find_device(patient, device_id)
     with locked(patient.id):
@@ -46,6 +55,9 @@ def open_session(
         )
         if session.setup_id != setup.id:
             raise Conflict("This `key` opened a session for another device. Make a new key for each session.")
+        if cuff_user is not None:
+            session.options |= {"cuff_user": str(cuff_user)}
+            session.save(update_fields=["options"])
         if created:
             timing = {name: getattr(device, name) for name in _TIMING} if device else {}
             Live.objects.create(session=session, stated_timing=timing, closes_at=timezone.now() + ABANDONED_AFTER)

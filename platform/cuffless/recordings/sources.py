@@ -67,7 +67,7 @@ def _read(session: Session, originals: Collection[Original], start: datetime | N
             ppg=dict(parts).get("ppg"),
             tz=session.time_zone,
             start=start,
-            **session.options,
+            **{name: value for name, value in session.options.items() if name != "cuff_user"},
         )
 
 

@@ -11,6 +11,7 @@ import devices
 import estimator
 from devices.ble import Packet, Timing, blood_pressure, encode_bluest, read_packets
 from devices.ble.contents import survey
+from devices.ble.cuff import read_cuff_packets
 from devices.ble.decoding import DECODERS
 from devices.formats.ble_log import batch_line, header_line
 from estimator import InputError
@@ -65,10 +66,9 @@ def test_any_bytes_in_a_packet_are_decoded_or_skipped():
         # Small values come more often, since they are what a header accepts.
         alphabet = np.array([*range(256), *[0, 1, 0x10, 0x80] * 100], np.uint8)
         payloads = [random.choice(alphabet, random.integers(60)).tobytes() for _ in range(2000)]
-        contents = survey(
-            [Packet(uuid, SOURCE.start_s + 60 * at, each) for at, each in enumerate(payloads)], ZoneInfo("UTC")
-        )
-        assert 0 < len(contents.skipped) < len(payloads)
+        packets = [Packet(uuid, SOURCE.start_s + 60 * at, each) for at, each in enumerate(payloads)]
+        refused = [each for each in read_cuff_packets(packets, ZoneInfo("UTC")) if each.reason]
+        assert 0 < len(survey(packets).skipped) + len(refused) < len(payloads)
 
 
 def damaged(packet, random):

@@ -9,6 +9,7 @@ import pytest
 
 from devices.ble import Packet, blood_pressure, bluest, polar
 from devices.ble.contents import survey
+from devices.ble.cuff import read_cuff_packets
 from devices.captures import Role
 from estimator import Flag, InputError
 from tests.devices.ble.radio import cuff_packet
@@ -46,7 +47,9 @@ def test_every_published_cuff_measurement():
         )
         stated = expected.get("time", "0000")
         assert (found.moment and found.moment.isoformat()) == (None if stated.startswith("0000") else stated)
-        assert bool(survey([Packet(blood_pressure.UUID, NOON_S, data)], ROME).readings) == bool(expected["sys"])
+        assert bool(read_cuff_packets([Packet(blood_pressure.UUID, NOON_S, data)], ROME)[0].reading) == bool(
+            expected["sys"]
+        )
 
 
 def test_bluest_samples_are_signed_for_ecg_and_unsigned_for_ppg():
@@ -65,18 +68,70 @@ def test_a_cuffs_status_becomes_flags(bit, flags):
 
 
 @pytest.mark.parametrize(
+    ("tail", "pulse", "user", "flags"),
+    [
+        ("003f 01 0004", 63, 1, {Flag.IRREGULAR_PULSE}),
+        ("003f 0004", 63, None, {Flag.IRREGULAR_PULSE}),
+        ("3f00 0400", 63, None, {Flag.IRREGULAR_PULSE}),
+        ("3f00 0100 00", 63, None, {Flag.MOVEMENT}),
+    ],
+    ids=["Beurer with an unannounced user", "Beurer", "standard", "a stray last byte"],
+)
+def test_a_cuffs_quirks_do_not_cost_the_flags(tail, pulse, user, flags):
+    found = blood_pressure.decode(bytes.fromhex(f"16 7c00 5100 0000 e907060f0c0000 {tail}"))
+    assert (found.sbp, found.dbp, found.pulse, found.user, found.flags) == (124, 81, pulse, user, flags)
+
+
+def polar_frame(kind, body):
+    return bytes.fromhex(f"01 00ca9a3b00000000 {kind:02x} {body}")
+
+
+def test_a_polar_360s_pulse_is_its_two_green_channels():
+    # A first sample of 1000, 2000 and status 3; then two of 4-bit deltas: +1 -2 0, and +7 -8 +1.
+    data = polar_frame(0x8D, "e80300 d00700 030000 0402 e1 70 18")
+    assert polar.read_rows(data) == [[1000, 2000, 3], [1001, 1998, 3], [1008, 1990, 4]]
+    (frame,) = polar.decode(data)
+    assert (frame.stream.role, frame.stamp, frame.samples) == (Role.PPG, 10**9, [3000, 2999, 2998])
+
+
+def test_polars_frames_without_samples_are_no_fault_but_an_unknown_one_is():
+    kinds = 4, 5, 6, 9, 14, 0x84, 0x87
+    contents = survey([Packet(polar.UUID, NOON_S, polar_frame(kind, "0102030405")) for kind in kinds])
+    assert (contents.span_s, list(contents.skipped)) == (None, [6])
+    assert "0x87, is not supported" in contents.skipped[6]
+
+
+@pytest.mark.parametrize(
     ("clock", "age_s"),
-    [((2025, 6, 15, 9, 0, 0), 3 * 3600), (None, 0), ((2015, 1, 1, 0, 0, 0), 0), ((2025, 6, 15, 13, 0, 0), 0)],
+    [
+        ((2025, 6, 15, 9, 0, 0), 3 * 3600),
+        (None, 0),
+        ((2015, 1, 1, 0, 0, 0), 0),
+        ((2025, 6, 15, 13, 0, 0), 0),
+        ((2025, 6, 15, 12, 4, 0), 0),
+        ((2025, 1, 1, 0, 2, 0), 0),
+        ((9999, 12, 31, 23, 0, 0), 0),
+        ((1, 1, 1, 0, 0, 0), 0),
+    ],
 )
 def test_a_cuffs_clock_is_believed_only_where_it_can_be_right(clock, age_s):
-    (reading,) = survey([cuff_packet(NOON_S, 120, 80, clock=clock)], ROME).readings
-    assert reading.time_s == NOON_S - age_s
+    (found,) = read_cuff_packets([cuff_packet(NOON_S, 120, 80, clock=clock)], ROME)
+    assert found.reading.time_s == NOON_S - age_s
 
 
-def test_a_memory_without_times_is_not_taken_for_readings_made_now():
-    contents = survey([cuff_packet(NOON_S + at, 120 + at, 80) for at in range(3)], ROME)
-    assert (contents.readings, list(contents.skipped)) == ((), [0, 1, 2])
-    assert "Set the cuff's clock" in contents.skipped[0]
+@pytest.mark.parametrize(
+    ("clocks", "kept"),
+    [
+        ([None, None], [False, False]),
+        ([(2015, 1, 3, 8, 0, 0), (2025, 6, 15, 9, 0, 0)], [False, True]),
+        ([(2025, 6, 15, 9, 0, 0), (2025, 6, 15, 13, 0, 0)], [False, False]),
+    ],
+    ids=["no clock", "set since", "an hour ahead"],
+)
+def test_a_memory_without_true_times_is_not_taken_for_readings_made_now(clocks, kept):
+    found = read_cuff_packets([cuff_packet(NOON_S + at, 120 + at, 80, clock=it) for at, it in enumerate(clocks)], ROME)
+    assert [each.reading is not None for each in found] == kept
+    assert "Set the cuff's clock" in found[0].reason
 
 
 @pytest.mark.parametrize(
