@@ -32,11 +32,15 @@ test: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadgroup \
 		--no-loadscope-reorder $(ARGS)
 
-lint: install
+node_modules/.package-lock.json: package-lock.json
+	npm ci --silent --ignore-scripts --no-audit --no-fund
+
+lint: install node_modules/.package-lock.json
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	npm run --silent lint
 
 # The peer has an environment of its own, so that what it requires cannot move our pins.
 $(PEER)/.installed: | $(BIN)/python

@@ -113,6 +113,9 @@ _MANAGE = {
 }
 _SERVER = {
     "favicon.ico": {"GET": ANYONE},
+    "app/": {"GET": ANYONE},
+    "app/manifest.webmanifest": {"GET": ANYONE},
+    "app/service-worker.js": {"GET": ANYONE},
     "healthz": {"GET": ANYONE},
     "readyz": {"GET": ANYONE},
     "metrics": {"GET": NOBODY},  # It has a token of its own.

@@ -75,7 +75,7 @@ def demo(chromium, tmp_path_factory):
 def browser(chromium):
     expect.set_options(timeout=_PATIENCE_MS)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
+        yield playwright.chromium.launch(executable_path=chromium, args=["--enable-features=WebBluetooth"])
 
 
 @pytest.fixture(params=_SCREENS)

@@ -13,4 +13,5 @@ urlpatterns = [
     path("", include("cuffless.web.own.urls")),
     path("", include("cuffless.web.manage.urls")),
     path("", include("cuffless.web.downloads.urls")),
+    path("", include("cuffless.web.phone_app")),
 ]

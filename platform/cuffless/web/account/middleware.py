@@ -16,6 +16,7 @@ from cuffless.people.second_factor import app_of, is_required
 # In the session: the id of the app whose code was given.
 PASSED = "second_factor"
 _OPEN = {"login", "admin-login", "logout", "code", "join", "forgotten", "reset-confirm", "favicon", "healthz", "readyz"}
+_OPEN |= {"app", "app-manifest", "app-worker"}
 
 
 class LoginGuardMiddleware(MiddlewareMixin):
