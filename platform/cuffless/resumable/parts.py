@@ -25,13 +25,13 @@ def discard(parts: Iterable[Part]) -> None:
         part.delete()
 
 
-def open_upload(upload: Upload) -> File:
+def open_upload(upload: Upload, name: str | None = None) -> File:
     """The whole file, read from storage as it is asked for."""
     if upload.original:
         pieces = [(0, str(upload.original.content))]
     else:
         pieces = [(part.offset, part.path) for part in upload.parts.order_by("offset")]
-    file = File(io.BufferedReader(_Joined(pieces, upload.length)), name=upload.filename)
+    file = File(io.BufferedReader(_Joined(pieces, upload.length)), name=name or upload.filename)
     file.size = upload.length
     return file
 

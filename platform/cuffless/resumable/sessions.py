@@ -24,6 +24,7 @@ from cuffless.recordings.models import Original, Session
 from cuffless.recordings.setups import find_device
 from cuffless.recordings.uploads import upload_session
 from cuffless.resumable.models import Part, Upload
+from cuffless.resumable.names import own_names
 from cuffless.resumable.parts import discard, open_upload
 from cuffless.resumable.uploads import KEPT_FOR, check_length, find_upload, pack_options, unpack_options
 from estimator import InputError
@@ -129,8 +130,9 @@ def _members(lead: Upload) -> list[tuple[str, Upload]]:
 def _upload_session(lead: Upload, members: list[tuple[str, Upload]]) -> Session:
     if lead.sent_by is None:
         raise InputError("Whoever sent the upload no longer has an account. Send it again.")
+    names = own_names({upload.id: upload.filename for _, upload in members})
     with ExitStack() as stack:
-        opened = [(part, stack.enter_context(open_upload(upload))) for part, upload in members]
+        opened = [(part, stack.enter_context(open_upload(upload, names[upload.id]))) for part, upload in members]
         files: dict[str, Any] = {part: file for part, file in opened if part != "file"}
         files["files"] = [file for part, file in opened if part == "file"]
         return upload_session(by=lead.sent_by, patient=lead.patient, **files, **unpack_options(lead.options))[0]

@@ -1,6 +1,8 @@
 """Finished uploads become sessions."""
 
+from datetime import UTC, datetime
 from unittest.mock import Mock
+from uuid import uuid4
 
 import pytest
 from django.core.files.storage import FileSystemStorage
@@ -13,7 +15,7 @@ from cuffless.resumable import sessions, uploads
 from devices.limits import Limits
 from tests.api.calls import refusal, url
 from tests.api.tus.calls import TUS, create, join, kept, patch, stored_parts, whole
-from tests.devices.files import times_of, write_mat
+from tests.devices.files import START_S, times_of, write_mat, write_wfdb
 from tests.factories import DeviceFactory, csv_file, simulation
 
 
@@ -47,6 +49,36 @@ def test_a_pair_is_joined_once_however_often_it_is_asked(api, patient, worker, s
     assert by_multipart(api, patient, **files) == (200, first.json()["session_id"])
     worker.run()
     assert patient.sessions.get().status == "done"
+
+
+def as_tuskit_names(name):
+    return str(uuid4()).upper() + name
+
+
+@pytest.mark.parametrize(
+    ("record", "rename"),
+    [("night", as_tuskit_names), (as_tuskit_names("_1"), str), (as_tuskit_names("_1"), as_tuskit_names)],
+    ids=["TUSKit", "named by a UUID", "both"],
+)
+def test_a_wfdb_header_finds_its_data_whatever_the_client_put_first(api, patient, worker, tmp_path, record, rename):
+    recording = simulation(seconds=60, ecg_rate_hz=125, ppg_rate_hz=125).recording
+    signals = {"II": recording.ecg.samples, "PLETH": recording.ppg.samples}
+    header = write_wfdb(tmp_path / f"{record}.hea", signals, start=datetime.fromtimestamp(START_S, UTC))
+    paths = header, header.with_suffix(".dat")
+    join(
+        api,
+        patient,
+        file=[whole(api, patient, it.read_bytes(), filename=rename(it.name), join="")["id"] for it in paths],
+    )
+    worker.run()
+    session = patient.sessions.get()
+    assert (session.status, {each.name for each in session.originals.all()}) == ("done", {it.name for it in paths})
+
+
+@pytest.mark.parametrize(("ending", "kept_whole"), [("ecg.mat", False), (".csv", True), ("", True)])
+def test_a_lone_file_loses_tuskits_uuid_unless_that_is_all_its_name(api, patient, ending, kept_whole):
+    whole(api, patient, b"any", filename=(sent := as_tuskit_names(ending)))
+    assert patient.sessions.get().originals.get().name == (sent if kept_whole else ending)
 
 
 def test_uploads_of_one_size_can_be_joined_again_with_other_options(api, patient):
