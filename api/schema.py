@@ -16,4 +16,8 @@ class Schema(AutoSchema):
             content = {MEDIA_TYPE: {"schema": self.resolve_serializer(ProblemSerializer, "response").ref}}
             for status, description in _ERRORS.items():
                 operation["responses"].setdefault(status, {"content": content})["description"] = description
+            # openapi-python-client writes a call with several kinds of body as if the body were optional, and the
+            # module cannot be imported unless the schema agrees.
+            if len(operation.get("requestBody", {}).get("content", ())) > 1:
+                operation["requestBody"] |= {"required": False, "description": "Needed, in one of these forms."}
         return operation
