@@ -14,7 +14,7 @@ _POINT_BYTES, _AUTH_BYTES = 65, 16
 
 def private_key() -> ec.EllipticCurvePrivateKey:
     """Made on first use. Of two processes that make one at once, both get the one that was stored."""
-    row, _ = ServerKey.objects.get_or_create(id=1, defaults={"private_pem": _new_pem})
+    row = ServerKey.objects.first() or ServerKey.objects.get_or_create(id=1, defaults={"private_pem": _new_pem()})[0]
     return cast(ec.EllipticCurvePrivateKey, serialization.load_pem_private_key(row.private_pem.encode(), None))
 
 

@@ -14,7 +14,7 @@ from cuffless.core.origins import listed_service
 from cuffless.people.access import Action, require
 from cuffless.people.models import Patient, Token
 from cuffless.people.patients import locked
-from cuffless.privacy.consent import ConsentState, standing
+from cuffless.privacy.consent import ConsentState, state_of
 from cuffless.privacy.models import Consent
 from cuffless.reminders.keys import phone_keys, public_key
 from cuffless.reminders.models import Subscription
@@ -33,8 +33,7 @@ class Offer:
 
 
 def offer_for(*, token: Token, patient: Patient) -> Offer:
-    withdrawn = standing(by=token.user, patient=patient).state == ConsentState.WITHDRAWN
-    if withdrawn or _hindrance(patient) or not _is_theirs(token, patient):
+    if not _is_theirs(token, patient) or _hindrance(patient) or state_of(patient) == ConsentState.WITHDRAWN:
         return Offer(False)
     own = in_force().filter(token=token, patient=patient).first()
     return Offer(True, public_key(), bool(own and listed_service(own.endpoint, settings.PUSH_SERVICES)))

@@ -1,5 +1,6 @@
 import pytest
 
+from cuffless.reminders import sending
 from tests.api.reminders.stand_in import Phone, Service
 
 
@@ -9,6 +10,7 @@ def service(settings, monkeypatch):
     service = Service()
     settings.PUSH_SERVICES = [service.origin]
     monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr(sending, "_left_alone_until", {})
     yield service
     service.stop()
 

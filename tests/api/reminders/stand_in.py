@@ -32,28 +32,32 @@ class Push:
     body: bytes
 
 
-class Service(HTTPServer):
+class Service:
     """Keeps each push, calls `meanwhile`, and answers with `status`, or hangs up if that is None."""
 
     def __init__(self):
-        super().__init__(("127.0.0.1", 0), _Handler)
-        self.origin, self.pushes, self.status = f"http://127.0.0.1:{self.server_port}", [], 201
-        self.meanwhile = lambda: None
-        threading.Thread(target=self.serve_forever, args=[0.005], daemon=True).start()
+        self.pushes, self.status, self.meanwhile, self._port = [], 201, lambda: None, 0
+        self.start()
+        self.origin = f"http://127.0.0.1:{self._port}"
+
+    def start(self):
+        self._server = HTTPServer(("127.0.0.1", self._port), _Handler)
+        self._server.service, self._port = self, self._server.server_port
+        threading.Thread(target=self._server.serve_forever, args=[0.005], daemon=True).start()
 
     def stop(self):
-        self.shutdown()
-        self.server_close()
+        self._server.shutdown()
+        self._server.server_close()
 
 
 class _Handler(BaseHTTPRequestHandler):
     def do_POST(self):
-        body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
-        self.server.pushes.append(Push(self.path, self.headers, body))
-        self.server.meanwhile()
-        if self.server.status:
-            self.send_response(self.server.status)
-            self.send_header("Location", f"{self.server.origin}/elsewhere")
+        service, body = self.server.service, self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        service.pushes.append(Push(self.path, self.headers, body))
+        service.meanwhile()
+        if service.status:
+            self.send_response(service.status)
+            self.send_header("Location", f"{service.origin}/elsewhere")
             self.end_headers()
 
     def log_message(self, *_):
@@ -68,7 +72,7 @@ class Phone:
 
     def pair(self, patient):
         code = make_code(by=patient.user, patient=patient)[1]
-        self.pairing, secret = redeem_code(code=code, device={"kind": "patch", "serial": "1"})
+        self.pairing, secret = redeem_code(code=code, key=uuid4())
         self.api, self.route = APIClient(headers={"Authorization": f"Bearer {secret}"}), url(patient, "reminders")
 
     @property

@@ -52,10 +52,9 @@ def test_a_service_that_is_not_listed_is_refused(phone, service, settings):
 
 def test_nobody_subscribes_without_consent_or_after_discharge(phone, api, api_as, clinic_admin, patient):
     admin = api_as(clinic_admin)
-    admin.post("/api/v1/consent-texts", {"text": "We keep your readings."}, format="json")
     api.delete(url(patient, "consent"))
     assert (phone.subscribe().json()["code"], phone.status()["available"]) == ("consent_withdrawn", False)
-    api.put(url(patient, "consent"), {"version": 1}, format="json")
+    api.put(url(patient, "consent"), {}, format="json")
     assert not phone.status()["subscribed"]
     assert phone.subscribe().json()["subscribed"]
     admin.patch(url(patient), {"discharged": True}, format="json")

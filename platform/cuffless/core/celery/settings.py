@@ -12,13 +12,14 @@ from kombu import Queue
 from cuffless.core.celery import CHECK_PATIENT, LIVE, PROMPT, RECONCILE, SESSIONS
 from cuffless.core.celery.timing import SWEEP_EVERY, TASK_LIMIT
 
-_ESTIMATE = "cuffless.live.estimate"
+_ESTIMATE, _REMIND = "cuffless.live.estimate", "cuffless.reminders.sweep"
 _SWEEPS = (
     "cuffless.sweep",
     "cuffless.live.sweep",
     "cuffless.resumable.sweep",
     "cuffless.monitoring.sweep",
     "cuffless.monitoring.send_mail",
+    _REMIND,
 )
 _PERIODS = {**dict.fromkeys(_SWEEPS, SWEEP_EVERY), "cuffless.privacy.sweep": timedelta(hours=1)}
 _OURS = [name for name in settings.INSTALLED_APPS if name.startswith("cuffless.")]
@@ -43,7 +44,11 @@ CELERY_DB_REUSE_MAX = sys.maxsize
 task_time_limit = TASK_LIMIT.total_seconds()
 # A step takes under a second, and one that hangs holds a process that other patients' live sessions need.
 # The soft limit raises an error in it, upon which it is skipped.
-task_annotations = {_ESTIMATE: {"soft_time_limit": min(task_time_limit / 2, 45), "time_limit": 60}}
+task_annotations = {
+    _ESTIMATE: {"soft_time_limit": min(task_time_limit / 2, 45), "time_limit": 60},
+    # A request's own timeout bounds neither a name's look-up nor a reply that trickles.
+    _REMIND: {"time_limit": 60},
+}
 
 # A web request gives up on a dead broker at once, and the sweep sends the message later. Workers never give up.
 task_publish_retry = False
