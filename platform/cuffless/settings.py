@@ -10,12 +10,14 @@ import dj_database_url
 
 from cuffless.core import data_folder, logs
 from cuffless.core.environment import mail_server, secret_key, storages
-from cuffless.core.origins import push_services
+from cuffless.core.origins import cors_origins, push_services
 from estimator import InputError
 
 DATA_DIR = data_folder.prepare(data_folder.configured())
 try:
     SECRET_KEY = secret_key(DATA_DIR)
+    CORS_ALLOWED_ORIGINS = cors_origins(os.environ.get("CUFFLESS_CORS_ORIGINS"))
+    PUSH_SERVICES = push_services(os.environ.get("CUFFLESS_PUSH_SERVICES"))
 except InputError:
     sys.tracebacklimit = 0  # Or gunicorn and Celery would bury the message as they stop.
     raise
@@ -69,6 +71,7 @@ INSTALLED_APPS = [
 MIDDLEWARE = [
     "cuffless.operations.middleware.OperationsMiddleware",
     "django.middleware.security.SecurityMiddleware",
+    "corsheaders.middleware.CorsMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "csp.middleware.CSPMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
@@ -153,7 +156,21 @@ EMAIL_HOST, EMAIL_PORT, EMAIL_HOST_USER, EMAIL_HOST_PASSWORD = _mail.host, _mail
 EMAIL_USE_TLS, EMAIL_USE_SSL, EMAIL_TIMEOUT = _mail.starttls, _mail.tls, 10
 DEFAULT_FROM_EMAIL = os.environ.get("CUFFLESS_EMAIL_FROM") or "cuffless@localhost"
 SITE_URL = (os.environ.get("CUFFLESS_URL") or "http://127.0.0.1:8000").rstrip("/")
-PUSH_SERVICES = push_services(os.environ.get("CUFFLESS_PUSH_SERVICES"))
+
+# Only the API, which takes no cookies. A page must never be readable from another origin.
+CORS_URLS_REGEX = "^/api/"
+CORS_ALLOW_METHODS = "GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"
+_TUS_BOTH_WAYS = "Tus-Resumable", "Upload-Length", "Upload-Offset", "Upload-Metadata"
+CORS_ALLOW_HEADERS = [
+    *("Accept", "Authorization", "Content-Type", "Prefer", "X-Requested-With", "X-Request-ID"),
+    *(*_TUS_BOTH_WAYS, "Upload-Checksum", "X-HTTP-Method-Override"),
+    # Of extensions that are not served. A client that tries one can then read why it is refused.
+    *("Upload-Defer-Length", "Upload-Concat"),
+]
+CORS_EXPOSE_HEADERS = [
+    *("Content-Disposition", "Date", "Location", "Retry-After", "WWW-Authenticate", "Cuffless-Session"),
+    *(*_TUS_BOTH_WAYS, "Upload-Expires", "Tus-Version", "Tus-Extension", "Tus-Checksum-Algorithm", "Tus-Max-Size"),
+]
 
 REST_FRAMEWORK = {
     "DEFAULT_AUTHENTICATION_CLASSES": ["api.authentication.BearerAuthentication"],

@@ -13,6 +13,11 @@ _ENDPOINT = re.compile(rf"(https?://{_HOST}(?::[0-9]+)?)/[\w.~%!$&'()*+,;=:@/?-]
 _USUAL_PORTS = {"http": 80, "https": 443}
 
 
+def cors_origins(text: str | None) -> list[str]:
+    """The origins that `CUFFLESS_CORS_ORIGINS` names, as a browser writes them."""
+    return list(map(_cors_origin, _entries(text or "")))
+
+
 def push_services(text: str | None) -> list[str]:
     """The origins that `CUFFLESS_PUSH_SERVICES` names. A host that begins with `*.` stands for its subdomains."""
     entries = _entries(text or "") or _entries(_BROWSERS_SERVICES)
@@ -24,6 +29,15 @@ def listed_service(endpoint: str, services: list[str]) -> str | None:
     origin = (parts := _ENDPOINT.fullmatch(endpoint)) and _origin(parts[1])
     patterns = (re.escape(each).replace(r"\*", _HOST) for each in services)
     return origin if origin and any(re.fullmatch(each, origin) for each in patterns) else None
+
+
+def _cors_origin(entry: str) -> str:
+    if not (origin := _origin(entry)) or "*" in origin or origin.startswith("file:"):
+        raise InputError(
+            f"CUFFLESS_CORS_ORIGINS has {entry!r}, which is not an origin. Write each like https://app.example.org or "
+            "http://localhost:5173, with no path or wildcard, and with commas between."
+        )
+    return origin
 
 
 def _push_service(entry: str) -> str:

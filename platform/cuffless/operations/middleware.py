@@ -38,7 +38,11 @@ class OperationsMiddleware:
         began = time.monotonic()
         response = self._get_response(request)
         if response.status_code == 500 and request.META.get(_OUTAGE):
-            response = _unavailable(request)
+            failure, response = response, _unavailable(request)
+            # Without them, a client on another origin could not read that it should try again.
+            for name, value in failure.items():
+                if name.lower().startswith(("access-control-", "vary")):
+                    response[name] = value
         _record(request, response.status_code, time.monotonic() - began)
         return response
 
