@@ -2,10 +2,12 @@ import base64
 import hmac
 import re
 import time
+from datetime import timedelta
 
 import pytest
 from django.core.management import call_command
 from django.test import Client
+from django.utils import timezone
 
 from cuffless.people.invitations import offer_new_password
 from cuffless.people.second_factor import app_of
@@ -14,6 +16,7 @@ from tests.access.calls import bearer, log_in, works
 from tests.access.routes import ACCESS, ANYONE
 from tests.api.calls import refusal
 from tests.factories import PASSWORD, UserFactory
+from tests.pages import Form, link
 
 _SETTINGS = {"do": "save", "name": "Clinic", "guideline": "esc", "calibration_valid_days": 30}
 
@@ -29,7 +32,9 @@ class App:
         code = self.next_code()
         assert "incorrectly" in self.browser.post("/account/two-step", {"code": code, "password": "x"}).text
         assert app_of(user) is None
-        self.recovery = recovery_codes(self.browser.post("/account/two-step", {"code": code, "password": PASSWORD}))
+        self.form = {"code": code, "password": PASSWORD}
+        self.cookie = self.browser.cookies["sessionid"].value
+        self.recovery = recovery_codes(self.browser.post("/account/two-step", self.form, follow=True))
 
     def next_code(self):
         self._step += 1
@@ -97,9 +102,33 @@ def test_a_recovery_code_works_once_until_new_ones_are_made(clinician):
     app = App(clinician)
     assert len(set(app.recovery)) == 10
     assert [log_in(clinician, code=app.recovery[0].upper()).status_code for _ in "12"] == [200, 401]
+    app.browser.post("/account/two-step", {"do": "kept"})
     assert "9 recovery codes left" in app.browser.get("/account/two-step").text
-    new = recovery_codes(app.browser.post("/account/two-step", {"do": "codes", "password": PASSWORD}))
+    new = recovery_codes(app.browser.post("/account/two-step", {"do": "codes", "password": PASSWORD}, follow=True))
     assert [log_in(clinician, code=code).status_code for code in (app.recovery[1], new[0])] == [401, 200]
+
+
+def test_a_second_tap_shows_the_same_recovery_codes_until_they_are_kept(clinician):
+    app = App(clinician)
+    app.browser.cookies["sessionid"] = app.cookie  # The second tap cancelled the first one's reply.
+    page = app.browser.post("/account/two-step", app.form, follow=True)
+    assert (recovery_codes(page), len(app.recovery)) == (app.recovery, 10)
+    Form(page, "I have kept them").send()
+    assert "10 recovery codes left" in app.browser.get("/account/two-step").text
+    assert app.browser.cookies["sessionid"].value != app.cookie
+
+
+def test_recovery_codes_that_nobody_keeps_are_soon_hidden_and_still_work(clinician, monkeypatch):
+    app, later = App(clinician), timezone.now() + timedelta(minutes=16)
+    monkeypatch.setattr(timezone, "now", lambda: later)
+    assert "10 recovery codes left" in app.browser.get("/account/two-step").text
+    assert log_in(clinician, code=app.recovery[0]).status_code == 200
+
+
+def test_a_phone_gets_the_key_as_a_link(clinician):
+    page = password_only(clinician).get("/account/two-step")
+    key = re.search('id="key">(.*?)<', page.text)[1].replace(" ", "")
+    assert re.match(f"otpauth://totp/.*secret={key}&", link(page, "Open my authenticator app"))
 
 
 def test_turning_it_off_needs_the_password(clinician):

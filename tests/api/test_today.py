@@ -41,6 +41,8 @@ def test_a_severe_reading_asks_until_the_patient_measures_again_whatever_staff_d
     life.measure(124, 78)
     assert life.statuses("severe_reading") == ["open"]
     assert steps(life).startswith("Nothing for now")
+    trend = f"/patients/{life.patient.id}"
+    assert ["medical help" in words(life.browser(it).get(trend)) for it in (life.patient.user, clinician)] == [0, 1]
 
 
 def test_an_old_low_reading_is_no_emergency(life):

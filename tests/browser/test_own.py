@@ -52,9 +52,10 @@ def test_a_patient_calibrates_uploads_and_pairs(visit, demo, axe, screen):
 
     page.get_by_role("button", name="Get a pairing code").click()
     expect(code := page.locator("#pairing-code")).to_be_in_viewport()
+    axe(page)
     pairing = {"code": code.inner_text(), "device": {"kind": "patch", "serial": screen}}
     requests.post(f"{demo.url}/api/v1/auth/pair", json=pairing, timeout=60).raise_for_status()
-    page.get_by_role("link", name="Done").click()
+    expect(page.get_by_text("The phone is paired.")).to_be_in_viewport()
     expect(page.locator("#pairing")).to_contain_text(f"patch {screen}")
 
     # In the view of two weeks, these few minutes must show around the marks of their cuff readings.

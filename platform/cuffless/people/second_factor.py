@@ -1,9 +1,11 @@
 """Two-step login by django-otp: an authenticator app's codes (TOTP), and recovery codes for when it is lost."""
 
 import re
+from datetime import timedelta
 
 from django.core.exceptions import PermissionDenied
 from django.db import transaction
+from django.utils import timezone
 from django.utils.translation import gettext as _
 from django_otp.plugins.otp_static.models import StaticDevice, StaticToken
 from django_otp.plugins.otp_totp.models import TOTPDevice
@@ -15,6 +17,7 @@ from cuffless.people.models import STAFF_ROLES, User
 from cuffless.people.tokens import revoke_tokens_of
 
 _RECOVERY_CODES = 10
+_SHOWN_FOR = timedelta(minutes=15)
 
 
 def app_of(user: User) -> TOTPDevice | None:
@@ -50,8 +53,8 @@ def check_for_token(*, user: User, code: str) -> bool:
 
 
 @transaction.atomic
-def turn_on(*, user: User, key: str, code: str) -> list[str]:
-    """Turn on two-step login, end the user's API tokens, and return the recovery codes.
+def turn_on(*, user: User, key: str, code: str) -> None:
+    """Turn on two-step login, end the user's API tokens, and make recovery codes.
 
     `code` shows that the app has the hexadecimal `key`.
     """
@@ -61,17 +64,30 @@ def turn_on(*, user: User, key: str, code: str) -> list[str]:
     if not TOTPDevice.objects.create(user=user, name="app", key=key).verify_token(_plain(code)):
         raise WrongLogin(_("This code is wrong. Check that the clock of the phone is right, and try the next one."))
     revoke_tokens_of(user=user)
-    return new_recovery_codes(user=user)
+    new_recovery_codes(user=user)
 
 
 @transaction.atomic
-def new_recovery_codes(*, user: User) -> list[str]:
-    """Make and return recovery codes, which replace any earlier ones."""
+def new_recovery_codes(*, user: User) -> None:
+    """Make recovery codes, which replace any earlier ones."""
     StaticDevice.objects.filter(user=user).delete()
-    device = StaticDevice.objects.create(user=user, name="recovery")
+    device = StaticDevice.objects.create(user=user, name="recovery", confirmed=False)
     codes = [StaticToken.random_token() for _number in range(_RECOVERY_CODES)]
     StaticToken.objects.bulk_create(StaticToken(device=device, token=code) for code in codes)
+
+
+def unkept_codes(user: User) -> list[str]:
+    """New recovery codes, until the user has kept them or a few minutes have passed.
+
+    The reply that first shows them can be lost, as to a second tap on the button.
+    """
+    new = StaticDevice.objects.filter(user=user, confirmed=False, created_at__gt=timezone.now() - _SHOWN_FOR)
+    codes = StaticToken.objects.filter(device__in=new).order_by("id").values_list("token", flat=True)
     return [f"{code[:4]}-{code[4:]}" for code in codes]
+
+
+def keep_codes(*, user: User) -> None:
+    StaticDevice.objects.filter(user=user).update(confirmed=True)
 
 
 def recovery_codes_left(user: User) -> int:

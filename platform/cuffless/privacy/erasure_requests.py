@@ -9,6 +9,7 @@ from django.urls import reverse
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
+from cuffless.core.errors import Conflict
 from cuffless.people.access import Action, require, visible_patients
 from cuffless.people.members import active_admins
 from cuffless.people.models import Patient, User
@@ -36,7 +37,8 @@ def withdraw_request(*, by: User, patient: Patient) -> None:
 
 def decline_request(*, by: User, patient: Patient, reason: str) -> None:
     require(by, Action.MANAGE_CLINIC, patient)
-    _close(by, patient, _Status.DECLINED, stated_reason(reason))
+    if not _close(by, patient, _Status.DECLINED, stated_reason(reason)):
+        raise Conflict(_("This request has already been answered or taken back."))
 
 
 def newest_request(patient: Patient) -> ErasureRequest | None:
@@ -72,7 +74,7 @@ def _message(addresses: list[str]) -> EmailMessage:
     return EmailMessage(_("Cuffless: a request for erasure"), "\n\n".join(lines), to=addresses, headers=headers)
 
 
-def _close(by: User, patient: Patient, status: _Status, answer: str = "") -> None:
+def _close(by: User, patient: Patient, status: _Status, answer: str = "") -> int:
     with locked(patient.id):
         waiting = patient.erasure_requests.filter(status=_Status.OPEN)
-        waiting.update(status=status, closed_at=timezone.now(), closed_by=by, answer=answer)
+        return waiting.update(status=status, closed_at=timezone.now(), closed_by=by, answer=answer)

@@ -6,7 +6,7 @@ from typing import Any
 from uuid import UUID
 
 from django.conf import settings
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.utils import timezone
 from django.utils.crypto import salted_hmac
 
@@ -61,6 +61,16 @@ def redeem_code(
 def pairings_of(*, by: User, patient: Patient) -> QuerySet[Pairing]:
     require(by, Action.PAIR, patient)
     return patient.pairings.select_related("token", "device")
+
+
+def paired_now() -> Q:
+    """The filter for pairings whose token works."""
+    return Q(token__revoked_at=None, token__expires_at__gt=timezone.now())
+
+
+def code_waiting() -> Q:
+    """The filter for pairings whose code can still be redeemed."""
+    return Q(token=None, code_expires_at__gt=timezone.now())
 
 
 def revoke_pairing(*, by: User, pairing: Pairing) -> None:

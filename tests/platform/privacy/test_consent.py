@@ -3,6 +3,7 @@
 import pytest
 
 from tests.api.calls import refusal, url
+from tests.pages import Form, words
 
 
 @pytest.fixture
@@ -48,6 +49,20 @@ def test_a_phone_decides_as_the_patients_phone_but_cannot_export(whole_life, pat
     page = browser_as(patient.user).get(f"/patients/{patient.id}/privacy").text
     assert "agreed to version 1, on the patient" in page
     refusal(whole_life.get(url(patient, "archive.zip")), 403)
+
+
+def test_a_patient_stops_and_starts_collection_where_there_is_no_text(browser_as, api, patient, publish):
+    def enter():
+        return api.post(url(patient, "cuff-readings"), {"time": "2025-06-30T08:15Z", "sbp": 128, "dbp": 82}, "json")
+
+    page = Form(browser_as(patient.user).get(f"/patients/{patient.id}/privacy"), "Stop taking in data").send()
+    refusal(enter(), 409)
+    start = Form(page, "Start sharing again")
+    assert "sharing started again" in words(start.send())
+    assert enter().status_code == 201
+    publish("First")
+    assert "Read that one" in words(start.send())
+    assert state(api, patient) == "pending"
 
 
 def test_the_pages_ask_record_and_count(browser_as, api, patient, clinician, clinic_admin):

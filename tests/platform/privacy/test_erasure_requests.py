@@ -8,6 +8,7 @@ from cuffless.people.models import Role
 from cuffless.privacy import tasks
 from tests.api.calls import url
 from tests.factories import UserFactory
+from tests.pages import Form, link, words
 
 
 def status(api, patient):
@@ -20,6 +21,24 @@ def test_asking_twice_is_one_request_and_it_can_be_taken_back(api, patient):
     assert status(api, patient) == "open"
     assert (api.delete(route).status_code, status(api, patient)) == (204, "withdrawn")
     assert (api.post(route).status_code, status(api, patient)) == (201, "open")
+
+
+def test_an_admin_is_told_where_they_land_and_the_patient_reads_the_answer(
+    browser_as, patient, clinician, clinic_admin
+):
+    own, admin, privacy = browser_as(patient.user), browser_as(clinic_admin), f"/patients/{patient.id}/privacy"
+    assert "waits for one of" in words(Form(own.get(privacy), "Send the request").send())
+    for other in clinician, UserFactory(role=Role.ADMIN):
+        assert "to be erased" not in words(browser_as(other).get("/"))
+    assert "1 patient asks" in words(admin.get("/manage"))
+    listed = admin.get(link(admin.get("/"), "See who"))
+    answer = Form(admin.get(link(listed, patient.name)), "Send the answer")
+    assert browser_as(clinician).post(answer.action, {"do": "decline", "reason": "No"}).status_code == 403
+    assert "1 patient asks" in words(admin.get("/"))
+    answer.send(reason="<b>The law</b>")
+    assert "already been answered" in words(answer.send(reason="Again"))
+    assert "“<b>The law</b>”" in words(own.get(privacy))
+    assert "to be erased" not in words(admin.get("/"))
 
 
 def test_the_clinics_admins_are_mailed_once_and_without_the_name(api, patient, settings, mailoutbox, monkeypatch):

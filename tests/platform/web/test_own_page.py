@@ -15,6 +15,7 @@ from cuffless.people.models import Role
 from cuffless.recordings.pairing import make_code, redeem_code
 from tests.api.calls import results, send, upload
 from tests.factories import START_S, DeviceFactory, PatientFactory, UserFactory, csv_file, simulation
+from tests.pages import Form, link
 
 SCRIPT = {"X-Requested-With": "XMLHttpRequest"}
 NASTY = '<script>"x"\'=cmd'
@@ -221,6 +222,44 @@ def test_a_code_pairs_a_phone_until_it_is_unpaired(post, client, patient):
     assert code not in shown
     assert "No phone is paired" in words(post(f"pairing/{pairing.id}/end"))
     assert phone.get("/api/v1/me").status_code == 401
+
+
+def test_the_card_offers_a_link_and_notices_what_becomes_of_its_code(post, client, patient):
+    pages = post("pairing"), post("pairing")
+    used, expired = (re.search('data-state-url="([^"]+)', page.text)[1] for page in pages)
+    assert client.get(used).status_code == 204
+    address, code = re.search('id="pairing-link" href="([^"]+)', pages[0].text)[1].split("#code=")
+    assert address == "http://testserver/app/"
+    redeem_code(code=code, name="Pixel")
+    assert re.search("The phone is paired.* Pixel Last seen", words(client.get(used)))
+    assert client.get(expired).status_code == 204
+    patient.pairings.update(code_expires_at=timezone.now())
+    assert "The code has expired" in words(client.get(expired))
+
+
+def test_one_tap_pairs_this_phone_even_if_it_is_two_and_back_then_leads_to_the_app(post, client, patient):
+    for _ in "12":
+        address, code = client.post(f"/patients/{patient.id}/add/pairing/here").url.split("#code=")
+    assert (address, "Open the app" in words(client.get("/me"))) == ("/app/", False)
+    pairing = redeem_code(code=code)[0]
+    assert "Open the app" in words(client.get("/me"))
+    assert "Open the app" not in words(post(f"pairing/{pairing.id}/end"))
+
+
+def test_the_last_reading_is_corrected_from_the_first_page_which_then_stops_warning(post, client):
+    page = post("reading", sbp=218, dbp=82)
+    assert "get medical help" in words(page)
+    page = Form(client.get(link(page, "Correct this reading")), "Save the correction").send(sbp=128)
+    assert (page.wsgi_request.path, "128/82" in words(page), "medical help" in words(page)) == ("/me", True, False)
+
+
+def test_a_patient_reads_no_jargon(post, client, api, patient, worker):
+    wear(api, patient, worker)
+    SetupState.objects.update(state="drifted", cause="run_of_readings", next_step="Recalibrate.")
+    pages = [client.get(f"/patients/{patient.id}{tab}") for tab in ("", "/trust", "/privacy")]
+    pages += [post("reading", sbp=120, dbp=80, tz="Mars"), post("files", file=file("a.csv", "1;2"), kind="cuff")]
+    pages += [client.get("/account/two-step")]
+    assert re.findall("IANA|unix|[Rr]ecalibrate|Recalibration|API", " ".join(map(words, pages))) == []
 
 
 def test_staff_use_the_forms_only_for_patients_in_their_care(post, client, patient, clinician):

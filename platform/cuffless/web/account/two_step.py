@@ -33,6 +33,7 @@ def code(request: Request) -> HttpResponse:
         except WrongLogin as error:
             form.add_error("code", str(error))
         else:
+            request.session.cycle_key()
             _pass(request)
             return _onward(request)
     return render(request, "web/account/code.html", {"form": form})
@@ -47,17 +48,21 @@ def _turn_on(request: Request) -> HttpResponse:
     user, form, key = request.user, TurnOnForm(request), request.session.setdefault(_OFFERED_KEY, default_key())
     if form.is_valid():
         try:
-            codes = second_factor.turn_on(user=user, key=key, code=form.cleaned_data["code"])
-        except (WrongLogin, Conflict) as error:
+            second_factor.turn_on(user=user, key=key, code=form.cleaned_data["code"])
+        except WrongLogin as error:
             form.add_error("code", str(error))
+        except Conflict:  # By the first of two taps.
+            return redirect("two-step")
         else:
             del request.session[_OFFERED_KEY]
+            # The session's key changes only once the codes are kept: a second tap still carries the old one.
             _pass(request)
-            return render(request, "web/account/recovery.html", {"codes": codes})
+            return redirect("two-step")
     offered = TOTPDevice(user=user, key=key)
     context = {
         "form": form,
         "required": second_factor.is_required(user),
+        "link": offered.config_url,
         "picture": segno.make(offered.config_url).svg_data_uri(scale=4, light="#fff"),
         "key": " ".join(wrap(b32encode(offered.bin_key).decode(), 4)),
     }
@@ -67,17 +72,23 @@ def _turn_on(request: Request) -> HttpResponse:
 def _change(request: Request) -> HttpResponse:
     user, form, action = request.user, ConfirmForm(request), request.POST.get("do")
     if action == "codes" and form.is_valid():
-        return render(request, "web/account/recovery.html", {"codes": second_factor.new_recovery_codes(user=user)})
+        second_factor.new_recovery_codes(user=user)
+        return redirect("two-step")
+    if action == "kept":
+        second_factor.keep_codes(user=user)
+        request.session.cycle_key()
+        return redirect("patients")
     if action == "off" and form.is_valid():
         second_factor.turn_off(user=user)
         messages.success(request, _("Your authenticator app and your recovery codes no longer work."))
         return redirect("account")
+    if not action and (codes := second_factor.unkept_codes(user)):
+        return render(request, "web/account/recovery.html", {"codes": codes})
     context = {"required": second_factor.is_required(user), "left": second_factor.recovery_codes_left(user)}
     return render(request, "web/account/two_step.html", {"form": form, **context})
 
 
 def _pass(request: Request) -> None:
-    request.session.cycle_key()
     if app := second_factor.app_of(request.user):
         request.session[PASSED] = app.id
 

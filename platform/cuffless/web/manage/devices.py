@@ -1,39 +1,37 @@
-"""The clinic's devices, and the phones that are paired with them."""
+"""The clinic's devices, and its patients' phones."""
 
 from uuid import UUID
 
 from django.contrib import messages
-from django.db.models import Prefetch, Q, QuerySet
+from django.core.paginator import Paginator
+from django.db.models import QuerySet
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect
-from django.utils import timezone
 from django.utils.translation import gettext as _
 from django.views.decorators.http import require_POST
 
 from cuffless.people.access import visible_patients
 from cuffless.recordings.models import Device, Pairing
-from cuffless.recordings.pairing import revoke_pairing
+from cuffless.recordings.pairing import code_waiting, paired_now, revoke_pairing
 from cuffless.web.manage.common import admin_page, rows_of, show
 from cuffless.web.pages import Request
 
+_PHONES_PER_PAGE = 50
 
-def with_pairings(devices: QuerySet[Device]) -> QuerySet[Device]:
-    """The devices, each with the `pairings` whose tokens still work."""
-    working = Pairing.objects.filter(_working())
-    return devices.prefetch_related(
-        Prefetch("pairing_set", working.select_related("token").order_by("created_at"), "pairings")
-    )
+
+def live_pairings() -> QuerySet[Pairing]:
+    """The pairings that work, and the codes that still can, the newest first."""
+    live = Pairing.objects.filter(paired_now() | code_waiting())
+    return live.select_related("patient", "token", "device").order_by("-created_at", "id")
 
 
 @admin_page
 def devices(request: Request) -> HttpResponse:
     patients = visible_patients(request.user)
     every = Device.objects.filter(patient__in=patients).select_related("patient")
-    rows = rows_of(request, with_pairings(every.order_by("patient__name", "created_at")))
-    # Codes not yet redeemed, and phones whose device was deleted in the Django admin.
-    live = Q(token=None, code_expires_at__gt=timezone.now()) | _working()
-    others = Pairing.objects.filter(live, patient__in=patients, device=None).select_related("patient", "token")
-    return show(request, "devices", "devices", rows=rows, others=others.order_by("created_at"))
+    rows = rows_of(request, every.order_by("patient__name", "created_at"))
+    phones = Paginator(live_pairings().filter(patient__in=patients), _PHONES_PER_PAGE)
+    return show(request, "devices", "devices", rows=rows, phones=phones.get_page(request.GET.get("phones")))
 
 
 @admin_page
@@ -45,7 +43,3 @@ def revoke(request: Request, pairing_id: UUID) -> HttpResponse:
     if request.POST.get("tab") == "patients":
         return redirect("manage-patient", pairing.patient_id)
     return redirect("manage-devices")
-
-
-def _working() -> Q:
-    return Q(token__revoked_at=None, token__expires_at__gt=timezone.now())

@@ -13,7 +13,7 @@ from cuffless.people.patients import add_patient
 from cuffless.people.search import matching
 from cuffless.recordings.devices import register_device
 from cuffless.web.manage.common import admin_page, form_for, rows_of, show
-from cuffless.web.manage.devices import with_pairings
+from cuffless.web.manage.devices import live_pairings
 from cuffless.web.manage.forms import DeviceForm
 from cuffless.web.pages import Request, refusals
 from cuffless.web.patient.details import handle_details
@@ -49,8 +49,8 @@ def record(request: Request, patient: Patient) -> HttpResponse:
         with refusals(request, device):
             new = register_device(by=request.user, patient=patient, **device.cleaned_data)[1]
             return _done(request, patient, _("The device has been added.") if new else _("It was registered already."))
-    devices = with_pairings(patient.devices.order_by("created_at"))
-    return show(request, "record", "patients", device_form=device, devices=devices, **context)
+    devices, phones = patient.devices.order_by("created_at"), live_pairings().filter(patient=patient)
+    return show(request, "record", "patients", device_form=device, devices=devices, phones=phones, **context)
 
 
 def _done(request: Request, patient: Patient, text: str) -> HttpResponse:

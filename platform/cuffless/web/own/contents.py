@@ -9,13 +9,11 @@ from zoneinfo import available_timezones
 from django.conf import settings
 from django.db.models.functions import TruncMinute
 from django.urls import reverse
-from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from cuffless.calibration.anchors import with_use
 from cuffless.people.models import Patient, User
 from cuffless.recordings.models import Receipt, SessionStatus
-from cuffless.recordings.pairing import pairings_of
 from cuffless.recordings.receipts import CUFF_QUESTIONS, receipts_of
 from cuffless.today.overview import today_of
 from cuffless.trends.overview import overviews
@@ -43,7 +41,6 @@ def contents(user: User, patient: Patient, answered: _Outcome | None = None) -> 
     today, is_own = today_of(patient), user.is_patient
     state = today.state
     readings = with_use(patient.readings.all())
-    paired = pairings_of(by=user, patient=patient).filter(token__expires_at__gt=timezone.now(), token__revoked_at=None)
     receipts = _receipts(user, patient)
     followed = {each.session_id for each in receipts}
     outcomes = [(each, _or_answered(_form_of(each), answered)) for each in receipts]
@@ -65,7 +62,6 @@ def contents(user: User, patient: Patient, answered: _Outcome | None = None) -> 
         "outcomes": outcomes,
         "uploads": uploads,
         "question_at": _question_at(outcomes, uploads),
-        "pairings": paired.order_by("-created_at"),
         "reading_form": ReadingForm(patient),
         "upload_form": UploadForm(patient, worn_last=state.setup.device_id if state.setup_id else None),
         "max_files": settings.DATA_UPLOAD_MAX_NUMBER_FILES,

@@ -36,7 +36,6 @@ class _PatientForm(AskingForm):
         label=_("Time zone"),
         help_text=_("Change it if the clock was set to another place."),
         required=False,
-        validators=[validate_zone],
         widget=forms.TextInput(attrs={"list": "zones", "autocomplete": "off"}),
     )
 
@@ -45,7 +44,13 @@ class _PatientForm(AskingForm):
         self.patient = patient
 
     def clean_tz(self) -> str:
-        return self.cleaned_data["tz"] or self.patient.time_zone
+        name = self.cleaned_data["tz"] or self.patient.time_zone
+        try:
+            validate_zone(name)
+        except forms.ValidationError as error:
+            advice = gettext("There is no time zone called “%(name)s”. Type a large city near you, and choose it.")
+            raise forms.ValidationError(advice % {"name": name}) from error
+        return name
 
 
 class ReadingForm(_PatientForm):

@@ -17,5 +17,7 @@ urlpatterns = [
     path(f"{_ADD}/exports/<uuid:receipt_id>/remove", views.remove_export, name="own-remove-export"),
     path(f"{_ADD}/outcomes/close", views.close_outcomes, name="own-close-outcomes"),
     path(f"{_ADD}/pairing", views.pair, name="own-pair"),
+    path(f"{_ADD}/pairing/here", views.pair_here, name="own-pair-here"),
+    path(f"{_ADD}/pairing/<uuid:pairing_id>", views.pairing_state, name="own-pairing"),
     path(f"{_ADD}/pairing/<uuid:pairing_id>/end", views.unpair, name="own-unpair"),
 ]

@@ -11,17 +11,19 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
+from django.views.decorators.http import require_safe
 
 from cuffless.people.access import visible_patients
 from cuffless.people.models import Patient
 from cuffless.recordings.corrections import delete_reading, delete_session, retime_session
 from cuffless.recordings.models import Session, SessionStatus
-from cuffless.recordings.pairing import make_code, revoke_pairing
+from cuffless.recordings.pairing import code_waiting, make_code, pairings_of, revoke_pairing
 from cuffless.recordings.readings import add_readings
 from cuffless.recordings.receipts import answer_export, close_receipts, discard_export, follow_session, take_in_files
 from cuffless.web.file_options import SignalFields
 from cuffless.web.own.contents import contents, page_url
 from cuffless.web.own.forms import ReadingForm, UploadForm
+from cuffless.web.own.pairing import PAIRED_HERE, app_link, offer, phones
 from cuffless.web.own.questions import AnswerForm, ExportAnswerForm
 from cuffless.web.pages import Request, page, patient_page, refusals, report_errors
 
@@ -166,7 +168,27 @@ def remove_upload(request: Request, patient: Patient, session_id: UUID) -> HttpR
 def pair(request: Request, patient: Patient) -> HttpResponse:
     """Make a pairing code and show it. It is stored nowhere, so this reply shows it and does not redirect."""
     pairing, code = make_code(by=request.user, patient=patient)
-    return _show(request, patient, new_pairing=pairing, code=code, server=request.build_absolute_uri("/").rstrip("/"))
+    return _show(request, patient, new_pairing=pairing, **offer(request, code))
+
+
+@_action()
+def pair_here(request: Request, patient: Patient) -> HttpResponse:
+    """Open the app in this browser with a new code. After a double tap, the code that nobody got just expires."""
+    pairing, code = make_code(by=request.user, patient=patient)
+    request.session[PAIRED_HERE] = str(pairing.id)
+    return redirect(app_link(code))
+
+
+@patient_page
+@require_safe
+def pairing_state(request: Request, patient: Patient, pairing_id: UUID) -> HttpResponse:
+    """For the script: nothing while the code waits, and then the card anew, saying what became of it."""
+    pairing = pairings_of(by=request.user, patient=patient).filter(id=pairing_id)
+    if pairing.filter(code_waiting()).exists():
+        return HttpResponse(status=204)
+    ended = "used" if pairing.exclude(token=None).exists() else "expired"
+    context = {"patient": patient, "is_own": request.user.is_patient, "ended": ended}
+    return render(request, "web/own/pairing.html", context | phones(request, patient))
 
 
 @_action()
@@ -182,7 +204,8 @@ def _read_anew(request: Request, session: Session, **changes: Any) -> HttpRespon
 
 
 def _show(request: Request, patient: Patient, **given: Any) -> HttpResponse:
-    return render(request, "web/own/page.html", contents(request.user, patient, given.get("answer_form")) | given)
+    context = contents(request.user, patient, given.get("answer_form")) | phones(request, patient)
+    return render(request, "web/own/page.html", context | given)
 
 
 def _done(request: Request, patient: Patient, message: str, level: int = messages.SUCCESS) -> HttpResponse:

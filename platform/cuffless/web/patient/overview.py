@@ -21,6 +21,7 @@ from cuffless.review.comparison import compare
 from cuffless.review.marks import is_reviewed, last_reviews
 from cuffless.review.models import Note
 from cuffless.review.notes import may_delete, visible_notes
+from cuffless.today.overview import today_of
 from cuffless.trends.accuracy import accuracy_of
 from cuffless.trends.comparison import changes_between
 from cuffless.trends.home import newest_date
@@ -64,6 +65,8 @@ def render_overview(request: Request, patient: Patient, note_form: NoteForm | No
     context = {
         "patient": patient,
         "is_staff": request.user.is_clinic_staff,
+        # An alert's or a state's own next step is for staff: it lasts until they have handled it.
+        "steps": today_of(patient).steps if request.user.is_patient else [],
         "has_data": newest or patient.readings.exists(),
         "newest": newest,
         "has_sensors": states[0].has_sensors,

@@ -17,6 +17,7 @@ from cuffless.recordings import corrections
 from cuffless.recordings.edit_history import edits_of, with_outcomes
 from cuffless.recordings.models import CuffImport, CuffReading, ReadingEdit
 from cuffless.web.editing import editing
+from cuffless.web.own.contents import page_url
 from cuffless.web.pages import Request, page, patient_page, refusals, report_errors
 from cuffless.web.patient.forms import ReadingForm, ReasonForm
 from cuffless.web.patient.lookup import find
@@ -58,7 +59,7 @@ def reading(request: Request, reading_id: UUID) -> HttpResponse:
             with refusals(request, form):
                 changed = corrections.correct_reading(by=request.user, reading=found, **form.changes())
                 messages.success(request, _("The reading is corrected.") if changed else _("Nothing was changed."))
-                return redirect("readings", patient.id)
+                return _back(request, patient)
     steps = with_outcomes(patient, edits_of(patient).filter(reading_id=found.id))
     context = {"patient": patient, "reading": found, "form": form, "reason_form": ReasonForm(), "steps": steps}
     return render(request, "web/patient/reading.html", context, status=400 if form.errors else 200)
@@ -92,7 +93,7 @@ def delete(request: Request, reading_id: UUID) -> HttpResponse:
     found = find(request, CuffReading.objects.all(), reading_id)
     corrections.delete_reading(by=request.user, reading=found)
     messages.success(request, _("The reading is deleted."))
-    return redirect("readings", found.patient_id)
+    return _back(request, found.patient)
 
 
 @page
@@ -106,6 +107,11 @@ def undo_import(request: Request, import_id: UUID) -> HttpResponse:
         removed = ngettext("%d reading is removed.", "%d readings are removed.", count) % count
         messages.success(request, f"{_('The import is undone.')} {removed}")
     return redirect("readings", found.patient_id)
+
+
+def _back(request: Request, patient: Patient) -> HttpResponse:
+    """Lead to the list of readings, or with `?back` to the page where they are entered."""
+    return redirect(page_url(request.user, patient)) if "back" in request.GET else redirect("readings", patient.id)
 
 
 def _counted(request: Request, reading: CuffReading, text: str) -> HttpResponse:

@@ -2,11 +2,18 @@ from django import forms
 from django.utils.translation import gettext_lazy as _
 
 from cuffless.privacy.models import MAX_CONSENT_CHARS, MAX_WAVEFORM_DAYS, MIN_WAVEFORM_DAYS
+from cuffless.recordings.corrections import MAX_REASON
 from cuffless.web.editing import EditForm
 
 
 class AgreeForm(forms.Form):
-    version = forms.IntegerField(widget=forms.HiddenInput)
+    version = forms.IntegerField(widget=forms.HiddenInput, required=False)
+
+
+class DeclineForm(forms.Form):
+    reason = forms.CharField(
+        label=_("Why it must be kept"), max_length=MAX_REASON, help_text=_("The patient reads it.")
+    )
 
 
 class TextForm(EditForm):

@@ -16,7 +16,7 @@ from django.views.decorators.http import require_POST, require_safe
 
 from cuffless.people.access import Action, may, visible_patients
 from cuffless.people.models import Patient
-from cuffless.privacy import consent, retention
+from cuffless.privacy import consent, erasure_requests, retention
 from cuffless.privacy.archive import patient_archive
 from cuffless.privacy.erasure import erase_patient
 from cuffless.privacy.models import Act, AuditEntry
@@ -24,7 +24,7 @@ from cuffless.privacy.trail import clinic_trail, patient_trail
 from cuffless.web.manage.common import admin_page, form_for, rows_of
 from cuffless.web.pages import Gone, Request, page, patient_page, refusals, report_errors
 from cuffless.web.privacy import words
-from cuffless.web.privacy.forms import AgreeForm, EraseForm, RetentionForm, TextForm
+from cuffless.web.privacy.forms import AgreeForm, DeclineForm, EraseForm, RetentionForm, TextForm
 
 _PER_PAGE = 50
 
@@ -34,7 +34,7 @@ _PER_PAGE = 50
 def privacy(request: Request, patient: Patient) -> HttpResponse:
     user = request.user
     context = {"patient": patient, "consent": consent.standing(by=user, patient=patient)}
-    context |= {"waveform_days": retention.waveform_days(by=user)}
+    context |= {"waveform_days": retention.waveform_days(by=user), "decline_form": DeclineForm()}
     if may(user, Action.READ_AUDIT_TRAIL):
         context |= _trail(request, patient_trail(by=user, patient=patient)) | {"may_export": True}
     return render(request, "web/privacy/patient.html", context)
@@ -46,11 +46,32 @@ def decide(request: Request, patient: Patient) -> HttpResponse:
     with refusals(request):
         if "withdraw" in request.POST:
             consent.withdraw_consent(by=request.user, patient=patient)
-            messages.success(request, _("Consent is withdrawn. No new recordings or readings will be taken in."))
+            messages.success(request, _("Sharing has stopped. No new recordings or readings will be taken in."))
         elif (form := AgreeForm(request.POST)).is_valid():
             consent.give_consent(by=request.user, patient=patient, **form.cleaned_data)
-            messages.success(request, _("Consent is recorded."))
+            to_a_text = form.cleaned_data["version"] is not None
+            messages.success(request, _("Consent is recorded.") if to_a_text else _("Sharing has started again."))
         else:
+            report_errors(request, form)
+    return redirect("privacy", patient.id)
+
+
+@patient_page
+@require_POST
+def erasure_request(request: Request, patient: Patient) -> HttpResponse:
+    """Ask for erasure, take that back, or decline it. The page then says where the request stands."""
+    action, form = request.POST.get("do"), DeclineForm(request.POST)
+    with refusals(request):
+        if action == "ask":
+            erasure_requests.request_erasure(by=request.user, patient=patient)
+            messages.success(request, _("The request has gone to the clinic's admins."))
+        elif action == "withdraw":
+            erasure_requests.withdraw_request(by=request.user, patient=patient)
+            messages.success(request, _("The request is taken back."))
+        elif action == "decline" and form.is_valid():
+            erasure_requests.decline_request(by=request.user, patient=patient, **form.cleaned_data)
+            messages.success(request, _("The request is declined. The patient sees why on their privacy page."))
+        elif action == "decline":
             report_errors(request, form)
     return redirect("privacy", patient.id)
 
@@ -98,6 +119,7 @@ def clinic(request: Request) -> HttpResponse:
     context = {"tab": "privacy", "texts": texts, "text_form": text_form, "days_form": days_form, "doomed": doomed}
     context["counts"] = [(state.label, count) for state, count in sorted(Counter(state for _, state in states).items())]
     lacking: Any = [each for each in states if each[1] != consent.ConsentState.GIVEN]
+    context["erasure_requests"] = erasure_requests.open_requests(by=user)
     context["lacking"] = rows_of(request, lacking)
     return render(
         request, "web/privacy/clinic.html", context, status=400 if text_form.errors or days_form.errors else 200

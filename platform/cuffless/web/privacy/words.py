@@ -30,7 +30,7 @@ _TOPICS = (
     (("alert", "threshold", "plan"), gettext_lazy("Alerts")),
     (("note", "review"), gettext_lazy("Notes and reviews")),
     (("people", "invitation", "join"), gettext_lazy("Login")),
-    (("trend", "blood-pressure", "summar"), gettext_lazy("Blood pressure")),
+    (("trend", "blood-pressure", "summar", "today"), gettext_lazy("Blood pressure")),
 )
 
 

@@ -17,6 +17,7 @@ from cuffless.monitoring.states import current_states
 from cuffless.monitoring.words import ALERT_NAMES
 from cuffless.people import access
 from cuffless.people.models import Patient, User
+from cuffless.privacy.erasure_requests import open_requests
 from cuffless.recordings.models import Measurement, Session
 from cuffless.trends import words
 from cuffless.web.pages import in_words
@@ -71,6 +72,12 @@ def standing_badge(standing: str) -> dict[str, Any]:
 @register.inclusion_tag("web/badge.html")
 def alert_badge(kind: str) -> dict[str, Any]:
     return {"tone": _ALERT_TONES.get(AlertKind(kind), "warn"), "label": ALERT_NAMES[AlertKind(kind)]}
+
+
+@register.inclusion_tag("web/privacy/_waiting.html")
+def erasures_waiting(user: User) -> dict[str, Any]:
+    """A notice of the requests for erasure that wait for this user, if any do."""
+    return {"count": access.may(user, access.Action.MANAGE_CLINIC) and open_requests(by=user).count()}
 
 
 @register.filter
