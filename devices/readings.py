@@ -7,8 +7,11 @@ from pathlib import Path
 
 from devices.clocks import NO_ZONE, Calendar, check_clock, find_zone, unix_time
 from devices.cuff_files import of_one_user, read_exports
+from devices.cuff_logs import logged_packets, sift_packets
 from devices.cuffs.entries import Entry
 from devices.dates import is_after_noon, parse_moment, refuse_rounded, says_half_of_day, settle_day_first
+from devices.formats import ble_log
+from devices.sorting import sort_files
 from devices.source import AnyPath, Source, naming
 from devices.tables import MISSING, number, quote
 from estimator import CuffReading, InputError
@@ -54,7 +57,7 @@ def read_readings(
     now_s: float | None = None,
     cuff_user: str | int | None = None,
 ) -> CuffFile:
-    """Read a cuff's export, which may be a workbook or a zip. The date options are as for `read_recordings`.
+    """Read a cuff's export, which may be a workbook, a zip or a BLE log. Date options are as for `read_recordings`.
 
     Given the present Unix time as `now_s`, it also skips rows from the future or from a clock that was never set.
     `cuff_user` says whose readings to take, where the file holds several people's.
@@ -62,7 +65,15 @@ def read_readings(
     calendar, user = Calendar(find_zone(tz), day_first, repeated_hour), "" if cuff_user is None else str(cuff_user)
     readings, skipped = list[CuffReading](), list[Skipped]()
     with naming(Path(path)):
-        exports = of_one_user(read_exports(Source(Path(path)), calendar.zone, user.strip()), user.strip())
+        source = Source(Path(path))
+        logged = logged_packets(source.path)
+        # A zip may hold the cuff's own export beside a log.
+        if ble_log.recognises(source) or (logged and not sort_files([path])[0].readings):
+            exports = []
+            readings, faults = sift_packets(logged, find_zone(tz), now_s, user)
+            skipped = [Skipped(line, reason, cause=reason) for line, reason in faults]
+        else:
+            exports = of_one_user(read_exports(source, calendar.zone, user.strip()), user.strip())
         for name, export in exports:
             own, left = _sift(export.entries, calendar, now_s)
             # Two readings can share a minute, and then only the file's direction says which came first.

@@ -8,7 +8,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from api.base import PAGING, PatientView, View, changes, page_of, valid
-from api.fields import ColumnUseSerializer, DateOptions, SampleOptions, SpanQuery, Time, Upload, single, use_zone
+from api.fields import ColumnUseSerializer, DateOptions, Name, SampleOptions, SpanQuery, Time, Upload, single, use_zone
 from api.parsers import MultiPartParser
 from cuffless.calibration.anchors import all_warnings
 from cuffless.changes.models import Kind
@@ -52,7 +52,11 @@ class SessionSerializer(serializers.Serializer):
         return with_remedy(session.reason, session.code, API)
 
 
-class UploadSerializer(DateOptions, SampleOptions):
+class _FileOptions(DateOptions, SampleOptions):
+    cuff_user = Name(help_text="For a BLE log with a shared cuff's readings, the patient's user number.")
+
+
+class UploadSerializer(_FileOptions):
     file = serializers.ListField(source="files", child=Upload(), required=False)
     ecg = Upload(required=False, help_text="A file that does not say that it holds the ECG.")
     ppg = Upload(required=False, help_text="A file that does not say that it holds the PPG.")
@@ -60,7 +64,7 @@ class UploadSerializer(DateOptions, SampleOptions):
     device = serializers.UUIDField(source="device_id", required=False)
 
 
-class RetimeSerializer(DateOptions, SampleOptions):
+class RetimeSerializer(_FileOptions):
     start = Time(required=False, allow_null=True, help_text="When it really began; null for the time in its files.")
 
 

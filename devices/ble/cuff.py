@@ -11,13 +11,13 @@ from devices.ble import blood_pressure
 from devices.ble.packets import Packet
 from devices.clocks import FAST_CLOCK_S, check_clock
 from estimator import CuffReading, InputError
-from estimator.inputs import DAY_S
 
 # No cuff measures twice in this time.
 REPEAT_S = 15.0
 UNKNOWN_USER = 255
 FROM_MEMORY = "It came from the memory of a cuff whose clock is wrong, so its time is unknown. Set the cuff's clock."
-_OLDEST_S = 365 * DAY_S
+_DAY_S = 86_400
+_OLDEST_S = 365 * _DAY_S
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def _read(position: int, packet: Packet, zone: ZoneInfo, now_s: float | None) ->
 
 def _believed_s(moment: datetime, packet: Packet, zone: ZoneInfo) -> float | None:
     """The cuff's own time, if it can be right. New batteries set many a clock to a New Year's midnight."""
-    oldest_s = DAY_S if (moment.month, moment.day, moment.hour) == (1, 1, 0) else _OLDEST_S
+    oldest_s = _DAY_S if (moment.month, moment.day, moment.hour) == (1, 1, 0) else _OLDEST_S
     # An hour that a clock change repeats has two times, of which the later is the likelier unless it is yet to come.
     return max((it for it in _times_s(moment, zone) if -FAST_CLOCK_S <= packet.time_s - it <= oldest_s), default=None)
 

@@ -3,18 +3,23 @@
 import json
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import asdict, fields, replace
+from pathlib import Path
 from typing import Any, BinaryIO
 
 from devices.ble.assembly import capture_packets
+from devices.ble.cuff import is_from_cuff
 from devices.ble.packets import Packet, Timing, parse_packets
 from devices.captures import Capture, Request
+from devices.limits import check_readings
 from devices.source import Source
 from estimator import InputError
 
 _FORMAT, _VERSION = "cuffless-ble-log", 1
 _MARK = re.compile(rb'(\xef\xbb\xbf)?\s*\{[^\n]*?"format"\s*:\s*"%s"' % _FORMAT.encode())
 _MAX_LINE_BYTES = 16 * 2**20
+_CUFF_UUID = b'2a35"', b"00002a35-"
 
 
 def recognises(source: Source) -> bool:
@@ -35,6 +40,19 @@ def read(source: Source, request: Request) -> Capture | None:
         format=capture.format,
     )
     return replace(capture, channels=[capture.channels[at] for at in chosen], warnings=(*notes, *capture.warnings))
+
+
+def cuff_packets(path: Path) -> list[tuple[int, Packet]]:
+    """A cuff's packets in a log, each with its line. Damaged lines are passed over."""
+    found: list[tuple[int, Packet]] = []
+    with path.open("rb") as file:
+        for number, line in _lines(file):
+            # A night has a million packets and a few readings, so most lines need no parsing.
+            if any(map(line.lower().__contains__, _CUFF_UUID)):
+                with suppress(InputError):
+                    found += [(number, each) for each in parse_batch(line) if is_from_cuff(each)]
+                check_readings(len(found))
+    return found
 
 
 def header_line(timing: Timing) -> bytes:

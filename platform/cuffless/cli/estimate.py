@@ -22,6 +22,7 @@ from cuffless.cli._output import fixed, iso, progress, progress_bar, warn, write
 from cuffless.cli._waveform import header_paths, write_waveform
 from cuffless.cli.readings import read_and_warn
 from devices import read_recordings, require_both, require_ppg
+from devices.cuff_logs import logged_packets
 from estimator import (
     DEFAULT_METHOD,
     METHODS,
@@ -47,7 +48,10 @@ _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 def add_arguments(parser: ArgumentParser) -> None:
     add_recordings(parser)
     parser.add_argument(
-        "--cuff", type=Path, metavar="FILE", help="the cuff's export; a population model can do without"
+        "--cuff",
+        type=Path,
+        metavar="FILE",
+        help="the cuff's export; by default the readings in BLE logs. A population model needs none",
     )
     add_cuff_user(parser)
     add_channels(parser)
@@ -72,7 +76,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     _check_options(args)
-    method = _choose_method(args)
+    cuff_files = [args.cuff] if args.cuff else list(filter(logged_packets, args.files))
+    method = _choose_method(args, has_cuff=bool(cuff_files))
     if args.waveform:
         require_waveform_model(method)
     found = read_recordings(
@@ -80,7 +85,7 @@ def run(args: Namespace) -> None:
     )
     recordings = require_both(found) if needs_ecg(method) else require_ppg(found)
     headers = header_paths(args.waveform, len(recordings)) if args.waveform else []
-    readings = read_and_warn(args.cuff, args).readings if args.cuff else ()
+    readings = [reading for path in cuff_files for reading in read_and_warn(path, args).readings]
     with progress_bar("Analysing") as show:
         analyses, notes = analyse_each(recordings, window_s=args.window, progress=show, methods=[method])
     windows = Windows.join([each.windows for each in analyses])
@@ -127,7 +132,7 @@ def _check_options(args: Namespace) -> None:
         check_output(args.plot)
 
 
-def _choose_method(args: Namespace) -> Method:
+def _choose_method(args: Namespace, *, has_cuff: bool) -> Method:
     method = read_model(args.model) if args.model else METHODS[args.method or DEFAULT_METHOD]
     name, count = method.name, method.min_readings
     if args.method not in (None, name):
@@ -137,7 +142,7 @@ def _choose_method(args: Namespace) -> Method:
             f"The method {name} needs a model. Make one from records with an arterial channel, by "
             f"`cuffless train {name} DIR --out FILE`, and give it as --model FILE."
         )
-    if not isinstance(method, Population) and not args.cuff:
+    if not isinstance(method, Population) and not has_cuff:
         raise InputError(
             f"The method {name} needs {count} cuff reading{'s' * (count > 1)} or more, taken during the recording. "
             "Give the cuff's export as --cuff FILE."

@@ -15,7 +15,7 @@ from estimator import CuffReading
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help="a cuff's export")
+    parser.add_argument("file", type=Path, metavar="FILE", help="a cuff's export, or a BLE log")
     add_cuff_user(parser)
     add_zone(parser)
     add_dates(parser)

@@ -9,6 +9,7 @@ from datetime import datetime
 from uuid import UUID
 
 from django.db import Error, connection, transaction
+from django.dispatch import Signal
 from django.utils import timezone
 
 import estimator
@@ -37,6 +38,11 @@ _GAVE_UP = (
 
 logger = logging.getLogger(__name__)
 
+# Sent with a claimed `session` whose files may be BLE logs. The receiver returns how many cuff readings they gave.
+originals_read = Signal()
+# The code of its warnings, which no analysis replaces.
+CUFF_LEFT_OUT = "cuff_left_out"
+
 
 @dataclass(frozen=True)
 class Analysed:
@@ -63,7 +69,7 @@ def analyse_session(session: Session) -> Analysed | None:
 
     None for a half that has no more to do, and for a session that was split.
     """
-    if (found := read_or_split(session)) is None:
+    if (found := _read(session)) is None:
         return None
     _note_columns(session, found)
     recordings, mistimed = well_timed(arrange(session, found), session.time_zone, timezone.now())
@@ -105,9 +111,13 @@ def store_results(session: Session, analysed: Analysed) -> None:
     setup = mark_changed(setup=session.setup, start=start, end=end)
     # A model may have been chosen during the analysis.
     again_at = timezone.now() if models_needed(setup, start.timestamp()) - analysed.models_run else None
+    of_cuff = [
+        Note(each, CUFF_LEFT_OUT) for each in session.warnings if session.warning_codes.get(each) == CUFF_LEFT_OUT
+    ]
+    notes = [*analysed.notes, *of_cuff]
     outcome = {
-        "warnings": [note.text for note in analysed.notes],
-        "warning_codes": {note.text: note.code for note in analysed.notes if note.code},
+        "warnings": [note.text for note in notes],
+        "warning_codes": {note.text: note.code for note in notes if note.code},
         "estimator_version": estimator.VERSION,
         "reprocess_at": again_at,
     }
@@ -167,6 +177,24 @@ def take_back_sessions(*, due_by: datetime) -> None:
                 last_at += RESEND_AFTER
             else:
                 release_session(session=session, due_at=timezone.now())
+
+
+def _read(session: Session) -> list[estimator.Recording] | None:
+    """`read_or_split`, and the cuff readings in BLE logs, which count whatever becomes of the signals."""
+    try:
+        found = read_or_split(session)
+    except estimator.InputError as error:
+        if count := _take_readings(session):
+            cause = f"{error.cause} The cuff readings in it are kept: {count}."
+            raise estimator.InputError(cause, code=error.code, choices=error.choices) from error
+        raise
+    if any(each.timed_by_arrival for each in found or ()):
+        _take_readings(session)
+    return found
+
+
+def _take_readings(session: Session) -> int:
+    return sum(count for _, count in originals_read.send(Session, session=session))
 
 
 def _note_columns(session: Session, recordings: list[estimator.Recording]) -> None:

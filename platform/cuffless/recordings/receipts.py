@@ -74,7 +74,7 @@ def take_in_files(
         receipts.append(follow_session(by=by, session=session, form_key=form_key, repeat=not created))
 
     if recordings:  # Last, since storing an upload can move it away, and a zip may hold both kinds.
-        given = _given(options, ["day_first", "repeated_hour", *SAMPLE_OPTIONS])
+        given = _given(options, [*CUFF_QUESTIONS.values(), *SAMPLE_OPTIONS])
         given |= {"tz": tz, "device_id": device_id}
         upload_session(by=by, patient=patient, files=recordings, unsorted=True, on_registered=follow, **given)
     return receipts

@@ -42,6 +42,7 @@ def upload_session(
     rate_hz: float | None = None,
     ecg_channel: str | None = None,
     ppg_channel: str | None = None,
+    cuff_user: str | None = None,
     unsorted: bool = False,
     on_registered: Callable[[Session, bool], None] | None = None,
 ) -> tuple[Session, bool]:
@@ -49,6 +50,7 @@ def upload_session(
 
     `unsorted` is for files of which the user has said nothing. Their signals are then guessed where that is safe, and
     unrelated ones are split into sessions of their own. `on_registered` gets the result before any worker can see it.
+    `cuff_user` says whose readings to take from a BLE log.
     """
     require(by, Action.ADD_DATA, patient)
     parts = _parts(files, ecg, ppg)
@@ -57,6 +59,7 @@ def upload_session(
     draft.to_split = unsorted and len(parts) > 1
     options: dict[str, object] = {"day_first": day_first, "repeated_hour": repeated_hour, "rate_hz": rate_hz}
     options |= {"ecg_channel": ecg_channel, "ppg_channel": ppg_channel, "guess_signals": unsorted or None}
+    options["cuff_user"] = cuff_user
     draft.options = {name: value for name, value in options.items() if value is not None}
     originals: list[Original] = []
     created = False
@@ -109,6 +112,8 @@ def register_session(draft: Session, originals: list[Original]) -> tuple[Session
             original.save()
         session_changed(patient_id=session.patient_id, session_id=session.id)
         enqueue(PROCESS_SESSION, session.id)
+    elif draft.options.get("cuff_user") not in (None, session.options.get("cuff_user")) and not session.files_expired:
+        queue_again(session, options=session.options | {"cuff_user": draft.options["cuff_user"]})
     elif session.status == SessionStatus.FAILED and _adopt_names(session, originals):
         retry_session(session=session)
     return session, created
@@ -126,8 +131,8 @@ def _parts(files: Sequence[File], ecg: File | None, ppg: File | None) -> list[tu
 def _fingerprint(session: Session, originals: list[Original]) -> str:
     contents = sorted({(original.part, original.sha256) for original in originals})
     start = session.stated_start and session.stated_start.timestamp()
-    # Files that a phone has sent are the same session when they come again through the pages.
-    options = {name: value for name, value in session.options.items() if name != "guess_signals"}
+    # Files that a phone has sent are the same session when they come again through the pages, or with the cuff's user.
+    options = {name: value for name, value in session.options.items() if name not in ("guess_signals", "cuff_user")}
     facts = [contents, session.time_zone, start, str(session.setup_id), options]
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
 

@@ -1,7 +1,9 @@
 """BLE logs as files, and any bytes through every decoder."""
 
+import zipfile
 from contextlib import suppress
 from dataclasses import replace
+from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -16,6 +18,7 @@ from devices.ble.decoding import DECODERS
 from devices.formats.ble_log import batch_line, header_line
 from estimator import InputError
 from tests.devices.ble.radio import in_batches, polar_packets
+from tests.devices.ble_packets import cuff_packet
 
 SOURCE = estimator.simulate(seconds=12, ecg_rate_hz=128, ppg_rate_hz=64).recording
 PACKETS, TIMING = encode_bluest(SOURCE), Timing(128, 64, 0.001)
@@ -58,6 +61,24 @@ def test_a_log_that_was_cut_off_keeps_its_whole_lines(read):
 def test_a_bad_log_is_refused_with_its_cause(read, content, cause):
     with pytest.raises(InputError, match=cause):
         read(content)
+
+
+def test_a_log_gives_one_users_readings_each_once(tmp_path):
+    clock, path = datetime(2015, 3, 1, 8, tzinfo=UTC), tmp_path / "log"
+    own, again = (cuff_packet(124, 81, user=1, time_s=SOURCE.start_s + at, clock=clock) for at in (0, 900))
+    other, failed = (cuff_packet(sbp, 90, user=it, time_s=SOURCE.start_s + 60) for sbp, it in [(150, 2), (0, 1)])
+    path.write_bytes(
+        LOG + batch_line([own, other, again]).replace(blood_pressure.UUID.encode(), b"0x2A35") + batch_line([failed])
+    )
+    found = devices.read_readings(path, tz="UTC", cuff_user="User 1")
+    assert [(each.time_s, each.sbp) for each in found.readings] == [(SOURCE.start_s, 124)]
+    assert [each.line for each in found.skipped] == [LOG.count(b"\n") + 2]
+    with zipfile.ZipFile(tmp_path / "zip", "w") as archive:
+        archive.write(path, "night/log")
+    assert devices.read_readings(tmp_path / "zip", tz="UTC", cuff_user=1) == found
+    for options, cause in [({}, "no zone"), ({"tz": "UTC"}, "several"), ({"tz": "UTC", "cuff_user": 3}, "no user 3")]:
+        with pytest.raises(InputError, match=cause):
+            devices.read_readings(path, **options)
 
 
 def test_any_bytes_in_a_packet_are_decoded_or_skipped():
