@@ -13,10 +13,13 @@ from cuffless.demo.accounts import open_accounts
 from cuffless.live import preview
 from cuffless.people.models import Patient
 from cuffless.privacy.models import AuditEntry
-from devices.ble import Packet, bluest, encode_bluest
+from devices import read_recordings
+from devices.ble import Packet, Timing, bluest, encode_bluest
 from tests.api.calls import results, session_at, url
+from tests.benchmarks.preview import excerpt, packets_of, with_faults
 from tests.devices.ble.radio import in_batches, over_the_air, polar_packets, poor_link
 from tests.factories import START_S
+from tests.shared import shared
 
 CLEAN = estimator.simulate(seconds=40, start_s=START_S, hr_bpm=66).recording
 NOISE = np.random.default_rng(0).normal(size=len(CLEAN.ecg.samples))
@@ -102,6 +105,18 @@ def test_the_signal_at_fault_is_named_with_advice(phone, samples, expected, advi
     assert qualities(seen) == expected
     assert advice in seen["ecg"]["advice"] + seen["ppg"]["advice"]
     assert seen["heart_rate"] == (pytest.approx(66, abs=2) if "good" in expected else None)
+
+
+def test_a_real_record_is_good_and_each_fault_put_into_it_is_named():
+    (record,) = read_recordings([shared("capnobase/0009.hea")], start="2025-01-01T00:00", tz="UTC")
+    clean = excerpt(record, record.start_s + 30)
+    seen = preview.preview_packets(packets_of(clean), Timing())
+    assert (seen.ecg.quality, seen.ppg.quality) == ("good", "good")
+    for role, fault, packets in with_faults(clean):
+        faulty = preview.preview_packets(packets, Timing())
+        expected = {"ecg": "good", "ppg": "good", role: "poor" if fault == "noisy" else fault}
+        assert {"ecg": faulty.ecg.quality, "ppg": faulty.ppg.quality} == expected
+        assert faulty.heart_rate == pytest.approx(seen.heart_rate, abs=5)
 
 
 def test_a_signal_that_never_came_or_fell_silent_is_missing(phone):

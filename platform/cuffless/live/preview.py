@@ -73,11 +73,15 @@ def preview(live: Live) -> Preview:
     if live.closes_at is None:
         ended = Wave(Quality.MISSING, _("The recording has ended."))
         return Preview(ended, ended)
-    packets = _newest_packets(live)
+    return preview_packets(_newest_packets(live), live.timing, live.first_s)
+
+
+def preview_packets(packets: list[Packet], timing: Timing, first_s: float | None = None) -> Preview:
+    """The same for some seconds of packets, of a session whose first signal came at `first_s`."""
     now_s = max((each.time_s for each in packets), default=0.0)
-    began_s = min([live.first_s or now_s, *(each.time_s for each in packets)])
+    began_s = min([first_s or now_s, *(each.time_s for each in packets)])
     heard = {role: own for role, own in _by_role(packets).items() if max(it.time_s for it in own) > now_s - _SILENT_S}
-    signals = {role: signal for role, own in heard.items() if (signal := _signal(own, live.timing))}
+    signals = {role: signal for role, own in heard.items() if (signal := _signal(own, timing))}
     verdicts, heart_rate = _judge(signals)
     for role in set(_ROLES) - set(signals):
         verdicts[role] = _waiting() if role in heard or now_s - began_s < _STARTING_S else _missing(role)
