@@ -4,6 +4,7 @@ import math
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -21,7 +22,8 @@ from estimator.inputs import Floats, Ints
 
 # A pulse is smooth over this time. An R wave is not, so ECG is left with its holes.
 _BRIDGED_S = {Role.ECG: 0.0, Role.PPG: 0.065}
-_MOST_DOUBT_S = 0.002
+# This doubt in one clock would by itself make SBP's interval 56 mmHg wide, from normal to severe.
+_MOST_DOUBT_S = 0.03
 _WRONG_BY = 0.02
 _FEWEST_FRAMES = 3
 _NOTED_LOSS = 0.001
@@ -85,11 +87,13 @@ def capture_packets(packets: Iterable[Packet], timing: Timing, name: str = "") -
         epochs = _epochs(received, counter, tick_s) if tick_s else []
         if len(epochs) > 1:
             notes.append(f"The {counter.name} clock was reset or jumped {len(epochs) - 1} times, and was dated afresh.")
+        timing_s = 0.0
         if epochs and len({stream.role for stream in received.streams}) == 1:
             epochs = _alignable(counter, epochs, notes, needed=has_both)
+            timing_s = max((each.doubt_s for each in epochs if math.isfinite(each.doubt_s)), default=0.0)
         for stream in sorted(received.streams, key=lambda each: each.name):
             if stretches := [each for epoch in epochs if (each := _stretch(received, stream, epoch, tick_s))]:
-                channels.append(_channel(stream, stretches, timing, notes))
+                channels.append(_channel(stream, stretches, timing, timing_s, notes))
     if not channels:
         advice = "Check that the patch is streaming, and that the app sends its notifications unchanged."
         raise InputError(" ".join(["Its packets hold no ECG or PPG that lasts a few seconds.", *notes, advice]))
@@ -139,21 +143,22 @@ def _epochs(received: _Received, counter: Counter, tick_s: float) -> list[Epoch]
         [] if counter.stamps_last else [received.ticks[received.distinct(each, frames)[0]] for each in received.streams]
     )
     filling = min((np.median(np.diff(ticks)) for ticks in stamps if len(ticks) >= _FEWEST_FRAMES), default=0.0)
-    return find_epochs(received.ticks * tick_s, received.arrival_s - min(filling * tick_s, _LONGEST_PACKET_S))
+    arrival_s = received.arrival_s - min(filling * tick_s, _LONGEST_PACKET_S)
+    return find_epochs(received.ticks * tick_s, arrival_s, exact_tick=bool(counter.tick_s))
 
 
 def _alignable(counter: Counter, epochs: list[Epoch], notes: list[str], *, needed: bool) -> list[Epoch]:
     """The epochs that are dated well enough to align, or all of them, with a note, if aligning is not `needed`.
 
-    A signal on a clock of its own meets the other only through Unix time, so that must be good to milliseconds.
+    A signal on a clock of its own meets the other only through Unix time, and what doubt is left widens the interval.
     """
     kept = [epoch for epoch in epochs if epoch.doubt_s <= _MOST_DOUBT_S]
     if len(kept) == len(epochs):
         return epochs
     doubt_s = min(epoch.doubt_s for epoch in epochs if epoch not in kept)
-    why = "under two minutes of arrival times cannot align it"
+    why = "under 20 s of arrival times cannot align it"
     if math.isfinite(doubt_s):
-        why = f"the arrival times align it only to {1000 * doubt_s:.1f} ms, where {1000 * _MOST_DOUBT_S:g} ms is needed"
+        why = f"the arrival times align it only to {1000 * doubt_s:.0f} ms, where {1000 * _MOST_DOUBT_S:g} ms is needed"
     if not needed:
         notes.append(f"The {counter.name} clock has one signal, and {why}. Do not pair it with one from elsewhere.")
         return epochs
@@ -174,7 +179,7 @@ def _stretch(received: _Received, stream: Stream, epoch: Epoch, tick_s: float) -
     return number_frames(received.samples_of(frames), counts, stamp_s, stamps_last=stream.counter.stamps_last)
 
 
-def _channel(stream: Stream, stretches: list[Stretch], timing: Timing, notes: list[str]) -> Channel:
+def _channel(stream: Stream, stretches: list[Stretch], timing: Timing, timing_s: float, notes: list[str]) -> Channel:
     signal = place(stretches, stream.name, _BRIDGED_S[stream.role])
     stated_hz = _stated_rate_hz(stream, timing)
     if stated_hz and not _agree(stated_hz, signal.rate_hz):
@@ -182,7 +187,7 @@ def _channel(stream: Stream, stretches: list[Stretch], timing: Timing, notes: li
     lost = sum(each.lost_samples for each in stretches)
     if (share := lost / (lost + sum(len(each.samples) for each in stretches))) >= _NOTED_LOSS:
         notes.append(f"{share:.1%} of {stream.name} was lost on the way.")
-    return Channel(stream.role, signal)
+    return Channel(stream.role, replace(signal, timing_s=timing_s))
 
 
 def _stated_rate_hz(stream: Stream, timing: Timing) -> float | None:

@@ -16,15 +16,19 @@ _STEP_S = 2.0
 _LATEST_S = 60.0
 _NEIGHBOURS = 11
 _BLOCK_S = 30.0
-_FEWEST_BLOCKS = 4
 _MOST_DRIFT = 0.03
+_CRYSTAL_DRIFT = 1e-4
+# A little over the longest wait for the radio's next turn that phones are seen to choose.
+_RADIO_WAIT_S = 0.05
+_SHORTEST_BLOCK_S = 10.0
 
 
 @dataclass(frozen=True, eq=False)
 class Epoch:
     """Frames between two resets, in order of their stamps. Unix time is `offset_s + pace * device_s`.
 
-    `doubt_s` is how far the floor of the delays strays from that line: infinite if there is too little to tell.
+    `doubt_s` is the RMS of how far the floor of the delays strays from that line: infinite if there is too little to
+    tell.
     """
 
     frames: Ints
@@ -50,10 +54,11 @@ def measure_tick_s(ticks: Floats, arrival_s: Floats) -> float | None:
     return float(np.median(waits_s[forward] / steps[forward])) if forward.any() else None
 
 
-def find_epochs(device_s: Floats, arrival_s: Floats) -> list[Epoch]:
+def find_epochs(device_s: Floats, arrival_s: Floats, *, exact_tick: bool) -> list[Epoch]:
     """Split frames, given in the order received, at the clock's resets, and set each run against Unix time.
 
-    A frame whose stamp or arrival is far from its neighbours' is in no epoch.
+    A frame whose stamp or arrival is far from its neighbours' is in no epoch. `exact_tick` says that the tick is known
+    as well as a crystal keeps it.
     """
     lag_s = arrival_s - device_s
     usual_s = running_median(lag_s, _NEIGHBOURS)
@@ -66,7 +71,7 @@ def find_epochs(device_s: Floats, arrival_s: Floats) -> list[Epoch]:
         floor_s = np.minimum.accumulate(lag_s[run][::-1])[::-1]
         for frames in np.split(run, np.flatnonzero(_steps(floor_s)) + 1):
             if len(frames) and np.ptp(device_s[frames]) >= _STEP_S:
-                epochs.append(_anchor(frames, device_s[frames], lag_s[frames]))
+                epochs.append(_anchor(frames, device_s[frames], lag_s[frames], exact_tick))
     return epochs
 
 
@@ -74,17 +79,26 @@ def _steps(values_s: Floats) -> Mask:
     return np.abs(np.diff(values_s)) > _STEP_S
 
 
-def _anchor(frames: Ints, device_s: Floats, lag_s: Floats) -> Epoch:
+def _anchor(frames: Ints, device_s: Floats, lag_s: Floats, exact_tick: bool) -> Epoch:
     """Fit a line to the lowest lag of each half-minute. Drift hides the lowest, so they are sought again without it."""
-    block = np.floor((device_s - device_s[0]) / np.ptp(device_s) * max(np.ptp(device_s) // _BLOCK_S, 1) * (1 - 1e-12))
-    firsts = np.flatnonzero(np.diff(block, prepend=-1))
     since_s, drift = device_s - device_s[0], 0.0
+    block, firsts = _blocks(since_s, _BLOCK_S)
     for _ in range(3):
         lowest = np.lexsort((lag_s - drift * since_s, block))[firsts]
         drift = _slope(since_s[lowest], lag_s[lowest])
-    floors_s = lag_s[lowest] - drift * since_s[lowest]
-    level_s = float(np.quantile(floors_s, 0.5, method="lower"))
-    return Epoch(frames, level_s - drift * device_s[0], 1 + drift, _doubt_s(np.abs(floors_s - level_s)))
+        # Packets that keep step with the radio's turns wait steadily longer or shorter, which looks like drift.
+        likely = float(np.clip(drift, -_CRYSTAL_DRIFT, _CRYSTAL_DRIFT))
+        if exact_tick and np.ptp(lag_s[lowest] - likely * since_s[lowest]) < _RADIO_WAIT_S:
+            drift = likely
+    rest_s = lag_s - drift * since_s
+    level_s = float(np.quantile(rest_s[lowest], 0.5, method="lower"))
+    return Epoch(frames, level_s - drift * device_s[0], 1 + drift, _doubt_s(since_s, rest_s - level_s))
+
+
+def _blocks(since_s: Floats, block_s: float) -> tuple[Floats, Ints]:
+    """Equal blocks of at least this length, if there is room: each frame's block, and each block's first frame."""
+    block = np.floor(since_s / since_s[-1] * max(since_s[-1] // block_s, 1) * (1 - 1e-12))
+    return block, np.flatnonzero(np.diff(block, prepend=-1))
 
 
 def _slope(at_s: Floats, floors_s: Floats) -> float:
@@ -104,8 +118,14 @@ def _slope(at_s: Floats, floors_s: Floats) -> float:
     return slope if abs(slope) < _MOST_DRIFT else 0.0
 
 
-def _doubt_s(strays_s: Floats) -> float:
-    """The stray that nine blocks in ten keep within, or the worst that lasts for two."""
-    if len(strays_s) < _FEWEST_BLOCKS:
+def _doubt_s(since_s: Floats, late_s: Floats) -> float:
+    """Judge the line by the lowest lags of four blocks or more if they fit, since it passes close to any three.
+
+    The latest tenth count as no worse than the rest: a stall in the phone delays packets, and does not move the line.
+    """
+    block_s = float(np.clip(since_s[-1] / 4.5, _SHORTEST_BLOCK_S, _BLOCK_S))
+    strays_s = np.minimum.reduceat(late_s, _blocks(since_s, block_s)[1])
+    if len(strays_s) < 2:
         return math.inf
-    return float(max(np.quantile(strays_s, 0.9), np.minimum(strays_s[1:], strays_s[:-1]).max()))
+    usual_s = np.quantile(strays_s, 0.9, method="nearest")
+    return float(np.sqrt(np.mean(np.minimum(strays_s, max(usual_s, _RADIO_WAIT_S)) ** 2)))

@@ -19,6 +19,7 @@ from devices.ble import Packet, Timing, bluest, encode_bluest
 from devices.formats.ble_log import batch_line, header_line
 from tests.api.calls import outcome, refusal, results, send, session_at, upload, url
 from tests.devices.ble.radio import cuff_packet, in_batches, poor_link
+from tests.devices.ble_packets import polar_packets
 from tests.factories import START_S, DeviceFactory, simulation
 
 SIMULATED = simulation()
@@ -108,6 +109,13 @@ def test_once_closed_it_equals_one_whole_upload(api, patient, phone, worker, who
     assert phone.session["status"] == "done"
     assert outcome(api, patient) == whole
     assert not Batch.objects.exclude(data=None).exists()
+
+
+@pytest.mark.parametrize("ppg", ["polar-verity-sense", "polar-360"])
+def test_a_polar_pair_has_an_estimate_after_90_seconds(phone, series, ppg):
+    for number, packets in enumerate(in_batches(polar_packets(SIMULATED.recording, 0.045, ppg=ppg), 30.5)[:3]):
+        phone.put(number, packets)
+    assert sbp(series()) == pytest.approx([READINGS[0].sbp] * 3, abs=6)
 
 
 def test_late_batches_mend_their_window(phone, series, whole):

@@ -8,6 +8,7 @@ import pytest
 import devices
 import estimator
 from devices.ble import Timing, bluest, encode_bluest, read_packets
+from devices.ble.timebase import find_epochs
 from estimator import InputError
 from tests.devices.ble.radio import in_batches, over_the_air, polar_packets, poor_link
 from tests.shared import shared
@@ -124,9 +125,26 @@ def test_two_clocks_are_aligned_where_the_arrivals_allow():
 
 def test_two_clocks_are_withheld_where_they_do_not():
     with pytest.raises(InputError, match=r"align it only to .* ms.*No pressure is estimated"):
-        read_packets(over_the_air(two_polars(), jitter_s=0.5))
-    with pytest.raises(InputError, match="under two minutes"):
-        read_packets(over_the_air([each for each in two_polars() if each.time_s < START_S + 60]))
+        read_packets([replace(p, time_s=p.time_s + 0.3 * (p.time_s > START_S + 120)) for p in two_polars()])
+    with pytest.raises(InputError, match="under 20 s"):
+        read_packets(over_the_air([each for each in two_polars() if each.time_s < START_S + 15]))
+
+
+def test_the_doubt_in_two_clocks_widens_the_interval():
+    def estimates(jitter_s):
+        windows = estimator.analyse(read_packets(over_the_air(two_polars(), jitter_s=jitter_s))).windows
+        return estimator.estimate_series(windows, [estimator.CuffReading(START_S + 60, 120, 80)])
+
+    sharp, rough = estimates(0.001), estimates(1)
+    assert (rough.sbp_high - rough.sbp_low > sharp.sbp_high - sharp.sbp_low + 2).all()
+
+
+def test_packets_in_step_with_the_radio_are_not_taken_for_drift():
+    # Each waits 0.6 ms longer than the last for the radio's turn, until it catches the turn before.
+    device_s = np.arange(130) * 0.7644
+    (epoch,) = find_epochs(device_s, np.ceil(device_s / 0.045 + 1e-9) * 0.045, exact_tick=True)
+    assert abs(epoch.pace - 1) < 1.01e-4
+    assert 0.005 < epoch.doubt_s < 0.03
 
 
 @pytest.mark.parametrize("seed", range(3))
