@@ -23,7 +23,9 @@ class Record:
 
     def call(self, method, path, **arguments):
         path = path if path.startswith("/") else f"/patients/{self.id}/{path}"
-        reply = requests.request(method, f"{self.demo.url}/api/v1{path}", headers=self.demo.headers("admin"), **arguments)
+        reply = requests.request(
+            method, f"{self.demo.url}/api/v1{path}", headers=self.demo.headers("admin"), **arguments
+        )
         assert reply.ok, reply.text
         return reply
 
@@ -71,7 +73,7 @@ class Phone:
 
     def until(self, check):
         """Wait while the browser's events are still answered."""
-        for _ in range(900):
+        for _ in range(400):
             if found := check():
                 return found
             self.page.wait_for_timeout(100)

@@ -172,7 +172,7 @@ def test_the_demo_has_a_labelled_simulated_sensor(phone, demo, axe):
     phone.until(lambda: page.evaluate("document.querySelector('canvas').toDataURL().length") > 3000)
     axe(page)
     phone.tap("Stop recording")
-    (session,) = phone.until(lambda: [it for it in record.list("sessions") if it["live"] and it["status"] == "failed"])
+    (session,) = phone.until(lambda: [it for it in record.list("sessions") if it["live"] and it["end"]])
     record.call("DELETE", f"/sessions/{session['id']}")
 
 

@@ -47,8 +47,10 @@ def phone(visit, radio, record, start_s):
 
 
 def real(start_s, seconds):
-    (whole,) = devices.read_recordings([shared("icu/p1_0118.hea")], tz="UTC")
-    cut = (replace(it, samples=it.samples[: round(seconds * it.rate_hz)], start_s=start_s) for it in (whole.ecg, whole.ppg))
+    (whole,) = devices.read_recordings([shared("icu/p1_0101.hea")], tz="UTC")
+    cut = (
+        replace(it, samples=it.samples[: round(seconds * it.rate_hz)], start_s=start_s) for it in (whole.ecg, whole.ppg)
+    )
     return estimator.Recording(*cut)
 
 
@@ -94,7 +96,9 @@ def test_a_patch_and_a_cuff_give_the_files_series(phone, radio, record, start_s,
     wait_until_read(phone, record, 1)
     assert record.pressures() == [(132, 78)]
     assert record.packets() == stamped(packets)
-    files = estimator.estimate_series(estimator.analyse(recording).windows, [estimator.CuffReading(start_s + 75, 132, 78)])
+    files = estimator.estimate_series(
+        estimator.analyse(recording).windows, [estimator.CuffReading(start_s + 75, 132, 78)]
+    )
     served = phone.until(lambda: (rows := record.list("blood-pressure")) and all(it["sbp"] for it in rows) and rows)
     assert len(served) == len(files) == 6
     # One reading leaves the pressures near the cuff's, so the transit times are the sharper check.

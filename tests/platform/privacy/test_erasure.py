@@ -18,6 +18,7 @@ from tests.factories import START_S, PatientFactory, UserFactory, simulation
 
 # Every table that has no path of foreign keys to a patient. A new one must be shown to need no erasing, or be erased.
 NOT_BY_PATIENT = {
+    "reminders.ServerKey",
     *("people.User", "people.Token", "admin.LogEntry", "sessions.Session", "otp_totp.TOTPDevice"),
     *("otp_static.StaticDevice", "otp_static.StaticToken", "people.User_groups", "people.User_user_permissions"),
     *("people.Clinic", "people.Counter", "calibration.ClinicRun", "privacy.ConsentText", "privacy.Retention"),

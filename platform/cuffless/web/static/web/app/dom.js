@@ -1,6 +1,6 @@
 // Building the page. Everything is added as text or as an element, never parsed as HTML.
 
-import { listeners, report } from "./state.js";
+import { changed, listeners, report, state } from "./state.js";
 
 /** @typedef {Node | string | false | null | undefined} Child */
 /** @typedef {Record<string, string | number | boolean | null | undefined>} Attributes */
@@ -60,8 +60,11 @@ export function once(control, action) {
   return async () => {
     if (control.ariaDisabled) return;
     control.ariaDisabled = "true";
+    const { notice } = state;
     try {
       await action();
+      // An earlier failure is no longer news.
+      if (notice?.tone === "bad" && state.notice === notice) (state.notice = null), changed();
     } catch (error) {
       report(error);
     } finally {

@@ -1,6 +1,7 @@
 // Readings and packets are stored first and sent from storage, so each reaches the server once, whatever fails.
 
 import { ApiError, call, callOwn, listOwn, loadKept, refreshToday, tryLater } from "./api.js";
+import { fetchPeriod } from "./readings.js";
 import { changed, notify, state } from "./state.js";
 import { isLocked, keep, newKey, patch, read, withLock, write } from "./store.js";
 import { pressure, timeZone } from "./words.js";
@@ -153,7 +154,7 @@ async function sendReadings() {
     await orSetAside(together, () => sendCuffPackets(together, tz));
   }
   if (!typed.length && !heard.length) return;
-  await refreshToday();
+  await Promise.all([refreshToday(), fetchPeriod()]);
   await countWaiting();
 }
 

@@ -3,11 +3,14 @@
 import { call, loadKept, refreshToday, tryLater } from "./api.js";
 import { ask } from "./dom.js";
 import { countWaiting, send } from "./outbox.js";
-import { stopReminders } from "./reminders.js";
-import { changed, state } from "./state.js";
+import { fetchPeriod } from "./readings.js";
+import { renewReminders, stopReminders } from "./reminders.js";
+import { state } from "./state.js";
 import { keep, kept, newKey, withLock, write } from "./store.js";
 
 const RENEW_WITHIN_MS = 180 * 86_400_000;
+/** @type {string | undefined} */
+let upkeptFor;
 
 /**
  * The code in a pairing link, or the text itself.
@@ -62,14 +65,24 @@ export async function hasUnsent() {
 /** Catch up with the server, as far as the network allows. */
 export async function refresh() {
   void send();
-  if (state.pairing) await Promise.all([refreshToday(), fetchProfiles()]).then(renewToken).catch(tryLater);
+  if (state.pairing) await catchUp().catch(tryLater);
 }
 
-async function fetchProfiles() {
+async function catchUp() {
+  const lastReading = JSON.stringify(state.today?.reading);
+  await Promise.all([refreshToday(), upkeptFor !== state.pairing?.token && upkeep()]);
+  // So that the newest readings can be seen and corrected without a network.
+  if (!state.period || lastReading !== JSON.stringify(state.today?.reading)) await fetchPeriod();
+}
+
+/** What is needed only once each time that the app is opened or paired. */
+async function upkeep() {
   const { results: profiles } = await call("GET", "sensor-profiles", undefined, null);
   await keep({ profiles });
   state.profiles = profiles;
-  changed();
+  await renewToken();
+  upkeptFor = state.pairing?.token;
+  await renewReminders();
 }
 
 function renewToken() {

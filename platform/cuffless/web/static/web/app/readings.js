@@ -7,20 +7,17 @@ import { keep } from "./store.js";
 /** @typedef {Reading & { id: string | null, item?: WaitingReading }} ShownReading */
 
 const DAY_MS = 86_400_000;
+let fetches = 0;
 
-/**
- * Fetch the last days' readings and estimates, and keep them for when there is no network.
- * @param {number} days
- * @param {() => boolean} [isWanted] Asked when the answer comes.
- */
-export async function fetchPeriod(days, isWanted = () => true) {
-  const [until, patient] = [Date.now(), state.pairing?.patient_id];
+/** Fetch the last days' readings and estimates, and keep them for when there is no network. */
+export async function fetchPeriod(days = state.period?.days ?? 7) {
+  const [until, patient, number] = [Date.now(), state.pairing?.patient_id, ++fetches];
   const from = new Date(until - days * DAY_MS).toISOString();
   const [readings, means] = await Promise.all([
     listOwn("cuff-readings", { from, limit: "1000" }),
     listOwn("blood-pressure", { from, resolution: days > 7 ? "day" : "hour" }),
   ]);
-  if (patient !== state.pairing?.patient_id || !isWanted()) return;
+  if (patient !== state.pairing?.patient_id || number !== fetches) return;
   const estimates = means.filter((each) => each.sbp !== null && each.status !== "calibration_free");
   state.period = { days, until, readings, estimates };
   changed();

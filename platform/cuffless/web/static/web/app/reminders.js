@@ -32,6 +32,12 @@ export async function startReminders(publicKey) {
   await callOwn("PUT", "reminders", made.toJSON());
 }
 
+/** The browser may have changed the subscription, and a new pairing starts without one. */
+export async function renewReminders() {
+  const made = await subscription().catch(() => null);
+  if (made) await callOwn("PUT", "reminders", made.toJSON());
+}
+
 /** On the phone's side only, which needs no network. */
 export async function stopReminders() {
   await subscription().then((made) => made?.unsubscribe(), () => null);

@@ -26,8 +26,10 @@ worker.addEventListener("fetch", (event) => {
 });
 
 worker.addEventListener("push", (event) => {
-  const { title = "Cuffless", body = "", tag = "" } = event.data?.json() ?? {};
-  event.waitUntil(worker.registration.showNotification(title, { body, tag, icon }));
+  const { title = "Cuffless", body = "", tag = "reminder" } = event.data?.json() ?? {};
+  // It replaces the last reminder, and must still ring.
+  const options = { body, tag, icon, renotify: true };
+  event.waitUntil(worker.registration.showNotification(title, options));
 });
 
 worker.addEventListener("notificationclick", (event) => {

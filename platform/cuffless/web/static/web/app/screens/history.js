@@ -12,12 +12,10 @@ const PERIODS = { Week: 7, Month: 30, "3 months": 90 };
 const PAGE = 20;
 
 export function historyScreen() {
-  let days = state.period?.days ?? PERIODS.Week;
   let listed = PAGE;
-  const load = (wanted = days) => fetchPeriod((days = wanted), () => days === wanted);
-  void load().catch(tryLater);
+  void fetchPeriod().catch(tryLater);
 
-  const switches = Object.entries(PERIODS).map(([label, length]) => ({ length, control: button(label, () => load(length)) }));
+  const switches = Object.entries(PERIODS).map(([label, length]) => ({ length, control: button(label, () => fetchPeriod(length)) }));
   const body = () => {
     for (const { length, control } of switches) control.ariaPressed = String(length === state.period?.days);
     const readings = shownReadings();
@@ -37,7 +35,7 @@ export function historyScreen() {
   return [
     el("h1", "", "History"),
     el("div", { class: "switch", role: "group", "aria-label": "Period" }, switches.map(({ control }) => control)),
-    live(() => [state.period?.until, state.waiting, state.reachable, listed], body),
+    live(() => [state.period, state.waiting, state.reachable, listed], body),
   ];
 }
 
