@@ -25,6 +25,7 @@ _COMMANDS = {
     "backup": "Write the database and the files to one archive, while the server runs.",
     "restore": "Load a backup into an empty installation, on SQLite or PostgreSQL.",
     "push": "Send recordings and cuff readings to a server, as a phone app does.",
+    "record": "Record from Bluetooth sensors, to a BLE log or straight to a server.",
 }
 _BAD_INPUT = 2
 # As a shell reports a process that SIGINT or SIGPIPE ended.

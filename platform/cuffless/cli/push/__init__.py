@@ -20,7 +20,7 @@ from cuffless.cli._options import (
     date_options,
 )
 from cuffless.cli._output import progress, warn
-from cuffless.cli.push.account import Account, sign_in
+from cuffless.cli.push.account import Account, add_account, sign_in
 from cuffless.cli.push.client import Client
 from cuffless.cli.push.mirror import Mirror
 from cuffless.cli.push.multipart import FileForm
@@ -49,13 +49,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--wait", type=float, default=600, metavar="SECONDS", help="for the outcome (default 600)")
     parser.add_argument("--retries", type=int, default=10, metavar="N", help="of a request that fails (default 10)")
 
-    who = parser.add_argument_group("who sends")
-    secret = who.add_mutually_exclusive_group()
-    secret.add_argument("--code", help="a pairing code; later runs remember the pairing")
-    secret.add_argument("--token", help="an API token; CUFFLESS_TOKEN keeps it out of the process list")
+    who = add_account(parser)
     who.add_argument("--kind", default="cuffless-push", help="with --code, the sensor's model (default %(default)s)")
     who.add_argument("--serial", default="1", help="with --code, the sensor's serial number (default %(default)s)")
-    who.add_argument("--patient", type=UUID, metavar="ID", help="whose data it is (default: the token's patient)")
     who.add_argument("--device", type=UUID, metavar="ID", help="the device that recorded (default: the paired one)")
 
     live = parser.add_argument_group("simulated patch")

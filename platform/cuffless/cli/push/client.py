@@ -1,4 +1,4 @@
-"""The HTTP side of `cuffless push`. What may pass is tried again, and every other failure is one plain message."""
+"""The commands' side of HTTP. What may pass is tried again, and every other failure is one plain message."""
 
 import itertools
 import random
@@ -27,6 +27,7 @@ class Refused(InputError):
     """A request that failed.
 
     `status` is None where there was no answer. With `retry`, trying again may help, after `after_s` at least.
+    `explained` says that the server itself gave the reason, and not a proxy or whatever else answered.
     """
 
     def __init__(
@@ -37,9 +38,10 @@ class Refused(InputError):
         retry: bool = False,
         after_s: float = 0,
         code: str | None = None,
+        explained: bool = False,
     ) -> None:
         super().__init__(message, code=code)
-        self.status, self.retry, self.after_s = status, retry, after_s
+        self.status, self.retry, self.after_s, self.explained = status, retry, after_s, explained
 
 
 class _Reply(dict[str, Any]):
@@ -107,7 +109,7 @@ class Client:
             if isinstance(error, requests.exceptions.SSLError) and not self._heard:
                 raise Refused(f"{self.server} has no trusted TLS connection. Check its certificate.") from error
             raise Refused(
-                f"{self.server} does not answer. Check the address and that the server is running, then push again.",
+                f"{self.server} does not answer. Check the address and that the server is running, then try again.",
                 retry=not isinstance(error, ValueError),
             ) from error
         self._heard = True
@@ -132,7 +134,8 @@ class Client:
             message = self._strange(response)
         after = response.headers.get("Retry-After", "")
         after_s = int(after) if re.fullmatch("[0-9]{1,4}", after) else 0
-        return Refused(message, status, retry=bool(body.get("retry", status in _PASSING)), after_s=after_s, code=code)
+        retry = bool(body.get("retry", status in _PASSING))
+        return Refused(message, status, retry=retry, after_s=after_s, code=code, explained="detail" in body)
 
     def _strange(self, response: requests.Response) -> str:
         return (

@@ -1,4 +1,4 @@
-"""What `cuffless push` remembers between runs, where only its owner can read it."""
+"""What the commands remember between runs, where only its owner can read it."""
 
 import hashlib
 import json
@@ -14,7 +14,7 @@ class Memo:
     """One small JSON file, named for what it is about. Each has its own, so that runs side by side lose nothing."""
 
     def __init__(self, kind: str, *about: str) -> None:
-        self._path = _folder(kind) / f"{hashlib.sha256(json.dumps(about).encode()).hexdigest()[:32]}.json"
+        self._path = state_folder(kind) / f"{name_for(*about)}.json"
 
     def read(self) -> dict[str, Any]:
         try:
@@ -24,9 +24,13 @@ class Memo:
         return value if isinstance(value, dict) else {}
 
     def write(self, value: dict[str, Any]) -> None:
-        for folder in self._path.parent.parent, self._path.parent:
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        make_private(self._path.parent)
         write_whole(self._path, value)
+
+
+def make_private(folder: Path) -> None:
+    for each in folder.parent, folder:
+        each.mkdir(mode=0o700, parents=True, exist_ok=True)
 
 
 def write_whole(path: Path, value: dict[str, Any]) -> None:
@@ -37,11 +41,15 @@ def write_whole(path: Path, value: dict[str, Any]) -> None:
 
 
 def forget_older(kind: str, age_s: float) -> None:
-    for path in _folder(kind).glob("*.json"):
+    for path in state_folder(kind).glob("*.json"):
         with suppress(FileNotFoundError):
             if path.stat().st_mtime < time.time() - age_s:
                 path.unlink()
 
 
-def _folder(kind: str) -> Path:
+def name_for(*about: str) -> str:
+    return hashlib.sha256(json.dumps(about).encode()).hexdigest()[:32]
+
+
+def state_folder(kind: str) -> Path:
     return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state") / "cuffless" / kind
