@@ -45,7 +45,7 @@ def test_a_log_yields_its_readings_once_and_never_undoes_an_edit(api, patient, w
     assert reprocess_some()[0].analysed
     assert sbp(patient) == [123, 132]
     (warning,) = api.get(path).json()["warnings"]
-    assert "left out: 1. The first: It was measured as the cuff's user 2" in warning
+    assert "left out: 1. Why: It was measured as the cuff's user 2" in warning
 
 
 @pytest.mark.parametrize("way", ["tus", "pages"])

@@ -21,12 +21,14 @@ from cuffless.cli._options import (
 from cuffless.cli._output import fixed, iso, progress, progress_bar, warn, write_csv
 from cuffless.cli._waveform import header_paths, write_waveform
 from cuffless.cli.readings import read_and_warn
+from cuffless.core.remedies import COMMAND_LINE, with_remedy
 from devices import read_recordings, require_both, require_ppg
 from devices.cuff_logs import logged_packets
 from estimator import (
     DEFAULT_METHOD,
     METHODS,
     VALID_S,
+    CuffReading,
     Estimates,
     InputError,
     Method,
@@ -85,7 +87,7 @@ def run(args: Namespace) -> None:
     )
     recordings = require_both(found) if needs_ecg(method) else require_ppg(found)
     headers = header_paths(args.waveform, len(recordings)) if args.waveform else []
-    readings = [reading for path in cuff_files for reading in read_and_warn(path, args).readings]
+    readings = [reading for path in cuff_files for reading in _readings_in(path, args, method)]
     with progress_bar("Analysing") as show:
         analyses, notes = analyse_each(recordings, window_s=args.window, progress=show, methods=[method])
     windows = Windows.join([each.windows for each in analyses])
@@ -104,6 +106,17 @@ def run(args: Namespace) -> None:
             wave = estimate_waveform(recording, method, estimates, window_s=args.window)
             write_waveform(header, wave, args.tz, _waveform_facts(method, calibrated=bool(readings)))
     write_csv(("start", "end", *_PRESSURES, "hr", "ptt_ms", "quality", "status"), _rows(estimates, args.tz))
+
+
+def _readings_in(path: Path, args: Namespace, method: Method) -> tuple[CuffReading, ...]:
+    try:
+        return read_and_warn(path, args).readings
+    except InputError as error:
+        # A model needs no readings, so those that a log happens to hold must not stop it.
+        if args.cuff or not isinstance(method, Population):
+            raise
+        warn(f"Cuff readings are left out. {with_remedy(error.cause, error.code, COMMAND_LINE)}")
+        return ()
 
 
 def _about_model(method: Method, *, calibrated: bool) -> Iterator[str]:

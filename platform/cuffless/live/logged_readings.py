@@ -73,4 +73,4 @@ def _store(session: Session, found: list[CuffPacket]) -> list[Result]:
 
 def _notes(results: list[Result]) -> list[str]:
     counts = Counter(each.reason for each in results if each.reason).most_common(_MOST_NOTES)
-    return [f"Cuff readings left out: {count}. The first: {reason}" for reason, count in counts]
+    return [f"Cuff readings left out: {count}. Why: {reason}" for reason, count in counts]

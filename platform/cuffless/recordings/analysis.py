@@ -194,7 +194,7 @@ def _read(session: Session) -> list[estimator.Recording] | None:
 
 
 def _take_readings(session: Session) -> int:
-    return sum(count for _, count in originals_read.send(Session, session=session))
+    return sum(int(count or 0) for _, count in originals_read.send(Session, session=session))
 
 
 def _note_columns(session: Session, recordings: list[estimator.Recording]) -> None:
