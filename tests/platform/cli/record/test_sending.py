@@ -90,7 +90,7 @@ def test_a_patch_and_a_cuff_go_from_pairing_to_the_files_pressures(record, air, 
 
 
 def test_a_polar_pair_is_one_device_and_is_started_and_stopped(record, air, api, patient, worker, real, cuff):
-    packets = polar_packets(real[0], interval_s=0.0075)
+    packets = polar_packets(real[0])
     strap, band = (
         air.add(Polar(name, [each for each in packets if each.data[0] == kind]))
         for kind, name in enumerate(["Polar H10 A1", "Polar Sense B2"])
