@@ -30,7 +30,7 @@ def find_zone(name: str | None) -> ZoneInfo | None:
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError) as error:
-        raise InputError(f"There is no time zone {quote(name)}. Use an IANA name, such as Europe/Rome.") from error
+        raise InputError(f"There is no time zone {quote(name)}. Use a name such as Europe/Rome.") from error
 
 
 def zone_meant(text: str, given: tzinfo | None) -> tzinfo:

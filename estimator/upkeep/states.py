@@ -101,7 +101,7 @@ def _drifted(anchors: Sequence[Anchor], calibration: Calibration) -> Assessment 
         f"The last {drift.readings} cuff readings lie {abs(drift.mmhg):.0f} mmHg {side} the {pressure} pressure that "
         "the earlier ones lead the sensors to expect."
     )
-    step = "Check the fit of the cuff and the sensors, and take a reading daily. If either has changed, recalibrate."
+    step = "Check the fit of the cuff and the sensors, and take a reading daily. If either is new, tell the clinic."
     return Assessment(State.DRIFTED, "run_of_readings", reason, step, drift.since_s)
 
 

@@ -7,7 +7,9 @@ from tests.factories import UserFactory
 def test_staff_add_patients_and_only_admins_assign_care(api, api_as, patient, clinician, clinic_admin):
     body = {"name": "New", "time_zone": "Asia/Tokyo"}
     refusal(api.post("/api/v1/patients", body, format="json"), 403)
-    assert "IANA" in refusal(api_as(clinician).post("/api/v1/patients", body | {"time_zone": "Mars"}, format="json"))
+    assert "such as Europe/Rome" in refusal(
+        api_as(clinician).post("/api/v1/patients", body | {"time_zone": "Mars"}, format="json")
+    )
     added = api_as(clinician).post("/api/v1/patients", body, format="json").json()
     assert (added["clinicians"], added["time_zone"]) == ([str(clinician.id)], "Asia/Tokyo")
 

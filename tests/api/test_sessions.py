@@ -113,7 +113,7 @@ def test_a_bad_request_is_refused_and_leaves_nothing(api, patient, settings):
 
     assert "no file" in refusal(post(tz="UTC"))
     assert "empty" in refusal(post(file=Upload("a.csv", b"")))
-    assert "IANA" in refusal(post(file=file(), tz="Rome"))
+    assert "such as Europe/Rome" in refusal(post(file=file(), tz="Rome"))
     assert "start" in refusal(post(file=file(), start="noon"))
     assert "one file" in refusal(post(ecg=[file(), file()]))
     assert "several" in refusal(post(file=[file() for _ in range(settings.DATA_UPLOAD_MAX_NUMBER_FILES + 1)]), 413)

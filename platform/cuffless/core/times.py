@@ -23,7 +23,7 @@ def to_datetime(time_s: float) -> datetime:
 
 def validate_zone(name: str) -> None:
     if name not in _zones():
-        raise ValidationError(f"There is no time zone called {name!r}. Use an IANA name such as Europe/Rome.")
+        raise ValidationError(f"There is no time zone called {name!r}. Use a name such as Europe/Rome.")
 
 
 @cache

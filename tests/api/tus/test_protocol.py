@@ -53,7 +53,7 @@ def test_head_gives_the_offset_length_metadata_and_expiry_uncached(api, begun):
         ({"Upload-Metadata": "filename /w=="}, {}, 400, "UTF-8"),
         ({"Upload-Metadata": "filename YQ==,filename Yg=="}, {}, 400, "twice"),
         ({}, {"filename": "a" * 4000}, 400, "at most"),
-        ({}, {"tz": "Mars/Olympus"}, 400, "IANA"),
+        ({}, {"tz": "Mars/Olympus"}, 400, "such as Europe/Rome"),
         ({}, {"start": "soon"}, 400, "start"),
         ({}, {"join": "", "tz": "UTC"}, 400, "when you join"),
     ],

@@ -34,7 +34,7 @@ export function rangeAndStanding(estimate, standing) {
   const span = (/** @type {number} */ low, /** @type {number} */ high) => `${Math.round(low)} to ${Math.round(high)}`;
   return [
     el("p", "", `Likely ${span(estimate.sbp_low, estimate.sbp_high)}, over ${span(estimate.dbp_low, estimate.dbp_high)}.`),
-    standing?.standing_label && el("details", "", el("summary", "", standing.standing_label), el("p", "quiet", standing.standing_reason)),
+    standing?.standing_label && el("details", "", el("summary", "", `How far to trust it: ${standing.standing_label}`), el("p", "quiet", standing.standing_reason)),
   ];
 }
 

@@ -249,7 +249,7 @@ onReading.add(({ sbp, dbp, time }) => {
   measuring.reading = { sbp, dbp, time, calibrates: false };
   changed();
 });
-listeners.add(() => isConnected() && (!state.pairing || state.today?.consent === "withdrawn") && void stop());
+listeners.add(() => isConnected() && (!state.pairing || state.today?.consent.state === "withdrawn") && void stop());
 document.addEventListener("visibilitychange", keepAwake);
 // The page may be gone before this ends, but the stop commands are on their way by then.
 addEventListener("pagehide", () => measuring.sensors.forEach((sensor) => void sensor.close()));

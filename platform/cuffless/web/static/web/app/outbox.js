@@ -8,7 +8,7 @@ import { pressure, timeZone } from "./words.js";
 
 const BATCH_PACKETS = 1000;
 // A cuff sends its memory in one burst, which the server must see whole to tell old readings from new.
-const BURST_MS = 1500;
+const BURST_MS = 2000;
 const FIRST_PAUSE_MS = 2000;
 const LONGEST_PAUSE_MS = 30_000;
 // After these, only a new session can take the rest of a recording.

@@ -13,7 +13,7 @@ interface Today {
   name: string;
   simulated: boolean;
   has_sensors: boolean;
-  consent: string;
+  consent: Consent;
   reading: (Pressure & { id: string; time: string; pulse: number | null; words: string; level: string }) | null;
   estimate: (Interval & { end: string; words: string; level: string; standing_label: string; standing_reason: string }) | null;
   steps: Step[];

@@ -45,6 +45,6 @@ function row(reading) {
   const pulse = reading.pulse !== null && ` · Pulse ${Math.round(reading.pulse)}`;
   return el("li", "", el("a", { href: `#/reading/${Date.parse(reading.time)}` },
     el("span", "", el("strong", "", pressure(reading)), unsent, el("span", "quiet", capital(when(reading.time)), pulse)),
-    el("span", "link", "Correct"),
+    el("span", "link", "Change"),
   ));
 }

@@ -25,14 +25,15 @@ export function measureScreen() {
   const urgent = () => (nextStep()?.urgent ? nextStep() : null);
   const warning = () => {
     const step = urgent();
+    if (step) scrollTo(0, 0);
     return step && stepCard(step);
   };
-  const mode = () => [measuring.run?.key, measuring.sensors.length, state.today?.consent === "withdrawn", state.today?.simulated];
+  const mode = () => [measuring.run?.key, measuring.sensors.length, state.today?.consent.state === "withdrawn", state.today?.simulated];
   return [el("h1", "", "Measure"), live(urgent, warning), live(mode, body)];
 }
 
 function body() {
-  if (state.today?.consent === "withdrawn") {
+  if (state.today?.consent.state === "withdrawn") {
     return card("Sharing is stopped", el("p", "", "Your clinic takes no new readings."), linkButton("Start sharing again", "#/sharing", "primary"));
   }
   if (measuring.run) return recording();
@@ -140,6 +141,8 @@ function guide() {
   const saved = measuring.reading && el("p", "", `Your cuff reading of ${pressure(measuring.reading)} is saved.`);
   const again = (/** @type {string} */ kind) => button("Take another reading", () => restFor(60_000), kind);
   const left = () => stopwatch(((measuring.restUntil ?? 0) - Date.now()) / 1000);
+  // Each stage must be seen, and so must the estimate above it.
+  scrollTo(0, 0);
   switch (stage()) {
     case "sit":
       return card("Step 1 of 3: Sit",
