@@ -24,7 +24,7 @@ from playwright.sync_api import expect, sync_playwright
 
 _SCREENS = {"desktop": {"width": 1280, "height": 800}, "phone": {"width": 375, "height": 740}}
 # The headless shell is the same engine, and takes a third less of the processor.
-_BROWSERS = "chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"
+BROWSERS = "chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"
 _START_S = 900
 _PATIENCE_MS = 30_000
 
@@ -44,7 +44,7 @@ class Demo:
 
 @pytest.fixture(scope="session")
 def chromium():
-    if path := next(filter(None, map(shutil.which, _BROWSERS)), None):
+    if path := next(filter(None, map(shutil.which, BROWSERS)), None):
         return path
     return pytest.skip("The browser tests need Chromium or Chrome on the PATH.")
 

@@ -51,8 +51,9 @@ class Phone:
     page: Page
 
     def pair(self, record):
-        self.page.goto(f"/app/#code={record.code()}")
-        self.sees("Today", "heading")
+        # The app asks for this once it has all else that it needs offline.
+        with self.page.expect_response(lambda response: "/blood-pressure?" in response.url):
+            self.page.goto(f"/app/#code={record.code()}")
 
     def tap(self, name, role="button"):
         self.page.get_by_role(role, name=name).click()

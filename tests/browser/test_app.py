@@ -162,7 +162,6 @@ def test_a_patient_pairs_in_one_tap_and_reads_every_screen_in_large_dark_text(vi
 
 
 def test_the_demo_has_a_labelled_simulated_sensor(phone, demo, axe):
-    # Not the demo's new patient, whom other tests expect to have no sensor.
     page, record = phone.page, Record(demo, demo.patient_id("patient"))
     phone.pair(record)
     phone.open("Measure")
@@ -171,9 +170,10 @@ def test_the_demo_has_a_labelled_simulated_sensor(phone, demo, axe):
     phone.tap("I am sitting")
     phone.until(lambda: page.evaluate("document.querySelector('canvas').toDataURL().length") > 3000)
     axe(page)
-    phone.tap("Stop recording")
-    (session,) = phone.until(lambda: [it for it in record.list("sessions") if it["live"] and it["end"]])
-    record.call("DELETE", f"/sessions/{session['id']}")
+    with page.expect_response("**/close") as closing:
+        phone.tap("Stop recording")
+    # Other tests expect this patient to wear the same sensors as before.
+    record.call("DELETE", f"/sessions/{closing.value.json()['id']}")
 
 
 def test_the_first_load_is_small_and_installable(phone, demo):

@@ -36,7 +36,10 @@ def start_s():
 
 @pytest.fixture
 def phone(visit, radio, record, start_s):
-    phone = Phone(visit(None, "/healthz"))
+    return open_measure(Phone(visit(None, "/healthz")), radio, record, start_s)
+
+
+def open_measure(phone, radio, record, start_s):
     phone.page.emulate_media(reduced_motion="reduce")
     phone.page.on("dialog", lambda dialog: dialog.accept())
     radio.attach(phone.page)
@@ -186,3 +189,41 @@ def test_everything_arrives_once_through_a_cut_and_a_reload(phone, radio, record
     assert record.packets() == stamped(packets)
     expect(page.get_by_text("Waiting to be sent")).to_have_count(0)
     forgive(console_errors, "ERR_INTERNET_DISCONNECTED", "ERR_FAILED")
+
+
+_TELL_NOTHING_OF_STORAGE = "navigator.storage.estimate = async () => ({usage: 0, quota: 1e10})"
+# A browser without a screen refuses the real lock.
+_NOTE_WAKE_LOCK = "navigator.wakeLock.request = async () => (window.awake = true, {release: () => awake = false})"
+_FILL_STORAGE = """async () => {
+    const opening = indexedDB.open("photos");
+    opening.onupgradeneeded = () => opening.result.createObjectStore("photos", {autoIncrement: true});
+    await new Promise((opened) => opening.onsuccess = opened);
+    for (let size = 50_000, full = false; !full || (size /= 10) > 100; ) {
+        const transaction = opening.result.transaction("photos", "readwrite");
+        transaction.objectStore("photos").add(crypto.getRandomValues(new Uint8Array(size)));
+        full = await new Promise((done) => transaction.oncomplete = transaction.onabort = () => done(transaction.error));
+    }
+}"""
+
+
+def test_it_keeps_the_screen_awake_and_warns_before_storage_runs_out(visit, radio, record, start_s, console_errors):
+    phone, packets = Phone(page := visit(None, "/healthz")), encode_bluest(real(start_s, 30), packet_s=0.6)
+    session, origin = page.context.new_cdp_session(page), {"origin": record.demo.url}
+    session.send("Storage.overrideQuotaForOrigin", origin | {"quotaSize": 6e6})
+    page.add_init_script(f"{_TELL_NOTHING_OF_STORAGE}; {_NOTE_WAKE_LOCK}")
+    open_measure(phone, radio, record, start_s)
+    page.context.set_offline(True)
+    radio.choose(PATCH, "Connect a sensor")
+    phone.until(lambda: session.send("Storage.getUsageAndQuota", origin)["usage"] > 4e6)
+    assert page.evaluate("awake")
+    expect(page.get_by_text("nearly full")).to_have_count(0)
+
+    page.evaluate(_FILL_STORAGE)
+    radio.notify(packets, PATCH)
+    phone.sees("This phone's storage is nearly full.")
+    page.context.set_offline(False)
+    phone.tap("Stop recording")
+    wait_until_read(phone, record, 1)
+    assert record.packets() == stamped(packets)
+    assert not page.evaluate("awake")
+    forgive(console_errors, "ERR_INTERNET_DISCONNECTED")

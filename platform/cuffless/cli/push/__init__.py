@@ -138,7 +138,8 @@ def _upload(client: Client, account: Account, args: Namespace, files: list[tuple
     """
     ids = [(part, send_file(client, account.route, path)) for part, path in files]
     order: dict[str, Any] = dict(ids) | {"file": [each for part, each in ids if part == "file"]}
-    order |= _given(start=args.start, device=account.device, **date_options(args), **channel_options(args))
+    order |= _given(start=args.start, device=account.device, cuff_user=args.cuff_user)
+    order |= _given(**date_options(args), **channel_options(args))
     lead = client.call("POST", f"{account.route}/uploads/join", json=order)
     upload = _poll(client, f"uploads/{lead['id']}", lambda each: each["session_id"] or each["reason"], args.wait)
     if upload["reason"]:

@@ -6,6 +6,9 @@ import { keep, kept } from "./store.js";
 const PATIENCE_MS = 30_000;
 const UNREACHABLE = "The clinic cannot be reached. Check that this phone is online, and try again.";
 
+let todayAsked = 0;
+let todayShown = 0;
+
 /** A call that failed. Unless `retry` is set, the same call can never succeed. */
 export class ApiError extends Error {
   /**
@@ -70,7 +73,7 @@ export async function callOwn(method, path, body) {
  */
 export async function listOwn(path, query) {
   const results = [];
-  for (let search = `?${new URLSearchParams(query)}`; search; ) {
+  for (let search = `?${new URLSearchParams(query)}`; search;) {
     const page = await callOwn("GET", path + search);
     results.push(...page.results);
     search = page.next ? new URL(page.next).search : "";
@@ -88,9 +91,11 @@ export function tryLater(error) {
 
 /** Fetch what the Today screen shows, and keep it for when there is no network. */
 export async function refreshToday() {
-  const patient = state.pairing?.patient_id;
+  const [patient, number] = [state.pairing?.patient_id, ++todayAsked];
   const value = await callOwn("GET", "today");
-  if (patient !== state.pairing?.patient_id) return;
+  // An answer that was overtaken could hide a warning.
+  if (patient !== state.pairing?.patient_id || number < todayShown) return;
+  todayShown = number;
   Object.assign(state, { today: value, todayAt: Date.now() });
   changed();
   await keep({ today: { value, at: state.todayAt } });
@@ -99,7 +104,12 @@ export async function refreshToday() {
 /** Read into `state` what this tab or another has stored. */
 export async function loadKept() {
   const [pairing, revoked, today, period, profiles, cuffUser] = await Promise.all([
-    kept("pairing"), kept("revoked"), kept("today"), kept("period"), kept("profiles"), kept("cuffUser"),
+    kept("pairing"),
+    kept("revoked"),
+    kept("today"),
+    kept("period"),
+    kept("profiles"),
+    kept("cuffUser"),
   ]);
   Object.assign(state, { pairing, revoked: Boolean(revoked), period, profiles: profiles ?? [], cuffUser });
   Object.assign(state, { today: today?.value ?? null, todayAt: today?.at ?? 0 });

@@ -3,17 +3,28 @@
 import { ask, button, el, live } from "./dom.js";
 import { measuring } from "./measuring.js";
 import { answerCuffUser, discardRefused, isPausing, retryRefused } from "./outbox.js";
-import { changed, state } from "./state.js";
+import { closeNotice, state } from "./state.js";
 import { count, pressure } from "./words.js";
 
 // While all is well, a few seconds are always on their way.
 const BACKLOG_S = 30;
 
 export function banners() {
-  return el("div", "stack banners",
+  return el(
+    "div",
+    "stack banners",
     live(() => state.notice, notice, { role: "status" }),
     live(waitingWords, () => banner("warn", waitingWords()), { role: "status" }),
-    live(() => state.storageLow, () => state.storageLow && banner("bad", "This phone's storage is nearly full. Go online, or delete some photos or apps, before a recording has to stop."), { role: "alert" }),
+    live(
+      () => state.storageLow,
+      () =>
+        state.storageLow &&
+        banner(
+          "bad",
+          "This phone's storage is nearly full. Go online, or delete some photos or apps, before a recording has to stop.",
+        ),
+      { role: "alert" },
+    ),
     live(refusals, refused),
     live(question, cuffUser),
     live(() => [Boolean(measuring.run), location.hash], stillRecording),
@@ -32,7 +43,7 @@ function banner(tone, text, ...actions) {
 function notice() {
   if (!state.notice) return null;
   scrollTo(0, 0);
-  return banner(state.notice.tone, state.notice.text, button("Close", () => ((state.notice = null), changed())));
+  return banner(state.notice.tone, state.notice.text, button("Close", closeNotice));
 }
 
 /**
@@ -51,21 +62,36 @@ function secondsOf(counts) {
 
 function waitingWords() {
   const seconds = secondsOf((each) => !each.refused);
-  const waiting = amount(state.waiting.filter((item) => !item.refused && !("question" in item && item.question)), seconds);
-  if (!state.pairing) return waiting && `Kept on this phone: ${waiting}. Pair it again for the same person to send them.`;
-  if (!state.reachable || isPausing()) return `No connection to the clinic.${waiting && ` Waiting to be sent: ${waiting}.`}`;
+  const waiting = amount(
+    state.waiting.filter((item) => !item.refused && !("question" in item && item.question)),
+    seconds,
+  );
+  if (!state.pairing)
+    return waiting && `Kept on this phone: ${waiting}. Pair it again for the same person to send them.`;
+  if (!state.reachable || isPausing())
+    return `No connection to the clinic.${waiting && ` Waiting to be sent: ${waiting}.`}`;
   return seconds > BACKLOG_S ? `Sending ${waiting}.` : "";
 }
 
 function refusals() {
   const reasons = new Set([...state.waiting, ...state.recordings].flatMap((each) => each.refused ?? []));
-  const what = amount(state.waiting.filter((item) => item.refused), secondsOf((each) => each.refused));
-  return state.pairing && reasons.size ? `The clinic did not take ${what || "the end of a recording"}. ${[...reasons].join(" ")}` : "";
+  const what = amount(
+    state.waiting.filter((item) => item.refused),
+    secondsOf((each) => each.refused),
+  );
+  return state.pairing && reasons.size
+    ? `The clinic did not take ${what || "the end of a recording"}. ${[...reasons].join(" ")}`
+    : "";
 }
 
 function refused() {
   const discard = async () => {
-    const words = { title: "Delete what the clinic did not take?", text: "It cannot be brought back.", yes: "Delete it", no: "Keep it" };
+    const words = {
+      title: "Delete what the clinic did not take?",
+      text: "It cannot be brought back.",
+      yes: "Delete it",
+      no: "Keep it",
+    };
     if (await ask(words)) await discardRefused();
   };
   return banner("bad", refusals(), button("Try again", retryRefused), button("Delete", discard));

@@ -37,24 +37,30 @@ export async function connect(profiles, onPacket) {
     device.gatt.disconnect();
     if (error instanceof Refusal) throw error;
     const advice = "Check that it is on and near, and that no other app is using it.";
-    throw new Error(`${device.name ?? "The sensor"} did not connect. ${advice} (${messageOf(error)})`, { cause: error });
+    throw new Error(`${device.name ?? "The sensor"} did not connect. ${advice} (${messageOf(error)})`, {
+      cause: error,
+    });
   }
 }
 
 /** @param {Profile[]} profiles */
 async function choose(profiles) {
-  const filters = profiles.flatMap((profile) => profile.filters).map((filter) => ({
-    ...(filter.name_prefix && { namePrefix: filter.name_prefix }),
-    ...(filter.service && { services: [filter.service] }),
-    ...(filter.manufacturer_id !== null && { manufacturerData: [{ companyIdentifier: filter.manufacturer_id }] }),
-  }));
+  const filters = profiles
+    .flatMap((profile) => profile.filters)
+    .map((filter) => ({
+      ...(filter.name_prefix && { namePrefix: filter.name_prefix }),
+      ...(filter.service && { services: [filter.service] }),
+      ...(filter.manufacturer_id !== null && { manufacturerData: [{ companyIdentifier: filter.manufacturer_id }] }),
+    }));
   const optionalServices = profiles.flatMap((profile) => profile.characteristics.map((each) => each.service));
   try {
     return await navigator.bluetooth.requestDevice({ filters, optionalServices });
   } catch (error) {
     const available = await navigator.bluetooth.getAvailability();
     if (available && error instanceof DOMException && error.name === "NotFoundError") return null;
-    throw new Error("Bluetooth cannot be used. Turn it on, allow it for this browser, and try again.", { cause: error });
+    throw new Error("Bluetooth cannot be used. Turn it on, allow it for this browser, and try again.", {
+      cause: error,
+    });
   }
 }
 
@@ -142,7 +148,8 @@ class BluetoothSensor {
   }
 
   #forget() {
-    for (const each of this.#characteristics.values()) each.removeEventListener("characteristicvaluechanged", this.#hear);
+    for (const each of this.#characteristics.values())
+      each.removeEventListener("characteristicvaluechanged", this.#hear);
     this.#characteristics.clear();
   }
 
@@ -155,7 +162,9 @@ class BluetoothSensor {
     if (!replies) return;
     const status = await within(ANSWER_MS, reply);
     if (replies.ok.includes(status)) return;
-    throw new Refusal(replies.refusals[status] ?? `The sensor would not start (its code is ${status}). Turn it off and on.`);
+    throw new Refusal(
+      replies.refusals[status] ?? `The sensor would not start (its code is ${status}). Turn it off and on.`,
+    );
   }
 
   /** @param {Command} command */

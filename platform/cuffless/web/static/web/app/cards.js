@@ -33,8 +33,18 @@ export function figure(value) {
 export function rangeAndStanding(estimate, standing) {
   const span = (/** @type {number} */ low, /** @type {number} */ high) => `${Math.round(low)} to ${Math.round(high)}`;
   return [
-    el("p", "", `Likely ${span(estimate.sbp_low, estimate.sbp_high)}, over ${span(estimate.dbp_low, estimate.dbp_high)}.`),
-    standing?.standing_label && el("details", "", el("summary", "", `How far to trust it: ${standing.standing_label}`), el("p", "quiet", standing.standing_reason)),
+    el(
+      "p",
+      "",
+      `Likely ${span(estimate.sbp_low, estimate.sbp_high)}, over ${span(estimate.dbp_low, estimate.dbp_high)}.`,
+    ),
+    standing?.standing_label &&
+      el(
+        "details",
+        "",
+        el("summary", "", `How far to trust it: ${standing.standing_label}`),
+        el("p", "quiet", standing.standing_reason),
+      ),
   ];
 }
 
@@ -43,7 +53,9 @@ export function rangeAndStanding(estimate, standing) {
  * @param {import("./dom.js").Child} [action]
  */
 export function stepCard(step, action) {
-  return el("section", { class: `card stack step${step.urgent ? " urgent" : ""}`, role: step.urgent ? "alert" : null },
+  return el(
+    "section",
+    { class: `card stack step${step.urgent ? " urgent" : ""}`, role: step.urgent ? "alert" : null },
     el("h2", "", step.urgent ? "Do this now" : "Next step"),
     el("p", "lead", step.action),
     step.reason && el("p", "", step.reason),

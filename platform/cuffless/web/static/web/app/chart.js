@@ -34,20 +34,33 @@ export function chart({ days, until: fetchedAt, estimates }, readings, limit) {
     const path = (/** @type {(each: Estimate) => string} */ rest) =>
       estimates.map((each) => `M${x(each.start)} ${rest(each)}`).join("");
     const band = path((it) => `${y(it[`${part}_low`])}V${y(it[`${part}_high`])}H${x(it.end)}V${y(it[`${part}_low`])}z`);
-    return [svg("path", { class: `band ${part}`, d: band }), svg("path", { class: `mean ${part}`, d: path((it) => `${y(it[part])}H${x(it.end)}`) })];
+    return [
+      svg("path", { class: `band ${part}`, d: band }),
+      svg("path", { class: `mean ${part}`, d: path((it) => `${y(it[part])}H${x(it.end)}`) }),
+    ];
   });
-  const marks = dots.flatMap((each) => PARTS.map((part) => svg("circle", { class: part, cx: `${x(each.time)}%`, cy: `${y(each[part])}%`, r: days > 7 ? 2.5 : 4 })));
+  const marks = dots.flatMap((each) =>
+    PARTS.map((part) =>
+      svg("circle", { class: part, cx: `${x(each.time)}%`, cy: `${y(each[part])}%`, r: days > 7 ? 2.5 : 4 }),
+    ),
+  );
   const label = `Chart of ${count(dots.length, "cuff reading")}${estimates.length ? " and the sensors' estimates" : ""}. The readings are listed below.`;
 
-  return el("figure", "chart",
-    svg("svg", { role: "img", "aria-label": label },
+  return el(
+    "figure",
+    "chart",
+    svg(
+      "svg",
+      { role: "img", "aria-label": label },
       grid,
       svg("svg", { viewBox: "0 0 100 100", preserveAspectRatio: "none" }, bands),
       limit && PARTS.map((part) => rule(limit[part], "limit")),
       marks,
     ),
     el("div", { class: "dates", "aria-hidden": "true" }, el("span", "", date(from)), el("span", "", date(until))),
-    el("figcaption", "",
+    el(
+      "figcaption",
+      "",
       el("span", "key dot sbp", "Top number"),
       el("span", "key dot dbp", "Bottom number"),
       estimates.length > 0 && el("span", "key band", "Estimate and its range"),

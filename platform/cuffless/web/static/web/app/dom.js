@@ -1,6 +1,6 @@
 // Building the page. Everything is added as text or as an element, never parsed as HTML.
 
-import { changed, listeners, report, state } from "./state.js";
+import { closeNotice, listeners, report, state } from "./state.js";
 
 /** @typedef {Node | string | false | null | undefined} Child */
 /** @typedef {Record<string, string | number | boolean | null | undefined>} Attributes */
@@ -56,7 +56,7 @@ export function icon(name) {
  * @param {HTMLElement} control
  * @param {() => unknown} action
  */
-export function once(control, action) {
+function once(control, action) {
   return async () => {
     if (control.ariaDisabled) return;
     control.ariaDisabled = "true";
@@ -64,7 +64,7 @@ export function once(control, action) {
     try {
       await action();
       // An earlier failure is no longer news.
-      if (notice?.tone === "bad" && state.notice === notice) (state.notice = null), changed();
+      if (notice?.tone === "bad" && state.notice === notice) closeNotice();
     } catch (error) {
       report(error);
     } finally {
@@ -87,6 +87,23 @@ export function button(label, action, kind = "") {
 }
 
 /**
+ * A form that ends in its submit button.
+ * @param {string} label
+ * @param {() => unknown} action
+ * @param {...Child} fields
+ */
+export function form(label, action, ...fields) {
+  const submit = el("button", "primary", label);
+  const node = el("form", { class: "stack", novalidate: true }, fields, submit);
+  const run = once(submit, action);
+  node.addEventListener("submit", (event) => {
+    event.preventDefault();
+    void run();
+  });
+  return node;
+}
+
+/**
  * A part of the page that is drawn again whenever what `shows` returns has changed, until it leaves the page.
  * @param {() => unknown} shows
  * @param {() => Child | Child[]} draw
@@ -97,7 +114,9 @@ export function live(shows, draw, attributes = {}) {
   let shown = JSON.stringify(shows());
   const update = () => {
     if (!node.isConnected) return void listeners.delete(update);
-    if (shown === (shown = JSON.stringify(shows()))) return;
+    const now = JSON.stringify(shows());
+    if (now === shown) return;
+    shown = now;
     const hadFocus = node.contains(document.activeElement);
     node.replaceChildren();
     fill(node, {}, [draw()]);

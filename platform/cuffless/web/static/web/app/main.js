@@ -14,14 +14,21 @@ import { readingScreen } from "./screens/reading.js";
 import { settingsScreen } from "./screens/settings.js";
 import { sharingScreen } from "./screens/sharing.js";
 import { todayScreen } from "./screens/today.js";
-import { changed, listeners, report, state } from "./state.js";
+import { changed, closeNotice, listeners, report, state } from "./state.js";
 import { capital } from "./words.js";
 
 const TABS = /** @type {const} */ (["today", "measure", "history", "settings"]);
 /** @type {Map<string, (argument?: string) => import("./dom.js").Child[]>} */
-const SCREENS = new Map(Object.entries({
-  today: todayScreen, measure: measureScreen, history: historyScreen, settings: settingsScreen, reading: readingScreen, sharing: sharingScreen,
-}));
+const SCREENS = new Map(
+  Object.entries({
+    today: todayScreen,
+    measure: measureScreen,
+    history: historyScreen,
+    settings: settingsScreen,
+    reading: readingScreen,
+    sharing: sharingScreen,
+  }),
+);
 const REFRESH_MS = 60_000;
 
 const screen = el("div", "stack");
@@ -59,7 +66,7 @@ async function followLink() {
 
 function route() {
   if (location.hash.startsWith("#code=")) return void followLink().catch(report);
-  state.notice = null;
+  closeNotice();
   for (const dialog of document.querySelectorAll("dialog")) dialog.close();
   show();
   void refresh();
@@ -84,6 +91,7 @@ async function start() {
 
 addEventListener("unhandledrejection", (event) => report(event.reason));
 start().catch(() => {
-  const text = "The app cannot store anything in this browser. Allow it to keep site data, or leave private browsing, and open it again.";
+  const text =
+    "The app cannot store anything in this browser. Allow it to keep site data, or leave private browsing, and open it again.";
   document.querySelector("main")?.replaceChildren(el("h1", "", "Cuffless"), el("p", "", text));
 });

@@ -46,6 +46,8 @@ let ticks = 0;
 let polling = false;
 let estimatedAt = 0;
 let usedAt = 0;
+/** @type {string | undefined} */
+let usedFor;
 /** @type {Promise<WakeLockSentinel | null> | null} */
 let wakeLock = null;
 
@@ -79,6 +81,7 @@ export async function addCuff() {
 export async function removeCuff() {
   const { cuff } = measuring;
   measuring.cuff = null;
+  if (!measuring.run) measuring.reading = null;
   inUse();
   await cuff?.close();
 }
@@ -128,7 +131,16 @@ async function begin() {
   measuring.reading = null;
   measuring.run = { key, startedAt: now, heardAt: now, count: 0, unstored: [], storing: null, release };
   /** @type {Recording} */
-  const recording = { key, device, tz: timeZone(), sessionKey: key, sessionId: null, batches: 0, sealed: null, stopped: false };
+  const recording = {
+    key,
+    device,
+    tz: timeZone(),
+    sessionKey: key,
+    sessionId: null,
+    batches: 0,
+    sealed: null,
+    stopped: false,
+  };
   await write(["recordings"], (rows) => rows.add(recording));
   ticks = 0;
 }
@@ -151,7 +163,9 @@ async function store(run) {
   try {
     while (run.unstored.length) {
       const rows = [...run.unstored];
-      await (run.storing = write(["packets"], (packets) => rows.forEach((row) => packets.put(row, [run.key, row.number]))));
+      await (run.storing = write(["packets"], (packets) =>
+        rows.forEach((row) => packets.put(row, [run.key, row.number])),
+      ));
       run.unstored = run.unstored.filter((row) => row.number > rows[rows.length - 1].number);
     }
   } finally {
@@ -172,6 +186,7 @@ function isConnected() {
 /** Keep the clock running and the screen awake for as long as anything is connected. */
 function inUse() {
   usedAt = Date.now();
+  usedFor = state.pairing?.patient_id;
   clearInterval(ticker);
   if (isConnected()) ticker = setInterval(tick, TICK_MS);
   keepAwake();
@@ -245,11 +260,15 @@ function meanOf(windows) {
 onReading.add(({ sbp, dbp, time }) => {
   // A cuff also sends what it remembers from other days.
   const since = measuring.run?.startedAt ?? Date.now() - GIVE_UP_MS;
-  if (!isConnected() || Date.parse(time) < Math.max(since - 1000, Date.parse(measuring.reading?.time ?? "") || 0)) return;
+  if (!isConnected() || Date.parse(time) < since - 1000) return;
+  if (measuring.reading && Date.parse(time) <= Date.parse(measuring.reading.time)) return;
   measuring.reading = { sbp, dbp, time, calibrates: false };
   changed();
 });
-listeners.add(() => isConnected() && (!state.pairing || state.today?.consent.state === "withdrawn") && void stop());
+listeners.add(() => {
+  const ended = state.pairing?.patient_id !== usedFor || state.today?.consent.state === "withdrawn";
+  if (ended && isConnected()) void stop();
+});
 document.addEventListener("visibilitychange", keepAwake);
 // The page may be gone before this ends, but the stop commands are on their way by then.
 addEventListener("pagehide", () => measuring.sensors.forEach((sensor) => void sensor.close()));

@@ -3,7 +3,7 @@
 import { ApiError, call, callOwn, listOwn, loadKept, refreshToday, tryLater } from "./api.js";
 import { fetchPeriod } from "./readings.js";
 import { changed, notify, state } from "./state.js";
-import { isLocked, keep, newKey, patch, read, withLock, write } from "./store.js";
+import { isLocked, keep, kept, newKey, patch, read, withLock, write } from "./store.js";
 import { pressure, timeZone } from "./words.js";
 
 const BATCH_PACKETS = 1000;
@@ -109,7 +109,10 @@ export function isPausing() {
 export function send() {
   if (queued) return sending;
   queued = true;
-  const start = () => ((queued = false), withLock("sending", sendAll));
+  const start = () => {
+    queued = false;
+    return withLock("sending", sendAll);
+  };
   return (sending = sending.then(start, start));
 }
 
@@ -118,7 +121,7 @@ async function sendAll() {
   retryTimer = 0;
   try {
     // Another tab may have paired the phone for someone else.
-    await loadKept();
+    if ((await kept("pairing"))?.token !== state.pairing?.token) await loadKept();
     await endOrphans();
     if (!state.pairing) return;
     // A reading may be dangerous, so readings go before any backlog of packets.
@@ -139,7 +142,10 @@ async function endOrphans() {
   for (const { key } of await read("recordings", (rows) => rows.getAll())) {
     if ((await isLocked(key)) || (await read("recordings", (rows) => rows.get(key)))?.stopped !== false) continue;
     await write(["recordings"], (rows) => patch(rows, key, { stopped: true }));
-    notify("The recording ended when the app was closed. Nothing is lost. Connect again, or take the sensors off.", "warn");
+    notify(
+      "The recording ended when the app was closed. Nothing is lost. Connect again, or take the sensors off.",
+      "warn",
+    );
   }
 }
 
@@ -148,13 +154,20 @@ async function sendReadings() {
   const items = (await read("outbox", (rows) => rows.getAll())).filter((item) => !item.refused && !item.question);
   const typed = items.filter((item) => item.kind === "reading");
   const heard = burstTimer ? [] : items.filter((item) => item.kind === "cuff");
+  if (!typed.length && !heard.length) return;
   for (const item of typed) await orSetAside([item], () => sendReading(item));
   for (const tz of new Set(heard.map((item) => item.tz))) {
     const together = heard.filter((item) => item.tz === tz);
     await orSetAside(together, () => sendCuffPackets(together, tz));
   }
-  if (!typed.length && !heard.length) return;
+  // They stay until the server's word on them is here, so the phone's own warning never ends before that begins.
   await Promise.all([refreshToday(), fetchPeriod()]);
+  await write(["outbox"], (rows) => {
+    for (const item of [...typed, ...heard]) {
+      if (item.refused || ("question" in item && item.question)) patch(rows, item.key, item);
+      else rows.delete(item.key);
+    }
+  });
   await countWaiting();
 }
 
@@ -168,12 +181,12 @@ async function orSetAside(items, attempt) {
     await attempt();
   } catch (error) {
     if (!(error instanceof ApiError) || error.retry) throw error;
-    await write(["outbox"], (rows) => items.forEach(({ key }) => patch(rows, key, { refused: error.message })));
+    for (const item of items) item.refused = error.message;
   }
 }
 
 /** @param {WaitingReading} item */
-async function sendReading({ key, reading, id, earlier }) {
+async function sendReading({ reading, id, earlier }) {
   for (const { time, sbp, dbp } of id ? [] : earlier) {
     /** @type {StoredReading[]} */
     const then = await listOwn("cuff-readings", { from: time, to: new Date(Date.parse(time) + 1000).toISOString() });
@@ -181,7 +194,6 @@ async function sendReading({ key, reading, id, earlier }) {
   }
   if (id) await call(reading ? "PATCH" : "DELETE", `cuff-readings/${id}`, reading ?? undefined);
   else if (reading) await callOwn("POST", "cuff-readings", reading);
-  await write(["outbox"], (rows) => rows.delete(key));
 }
 
 /**
@@ -189,19 +201,18 @@ async function sendReading({ key, reading, id, earlier }) {
  * @param {string} tz
  */
 async function sendCuffPackets(items, tz) {
-  const body = { packets: items.map((item) => item.packet), tz, cuff_user: state.cuffUser ?? undefined };
+  const body = { packets: items.map((item) => item.packet), tz, cuff_user: (await kept("cuffUser")) ?? undefined };
   const { results } = await callOwn("POST", "cuff-packets", body);
-  await write(["outbox"], (rows) => {
-    for (const { packet, outcome, cuff_user: user, sbp, dbp } of results) {
-      if (outcome === "needs_cuff_user") patch(rows, items[packet].key, { question: { user, sbp, dbp } });
-      else rows.delete(items[packet].key);
-    }
-  });
   for (const result of results) {
-    if (result.outcome === "created" || result.outcome === "duplicate") {
+    if (result.outcome === "needs_cuff_user") {
+      items[result.packet].question = { user: result.cuff_user, sbp: result.sbp, dbp: result.dbp };
+    } else if (result.outcome === "created" || result.outcome === "duplicate") {
       for (const listener of onReading) listener(result);
     } else if (result.outcome === "other_user") {
-      notify(`The cuff took ${pressure(result)} as user ${result.cuff_user}, so it was not saved. If it is yours, type it.`, "warn");
+      notify(
+        `The cuff took ${pressure(result)} as user ${result.cuff_user}, so it was not saved. If it is yours, type it.`,
+        "warn",
+      );
     } else if (result.outcome === "unusable") {
       notify(`A reading from the cuff was not saved. ${result.reason}`, "warn");
     }
@@ -217,7 +228,12 @@ async function sendNextBatches() {
       more = (await sendBatch(recording)) || more;
     } catch (error) {
       if (!(error instanceof ApiError) || error.retry) throw error;
-      const anew = SESSION_ENDED.includes(error.status) && { sessionKey: newKey(), sessionId: null, batches: 0, sealed: null };
+      const anew = SESSION_ENDED.includes(error.status) && {
+        sessionKey: newKey(),
+        sessionId: null,
+        batches: 0,
+        sealed: null,
+      };
       await write(["recordings"], (rows) => patch(rows, recording.key, { refused: error.message, ...anew }));
     }
   }
@@ -252,7 +268,9 @@ async function sendBatch(recording) {
 /** @param {Recording} recording */
 async function openSession({ device, sessionKey, tz }) {
   const registered = await callOwn("POST", "devices", device);
-  return /** @type {string} */ ((await callOwn("POST", "live-sessions", { device: registered.id, key: sessionKey, tz })).id);
+  return /** @type {string} */ (
+    (await callOwn("POST", "live-sessions", { device: registered.id, key: sessionKey, tz })).id
+  );
 }
 
 /** @param {Recording} recording */

@@ -1,10 +1,15 @@
 // Typing or correcting a cuff reading, with a question where it looks like a slip.
 
-import { ask, el, once } from "./dom.js";
+import { ask, el, form } from "./dom.js";
 import { state } from "./state.js";
 import { pressure, timeZone } from "./words.js";
 
-const FLAGS = { irregular_pulse: "Irregular pulse", movement: "Movement", loose_cuff: "Loose cuff", wrong_position: "Wrong position" };
+const FLAGS = {
+  irregular_pulse: "Irregular pulse",
+  movement: "Movement",
+  loose_cuff: "Loose cuff",
+  wrong_position: "Wrong position",
+};
 // What the server takes.
 const POSSIBLE = { sbp: [40, 300], dbp: [20, 200], pulse: [1, 400] };
 // Outside these a slip of the finger is likely enough to ask. No answer is ever refused for it.
@@ -26,13 +31,33 @@ export function readingForm(save, old) {
     return { box, label: el("label", "choice", box, label) };
   });
   const problem = el("p", { class: "problem", role: "alert" });
-  const submit = el("button", "primary", old ? "Save the correction" : "Save the reading");
-  const more = el("details", { open: Boolean(old) }, el("summary", "", "Time and warnings"), el("div", "stack",
-    el("div", "", el("label", { for: "time" }, "When the cuff finished", !old && el("small", "", " Empty means just now")), time),
-    el("fieldset", "", el("legend", "", "Did the cuff show a warning?"), flags.map((flag) => flag.label)),
-  ));
-  const numbers = el("div", "numbers", [sbp, dbp, pulse].map((field) => field.box));
-  const form = el("form", { class: "stack", novalidate: true }, numbers, more, problem, submit);
+  const more = el(
+    "details",
+    { open: Boolean(old) },
+    el("summary", "", "Time and warnings"),
+    el(
+      "div",
+      "stack",
+      el(
+        "div",
+        "",
+        el("label", { for: "time" }, "When the cuff finished", !old && el("small", "", " Empty means just now")),
+        time,
+      ),
+      el(
+        "fieldset",
+        "",
+        el("legend", "", "Did the cuff show a warning?"),
+        flags.map((flag) => flag.label),
+      ),
+    ),
+  );
+  const numbers = el(
+    "div",
+    "numbers",
+    [sbp, dbp, pulse].map((field) => field.box),
+  );
+  let saved = false;
 
   // The cuff finished before the typing began, and a calibration needs that moment, not the tap on Save.
   let begunAt = 0;
@@ -50,22 +75,36 @@ export function readingForm(save, old) {
   }
 
   async function check() {
+    if (saved) return;
     problem.textContent = "";
-    for (const input of form.querySelectorAll("input")) input.ariaInvalid = null;
+    for (const input of [sbp.input, dbp.input, pulse.input, time]) input.ariaInvalid = null;
     for (const { input, name, label } of [sbp, dbp, pulse]) {
       if (name === "pulse" && !input.value.trim()) continue;
       if (!/^\d+(\.\d+)?$/.test(input.value.trim())) return refuse(input, `Type the ${label.toLowerCase()} in digits.`);
     }
-    const values = { sbp: Number(sbp.input.value), dbp: Number(dbp.input.value), pulse: pulse.input.value.trim() ? Number(pulse.input.value) : null };
+    const values = {
+      sbp: Number(sbp.input.value),
+      dbp: Number(dbp.input.value),
+      pulse: pulse.input.value.trim() ? Number(pulse.input.value) : null,
+    };
     const swapped = { sbp: values.dbp, dbp: values.sbp };
     if (values.sbp < values.dbp && inside(swapped.sbp, USUAL.sbp) && inside(swapped.dbp, USUAL.dbp)) {
       const title = `Did you mean ${pressure(swapped)}?`;
-      if (!(await ask({ title, text: "The top number is always the larger one.", yes: "Yes, save that", no: "No, change it" }))) return;
+      if (
+        !(await ask({
+          title,
+          text: "The top number is always the larger one.",
+          yes: "Yes, save that",
+          no: "No, change it",
+        }))
+      )
+        return;
       Object.assign(values, swapped);
     }
     for (const { input, name, label } of [sbp, dbp, pulse]) {
       const value = values[name];
-      if (value !== null && !inside(value, POSSIBLE[name])) return refuse(input, `A ${label.toLowerCase()} cannot be ${value}. Look at the cuff again.`);
+      if (value !== null && !inside(value, POSSIBLE[name]))
+        return refuse(input, `A ${label.toLowerCase()} cannot be ${value}. Look at the cuff again.`);
     }
     if (values.sbp <= values.dbp) return refuse(sbp.input, "The top number must be larger than the bottom number.");
     if (time.validity.badInput) return refuse(time, "Give both the date and the time.");
@@ -74,18 +113,25 @@ export function readingForm(save, old) {
 
     const doubt = doubtAbout(values, old);
     const shown = `${pressure(values)}${values.pulse === null ? "" : ` and a pulse of ${values.pulse}`}`;
-    if (doubt && !(await ask({ title: `Does the cuff show ${shown}?`, text: doubt, yes: "Yes, save it", no: "No, change it" }))) return;
+    if (
+      doubt &&
+      !(await ask({ title: `Does the cuff show ${shown}?`, text: doubt, yes: "Yes, save it", no: "No, change it" }))
+    )
+      return;
     const sameTime = old && [oldTime, ""].includes(time.value);
-    const moment = sameTime ? { time: old.time, tz: old.tz } : { time: new Date(at - (at % 1000)).toISOString(), tz: timeZone() };
+    const moment = sameTime
+      ? { time: old.time, tz: old.tz }
+      : { time: new Date(at - (at % 1000)).toISOString(), tz: timeZone() };
     const others = old?.flags.filter((flag) => !(flag in FLAGS)) ?? [];
-    await save({ ...values, ...moment, flags: [...others, ...flags.filter(({ box }) => box.checked).map(({ box }) => box.value)] });
-    // A second tap on Save finds nothing to save.
-    submit.disabled = true;
+    await save({
+      ...values,
+      ...moment,
+      flags: [...others, ...flags.filter(({ box }) => box.checked).map(({ box }) => box.value)],
+    });
+    saved = true;
   }
 
-  const run = once(submit, check);
-  form.addEventListener("submit", (event) => (event.preventDefault(), run()));
-  return form;
+  return form(old ? "Save the correction" : "Save the reading", check, numbers, more, problem);
 }
 
 /**
@@ -120,7 +166,12 @@ function inside(value, [least, most]) {
  */
 function numberField(name, label, hint, value) {
   const input = el("input", { id: name, inputmode: "numeric", autocomplete: "off", value });
-  return { name, label, input, box: el("div", "", el("label", { for: name }, label, el("small", "", ` ${hint}`)), input) };
+  return {
+    name,
+    label,
+    input,
+    box: el("div", "", el("label", { for: name }, label, el("small", "", ` ${hint}`)), input),
+  };
 }
 
 /** @param {number} moment */

@@ -48,7 +48,9 @@ function replaces({ id, reading, earlier }, stored) {
 export function newestUnsent() {
   const newest = shownReadings().find((reading) => reading.item);
   const known = state.today?.reading;
-  return newest && (!known || known.id === newest.id || Date.parse(newest.time) >= Date.parse(known.time)) ? newest : null;
+  return newest && (!known || known.id === newest.id || Date.parse(newest.time) >= Date.parse(known.time))
+    ? newest
+    : null;
 }
 
 /** The most pressing step. The server cannot warn of a reading that it does not have, so the phone does. */
@@ -58,11 +60,21 @@ export function nextStep() {
     const high = unsent.sbp >= limits.severe.sbp || unsent.dbp >= limits.severe.dbp;
     if (high || unsent.sbp < limits.low.sbp || unsent.dbp < limits.low.dbp) {
       const action = `Rest for five minutes and measure again. If it stays so ${high ? "high" : "low"}, or you feel unwell, get medical help.`;
-      return { kind: "cuff", action, reason: `This reading is ${high ? "very high" : "low"}, and your clinic does not have it yet.`, urgent: true };
+      return {
+        kind: "cuff",
+        action,
+        reason: `This reading is ${high ? "very high" : "low"}, and your clinic does not have it yet.`,
+        urgent: true,
+      };
     }
   }
   if (unsent && state.today?.steps[0].kind === "cuff") {
-    return { kind: "none", action: "Go online when you can.", reason: "Your reading will then be sent, and the next step shown.", urgent: false };
+    return {
+      kind: "none",
+      action: "Go online when you can.",
+      reason: "Your reading will then be sent, and the next step shown.",
+      urgent: false,
+    };
   }
   return state.today?.steps[0] ?? null;
 }

@@ -40,5 +40,8 @@ export async function renewReminders() {
 
 /** On the phone's side only, which needs no network. */
 export async function stopReminders() {
-  await subscription().then((made) => made?.unsubscribe(), () => null);
+  await subscription().then(
+    (made) => made?.unsubscribe(),
+    () => null,
+  );
 }

@@ -40,6 +40,11 @@ export function notify(text, tone = "good") {
   changed();
 }
 
+export function closeNotice() {
+  state.notice = null;
+  changed();
+}
+
 /** @param {unknown} error */
 export function report(error) {
   notify(messageOf(error), "bad");

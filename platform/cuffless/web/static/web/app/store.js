@@ -24,7 +24,10 @@ function open() {
   request.addEventListener("success", () => {
     const forget = () => (database = null);
     request.result.onclose = forget;
-    request.result.onversionchange = () => (request.result.close(), forget());
+    request.result.onversionchange = () => {
+      request.result.close();
+      forget();
+    };
   });
   return outcome(request);
 }
@@ -110,7 +113,11 @@ export async function checkStorage() {
     // Random, since the browser would compress anything else.
     const reserve = new Uint8Array(RESERVE_BYTES);
     for (let at = 0; at < RESERVE_BYTES; at += 65536) crypto.getRandomValues(reserve.subarray(at, at + 65536));
-    if (await keep({ reserve }).then(() => false, () => true)) return;
+    try {
+      await keep({ reserve });
+    } catch {
+      return; // The failed write has raised the warning.
+    }
   }
   state.storageLow = quota - usage < LOW_BYTES;
   changed();

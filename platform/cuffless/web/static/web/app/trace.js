@@ -43,7 +43,11 @@ function draw(canvas, wave, atS) {
   pen?.clearRect(0, 0, width, height);
   if (!pen || !wave?.rate_hz || !wave.end_s) return;
   const { samples, rate_hz: rateHz, end_s: endS } = wave;
-  Object.assign(pen, { strokeStyle: getComputedStyle(canvas).color, lineWidth: 2 * devicePixelRatio, lineJoin: "round" });
+  Object.assign(pen, {
+    strokeStyle: getComputedStyle(canvas).color,
+    lineWidth: 2 * devicePixelRatio,
+    lineJoin: "round",
+  });
   pen.beginPath();
   samples.forEach((value, at) => {
     if (value === null) return;

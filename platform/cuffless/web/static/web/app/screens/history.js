@@ -15,16 +15,26 @@ export function historyScreen() {
   let listed = PAGE;
   void fetchPeriod().catch(tryLater);
 
-  const switches = Object.entries(PERIODS).map(([label, length]) => ({ length, control: button(label, () => fetchPeriod(length)) }));
+  const switches = Object.entries(PERIODS).map(([label, length]) => ({
+    length,
+    control: button(label, () => fetchPeriod(length)),
+  }));
   const body = () => {
     for (const { length, control } of switches) control.ariaPressed = String(length === state.period?.days);
     const readings = shownReadings();
     const { period } = state;
-    if (!period && !readings.length) return el("p", "", state.reachable ? "Loading…" : "Your history will show once this phone is online.");
-    const more = button("Show older readings", () => ((listed += PAGE), changed()));
+    if (!period && !readings.length)
+      return el("p", "", state.reachable ? "Loading…" : "Your history will show once this phone is online.");
+    const more = button("Show older readings", () => {
+      listed += PAGE;
+      changed();
+    });
     return [
-      period && readings.length + period.estimates.length > 0 && el("div", "card", chart(period, readings, state.today?.limits.high)),
-      card("Cuff readings",
+      period &&
+        readings.length + period.estimates.length > 0 &&
+        el("div", "card", chart(period, readings, state.today?.limits.high)),
+      card(
+        "Cuff readings",
         readings.length ? el("ul", "rows", readings.slice(0, listed).map(row)) : el("p", "", "None in this time."),
         readings.length > listed && more,
         linkButton("Type a reading", "#/reading"),
@@ -34,7 +44,11 @@ export function historyScreen() {
 
   return [
     el("h1", "", "History"),
-    el("div", { class: "switch", role: "group", "aria-label": "Period" }, switches.map(({ control }) => control)),
+    el(
+      "div",
+      { class: "switch", role: "group", "aria-label": "Period" },
+      switches.map(({ control }) => control),
+    ),
     live(() => [state.period, state.waiting, state.reachable, listed], body),
   ];
 }
@@ -43,8 +57,20 @@ export function historyScreen() {
 function row(reading) {
   const unsent = reading.item && el("span", "badge", reading.item.refused ? "Not taken" : "Not sent yet");
   const pulse = reading.pulse !== null && ` · Pulse ${Math.round(reading.pulse)}`;
-  return el("li", "", el("a", { href: `#/reading/${Date.parse(reading.time)}` },
-    el("span", "", el("strong", "", pressure(reading)), unsent, el("span", "quiet", capital(when(reading.time)), pulse)),
-    el("span", "link", "Change"),
-  ));
+  return el(
+    "li",
+    "",
+    el(
+      "a",
+      { href: `#/reading/${Date.parse(reading.time)}` },
+      el(
+        "span",
+        "",
+        el("strong", "", pressure(reading)),
+        unsent,
+        el("span", "quiet", capital(when(reading.time)), pulse),
+      ),
+      el("span", "link", "Change"),
+    ),
+  );
 }

@@ -44,6 +44,8 @@ function correction(old) {
 }
 
 function notFound() {
-  const why = state.reachable ? "This reading has been changed or deleted." : "This reading can be corrected once this phone is online.";
+  const why = state.reachable
+    ? "This reading has been changed or deleted."
+    : "This reading can be corrected once this phone is online.";
   return [el("p", "", why), linkButton("See your readings", "#/history")];
 }

@@ -19,10 +19,11 @@ const STATES = {
 export function sharingScreen() {
   const place = el("div", "stack", el("p", "", "Loading…"));
   /** @returns {Promise<void>} */
-  const load = () => callOwn("GET", "consent").then(
-    (consent) => place.replaceChildren(consentCard(consent, load), erasureCard(consent, load)),
-    (error) => place.replaceChildren(el("p", "", messageOf(error)), button("Try again", load)),
-  );
+  const load = () =>
+    callOwn("GET", "consent").then(
+      (consent) => place.replaceChildren(consentCard(consent, load), erasureCard(consent, load)),
+      (error) => place.replaceChildren(el("p", "", messageOf(error)), button("Try again", load)),
+    );
   void load();
   return [el("h1", "", "Sharing your data"), place];
 }
@@ -34,19 +35,23 @@ export function sharingScreen() {
 function consentCard({ state, text }, reload) {
   const agree = async () => {
     // It fails if the clinic has changed the words meanwhile, and those must be read first.
-    await callOwn("PUT", "consent", { version: text?.version }).catch((error) => reload().then(() => Promise.reject(error)));
+    await callOwn("PUT", "consent", { version: text?.version }).catch((error) =>
+      reload().then(() => Promise.reject(error)),
+    );
     await refreshToday();
     go("#/today");
     notify("Thank you. Your readings go to your clinic.");
   };
   const withdraw = async () => {
-    const words = "Your clinic will get no new readings, even a dangerous one. It keeps what it has. You can start again at any time.";
+    const words =
+      "Your clinic will get no new readings, even a dangerous one. It keeps what it has. You can start again at any time.";
     if (!(await ask({ title: "Stop sharing?", text: words, yes: "Stop sharing", no: "Go back" }))) return;
     await callOwn("DELETE", "consent");
     await Promise.all([refreshToday(), reload()]);
   };
   const asked = state === "pending" || state === "outdated";
-  return card("Your consent",
+  return card(
+    "Your consent",
     el("p", "lead", STATES[state]),
     text && el("p", "prose", text.text),
     (asked || state === "withdrawn") && button(text ? "I agree" : "Start sharing again", agree, "primary"),
@@ -60,16 +65,19 @@ function consentCard({ state, text }, reload) {
  */
 function erasureCard({ erasure_request: request }, reload) {
   if (request?.status === "open") {
-    return card("Erasing your data",
+    return card(
+      "Erasing your data",
       el("p", "", `You asked for this ${when(request.created_at)}. Your clinic has not answered yet.`),
       button("Take my request back", () => callOwn("DELETE", "erasure-request").then(reload)),
     );
   }
   const erase = async () => {
     const text = "If your clinic agrees, everything that it holds about you here is deleted for good.";
-    if (await ask({ title: "Ask for erasure?", text, yes: "Ask my clinic", no: "Go back" })) await callOwn("POST", "erasure-request").then(reload);
+    if (await ask({ title: "Ask for erasure?", text, yes: "Ask my clinic", no: "Go back" }))
+      await callOwn("POST", "erasure-request").then(reload);
   };
-  return card("Erasing your data",
+  return card(
+    "Erasing your data",
     request?.status === "declined" && el("p", "prose", `Your clinic declined your last request: ${request.answer}`),
     button("Ask my clinic to erase my data", erase, "danger"),
   );

@@ -15,15 +15,25 @@ const WAY_TO = {
 };
 
 export function todayScreen() {
-  const heading = () => el("p", "quiet", state.today?.name, state.today?.simulated && el("span", "badge", "Simulated patient"));
+  const heading = () =>
+    el("p", "quiet", state.today?.name, state.today?.simulated && el("span", "badge", "Simulated patient"));
   const asOf = () => (!state.reachable && state.todayAt ? `Last updated ${when(state.todayAt)}.` : "");
   return [
-    el("header", "", el("h1", "", "Today"), live(() => state.today?.name, heading)),
+    el(
+      "header",
+      "",
+      el("h1", "", "Today"),
+      live(() => state.today?.name, heading),
+    ),
     live(nextStep, step),
     live(() => [state.today?.reading, newestUnsent(), new Date(Date.now()).getDate()], reading),
     live(() => [state.today?.estimate, new Date(Date.now()).getDate()], estimate),
     live(asOf, () => asOf() && el("p", "quiet", asOf())),
-    el("p", "quiet small", "Cuffless is not a medical device, and nobody watches it around the clock. If you feel unwell, get medical help."),
+    el(
+      "p",
+      "quiet small",
+      "Cuffless is not a medical device, and nobody watches it around the clock. If you feel unwell, get medical help.",
+    ),
   ];
 }
 
@@ -37,8 +47,12 @@ function reading() {
   const unsent = newestUnsent();
   const known = state.today?.reading;
   const last = unsent ?? known;
-  if (!last) return state.today && card("Last cuff reading", el("p", "", "None yet."), linkButton("Type a reading", "#/reading"));
-  return card("Last cuff reading",
+  if (!last)
+    return (
+      state.today && card("Last cuff reading", el("p", "", "None yet."), linkButton("Type a reading", "#/reading"))
+    );
+  return card(
+    "Last cuff reading",
     figure(last),
     el("p", "quiet", capital(when(last.time)), last.pulse !== null && ` · Pulse ${Math.round(last.pulse)}`),
     unsent ? el("p", "level uncertain", "Not sent yet.") : el("p", `level ${known?.level}`, known?.words),
@@ -48,10 +62,14 @@ function reading() {
 
 function estimate() {
   const hour = state.today?.estimate;
-  return hour && card("Estimate from the sensors",
-    figure(hour),
-    el("p", "quiet", `Your last hour of wear, until ${when(hour.end)}`),
-    el("p", `level ${hour.level}`, hour.words),
-    rangeAndStanding(hour, hour),
+  return (
+    hour &&
+    card(
+      "Estimate from the sensors",
+      figure(hour),
+      el("p", "quiet", `Your last hour of wear, until ${when(hour.end)}`),
+      el("p", `level ${hour.level}`, hour.words),
+      rangeAndStanding(hour, hour),
+    )
   );
 }
