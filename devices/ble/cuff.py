@@ -25,7 +25,8 @@ class CuffPacket:
     """One of a cuff's packets, with its reading or else the `reason` why it has none.
 
     `position` is its place among the packets given. `moment` is what the cuff's clock showed, which tells the
-    measurement from all others even where it is wrong. `dated` says that the clock was believed.
+    measurement from all others even where it is wrong. `dated` says that the clock shows when it was taken.
+    `if_just_taken` is the reading, timed by its arrival, of a measurement that the clock does not date.
     """
 
     position: int
@@ -35,6 +36,7 @@ class CuffPacket:
     user: int | None = None
     moment: datetime | None = None
     dated: bool = False
+    if_just_taken: CuffReading | None = None
 
 
 def read_cuff_packets(packets: Iterable[Packet], zone: ZoneInfo, now_s: float | None = None) -> list[CuffPacket]:
@@ -44,10 +46,15 @@ def read_cuff_packets(packets: Iterable[Packet], zone: ZoneInfo, now_s: float | 
     """
     found = {at: _read(at, each, zone, now_s) for at, each in enumerate(packets) if is_from_cuff(each)}
     for burst in _bursts([each for each in found.values() if each.reading]):
+        ahead_s = [_ahead_s(each, zone) for each in burst]
         # A clock that is ahead for one reading is so for the older ones, though they look right.
-        ahead = any(each.moment and _is_ahead(each.moment, each.packet, zone) for each in burst)
+        is_ahead = max(ahead_s) > FAST_CLOCK_S
+        newest = burst[ahead_s.index(max(ahead_s))].moment
         for each in burst:
-            if ahead or not each.dated:
+            if is_ahead and max(ahead_s) <= _DAY_S and each.moment == newest:
+                # Summer time or another zone puts a clock hours ahead, and only a recent reading then shows it.
+                found[each.position] = replace(each, dated=True)
+            elif is_ahead or not each.dated:
                 found[each.position] = replace(each, reading=None, reason=FROM_MEMORY, dated=False)
     return list(found.values())
 
@@ -82,7 +89,7 @@ def _read(position: int, packet: Packet, zone: ZoneInfo, now_s: float | None) ->
         reading = CuffReading(time_s, found.sbp, found.dbp, found.pulse, found.flags, zone.key)
     except InputError as error:
         return replace(read, reason=str(error))
-    return replace(read, reading=reading, dated=stated_s is not None)
+    return replace(read, reading=reading, dated=bool(stated_s), if_just_taken=None if stated_s else reading)
 
 
 def _believed_s(moment: datetime, packet: Packet, zone: ZoneInfo) -> float | None:
@@ -92,8 +99,8 @@ def _believed_s(moment: datetime, packet: Packet, zone: ZoneInfo) -> float | Non
     return max((it for it in _times_s(moment, zone) if -FAST_CLOCK_S <= packet.time_s - it <= oldest_s), default=None)
 
 
-def _is_ahead(moment: datetime, packet: Packet, zone: ZoneInfo) -> bool:
-    return min(_times_s(moment, zone)) > packet.time_s + FAST_CLOCK_S
+def _ahead_s(found: CuffPacket, zone: ZoneInfo) -> float:
+    return min(_times_s(found.moment, zone)) - found.packet.time_s if found.moment else -math.inf
 
 
 def _times_s(moment: datetime, zone: ZoneInfo) -> list[float]:

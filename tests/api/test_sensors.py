@@ -89,19 +89,39 @@ def test_a_reading_is_known_on_another_connection_whatever_the_clock(api, patien
     assert (outcomes(post(stamped(124, 9000, clock_s=clock_s))), stored(patient)) == (["duplicate"], [])
 
 
-def test_a_memory_with_a_wrong_clock_gives_nothing_even_packet_by_packet(patient, post, stamped):
-    memory = [stamped(120 + at, at / 2, clock_s=-4e8 + 3600 * at) for at in range(3)]
+def test_a_memory_that_comes_packet_by_packet_deletes_nothing(patient, post, stamped):
+    memory = [stamped(200 + at, at / 2, clock_s=-4e8 + 3600 * at) for at in range(3)]
     assert [outcomes(post(each)) for each in memory] == [["created"], ["unusable"], ["unusable"]]
-    assert outcomes(post(replace(memory[0], time_s=START_S + 600))) == ["unusable"]
-    assert (outcomes(post(stamped(130, 900, clock_s=-3e8))), stored(patient)) == (["created"], [(900, 130)])
+    assert outcomes(post(replace(memory[1], time_s=START_S + 600))) == ["unusable"]
+    assert outcomes(post(stamped(130, 900, clock_s=-3e8))) == ["created"]
+    assert stored(patient) == [(0, 200), (900, 130)]
 
 
-def test_a_live_session_takes_the_stated_user_or_the_only_one(api, patient, stamped):
+def test_the_one_new_reading_in_a_memory_that_is_sent_again_was_just_taken(patient, post, stamped):
+    def connect(after_s, *users):
+        memory = [stamped(200 + at, after_s, clock_s=-4e8 + 3600 * at, user=user) for at, user in enumerate(users)]
+        return outcomes(post(*memory, cuff_user=1))
+
+    assert connect(0, 1, 2) == ["unusable", "other_user"]
+    assert connect(600, 1, 2, 1) == ["unusable", "other_user", "created"]
+    assert connect(1200, 1, 2, 1, 1, 2)[2:] == ["duplicate", "unusable", "other_user"]
+    assert stored(patient) == [(600, 202)]
+
+
+def test_a_cuff_that_is_still_on_summer_time_gives_its_newest_reading(patient, post, stamped):
+    memory = [stamped(200 + at, clock_s=clock_s) for at, clock_s in enumerate([-86_400, 3500, 3600])]
+    assert (outcomes(post(*memory)), stored(patient)) == (["unusable", "unusable", "created"], [(0, 202)])
+
+
+def test_a_live_session_takes_the_stated_user_or_the_only_one(api, patient, worker, stamped):
     one, two, late = (stamped(120 + at, 60 * at, clock_s=60 * at, user=user) for at, user in enumerate([1, 2, 1]))
     unstated = Phone(api, patient)
     replies = [unstated.put(number, [each]).json() for number, each in enumerate([one, two, late])]
     assert [(each["readings"], len(each["skipped"])) for each in replies] == [(1, 0), (0, 1), (0, 1)]
     assert "Say which" in replies[1]["skipped"][0]["reason"]
+    unstated.close()
+    worker.run()
+    assert [each[:25] for each in unstated.session["warnings"]] == ["Cuff readings left out: 1"] * 2
     reply = Phone(api, patient, cuff_user=1).put(0, [one, two, late]).json()
     assert (reply["readings"], [each["packet"] for each in reply["skipped"]]) == (1, [1])
     assert stored(patient) == [(0, 120), (120, 122)]

@@ -7,7 +7,6 @@ from datetime import timedelta
 from enum import StrEnum
 from zoneinfo import ZoneInfo
 
-from django.db.models import QuerySet
 from django.utils import timezone
 
 from cuffless.core.errors import TooLarge
@@ -16,7 +15,6 @@ from cuffless.live.models import CuffStamp
 from cuffless.people.access import Action, require
 from cuffless.people.models import Patient, User
 from cuffless.people.patients import locked
-from cuffless.recordings.corrections import delete_reading
 from cuffless.recordings.models import Source
 from cuffless.recordings.readings import add_readings
 from devices.ble import Packet
@@ -26,8 +24,7 @@ from estimator import CuffReading
 # Several times what a cuff's memory holds.
 MAX_CUFF_PACKETS = 1000
 _NOT_A_CUFFS = "Its characteristic is not 2a35, a cuff's measurement."
-# A cuff sends the readings in its memory one straight after another.
-_NEXT_FROM_MEMORY = timedelta(seconds=2)
+_TOGETHER = timedelta(seconds=REPEAT_S)
 
 
 class Outcome(StrEnum):
@@ -65,19 +62,29 @@ def add_cuff_packets(
 
 def store_cuff_packets(by: User, patient: Patient, found: Sequence[CuffPacket], cuff_user: int | None) -> list[Result]:
     """`add_cuff_packets` for packets that have been read. The caller holds the patient's lock."""
+    # All before any is judged, and other users' too: whether a measurement came alone depends on them.
+    stamps = [
+        CuffStamp(patient=patient, sha256=_digest(each), arrived_at=to_datetime(each.packet.time_s))
+        for each in sorted(found, key=lambda each: each.packet.time_s)
+        if each.moment and _is_measurement(each)
+    ]
+    CuffStamp.objects.bulk_create(stamps, batch_size=500, ignore_conflicts=True)
     return [_store(by, patient, each, cuff_user) for each in found]
 
 
 def _store(by: User, patient: Patient, found: CuffPacket, cuff_user: int | None) -> Result:
     result = Result(found.position, Outcome.UNUSABLE, found.reason, found.reading, found.user)
-    if not found.reading and found.reason != FROM_MEMORY:
+    if not _is_measurement(found):
         return result
     if found.user not in (None, cuff_user):
         measured = f"It was measured as the cuff's user {found.user}"
-        if cuff_user is None:
-            reason = f"{measured}. Say which of the cuff's users the patient is."
-            return replace(result, outcome=Outcome.NEEDS_CUFF_USER, reason=reason)
-        return replace(result, outcome=Outcome.OTHER_USER, reason=f"{measured}, and the patient is user {cuff_user}.")
+        if cuff_user is not None:
+            reason = f"{measured}, and the patient is user {cuff_user}."
+            return replace(result, outcome=Outcome.OTHER_USER, reason=reason)
+        if found.reading and _is_known(patient, found.reading):
+            return replace(result, outcome=Outcome.DUPLICATE)
+        reason = f"{measured}. Say which of the cuff's users the patient is."
+        return replace(result, outcome=Outcome.NEEDS_CUFF_USER, reason=reason)
     if found.moment:
         return _store_stamped(by, patient, found, result)
     return _add(by, patient, found.reading, result) if found.reading else result
@@ -85,38 +92,44 @@ def _store(by: User, patient: Patient, found: CuffPacket, cuff_user: int | None)
 
 def _store_stamped(by: User, patient: Patient, found: CuffPacket, result: Result) -> Result:
     """Store a measurement that bears the cuff's time, and so is known by its bytes whenever it comes again."""
-    stamps = CuffStamp.objects.filter(patient=patient)
-    stamp, first = stamps.get_or_create(
-        patient=patient,
-        sha256=hashlib.sha256(found.packet.data).hexdigest(),
-        defaults={"arrived_at": to_datetime(found.packet.time_s)},
-    )
+    stamp = CuffStamp.objects.get(patient=patient, sha256=_digest(found))
+    reading = found.reading or found.if_just_taken
     if stamp.measured_at:
-        reading = found.reading and replace(found.reading, time_s=stamp.measured_at.timestamp())
+        reading = reading and replace(reading, time_s=stamp.measured_at.timestamp())
         return replace(result, outcome=Outcome.DUPLICATE, reason="", reading=reading)
-    near = stamp.arrived_at - _NEXT_FROM_MEMORY, stamp.arrived_at + _NEXT_FROM_MEMORY
-    beside = stamps.filter(arrived_at__range=near).exclude(id=stamp.id)
-    if first:
-        _take_back(by, patient, beside.filter(timed_by_arrival=True))
-    if not found.reading or not (found.dated or (first and not beside.exists())):
+    if not reading or not (found.dated or _is_the_only_news(stamp, found)):
         return replace(result, reason=FROM_MEMORY, reading=None)
-    stamp.measured_at, stamp.timed_by_arrival = to_datetime(found.reading.time_s), not found.dated
+    stamp.measured_at = to_datetime(reading.time_s)
     stamp.save()
-    return _add(by, patient, found.reading, result)
+    return _add(by, patient, reading, replace(result, reason="", reading=reading))
 
 
-def _take_back(by: User, patient: Patient, stamps: QuerySet[CuffStamp]) -> None:
-    """Delete readings that passed for just measured, until the rest of the cuff's memory came in another request."""
-    for reading in patient.readings.filter(source=Source.BLUETOOTH, time__in=stamps.values("measured_at")):
-        delete_reading(by=by, reading=reading)
-    stamps.update(measured_at=None, timed_by_arrival=False)
+def _is_the_only_news(stamp: CuffStamp, found: CuffPacket) -> bool:
+    """Whether it arrives for the first time, and no other did so with it. Some cuffs resend their memory."""
+    arrived_at = to_datetime(found.packet.time_s)
+    near = CuffStamp.objects.filter(
+        patient=stamp.patient_id, arrived_at__range=(arrived_at - _TOGETHER, arrived_at + _TOGETHER)
+    )
+    return list(near[:2]) == [stamp]
 
 
 def _add(by: User, patient: Patient, reading: CuffReading, result: Result) -> Result:
-    # A cuff without a clock is timed by arrival, so its repeat comes with a slightly different time.
-    near = to_datetime(reading.time_s - REPEAT_S), to_datetime(reading.time_s + REPEAT_S)
-    alike = {"time__range": near, "sbp": reading.sbp, "dbp": reading.dbp}
-    known = patient.readings.filter(**alike).exists() or patient.retired_readings.filter(**alike).exists()
+    known = _is_known(patient, reading)
     if known or not add_readings(by=by, patient=patient, readings=[reading], source=Source.BLUETOOTH).created:
         return replace(result, outcome=Outcome.DUPLICATE)
     return replace(result, outcome=Outcome.CREATED)
+
+
+def _is_known(patient: Patient, reading: CuffReading) -> bool:
+    # A cuff without a clock is timed by arrival, so its repeat comes with a slightly different time.
+    near = to_datetime(reading.time_s - REPEAT_S), to_datetime(reading.time_s + REPEAT_S)
+    alike = {"time__range": near, "sbp": reading.sbp, "dbp": reading.dbp}
+    return patient.readings.filter(**alike).exists() or patient.retired_readings.filter(**alike).exists()
+
+
+def _is_measurement(found: CuffPacket) -> bool:
+    return found.reading is not None or found.reason == FROM_MEMORY
+
+
+def _digest(found: CuffPacket) -> str:
+    return hashlib.sha256(found.packet.data).hexdigest()

@@ -8,6 +8,7 @@ from django.utils import timezone
 
 from cuffless.core.errors import NotFound
 from cuffless.live.cuffs import MAX_CUFF_PACKETS, Result, store_cuff_packets
+from cuffless.live.models import Live
 from cuffless.people.access import Action, require
 from cuffless.people.patients import locked
 from cuffless.recordings.analysis import CUFF_LEFT_OUT
@@ -46,8 +47,7 @@ def add_logged_readings(session: Session, **_named: object) -> int:
 
 
 def _read(session: Session) -> list[CuffPacket]:
-    # A live session's readings came with its batches, but naming the user can still settle some.
-    if session.files_expired or (session.live and "cuff_user" not in session.options):
+    if session.files_expired or (session.live and not _may_have_left_out(session)):
         return []
     packets = []
     with working_copies((each.name, each.content) for each in session.originals.all()) as paths:
@@ -56,6 +56,11 @@ def _read(session: Session) -> list[CuffPacket]:
                 packets += [packet for _, packet in logged_packets(path)]
     packets.sort(key=lambda packet: packet.time_s)
     return read_cuff_packets(packets, ZoneInfo(session.time_zone), timezone.now().timestamp())
+
+
+def _may_have_left_out(session: Session) -> bool:
+    """A live session's readings came with its batches, except those of a shared cuff whose user was in doubt."""
+    return "cuff_user" in session.options or Live.objects.filter(session=session, cuff_users__1__isnull=False).exists()
 
 
 def _store(session: Session, found: list[CuffPacket]) -> list[Result]:

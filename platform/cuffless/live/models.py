@@ -94,7 +94,6 @@ class CuffStamp(models.Model):
     measured_at = models.DateTimeField(
         null=True, blank=True, help_text="The time that its reading got, if it gave one."
     )
-    timed_by_arrival = models.BooleanField(default=False, help_text="Whether that was for want of a right clock.")
 
     class Meta:
         constraints = [models.UniqueConstraint(name="cuff_stamp_once", fields=["patient", "sha256"])]

@@ -124,9 +124,10 @@ def test_a_cuffs_clock_is_believed_only_where_it_can_be_right(clock, age_s):
     [
         ([None, None], [False, False]),
         ([(2015, 1, 3, 8, 0, 0), (2025, 6, 15, 9, 0, 0)], [False, True]),
-        ([(2025, 6, 15, 9, 0, 0), (2025, 6, 15, 13, 0, 0)], [False, False]),
+        ([(2025, 6, 15, 9, 0, 0), (2025, 6, 15, 13, 0, 0)], [False, True]),
+        ([(2025, 6, 15, 9, 0, 0), (2031, 6, 15, 13, 0, 0)], [False, False]),
     ],
-    ids=["no clock", "set since", "an hour ahead"],
+    ids=["no clock", "set since", "an hour ahead", "years ahead"],
 )
 def test_a_memory_without_true_times_is_not_taken_for_readings_made_now(clocks, kept):
     found = read_cuff_packets([cuff_packet(NOON_S + at, 120 + at, 80, clock=it) for at, it in enumerate(clocks)], ROME)

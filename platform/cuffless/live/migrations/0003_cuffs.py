@@ -29,10 +29,6 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 (
-                    "timed_by_arrival",
-                    models.BooleanField(default=False, help_text="Whether that was for want of a right clock."),
-                ),
-                (
                     "patient",
                     models.ForeignKey(
                         db_index=False,
