@@ -4,7 +4,10 @@ from datetime import timedelta
 
 from django.utils import timezone
 
+from cuffless.monitoring.models import SetupState
+from cuffless.recordings.models import Setup
 from tests.api.calls import url
+from tests.factories import DeviceFactory
 from tests.pages import words
 from tests.platform.trends.wear import wear
 
@@ -55,8 +58,12 @@ def test_a_poor_signal_asks_until_it_is_clean_although_its_alert_goes_on(life, c
     life.handle(clinician, life.alerts("poor_signal")[0], "acknowledge")
     assert "sit snugly" in steps(life)
     life.wait(hours=0.5)
-    life.wear()
+    life.wear(seconds=150)
     assert life.statuses("poor_signal") == ["acknowledged"]
+    assert "sit snugly" not in steps(life)
+    as_it_came_off = life.patient.estimates.latest("start")
+    life.patient.estimates.filter(id=as_it_came_off.id).update(status="poor_ppg", sbp=None, dbp=None)
+    life.patient.alerts.filter(kind="poor_signal").update(observed_at=as_it_came_off.end)
     assert "sit snugly" not in steps(life)
 
 
@@ -67,6 +74,23 @@ def test_the_last_hour_is_sixty_minutes_and_not_the_clocks_hour(life, patient):
     estimate = today(life)["estimate"]
     assert (estimate["sbp"], estimate["dbp"]) == (148, 89)
     assert (estimate["start"][14:19], estimate["end"][14:19]) == ("05:00", "04:30")
+
+
+def test_the_last_hour_and_its_standing_are_of_one_set_of_sensors(life, patient):
+    def worn(minutes_ago, pressure, state, standing):
+        began = (timezone.now() - timedelta(minutes=minutes_ago)).astimezone(patient.zone).replace(tzinfo=None)
+        session = wear(patient, began.isoformat(), [pressure] * 5, every_s=60)
+        session.setup = Setup.objects.create(patient=patient, device=DeviceFactory(patient=patient))
+        session.save()
+        judged = {"state": state, "standing": standing, "calibration_version": 1, "next_step": ""}
+        SetupState.objects.create(setup=session.setup, patient=patient, last_worn_at=began.astimezone(), **judged)
+
+    worn(50, (110, 70), "good", "unproven")
+    worn(30, (150, 90), "drifted", "not_tracking")
+    worn(10, "poor_ppg", "good", "unproven")
+    patient.estimates.update(sbp_low=100, sbp_high=170, dbp_low=60, dbp_high=100)
+    estimate = today(life)["estimate"]
+    assert (estimate["sbp"], estimate["reliable"], estimate["standing"]) == (150, False, "not_tracking")
 
 
 def test_stopping_collection_leaves_only_the_step_to_start_again(life, patient):

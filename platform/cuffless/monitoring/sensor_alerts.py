@@ -82,7 +82,7 @@ def is_clean_again(alert: Alert, now: datetime) -> bool:
     """Whether the last minutes of wear were clean, although an alert of poor signal goes by the whole day."""
     worn = Estimate.objects.filter(patient_id=alert.patient_id).exclude(status=Status.NO_SIGNAL.value)
     worn = worn.filter(start__range=(alert.observed_at - _LATELY, now + ROUGH_END))
-    if (end := worn.order_by("-start").values_list("end", flat=True).first()) is None or end <= alert.observed_at:
+    if (end := worn.order_by("-start").values_list("end", flat=True).first()) is None or end < alert.observed_at:
         return False
     statuses = list(worn.filter(start__gte=end - _LATELY).values_list("status", flat=True))
     return sum(each in _POOR for each in statuses) <= _POOR_UNTIL * len(statuses)

@@ -36,4 +36,4 @@ def today_of(patient: Patient) -> Today:
     cuff = newest_readings(patient, now).first()
     steps = next_steps(Situation(patient, now, limits, consent, state, adherence, cuff))
     reading = last_reading(cuff, limits) if cuff else None
-    return Today(patient, consent, state, adherence, limits, reading, last_hour(patient, state, now), steps)
+    return Today(patient, consent, state, adherence, limits, reading, last_hour(patient, now), steps)

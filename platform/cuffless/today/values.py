@@ -71,11 +71,15 @@ def last_reading(cuff: CuffReading, limits: Thresholds) -> LastReading:
     return LastReading(cuff, *_compared(measured, measured, measured, limits.day, limits))
 
 
-def last_hour(patient: Patient, state: SetupState, now: datetime) -> LastHour | None:
+def last_hour(patient: Patient, now: datetime) -> LastHour | None:
     estimated = patient.estimates.filter(start__lte=now + ROUGH_END, sbp__isnull=False)
-    if (newest := estimated.order_by("-start").values_list("end", "session__time_zone").first()) is None:
+    newest = estimated.order_by("-start").values_list("end", "session__time_zone", "session__setup_id").first()
+    if newest is None:
         return None
-    windows, zone = estimated.filter(start__gte=newest[0] - _HOUR), patient.lived_zone(newest[1])
+    end, zone, setup_id = newest[0], patient.lived_zone(newest[1]), newest[2]
+    # Each set-up has a calibration of its own, and the one worn last may have given no estimate.
+    windows = estimated.filter(start__gte=end - _HOUR, session__setup=setup_id)
+    state = SetupState.objects.filter(setup=setup_id).first() or SetupState(state=State.UNCALIBRATED)
     # As in the series, calibration-free windows make a mean only where there is no other.
     calibrated = windows.filter(CALIBRATED).exists()
     means = windows.filter(CALIBRATED if calibrated else CALIBRATION_FREE).aggregate(
