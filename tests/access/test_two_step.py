@@ -113,9 +113,31 @@ def test_a_second_tap_shows_the_same_recovery_codes_until_they_are_kept(clinicia
     app.browser.cookies["sessionid"] = app.cookie  # The second tap cancelled the first one's reply.
     page = app.browser.post("/account/two-step", app.form, follow=True)
     assert (recovery_codes(page), len(app.recovery)) == (app.recovery, 10)
-    Form(page, "I have kept them").send()
+    cookie = app.browser.cookies["sessionid"].value
+    for _tap in "12":
+        app.browser.cookies["sessionid"] = cookie
+        Form(page, "I have kept them").send()
     assert "10 recovery codes left" in app.browser.get("/account/two-step").text
-    assert app.browser.cookies["sessionid"].value != app.cookie
+
+
+def test_a_copy_of_the_cookie_from_before_it_was_turned_on_has_not_passed(clinician):
+    app, copy = App(clinician), Client()
+    copy.cookies["sessionid"] = app.cookie
+    for form in {"do": "kept"}, {"do": "off", "password": PASSWORD}, app.form | {"password": "x"}:
+        assert recovery_codes(copy.post("/account/two-step", form, follow=True)) == []
+    assert [copy.get(path).get("Location", "").split("?")[0] for path in ("/", "/account/two-step")] == [
+        "/login/code"
+    ] * 2
+    assert copy.session.get_expiry_age() <= 60 < app.browser.session.get_expiry_age()
+    assert recovery_codes(app.browser.get("/account/two-step")) == app.recovery
+
+
+def test_new_recovery_codes_show_only_where_the_password_was_given(clinician):
+    app = App(clinician)
+    app.browser.post("/account/two-step", {"do": "kept"})
+    (other := password_only(clinician)).post("/login/code", {"code": app.recovery[0]})
+    assert recovery_codes(other.post("/account/two-step", {"do": "codes", "password": PASSWORD}, follow=True))
+    assert "10 recovery codes left" in app.browser.get("/account/two-step").text
 
 
 def test_recovery_codes_that_nobody_keeps_are_soon_hidden_and_still_work(clinician, monkeypatch):

@@ -70,24 +70,21 @@ def turn_on(*, user: User, key: str, code: str) -> None:
 @transaction.atomic
 def new_recovery_codes(*, user: User) -> None:
     """Make recovery codes, which replace any earlier ones."""
+    User.objects.select_for_update().get(id=user.id)  # Or two taps would leave two sets, of which one works.
     StaticDevice.objects.filter(user=user).delete()
-    device = StaticDevice.objects.create(user=user, name="recovery", confirmed=False)
+    device = StaticDevice.objects.create(user=user, name="recovery")
     codes = [StaticToken.random_token() for _number in range(_RECOVERY_CODES)]
     StaticToken.objects.bulk_create(StaticToken(device=device, token=code) for code in codes)
 
 
-def unkept_codes(user: User) -> list[str]:
-    """New recovery codes, until the user has kept them or a few minutes have passed.
+def fresh_codes(user: User) -> list[str]:
+    """The recovery codes, for a few minutes after they were made.
 
     The reply that first shows them can be lost, as to a second tap on the button.
     """
-    new = StaticDevice.objects.filter(user=user, confirmed=False, created_at__gt=timezone.now() - _SHOWN_FOR)
+    new = StaticDevice.objects.filter(user=user, created_at__gt=timezone.now() - _SHOWN_FOR)
     codes = StaticToken.objects.filter(device__in=new).order_by("id").values_list("token", flat=True)
     return [f"{code[:4]}-{code[4:]}" for code in codes]
-
-
-def keep_codes(*, user: User) -> None:
-    StaticDevice.objects.filter(user=user).update(confirmed=True)
 
 
 def recovery_codes_left(user: User) -> int:

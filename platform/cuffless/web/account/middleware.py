@@ -7,6 +7,7 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.utils.cache import add_never_cache_headers
 from django.utils.deprecation import MiddlewareMixin
+from django_otp.plugins.otp_totp.models import TOTPDevice
 
 from cuffless.core.errors import NotFound
 from cuffless.people.attempts import TooManyAttempts
@@ -15,8 +16,15 @@ from cuffless.people.second_factor import app_of, is_required
 
 # In the session: the id of the app whose code was given.
 PASSED = "second_factor"
+# In the session: the key that it was offered, until a code shows that the app has it.
+OFFERED_KEY = "second_factor_key"
 _OPEN = {"login", "admin-login", "logout", "code", "join", "forgotten", "reset-confirm", "favicon", "healthz", "readyz"}
 _OPEN |= {"app", "app-manifest", "app-worker"}
+
+
+def is_second_tap(request: HttpRequest, app: TOTPDevice) -> bool:
+    """Whether this is the session that turned two-step login on, in a browser that missed the reply."""
+    return request.session.get(OFFERED_KEY) == app.key
 
 
 class LoginGuardMiddleware(MiddlewareMixin):
@@ -29,7 +37,9 @@ class LoginGuardMiddleware(MiddlewareMixin):
             return None
         if app := app_of(user):
             passed = request.session.get(PASSED) == app.id
-            return None if passed else redirect_to_login(request.get_full_path(), "code")
+            # The view then asks for the password again.
+            tapped = match.view_name == "two-step" and request.method == "POST" and is_second_tap(request, app)
+            return None if passed or tapped else redirect_to_login(request.get_full_path(), "code")
         return redirect("two-step") if match.view_name != "two-step" and is_required(user) else None
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
