@@ -188,3 +188,19 @@ def test_the_first_load_is_small_and_installable(phone, demo):
     manifest = page.context.new_cdp_session(page).send("Page.getAppManifest")
     assert manifest["errors"] == []
     assert json.loads(manifest["data"]).items() >= {"start_url": "/app/", "display": "standalone"}.items()
+
+
+def test_a_push_is_shown_as_a_reminder(phone, demo):
+    page, registrations = phone.page, []
+    with page.context.expect_event("serviceworker") as started:
+        page.goto("/app/")
+    phone.wait_until_installed()
+    # A browser without a screen cannot show one.
+    started.value.evaluate("void (registration.showNotification = async (...shown) => self.shown = shown)")
+    session = page.context.new_cdp_session(page)
+    session.on("ServiceWorker.workerRegistrationUpdated", lambda event: registrations.extend(event["registrations"]))
+    session.send("ServiceWorker.enable")
+    to = {"origin": demo.url, "registrationId": phone.until(lambda: registrations)[0]["registrationId"]}
+    session.send("ServiceWorker.deliverPushMessage", to | {"data": json.dumps({"title": "Hello", "body": "Measure"})})
+    title, options = phone.until(lambda: started.value.evaluate("self.shown"))
+    assert (title, options["body"]) == ("Hello", "Measure")

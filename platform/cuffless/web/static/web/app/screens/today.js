@@ -26,7 +26,7 @@ export function todayScreen() {
       live(() => state.today?.name, heading),
     ),
     live(nextStep, step),
-    live(() => [state.today?.reading, newestUnsent(), new Date(Date.now()).getDate()], reading),
+    live(() => [!state.today, state.today?.reading, newestUnsent(), new Date(Date.now()).getDate()], reading),
     live(() => [state.today?.estimate, new Date(Date.now()).getDate()], estimate),
     live(asOf, () => asOf() && el("p", "quiet", asOf())),
     el(
