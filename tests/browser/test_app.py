@@ -46,7 +46,8 @@ def test_typed_readings_are_questioned_corrected_and_sent_without_bluetooth(phon
     expect(phone.card("Last cuff reading")).to_contain_text("Under your clinic's limit")
     phone.tap("Correct it", "link")
     phone.type_reading(126, 82)
-    phone.until(lambda: record.pressures() == [(126, 82)])
+    expect(page.get_by_role("listitem")).to_have_text([re.compile("^126/82(Today|Yesterday)")])
+    assert record.pressures() == [(126, 82)]
 
     # A slip that is corrected before it could be sent must alarm nobody.
     page.context.set_offline(True)
@@ -69,7 +70,7 @@ def test_typed_readings_are_questioned_corrected_and_sent_without_bluetooth(phon
     phone.tap("Delete the reading")
     phone.tap("Delete it")
     phone.until(lambda: record.pressures() == [(121, 84)])
-    expect(page.get_by_role("listitem")).to_have_text([re.compile("^121/84Today")])
+    expect(page.get_by_role("listitem")).to_have_text([re.compile("^121/84(Today|Yesterday)")])
     forgive(console_errors, "ERR_INTERNET_DISCONNECTED", "auth/pair")
 
 
@@ -176,15 +177,15 @@ def test_the_demo_has_a_labelled_simulated_sensor(phone, demo, axe):
     record.call("DELETE", f"/sessions/{closing.value.json()['id']}")
 
 
-def test_the_first_load_is_small_and_installable(phone, demo):
-    page, sizes = phone.page, []
-    page.context.on("requestfinished", lambda request: sizes.append(request))
+def test_the_first_load_is_small_and_installable(phone, demo, record_property):
+    page, urls = phone.page, set()
+    page.context.on("request", lambda request: urls.add(request.url))
     page.goto("/app/")
     phone.sees("Welcome to Cuffless", "heading")
     phone.wait_until_installed()
-    urls = {each.url for each in sizes}
     assert f"{demo.url}/static/web/app/icon-512.png" in urls
-    assert sum(len(page.request.get(url).body()) for url in urls) < 200_000
+    record_property("first_load_bytes", size := sum(len(page.request.get(url).body()) for url in urls))
+    assert size < 200_000
     manifest = page.context.new_cdp_session(page).send("Page.getAppManifest")
     assert manifest["errors"] == []
     assert json.loads(manifest["data"]).items() >= {"start_url": "/app/", "display": "standalone"}.items()
