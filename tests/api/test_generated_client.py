@@ -13,7 +13,6 @@ from tests.factories import PASSWORD
 
 
 @pytest.mark.slow
-@pytest.mark.slow
 def test_every_module_imports_and_the_calls_with_two_kinds_of_body_work(
     client, live_server, patient, worker, tmp_path, monkeypatch
 ):
