@@ -23,6 +23,7 @@ _BODIES = {
     "api/v1/patients/<uuid:patient_id>/thresholds": {"guideline": "esc"},
 }
 _ODD_PATHS = {
+    "api/v1/patients/<uuid:patient_id>/simulated-sensor": "api/v1/patients/<patient_id>/simulated-sensor?start_s=1.7e9",
     "api/v1/fhir/Observation": "api/v1/fhir/Observation?patient=<patient_id>",
     "api/v1/^fhir/Patient/(?P<id>[^/]+)$": "api/v1/fhir/Patient/<patient_id>",
     "api/v1/^fhir/Device/(?P<id>[^/]+)$": "api/v1/fhir/Device/<device_id>",

@@ -56,7 +56,7 @@ class Reply:
 
 class World:
     def __init__(self, api_as, worker):
-        self.patient = patient = PatientFactory(name=NAME, record_number=RECORD_NUMBER)
+        self.patient = patient = PatientFactory(name=NAME, record_number=RECORD_NUMBER, simulated=True)
         self.neighbour = PatientFactory(clinic=patient.clinic)
         self.users = self._people()
         self.ids = self._data(api_as, worker)
