@@ -1,7 +1,7 @@
 """Whether the phone app's memory grows while it records.
 
-Start `make demo`, and run `python -m tests.benchmarks.app_memory DATA_DIR` on its data folder. An emulated patch sends 20
-packets a second in real time, with the Measure screen open, and for the third quarter of the time there is no network.
+Start `make demo`, and run `python -m tests.benchmarks.app_memory DATA_DIR` on its data folder. An emulated patch sends
+20 packets a second in real time, with the Measure screen open. For the third quarter of the time there is no network.
 It exits with 1 if the heap at the end is over a tenth larger than after the first quarter.
 """
 

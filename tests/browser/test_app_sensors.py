@@ -201,7 +201,8 @@ _FILL_STORAGE = """async () => {
     for (let size = 50_000, full = false; !full || (size /= 10) > 100; ) {
         const transaction = opening.result.transaction("photos", "readwrite");
         transaction.objectStore("photos").add(crypto.getRandomValues(new Uint8Array(size)));
-        full = await new Promise((done) => transaction.oncomplete = transaction.onabort = () => done(transaction.error));
+        await new Promise((done) => transaction.oncomplete = transaction.onabort = done);
+        full = Boolean(transaction.error);
     }
 }"""
 

@@ -214,7 +214,7 @@ async function sendCuffPackets(items, tz) {
         "warn",
       );
     } else if (result.outcome === "unusable") {
-      notify(`A reading from the cuff was not saved. ${result.reason}`, "warn");
+      notify(`A reading from the cuff was not saved. ${result.reason} If you have just measured, type it.`, "warn");
     }
   }
 }
