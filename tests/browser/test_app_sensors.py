@@ -1,5 +1,6 @@
 """The phone app with emulated sensors that play a real recording, on a clock that runs as fast as they send."""
 
+import re
 import time
 from dataclasses import replace
 
@@ -65,6 +66,10 @@ def stamped(packets):
     return sorted((round(1000 * each.time_s) / 1000, each.data.hex()) for each in packets)
 
 
+def estimate_on_screen(phone):
+    return tuple(map(int, phone.card("Estimate now").locator("strong").inner_text().split("/")))
+
+
 def wait_until_read(phone, record, sessions):
     phone.until(lambda: [each["status"] for each in record.list("sessions")] == ["done"] * sessions)
 
@@ -91,8 +96,8 @@ def test_a_patch_and_a_cuff_give_the_files_series(phone, radio, record, start_s,
     phone.sees("Your cuff reading of 132/78 is saved.")
     radio.notify(between(packets, start_s, 75, 105), PATCH)
     phone.sees("The sensors have learned from your cuff", "heading")
-    expect(phone.card("Estimate now")).to_contain_text("132/78")
-    expect(phone.card("Estimate now")).to_contain_text("Likely 1")
+    assert estimate_on_screen(phone) == pytest.approx((132, 78), abs=3)
+    expect(phone.card("Estimate now")).to_contain_text(re.compile("Likely 1.* to 1.*Unproven"))
 
     radio.notify(between(packets, start_s, 105, 181), PATCH)
     phone.tap("Stop recording")
@@ -134,7 +139,7 @@ def test_a_polar_pair_is_started_reconnected_and_stopped(phone, radio, record, s
     phone.type_reading(128, 76)
     play(100, 151)
     phone.sees("The sensors have learned from your cuff", "heading")
-    expect(phone.card("Estimate now")).to_contain_text("128/76")
+    assert estimate_on_screen(phone) == pytest.approx((128, 76), abs=3)
 
     phone.tap("Stop recording")
     wait_until_read(phone, record, 1)

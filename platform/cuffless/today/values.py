@@ -95,7 +95,7 @@ def last_hour(patient: Patient, now: datetime) -> LastHour | None:
     elif calibrated:
         words = _("Do not rely on it: new cuff readings are needed.")
     else:
-        words = _("A rough guess that no cuff has checked. Do not rely on it.")
+        words = _("Calibration-free: a rough guess that no cuff has checked. Do not rely on it.")
     if calibrated and state.calibration_version:
         label = str(STANDINGS[state.standing])
         means |= {"standing": state.standing, "standing_label": label, "standing_reason": state.standing_reason}

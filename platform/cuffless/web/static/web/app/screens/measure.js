@@ -129,7 +129,8 @@ function estimate() {
     card(
       "Estimate now",
       figure(now),
-      !now.calibrated && el("p", "level uncertain", "A rough guess that no cuff has checked. Do not rely on it."),
+      !now.calibrated &&
+        el("p", "level uncertain", "Calibration-free: a rough guess that no cuff has checked. Do not rely on it."),
       rangeAndStanding(now, now.calibrated ? state.today?.estimate : null),
     )
   );
