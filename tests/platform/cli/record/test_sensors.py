@@ -63,7 +63,10 @@ def test_a_log_holds_every_packet_at_its_time_and_overwrites_nothing(command, ai
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=["Ctrl-C", "SIGTERM"])
-def test_a_signal_stops_the_sensor_even_when_it_comes_twice(command, air, strap, number):
+def test_a_signal_stops_the_sensor_even_when_it_comes_twice(command, air, strap, number, request):
+    # A shell starts a background job, as these tests may be, with Ctrl-C ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     for elapsed_s in 10, 10.02:
         air.at(elapsed_s, lambda: os.kill(os.getpid(), number))
     assert command("record", H10, *OUT, "--duration", 60).status == 0
