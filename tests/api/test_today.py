@@ -2,6 +2,7 @@
 
 from datetime import timedelta
 
+import pytest
 from django.utils import timezone
 
 from cuffless.monitoring.models import SetupState
@@ -91,6 +92,16 @@ def test_the_last_hour_and_its_standing_are_of_one_set_of_sensors(life, patient)
     patient.estimates.update(sbp_low=100, sbp_high=170, dbp_low=60, dbp_high=100)
     estimate = today(life)["estimate"]
     assert (estimate["sbp"], estimate["reliable"], estimate["standing"]) == (150, False, "not_tracking")
+
+
+@pytest.mark.parametrize(("hour", "limit"), [(2, "120/70 at night"), (14, "135/85")])
+def test_the_nights_limit_is_named_as_such(life, patient, hour, limit):
+    began = (timezone.now() - timedelta(days=1)).astimezone(patient.zone).replace(hour=hour, tzinfo=None)
+    session = wear(patient, began.isoformat(), [(110, 65)] * 5, every_s=60)
+    judged = {"state": "good", "standing": "unproven", "calibration_version": 1, "next_step": ""}
+    SetupState.objects.create(setup=session.setup, patient=patient, last_worn_at=began.astimezone(), **judged)
+    patient.estimates.update(sbp_low=105, sbp_high=115, dbp_low=62, dbp_high=68)
+    assert today(life)["estimate"]["words"] == f"Under your clinic's limit of {limit}."
 
 
 def test_stopping_collection_leaves_only_the_step_to_start_again(life, patient):

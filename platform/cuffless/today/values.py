@@ -104,16 +104,18 @@ def last_hour(patient: Patient, now: datetime) -> LastHour | None:
 
 def _compared(value: Level, at_least: Level, at_most: Level, high: Level, limits: Thresholds) -> tuple[Band, str]:
     low = limits.low
+    # The night's limit is shown beside the day's, which would seem to contradict it.
+    limit = ("%(sbp)d/%(dbp)d" if high == limits.day else _("%(sbp)d/%(dbp)d at night")) % vars(high)
     # The words must agree with the figures beside them.
     shown, least, most = ((round(each.sbp), round(each.dbp)) for each in (value, at_least, at_most))
     if limits.is_severe(*least):
-        return Band.SEVERE, _("Very high: your clinic's limit is %(sbp)d/%(dbp)d.") % vars(high)
+        return Band.SEVERE, _("Very high: your clinic's limit is %s.") % limit
     if high.reached_by(*least):
-        return Band.HIGH, _("High: your clinic's limit is %(sbp)d/%(dbp)d.") % vars(high)
+        return Band.HIGH, _("High: your clinic's limit is %s.") % limit
     if low.undercut_by(*most):
         return Band.LOW, _("Low: your clinic's lower limit is %(sbp)d/%(dbp)d.") % vars(low)
     if high.reached_by(*shown):
         return Band.UNCERTAIN, _("Possibly high, but the estimate is uncertain. Check with your cuff.")
     if low.undercut_by(*shown):
         return Band.UNCERTAIN, _("Possibly low, but the estimate is uncertain. Check with your cuff.")
-    return Band.NORMAL, _("Under your clinic's limit of %(sbp)d/%(dbp)d.") % vars(high)
+    return Band.NORMAL, _("Under your clinic's limit of %s.") % limit
