@@ -44,7 +44,7 @@ def _members(by: User, patient: Patient) -> Iterator[_Member]:
     with_notes, unread = may(by, Action.REVIEW), list[str]()
     yield "estimates.csv", series_csv(patient, "window", start=EARLIEST, end=LATEST).content
     yield "cuff-readings.csv", readings_csv(patient, start=EARLIEST, end=LATEST).content
-    yield "audit-trail.jsonl", _lines(patient_trail(by=by, patient=patient).order_by("at"), without="actor_id")
+    yield "audit-trail.jsonl", _lines(patient_trail(by=by, patient=patient).order_by("at"), without=("actor_id",))
     yield "consent-texts.jsonl", _lines(ConsentText.objects.filter(id__in=patient.consents.values("text")))
     logins = User.objects.filter(Q(patient=patient) | Q(acts_for=patient))
     yield "logins.jsonl", map(_line, logins.values(*_OF_A_LOGIN))
@@ -85,8 +85,8 @@ def _chunks(file: File, name: str, unread: list[str]) -> Iterator[bytes]:
         unread.append(name)
 
 
-def _lines(rows: QuerySet[Model], without: str = "digest") -> Iterator[bytes]:
-    """The rows as lines of JSON, by default without the hashes of secrets."""
+def _lines(rows: QuerySet[Model], without: tuple[str, ...] = ("digest", "auth")) -> Iterator[bytes]:
+    """The rows as lines of JSON, by default without the hashes of secrets and a phone's secret for reminders."""
     names = [field.attname for field in rows.model._meta.concrete_fields if not field.name.endswith(without)]
     return map(_line, rows.values(*names).iterator(_ROWS_AT_ONCE))
 

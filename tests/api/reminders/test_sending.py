@@ -193,12 +193,14 @@ def test_a_rotated_token_keeps_its_subscription(at, phone):
     assert at("10:00") == [NEEDED]
 
 
-def test_the_export_has_the_subscription_and_not_the_servers_key(at, as_admin, phone):
+def test_the_export_has_the_subscription_and_neither_sides_secret(at, as_admin, phone):
     at("10:00")
     archive = ZipFile(io.BytesIO(as_admin("get", "archive.zip").getvalue()))
     assert phone.path in json.loads(archive.read("records/reminders.subscription.jsonl"))["endpoint"]
     assert json.loads(archive.read("records/reminders.reminder.jsonl"))["occasion"] == "2025-06-15 needed"
-    assert b"PRIVATE KEY" not in b"".join(map(archive.read, archive.namelist()))
+    everything = b"".join(map(archive.read, archive.namelist())).decode()
+    assert "PRIVATE KEY" not in everything
+    assert Subscription.objects.get().auth not in everything
 
 
 def test_a_backups_tables_bring_back_the_key_whatever_the_secret_key(at, phone, settings):
