@@ -11,7 +11,7 @@ from estimator.analysis import Analysis, analyse
 from estimator.calibration.anchors import READING_SPAN_S, Anchor, anchor_readings, explain_no_anchors
 from estimator.calibration.estimates import Estimates, estimate, estimate_series
 from estimator.calibration.fitting import MAX_READINGS, VALID_S, VERSION, Calibration, calibrate, calibration_history
-from estimator.inputs import CuffReading, Flag, InputError, Recording, Signal
+from estimator.inputs import Arm, CuffReading, Flag, InputError, Posture, Recording, Role, Signal, ValidationTest
 from estimator.methods import DEFAULT_METHOD, METHODS
 from estimator.methods.interface import Method
 from estimator.research.families import load_method
@@ -35,6 +35,7 @@ __all__ = [
     "Accuracy",
     "Analysis",
     "Anchor",
+    "Arm",
     "Assessment",
     "Beats",
     "Calibration",
@@ -46,13 +47,16 @@ __all__ = [
     "Flag",
     "InputError",
     "Method",
+    "Posture",
     "Recording",
+    "Role",
     "Score",
     "ScoreTable",
     "Signal",
     "Simulation",
     "State",
     "Status",
+    "ValidationTest",
     "Windows",
     "analyse",
     "anchor_readings",

@@ -170,6 +170,42 @@ class Flag(StrEnum):
     WRONG_POSITION = "wrong_position"
 
 
+class Role(StrEnum):
+    """What a cuff reading is for. A reference is scored and never fitted."""
+
+    CALIBRATION = "calibration"
+    REFERENCE = "reference"
+
+
+class Posture(StrEnum):
+    """How the person was placed during a cuff reading."""
+
+    SITTING = "sitting"
+    STANDING = "standing"
+    LYING = "lying"
+
+
+class Arm(StrEnum):
+    """The arm that wore the cuff."""
+
+    LEFT = "left"
+    RIGHT = "right"
+
+
+class ValidationTest(StrEnum):
+    """Which of ESH 2023's six tests for cuffless devices a reading belongs to."""
+
+    STATIC = "static"
+    DEVICE_POSITION = "device_position"
+    TREATMENT = "treatment"
+    AWAKE_ASLEEP = "awake_asleep"
+    EXERCISE = "exercise"
+    RECALIBRATION = "recalibration"
+
+
+_CHOICES: dict[str, type[StrEnum]] = {"role": Role, "posture": Posture, "arm": Arm, "test": ValidationTest}
+
+
 @dataclass(frozen=True)
 class CuffReading:
     """One measurement by a cuff, with pressures in mmHg and the pulse per minute.
@@ -183,8 +219,21 @@ class CuffReading:
     pulse: float | None = None
     flags: frozenset[Flag] = frozenset()
     zone: str | None = None
+    role: Role = Role.CALIBRATION
+    posture: Posture | None = None
+    arm: Arm | None = None
+    test: ValidationTest | None = None
+
+    @property
+    def is_reference(self) -> bool:
+        return self.role is Role.REFERENCE
 
     def __post_init__(self) -> None:
+        for name, kind in _CHOICES.items():
+            if not isinstance(given := getattr(self, name), kind) and (given is not None or kind is Role):
+                if given not in list(kind):
+                    raise InputError(f"A reading's {name} cannot be {given!r}. Give one of: {', '.join(kind)}.")
+                object.__setattr__(self, name, kind(given))
         if self.sbp <= self.dbp:
             raise InputError(
                 f"Systolic {self.sbp:g} is not above diastolic {self.dbp:g}. Check whether the two are swapped."

@@ -67,6 +67,11 @@ class Errors:
     newest_mae: float | None = None
     newest_mae_ratio: float | None = None
 
+    @property
+    def hardly_moved(self) -> bool:
+        """Whether pressure moved so little that repeating the cuff would be about within ISO 81060-2's limits too."""
+        return any(mae is not None and mae <= grades.PASSING_MAE_MMHG for mae in (self.hold_mae, self.newest_mae))
+
 
 @dataclass(frozen=True)
 class Accuracy:
@@ -82,6 +87,11 @@ class Accuracy:
     missing_people: int
     missing_readings: int
     resampled: str | None
+
+    @property
+    def hardly_moved(self) -> bool:
+        """Whether both pressures moved so little that a `pass` says nothing of the sensors."""
+        return self.sbp.hardly_moved and self.dbp.hardly_moved
 
 
 def summarise_accuracy(scores: Sequence[Score] | ScoreTable) -> Accuracy:

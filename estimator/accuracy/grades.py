@@ -16,6 +16,8 @@ FEWEST_READINGS = 3 * FEWEST_PEOPLE
 FEWEST_FOR_PROVISIONAL = 20
 
 _MOST_BIAS_MMHG, _MOST_SD_MMHG = 5.0, 8.0
+# The mean absolute size of a normal error with that SD.
+PASSING_MAE_MMHG = _MOST_SD_MMHG * (2 / np.pi) ** 0.5
 _TOLERABLE_MMHG, _TOLERABLE_SHARE = 10.0, 0.85
 _BHS_MMHG = 5, 10, 15
 _BHS_SHARES = {"A": (0.60, 0.85, 0.95), "B": (0.50, 0.75, 0.90), "C": (0.40, 0.65, 0.85)}

@@ -97,7 +97,8 @@ def score_readings(
     A reading that gets no pressure is left out. `valid_s` is as for `score_reading`.
     """
     before = np.searchsorted([each.time_s for each in history], [anchor.reading.time_s for anchor in anchors]) - 1
-    taken = {each.reading.time_s: (each.reading.sbp, each.reading.dbp) for each in anchors}
+    fitted = (each.reading for each in anchors if not each.reading.is_reference)
+    taken = {reading.time_s: (reading.sbp, reading.dbp) for reading in fitted}
     scores = [
         score_reading(anchor, history[index], valid_s=valid_s, newest=taken.get(history[index].time_s, _UNKNOWN))
         for anchor, index in zip(anchors, before, strict=True)

@@ -40,7 +40,9 @@ class Anchor:
 
 
 def anchor_readings(readings: Iterable[CuffReading], windows: Windows, *, blind: bool = False) -> list[Anchor]:
-    """Join the readings that can calibrate to their windows' features, as anchors: oldest first, each only once.
+    """Join readings to their windows' features, as anchors: oldest first, each only once.
+
+    Reference readings are among them, to be scored. No fit uses those.
 
     One taken in movement, or without a usable window in the `READING_SPAN_S` before it, is left out. No other window
     matters, so a caller may pass just those. With `blind`, one that has only withheld windows there is kept, without
@@ -50,7 +52,7 @@ def anchor_readings(readings: Iterable[CuffReading], windows: Windows, *, blind:
     has_ptt = np.isfinite(windows.features["ptt_ms"])
     # Both signals come first, so that what other methods are fitted to does not depend on which models were run.
     paired, alone = windows.take(windows.usable & has_ptt), windows.take(windows.usable & ~has_ptt)
-    distinct = {(r.time_s, r.sbp, r.dbp): r for r in readings if Flag.MOVEMENT not in r.flags}
+    distinct = {(r.time_s, r.sbp, r.dbp, r.role): r for r in readings if Flag.MOVEMENT not in r.flags}
     anchors = []
     for reading in map(distinct.__getitem__, sorted(distinct)):
         if anchor := _anchor(reading, paired) or _anchor(reading, alone):
@@ -102,6 +104,8 @@ def explain_no_anchors(readings: Sequence[CuffReading], windows: Windows) -> str
         return f"No window has a good enough signal ({counts or 'none recorded'}). {_signal_remedy(windows)}"
     if not readings:
         return "There is no cuff reading. Take at least one while wearing the sensors."
+    if not (readings := [reading for reading in readings if not reading.is_reference]):
+        return "Every cuff reading is a reference, which is never fitted. Give at least one the role calibration."
     during = [reading for reading in readings if _in_last_minute(reading, windows).any()]
     if not during:
         return _explain_miss(readings, windows)

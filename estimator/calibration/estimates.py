@@ -135,9 +135,10 @@ def estimate_series(
 
 def calibrations_for(windows: Windows, readings: Sequence[CuffReading], method: Method) -> list[Calibration]:
     """The calibrations behind `estimate_series`, oldest first."""
-    if not readings and isinstance(method, Population):
+    fitted = [reading for reading in readings if not reading.is_reference]
+    if not fitted and isinstance(method, Population):
         return []
-    anchors = anchor_readings(readings, windows, blind=True)
+    anchors = anchor_readings(fitted, windows, blind=True)
     if not any(each.has_ecg if needs_ecg(method) else not each.blind for each in anchors):
         raise no_anchors_error(readings, windows if needs_ecg(method) else windows.by_pulses())
     # With too few readings there is no history, and `calibrate` says how many the method needs.

@@ -75,11 +75,11 @@ class Calibration:
 
 
 def calibrate(anchors: Sequence[Anchor], method: str | Method = DEFAULT_METHOD) -> Calibration:
-    """Fit a method to the newest `MAX_READINGS` of these anchors, which come oldest first.
+    """Fit a method to the newest `MAX_READINGS` of these anchors, which come oldest first. References are left out.
 
     `method` is a `Method` or its name in `METHODS`.
     """
-    method = find_method(method)
+    method, anchors = find_method(method), _without_references(anchors)
     signals = (
         "signals" if all(each.has_ecg or each.blind for each in anchors) or not needs_ecg(method) else "ECG and the PPG"
     )
@@ -114,7 +114,7 @@ def calibration_history(anchors: Sequence[Anchor], method: str | Method = DEFAUL
 
     `anchors` and `method` are as for `calibrate`.
     """
-    method = find_method(method)
+    method, anchors = find_method(method), _without_references(anchors)
     counts = {anchor.reading.time_s: count for count, anchor in enumerate(anchors, 1)}
     chosen = {time_s: fitted_anchors(anchors[:count], method) for time_s, count in counts.items()}
     return [
@@ -122,6 +122,10 @@ def calibration_history(anchors: Sequence[Anchor], method: str | Method = DEFAUL
         for time_s, each in chosen.items()
         if len(each) >= method.min_readings and each[-1].reading.time_s == time_s
     ]
+
+
+def _without_references(anchors: Sequence[Anchor]) -> list[Anchor]:
+    return [anchor for anchor in anchors if not anchor.reading.is_reference]
 
 
 def fitted_anchors(anchors: Sequence[_Each], method: Method) -> list[_Each]:
