@@ -1,4 +1,5 @@
 from datetime import datetime
+from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
@@ -316,10 +317,16 @@ class Source(models.TextChoices):
     BLUETOOTH = "bluetooth"
 
 
-class Measurement(Entity):
-    """What a cuff measured, and when."""
+def choices_of(kind: type[StrEnum]) -> list[tuple[str, str]]:
+    """The values of a reading's role, posture, arm or test, each with its label."""
+    return [(each.value, each.replace("awake_", "awake/").replace("_", " ").capitalize()) for each in kind]
 
-    VALUES = "time", "time_zone", "sbp", "dbp", "pulse", "flags"
+
+class Measurement(Entity):
+    """What a cuff measured, when and how, and what it is for."""
+
+    CONDITIONS = "posture", "arm", "test"
+    VALUES = "time", "time_zone", "sbp", "dbp", "pulse", "flags", "role", *CONDITIONS
 
     time = models.DateTimeField(help_text="The end of the measurement.")
     time_zone = models.CharField(max_length=64)
@@ -327,9 +334,17 @@ class Measurement(Entity):
     dbp = models.FloatField()
     pulse = models.FloatField(null=True, blank=True)
     flags = models.JSONField(default=list, blank=True)
+    role = models.CharField(max_length=16, choices=choices_of(estimator.Role), default=estimator.Role.CALIBRATION.value)
+    posture = models.CharField(max_length=16, choices=choices_of(estimator.Posture), blank=True)
+    arm = models.CharField(max_length=16, choices=choices_of(estimator.Arm), blank=True)
+    test = models.CharField(max_length=16, choices=choices_of(estimator.ValidationTest), blank=True)
 
     class Meta:
         abstract = True
+
+    @property
+    def is_reference(self) -> bool:
+        return estimator.Role(self.role) is estimator.Role.REFERENCE
 
     def values(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.VALUES}
@@ -361,7 +376,16 @@ class CuffReading(Measurement):
 
     def as_value(self) -> estimator.CuffReading:
         flags = frozenset(map(estimator.Flag, self.flags))
-        return estimator.CuffReading(self.time.timestamp(), self.sbp, self.dbp, self.pulse, flags, self.time_zone)
+        return estimator.CuffReading(
+            self.time.timestamp(),
+            self.sbp,
+            self.dbp,
+            self.pulse,
+            flags,
+            self.time_zone,
+            estimator.Role(self.role),
+            **{name: getattr(self, name) or None for name in self.CONDITIONS},
+        )
 
 
 class ReadingEdit(Measurement):

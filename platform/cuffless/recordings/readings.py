@@ -118,6 +118,8 @@ def _row(by: User, patient: Patient, reading: estimator.CuffReading, tz: str, so
         dbp=reading.dbp,
         pulse=reading.pulse,
         flags=sorted(flag.value for flag in reading.flags),
+        role=reading.role.value,
+        **{name: str(getattr(reading, name) or "") for name in CuffReading.CONDITIONS},
     )
 
 

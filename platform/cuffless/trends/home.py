@@ -5,7 +5,7 @@ from datetime import date, datetime, timedelta
 from django.db.models import QuerySet
 
 from cuffless.people.models import Patient
-from cuffless.recordings.models import CuffReading, Measurement
+from cuffless.recordings.models import CuffReading
 from cuffless.trends.models import Progress
 from cuffless.trends.periods import Period
 from estimator import Flag
@@ -33,7 +33,9 @@ def newest_date(patient: Patient) -> date | None:
 
 def home_readings(patient: Patient, period: Period) -> list[HomeReading]:
     """The period's readings that count in a mean, oldest first."""
-    rows = _near(patient, period).filter(excluded_at=None).values_list(*Measurement.VALUES)
+    rows = (
+        _near(patient, period).filter(excluded_at=None).values_list("time", "time_zone", "sbp", "dbp", "pulse", "flags")
+    )
     placed = (
         HomeReading(time.astimezone(patient.lived_zone(zone)), sbp, dbp, pulse)
         for time, zone, sbp, dbp, pulse, flags in rows
