@@ -13,7 +13,7 @@ from estimator.calibration.estimates import Estimates, estimate, estimate_series
 from estimator.calibration.fitting import MAX_READINGS, VALID_S, VERSION, Calibration, calibrate, calibration_history
 from estimator.inputs import Arm, CuffReading, Flag, InputError, Posture, Recording, Role, Signal, ValidationTest
 from estimator.methods import DEFAULT_METHOD, METHODS
-from estimator.methods.interface import Method
+from estimator.methods.interface import Method, Observations, Prediction
 from estimator.research.families import load_method
 from estimator.research.training import Example, train_prior, training_example
 from estimator.signals.beats import Beats
@@ -47,7 +47,9 @@ __all__ = [
     "Flag",
     "InputError",
     "Method",
+    "Observations",
     "Posture",
+    "Prediction",
     "Recording",
     "Role",
     "Score",

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimator.calibration.anchors import anchor_readings, no_anchors_error
-from estimator.calibration.fitting import VALID_S, Calibration, calibrate, calibration_history
+from estimator.calibration.fitting import VALID_S, Calibration, calibrate, calibration_history, method_of
 from estimator.inputs import DBP_RANGE_MMHG, SBP_RANGE_MMHG, CuffReading, Floats, Ints, Mask
 from estimator.methods import DEFAULT_METHOD, find_method
-from estimator.methods.interface import NORMAL_REACH, Method, Observations
+from estimator.methods.interface import NORMAL_REACH, Method, Observations, checked_prediction
 from estimator.methods.noise import moved_variance
 from estimator.methods.population import Population, needs_ecg
 from estimator.signals.device_delay import align
@@ -85,7 +85,7 @@ def estimate(
     for index in np.unique(used[used >= 0]):
         rows, calibration = np.flatnonzero(used == index), calibrations[index]
         seen = _observe(windows.take(rows), calibration)
-        prediction = find_method(calibration.method).predict(calibration.parameters, seen)
+        prediction = checked_prediction(method_of(calibration), calibration.parameters, seen)
         pressure[rows], margin[rows], ptt_ms[rows] = prediction.pressure, prediction.margin, seen.features["ptt_ms"]
         offset[rows] = prediction.offset
     asked = used >= 0

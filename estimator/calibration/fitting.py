@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from itertools import dropwhile, filterfalse, islice
 from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
 from estimator.calibration.anchors import Anchor, feature_columns
-from estimator.inputs import Code, Flag, InputError
-from estimator.methods import DEFAULT_METHOD, find_method
+from estimator.inputs import Code, Flag, Floats, InputError
+from estimator.methods import DEFAULT_METHOD, METHODS, find_method, is_shipped
 from estimator.methods.adaptive import Adaptive
 from estimator.methods.interface import Method, Observations, Parameters
 from estimator.methods.population import Population, needs_ecg
@@ -50,9 +50,12 @@ class Calibration:
     hold: tuple[float, float]
     ptt_ms: float | None
     parameters: Parameters
+    own_method: Method | None = field(default=None, repr=False, compare=False, kw_only=True)
 
     @property
     def needs_ecg(self) -> bool:
+        if self.own_method is not None:
+            return needs_ecg(self.own_method)
         return "ecg" in self.parameters.get("signals", ["ecg"])
 
     @property
@@ -61,17 +64,42 @@ class Calibration:
         return bool(self.parameters.get("disputed"))
 
     def to_json(self) -> dict[str, Any]:
-        return {"format": _FORMAT, **asdict(self), "hold": list(self.hold)}
+        fields = asdict(replace(self, own_method=None))
+        del fields["own_method"]
+        return {"format": _FORMAT, **fields, "hold": list(self.hold)}
 
     @classmethod
-    def from_json(cls, stored: Mapping[str, Any]) -> Self:
+    def from_json(cls, stored: Mapping[str, Any], method: Method | None = None) -> Self:
         fields = dict(stored)
         if (found := fields.pop("format", None)) != _FORMAT:
             raise InputError(f"This calibration has format {found!r}, and only {_FORMAT} is known. Upgrade Cuffless.")
+        name, own = (fields.get("method"), None) if method is None else _name_and_own(find_method(method))
         try:
-            return cls(hold=tuple(fields.pop("hold")), **fields)
+            loaded = cls(hold=tuple(fields.pop("hold")), own_method=own, **fields)
         except (KeyError, TypeError) as error:
             raise InputError(f"This calibration is damaged ({error}). Recalibrate.") from error
+        if loaded.method != name:
+            raise InputError(f"This calibration was fitted by {loaded.method!r}, not by {name!r}. Give that method.")
+        return loaded
+
+
+def method_of(calibration: Calibration) -> Method:
+    """The method that predicts from a calibration's parameters."""
+    if calibration.own_method is not None:
+        return calibration.own_method
+    if calibration.method not in METHODS:
+        raise InputError(
+            f"This calibration was fitted by {calibration.method!r}, which is not one of Cuffless's methods. Load it "
+            "with that method: Calibration.from_json(stored, method)."
+        )
+    return METHODS[calibration.method]
+
+
+def _name_and_own(method: Method) -> tuple[str, Method | None]:
+    if is_shipped(method):
+        return method.name, None
+    # Stored under a shipped method's name, its parameters would be read by that method once they were loaded.
+    return f"{method.name} (own)" if method.name in METHODS else method.name, method
 
 
 def calibrate(anchors: Sequence[Anchor], method: str | Method = DEFAULT_METHOD) -> Calibration:
@@ -98,15 +126,23 @@ def calibrate(anchors: Sequence[Anchor], method: str | Method = DEFAULT_METHOD) 
     trust = np.array([_DOUBTFUL_TRUST if reading.flags & _DOUBTFUL else 1.0 for reading in readings])
     seen = Observations(features, time_s[-1] - time_s, np.array([anchor.quality for anchor in anchors]))
     sbp, dbp = pressure.mean(axis=0).tolist()
+    name, own = _name_and_own(method)
     return Calibration(
-        method=method.name,
+        method=name,
         estimator_version=VERSION,
         time_s=float(time_s[-1]),
         readings=len(anchors),
         hold=(sbp, dbp),
         ptt_ms=float(np.median(features["ptt_ms"][paired])) if any(paired) else None,
-        parameters=method.fit(seen, pressure, trust),
+        parameters=_fit(method, seen, pressure, trust),
+        own_method=own,
     )
+
+
+def _fit(method: Method, seen: Observations, pressure: Floats, trust: Floats) -> Parameters:
+    if not isinstance(parameters := method.fit(seen, pressure, trust), dict):
+        raise InputError(f"`fit` of {method.name} must return a dict, not {type(parameters).__name__}.")
+    return parameters
 
 
 def calibration_history(anchors: Sequence[Anchor], method: str | Method = DEFAULT_METHOD) -> list[Calibration]:

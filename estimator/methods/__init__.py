@@ -7,7 +7,7 @@ from estimator.inputs import InputError
 from estimator.methods.adaptive import Adaptive
 from estimator.methods.curved import FIGINI_CURVES
 from estimator.methods.hold import Hold
-from estimator.methods.interface import Method
+from estimator.methods.interface import Method, require_method
 from estimator.methods.linear import BENNICI_LINES, FIGINI_LINES
 from estimator.methods.population import NETWORKS, Population, needs_ecg
 
@@ -38,7 +38,14 @@ METHODS: Mapping[str, Method] = MappingProxyType({method.name: method for method
 
 def find_method(method: str | Method) -> Method:
     if not isinstance(method, str):
-        return method
+        return require_method(method, ("name", "min_readings", "fit", "predict"))
     if method not in METHODS:
         raise InputError(f"There is no method called {method!r}. Choose one of: {', '.join(METHODS)}.")
     return METHODS[method]
+
+
+def is_shipped(method: Method) -> bool:
+    """Whether the method of this name in `METHODS` predicts as this one does, so that the name can stand for it."""
+    listed = METHODS.get(method.name)
+    # A prior or a model changes only the fit, and a calibration's parameters hold what came of it.
+    return type(method) is type(listed) and (isinstance(method, Adaptive | Population) or method == listed)

@@ -1,5 +1,7 @@
 """The baseline that every method must beat."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from estimator.inputs import Floats
@@ -8,6 +10,7 @@ from estimator.methods.noise import CUFF_SD_MMHG, moved_variance, unseen_varianc
 from estimator.windows import PULSE_FEATURES
 
 
+@dataclass(frozen=True)
 class Hold:
     name = "hold"
     summary = "repeats the mean of the cuff readings: the baseline that any estimate must beat"

@@ -1,11 +1,16 @@
 """The one interface that every method has."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol
+from numbers import Integral
+from typing import Any, Protocol, cast
 
-from estimator.inputs import Floats
+import numpy as np
+
+from estimator.inputs import Floats, InputError
 from estimator.windows import FeatureSet
+
+__all__ = ["require_method"]
 
 Parameters = dict[str, Any]
 INTERVAL_SHARE = 0.9
@@ -58,3 +63,40 @@ class Method(Protocol):
         """
 
     def predict(self, parameters: Parameters, seen: Observations) -> Prediction: ...
+
+
+_MEMBERS: dict[str, tuple[str, Callable[[Any], bool]]] = {
+    "name": ("a word", lambda value: isinstance(value, str) and bool(value.strip())),
+    "summary": ("a line of text", lambda value: isinstance(value, str)),
+    "feature_set": ("estimator.PULSE_FEATURES", lambda value: isinstance(value, FeatureSet)),
+    "min_readings": ("a whole number from 1", lambda value: isinstance(value, Integral) and int(value) >= 1),
+    "fit": ("a function of seen, pressure and trust", callable),
+    "predict": ("a function of parameters and seen", callable),
+}
+
+
+def require_method(candidate: object, members: Iterable[str] = tuple(_MEMBERS)) -> Method:
+    """The object, if it has these members of a `Method`. None of them is run."""
+    if isinstance(candidate, type):
+        raise InputError(f"{candidate.__name__} is a class. Give an instance of it, such as {candidate.__name__}().")
+    if lacking := [name for name in members if not _MEMBERS[name][1](getattr(candidate, name, None))]:
+        needs = ", ".join(f"`{name}` ({_MEMBERS[name][0]})" for name in lacking)
+        raise InputError(f"This {type(candidate).__name__} is not a method: it needs {needs}.")
+    return cast(Method, candidate)
+
+
+def checked_prediction(method: Method, parameters: Parameters, seen: Observations) -> Prediction:
+    """A method's prediction, refused where NumPy would fail on it obscurely or spread it over the wrong rows."""
+    said, wanted = method.predict(parameters, seen), (len(seen.quality), 2)
+    if not isinstance(said, Prediction):
+        raise InputError(f"`predict` of {method.name} must return an estimator.Prediction, not {type(said).__name__}.")
+    shared = [(), (2,), (wanted[0], 1)]
+    for name, others in ("pressure", []), ("margin", shared), ("offset", shared):
+        if (shape := np.shape(getattr(said, name))) not in [wanted, *others]:
+            raise InputError(
+                f"`predict` of {method.name} gave a {name} of shape {shape}. It must be {wanted}: a row of (SBP, DBP) "
+                "for each row that it is given."
+            )
+    if np.any(np.less(said.margin, 0)):
+        raise InputError(f"`predict` of {method.name} gave a margin below 0. It is half the width of the interval.")
+    return said

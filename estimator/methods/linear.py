@@ -71,13 +71,14 @@ def _spare(readings: int, slopes: int) -> int:
     return max(readings - slopes - 1, 1)
 
 
-def _in_ptt(name: str, term: str, transform: Callable[[Floats], Floats]) -> Linear:
-    def inputs(seen: Observations) -> Floats:
-        return transform(np.maximum(seen.features["ptt_ms"], _SHORTEST_PTT_MS) / 1000)[:, None]
+@dataclass(frozen=True)
+class _PttTerm:
+    """One of `PTT_TRANSFORMS` as a line's input. Unlike a closure, it can be pickled for another process."""
 
-    return Linear(
-        name, f"least squares on {term} alone, from Bennici's thesis; unstable on similar readings", inputs, 2
-    )
+    name: str
+
+    def __call__(self, seen: Observations) -> Floats:
+        return PTT_TRANSFORMS[self.name](np.maximum(seen.features["ptt_ms"], _SHORTEST_PTT_MS) / 1000)[:, None]
 
 
 # Figini et al. 2022, equation 11. The paper does not give its ridge penalty, and its errors show that it was next to
@@ -106,6 +107,8 @@ PTT_TRANSFORMS: dict[str, Callable[[Floats], Floats]] = {
     "inverse-square": lambda ptt_s: 1 / ptt_s**2,
 }
 BENNICI_LINES = tuple(
-    _in_ptt(name, term, PTT_TRANSFORMS[name])
+    Linear(
+        name, f"least squares on {term} alone, from Bennici's thesis; unstable on similar readings", _PttTerm(name), 2
+    )
     for name, term in zip(PTT_TRANSFORMS, ("PTT", "the logarithm of PTT", "1/PTT", "1/PTT squared"), strict=True)
 )

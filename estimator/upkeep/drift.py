@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimator.calibration.anchors import Anchor, feature_columns
-from estimator.calibration.fitting import Calibration, calibrate
+from estimator.calibration.fitting import Calibration, calibrate, method_of
 from estimator.inputs import DAY_S, Floats
-from estimator.methods import find_method
 from estimator.methods.interface import Observations
 from estimator.methods.noise import remembered
 from estimator.signals.device_delay import align
@@ -51,12 +50,12 @@ def find_drift(anchors: Sequence[Anchor], calibration: Calibration) -> Drift | N
     So all are measured against one calibration from before any run that is tried.
     """
     anchors = [each for each in anchors if each.has_ecg or not calibration.needs_ecg][-(_BASELINE + _LOOK_BACK) :]
-    early = max(len(anchors) - _LOOK_BACK, find_method(calibration.method).min_readings)
+    early = max(len(anchors) - _LOOK_BACK, method_of(calibration).min_readings)
     if len(anchors) < early + 2:
         return None
     time_s = np.array([anchor.reading.time_s for anchor in anchors])
     ptt_ms = align(feature_columns(anchors), calibration.ptt_ms)["ptt_ms"]
-    before = _less_timing(_unexplained(anchors, calibrate(anchors[:early], calibration.method)), ptt_ms)
+    before = _less_timing(_unexplained(anchors, calibrate(anchors[:early], method_of(calibration))), ptt_ms)
     remaining = _unexplained(anchors, calibration)
     for which, name in enumerate(("sbp", "dbp")):
         starts = range(max(len(anchors) - _LOOK_BACK, 1), len(anchors) - 1)
@@ -77,7 +76,7 @@ def _unexplained(anchors: Sequence[Anchor], calibration: Calibration) -> Floats:
     """Cuff minus estimate, as it would be a day on, when whatever was passing about the newest reading has passed."""
     features = align(feature_columns(anchors), calibration.ptt_ms)
     seen = Observations(features, np.full(len(anchors), DAY_S), np.array([anchor.quality for anchor in anchors]))
-    said = find_method(calibration.method).predict(calibration.parameters, seen).pressure
+    said = method_of(calibration).predict(calibration.parameters, seen).pressure
     return np.array([(anchor.reading.sbp, anchor.reading.dbp) for anchor in anchors]) - said
 
 

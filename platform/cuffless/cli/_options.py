@@ -4,7 +4,8 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
-from estimator import METHODS, InputError
+from cuffless.cli._own_method import import_method
+from estimator import METHODS, InputError, Method
 
 
 def add_recordings(parser: ArgumentParser) -> None:
@@ -57,6 +58,17 @@ def date_options(args: Namespace) -> dict[str, Any]:
 def check_method(name: str) -> None:
     if name not in METHODS:
         raise InputError(f"There is no method called {name!r}. Choose one of: {', '.join(METHODS)}.")
+
+
+def resolve_method(text: str) -> Method:
+    """The method that `--method` names: one of `METHODS`, or the user's own as `module:Name`."""
+    if ":" in text:
+        return import_method(text)
+    if text not in METHODS:
+        raise InputError(
+            f"There is no method called {text!r}. Choose one of: {', '.join(METHODS)}. Give your own as module:Name."
+        )
+    return METHODS[text]
 
 
 def check_output(path: Path) -> None:

@@ -14,9 +14,9 @@ from cuffless.cli._options import (
     add_start,
     add_zone,
     channel_options,
-    check_method,
     check_output,
     date_options,
+    resolve_method,
 )
 from cuffless.cli._output import fixed, iso, progress, progress_bar, warn, write_csv
 from cuffless.cli._waveform import header_paths, write_waveform
@@ -26,7 +26,6 @@ from devices import read_recordings, require_both, require_ppg
 from devices.cuff_logs import logged_packets
 from estimator import (
     DEFAULT_METHOD,
-    METHODS,
     VALID_S,
     CuffReading,
     Estimates,
@@ -61,7 +60,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_dates(parser)
     add_start(parser)
     parser.add_argument("--window", type=float, default=30.0, metavar="SECONDS", help="seconds to a row (default 30)")
-    parser.add_argument("--method", metavar="NAME", help=f"one of `cuffless methods` (default {DEFAULT_METHOD})")
+    parser.add_argument(
+        "--method",
+        metavar="NAME",
+        help=f"one of `cuffless methods`, or your own as module:Name (default {DEFAULT_METHOD})",
+    )
     parser.add_argument("--model", type=Path, metavar="FILE", help="a model from `cuffless train`")
     parser.add_argument(
         "--valid-days",
@@ -135,8 +138,6 @@ def _waveform_facts(method: Method, *, calibrated: bool) -> list[str]:
 
 def _check_options(args: Namespace) -> None:
     """Refuse bad options before the long work starts."""
-    if args.method is not None:
-        check_method(args.method)
     if not args.valid_days > 0:
         raise InputError(f"A calibration cannot last {args.valid_days:g} days. Give --valid-days a number above 0.")
     if args.plot and args.plot.suffix.lower() not in _PICTURES:
@@ -146,11 +147,12 @@ def _check_options(args: Namespace) -> None:
 
 
 def _choose_method(args: Namespace, *, has_cuff: bool) -> Method:
-    method = read_model(args.model) if args.model else METHODS[args.method or DEFAULT_METHOD]
+    named = resolve_method(DEFAULT_METHOD if args.method is None else args.method)
+    method = read_model(args.model) if args.model else named
     name, count = method.name, method.min_readings
-    if args.method not in (None, name):
+    if args.model and args.method not in (None, name):
         raise InputError(f"{args.model.name}: It is a model of {name}, not {args.method}. Drop --method or --model.")
-    if isinstance(method, Population) and not args.model:
+    if isinstance(method, Population) and not method.model:
         raise InputError(
             f"The method {name} needs a model. Make one from records with an arterial channel, by "
             f"`cuffless train {name} DIR --out FILE`, and give it as --model FILE."
