@@ -17,6 +17,7 @@ _COMMANDS = {
     "readings": "List the readings in a cuff's export, as CSV.",
     "inspect": "Say what was recognised in recordings (channels, rates, times, gaps), or what a model was made from.",
     "methods": "List the estimation methods, and what each needs.",
+    "validate": "Score methods on a study's reference readings or an arterial line, and write a report.",
     "evaluate": "Rerun a publication's study on records with an arterial channel, beside a fair test.",
     "train": "Learn a method's population model from records with an arterial channel.",
     "serve": "Run the platform: web server, worker and scheduler.",

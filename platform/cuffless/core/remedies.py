@@ -15,6 +15,15 @@ COMMAND_LINE: Mapping[str, str] = {
     Code.NEEDS_CUFF_USER: "Say whose readings to take with --cuff-user.",
     Code.NO_ECG: "`cuffless train --signals ppg` makes such a model.",
 }
+STUDY_TABLE: Mapping[str, str] = {
+    **COMMAND_LINE,
+    Code.NEEDS_ZONE: "Give the zone, such as --tz Europe/Rome, or in a column tz.",
+    Code.NEEDS_START: "Give the time of its first sample in a column start, such as 2025-05-04T09:30:00+02:00.",
+    Code.NEEDS_SIGNAL_NAME: "Put ECG or PPG in its name.",
+    Code.NEEDS_RATE: "Give its samples per second in a column rate_hz.",
+    Code.NEEDS_CHANNEL: "If it holds them, give their names or numbers in the columns ecg_channel and ppg_channel.",
+    Code.NEEDS_CUFF_USER: "Say whose readings to take in a column cuff_user.",
+}
 API: Mapping[str, str] = {
     Code.NEEDS_ZONE: "Send the zone as `tz`, such as Europe/Rome.",
     Code.NEEDS_START: "Send the time of its first sample as `start`, such as 2025-05-04T09:30:00+02:00.",

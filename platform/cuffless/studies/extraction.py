@@ -106,11 +106,11 @@ def _read_group(entries: Sequence[Entry], extractor: _Extractor) -> list[_Outcom
     outcomes, start_s = [], _NOMINAL_START_S
     for entry in entries:
         try:
-            content = _content_digest(entry.path)
+            content = content_digest(entry.path)
             found = _cached(entry.path, content, start_s, extractor)
             start_s = found.end_s + _BETWEEN_UNDATED_S
         except Exception as error:
-            content, found = "", Extracted(start_s, start_s, _explain(error, entry.path))
+            content, found = "", Extracted(start_s, start_s, explain(error, entry.path))
         outcomes.append(_Outcome(entry, content, found))
     return sorted(outcomes, key=lambda each: each.found.start_s)
 
@@ -144,7 +144,7 @@ def _only(recordings: Sequence[Recording]) -> Recording:
     return recording
 
 
-def _content_digest(path: Path) -> str:
+def content_digest(path: Path) -> str:
     digest = hashlib.sha256(ascii(path.name).encode())
     for each in path, *filter(Path.is_file, companion_files(path)):
         with each.open("rb") as file:
@@ -152,7 +152,7 @@ def _content_digest(path: Path) -> str:
     return digest.hexdigest()
 
 
-def _explain(error: Exception, path: Path) -> str:
+def explain(error: Exception, path: Path) -> str:
     if isinstance(error, InputError):
         reason = error.cause.removeprefix(f"{path.name}: ")
     else:

@@ -1,22 +1,12 @@
 """All that a run of a study gave, and its forms as text, CSV and JSON."""
 
-import csv
-import io
-import json
-import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
+from cuffless.validation.formats import aligned, csv_text, figure, json_text
 from estimator.research import Findings, Row, tabulate
-
-# Where commas mark decimals, a spreadsheet also starts a cell after a semicolon, a tab or a line break.
-_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[-=+@\uff0b\uff0d\uff1d\uff20])")
-_PLACES = 4
 
 
 @dataclass(frozen=True)
@@ -53,7 +43,7 @@ def as_json(outcome: Outcome) -> str:
         "notes": outcome.findings.notes,
         "left_out": outcome.left_out,
     }
-    return json.dumps(_plain(whole), indent=2, allow_nan=False) + "\n"
+    return json_text(whole)
 
 
 def as_csv(outcome: Outcome) -> str:
@@ -62,10 +52,7 @@ def as_csv(outcome: Outcome) -> str:
     for row in rows:
         row |= {f"mae_of {name}": mae for name, mae in row.pop("others_mae").items()}
     header = list(dict.fromkeys(name for row in rows for name in row))
-    text = io.StringIO()
-    lines = [header, *([row.get(name) for name in header] for row in rows)]
-    csv.writer(text, lineterminator="\n").writerows([_cell(value) for value in _plain(line)] for line in lines)
-    return text.getvalue()
+    return csv_text([header, *([row.get(name) for name in header] for row in rows)])
 
 
 def as_text(outcome: Outcome) -> str:
@@ -75,12 +62,8 @@ def as_text(outcome: Outcome) -> str:
         rows = [outcome.rows[at] for at in positions]
         targets = "/".join(dict.fromkeys(row.target.upper() for row in rows))
         heading = f"{protocol} [{'fair' if fair else 'NOT FAIR'}]: MAE in mmHg, {targets}"
-        blocks.append("\n".join([heading, *_aligned(_lines(rows))]))
+        blocks.append("\n".join([heading, *aligned(_lines(rows))]))
     return "\n\n".join(blocks)
-
-
-def figure(value: float | None, places: int = 2) -> str:
-    return "-" if value is None else f"{value:z.{places}f}"
 
 
 def _lines(rows: Sequence[Row]) -> list[list[str]]:
@@ -108,26 +91,3 @@ def _lines(rows: Sequence[Row]) -> list[list[str]]:
 
 def _side_by_side(values: Sequence[float | None]) -> str:
     return "/".join(map(figure, values)) if any(value is not None for value in values) else "-"
-
-
-def _aligned(lines: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return ["  " + "  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, bool):
-        return str(value).lower()
-    return _FORMULA.sub(r"\1'", value) if isinstance(value, str) else value
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist())
-    if isinstance(value, Mapping):
-        return {str(key): _plain(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
-    if isinstance(value, float):
-        return round(value, _PLACES) if math.isfinite(value) else None
-    return value

@@ -10,11 +10,10 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cuffless.validation.plots import GREY, MOST_POINTS, OURS, bland_altman, dots
 from estimator.inputs import Floats
 from estimator.research import Curve, Result, Row, scored
 
-MOST_POINTS = 3000
-_OURS, _GREY = "#1f63a8", "#666666"
 # A name with dollar signs in it is not a formula.
 _STYLE = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False, "font.size": 9}
 
@@ -27,7 +26,7 @@ def agreement_png(result: Result, row: Row) -> bytes:
         against, differences, histogram = figure.subplots(1, 3)
         figure.subplots_adjust(left=0.06, right=0.99, bottom=0.16, top=0.9, wspace=0.27)
         _estimate_against_reference(against, truth, estimate)
-        _bland_altman(differences, truth, estimate, row)
+        bland_altman(differences, truth, estimate, row.bias, row.agreement_low, row.agreement_high)
         _histogram(histogram, result)
     return png.getvalue()
 
@@ -55,17 +54,9 @@ def _drawing(width_in: float, height_in: float) -> Iterator[tuple[Figure, io.Byt
 
 
 def _estimate_against_reference(axes: Axes, truth: Floats, estimate: Floats) -> None:
-    _dots(axes, truth, estimate)
-    axes.plot(*[[truth.min(), truth.max()]] * 2, color=_GREY, linewidth=1)
+    dots(axes, truth, estimate)
+    axes.plot(*[[truth.min(), truth.max()]] * 2, color=GREY, linewidth=1)
     axes.set(title="Estimate against reference", xlabel="Reference (mmHg)", ylabel="Estimate (mmHg)")
-
-
-def _bland_altman(axes: Axes, truth: Floats, estimate: Floats, row: Row) -> None:
-    _dots(axes, (truth + estimate) / 2, estimate - truth)
-    for level, dashes in (row.bias, "-"), (row.agreement_low, "--"), (row.agreement_high, "--"):
-        if level is not None:
-            axes.axhline(level, color=_GREY, linestyle=dashes, linewidth=1)
-    axes.set(title="Bland-Altman: bias ± 1.96 SD", xlabel="Mean of the two (mmHg)", ylabel="Error (mmHg)")
 
 
 def _histogram(axes: Axes, result: Result) -> None:
@@ -74,11 +65,7 @@ def _histogram(axes: Axes, result: Result) -> None:
     reach = max(float(np.quantile(np.abs(errors), 0.995)), 1.0)
     edges = np.linspace(-reach, reach, 42)
     ours, baseline = (100 * np.histogram(np.clip(each, -reach, reach), edges)[0] / len(each) for each in errors)
-    axes.stairs(ours, edges, fill=True, color=_OURS, alpha=0.7, label="method")
+    axes.stairs(ours, edges, fill=True, color=OURS, alpha=0.7, label="method")
     axes.stairs(baseline, edges, color="black", label="baseline")
     axes.legend(frameon=False, loc="upper right")
     axes.set(title="Errors", xlabel="Estimate less reference (mmHg)", ylabel="Share of points (%)")
-
-
-def _dots(axes: Axes, x: Floats, y: Floats) -> None:
-    axes.plot(x, y, ".", color=_OURS, markersize=4, markeredgewidth=0, alpha=0.35 if len(x) > 300 else 0.8)

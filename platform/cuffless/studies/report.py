@@ -1,33 +1,23 @@
 """A study as one HTML page, which needs no network and runs no script."""
 
-from base64 import b64encode
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from html import escape
 
 from cuffless.studies.about import describe
-from cuffless.studies.outcome import Outcome, figure
-from cuffless.studies.plots import MOST_POINTS, agreement_png, curve_png
+from cuffless.studies.outcome import Outcome
+from cuffless.studies.plots import agreement_png, curve_png
+from cuffless.validation.formats import figure, html_cells, html_facts, html_page, html_picture, html_reasons
+from cuffless.validation.plots import MOST_POINTS
 from estimator.accuracy import NOT_ENOUGH_DATA
 from estimator.research import Row
 
 _MOST_PICTURES = 24
-_HEAD = """<!doctype html><html lang="en"><head><meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<style>
-body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; max-width: 1200px; margin: 2em auto; padding: 0 1em }
-h1 { font-size: 1.6em } h2 { font-size: 1.2em; margin: 1.8em 0 .5em } p, li, dd { max-width: 60em }
-dl { display: grid; grid-template-columns: max-content 1fr; gap: .2em 1.2em } dd { margin: 0 } dt { color: #556 }
+_STYLE = """
 .tag { font-size: .8rem; font-weight: 600; padding: .15em .6em; border-radius: 1em; white-space: nowrap }
 .fair { background: #d8efdc; color: #14532d } .unfair { background: #fde3c4; color: #7c2d12 }
-.wide { overflow-x: auto } table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
-th, td { padding: .25em .45em; text-align: right; white-space: nowrap }
-td:first-child { white-space: normal; min-width: 8em } th { white-space: normal; vertical-align: bottom }
-th:nth-child(-n+3), td:nth-child(-n+3) { text-align: left } tbody { border-top: 1px solid #99a }
-tbody tr:nth-child(even) { background: #f4f6f9 } svg { display: block } circle { fill: white; stroke: black }
-.better { fill: #4d8bc9 } .worse { fill: #d9776c } img { max-width: 100% } figure { margin: 1em 0 }
-figcaption { font-weight: 600 } h3 { font-size: 1.05em } li, dd { overflow-wrap: anywhere }
-</style>"""
+td:first-child { white-space: normal; min-width: 8em } th:nth-child(-n+3), td:nth-child(-n+3) { text-align: left }
+svg { display: block } circle { fill: white; stroke: black } .better { fill: #4d8bc9 } .worse { fill: #d9776c }
+"""
 _TAGS = {True: '<span class="tag fair">Fair test</span>', False: '<span class="tag unfair">Not a fair test</span>'}
 _PAPERS = '<span class="tag" style="background: #e3e7ee">The paper\'s protocol</span>'
 _KEY = f"""<p>{_TAGS[True]} The method was kept from all that it is scored on, as it would be in use.<br>
@@ -44,20 +34,18 @@ _AGREEMENT = "Bias ± SD", "r", "≤5/10/15 (%)", "BHS", "AAMI", "Cases", "Point
 
 
 def as_html(outcome: Outcome) -> str:
-    title = escape(outcome.title)
-    facts = "".join(f"<dt>{escape(topic)}</dt><dd>{escape(text)}</dd>" for topic, text in describe(outcome.about))
     parts = [
-        f"{_HEAD}<title>{title}</title></head><body><main><h1>{title}</h1><dl>{facts}</dl>",
+        html_facts(describe(outcome.about)),
         _QUICK * outcome.about["options"]["quick"] + _KEY,
         *_tables(outcome),
         "<h2>Notes</h2>" * bool(outcome.findings.notes),
         *(f"<p>{escape(note)}</p>" for note in outcome.findings.notes),
         "<h2>Curves</h2>" * bool(outcome.findings.curves),
-        *(_picture(curve.title, curve_png(curve)) for curve in outcome.findings.curves),
+        *(html_picture(curve.title, curve_png(curve)) for curve in outcome.findings.curves),
         *_agreement(outcome),
-        *_left_out(outcome),
+        f"<h2>Records left out: {len(outcome.left_out)}</h2>{html_reasons(outcome.left_out)}",
     ]
-    return "\n".join([*parts, "</main></body></html>\n"])
+    return html_page(outcome.title, _STYLE, parts)
 
 
 def _tables(outcome: Outcome) -> Iterator[str]:
@@ -92,7 +80,7 @@ def _agreement(outcome: Outcome) -> Iterator[str]:
         for at, row in ((at, outcome.rows[at]) for at in shown):
             limits = f"limits of agreement {figure(row.agreement_low, 1)} to {figure(row.agreement_high, 1)} mmHg"
             caption = f"{row.target.upper()}, {row.method}: RMSE {figure(row.rmse, 1)}, {limits}"
-            yield _picture(caption, agreement_png(outcome.findings.results[at], row))
+            yield html_picture(caption, agreement_png(outcome.findings.results[at], row))
 
 
 def _pictured(rows: Sequence[Row]) -> set[int]:
@@ -109,21 +97,6 @@ def _pictured(rows: Sequence[Row]) -> set[int]:
     return set(list(best.values())[:_MOST_PICTURES])
 
 
-def _picture(caption: str, png: bytes) -> str:
-    image = f'<img alt="Plot: {escape(caption)}" src="data:image/png;base64,{b64encode(png).decode()}">'
-    return f"<figure><figcaption>{escape(caption)}</figcaption>{image}</figure>"
-
-
-def _left_out(outcome: Outcome) -> Iterator[str]:
-    yield f"<h2>Records left out: {len(outcome.left_out)}</h2><ul>"
-    names: dict[str, list[str]] = {}
-    for name, reason in outcome.left_out.items():
-        names.setdefault(reason, []).append(name)
-    for reason in sorted(names, key=lambda each: -len(names[each])):
-        yield f"<li><b>{escape(reason)}</b> ({len(names[reason])})<br>{escape(', '.join(names[reason]))}</li>"
-    yield "</ul>"
-
-
 def _table_html(rows: Sequence[Row]) -> str:
     """The rows as an HTML table, in which each target's rows stand together."""
     targets = list(dict.fromkeys(row.target for row in rows))
@@ -138,7 +111,7 @@ def _table_html(rows: Sequence[Row]) -> str:
         "".join(_line(row, others, longest or 1.0, len(baselines) > 1) for row in rows if row.target == target)
         for target in targets
     )
-    head, body = _cells(header, "th"), "".join(f"<tbody>{each}</tbody>" for each in bodies)
+    head, body = html_cells(header, "th"), "".join(f"<tbody>{each}</tbody>" for each in bodies)
     return f'<div class="wide" tabindex="0"><table><thead><tr>{head}</tr></thead>{body}</table></div>'
 
 
@@ -158,7 +131,9 @@ def _line(row: Row, others: Sequence[str], longest: float, name_baseline: bool) 
         f"{row.n:,}" + f" (+{row.unscored:,} unscored)" * bool(row.unscored),
     ]
     mae = f"<td><b>{figure(row.mae)}</b> ± {figure(row.mae_sd, 1)}</td>"
-    return f"<tr>{_cells([row.method, row.target.upper()])}<td>{_bar(row, longest)}</td>{mae}{_cells(cells)}</tr>"
+    return (
+        f"<tr>{html_cells([row.method, row.target.upper()])}<td>{_bar(row, longest)}</td>{mae}{html_cells(cells)}</tr>"
+    )
 
 
 def _bar(row: Row, longest: float) -> str:
@@ -170,7 +145,3 @@ def _bar(row: Row, longest: float) -> str:
     if row.published_mae is not None:
         marks += f'<circle cx="{published}" cy="8" r="3.5"/>'
     return f'<svg width="{_BAR_PX + 6}" height="16" aria-hidden="true">{marks}</svg>'
-
-
-def _cells(texts: Iterable[str], tag: str = "td") -> str:
-    return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)

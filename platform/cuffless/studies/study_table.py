@@ -1,0 +1,109 @@
+"""A study's table: a row for each recording, with whose it is and where their cuff's readings are."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from cuffless.studies.lists import read_rows
+from estimator import Arm, InputError, Posture, Role, ValidationTest
+
+_NEEDED = "person", "recording", "cuff"
+# Keywords of `read_recordings`, for files that do not say.
+_OPTIONS = "tz", "start", "rate_hz", "ecg_channel", "ppg_channel"
+_LABELS = {"role": Role, "posture": Posture, "arm": Arm, "test": ValidationTest}
+_LARGEST_BYTES = 2**26
+_LAYOUT = "A study is a CSV with the columns person,recording,cuff, and a row for each recording."
+
+Pairs = tuple[tuple[str, str], ...]
+
+
+@dataclass(frozen=True)
+class Visit:
+    """What the recordings that are read together have in common. `labels` are for the readings taken during them."""
+
+    device: str
+    options: Pairs
+    labels: Pairs
+
+
+@dataclass(frozen=True)
+class Cuff:
+    path: Path
+    tz: str
+    user: str
+
+
+@dataclass(frozen=True)
+class Person:
+    name: str
+    recordings: Mapping[Visit, Sequence[Path]]
+    cuffs: Sequence[Cuff]
+    facts: Mapping[str, str]
+
+
+def read_study_table(path: Path) -> list[Person]:
+    """The people, in order of name. A further column describes them if each has one value in it."""
+    rows = _named_rows(path)
+    labels = [name for name, kind in _LABELS.items() if all(_word(row.get(name, "")) in ("", *kind) for row in rows)]
+    own: dict[str, list[dict[str, str]]] = {}
+    owners: dict[Path, str] = {}
+    for row in rows:
+        own.setdefault(name := row["person"], []).append(row)
+        if row["recording"] and (first := owners.setdefault(_beside(path, row["recording"]).resolve(), name)) != name:
+            raise InputError(
+                f"{path.name}: {row['recording']} is given for both {first} and {name}. Give it one person."
+            )
+    others = [name for name in rows[0] if name and name not in (*_NEEDED, *_OPTIONS, *labels, "device", "cuff_user")]
+    facts = [name for name in others if all(len({row[name] for row in each} - {""}) < 2 for each in own.values())]
+    return [_person(path, own[name], labels, facts) for name in sorted(own)]
+
+
+def _named_rows(path: Path) -> list[dict[str, str]]:
+    if not path.exists():
+        raise InputError(f"{path}: There is no such file or folder. {_LAYOUT}")
+    with path.open("rb") as file:
+        if file.read(2) == b"PK":
+            raise InputError(f"{path.name}: It is a zip or a workbook. Unpack it, or save it as CSV. {_LAYOUT}")
+    headings, *lines = (read_rows(path) if path.stat().st_size < _LARGEST_BYTES else []) or [[]]
+    header = [_word(each) for each in headings]
+    if absent := [name for name in _NEEDED if name not in header]:
+        raise InputError(f"{path.name}: It has no column {', '.join(absent)}. {_LAYOUT}")
+    if twice := [name for name in header if name and header.count(name) > 1]:
+        raise InputError(f"{path.name}: It has two columns called {twice[0]}. Rename or remove one.")
+    if not lines:
+        raise InputError(f"{path.name}: It lists no recordings. {_LAYOUT}")
+    rows = [dict(zip(header, [*line, *[""] * len(header)], strict=False)) for line in lines]
+    for row, line in zip(rows, lines, strict=True):
+        if not row["person"]:
+            raise InputError(f"{path.name}: The row {','.join(line)!r} names no person. Give every row one.")
+        if any(line[len(header) :]):
+            raise InputError(f"{path.name}: A row of {row['person']} has more cells than the header. Quote its commas.")
+    return rows
+
+
+def _person(path: Path, rows: Sequence[Mapping[str, str]], labels: Sequence[str], facts: Sequence[str]) -> Person:
+    recordings: dict[Visit, dict[Path, None]] = {}
+    for row in rows:
+        if row["recording"]:
+            options = tuple((name, row[name]) for name in _OPTIONS if row.get(name))
+            visit = Visit(row.get("device", ""), options, tuple((it, _word(row[it])) for it in labels if row.get(it)))
+            recordings.setdefault(visit, {})[_beside(path, row["recording"])] = None
+    cuffs: dict[tuple[Path, str], Cuff] = {}
+    for row in rows:
+        if row["cuff"]:
+            # Once, or a traveller's readings would be there in each of their zones.
+            cuff = Cuff(_beside(path, row["cuff"]), row.get("tz", ""), row.get("cuff_user", ""))
+            cuffs.setdefault((cuff.path, cuff.user), cuff)
+    known = {name: value for name in facts if (value := max(row[name] for row in rows))}
+    return Person(rows[0]["person"], {visit: list(own) for visit, own in recordings.items()}, [*cuffs.values()], known)
+
+
+def _beside(table: Path, cell: str) -> Path:
+    """A table may have been written on Windows."""
+    cell = cell.replace("\0", "")
+    return table.parent / (cell if (table.parent / cell).exists() else cell.replace("\\", "/"))
+
+
+def _word(text: str) -> str:
+    return re.sub(r"[\s/-]+", "_", text.strip().casefold())
