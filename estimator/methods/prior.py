@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.resources import files
 from typing import Any, Self
@@ -10,10 +10,12 @@ from typing import Any, Self
 import numpy as np
 
 from estimator.inputs import Code, Floats, InputError
+from estimator.methods.fingerprints import Fingerprints
 from estimator.methods.interface import NORMAL_REACH
+from estimator.methods.sensor import Sensor
 from estimator.windows import JITTER, PULSE_FEATURES
 
-_FORMAT = 2
+_FORMAT, _FORMAT_WITH_SENSOR = 2, 3
 _TABLES = "scale", "slopes", "interval"
 _METHOD = "adaptive"
 # The order is part of the stored formats. The first two also get slopes of the person's own.
@@ -58,6 +60,8 @@ _USUAL_JITTER_MS = 4.0
 # Heart rate and pressure go together for some minutes, and hardly at all beyond.
 _REFLEX_S = 500.0
 _USUAL_PULSE_MMHG = 60.0
+# A learned sensor's slopes are straight up to about this many times `scale`.
+_PLAIN_RANGE = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,12 +81,17 @@ class Prior:
     `scale` is the change in each input beyond which it is distrusted. `slopes` and `interval` have a column for SBP and
     one for DBP, and a row for each of the `terms` and of the `INTERVAL_TERMS`. A `cautious` prior comes from sensors
     that explained little in training, and believes only what the pulse's shape bears out.
+
+    One that was adapted to a kind of `sensor` also has the `fingerprints` of the people who taught it. Those stay in
+    its model file, and are no part of its `numbers`.
     """
 
     scale: Floats
     slopes: Floats
     interval: Floats
     cautious: bool = False
+    sensor: Sensor | None = None
+    fingerprints: Fingerprints | None = None
 
     def expected_change(self, changes: Changes) -> Floats:
         return self.terms(changes) @ self.slopes * self.reach(changes)
@@ -101,6 +110,10 @@ class Prior:
         terms[:, TIMING] *= borne_out * fall_agrees * steady
         return np.column_stack([terms, terms[:, RATE] * np.exp(-changes.age_s / _REFLEX_S)])
 
+    def plain_terms(self, change: Floats) -> Floats:
+        """Rows of changed inputs in units of `scale`, believed whatever the pulse's shape does."""
+        return bounded(change / self.scale / _PLAIN_RANGE) * _PLAIN_RANGE
+
     def reach(self, changes: Changes) -> Floats:
         """Factors for SBP and DBP. Stiff arteries give a wide pulse, and a larger change in SBP for the same signs."""
         wide = np.clip(changes.pulse_pressure / _USUAL_PULSE_MMHG, 0.5, 1.5) if self.cautious else 1.0
@@ -116,40 +129,57 @@ class Prior:
 
     def numbers(self) -> dict[str, Any]:
         tables = {name: np.round(getattr(self, name), 5).tolist() for name in _TABLES}
-        return {"cautious": self.cautious, **tables}
+        own = {"cautious": self.cautious, **tables}
+        # Nested, so that a version that knows no sensors fails on such a calibration and does not misread it.
+        return {"base": own, "sensor": self.sensor.numbers()} if self.sensor else own
 
     @classmethod
     def from_numbers(cls, stored: Mapping[str, Any]) -> Self:
+        if "sensor" in stored:
+            return replace(cls.from_numbers(stored["base"]), sensor=Sensor.from_numbers(stored["sensor"]))
         scale, slopes, interval = (np.array(stored[name], dtype=float) for name in _TABLES)
         return cls(scale, slopes, interval, bool(stored.get("cautious")))
 
     def to_model(self) -> dict[str, Any]:
         features = [PULSE_FEATURES.name, PULSE_FEATURES.version]
-        return {"format": _FORMAT, "method": _METHOD, "features": features, "inputs": list(INPUTS), **self.numbers()}
+        number = _FORMAT_WITH_SENSOR if self.sensor else _FORMAT
+        model = {"format": number, "method": _METHOD, "features": features, "inputs": list(INPUTS), **self.numbers()}
+        return model | ({"fingerprints": self.fingerprints.to_json()} if self.fingerprints else {})
 
     @classmethod
     def from_model(cls, model: object) -> Self:
         remedy = "Make one with `cuffless train`."
         if not isinstance(model, Mapping) or model.get("method") != _METHOD:
             raise InputError(f"This is not a model of the method {_METHOD}. {remedy}", code=Code.BAD_MODEL)
-        if (found := model.get("format")) not in (1, _FORMAT):
+        if (found := model.get("format")) not in (1, _FORMAT, _FORMAT_WITH_SENSOR):
             raise InputError(
-                f"This model has format {found!r}, and only 1 and 2 are known. Upgrade Cuffless.", code=Code.BAD_MODEL
+                f"This model has format {found!r}, and only 1 to 3 are known. Upgrade Cuffless.", code=Code.BAD_MODEL
             )
         if model.get("inputs") != list(INPUTS):
             raise InputError(
                 f"This model is for other features than this version of Cuffless has. {remedy}", code=Code.BAD_MODEL
             )
         try:
-            added = [[LEAST_STRAIN_WEIGHT] * 2] if found == 1 else []
-            prior = cls.from_numbers({**model, "interval": [*model["interval"], *added]})
-        except (KeyError, TypeError, ValueError) as error:
+            prior = cls._read(model)
+        except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
             raise InputError(f"This model is damaged ({error}). {remedy}", code=Code.BAD_MODEL) from error
         if not prior._is_sound():
             raise InputError(f"This model's numbers are missing or out of range. {remedy}", code=Code.BAD_MODEL)
         return prior
 
+    @classmethod
+    def _read(cls, model: Mapping[str, Any]) -> Self:
+        if model["format"] == _FORMAT_WITH_SENSOR:
+            prior = cls.from_numbers({name: model[name] for name in ("base", "sensor")})
+            marked = "fingerprints" in model
+            return replace(prior, fingerprints=Fingerprints.from_json(model["fingerprints"]) if marked else None)
+        added = [[LEAST_STRAIN_WEIGHT] * 2] if model["format"] == 1 else []
+        own = {name: model[name] for name in _TABLES} | {"cautious": model.get("cautious")}
+        return cls.from_numbers(own | {"interval": [*model["interval"], *added]})
+
     def _is_sound(self) -> bool:
+        if self.sensor and not self.sensor.is_sound(len(INPUTS)):
+            return False
         parts = self.scale, self.slopes, self.interval
         shapes = [(len(INPUTS),), (len(INPUTS) + self.cautious, 2), (len(INTERVAL_TERMS), 2)]
         shaped = [part.shape for part in parts] == shapes

@@ -6,6 +6,8 @@ from estimator.research.findings import Curve, Findings, Result
 from estimator.research.networks import require_torch
 from estimator.research.networks.plan import BOTH, PPG_ALONE, SIZES, Plan
 from estimator.research.protocols import PROTOCOLS, find_study
+from estimator.research.sensor_comparison import Comparison, Ratio
+from estimator.research.sensor_learning import LearnedSensor, learn_sensor, saw
 from estimator.research.table import Row, scored, tabulate
 from estimator.research.training import example_from, left_out_errors, training_columns
 
@@ -15,9 +17,12 @@ __all__ = [
     "PROTOCOLS",
     "SIZES",
     "Columns",
+    "Comparison",
     "Curve",
     "Findings",
+    "LearnedSensor",
     "Plan",
+    "Ratio",
     "Record",
     "Result",
     "Row",
@@ -26,9 +31,11 @@ __all__ = [
     "example_from",
     "find_family",
     "find_study",
+    "learn_sensor",
     "left_out_errors",
     "reload_method",
     "require_torch",
+    "saw",
     "scored",
     "tabulate",
     "training_columns",

@@ -10,7 +10,8 @@ import numpy as np
 import estimator
 from estimator.methods import Population
 
-_NOT_ORIGIN = {"format", "method", "settings", "errors", "features", "inputs", "scale", "slopes", "interval"}
+_NUMBERS = {"scale", "slopes", "interval", "base", "sensor", "fingerprints"}
+_NOT_ORIGIN = {"format", "method", "settings", "errors", "features", "inputs", *_NUMBERS}
 _MOST_FACTS = 30
 _MOST_LETTERS = 200
 

@@ -1,0 +1,180 @@
+"""Fitting a kind of sensor to many people's cuff readings, by empirical Bayes.
+
+It is a linear mixed model with the default method's own kinds of error. Each person has a free level, so only changes
+within a person teach anything. Every SD in it is the usual one times a factor. The factors are those that make the
+readings likeliest, and stay near 1 where the readings say little.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+import scipy
+
+from estimator.calibration.anchors import Anchor, feature_columns
+from estimator.inputs import DAY_S, Floats
+from estimator.methods import adaptive, noise
+from estimator.methods.interface import NORMAL_REACH
+from estimator.methods.prior import INPUTS, RATE, TIMING, Changes, Prior, input_rows, jitter_ms
+from estimator.methods.sensor import NoiseFactors, Sensor
+from estimator.signals.device_delay import align
+
+# How far a kind of sensor is expected to differ from the prior: in its gain, and in mmHg for a unit of `scale` in
+# arrival time, in heart rate and in each measure of shape. The second part gets a share of the last three.
+_DEPARTURE_SD = np.array([[0.5, 0.5], [10.0, 2.0], [5.0, 1.5], [1.5, 0.5]])
+_GROUP = np.array([0, 1, 2, *[3] * (len(INPUTS) - 2)])
+_NOISES, _SPREADS = len(NoiseFactors._fields), len(adaptive.USUAL_SPREAD)
+# The SD of each factor's logarithm before any reading, and its bounds.
+_LOG_FACTOR_SD, _MOST_LOG_FACTOR = 1.5, 4.0
+# Each round weighs people and readings by the last one's errors, so that a few wild ones do not decide.
+_ROUNDS = 3
+_MISTAKE_SDS = 3.5
+_SCATTER_WORTH_READINGS = 8
+# The fitted variances give the interval. Of the other terms, only leaving the readings' range and poor signal remain.
+_DISTANCE_WEIGHT = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One person's readings with one device, a row each.
+
+    `parts` and the prior's `expected` change have a column for each part of pressure. `unlike` is the mean square of
+    the change in shape from the other readings.
+    """
+
+    time_s: Floats
+    quality: Floats
+    parts: Floats
+    expected: Floats
+    terms: Floats
+    unlike: Floats
+
+    @classmethod
+    def of(cls, anchors: Sequence[Anchor], prior: Prior) -> Self:
+        features, count = feature_columns(anchors), len(anchors)
+        features = align(features, np.quantile(features["ptt_ms"], 0.5, method="lower"))
+        inputs, jitter = input_rows(features), jitter_ms(features)
+        time_s = np.array([each.reading.time_s - anchors[0].reading.time_s for each in anchors])
+        pressure = np.array([(each.reading.sbp, each.reading.dbp) for each in anchors], dtype=float)
+        # The prior's change is not linear, and in use is counted from the latest reading. Any of these may be that one.
+        changes = Changes(
+            (inputs[:, None] - inputs).reshape(count**2, -1),
+            np.add.outer(jitter, jitter).ravel() / 2,
+            np.abs(np.subtract.outer(time_s, time_s)).ravel(),
+            float(np.median(np.subtract(*pressure.T))),
+        )
+        return cls(
+            time_s,
+            np.array([each.quality for each in anchors]),
+            (pressure - pressure.mean(axis=0)) @ adaptive.TURN.T,
+            prior.expected_change(changes).reshape(count, count, 2).mean(axis=1) @ adaptive.TURN.T,
+            prior.plain_terms(changes.inputs).reshape(count, count, -1).mean(axis=1),
+            (adaptive.unlikeness(prior, changes) ** 2).reshape(count, count).mean(axis=1),
+        )
+
+
+def fit_sensor(people: Sequence[Series], base: Prior) -> Prior:
+    """The `base` prior, adapted to the sensor that these series were recorded with."""
+    coefficients, factors = (
+        np.column_stack(each) for each in zip(*(_Part(people, base, at).fit() for at in (0, 1)), strict=True)
+    )
+    spread = factors[_NOISES : _NOISES + _SPREADS] * adaptive.USUAL_SPREAD
+    poor_signal = (NORMAL_REACH * noise.POOR_SIGNAL_SD_MMHG) ** 2
+    interval = np.array(np.broadcast_arrays(0.0, NORMAL_REACH**2, _DISTANCE_WEIGHT, poor_signal, 0.0))
+    return replace(base, interval=interval, sensor=Sensor(coefficients[0], coefficients[1:], spread, factors[:_NOISES]))
+
+
+class _Solution(NamedTuple):
+    """`pull` is the errors times their precision, and `sharpness` that precision's diagonal."""
+
+    cost: float
+    gradient: Floats
+    coefficients: Floats
+    errors: Floats
+    pull: Floats
+    sharpness: Floats
+
+
+class _Part:
+    """The model of one part of pressure. Arrays have an axis for people, and are padded to the longest series."""
+
+    def __init__(self, people: Sequence[Series], base: Prior, part: int) -> None:
+        longest = max(len(each.time_s) for each in people)
+
+        def padded(columns: Sequence[Floats]) -> Floats:
+            table = np.zeros((len(columns), longest, *columns[0].shape[1:]))
+            for row, column in zip(table, columns, strict=True):
+                row[: len(column)] = column
+            return table
+
+        self._part, self._each = part, np.eye(longest)
+        self._real = padded([np.ones(len(each.time_s)) for each in people])
+        self._both = self._real[:, :, None] * self._real[:, None]
+        self._time_s = padded([each.time_s for each in people])
+        self._values = padded([each.parts[:, part] for each in people])
+        self._rows = padded([np.column_stack([each.expected[:, part], each.terms]) for each in people])
+        self._own = self._rows[..., [1 + TIMING, 1 + RATE]] * base.scale[[TIMING, RATE]]
+        self._unlike = padded([each.unlike for each in people])
+        self._poor = padded([1 - each.quality for each in people]) * noise.POOR_SIGNAL_SD_MMHG[part] ** 2
+        self._usual = np.append(adaptive.USUAL_GAIN[part], np.zeros(len(INPUTS)))
+
+    def fit(self) -> tuple[Floats, Floats]:
+        """The gain and the slopes; and the factors on the noises, the spreads and the departures."""
+        logs, coefficients = np.zeros(_NOISES + _SPREADS + len(_DEPARTURE_SD)), self._usual
+        scatter, mistakes = np.ones(len(self._real)), np.zeros_like(self._real)
+        for _ in range(_ROUNDS):
+            own = self._poor + mistakes + 1 - self._real
+            fixed = adaptive.LEVEL_SD_MMHG**2 * self._both + self._each * own[:, None]
+            covariances = fixed, self._kernels(self._rows @ coefficients, scatter)
+            logs = scipy.optimize.minimize(
+                lambda logs, *given: self._solve(logs, *given)[:2],
+                logs,
+                covariances,
+                jac=True,
+                bounds=[(-_MOST_LOG_FACTOR, _MOST_LOG_FACTOR)] * len(logs),
+                options={"ftol": 1e-6},
+            ).x
+            found = self._solve(logs, *covariances)
+            coefficients, surprise = found.coefficients, np.sum(found.pull * found.errors, axis=1)
+            # Each reading's error, and its variance, had it been left out.
+            missed, variance = found.pull / found.sharpness, 1 / found.sharpness - mistakes
+            mistakes = np.where(missed**2 > _MISTAKE_SDS**2 * variance, missed**2, 0)
+            changes = self._real.sum(axis=1) - 1
+            scatter = (_SCATTER_WORTH_READINGS + scatter * surprise) / (_SCATTER_WORTH_READINGS + changes)
+        return coefficients, np.exp(logs)
+
+    def _kernels(self, expected: Floats, scatter: Floats) -> Floats:
+        """The covariance between readings that each noise and each spread gives, at a factor of 1."""
+        part, time_s, each = self._part, self._time_s[:, None], self._each
+        moved = np.sum((expected[:, None] - expected[..., None]) ** 2 * self._both, axis=2)
+        noises = NoiseFactors(
+            passing=adaptive.PASSING_SD_MMHG[part] ** 2 * adaptive.remembered(np.abs(time_s - time_s.mT)),
+            flutter=(adaptive.FLUTTER_SD_MMHG[part] ** 2 + noise.CUFF_SD_MMHG[part] ** 2) * each,
+            drift=noise.LASTING_SD_MMHG_PER_ROOT_DAY[part] ** 2 * np.minimum(time_s, time_s.mT) / DAY_S,
+            misfit=adaptive.MISFIT**2 * each * (moved / self._real.sum(axis=1, keepdims=True))[:, None],
+            shape=adaptive.SHAPE_MISFIT_MMHG[part] ** 2 * each * self._unlike[:, None],
+        )
+        personal = np.dstack([expected, self._own]) * adaptive.USUAL_SPREAD[:, part]
+        spreads = np.einsum("pik,pjk->kpij", personal, personal)
+        return np.array([*(kernel * scatter[:, None, None] * self._both for kernel in noises), *spreads])
+
+    def _solve(self, logs: Floats, fixed: Floats, kernels: Floats) -> _Solution:
+        """The cost is minus the log posterior of these log factors, with the coefficients integrated out."""
+        squares, count = np.exp(2 * logs), len(kernels)
+        covariance = fixed + np.tensordot(squares[:count], kernels, 1)
+        departure = (squares[count:] * _DEPARTURE_SD[:, self._part] ** 2)[_GROUP]
+        precision = np.linalg.inv(covariance)
+        weighted, left = precision @ self._rows, self._values - self._rows @ self._usual
+        information = np.tensordot(self._rows, weighted, ((0, 1), (0, 1))) + np.diag(1 / departure)
+        doubt = np.linalg.inv(information)
+        shift = doubt @ np.tensordot(left, weighted, 2)
+        errors = left - self._rows @ shift
+        pull = (precision @ errors[..., None])[..., 0]
+        sharp = precision - weighted @ doubt @ weighted.mT
+        volume = np.linalg.slogdet(covariance)[1].sum() + np.linalg.slogdet(information)[1] + np.log(departure).sum()
+        cost = (volume + np.sum(left * pull) + np.sum((logs / _LOG_FACTOR_SD) ** 2)) / 2
+        by_kernel = squares[:count] * np.tensordot(kernels, sharp - pull[:, None] * pull[..., None], 3)
+        by_group = np.bincount(_GROUP, 1 - (shift**2 + np.diag(doubt)) / departure)
+        gradient = np.append(by_kernel, by_group) + logs / _LOG_FACTOR_SD**2
+        return _Solution(cost, gradient, self._usual + shift, errors, pull, np.diagonal(sharp, axis1=1, axis2=2))
