@@ -3,11 +3,12 @@
 import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo
 
 from devices.tables import quote
 from estimator import InputError
 from estimator.inputs import Code
+from estimator.times import find_zone
 
 NO_ZONE = "Its times are local and name no zone."
 REPEATED_HOURS = ("first", "second")
@@ -22,15 +23,6 @@ FAST_CLOCK_S = 600
 # Clocks leave the factory at 1970, 1980, 2000 or 2001, and can then run for years. Others start at a later New Year.
 _FIRST_BELIEVED_YEAR = 2005
 _FACTORY_AGE_S = 5 * 365 * 86_400
-
-
-def find_zone(name: str | None) -> ZoneInfo | None:
-    if not name:
-        return None
-    try:
-        return ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError) as error:
-        raise InputError(f"There is no time zone {quote(name)}. Use a name such as Europe/Rome.") from error
 
 
 def zone_meant(text: str, given: tzinfo | None) -> tzinfo:

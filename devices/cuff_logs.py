@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from datetime import tzinfo
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -28,7 +29,7 @@ def logged_packets(path: Path) -> list[tuple[int, Packet]]:
 
 
 def sift_packets(
-    logged: list[tuple[int, Packet]], zone: ZoneInfo | None, now_s: float | None, cuff_user: str
+    logged: list[tuple[int, Packet]], zone: tzinfo | None, now_s: float | None, cuff_user: str
 ) -> tuple[list[CuffReading], list[tuple[int, str]]]:
     """One person's readings, each once, and by line why other packets give none."""
     found = read_cuff_packets([packet for _, packet in logged], zone or ZoneInfo("UTC"), now_s)

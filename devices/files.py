@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import UTC, datetime
-from os import PathLike
 from pathlib import Path
 
 from devices import limits
@@ -14,16 +13,18 @@ from devices.dates import parse_moment, settle_day_first
 from devices.formats import read_capture
 from devices.formats.shimmer.sd_session import join_sessions
 from devices.formats.wfdb.header import companion_files
-from devices.source import AnyPath, Source, naming
+from devices.source import AnyPath, Source, as_path, as_paths, naming
 from devices.tables import listed, quote
 from estimator import InputError
 from estimator.inputs import Code
 
 
-def list_files(paths: Iterable[AnyPath], ecg: AnyPath | None, ppg: AnyPath | None) -> list[tuple[Path, Role | None]]:
+def list_files(
+    paths: AnyPath | Iterable[AnyPath], ecg: AnyPath | None, ppg: AnyPath | None
+) -> list[tuple[Path, Role | None]]:
     """Each file to read, once, with what the user says that it holds."""
-    named = [(Path(path), role) for path, role in ((ecg, Role.ECG), (ppg, Role.PPG)) if path is not None]
-    plain = [Path(paths)] if isinstance(paths, str | PathLike) else [Path(path) for path in paths]
+    named = [(as_path(path), role) for path, role in ((ecg, Role.ECG), (ppg, Role.PPG)) if path is not None]
+    plain = as_paths(paths)
     if not named and not plain:
         raise InputError("No recording was given. Name at least one file.")
     every = [*plain, *(path for path, _ in named)]

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime
-from zoneinfo import ZoneInfo
+from datetime import UTC, datetime, tzinfo
 
 from devices.captures import Capture, Clock, Role
-from devices.clocks import Calendar, find_zone
+from devices.clocks import Calendar
 from devices.files import list_files, make_request, read_captures
 from devices.joining import choose, column_use
 from devices.source import AnyPath
 from estimator import Signal
 from estimator.inputs import ColumnUse
+from estimator.times import find_zone
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +31,9 @@ class Preview:
 
 
 def preview_files(
-    paths: Iterable[AnyPath],
+    paths: AnyPath | Iterable[AnyPath],
     *,
-    tz: str | None = None,
+    tz: str | tzinfo | None = None,
     start: str | datetime | None = None,
     ecg: AnyPath | None = None,
     ppg: AnyPath | None = None,
@@ -49,7 +49,7 @@ def preview_files(
     return [_preview(capture, zone) for capture in read_captures(list_files(paths, ecg, ppg), request, start)]
 
 
-def _preview(capture: Capture, zone: ZoneInfo | None) -> Preview:
+def _preview(capture: Capture, zone: tzinfo | None) -> Preview:
     relative = capture.starting_at(0, Clock.UNDATED)
     chosen = {role.value: choose([relative], role) for role in Role}
     signals = {role: signal for role, (signal, _) in chosen.items() if signal}
@@ -58,7 +58,7 @@ def _preview(capture: Capture, zone: ZoneInfo | None) -> Preview:
     return Preview(capture.name, capture.format, _start(capture, zone), signals, warnings, columns)
 
 
-def _start(capture: Capture, zone: ZoneInfo | None) -> datetime | None:
+def _start(capture: Capture, zone: tzinfo | None) -> datetime | None:
     if capture.clock is Clock.UNDATED:
         return None
     moment = datetime.fromtimestamp(capture.start_s, zone or UTC)

@@ -2,20 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime
-from pathlib import Path
+from datetime import UTC, datetime, tzinfo
 
-from devices.clocks import NO_ZONE, Calendar, check_clock, find_zone, unix_time
+from devices.clocks import NO_ZONE, Calendar, check_clock, unix_time
 from devices.cuff_files import of_one_user, read_exports
 from devices.cuff_logs import logged_packets, sift_packets
 from devices.cuffs.entries import Entry
 from devices.dates import is_after_noon, parse_moment, refuse_rounded, says_half_of_day, settle_day_first
 from devices.formats import ble_log
 from devices.sorting import sort_files
-from devices.source import AnyPath, Source, naming
+from devices.source import AnyPath, Source, as_path, naming
 from devices.tables import MISSING, number, quote
 from estimator import CuffReading, InputError
 from estimator.inputs import MMHG_PER_KPA, Code, ColumnUse
+from estimator.times import find_zone, zone_name
 
 _PULSE_RANGE_BPM = (20, 300)
 _LONG_BEFORE_S = 180 * 86_400
@@ -51,7 +51,7 @@ class _FileError(InputError):
 def read_readings(
     path: AnyPath,
     *,
-    tz: str | None = None,
+    tz: str | tzinfo | None = None,
     day_first: bool | None = None,
     repeated_hour: str | None = None,
     now_s: float | None = None,
@@ -64,13 +64,13 @@ def read_readings(
     """
     calendar, user = Calendar(find_zone(tz), day_first, repeated_hour), "" if cuff_user is None else str(cuff_user)
     readings, skipped = list[CuffReading](), list[Skipped]()
-    with naming(Path(path)):
-        source = Source(Path(path))
+    with naming(path := as_path(path)):
+        source = Source(path)
         logged = logged_packets(source.path)
         # A zip may hold the cuff's own export beside a log.
         if ble_log.recognises(source) or (logged and not sort_files([path])[0].readings):
             exports = []
-            readings, faults = sift_packets(logged, find_zone(tz), now_s, user)
+            readings, faults = sift_packets(logged, calendar.zone, now_s, user)
             skipped = [Skipped(line, reason, cause=reason) for line, reason in faults]
         else:
             exports = of_one_user(read_exports(source, calendar.zone, user.strip()), user.strip())
@@ -101,7 +101,7 @@ def _sift(entries: Sequence[Entry], calendar: Calendar, now_s: float | None) -> 
         try:
             reading = _reading(entry, calendar, day_first)
             if now_s is not None:
-                check_clock(reading.time_s, now_s, find_zone(reading.zone) or UTC)
+                check_clock(reading.time_s, now_s, find_zone(reading.zone) or calendar.zone or UTC)
             readings[index] = reading
         except _FileError:
             raise
@@ -137,7 +137,7 @@ def _reading(entry: Entry, calendar: Calendar, day_first: bool) -> CuffReading:
     if pulse is not None and not _PULSE_RANGE_BPM[0] <= pulse <= _PULSE_RANGE_BPM[1]:
         pulse = None
     try:
-        return CuffReading(time_s, sbp, dbp, pulse, entry.flags, str(zone) if zone else None)
+        return CuffReading(time_s, sbp, dbp, pulse, entry.flags, zone_name(zone))
     except InputError as error:
         if sbp < dbp:
             raise _FileError(f"Line {entry.line}: {error}") from error

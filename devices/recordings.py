@@ -2,22 +2,23 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, tzinfo
 
 from devices import guessing
 from devices.captures import Capture, Clock
-from devices.clocks import NO_ZONE, Calendar, find_zone
+from devices.clocks import NO_ZONE, Calendar
 from devices.files import list_files, make_request, read_captures
 from devices.joining import group_by_time, join
 from devices.source import AnyPath
 from estimator import InputError, Recording
 from estimator.inputs import Code
+from estimator.times import find_zone, zone_name
 
 
 def read_recordings(
-    paths: Iterable[AnyPath],
+    paths: AnyPath | Iterable[AnyPath],
     *,
-    tz: str | None = None,
+    tz: str | tzinfo | None = None,
     start: str | datetime | None = None,
     ecg: AnyPath | None = None,
     ppg: AnyPath | None = None,
@@ -47,7 +48,7 @@ def read_recordings(
         captures = guessing.guess_signals(captures)
     for capture in captures:
         _require_meaning(capture)
-    return [join(group, tz or None) for group in group_by_time(captures)]
+    return [join(group, zone_name(request.calendar.zone)) for group in group_by_time(captures)]
 
 
 def _require_meaning(capture: Capture) -> None:

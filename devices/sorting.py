@@ -16,7 +16,7 @@ from devices.formats import ble_log
 from devices.formats.sample_table import Samples, find_samples
 from devices.formats.wfdb.header import companion_files, parse_header
 from devices.headings import signal_kind, signals_named
-from devices.source import AnyPath, Source
+from devices.source import AnyPath, Source, as_paths
 from devices.tables import number
 from estimator import InputError
 
@@ -43,9 +43,9 @@ class _File(Source):
         return find_samples(self.table) if self.table else None
 
 
-def sort_files(paths: Iterable[AnyPath]) -> list[SortedFile]:
+def sort_files(paths: AnyPath | Iterable[AnyPath]) -> list[SortedFile]:
     """Tell recordings from cuff exports, in the order given. A WFDB record's data goes with its header."""
-    files, companions = [Path(path) for path in paths], set()
+    files, companions = as_paths(paths), set()
     for path in files:
         with suppress(InputError):
             companions |= set(companion_files(path))

@@ -2,10 +2,11 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
+from typing import cast
 
 from devices import matlab
 from devices.archives import HEAD_BYTES, is_zip
@@ -19,6 +20,18 @@ AnyPath = str | os.PathLike[str]
 
 # The header of EDF and BDF is text, and their samples can pass for it.
 _EDF = re.compile(rb"(0 {7}|\xffBIOSEMI).{160}[ \d]\d\D[ \d]\d\D", re.DOTALL)
+
+
+def as_path(path: AnyPath) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Give one file's path here, as a str or a Path, not {type(path).__name__}.")
+    return Path(path)
+
+
+def as_paths(paths: AnyPath | Iterable[AnyPath]) -> list[Path]:
+    """One path or several, as a list. An open file is refused, lest its lines be taken for names."""
+    is_one = isinstance(paths, str | bytes | os.PathLike) or hasattr(paths, "read") or not isinstance(paths, Iterable)
+    return [as_path(path) for path in cast(Iterable[AnyPath], [paths] if is_one else paths)]
 
 
 class Source:

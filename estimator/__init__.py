@@ -6,11 +6,12 @@ which loads on first use, so importing this package costs little more than NumPy
 """
 
 from estimator.accuracy.agreement import Accuracy, Errors, summarise_accuracy
-from estimator.accuracy.scores import Score, ScoreTable, score_reading, score_readings
+from estimator.accuracy.scores import Score, Scores, ScoreTable, score_reading, score_readings
 from estimator.analysis import Analysis, analyse
 from estimator.calibration.anchors import READING_SPAN_S, Anchor, anchor_readings, explain_no_anchors
 from estimator.calibration.estimates import Estimates, estimate, estimate_series
 from estimator.calibration.fitting import MAX_READINGS, VALID_S, VERSION, Calibration, calibrate, calibration_history
+from estimator.conformance import check_method
 from estimator.inputs import Arm, CuffReading, Flag, InputError, Posture, Recording, Role, Signal, ValidationTest
 from estimator.methods import DEFAULT_METHOD, METHODS
 from estimator.methods.interface import Method, Observations, Prediction
@@ -54,6 +55,7 @@ __all__ = [
     "Role",
     "Score",
     "ScoreTable",
+    "Scores",
     "Signal",
     "Simulation",
     "State",
@@ -67,6 +69,7 @@ __all__ = [
     "calibrate",
     "calibrated_range",
     "calibration_history",
+    "check_method",
     "estimate",
     "estimate_series",
     "estimate_waveform",

@@ -2,13 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 from enum import StrEnum
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from estimator.inputs import Floats, Ints, Mask
+from estimator.times import timestamps
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Statuses = NDArray[np.object_]
 
@@ -102,6 +107,24 @@ class Windows:
             {name: np.concatenate([part._column(name) for part in parts]) for name in names},
         )
         return joined.take(np.argsort(joined.start_s, kind="stable"))
+
+    def to_frame(self, tz: str | tzinfo | None = None) -> "pd.DataFrame":
+        """Give the windows as a data frame.
+
+        Parameters
+        ----------
+        tz : str or tzinfo, optional
+            The zone of the timestamps. The default is UTC.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `start`, `end`, `status` and `quality`, then a column for each feature.
+        """
+        import pandas as pd
+
+        times = {"start": timestamps(self.start_s, tz), "end": timestamps(self.end_s, tz)}
+        return pd.DataFrame({**times, "status": self.status, "quality": self.quality, **self.features})
 
     def _column(self, name: str) -> Floats:
         return self.features[name] if name in self.features else np.full(len(self), np.nan)

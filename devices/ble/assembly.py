@@ -5,6 +5,7 @@ from array import array
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
+from datetime import tzinfo
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +20,7 @@ from devices.joining import join
 from devices.limits import check_rows
 from estimator import InputError, Recording
 from estimator.inputs import Floats, Ints
+from estimator.times import find_zone, zone_name
 
 # A pulse is smooth over this time. An R wave is not, so ECG is left with its holes.
 _BRIDGED_S = {Role.ECG: 0.0, Role.PPG: 0.065}
@@ -70,12 +72,14 @@ class _Received:
         return np.frombuffer(self._rows, np.int64).reshape(-1, 4).T
 
 
-def read_packets(packets: Iterable[Packet], timing: Timing | None = None, *, tz: str | None = None) -> Recording:
+def read_packets(
+    packets: Iterable[Packet], timing: Timing | None = None, *, tz: str | tzinfo | None = None
+) -> Recording:
     """Assemble the ECG and PPG in these packets, given in the order received, into a recording.
 
     `timing` is what the device states of its rates and clock. `tz` is the IANA zone to note on the recording.
     """
-    return join([capture_packets(packets, timing or Timing(), name="BLE packets")], tz)
+    return join([capture_packets(packets, timing or Timing(), name="BLE packets")], zone_name(find_zone(tz)))
 
 
 def capture_packets(packets: Iterable[Packet], timing: Timing, name: str = "") -> Capture:

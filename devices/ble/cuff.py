@@ -4,13 +4,13 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
-from zoneinfo import ZoneInfo
+from datetime import datetime, tzinfo
 
 from devices.ble import blood_pressure
 from devices.ble.packets import Packet
 from devices.clocks import FAST_CLOCK_S, check_clock
 from estimator import CuffReading, InputError
+from estimator.times import zone_name
 
 # No cuff measures twice in this time.
 REPEAT_S = 15.0
@@ -39,7 +39,7 @@ class CuffPacket:
     if_just_taken: CuffReading | None = None
 
 
-def read_cuff_packets(packets: Iterable[Packet], zone: ZoneInfo, now_s: float | None = None) -> list[CuffPacket]:
+def read_cuff_packets(packets: Iterable[Packet], zone: tzinfo, now_s: float | None = None) -> list[CuffPacket]:
     """The cuff's packets among these, in the order given. The cuff's clock is read in `zone`.
 
     Given the present time, it refuses what the phone's wrong clock has dated.
@@ -74,7 +74,7 @@ def choose_user(stated: str | int | None, users: Sequence[int]) -> int | None:
     return users[0] if len(users) == 1 else None
 
 
-def _read(position: int, packet: Packet, zone: ZoneInfo, now_s: float | None) -> CuffPacket:
+def _read(position: int, packet: Packet, zone: tzinfo, now_s: float | None) -> CuffPacket:
     read = CuffPacket(position, packet)
     try:
         found = blood_pressure.decode(packet.data)
@@ -86,24 +86,24 @@ def _read(position: int, packet: Packet, zone: ZoneInfo, now_s: float | None) ->
         time_s = min(stated_s or math.inf, packet.time_s)
         if now_s is not None:
             check_clock(time_s, now_s, zone)
-        reading = CuffReading(time_s, found.sbp, found.dbp, found.pulse, found.flags, zone.key)
+        reading = CuffReading(time_s, found.sbp, found.dbp, found.pulse, found.flags, zone_name(zone))
     except InputError as error:
         return replace(read, reason=str(error))
     return replace(read, reading=reading, dated=bool(stated_s), if_just_taken=None if stated_s else reading)
 
 
-def _believed_s(moment: datetime, packet: Packet, zone: ZoneInfo) -> float | None:
+def _believed_s(moment: datetime, packet: Packet, zone: tzinfo) -> float | None:
     """The cuff's own time, if it can be right. New batteries set many a clock to a New Year's midnight."""
     oldest_s = _DAY_S if (moment.month, moment.day, moment.hour) == (1, 1, 0) else _OLDEST_S
     # An hour that a clock change repeats has two times, of which the later is the likelier unless it is yet to come.
     return max((it for it in _times_s(moment, zone) if -FAST_CLOCK_S <= packet.time_s - it <= oldest_s), default=None)
 
 
-def _ahead_s(found: CuffPacket, zone: ZoneInfo) -> float:
+def _ahead_s(found: CuffPacket, zone: tzinfo) -> float:
     return min(_times_s(found.moment, zone)) - found.packet.time_s if found.moment else -math.inf
 
 
-def _times_s(moment: datetime, zone: ZoneInfo) -> list[float]:
+def _times_s(moment: datetime, zone: tzinfo) -> list[float]:
     return [moment.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1)]
 
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,8 +14,12 @@ from estimator.accuracy.scores import Score, ScoreTable
 from estimator.accuracy.tallies import AGE_EDGES_H, ALL, BY_AGE, BY_CHANGE, CHANGE_MMHG, WITHIN, tally
 from estimator.inputs import DAY_S, Floats
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 MOST_POINTS = 500
 _LIMITS_SD = 1.96
+_TABLED = "bias", "sd", "mae", "hold_mae", "newest_mae", "mae_ratio", "newest_mae_ratio", "rmse", "inside_interval"
 
 
 @dataclass(frozen=True)
@@ -92,6 +97,26 @@ class Accuracy:
     def hardly_moved(self) -> bool:
         """Whether both pressures moved so little that a `pass` says nothing of the sensors."""
         return self.sbp.hardly_moved and self.dbp.hardly_moved
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Give the accuracy table, with the errors of both cuff-only baselines beside the estimates'.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The rows `sbp` and `dbp`. The columns are `n` and the figures of `Errors`, NaN where they are unknown, then
+            the verdicts `iso_1`, `iso_2`, `bhs` and `ieee`, and `hardly_moved`.
+        """
+        import pandas as pd
+
+        rows = {
+            name: {"n": each.n}
+            | {figure: getattr(each, figure) for figure in _TABLED}
+            | {"iso_1": each.iso.criterion_1, "iso_2": each.iso.criterion_2}
+            | {"bhs": each.bhs.grade, "ieee": each.ieee.grade, "hardly_moved": each.hardly_moved}
+            for name, each in {"sbp": self.sbp, "dbp": self.dbp}.items()
+        }
+        return pd.DataFrame.from_dict(rows, orient="index").astype(dict.fromkeys(_TABLED, float))
 
 
 def summarise_accuracy(scores: Sequence[Score] | ScoreTable) -> Accuracy:

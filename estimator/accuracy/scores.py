@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Self
+from datetime import tzinfo
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -11,8 +12,13 @@ from estimator.calibration.anchors import Anchor, as_windows
 from estimator.calibration.estimates import estimate
 from estimator.calibration.fitting import VALID_S, Calibration
 from estimator.inputs import CuffReading, Floats, Ints
+from estimator.times import timestamps
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _UNKNOWN = math.nan, math.nan
+_BESIDE = "low", "high", "hold", "newest"
 
 
 @dataclass(frozen=True)
@@ -64,6 +70,55 @@ class ScoreTable:
             *np.array(pairs, dtype=float).reshape(-1, 6, 2).transpose(1, 0, 2),
         )
 
+    def to_frame(self, tz: str | tzinfo | None = None) -> "pd.DataFrame":
+        """Give the scores as a data frame.
+
+        Parameters
+        ----------
+        tz : str or tzinfo, optional
+            The zone of the timestamps. The default is UTC.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `person`, `time` and `age_s`; then in mmHg `sbp_cuff`, `sbp_estimate`, `sbp_error` (estimate minus cuff),
+            `sbp_low`, `sbp_high`, `sbp_hold` and `sbp_newest`; then the same for `dbp`.
+        """
+        import pandas as pd
+
+        pairs = {"cuff": self.cuff, "estimate": self.estimate, "error": self.estimate - self.cuff}
+        pairs |= {name: np.broadcast_to(getattr(self, name), self.cuff.shape) for name in _BESIDE}
+        pressures = {
+            f"{pressure}_{name}": pair[:, which]
+            for which, pressure in enumerate(("sbp", "dbp"))
+            for name, pair in pairs.items()
+        }
+        return pd.DataFrame(
+            {"person": self.person, "time": timestamps(self.time_s, tz), "age_s": self.age_s} | pressures
+        )
+
+
+class Scores(list[Score]):
+    """One person's scores: a list of `Score` that also turns into a data frame."""
+
+    def to_frame(self, tz: str | tzinfo | None = None) -> "pd.DataFrame":
+        """Give the scores as a data frame.
+
+        Parameters
+        ----------
+        tz : str or tzinfo, optional
+            The zone of the timestamps. The default is UTC.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `ScoreTable.to_frame` without `person`, then each reading's `role`, `posture`, `arm` and
+            `test`.
+        """
+        labels = {name: [getattr(score.reading, name) for score in self] for name in ("role", "posture", "arm", "test")}
+        words = {name: [each and each.value for each in column] for name, column in labels.items()}
+        return ScoreTable.of(self).to_frame(tz).drop(columns="person").assign(**words)
+
 
 def score_reading(
     anchor: Anchor, calibration: Calibration, *, valid_s: float = VALID_S, newest: tuple[float, float] = _UNKNOWN
@@ -89,9 +144,7 @@ def score_reading(
     )
 
 
-def score_readings(
-    anchors: Sequence[Anchor], history: Sequence[Calibration], *, valid_s: float = VALID_S
-) -> list[Score]:
+def score_readings(anchors: Sequence[Anchor], history: Sequence[Calibration], *, valid_s: float = VALID_S) -> Scores:
     """Score each anchor's reading by the newest calibration in `history` (oldest first) that predates it.
 
     A reading that gets no pressure is left out. `valid_s` is as for `score_reading`.
@@ -104,4 +157,4 @@ def score_readings(
         for anchor, index in zip(anchors, before, strict=True)
         if index >= 0
     ]
-    return [score for score in scores if score]
+    return Scores(score for score in scores if score)

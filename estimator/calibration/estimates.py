@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import tzinfo
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -13,11 +15,18 @@ from estimator.methods.interface import NORMAL_REACH, Method, Observations, chec
 from estimator.methods.noise import moved_variance
 from estimator.methods.population import Population, needs_ecg
 from estimator.signals.device_delay import align
+from estimator.times import timestamps
 from estimator.windows import TIMING, Status, Statuses, Windows
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 __all__ = ["calibrations_for"]
 
 _MIN_PULSE_PRESSURE_MMHG = 5.0
+_PRESSURES = "sbp", "dbp", "map", "sbp_low", "sbp_high", "dbp_low", "dbp_high"
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +58,51 @@ class Estimates:
     def map(self) -> Floats:
         """Mean arterial pressure by the rule of thirds."""
         return (self.sbp + 2 * self.dbp) / 3
+
+    def to_frame(self, tz: str | tzinfo | None = None) -> "pd.DataFrame":
+        """Give the estimates as a data frame.
+
+        Parameters
+        ----------
+        tz : str or tzinfo, optional
+            The zone of the timestamps. The default is UTC.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `start`, `end` and `map`, and the other attributes under their own names.
+        """
+        import pandas as pd
+
+        times = {"start": timestamps(self.start_s, tz), "end": timestamps(self.end_s, tz)}
+        names = *_PRESSURES, "hr_bpm", "ptt_ms", "quality", "status", "calibration"
+        return pd.DataFrame(times | {name: getattr(self, name) for name in names})
+
+    def plot(
+        self, readings: Sequence[CuffReading] = (), *, tz: str | tzinfo | None = None, ax: "Axes | None" = None
+    ) -> "Figure":
+        """Draw SBP and DBP with their intervals, and shade the withheld windows.
+
+        Parameters
+        ----------
+        readings : sequence of CuffReading, optional
+            Those within the estimates' span are drawn as rings, and references as crosses.
+        tz : str or tzinfo, optional
+            The zone of the time axis. The default is UTC.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw, leaving the legend to the caller. The default is a new pyplot figure with a legend.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from estimator.calibration.plot import draw_trend, new_axes
+
+        axes = ax or new_axes()
+        draw_trend(axes, self, readings, tz)
+        if ax is None:
+            axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        return cast("Figure", axes.figure)
 
 
 def estimate(

@@ -88,6 +88,10 @@ class Population:
         assert self.load, "a model comes with its loader"
         return self.load(model)
 
+    def __getstate__(self) -> dict[str, object]:
+        """Leave the reader out of a pickle. It may be a closure or a network, and is made again from the model."""
+        return {name: value for name, value in vars(self).items() if name != "reader"}
+
     def measure(self, stages: Stages) -> dict[str, Floats]:
         return dict(zip(self.columns, self.reader(stages).T, strict=True))
 

@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from importlib import import_module
+from os import PathLike
 from typing import Protocol
 
 from estimator.inputs import Code, InputError, Recording
@@ -43,6 +44,10 @@ def find_family(method: str) -> Family:
 
 def load_method(model: object) -> Method:
     """Load the method that a model made by `cuffless train` describes, from the file's bytes or its parsed JSON."""
+    if isinstance(model, str | PathLike):
+        raise InputError(
+            "Give the model's bytes, such as Path(name).read_bytes(), and not its name or text.", code=Code.BAD_MODEL
+        )
     if not isinstance(model, bytes):
         return Adaptive(Prior.from_model(model))
     try:

@@ -1,6 +1,8 @@
 """The beat-by-beat table: each heartbeat with its pulse, transit time, heart rate and quality."""
 
 from dataclasses import dataclass
+from datetime import tzinfo
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +13,10 @@ from estimator.signals.ecg import Complexes
 from estimator.signals.filters import inliers, interpolate
 from estimator.signals.pairing import expected_delay_s, in_step, pair
 from estimator.signals.ppg import Pulses
+from estimator.times import timestamps
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SOUND = 0.4
 _HR_RANGE_BPM = 25.0, 220.0
@@ -33,6 +39,27 @@ class Beats:
     hr_bpm: Floats
     quality: Floats
     ectopic: Mask
+
+    def __len__(self) -> int:
+        return len(self.r_s)
+
+    def to_frame(self, tz: str | tzinfo | None = None) -> "pd.DataFrame":
+        """Give the beats as a data frame.
+
+        Parameters
+        ----------
+        tz : str or tzinfo, optional
+            The zone of the timestamps. The default is UTC.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `r_time`, `pulse_time` (NaT without a pulse), `ptt_ms`, `hr_bpm`, `quality` and `ectopic`.
+        """
+        import pandas as pd
+
+        times = {"r_time": timestamps(self.r_s, tz), "pulse_time": timestamps(self.pulse_s, tz)}
+        return pd.DataFrame(times | {name: getattr(self, name) for name in ("ptt_ms", "hr_bpm", "quality", "ectopic")})
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from devices.source import AnyPath, Source, naming
+from devices.source import AnyPath, Source, as_path, naming
 from devices.tables import quote
 from estimator import InputError
 
@@ -95,7 +95,7 @@ def parse_header(source: Source) -> Header | None:
 
 def companion_files(path: AnyPath) -> list[Path]:
     """The files that must travel with `path`: a WFDB header's segments and data files, and none for other formats."""
-    path = Path(path)
+    path = as_path(path)
     with naming(path):
         header = parse_header(Source(path))
     if not header:

@@ -1,4 +1,4 @@
-"""What every method must do."""
+"""Every shipped method passes the public check, and does what Cuffless asks of its own besides."""
 
 import json
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from sklearn.linear_model import LinearRegression
 
-from estimator import METHODS, Calibration, InputError, analyse, calibrate, estimate, estimate_series, simulate
+from estimator import METHODS, InputError, analyse, calibrate, check_method, estimate, estimate_series, simulate
 from estimator.methods.population import NETWORKS, Population
 from estimator.research.cohort import Record, Run
 from estimator.research.families import find_family, load_method
@@ -82,6 +82,10 @@ def width(estimates):
     return np.array([estimates.sbp_high - estimates.sbp_low, estimates.dbp_high - estimates.dbp_low])
 
 
+def test_passes_the_public_check(method):
+    assert check_method(method) is None
+
+
 def test_is_listed_under_its_name_with_a_summary(method):
     assert METHODS[method.name].summary == method.summary != ""
 
@@ -93,11 +97,6 @@ def test_gives_an_ordered_interval_around_a_sane_pressure(method):
     assert got.dbp < got.map < got.sbp
     # The nearest reading is 116.
     assert got.sbp == pytest.approx(120, abs=5 if method.name in STEPPED else 3)
-
-
-def test_a_second_fit_that_has_been_through_json_equals_the_first(method):
-    stored = json.dumps(calibrate(spread(method), method).to_json(), allow_nan=False)
-    assert Calibration.from_json(json.loads(stored)) == calibration(method, 0)
 
 
 def test_a_calibration_of_many_readings_is_small(method):
@@ -135,11 +134,6 @@ def test_a_session_paired_one_beat_off_is_put_right(method):
 def test_a_transit_time_below_zero_gives_a_pressure_or_a_reason(method):
     got = said(method, ptt_ms=-50, hr_bpm=60)
     assert got.status.item() == ("implausible" if np.isnan(got.sbp.item()) else "ok")
-
-
-def test_a_window_does_not_depend_on_the_others(method):
-    many = said(method, np.array([1000, 1030, 6000]), ptt_ms=[300, 330, 350])
-    assert said(method, 1030).sbp == pytest.approx(many.sbp[1])
 
 
 def test_a_withheld_window_keeps_its_reason_and_has_no_pressure(method):
