@@ -13,12 +13,13 @@ from devices.formats import ble_log
 from devices.sorting import sort_files
 from devices.source import AnyPath, Source, as_path, naming
 from devices.tables import MISSING, number, quote
-from estimator import CuffReading, InputError
+from estimator import CuffReading, InputError, Role
 from estimator.inputs import MMHG_PER_KPA, Code, ColumnUse
 from estimator.times import find_zone, zone_name
 
 _PULSE_RANGE_BPM = (20, 300)
 _LONG_BEFORE_S = 180 * 86_400
+_MOST_WARNINGS = 10
 _UNSET_CLOCK = "Several readings share this early time, so the cuff's clock was not set. Set it, or correct the times."
 
 
@@ -37,11 +38,15 @@ class Skipped:
 
 @dataclass(frozen=True)
 class CuffFile:
-    """A cuff's export as read: at least one reading, oldest first, the rows that were skipped and the columns used."""
+    """A cuff's export as read: at least one reading, oldest first, the rows that were skipped and the columns used.
+
+    `warnings` say what may have been meant as a role, a posture, an arm or a test, and was not taken as one.
+    """
 
     readings: tuple[CuffReading, ...]
     skipped: tuple[Skipped, ...]
     columns: tuple[ColumnUse, ...] = field(default=(), compare=False)
+    warnings: tuple[str, ...] = field(default=(), compare=False)
 
 
 class _FileError(InputError):
@@ -83,7 +88,18 @@ def read_readings(
             why = f"Line {skipped[0].line}: {skipped[0].cause}" if skipped else "Export a period that has some."
             raise InputError(f"It holds no usable reading. {why}", code=skipped[0].code if skipped else None)
     columns = tuple(ColumnUse(name, tuple(each.used), tuple(each.unused)) for name, each in exports)
-    return CuffFile(tuple(sorted(readings, key=lambda reading: reading.time_s)), tuple(skipped), columns)
+    warnings = [f"{name}: " * (len(exports) > 1) + each for name, export in exports for each in export.warnings]
+    readings = sorted(settle_roles(readings), key=lambda reading: reading.time_s)
+    return CuffFile(tuple(readings), tuple(skipped), columns, tuple(warnings[:_MOST_WARNINGS]))
+
+
+def settle_roles(readings: Sequence[CuffReading]) -> list[CuffReading]:
+    """Where one measurement is listed twice, once as a reference, make both so, lest it be scored and fitted."""
+    references = {(each.time_s, each.sbp, each.dbp) for each in readings if each.is_reference}
+    return [
+        replace(each, role=Role.REFERENCE) if (each.time_s, each.sbp, each.dbp) in references else each
+        for each in readings
+    ]
 
 
 def _within(name: str, skipped: Skipped) -> Skipped:
@@ -137,7 +153,7 @@ def _reading(entry: Entry, calendar: Calendar, day_first: bool) -> CuffReading:
     if pulse is not None and not _PULSE_RANGE_BPM[0] <= pulse <= _PULSE_RANGE_BPM[1]:
         pulse = None
     try:
-        return CuffReading(time_s, sbp, dbp, pulse, entry.flags, zone_name(zone))
+        return CuffReading(time_s, sbp, dbp, pulse, entry.flags, zone_name(zone), **entry.labels)
     except InputError as error:
         if sbp < dbp:
             raise _FileError(f"Line {entry.line}: {error}") from error

@@ -1,3 +1,4 @@
+from enum import StrEnum
 from typing import Any
 from uuid import UUID
 
@@ -35,6 +36,17 @@ from cuffless.recordings.states import storable_columns
 from devices import Skipped
 
 _RESTORE = "Also add those that were deleted or corrected since they were first sent."
+_ROLES = [each.value for each in estimator.Role]
+
+
+class _Condition(serializers.ChoiceField):
+    """Null where it was not recorded."""
+
+    def __init__(self, kind: type[StrEnum], **options: Any) -> None:
+        super().__init__([each.value for each in kind], required=False, allow_null=True, **options)
+
+    def to_representation(self, value: Any) -> Any:
+        return value or None
 
 
 class _ReadingFields(serializers.Serializer):
@@ -43,6 +55,16 @@ class _ReadingFields(serializers.Serializer):
     dbp = Finite()
     pulse = Finite(required=False, allow_null=True, min_value=1, max_value=400)
     flags = serializers.ListField(child=serializers.ChoiceField([each.value for each in estimator.Flag]), default=list)
+    role = serializers.ChoiceField(
+        _ROLES, default=estimator.Role.CALIBRATION.value, help_text="A reference is scored and never fitted."
+    )
+    posture = _Condition(estimator.Posture)
+    arm = _Condition(estimator.Arm, help_text="The arm that wore the cuff.")
+    test = _Condition(estimator.ValidationTest, help_text="Which of ESH 2023's six tests it belongs to.")
+
+
+class ReadingsQuery(SpanQuery):
+    role = serializers.ChoiceField(_ROLES, required=False)
 
 
 class CorrectionSerializer(_ReadingFields):
@@ -52,10 +74,9 @@ class CorrectionSerializer(_ReadingFields):
 class NewReadingSerializer(_ReadingFields):
     def validate(self, attrs: dict[str, Any]) -> estimator.CuffReading:
         flags = frozenset(map(estimator.Flag, attrs["flags"]))
+        details: dict[str, Any] = {name: attrs.get(name) for name in CuffReading.DETAILS} | {"flags": flags}
         try:
-            return estimator.CuffReading(
-                attrs["time"].timestamp(), attrs["sbp"], attrs["dbp"], attrs.get("pulse"), flags
-            )
+            return estimator.CuffReading(attrs["time"].timestamp(), attrs["sbp"], attrs["dbp"], **details)
         except estimator.InputError as error:
             raise serializers.ValidationError(str(error)) from error
 
@@ -63,7 +84,9 @@ class NewReadingSerializer(_ReadingFields):
 class ReadingSerializer(_ReadingFields):
     id = serializers.UUIDField()
     tz = serializers.CharField(source="time_zone")
-    calibrates = serializers.BooleanField(help_text="Whether it was taken at rest while the signals were good.")
+    calibrates = serializers.BooleanField(
+        help_text="Whether it was taken at rest while the signals were good, and is no reference."
+    )
     excluded_at = serializers.DateTimeField(allow_null=True, help_text="While set, it neither calibrates nor scores.")
     excluded_by = serializers.UUIDField(source="excluded_by_id", allow_null=True)
     exclusion_reason = serializers.CharField(allow_blank=True)
@@ -98,9 +121,17 @@ class ReadingsAddedSerializer(serializers.Serializer):
     created = serializers.IntegerField()
     duplicates = serializers.IntegerField(help_text="Those already known, even if since deleted.")
     retired = serializers.IntegerField(required=False, help_text="How many of those were deleted or corrected, if any.")
+    relabelled = serializers.IntegerField(
+        required=False, help_text="How many of those became references, or gained a posture, an arm or a test, if any."
+    )
     skipped = SkippedSerializer(many=True, help_text="Rows that hold no usable reading, or whose time cannot be.")
     import_id = serializers.UUIDField(required=False, help_text="Only where a file added anything: for undoing that.")
     columns = ColumnUseSerializer(many=True, required=False, help_text="Only for a file.")
+    warnings = serializers.ListField(
+        child=serializers.CharField(),
+        required=False,
+        help_text="Only where a file's words were not taken as a role, a posture, an arm or a test.",
+    )
 
 
 class CuffImportSerializer(serializers.Serializer):
@@ -136,12 +167,14 @@ class ReadingsView(PatientView):
 
     @extend_schema(
         summary="List cuff readings, oldest first",
-        parameters=[SpanQuery, *PAGING],
+        parameters=[ReadingsQuery, *PAGING],
         responses=page_of(ReadingSerializer),
     )
     def get(self, request: Request, patient_id: UUID) -> Response:
-        span = valid(SpanQuery, request.query_params)
-        readings = all_readings().filter(patient=self.patient, time__gte=span["start"], time__lt=span["end"])
+        query = valid(ReadingsQuery, request.query_params)
+        readings = all_readings().filter(patient=self.patient, time__gte=query["start"], time__lt=query["end"])
+        if "role" in query:
+            readings = readings.filter(role=query["role"])
         return Response(self.page(readings, ReadingSerializer, by="time"))
 
     @extend_schema(
@@ -152,11 +185,13 @@ class ReadingsView(PatientView):
     def post(self, request: Request, patient_id: UUID) -> Response:
         """201 if any is new, and otherwise 200. A bare list of readings, or one reading, will also do as JSON."""
         body = self._from_file() if request.content_type.startswith("multipart/") else self._from_json()
-        reply: dict[str, Any] = {name: body.pop(name) for name in ("skipped", "columns") if name in body}
+        reply: dict[str, Any] = {name: body.pop(name) for name in ("skipped", "columns", "warnings") if name in body}
         added = add_readings(by=self.user, patient=self.patient, **body)
         reply |= {"created": added.created, "duplicates": len(body["readings"]) - added.created}
         if retired := added.removed + added.corrected:
             reply["retired"] = retired
+        if added.relabelled:
+            reply["relabelled"] = added.relabelled
         if added.cuff_import:
             reply["import_id"] = added.cuff_import.id
         return Response(ReadingsAddedSerializer(reply).data, status=201 if added.created else 200)
@@ -166,6 +201,8 @@ class ReadingsView(PatientView):
         form = {"tz": self.patient.time_zone, **valid(ReadingFileSerializer, self.request.data)}
         options = {"restore": form.pop("restore"), "tz": form["tz"], "file_names": [form["file"].name]}
         found = read_cuff_file(name=form["file"].name, **form)
+        if found.warnings:
+            options["warnings"] = found.warnings
         columns = storable_columns(found.columns)
         return {"readings": found.readings, "skipped": found.skipped, "columns": columns, **options}
 

@@ -1,7 +1,9 @@
 """What every layout is reduced to."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import tzinfo
+from typing import Any
 
 from estimator import Flag
 
@@ -11,7 +13,8 @@ class Entry:
     """One reading's cells by meaning, still as text.
 
     `zone` is where it was taken, and `written_in` the zone or offset of `when`, if that is another. `half` is the half
-    of the day as `headings.half_of_day` gives it. `fault` is why the file itself rules the reading out.
+    of the day as `headings.half_of_day` gives it. `fault` is why the file itself rules the reading out. `labels` has
+    its role, posture, arm and test, as far as they are given.
     """
 
     line: int
@@ -26,12 +29,14 @@ class Entry:
     user: str = ""
     in_kpa: bool = False
     fault: str = ""
+    labels: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Export:
-    """A file's entries, the headings that gave them with their meanings, and the other headings."""
+    """A file's entries, the headings that gave them with their meanings, the other headings, and any doubts."""
 
     entries: list[Entry]
     used: list[tuple[str, str]]
     unused: list[str]
+    warnings: list[str] = field(default_factory=list)

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 from devices import headings, limits
 from devices.clocks import zone_meant
-from devices.cuffs import layout
+from devices.cuffs import labels, layout
 from devices.cuffs.entries import Entry, Export
 from devices.dates import is_after_noon, says_half_of_day
 from devices.tables import MISSING, PREAMBLE_ROWS, Row, Table, fold, is_value, number, quote
@@ -78,7 +78,7 @@ def _entries(rows: list[Row], table: Table, zone: tzinfo | None, user: str | Non
             groups = layout.find_groups(row, rows[at - 1] if at else None, below, user)
             in_utc = any(_SAMSUNG.match(cell) for cell in (rows[0].cells[0], *row.cells))
             header = _Header(row, groups, [UTC if in_utc else _headings_zone(row, each, zone) for each in groups])
-            _note_columns(header, export)
+            _note_columns(header, below, export)
         elif named := _user_in_title(row):
             titled = named
         elif layout.heads_another_table(row):
@@ -112,12 +112,13 @@ def _headings_zone(header: Row, group: layout.Group, given: tzinfo | None) -> tz
     return None
 
 
-def _note_columns(header: _Header, export: Export) -> None:
+def _note_columns(header: _Header, below: Sequence[Row], export: Export) -> None:
     used = {at: str(it) for group in header.groups for it, at in (*group.columns.items(), *group.marks)}
     pairs = [(header.row.cells[at], used[at]) for at in sorted(used)]
     export.used.extend([each for each in pairs if each not in export.used])
     others = [cell for at, cell in enumerate(header.row.cells) if cell and at not in used]
     export.unused.extend([each for each in others if each not in export.unused])
+    export.warnings.extend([each for each in labels.doubts(header.row, used, below) if each not in export.warnings])
 
 
 def _user_in_title(row: Row) -> str:
@@ -142,6 +143,7 @@ def _entry(row: Row, header: _Header, index: int, titled: str, given: tzinfo | N
     half = ("half" in cells and headings.half_of_day(cells["half"])) or group.half
     if group.twelve_hours and not half and not says_half_of_day(when := _when(cells)) and not is_after_noon(when):
         fault = fault or f"It has neither AM nor PM under {quote(header.row.cell(group.columns['half']))}."
+    labelled, unclear = labels.read(header.row, row, group.columns)
     pressures = header.row.cell(group.columns.get("sbp", group.columns.get("both")))
     return Entry(
         row.line,
@@ -155,7 +157,8 @@ def _entry(row: Row, header: _Header, index: int, titled: str, given: tzinfo | N
         half,
         cells.get("user") or group.user or titled,
         "kpa" in headings.words(pressures).split(),
-        fault,
+        fault or unclear,
+        labelled,
     )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from devices import headings
+from devices.cuffs import labels
 from devices.tables import MISSING, Row, fold, is_value, listed
 from estimator import Flag, InputError
 
@@ -65,12 +66,17 @@ def find_groups(header: Row, above: Row | None, below: Sequence[Row], user: str 
     pressures = _pressures(header, columns)
     _settle_by_values(header, columns, below, user)
     _settle_clocks(header, columns, several=len(pressures) > 1)
+    known = {at for places in columns.values() for at in places}
+    labelled = labels.find_columns(
+        header, [at for at in range(len(header.cells))[:_MOST_COLUMNS] if at not in known], below
+    )
     firsts = [min(each.values()) for each in pressures]
     titles = _titles(above, firsts)
     groups = []
     for index, own in enumerate(pressures):
         shared = {it: at for it in (*_DATE_PARTS, "date", "time", "zone", "half", "user") if (at := columns[it])}
         found = {meaning: _nearest(places, index, firsts) for meaning, places in shared.items()}
+        found |= {name: _nearest(places, index, firsts) for name, places in labelled.items() if places}
         if pulses := _own(columns["pulse"], index, firsts):
             found["pulse"] = pulses[0]
         marks = [(it, at) for it in MARKS for at in _own(columns[it], index, firsts) or columns[it][:1]]

@@ -3,7 +3,7 @@
 from estimator.summaries.ambulatory import Ambulatory, Figures, Quarters, coverage_of, summarise_quarters
 from estimator.summaries.change import Change, Difference, change_between
 from estimator.summaries.coverage import Coverage
-from estimator.summaries.cuff import CuffSummary, summarise_cuff
+from estimator.summaries.cuff import CuffSummary, is_seated_at_rest, summarise_cuff
 from estimator.summaries.home import (
     HOME_DAYS,
     HOME_READINGS,
@@ -41,6 +41,7 @@ __all__ = [
     "coverage_of",
     "home_means",
     "is_high_at_home",
+    "is_seated_at_rest",
     "sitting_at",
     "summarise_cuff",
     "summarise_home",

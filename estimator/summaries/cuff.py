@@ -6,7 +6,7 @@ from datetime import datetime
 from statistics import fmean, stdev
 from zoneinfo import ZoneInfo
 
-from estimator.inputs import CuffReading, Flag
+from estimator.inputs import CuffReading, Flag, Posture, ValidationTest
 from estimator.summaries.coverage import describe_missing
 from estimator.summaries.thresholds import Part, Thresholds
 
@@ -36,8 +36,8 @@ class CuffMeans:
 class CuffSummary:
     """A period's cuff readings by day and by night.
 
-    Both are judged by the day's thresholds, since whoever takes a reading is awake. Readings taken in movement are
-    in no mean, but a severe one is still among `severe_readings`.
+    Both are judged by the day's thresholds, since whoever takes a reading is awake. Readings taken in movement, or not
+    seated and at rest, are in no mean, but a severe one is still among `severe_readings`.
     """
 
     day: CuffMeans
@@ -50,12 +50,20 @@ class CuffSummary:
         return len(self.severe_readings)
 
 
+def is_seated_at_rest(posture: str | None, test: str | None) -> bool:
+    """Whether a reading was taken as home thresholds assume. One that does not say is, unless it may be of sleep."""
+    if test == ValidationTest.EXERCISE:
+        return False
+    return posture == Posture.SITTING if posture else test != ValidationTest.AWAKE_ASLEEP
+
+
 def summarise_cuff(readings: Sequence[CuffReading], thresholds: Thresholds) -> CuffSummary:
     """Summarise readings by day and by night, which go by each reading's own zone, or by UTC where it has none."""
     still = [each for each in readings if Flag.MOVEMENT not in each.flags]
     by_part: dict[Part, list[CuffReading]] = {Part.DAY: [], Part.NIGHT: []}
     for each in still:
-        by_part[thresholds.part_at(_local(each).time())].append(each)
+        if is_seated_at_rest(each.posture, each.test):
+            by_part[thresholds.part_at(_local(each).time())].append(each)
     day, night = (_means(found, thresholds) for found in by_part.values())
     severe = tuple(each for each in readings if thresholds.is_severe(each.sbp, each.dbp))
     return CuffSummary(day, night, severe, len(readings) - len(still))

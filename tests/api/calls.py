@@ -20,6 +20,7 @@ def upload(api, patient, simulated, **options):
 def send(api, patient, *readings):
     body = [
         {"time": to_datetime(each.time_s).isoformat(), "sbp": each.sbp, "dbp": each.dbp, "flags": sorted(each.flags)}
+        | {name: getattr(each, name) for name in ("role", "posture", "arm", "test")}
         for each in readings
     ]
     return api.post(url(patient, "cuff-readings"), {"readings": body}, format="json")

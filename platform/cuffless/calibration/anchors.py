@@ -1,9 +1,11 @@
 """Keeping a set-up's anchors in step with its readings and windows, and what they say of each."""
 
 import math
+from collections.abc import Sequence
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
-from django.db.models import Exists, OuterRef, Q, QuerySet, Subquery, Value
+from django.db.models import Exists, Max, Min, OuterRef, Q, QuerySet, Subquery, Value
 from django.db.models.functions import Coalesce
 
 import estimator
@@ -18,7 +20,9 @@ from cuffless.recordings.setups import mark_changed
 from estimator.upkeep.identity import ANOTHER_PERSON, looks_like_another_person
 
 SENSED = Q(quality__gt=0)
-CALIBRATES = Exists(Anchor.objects.filter(SENSED, reading=OuterRef("id")))
+# A reference reading has anchors only to be scored. They are dropped whenever its role changes.
+FITTED = Q(reading__role=estimator.Role.CALIBRATION.value)
+CALIBRATES = Exists(Anchor.objects.filter(SENSED, FITTED, reading=OuterRef("id")))
 # A second more than is needed, since a block's bounds are rounded.
 _SLACK = timedelta(seconds=1)
 _SPAN = timedelta(seconds=estimator.READING_SPAN_S) + _SLACK
@@ -28,8 +32,15 @@ _READINGS_AT_ONCE = 50
 _ORDER = "time", "reading__sbp", "reading__dbp"
 
 
-def update_anchors(setup: Setup, start: datetime, end: datetime) -> datetime | None:
-    """Pair the readings that a change in this span can touch. Returns the time of the first that came out changed."""
+class Changed(NamedTuple):
+    """The time of the first anchor that came out changed, among those that fits use and among references."""
+
+    fitted_at: datetime | None
+    references_at: datetime | None
+
+
+def update_anchors(setup: Setup, start: datetime, end: datetime) -> Changed:
+    """Pair the readings that a change in this span can touch."""
     span = start - _WINDOW, end + _WINDOW + _SPAN
     in_span = CuffReading.objects.filter(patient_id=setup.patient_id, time__range=span, excluded_at=None)
     readings = list(in_span.order_by("time"))
@@ -38,22 +49,30 @@ def update_anchors(setup: Setup, start: datetime, end: datetime) -> datetime | N
         for at in range(0, len(readings), _READINGS_AT_ONCE)
         for anchor in _pair(setup, readings[at : at + _READINGS_AT_ONCE])
     }
-    stored = {anchor.reading_id: anchor for anchor in setup.anchors.filter(time__range=span)}
+    stored = {anchor.reading_id: anchor for anchor in setup.anchors.filter(time__range=span).select_related("reading")}
     outdated = [anchor for key, anchor in stored.items() if not _same(anchor, wanted.get(key))]
     new = [anchor for key, anchor in wanted.items() if not _same(anchor, stored.get(key))]
     for anchor in outdated:
         anchor.delete()
     Anchor.objects.bulk_create(new, batch_size=500)
-    before, after = ({key for key, anchor in each.items() if anchor.features} for each in (stored, wanted))
+    before, after = (
+        {key for key, anchor in each.items() if anchor.features and not anchor.reading.is_reference}
+        for each in (stored, wanted)
+    )
     record(setup.patient_id, Kind.READING, sorted(before ^ after))  # Each says whether it calibrates.
-    return min((anchor.time for anchor in outdated + new), default=None)
+    return Changed(
+        min((anchor.time for anchor in outdated + new if not anchor.reading.is_reference), default=None),
+        min((anchor.time for anchor in outdated + new if anchor.reading.is_reference), default=None),
+    )
 
 
-def drop_anchors(reading: CuffReading, **_: object) -> None:
-    """Take away the anchors of a reading that is about to be corrected or deleted, and mark their fits as due."""
-    for anchor in reading.anchors.select_related("setup"):
-        mark_changed(setup=anchor.setup, start=anchor.time, end=anchor.time, refit=True)
-        anchor.delete()
+def drop_anchors(readings: Sequence[CuffReading], **_: object) -> None:
+    """Take away the anchors of readings that are about to be corrected or deleted, and mark their fits as due."""
+    anchors = Anchor.objects.filter(reading__in=readings)
+    spans = anchors.filter(FITTED).values("setup").annotate(start=Min("time"), end=Max("time"))
+    for span in list(spans):
+        mark_changed(setup=Setup.objects.get(id=span["setup"]), start=span["start"], end=span["end"], refit=True)
+    anchors.delete()
 
 
 def all_warnings(session: Session) -> list[str]:
@@ -73,7 +92,7 @@ def with_use(readings: QuerySet[CuffReading]) -> QuerySet[CuffReading]:
     own = Calibration.objects.filter(
         setup=OuterRef("setup"), readings_until=OuterRef("time"), superseded_at=None, recalibration=None
     )
-    fitted = Anchor.objects.filter(Exists(own), reading=OuterRef("id"))
+    fitted = Anchor.objects.filter(Exists(own), FITTED, reading=OuterRef("id"))
     return readings.annotate(calibrates=CALIBRATES, sets_level=Exists(fitted))
 
 
@@ -88,14 +107,14 @@ def anchors_until(setup: Setup, until: datetime) -> list[Anchor]:
 
 
 def _reaching_back(setup: Setup, wanted: Q, earlier: Q) -> list[Anchor]:
-    """The `wanted` anchors, of which the `earlier` ones go back only as far as a fit can.
+    """The `wanted` anchors, of which the `earlier` ones go back only as far as a fit can. None is a reference.
 
     A model can refuse any number of anchors, and its fit then has no such limit.
     """
-    anchors = setup.anchors.filter(wanted).select_related("reading").order_by(*_ORDER)
+    anchors = setup.anchors.filter(wanted, FITTED).select_related("reading").order_by(*_ORDER)
     if setup.models_until:
         return list(anchors)
-    times = setup.anchors.filter(earlier, SENSED).order_by("-time").values("time")
+    times = setup.anchors.filter(earlier, SENSED, FITTED).order_by("-time").values("time")
     oldest = Subquery(times[estimator.MAX_READINGS - 1 : estimator.MAX_READINGS])
     return list(anchors.filter(time__gte=Coalesce(oldest, Value(EARLIEST))))
 

@@ -5,6 +5,7 @@ Tallies are added up when scores change, so that a clinic's accuracy reads one r
 
 import math
 from bisect import bisect_left
+from collections.abc import Sequence
 from datetime import datetime
 from uuid import UUID
 
@@ -17,7 +18,7 @@ from cuffless.calibration.models import Anchor, Calibration, Score, Tally
 from cuffless.calibration.versions import versions_from
 from cuffless.core.db import UnixSeconds
 from cuffless.people.models import Clinic, Patient
-from cuffless.recordings.models import Setup
+from cuffless.recordings.models import CuffReading, Setup
 from estimator.accuracy import SHAPE, tally
 from estimator.inputs import Floats
 
@@ -39,6 +40,12 @@ def update_scores(setup: Setup, since: datetime) -> None:
     Score.objects.filter(anchor__in=anchors).delete()
     Score.objects.bulk_create(filter(None, scores), batch_size=500)
     refresh_tally(setup.patient_id)
+
+
+def drop_reference_scores(readings: Sequence[CuffReading], **_: object) -> None:
+    """Take references that are about to be corrected or deleted out of the tally, since no refit follows that would."""
+    if Score.objects.filter(anchor__reading__in=readings, anchor__reading__role=estimator.Role.REFERENCE).delete()[0]:
+        refresh_tally(readings[0].patient_id)
 
 
 def _score(anchor: Anchor, version: Calibration, valid_s: float) -> Score | None:

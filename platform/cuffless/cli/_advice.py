@@ -19,7 +19,7 @@ def advice(
 ) -> Iterator[str]:
     if not calibrations:
         return
-    anchors = anchor_readings(readings, windows, blind=True)
+    anchors = anchor_readings([each for each in readings if not each.is_reference], windows, blind=True)
     yield from _disputes(anchors, calibrations, tz)
     for each in recordings:
         own = windows.take((windows.start_s >= each.start_s) & (windows.start_s < each.end_s))

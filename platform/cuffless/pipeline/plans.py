@@ -8,7 +8,7 @@ from uuid import UUID
 from django.utils import timezone
 
 import estimator
-from cuffless.calibration.anchors import anchors_until
+from cuffless.calibration.anchors import FITTED, anchors_until
 from cuffless.calibration.fit_spec import FitSpec
 from cuffless.calibration.fitting import STANDS_IN, as_stored, same_but_for_rounding
 from cuffless.calibration.history import find_version
@@ -185,7 +185,7 @@ def _going_back(patient: Patient, number: int, in_force_from: datetime | None) -
             f"The readings, recordings or estimator behind version {number} have changed since it was made. "
             "Go back to a version that is not superseded, or undo that change first."
         )
-    newest = setup.anchors.latest("time").time
+    newest = setup.anchors.filter(FITTED).latest("time").time
     if (newest - anchors[-1].time).total_seconds() > patient.clinic.calibration_valid_s:
         raise Conflict(f"Version {number} had expired by the newest reading. Go back to a later one, or recalibrate.")
     return Plan(setup, spec, in_force_from or version.in_force_from, newest, version)

@@ -11,7 +11,7 @@ from statistics import fmean
 from typing import Any, TypedDict
 
 import estimator
-from cuffless.calibration.anchors import SENSED, anchors_for_fits
+from cuffless.calibration.anchors import FITTED, SENSED, anchors_for_fits
 from cuffless.calibration.fit_spec import FitSpec
 from cuffless.calibration.models import Anchor
 from cuffless.people.access import Action, require
@@ -79,9 +79,8 @@ def pool(effects: Sequence[Effect]) -> Effect:
 
 
 def _replay(plan: Plan, valid_s: float) -> Iterator[Effect]:
-    times = list(
-        plan.setup.anchors.filter(SENSED).order_by("-time").values_list("time", flat=True)[:_READINGS_REPLAYED]
-    )
+    newest_first = plan.setup.anchors.filter(SENSED, FITTED).order_by("-time")
+    times = list(newest_first.values_list("time", flat=True)[:_READINGS_REPLAYED])
     if not times:
         return
     anchors = anchors_for_fits(plan.setup, min(times[-1], plan.spec.fit_until or times[-1]))

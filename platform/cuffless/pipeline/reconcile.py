@@ -95,10 +95,12 @@ def _apply_limit(setup: Setup) -> bool:
 
 def _reconcile(setup: Setup, start: datetime, end: datetime) -> None:
     note_superseded(setup.patient_id, start, end)
-    anchors_changed_at = update_anchors(setup, start, end)
+    changed = update_anchors(setup, start, end)
     due = _orders_due(setup)
-    if revised_from := _revise(setup, anchors_changed_at, due):
+    if revised_from := _revise(setup, changed.fitted_at, due):
         start, end = min(start, revised_from), LATEST
+    if changed.references_at:
+        update_scores(setup, changed.references_at)
     if anew := bool(due and setup.models_until and not current_versions(setup).exists()):
         start, end = EARLIEST, LATEST
     update_estimates(setup, start, end, valid_s=setup.patient.clinic.calibration_valid_s, anew=anew)
@@ -166,6 +168,7 @@ def _explain(setup: Setup) -> str:
         return ""
     if _reads_ppg_alone(setup):
         windows = windows.by_pulses()
-    readings = CuffReading.objects.filter(patient_id=setup.patient_id).order_by("-time")[:_READINGS_TO_EXPLAIN]
+    newest = CuffReading.objects.filter(patient_id=setup.patient_id).order_by("-time")
+    readings = newest.filter(role=estimator.Role.CALIBRATION)[:_READINGS_TO_EXPLAIN] or newest[:_READINGS_TO_EXPLAIN]
     counted = [reading.as_value() for reading in readings if not reading.excluded_at]
     return _ALL_EXCLUDED if readings and not counted else estimator.explain_no_anchors(counted, windows)

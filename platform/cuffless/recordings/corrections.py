@@ -32,10 +32,10 @@ from cuffless.recordings.models import (
 from cuffless.recordings.readings import readings_changed
 from cuffless.recordings.removal import remove_on_commit
 from cuffless.recordings.separate_uploads import withdraw_half
-from cuffless.recordings.setups import drop_results, retiring_reading
+from cuffless.recordings.setups import drop_derived, drop_results
 from cuffless.recordings.sources import require_files
 from cuffless.recordings.states import mark_failed, queue_again
-from estimator import InputError
+from estimator import InputError, Role
 from estimator.inputs import Code
 
 MAX_REASON = 1000
@@ -100,7 +100,7 @@ def remove_session(session: Session) -> None:
 
 
 def correct_reading(*, by: User, reading: CuffReading, tz: str | None = None, **changes: Any) -> bool:
-    """Change any of `time`, `sbp`, `dbp`, `pulse` and `flags`, keep the old values, and say whether any differed.
+    """Change any of `time`, `sbp`, `dbp` and the `DETAILS`, keep the old values, and say whether any differed.
 
     A `tz` alone keeps the time that the clock showed.
     """
@@ -113,28 +113,40 @@ def correct_reading(*, by: User, reading: CuffReading, tz: str | None = None, **
             changes = {"time": changes.get("time") or _rezoned(old, tz), **changes, "time_zone": tz}
         if "flags" in changes:
             changes["flags"] = sorted(set(changes["flags"]))
+        changes |= {name: "" for name in old.CONDITIONS if changes.get(name, "") is None}
         if all(getattr(old, name) == value for name, value in changes.items()):
             return False
         new = rows.get()
-        for name, value in changes.items():
-            setattr(new, name, value)
+        new.set_values(changes)
         if new.time != old.time:
             check_time(new.time, new.time_zone)
             if new.exclusion_reason == _FROM_THE_FUTURE:
                 new.excluded_at, new.exclusion_reason = None, ""
         _check(new)
-        _retire(old, ReadingEdit.Action.CORRECTED, by)
+        _retire([old], ReadingEdit.Action.CORRECTED, by)
         new.save()
         for each in {old.time: old, new.time: new}.values():
             readings_changed(new.patient, [each])
     return True
 
 
+def set_roles(*, by: User, patient: Patient, role: Role, start: datetime, end: datetime) -> int:
+    """Give every reading from `start` until before `end` this role, and return how many had the other."""
+    require(by, Action.CORRECT_DATA, patient)
+    with locked(patient.id):
+        others = patient.readings.filter(time__gte=start, time__lt=end).exclude(role=role)
+        if readings := list(others):
+            _retire(readings, ReadingEdit.Action.CORRECTED, by)
+            others.update(role=role)
+            readings_changed(patient, readings)
+    return len(readings)
+
+
 def delete_reading(*, by: User, reading: CuffReading) -> None:
     require(by, Action.CORRECT_DATA, reading.patient)
     with locked(reading.patient_id):
         if current := CuffReading.objects.filter(id=reading.id).first():
-            _retire(current, ReadingEdit.Action.DELETED, by)
+            _retire([current], ReadingEdit.Action.DELETED, by)
             _remove(current.patient, [current])
 
 
@@ -152,13 +164,12 @@ def undo_import(*, by: User, cuff_import: CuffImport) -> int:
         added, completed = list(cuff_import.readings.all()), _completed_by(cuff_import)
         edits = [ReadingEdit.of(each, ReadingEdit.Action.UNDONE, by) for each in (*added, *completed)]
         ReadingEdit.objects.bulk_create(edits, batch_size=500)
+        drop_derived([*added, *(each for each, was in completed.items() if each.is_reference != was.is_reference)])
         for reading, earlier in completed.items():
-            reading.flags, reading.pulse = earlier.flags, earlier.pulse
+            reading.set_values(earlier.values())
             reading.save()
         if completed:
             readings_changed(patient, list(completed))
-        for reading in added if patient.setups.exists() else ():
-            retiring_reading.send(CuffReading, reading=reading)
         if added:
             _remove(patient, added)
     return len(added)
@@ -220,11 +231,12 @@ def _check(reading: CuffReading) -> None:
         raise Conflict("There is already a reading with this time and these pressures. Delete one of the two.")
 
 
-def _retire(reading: CuffReading, action: ReadingEdit.Action, by: User) -> None:
-    ReadingEdit.of(reading, action, by).save()
-    key = {name: getattr(reading, name) for name in ("patient_id", "time", "sbp", "dbp")}
-    RetiredReading.objects.get_or_create(**key, defaults={"source": reading.source})
-    retiring_reading.send(CuffReading, reading=reading)
+def _retire(readings: list[CuffReading], action: ReadingEdit.Action, by: User) -> None:
+    ReadingEdit.objects.bulk_create([ReadingEdit.of(each, action, by) for each in readings], batch_size=500)
+    names = "patient_id", "time", "sbp", "dbp", "source"
+    retired = [RetiredReading(**{name: getattr(each, name) for name in names}) for each in readings]
+    RetiredReading.objects.bulk_create(retired, batch_size=500, ignore_conflicts=True)
+    drop_derived(readings)
 
 
 def _remove(patient: Patient, readings: list[CuffReading]) -> None:

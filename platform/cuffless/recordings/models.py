@@ -1,3 +1,4 @@
+from collections.abc import Mapping
 from datetime import datetime
 from enum import StrEnum
 from functools import cached_property
@@ -326,7 +327,9 @@ class Measurement(Entity):
     """What a cuff measured, when and how, and what it is for."""
 
     CONDITIONS = "posture", "arm", "test"
-    VALUES = "time", "time_zone", "sbp", "dbp", "pulse", "flags", "role", *CONDITIONS
+    # What a repeat of the same measurement can add to it.
+    DETAILS = "pulse", "flags", "role", *CONDITIONS
+    VALUES = "time", "time_zone", "sbp", "dbp", *DETAILS
 
     time = models.DateTimeField(help_text="The end of the measurement.")
     time_zone = models.CharField(max_length=64)
@@ -348,6 +351,10 @@ class Measurement(Entity):
 
     def values(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.VALUES}
+
+    def set_values(self, values: Mapping[str, Any]) -> None:
+        for name, value in values.items():
+            setattr(self, name, value)
 
 
 class CuffReading(Measurement):
@@ -394,7 +401,7 @@ class ReadingEdit(Measurement):
     class Action(models.TextChoices):
         CORRECTED = "corrected"
         DELETED = "deleted"
-        # A repeat brought a pulse or a flag, as a cuff's export does to a typed reading.
+        # A repeat brought a pulse, a flag or another detail, as a cuff's export does to a typed reading.
         COMPLETED = "completed"
         # The import that added or completed it was undone.
         UNDONE = "undone"

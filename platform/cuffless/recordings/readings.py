@@ -1,10 +1,10 @@
 """Taking in cuff readings, each measurement once."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.core.files import File
 from django.dispatch import Signal
@@ -22,8 +22,8 @@ from cuffless.people.models import Patient, User
 from cuffless.people.patients import locked
 from cuffless.recordings.clocks import check_time
 from cuffless.recordings.files import working_copies
-from cuffless.recordings.models import CuffImport, CuffReading, ReadingEdit, RetiredReading, Source
-from cuffless.recordings.setups import mark_changed
+from cuffless.recordings.models import CuffImport, CuffReading, Measurement, ReadingEdit, RetiredReading, Source
+from cuffless.recordings.setups import drop_derived, mark_changed
 
 # A reading is typed a little after it was taken, and a cuff's clock is some minutes off.
 _SAME_MEASUREMENT = timedelta(minutes=15)
@@ -38,12 +38,14 @@ class Added:
     """How many readings were new, and the import that can undo them if they came in files.
 
     `removed` and `corrected` count those that were left out because a user had since done that to them.
+    `relabelled` counts the known ones that became references, or gained a posture, an arm or a test.
     """
 
     created: int
     cuff_import: CuffImport | None = None
     removed: int = 0
     corrected: int = 0
+    relabelled: int = 0
 
 
 def read_cuff_file(file: File, *, name: str, tz: str, **options: Any) -> "devices.CuffFile":
@@ -65,7 +67,8 @@ def add_readings(
 ) -> Added:
     """Store the readings that are new. With `file_names` they are an import. A time that cannot be refuses them all.
 
-    One that has since been deleted or corrected is not new, unless `restore` says so.
+    One that has since been deleted or corrected is not new, unless `restore` says so. A repeat can make a stored
+    reading a reference, but never the reverse: a cuff's own export knows no roles, and is sent again and again.
     """
     require(by, Action.ADD_DATA, patient)
     source = Source.FILE if file_names else source
@@ -73,8 +76,8 @@ def add_readings(
     if not rows:
         return Added(0)
     with locked(patient.id):
-        new, repeats, retired = _sort_out(patient, rows, restore)
-        completions = {known: edit for known, row in repeats if (edit := _complete(known, row, by))}
+        new, repeats, retired, gone = _sort_out(patient, rows, restore)
+        completions = _complete([*repeats, *_of_corrected(patient, retired)], by)
         completed, edits = list(completions), list(completions.values())
         cuff_import = _import(by, patient, file_names, len(new)) if file_names and (new or edits) else None
         for row in new:
@@ -82,15 +85,17 @@ def add_readings(
         for edit in edits:
             edit.cuff_import = cuff_import
         CuffReading.objects.bulk_create(new, batch_size=500)
-        CuffReading.objects.bulk_update(completed, ["flags", "pulse"], batch_size=500)
+        drop_derived([each for each, edit in completions.items() if each.is_reference != edit.is_reference])
+        CuffReading.objects.bulk_update(completed, CuffReading.DETAILS, batch_size=500)
         ReadingEdit.objects.bulk_create(edits, batch_size=500)
         if not file_names:  # These no longer rest on an import alone, so undoing it leaves them.
             imported = [known.id for known, _ in repeats if known.cuff_import_id]
             patient.readings.filter(id__in=imported).update(cuff_import=None)
         if new or completed:
             readings_changed(patient, new + completed)
-        corrected = _count_corrected(patient, retired)
-    return Added(len(new), cuff_import, removed=len(retired) - corrected, corrected=corrected)
+        corrected = _count_corrected(patient, gone)
+    relabelled = sum(_labels(each) != _labels(edit) for each, edit in completions.items())
+    return Added(len(new), cuff_import, removed=len(gone) - corrected, corrected=corrected, relabelled=relabelled)
 
 
 def readings_changed(patient: Patient, rows: list[CuffReading]) -> None:
@@ -128,10 +133,17 @@ def _import(by: User, patient: Patient, file_names: Sequence[str], added: int) -
     return CuffImport.objects.create(patient=patient, imported_by=by, name=name, added=added, created_at=timezone.now())
 
 
-def _sort_out(
-    patient: Patient, rows: list[CuffReading], restore: bool
-) -> tuple[list[CuffReading], list[tuple[CuffReading, CuffReading]], list[_Known]]:
-    """The new rows; the stored readings that others repeat, each with its repeat; and the retired ones repeated."""
+class _Sorted(NamedTuple):
+    """The new rows; the stored and the retired readings that others repeat, each with its repeat; and those of the
+    retired whose time and pressures no reading has any more."""
+
+    new: list[CuffReading]
+    repeats: list[tuple[CuffReading, CuffReading]]
+    retired: list[tuple[RetiredReading, CuffReading]]
+    gone: list[RetiredReading]
+
+
+def _sort_out(patient: Patient, rows: list[CuffReading], restore: bool) -> _Sorted:
     span = min(row.time for row in rows) - _SAME_MEASUREMENT, max(row.time for row in rows) + _SAME_MEASUREMENT
     known: dict[object, _Known] = {_key(each): each for each in patient.readings.filter(time__range=span)}
     stored = set(known)
@@ -140,15 +152,34 @@ def _sort_out(
     given: dict[object, CuffReading] = {}
     for row in rows:
         if (first := given.setdefault(_key(row), row)) is not row:
-            first.flags, first.pulse = _merged(first, row)
+            first.set_values(_merged(first, row))
     same = {key: known.pop(key) for key in given if key in known}
     same |= _by_another_way([row for key, row in given.items() if key not in same], list(known.values()))
     repeats = [(each, given[key]) for key, each in same.items() if isinstance(each, CuffReading)]
-    retired = [each for each in same.values() if _key(each) not in stored]
-    return [row for key, row in given.items() if key not in same], repeats, retired
+    retired = [(each, given[key]) for key, each in same.items() if isinstance(each, RetiredReading)]
+    gone = [each for each, _ in retired if _key(each) not in stored]
+    return _Sorted([row for key, row in given.items() if key not in same], repeats, retired, gone)
 
 
-def _count_corrected(patient: Patient, retired: list[_Known]) -> int:
+def _of_corrected(
+    patient: Patient, retired: list[tuple[RetiredReading, CuffReading]]
+) -> Iterator[tuple[CuffReading, CuffReading]]:
+    """The corrected readings whose old values are repeated, each with its repeat's role and conditions.
+
+    What a reading had before a correction is not offered again, or the next export would undo that correction.
+    """
+    if not (labelled := [(each, row) for each, row in retired if _labels(row) != _labels(CuffReading())]):
+        return
+    edits = patient.reading_edits.filter(action=ReadingEdit.Action.CORRECTED).order_by("created_at")
+    stored = {each.id: each for each in patient.readings.filter(id__in=edits.values("reading_id"))}
+    by_old_key = {_key(edit): stored[edit.reading_id] for edit in edits if edit.reading_id in stored}
+    had = {(edit.reading_id, label) for edit in edits for label in _labels(edit)}
+    for each, row in labelled:
+        if known := by_old_key.get(_key(each)):
+            yield known, CuffReading(**dict(label for label in _labels(row) if (known.id, label) not in had))
+
+
+def _count_corrected(patient: Patient, retired: list[RetiredReading]) -> int:
     """How many of these are the old values of a reading that is still there."""
     if not retired:
         return 0
@@ -169,7 +200,7 @@ def _by_another_way(rows: list[CuffReading], known: list[_Known]) -> dict[object
         for row in rows
         for each in alike[row.sbp, row.dbp]
         if each.source != row.source and (apart := abs(each.time - row.time)) <= _SAME_MEASUREMENT
-        if not row.pulse or getattr(each, "pulse", None) in (None, row.pulse)
+        if not any(_contradicts(row, each, name) for name in ("pulse", *CuffReading.CONDITIONS))
     ]
     found: dict[object, _Known] = {}
     taken = set()
@@ -180,18 +211,36 @@ def _by_another_way(rows: list[CuffReading], known: list[_Known]) -> dict[object
     return found
 
 
-def _complete(known: CuffReading, repeat: CuffReading, by: User) -> ReadingEdit | None:
-    """Give a stored reading what only its repeat has, and return the record of that if there was anything."""
-    if (merged := _merged(known, repeat)) == (known.flags, known.pulse):
-        return None
-    edit = ReadingEdit.of(known, ReadingEdit.Action.COMPLETED, by)
-    known.flags, known.pulse = merged
-    return edit
+def _contradicts(row: CuffReading, known: _Known, name: str) -> bool:
+    given, stored = getattr(row, name), getattr(known, name, None)
+    return bool(given and stored and given != stored)
 
 
-def _merged(first: CuffReading, repeat: CuffReading) -> tuple[list[str], float | None]:
-    return sorted({*first.flags, *repeat.flags}), first.pulse or repeat.pulse
+def _complete(repeats: list[tuple[CuffReading, CuffReading]], by: User) -> dict[CuffReading, ReadingEdit]:
+    """Give stored readings what only their repeats have. Returns those that changed, each with the record of that."""
+    completions: dict[CuffReading, ReadingEdit] = {}
+    once: dict[CuffReading, CuffReading] = {}  # A corrected reading can be repeated both as it was and as it is.
+    for each, repeat in repeats:
+        known = once.setdefault(each, each)
+        if _merged(known, repeat).items() <= known.values().items():
+            continue
+        completions.setdefault(known, ReadingEdit.of(known, ReadingEdit.Action.COMPLETED, by))
+        known.set_values(_merged(known, repeat))
+    return completions
 
 
-def _key(row: _Known) -> tuple[datetime, float, float]:
+def _merged(first: CuffReading, repeat: CuffReading) -> dict[str, Any]:
+    """The `DETAILS` of one measurement that came twice."""
+    return {
+        "flags": sorted({*first.flags, *repeat.flags}),
+        "role": repeat.role if repeat.is_reference else first.role,
+        **{name: getattr(first, name) or getattr(repeat, name) for name in ("pulse", *CuffReading.CONDITIONS)},
+    }
+
+
+def _labels(row: Measurement) -> list[tuple[str, str]]:
+    return [(name, getattr(row, name)) for name in ("role", *row.CONDITIONS)]
+
+
+def _key(row: Measurement | RetiredReading) -> tuple[datetime, float, float]:
     return row.time, row.sbp, row.dbp

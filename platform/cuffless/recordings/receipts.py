@@ -206,6 +206,8 @@ def _add(receipt: Receipt, found: devices.CuffFile) -> Receipt:
         "known": len(found.readings) - added.created - added.removed - added.corrected,
         "removed": added.removed,
         "corrected": added.corrected,
+        "relabelled": added.relabelled,
+        "warnings": [storable(each) for each in found.warnings],
         "skipped": len(found.skipped),
         "skipped_rows": [{"line": row.line, "cause": storable(row.cause)} for row in found.skipped[:_SKIPPED_KEPT]],
         "columns": storable_columns(found.columns),

@@ -1,5 +1,6 @@
 """Sensor set-ups, and the record of what has changed in each."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from uuid import UUID
 
@@ -14,11 +15,11 @@ from cuffless.core.times import LATEST
 from cuffless.people.models import Patient
 from cuffless.people.patients import locked
 from cuffless.recordings.blocks import blocks_of
-from cuffless.recordings.models import BeatBlock, Device, FeatureBlock, Session, Setup
+from cuffless.recordings.models import BeatBlock, CuffReading, Device, FeatureBlock, Session, Setup
 from cuffless.registry.choices import choice_for
 from cuffless.registry.models import reads_signals
 
-# Sent under the patient's lock, so that the apps further up delete what they derived from the `session` or `reading`.
+# Sent under the patient's lock, so that the apps further up delete what they derived from the `session` or `readings`.
 dropping_results, retiring_reading = Signal(), Signal()
 
 
@@ -52,6 +53,12 @@ def drop_results(session: Session) -> bool:
         mark_changed(setup=session.setup, **span)
         estimates_changed(patient_id=session.patient_id, **span)
     return bool(span["start"])
+
+
+def drop_derived(readings: Sequence[CuffReading]) -> None:
+    """Remove what rests on one patient's readings, before they are changed or deleted. The caller holds the lock."""
+    for at in range(0, len(readings), 500):
+        retiring_reading.send(CuffReading, readings=readings[at : at + 500])
 
 
 def mark_changed(*, setup: Setup, start: datetime, end: datetime, refit: bool = False) -> Setup:

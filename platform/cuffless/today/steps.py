@@ -15,6 +15,7 @@ from django.utils.formats import date_format
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
+from cuffless.calibration.anchors import FITTED
 from cuffless.monitoring.episodes import FRESH, HORIZON
 from cuffless.monitoring.home_alerts import is_still_high
 from cuffless.monitoring.models import NO_RECORDING, Alert, AlertKind, SetupState
@@ -228,7 +229,8 @@ def _calibration(it: Situation) -> Iterator[Step]:
         return
     action, reason = map(str, _CALIBRATION.get(state.cause) or _CALIBRATION["no_reading"])
     if state.state == State.DRIFTED or state.cause in ("one_reading", "narrow_range"):
-        times = list(state.setup.anchors.order_by("-time").values_list("time", flat=True)[:_NEWEST_ANCHORS])
+        newest_first = state.setup.anchors.filter(FITTED).order_by("-time")
+        times = list(newest_first.values_list("time", flat=True)[:_NEWEST_ANCHORS])
         if state.state == State.DRIFTED:
             if times and times[0].astimezone(it.patient.zone).date() == it.now.astimezone(it.patient.zone).date():
                 kind, action = StepKind.OTHER, _("Take another cuff reading tomorrow, wearing the sensors.")

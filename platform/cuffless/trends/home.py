@@ -9,7 +9,7 @@ from cuffless.recordings.models import CuffReading
 from cuffless.trends.models import Progress
 from cuffless.trends.periods import Period
 from estimator import Flag
-from estimator.summaries import HomeReading
+from estimator.summaries import HomeReading, is_seated_at_rest
 
 # More than the most by which two zones differ.
 _ANY_ZONE = timedelta(hours=27)
@@ -32,14 +32,13 @@ def newest_date(patient: Patient) -> date | None:
 
 
 def home_readings(patient: Patient, period: Period) -> list[HomeReading]:
-    """The period's readings that count in a mean, oldest first."""
-    rows = (
-        _near(patient, period).filter(excluded_at=None).values_list("time", "time_zone", "sbp", "dbp", "pulse", "flags")
-    )
+    """The period's readings that count in a mean, oldest first. Their role does not matter."""
+    counted = _near(patient, period).filter(excluded_at=None)
+    rows = counted.values_list("time", "time_zone", "sbp", "dbp", "pulse", "flags", "posture", "test")
     placed = (
         HomeReading(time.astimezone(patient.lived_zone(zone)), sbp, dbp, pulse)
-        for time, zone, sbp, dbp, pulse, flags in rows
-        if Flag.MOVEMENT not in flags
+        for time, zone, sbp, dbp, pulse, flags, posture, test in rows
+        if Flag.MOVEMENT not in flags and is_seated_at_rest(posture, test)
     )
     return [each for each in placed if period.holds(each.local)]
 

@@ -118,10 +118,14 @@ def _send_readings(client: Client, account: Account, args: Namespace) -> None:
         code = skipped.get("code", "")
         reason = with_remedy(api_cause(skipped["reason"], code), code, COMMAND_LINE)
         warn(f"{args.cuff.name}: Line {skipped['line']} is skipped. {reason}")
+    for warning in reply.get("warnings", []):
+        warn(f"{args.cuff.name}: {warning}")
     _note_unused(reply)
     retired = reply.get("retired", 0)
     left_out = f", {retired} deleted or corrected earlier" if retired else ""
     print(f"Cuff readings: {reply['created']} new, {reply['duplicates'] - retired} already there{left_out}.")
+    if relabelled := reply.get("relabelled"):
+        print(f"Earlier readings that became references, or gained a posture, an arm or a test: {relabelled}.")
 
 
 def _note_unused(reply: dict[str, Any]) -> None:
