@@ -42,7 +42,10 @@ def timestamps(time_s: Floats, tz: str | tzinfo | None) -> "pd.DatetimeIndex":
     """Unix times to the microsecond, in this zone or else UTC. NaN gives NaT."""
     import pandas as pd
 
-    return pd.DatetimeIndex(np.round(time_s * 1e6).astype("datetime64[us]"), tz=UTC).tz_convert(find_zone(tz) or UTC)
+    # Apart, to round as `datetime` does: the product of a whole Unix time has too few bits left.
+    part, whole = np.modf(time_s)
+    moments = (whole * 1e6 + np.round(part * 1e6)).astype("datetime64[us]")
+    return pd.DatetimeIndex(moments, tz=UTC).tz_convert(find_zone(tz) or UTC)
 
 
 def _named(name: str) -> ZoneInfo | None:

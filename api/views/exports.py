@@ -17,7 +17,7 @@ from api.views.summaries import SummaryQuery, SummaryView
 from cuffless.changes.models import Kind
 from cuffless.exports.report import report_pdf
 from cuffless.exports.signals import FORMATS, session_signals
-from cuffless.exports.tables import readings_csv, series_csv
+from cuffless.exports.tables import beats_csv, features_csv, readings_csv, series_csv
 from cuffless.recordings.models import Session
 
 
@@ -75,9 +75,25 @@ class SignalsView(FileView):
         return session_signals(session, valid(SignalsQuery, request.query_params)["format"]).response()
 
 
+class BeatsCsvView(FileView):
+    @extend_schema(summary="A session's beats as CSV", responses=_files("text/csv"))
+    def get(self, request: Request, session_id: UUID) -> StreamingHttpResponse:
+        """Each heartbeat's timing and quality, as `cuffless beats --table` prints them. 409 unless it is `done`."""
+        return beats_csv(self.find(Session.objects.all(), Kind.SESSION, session_id)).response()
+
+
+class FeaturesCsvView(FileView):
+    @extend_schema(summary="A session's windows of features as CSV", responses=_files("text/csv"))
+    def get(self, request: Request, session_id: UUID) -> StreamingHttpResponse:
+        """Each window's status, quality and features, as `cuffless features` prints them. 409 unless it is `done`."""
+        return features_csv(self.find(Session.objects.all(), Kind.SESSION, session_id)).response()
+
+
 urlpatterns = [
     path("patients/<uuid:patient_id>/report.pdf", ReportView.as_view()),
     path("patients/<uuid:patient_id>/blood-pressure.csv", SeriesCsvView.as_view()),
     path("patients/<uuid:patient_id>/cuff-readings.csv", ReadingsCsvView.as_view()),
     path("sessions/<uuid:session_id>/download", SignalsView.as_view()),
+    path("sessions/<uuid:session_id>/beats.csv", BeatsCsvView.as_view()),
+    path("sessions/<uuid:session_id>/features.csv", FeaturesCsvView.as_view()),
 ]

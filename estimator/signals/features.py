@@ -10,14 +10,18 @@ from estimator.inputs import Floats, Ints
 from estimator.signals.beats import Arrivals, Beats
 from estimator.signals.ecg import Complexes
 from estimator.signals.grid import Grid
+from estimator.signals.heartbeat import HEARTBEAT
 from estimator.signals.ppg import OUTLINE_S, Pulses
-from estimator.windows import JITTER
+from estimator.windows import JITTER, TIMING
 
 _MS = 1000 * OUTLINE_S
 _STEP_MS = _MS[1] - _MS[0]
 _HEIGHTS_AT_MS = 0, 40, 200, 250, 300, 350
 _HEIGHTS_AT_EIGHTHS = range(2, 7)
 HEIGHTS = (*(f"height_{ms}ms" for ms in _HEIGHTS_AT_MS), *(f"height_{part}_eighths" for part in _HEIGHTS_AT_EIGHTHS))
+_EDGES = "rise_50_ms", "rise_75_ms", "fall_50_ms", "log_rise_slope", "log_fall_slope", "log_foot_bend"
+# Every feature that an analysis can give without a model, in its order.
+FEATURE_NAMES = "ptt_ms", "hr_bpm", "crest_ms", *HEIGHTS, *_EDGES, JITTER, TIMING, *HEARTBEAT
 
 
 def window_features(

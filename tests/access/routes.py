@@ -192,6 +192,8 @@ _API = {
     f"{_PATIENT}/erasure": {"POST": ADMIN},
     _SESSION: {"GET": CIRCLE, "PATCH": CIRCLE, "DELETE": CIRCLE},
     f"{_SESSION}/download": {"GET": CIRCLE},
+    f"{_SESSION}/beats.csv": {"GET": CIRCLE},
+    f"{_SESSION}/features.csv": {"GET": CIRCLE},
     f"{_SESSION}/batches": {"GET": CIRCLE},
     f"{_SESSION}/batches/<int:number>": {"PUT": CIRCLE},
     f"{_SESSION}/close": {"POST": CIRCLE},

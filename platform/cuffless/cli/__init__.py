@@ -13,7 +13,8 @@ __all__ = ["main"]
 
 _COMMANDS = {
     "estimate": "Turn one person's recordings and cuff readings into blood pressure, as CSV.",
-    "beats": "List a recording's R peaks and pulse peaks, as CSV.",
+    "beats": "List a recording's R peaks and pulse peaks, or each beat's timing and quality, as CSV.",
+    "features": "List each window's status, quality and features, as CSV.",
     "readings": "List the readings in a cuff's export, as CSV.",
     "inspect": "Say what was recognised in recordings (channels, rates, times, gaps), or what a model was made from.",
     "methods": "List the estimation methods, and what each needs.",

@@ -41,6 +41,10 @@ def add_start(parser: ArgumentParser) -> None:
     parser.add_argument("--start", metavar="TIME", help="when a file with no date begins, such as 2025-05-04T09:30")
 
 
+def add_window(parser: ArgumentParser) -> None:
+    parser.add_argument("--window", type=float, default=30.0, metavar="SECONDS", help="seconds to a row (default 30)")
+
+
 def add_dates(parser: ArgumentParser) -> None:
     order = parser.add_mutually_exclusive_group()
     order.add_argument("--day-first", action="store_true", default=None, help="04/05/2025 is 4 May")

@@ -1,12 +1,23 @@
-"""`cuffless beats`: a recording's R peaks and pulse peaks, as CSV."""
+"""`cuffless beats`: a recording's R peaks and pulse peaks, or its table of beats, as CSV."""
 
 from argparse import ArgumentParser, Namespace
 from datetime import UTC, datetime
 
-from cuffless.cli._options import add_channels, add_dates, add_recordings, add_zone, channel_options, date_options
+from cuffless.cli._options import (
+    add_channels,
+    add_dates,
+    add_recordings,
+    add_start,
+    add_zone,
+    channel_options,
+    date_options,
+)
 from cuffless.cli._output import progress, warn, write_csv
+from cuffless.cli.features import analyse_and_warn
+from cuffless.exports.analysis_rows import BEAT_COLUMNS, beat_rows
 from devices import Preview, preview_files
 from estimator import InputError, find_pulse_peaks, find_r_peaks
+from estimator.times import find_zone
 
 _FINDERS = {"ecg": find_r_peaks, "ppg": find_pulse_peaks}
 
@@ -16,10 +27,26 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_channels(parser)
     add_zone(parser)
     add_dates(parser)
+    add_start(parser)
+    parser.add_argument(
+        "--table",
+        action="store_true",
+        help="a row for each heartbeat, with its pulse, transit time, heart rate and quality; needs ECG and PPG",
+    )
 
 
 def run(args: Namespace) -> None:
-    previews = preview_files(args.files, ecg=args.ecg, ppg=args.ppg, **channel_options(args), **date_options(args))
+    if args.table:
+        analyses, zone = analyse_and_warn(args), find_zone(args.tz) or UTC
+        write_csv(BEAT_COLUMNS, (row for each in analyses for row in beat_rows(each.beats, zone)))
+    else:
+        _list_peaks(args)
+
+
+def _list_peaks(args: Namespace) -> None:
+    previews = preview_files(
+        args.files, start=args.start, ecg=args.ecg, ppg=args.ppg, **channel_options(args), **date_options(args)
+    )
     offsets_s = _offsets_s(previews)
     work = [(each, role, offset_s) for each, offset_s in zip(previews, offsets_s, strict=True) for role in each.signals]
     beats: list[tuple[float, str]] = []

@@ -12,6 +12,7 @@ from cuffless.cli._options import (
     add_dates,
     add_recordings,
     add_start,
+    add_window,
     add_zone,
     channel_options,
     check_output,
@@ -59,7 +60,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_zone(parser)
     add_dates(parser)
     add_start(parser)
-    parser.add_argument("--window", type=float, default=30.0, metavar="SECONDS", help="seconds to a row (default 30)")
+    add_window(parser)
     parser.add_argument(
         "--method",
         metavar="NAME",

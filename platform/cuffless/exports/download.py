@@ -11,6 +11,7 @@ from django.utils.text import slugify
 
 from cuffless.core.times import EARLIEST, LATEST
 from cuffless.people.models import Patient
+from cuffless.recordings.models import Session
 
 _NAME_LETTERS = 40
 
@@ -31,6 +32,11 @@ class Download:
         response = kind(self.content, content_type=self.media_type)
         response["Content-Disposition"] = content_disposition_header(True, self.name) or ""
         return response
+
+
+def session_stem(session: Session) -> str:
+    """The start of the name of a session's download, which does not name the patient."""
+    return f"{'simulated_' * session.patient.simulated}session_{session.id.hex[:8]}"
 
 
 def file_stem(what: str, patient: Patient, start: datetime, end: datetime) -> str:

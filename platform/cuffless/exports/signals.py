@@ -14,7 +14,7 @@ from django.utils.translation import gettext as _
 from cuffless.core.errors import Conflict, NotYet
 from cuffless.core.times import to_datetime
 from cuffless.exports.aligned import Aligned
-from cuffless.exports.download import Download
+from cuffless.exports.download import Download, session_stem
 from cuffless.exports.edf_file import write_edf
 from cuffless.exports.wfdb_record import write_record
 from cuffless.recordings.models import Session, SessionStatus
@@ -42,7 +42,7 @@ def session_signals(session: Session, file_format: str) -> Download:
     if file_format not in FORMATS:
         raise InputError(_("There is no such format. Choose wfdb or edf."))
     recordings = _recordings(session)
-    stem = f"{'simulated_' * session.patient.simulated}session_{session.id.hex[:8]}"
+    stem = session_stem(session)
     # The open file outlives its folder, and its space is freed when the response closes it.
     with tempfile.TemporaryDirectory(dir=settings.FILE_UPLOAD_TEMP_DIR) as folder:
         if file_format == "edf" and len(recordings) == 1:

@@ -1,4 +1,4 @@
-"""Estimates and cuff readings as CSV, written as they are sent."""
+"""Estimates, cuff readings, beats and features as CSV, written as they are sent."""
 
 import csv
 import io
@@ -10,19 +10,25 @@ from itertools import chain, islice
 from typing import Literal
 from zoneinfo import ZoneInfo
 
-from cuffless.exports.download import Download, file_stem
+from django.utils.translation import gettext as _
+
+from cuffless.core.errors import Conflict, NotYet
+from cuffless.exports.analysis_rows import BEAT_COLUMNS, FEATURE_COLUMNS, beat_rows, feature_rows
+from cuffless.exports.download import Download, file_stem, session_stem
 from cuffless.people.models import Patient
-from cuffless.recordings.models import CuffReading
+from cuffless.recordings.blocks import patient_blocks, read_beats, read_windows
+from cuffless.recordings.models import BeatBlock, CuffReading, Half, Session, SessionStatus
 from cuffless.trends import series
 from cuffless.trends.home import readings_in
 from cuffless.trends.periods import Period, midnight
 from cuffless.trends.quarters import Row
 from cuffless.trends.rollups import span_worn
 
-__all__ = ["period_csv", "readings_csv", "series_csv"]
+__all__ = ["beats_csv", "features_csv", "period_csv", "readings_csv", "series_csv"]
 
 _MEDIA_TYPE = "text/csv; charset=utf-8"
 _ROWS_AT_ONCE = 2000
+_BLOCKS_AT_ONCE = 4
 _TENTHS = "sbp", "dbp", "map", "sbp_low", "sbp_high", "dbp_low", "dbp_high", "hr_bpm", "ptt_ms"
 _SERIES = "start", "end", *(name.removesuffix("_bpm") for name in _TENTHS), "quality", "status"
 _OF_A_MEAN = "date", "time_zone", "windows", "withheld", "worn_s", "estimated_s"
@@ -68,6 +74,31 @@ def period_csv(patient: Patient, table: Literal["readings", "window", "hour", "d
     return replace(series_csv(patient, table, start=start, end=end), name=name)
 
 
+def beats_csv(session: Session) -> Download:
+    """A session's stored beats as CSV, as `cuffless beats --table` prints them."""
+    blocks = BeatBlock.objects.filter(session__in=_analysed_as(session)).order_by("start").iterator(_BLOCKS_AT_ONCE)
+    zone = session.patient.zone
+    rows = (row for block in blocks for row in beat_rows(read_beats(block), zone))
+    return Download(f"{session_stem(session)}_beats.csv", _MEDIA_TYPE, _pieces(BEAT_COLUMNS, rows))
+
+
+def features_csv(session: Session) -> Download:
+    """A session's stored windows as CSV, as `cuffless features` prints them."""
+    blocks = patient_blocks(session.patient_id).filter(session__in=_analysed_as(session)).order_by("start")
+    zone = session.patient.zone
+    rows = (row for block in blocks.iterator(_BLOCKS_AT_ONCE) for row in feature_rows(read_windows([block]), zone))
+    return Download(f"{session_stem(session)}_features.csv", _MEDIA_TYPE, _pieces(FEATURE_COLUMNS, rows))
+
+
+def _analysed_as(session: Session) -> list[str]:
+    """The ids of the sessions that hold this one's results. An ECG's holds those of a PPG that was sent apart."""
+    if session.status == SessionStatus.FAILED:
+        raise Conflict(_("This session could not be analysed. %(cause)s") % {"cause": session.reason})
+    if session.status != SessionStatus.DONE:
+        raise NotYet(_("This session is still being recorded or analysed. Download it once that is done."))
+    return session.joined_with if session.half == Half.PPG and session.joined_with else [str(session.id)]
+
+
 def _readings_csv(patient: Patient, rows: Iterable[CuffReading], start: datetime, end: datetime) -> Download:
     pieces = _pieces(_READINGS, (_reading(row, patient) for row in rows))
     stem = file_stem("cuff-readings", patient, start, end)
@@ -106,7 +137,7 @@ def _word(value: object) -> object:
     return str(value).lower() if isinstance(value, bool) else value
 
 
-def _pieces(header: Sequence[str], rows: Iterator[list[object]]) -> Iterator[bytes]:
+def _pieces(header: Sequence[str], rows: Iterator[Sequence[object]]) -> Iterator[bytes]:
     batch: Sequence[Sequence[object]] = [header]
     while batch:
         text = io.StringIO()

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 import estimator
 from cuffless.core.times import to_datetime
 from cuffless.recordings.models import BeatBlock, FeatureBlock, Session, Setup
-from estimator import Windows
+from estimator import Beats, Windows
 
 Columns = Mapping[str, NDArray[Any]]
 
@@ -63,6 +63,10 @@ def patient_blocks(patient_id: UUID) -> QuerySet[FeatureBlock]:
 def read_windows(blocks: Iterable[FeatureBlock]) -> Windows:
     """The windows of one or more blocks, in order of time."""
     return Windows.join([_unpack_windows(block.data) for block in blocks])
+
+
+def read_beats(block: BeatBlock) -> Beats:
+    return Beats(**unpack(block.data))
 
 
 def pack(columns: Columns) -> bytes:

@@ -11,7 +11,7 @@ from django.views.decorators.http import require_safe
 from cuffless.core.times import EARLIEST, LATEST
 from cuffless.exports.report import report_pdf
 from cuffless.exports.signals import session_signals
-from cuffless.exports.tables import period_csv, readings_csv, series_csv
+from cuffless.exports.tables import beats_csv, features_csv, period_csv, readings_csv, series_csv
 from cuffless.people.access import Action, may, visible_patients
 from cuffless.people.models import Patient
 from cuffless.recordings.models import Session, SessionStatus
@@ -26,6 +26,7 @@ from cuffless.web.patient.overview import period_shown
 
 _PRESET_DAYS = 1, 7, 14, 30
 _SESSIONS_PER_PAGE = 10
+_SESSION_TABLES = {"beats": beats_csv, "features": features_csv}
 
 
 @patient_page
@@ -62,6 +63,8 @@ def downloads(request: Request, patient: Patient) -> HttpResponseBase:
 def session(request: Request, session_id: UUID) -> HttpResponseBase:
     found = get_object_or_404(Session, id=session_id, patient__in=visible_patients(request.user))
     with refusals(request):
+        if table := _SESSION_TABLES.get(request.GET.get("table", "")):
+            return table(found).response()
         return session_signals(found, request.GET.get("format", "wfdb")).response()
     return redirect("downloads", found.patient_id)
 
