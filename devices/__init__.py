@@ -1,6 +1,12 @@
 """Bytes in, recordings and cuff readings out. Formats are recognised by content.
 
-The names below are the public interface; the modules are not. Every failure is an `estimator.InputError`.
+The names in `__all__` are the public interface; the modules are not. Every failure is an `estimator.InputError`.
+docs/integrate/formats.md lists the formats.
+
+Attributes
+----------
+LIMITS : Limits
+    How much any reader accepts, such as `upload_bytes`, `duration_s` and `rate_hz`.
 """
 
 from devices.formats.wfdb.header import companion_files

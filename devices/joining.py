@@ -116,8 +116,19 @@ def _live_seconds(signal: Signal) -> int:
 def require_both(recordings: Sequence[Recording]) -> list[Recording]:
     """Keep the recordings that have ECG and PPG at the same time.
 
-    The first gains a warning for each one left out. Raises `InputError` if none is left, or if an ECG and its PPG are
-    the same signal.
+    Parameters
+    ----------
+    recordings : sequence of Recording
+
+    Returns
+    -------
+    list of Recording
+        The first gains a warning for each one left out.
+
+    Raises
+    ------
+    InputError
+        If none is left, or an ECG and its PPG are the same signal.
     """
     if not (kept := [each for each in recordings if has_both(each)]):
         raise _none_usable(recordings)
@@ -127,7 +138,19 @@ def require_both(recordings: Sequence[Recording]) -> list[Recording]:
 def require_ppg(recordings: Sequence[Recording]) -> list[Recording]:
     """Keep the recordings that have a PPG, for a model that needs no ECG.
 
-    An ECG that does not overlap its PPG is dropped. Warnings and refusals are as for `require_both`.
+    Parameters
+    ----------
+    recordings : sequence of Recording
+
+    Returns
+    -------
+    list of Recording
+        An ECG that does not overlap its PPG is dropped. The first gains a warning for each one left out.
+
+    Raises
+    ------
+    InputError
+        As `require_both` does.
     """
     if not (kept := [each if has_both(each) else replace(each, ecg=None) for each in recordings if each.ppg]):
         raise _none_usable(recordings)

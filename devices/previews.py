@@ -16,10 +16,18 @@ from estimator.times import find_zone
 
 @dataclass(frozen=True, eq=False)
 class Preview:
-    """One file's signals, with times in seconds from its first sample.
+    """A look at one file, which may have no date.
 
-    `signals` has the keys `ecg` and `ppg`, or `unnamed` where the file does not say what it holds. `start` is None
-    where the file has no date, and naive where its zone is unknown. `columns` says which were used.
+    Attributes
+    ----------
+    name, format : str
+    start : datetime or None
+        None where the file has no date, and naive where its zone is unknown.
+    signals : mapping of str to Signal
+        Under `ecg` and `ppg`, or `unnamed` where the file does not say. Their times are seconds from its first sample.
+    warnings : tuple of str
+    columns : ColumnUse or None
+        Which headings were `used`, and which `unused`.
     """
 
     name: str
@@ -43,7 +51,22 @@ def preview_files(
     ecg_channel: str | int | None = None,
     ppg_channel: str | int | None = None,
 ) -> list[Preview]:
-    """Read each file by itself into a preview. The parameters are as for `read_recordings`; no option is needed."""
+    """Read each file by itself, without needing its date, its zone or the name of its signal.
+
+    Parameters
+    ----------
+    paths, tz, start, ecg, ppg, day_first, repeated_hour, rate_hz, ecg_channel, ppg_channel
+        As for `read_recordings`.
+
+    Returns
+    -------
+    list of Preview
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read.
+    """
     zone = find_zone(tz)
     request = make_request(Calendar(zone, day_first, repeated_hour), rate_hz, ecg_channel, ppg_channel)
     return [_preview(capture, zone) for capture in read_captures(list_files(paths, ecg, ppg), request, start)]

@@ -27,7 +27,14 @@ _UNSET_CLOCK = "Several readings share this early time, so the cuff's clock was 
 class Skipped:
     """A row of a cuff's export that gave no reading.
 
-    Lines count from 1, and `code` and `cause` are as on an `InputError`.
+    Attributes
+    ----------
+    line : int
+        Counted from 1.
+    reason : str
+        Why, for a user.
+    code, cause : str
+        As on an `InputError`.
     """
 
     line: int
@@ -38,9 +45,17 @@ class Skipped:
 
 @dataclass(frozen=True)
 class CuffFile:
-    """A cuff's export as read: at least one reading, oldest first, the rows that were skipped and the columns used.
+    """A cuff's export as read.
 
-    `warnings` say what may have been meant as a role, a posture, an arm or a test, and was not taken as one.
+    Attributes
+    ----------
+    readings : tuple of CuffReading
+        At least one, oldest first.
+    skipped : tuple of Skipped
+    columns : tuple of ColumnUse
+        For each `file`, the headings that were `used`, each with its meaning, and those `unused`.
+    warnings : tuple of str
+        What may have been meant as a role, a posture, an arm or a test, and was not taken as one.
     """
 
     readings: tuple[CuffReading, ...]
@@ -62,10 +77,35 @@ def read_readings(
     now_s: float | None = None,
     cuff_user: str | int | None = None,
 ) -> CuffFile:
-    """Read a cuff's export, which may be a workbook, a zip or a BLE log. Date options are as for `read_recordings`.
+    """Read a cuff's export.
 
-    Given the present Unix time as `now_s`, it also skips rows from the future or from a clock that was never set.
-    `cuff_user` says whose readings to take, where the file holds several people's.
+    Parameters
+    ----------
+    path : str or Path
+        A table, a workbook, a zip or a BLE log.
+    tz, day_first, repeated_hour
+        As for `read_recordings`.
+    now_s : float, optional
+        The present Unix time. With it, rows from the future or from a clock that was never set are skipped.
+    cuff_user : str or int, optional
+        Whose readings to take, where the file holds several people's.
+
+    Returns
+    -------
+    CuffFile
+
+    Raises
+    ------
+    InputError
+        If it holds no usable reading, or needs one of these options and lacks it. Its `code` then says which.
+
+    Examples
+    --------
+    >>> from datetime import UTC
+    >>> from pathlib import Path
+    >>> _ = Path("cuff.csv").write_text("time,sbp,dbp\\n2025-05-04 09:32,128,82\\n")
+    >>> [(each.sbp, each.dbp, each.zone) for each in read_readings("cuff.csv", tz=UTC).readings]
+    [(128.0, 82.0, 'UTC')]
     """
     calendar, user = Calendar(find_zone(tz), day_first, repeated_hour), "" if cuff_user is None else str(cuff_user)
     readings, skipped = list[CuffReading](), list[Skipped]()

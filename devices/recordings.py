@@ -30,17 +30,49 @@ def read_recordings(
     ppg_channel: str | int | None = None,
     guess_signals: bool = False,
 ) -> list[Recording]:
-    """Read one person's files into recordings, oldest first. Files that overlap in time are one recording.
+    """Read one person's files into recordings. Files that overlap in time are one recording.
 
-    `tz` is the IANA zone of times that name none, and `start` the time of the first sample of a file with no date.
-    Every time returned is a real one: a file that needs either and lacks it is refused. `ecg` and `ppg` are further
-    files, which need not say what they hold. An arterial line is read only with `arterial`. `day_first` settles dates
-    like 04/05/2025, and `repeated_hour` ("first" or "second") a time that came twice as the clocks went back.
+    Parameters
+    ----------
+    paths : path or iterable of paths
+        Each is a str or a Path, of a recording or a zip. For WFDB it is the header.
+    tz : str or tzinfo, optional
+        The zone of times that name none, such as "Europe/Rome".
+    start : str or datetime, optional
+        The time of the first sample of a file with no date.
+    ecg, ppg : path, optional
+        Further files, which need not say what they hold.
+    arterial : bool, optional
+        Read an arterial line too.
+    day_first : bool, optional
+        Whether a date like 04/05/2025 is in May.
+    repeated_hour : {"first", "second"}, optional
+        Which is meant of a time that came twice as the clocks went back.
+    rate_hz : float, optional
+        The samples per second of a table without usable times.
+    ecg_channel, ppg_channel : str or int, optional
+        A heading, or a column's number from 1.
+    guess_signals : bool, optional
+        Tell what a file holds by its name and its beats, where it does not say.
 
-    `rate_hz` is the rate of a table without usable times. `ecg_channel` and `ppg_channel` are headings, or columns'
-    numbers from 1. With `guess_signals`, a file that does not say what it holds is told by its name and its beats.
+    Returns
+    -------
+    list of Recording
+        Oldest first, with real times. One may have a single signal; `require_both` or `require_ppg` keeps those that
+        are fit for estimating.
 
-    A recording may have one signal only; `require_both` or `require_ppg` keeps those fit for estimating.
+    Raises
+    ------
+    InputError
+        If a file cannot be read, or needs one of these options and lacks it. Its `code` then says which.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("visit.csv").write_text("ecg,ppg\\n" + "0.1,0.5\\n0.9,0.6\\n" * 500)
+    >>> (recording,) = read_recordings("visit.csv", rate_hz=100, start="2025-05-04 09:30", tz="Europe/Rome")
+    >>> recording.end_s - recording.start_s, recording.zone
+    (10.0, 'Europe/Rome')
     """
     request = make_request(Calendar(find_zone(tz), day_first, repeated_hour), rate_hz, ecg_channel, ppg_channel)
     captures = read_captures(list_files(paths, ecg, ppg), replace(request, arterial=arterial), start)

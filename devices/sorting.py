@@ -26,9 +26,15 @@ _DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+")
 
 @dataclass(frozen=True)
 class SortedFile:
-    """What a file is for. A zip or a workbook can hold both kinds, and `refusal` says why a file is of neither.
+    """What a file is for. Reading may still refuse one that looked right.
 
-    Reading may still refuse a file that looked right.
+    Attributes
+    ----------
+    path : Path
+    recording, readings : bool
+        Whether it holds signals, and whether cuff readings. A zip or a workbook can hold both.
+    refusal : InputError or None
+        Why it holds neither.
     """
 
     path: Path
@@ -44,7 +50,17 @@ class _File(Source):
 
 
 def sort_files(paths: AnyPath | Iterable[AnyPath]) -> list[SortedFile]:
-    """Tell recordings from cuff exports, in the order given. A WFDB record's data goes with its header."""
+    """Tell recordings from cuff exports, by their beginnings.
+
+    Parameters
+    ----------
+    paths : path or iterable of paths
+
+    Returns
+    -------
+    list of SortedFile
+        In the order given. A WFDB record's data counts as a recording if its header is among them.
+    """
     files, companions = as_paths(paths), set()
     for path in files:
         with suppress(InputError):

@@ -1,8 +1,28 @@
 """Arrays in, numbers out: beats, windows of features, calibration, estimates and their accuracy.
 
-The names below are the public interface. The `__all__` of a folder or module inside lists what else the rest of
-Cuffless may use, and those names can change between releases. The modules reach SciPy as `scipy.signal` and so on,
-which loads on first use, so importing this package costs little more than NumPy.
+The names in `__all__` are the public interface, and the examples assume `from estimator import *`. The tutorial is
+docs/research/library.md. Times are Unix seconds and pressures are mmHg.
+
+The `__all__` of a folder or module inside lists what else the rest of Cuffless may use, and those names can change
+between releases. The modules reach SciPy as `scipy.signal` and so on, which loads on first use, so importing this
+package costs little more than NumPy.
+
+Attributes
+----------
+METHODS : mapping of str to Method
+    The shipped methods, by name. It cannot be added to: pass your own `Method` as an object.
+DEFAULT_METHOD : str
+    The name of the method that is used unless another is given.
+PULSE_FEATURES : FeatureSet
+    The features that `analyse` always gives.
+MAX_READINGS : int
+    The most readings that a calibration is fitted to.
+READING_SPAN_S : float
+    The seconds before a cuff reading whose windows are joined to it.
+VALID_S : float
+    The seconds for which a calibration lasts after its newest reading, by default.
+VERSION : str
+    The estimator's version, which each calibration records.
 """
 
 from estimator.accuracy.agreement import Accuracy, Errors, summarise_accuracy

@@ -30,9 +30,14 @@ _CLIPPED = (
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """A recording's beats, and its windows of features.
+    """What `analyse` finds in a recording.
 
-    `drift_ppm` is how fast the PPG's delay grew for want of a common clock, or 0. It has been taken out of `ptt_ms`.
+    Attributes
+    ----------
+    beats : Beats
+    windows : Windows
+    drift_ppm : float
+        How fast the PPG's delay grew for want of a common clock, or 0. It has been taken out of `ptt_ms`.
     """
 
     beats: Beats
@@ -51,12 +56,34 @@ class Note:
 def analyse(
     recording: Recording, *, window_s: float = 30.0, progress: Progress | None = None, methods: Sequence[Method] = ()
 ) -> Analysis:
-    """Find, pair and grade the beats, and describe each window of `window_s` seconds from the recording's start.
+    """Find, pair and grade a recording's beats, and describe each window by its features.
 
-    The windows have the default method's features, and those of `methods` too. A poor stretch gives windows whose
-    status says so. `InputError` is for a recording that can give none: a missing, flat or too slowly sampled signal, or
-    two that do not overlap. If one of `methods` needs no ECG, a recording without a usable one is analysed all the
-    same, and has no beats. `progress` is called with the share done, up to 1.
+    Parameters
+    ----------
+    recording : Recording
+    window_s : float, optional
+        The windows' length, from 5 to 600 seconds. They count from the recording's start.
+    progress : callable, optional
+        Called with the share that is done, up to 1.
+    methods : sequence of Method, optional
+        Population methods whose models are to be run too. If one needs no ECG, a recording without a usable one is
+        analysed all the same, and has no beats.
+
+    Returns
+    -------
+    Analysis
+        A poor stretch gives windows whose status says so.
+
+    Raises
+    ------
+    InputError
+        If a signal is missing, flat or too slowly sampled, or the two do not overlap.
+
+    Examples
+    --------
+    >>> windows = analyse(simulate(seconds=60, hr_bpm=70).recording).windows
+    >>> windows.status.tolist(), windows.features["hr_bpm"].round().tolist()
+    (['ok', 'ok'], [70.0, 70.0])
     """
     report = progress or (lambda share: None)
     stages = find_stages(recording, window_s, report, ppg_is_enough=not all(map(needs_ecg, methods)))

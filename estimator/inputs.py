@@ -66,12 +66,14 @@ _REMEDIES: dict[str, str] = {
 
 
 class InputError(ValueError):
-    """The refusal of input that cannot be used.
+    """The refusal of input that cannot be used. Its message names the cause and the remedy, and is fit to show a user.
 
-    The message names the cause and the remedy, and is fit to show to a user. `code` is a stable word for programs,
-    which must not go by the wording. `cause` is the message without any advice that names a Python argument, for a
-    program that offers that choice in its own way. `choices` are the values that would settle it, where the file
-    shows them.
+    Attributes
+    ----------
+    code : str
+        A stable word for programs, which must not go by the wording.
+    choices : tuple of str
+        The values that would settle it, where the file shows them.
     """
 
     code: str = Code.INVALID_INPUT.value
@@ -86,19 +88,46 @@ class InputError(ValueError):
 
     @property
     def cause(self) -> str:
+        """The message without any advice that names a Python argument, for a program with its own way to offer that."""
         return super().__str__()
 
     def after(self, words: str) -> Self:
-        """The same refusal, with these words before its message, such as a file's name."""
+        """Give the same refusal with words before its message.
+
+        Parameters
+        ----------
+        words : str
+            Such as a file's name and a colon.
+
+        Returns
+        -------
+        InputError
+        """
         return type(self)(f"{words} {self.cause}", code=self.code, choices=self.choices)
 
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """Evenly spaced samples in any unit, NaN where they are missing. `start_s` is the first sample's Unix time.
+    """Evenly spaced samples of one channel.
 
-    `timing_s` is the SD of the error in their times against another device's, where those had to be worked out from
-    when the samples arrived. It widens the interval of an estimate.
+    Attributes
+    ----------
+    samples : ndarray
+        One row, in any unit, NaN where they are missing.
+    rate_hz : float
+        Samples per second.
+    start_s : float
+        The first sample's Unix time.
+    name : str
+        The channel's name in its file.
+    timing_s : float
+        The SD of the error in the samples' times against another device's, where those had to be worked out from when
+        they arrived. It widens the interval of an estimate.
+
+    Raises
+    ------
+    InputError
+        If the samples are not one row, the rate is not positive or the start is not finite.
     """
 
     samples: Floats
@@ -116,6 +145,7 @@ class Signal:
 
     @property
     def end_s(self) -> float:
+        """The Unix time at which the last sample's period ends."""
         return self.start_s + len(self.samples) / self.rate_hz
 
 
@@ -132,10 +162,30 @@ class ColumnUse:
 class Recording:
     """One session of one person. The signals share a clock, but each has its own rate and start.
 
-    `abp` is an arterial line in mmHg, a reference for studies that no estimate reads. `zone` is the IANA zone it
-    was recorded in, where known, and `sources` names its files. `timed_by_arrival` says that its clock was set by when
-    packets reached a phone, which is too rough to set its signals against another recording's. `columns` says what was
-    taken from each file.
+    Attributes
+    ----------
+    ecg, ppg : Signal or None
+        At least one of the two.
+    abp : Signal or None
+        An arterial line in mmHg: a reference for studies, which no estimate reads.
+    zone : str or None
+        The IANA zone that it was recorded in, where known.
+    format : str
+        The format of its files.
+    sources : tuple of str
+        Their names.
+    warnings : tuple of str
+        What a user should know of how they were read.
+    timed_by_arrival : bool
+        Whether its clock was set by when packets reached a phone, which is too rough to set its signals against
+        another recording's.
+    columns : tuple of ColumnUse
+        For each `file`, the headings that were `used`, each with its meaning, and those `unused`.
+
+    Raises
+    ------
+    InputError
+        If it has neither an ECG nor a PPG.
     """
 
     ecg: Signal | None = None
@@ -154,15 +204,25 @@ class Recording:
 
     @property
     def start_s(self) -> float:
+        """The Unix time at which the earlier of the ECG and the PPG starts."""
         return min(signal.start_s for signal in (self.ecg, self.ppg) if signal)
 
     @property
     def end_s(self) -> float:
+        """The Unix time at which the later of the ECG and the PPG ends."""
         return max(signal.end_s for signal in (self.ecg, self.ppg) if signal)
 
 
 class Flag(StrEnum):
-    """What a cuff noticed while it measured."""
+    """What a cuff noticed while it measured.
+
+    Attributes
+    ----------
+    MOVEMENT
+        The reading is neither fitted nor scored.
+    IRREGULAR_PULSE, LOOSE_CUFF, WRONG_POSITION
+        A fit is told to trust the reading less.
+    """
 
     MOVEMENT = "movement"
     IRREGULAR_PULSE = "irregular_pulse"
@@ -171,14 +231,27 @@ class Flag(StrEnum):
 
 
 class Role(StrEnum):
-    """What a cuff reading is for. A reference is scored and never fitted."""
+    """What a cuff reading is for.
+
+    Attributes
+    ----------
+    CALIBRATION
+        It is scored by the readings before it, and then fitted.
+    REFERENCE
+        It is scored and never fitted.
+    """
 
     CALIBRATION = "calibration"
     REFERENCE = "reference"
 
 
 class Posture(StrEnum):
-    """How the person was placed during a cuff reading."""
+    """How the person was placed during a cuff reading.
+
+    Attributes
+    ----------
+    SITTING, STANDING, LYING
+    """
 
     SITTING = "sitting"
     STANDING = "standing"
@@ -186,14 +259,24 @@ class Posture(StrEnum):
 
 
 class Arm(StrEnum):
-    """The arm that wore the cuff."""
+    """The arm that wore the cuff.
+
+    Attributes
+    ----------
+    LEFT, RIGHT
+    """
 
     LEFT = "left"
     RIGHT = "right"
 
 
 class ValidationTest(StrEnum):
-    """Which of ESH 2023's six tests for cuffless devices a reading belongs to."""
+    """Which of ESH 2023's six tests for cuffless devices a reading belongs to.
+
+    Attributes
+    ----------
+    STATIC, DEVICE_POSITION, TREATMENT, AWAKE_ASLEEP, EXERCISE, RECALIBRATION
+    """
 
     STATIC = "static"
     DEVICE_POSITION = "device_position"
@@ -208,9 +291,35 @@ _CHOICES: dict[str, type[StrEnum]] = {"role": Role, "posture": Posture, "arm": A
 
 @dataclass(frozen=True)
 class CuffReading:
-    """One measurement by a cuff, with pressures in mmHg and the pulse per minute.
+    """One measurement by a cuff.
 
-    `time_s` is the Unix time of the measurement's end, and `zone` the IANA zone it was taken in, where known.
+    Attributes
+    ----------
+    time_s : float
+        The Unix time of the measurement's end.
+    sbp, dbp : float
+        Systolic and diastolic pressure in mmHg.
+    pulse : float or None
+        Beats per minute.
+    flags : frozenset of Flag
+        What the cuff noticed.
+    zone : str or None
+        The IANA zone that it was taken in, where known.
+    role : Role
+        Whether it may be fitted. This and the next three can be given as their words.
+    posture : Posture or None
+    arm : Arm or None
+    test : ValidationTest or None
+
+    Raises
+    ------
+    InputError
+        If SBP is not above DBP, SBP is outside 40 to 300 or DBP outside 20 to 200, or a word is unknown.
+
+    Examples
+    --------
+    >>> CuffReading(1_750_000_000, 128, 82, role="reference").is_reference
+    True
     """
 
     time_s: float
@@ -226,6 +335,7 @@ class CuffReading:
 
     @property
     def is_reference(self) -> bool:
+        """Whether it is only ever scored, and never fitted."""
         return self.role is Role.REFERENCE
 
     def __post_init__(self) -> None:

@@ -20,7 +20,16 @@ _UPSTROKE_S = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """A recording and its truth, beat by beat: Unix times of the R and pulse peaks, and pressures in mmHg."""
+    """An invented recording and its truth, beat by beat.
+
+    Attributes
+    ----------
+    recording : Recording
+    r_s, pulse_s : ndarray
+        The Unix times of the R peaks and the pulse peaks.
+    sbp, dbp : ndarray
+        Each beat's pressures in mmHg.
+    """
 
     recording: Recording
     r_s: Floats
@@ -29,7 +38,18 @@ class Simulation:
     dbp: Floats
 
     def reading(self, time_s: float) -> CuffReading:
-        """What a perfect cuff, finishing at this time, would show."""
+        """Give what a perfect cuff would show.
+
+        Parameters
+        ----------
+        time_s : float
+            The Unix time, within the recording, at which it finishes.
+
+        Returns
+        -------
+        CuffReading
+            The means over the half-minute before, in whole mmHg.
+        """
         beats = (self.r_s > time_s - READING_SPAN_S / 2) & (self.r_s <= time_s)
         return CuffReading(time_s, round(self.sbp[beats].mean()), round(self.dbp[beats].mean()))
 
@@ -47,14 +67,41 @@ def simulate(
     seed: int = 0,
     arterial: bool = False,
 ) -> Simulation:
-    """Simulate one session of ECG and PPG that lasts `seconds` from the Unix time `start_s`.
+    """Simulate one session of ECG and PPG.
 
-    `sbp` (in mmHg), `hr_bpm` and the PPG's `delay_ms` are constants or functions of Unix time. `noise` is the SD of the
-    white noise, where an R wave or a pulse is about 1 high, and also scales the baseline's wander.
+    Parameters
+    ----------
+    seconds : float
+        Its length.
+    start_s : float, optional
+        Its start as a Unix time.
+    sbp, hr_bpm : float or callable, optional
+        Systolic pressure in mmHg and heart rate, as constants or as functions of an array of Unix times.
+    ecg_rate_hz, ppg_rate_hz : float, optional
+        Samples per second.
+    delay_ms : float or callable, optional
+        The PPG's delay in the device, as a constant or such a function.
+    noise : float, optional
+        The SD of the white noise, where an R wave or a pulse is about 1 high. It also scales the baseline's wander.
+    seed : int, optional
+    arterial : bool, optional
+        Add a noiseless arterial line at the PPG's rate, without its delay, whose peaks and troughs are each beat's SBP
+        and DBP.
 
+    Returns
+    -------
+    Simulation
+
+    Notes
+    -----
     The pulse arrives 1.2 ms sooner for each mmHg of SBP, and DBP moves half as far as SBP. Nothing else about the pulse
-    follows pressure, so simulated accuracy says nothing about accuracy on people. `arterial` adds a noiseless arterial
-    line at the PPG's rate, without its delay, whose peaks and troughs are each beat's SBP and DBP.
+    follows pressure, so simulated accuracy says nothing about accuracy on people.
+
+    Examples
+    --------
+    >>> reading = simulate(seconds=30, start_s=0, sbp=140).reading(30)
+    >>> reading.sbp, reading.dbp
+    (140, 88)
     """
     random = np.random.default_rng(seed)
     r_s = _beat_times(seconds, start_s, hr_bpm, random)

@@ -24,11 +24,29 @@ def require_waveform_model(method: Method) -> WaveReader:
 
 
 def estimate_waveform(recording: Recording, method: Method, estimates: Estimates, *, window_s: float = 30.0) -> Signal:
-    """Estimate a recording's arterial waveform in mmHg, with a `method` whose model gives one.
+    """Estimate a recording's arterial waveform.
 
-    Each window is shifted and stretched so that the model's SBP and DBP become the estimate's. It is NaN where
-    `estimates`, which may span other recordings too, has no pressure. `window_s` is the length in seconds of the
-    estimates' windows.
+    Each window is shifted and stretched so that the model's SBP and DBP become the estimate's.
+
+    Parameters
+    ----------
+    recording : Recording
+    method : Method
+        One whose model gives a waveform, from `load_method`.
+    estimates : Estimates
+        The recording's. They may span other recordings too.
+    window_s : float, optional
+        The length of the estimates' windows in seconds.
+
+    Returns
+    -------
+    Signal
+        In mmHg, and NaN where `estimates` has no pressure.
+
+    Raises
+    ------
+    InputError
+        If the method gives no waveform, or the recording cannot be analysed.
     """
     reader = require_waveform_model(method)
     stages = stages_for(method, find_stages(recording, window_s, ppg_is_enough=not needs_ecg(method)))

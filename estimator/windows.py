@@ -19,7 +19,29 @@ Statuses = NDArray[np.object_]
 
 
 class Status(StrEnum):
-    """Why a window has a pressure (the first three) or has none."""
+    """Why a window has a pressure (the first three) or has none.
+
+    Attributes
+    ----------
+    OK
+        The signals are good and, in an estimate, calibrated.
+    BEFORE_CALIBRATION
+        The next calibration was applied backwards.
+    CALIBRATION_FREE
+        A population model ran with no cuff reading.
+    UNCALIBRATED, EXPIRED
+        There is no calibration, or it is too old.
+    NO_SIGNAL, NO_ECG
+        A signal is missing for over half of the window, or the recording has no usable ECG.
+    POOR_ECG, POOR_PPG
+        Too few beats, or pulses, are clean.
+    CLIPPED_PPG
+        The pulses are cut off at the limit of the sensor's range.
+    UNPAIRED
+        The pulses do not follow the beats.
+    UNMEASURED, IMPLAUSIBLE
+        The method gave no pressure, or one that cannot be real.
+    """
 
     OK = "ok"
     BEFORE_CALIBRATION = "before_calibration"
@@ -38,7 +60,14 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class FeatureSet:
-    """The name and version of a family of window features. The version rises whenever stored values would differ."""
+    """A family of window features.
+
+    Attributes
+    ----------
+    name : str
+    version : int
+        It rises whenever stored values would differ.
+    """
 
     name: str
     version: int
@@ -54,14 +83,21 @@ TIMING = "timing_ms"
 
 @dataclass(frozen=True, eq=False)
 class Windows:
-    """Windows of features as equal-length columns, one row per window. Times are Unix seconds.
+    """Windows of features as equal-length columns, one row per window.
 
-    `status` holds `Status` values as plain strings and `quality` runs from 0 to 1. `features` has at least `hr_bpm` and
-    `ptt_ms`, and is NaN where a window is withheld; a model's features can be NaN elsewhere too. Features are exact in
-    32 bits, so storing them so loses nothing.
-
-    The status is that for a method that needs both signals. Where a model that needs only the PPG was run, withheld
-    windows also have its features, `PULSE_RATE`, `PULSE_QUALITY` and `PULSE_CLIPPED`.
+    Attributes
+    ----------
+    start_s, end_s : ndarray
+        Unix times.
+    status : ndarray of str
+        `Status` values, for a method that needs both signals.
+    quality : ndarray
+        From 0 to 1.
+    features : mapping of str to ndarray
+        At least `hr_bpm` and `ptt_ms`; docs/research/library.md#features lists them. They are NaN where a window is
+        withheld, and a model's can be NaN elsewhere too. They are exact in 32 bits, so storing them so loses nothing.
+        Where a model that needs only the PPG was run, withheld windows also have its features, and `ppg.hr_bpm`,
+        `ppg.quality` and `ppg.clipped`.
     """
 
     start_s: Floats
@@ -75,12 +111,20 @@ class Windows:
 
     @property
     def usable(self) -> Mask:
+        """For each window, whether its status is `ok`."""
         return np.asarray(self.status == Status.OK.value)
 
     def by_pulses(self, rows: Mask | bool = True) -> Self:
-        """The windows as a method that needs no ECG sees them.
+        """Give the windows as a method that needs no ECG sees them.
 
-        The withheld ones among these rows are judged by their PPG alone.
+        Parameters
+        ----------
+        rows : ndarray of bool, optional
+            The withheld windows among these are judged by their PPG alone. The default is all.
+
+        Returns
+        -------
+        Windows
         """
         if PULSE_QUALITY not in self.features:
             return self
@@ -92,12 +136,33 @@ class Windows:
         return replace(self, status=status, quality=np.where(judged, quality, self.quality), features=features)
 
     def take(self, rows: Mask | Ints | slice) -> Self:
+        """Select windows.
+
+        Parameters
+        ----------
+        rows : ndarray of bool, ndarray of int or slice
+
+        Returns
+        -------
+        Windows
+        """
         features = {name: column[rows] for name, column in self.features.items()}
         return type(self)(self.start_s[rows], self.end_s[rows], self.status[rows], self.quality[rows], features)
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
-        """One or more sets of windows as one, in order of time. A feature is NaN in the parts that lack it."""
+        """Join sets of windows, such as those of a person's recordings.
+
+        Parameters
+        ----------
+        parts : sequence of Windows
+            One or more.
+
+        Returns
+        -------
+        Windows
+            In order of time. A feature is NaN in the parts that lack it.
+        """
         names = dict.fromkeys(name for part in parts for name in part.features)
         joined = cls(
             np.concatenate([part.start_s for part in parts]),

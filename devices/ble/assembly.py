@@ -75,9 +75,31 @@ class _Received:
 def read_packets(
     packets: Iterable[Packet], timing: Timing | None = None, *, tz: str | tzinfo | None = None
 ) -> Recording:
-    """Assemble the ECG and PPG in these packets, given in the order received, into a recording.
+    """Assemble the ECG and PPG in Bluetooth packets into a recording.
 
-    `timing` is what the device states of its rates and clock. `tz` is the IANA zone to note on the recording.
+    Parameters
+    ----------
+    packets : iterable of Packet
+        In the order received.
+    timing : Timing, optional
+    tz : str or tzinfo, optional
+        The zone to note on the recording.
+
+    Returns
+    -------
+    Recording
+
+    Raises
+    ------
+    InputError
+        If the packets hold neither signal, or there is no such zone.
+
+    Examples
+    --------
+    >>> from estimator import simulate
+    >>> packets = encode_bluest(simulate(seconds=10, ecg_rate_hz=250).recording)
+    >>> round(read_packets(packets).ecg.rate_hz)
+    250
     """
     return join([capture_packets(packets, timing or Timing(), name="BLE packets")], zone_name(find_zone(tz)))
 

@@ -18,7 +18,14 @@ _UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 class Packet:
     """One Bluetooth notification, as a phone received it.
 
-    `characteristic` is a full UUID in lower case, `time_s` the Unix time of arrival, and `data` the value's bytes.
+    Attributes
+    ----------
+    characteristic : str
+        A full UUID in lower case.
+    time_s : float
+        The Unix time of its arrival.
+    data : bytes
+        The characteristic's value.
     """
 
     characteristic: str
@@ -27,6 +34,22 @@ class Packet:
 
     @classmethod
     def from_json(cls, value: Any) -> Self:
+        """Read a packet as the API and BLE logs hold it.
+
+        Parameters
+        ----------
+        value : dict
+            With `characteristic` (a full or 16-bit UUID), `time` (Unix seconds) and `data` (hex).
+
+        Returns
+        -------
+        Packet
+
+        Raises
+        ------
+        InputError
+            If one of those is missing or malformed.
+        """
         # Not `match`, which takes as long as all the rest, for each of a day's millions of packets.
         given = value if isinstance(value, dict) else {}
         uuid, time_s, text = given.get("characteristic"), given.get("time"), given.get("data")
@@ -37,12 +60,26 @@ class Packet:
         return cls(_full_uuid(uuid), float(time_s), _from_hex(text))
 
     def as_json(self) -> dict[str, Any]:
+        """Give the packet as `from_json` reads it.
+
+        Returns
+        -------
+        dict
+        """
         return {"characteristic": self.characteristic, "time": self.time_s, "data": self.data.hex()}
 
 
 @dataclass(frozen=True)
 class Timing:
-    """A device's stated rates, and the length of a tick of its clock. Each is checked against the packets."""
+    """What a device states of its rates and its clock. Each is checked against the packets.
+
+    Attributes
+    ----------
+    ecg_rate_hz, ppg_rate_hz : float or None
+        Samples per second.
+    tick_s : float or None
+        The length of a tick of its clock.
+    """
 
     ecg_rate_hz: float | None = None
     ppg_rate_hz: float | None = None

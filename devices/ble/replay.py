@@ -15,11 +15,30 @@ _MOST_SAMPLES = 79  # In 24 bits, what fits the usual largest notification of 24
 def encode_bluest(
     recording: Recording, *, tick_s: float = 0.001, packet_s: float = 0.1, first_tick: int = 0, drift_ppm: float = 0.0
 ) -> list[Packet]:
-    """Encode a recording's ECG and PPG as a BlueST patch's packets, in order of arrival.
+    """Encode a recording's ECG and PPG as a BlueST patch's packets.
 
-    A packet holds about `packet_s` seconds of one signal, up to 79 samples, and arrives as its last sample ends. Each
-    signal is scaled to its integers' range, and a packet that lacks a sample is not sent. The device's clock ticks
-    every `tick_s` seconds, starts at `first_tick` and runs fast by `drift_ppm` parts per million.
+    Parameters
+    ----------
+    recording : Recording
+        Each signal is scaled to its integers' range.
+    tick_s : float, optional
+        The length of a tick of the device's clock.
+    packet_s : float, optional
+        About how many seconds of one signal a packet holds, up to 79 samples.
+    first_tick : int, optional
+        Where the clock starts.
+    drift_ppm : float, optional
+        How fast it runs, in parts per million.
+
+    Returns
+    -------
+    list of Packet
+        In order of arrival, which is as its last sample ends. A packet that lacks a sample is not sent.
+
+    Raises
+    ------
+    InputError
+        If the recording lacks either signal.
     """
     if not recording.ecg or not recording.ppg:
         raise InputError("A patch sends both ECG and PPG, and this recording has only one. Add the other signal.")

@@ -47,11 +47,32 @@ class BlandAltman:
 
 @dataclass(frozen=True)
 class Errors:
-    """One pressure's figures of error, in mmHg or as shares of 1. None is for too few readings, or a ratio to no error.
+    """One pressure's figures of error. An error is the estimate minus the cuff, in mmHg.
 
-    `hold_mae` is the error of repeating the calibration readings' mean, and `newest_mae` that of repeating the newest
-    of them. `mae_ratio` and `newest_mae_ratio` are `mae` over each. `confidence` has each figure's 95% interval. A
-    change is the cuff reading minus the calibration readings' mean.
+    None is for too few readings, or for a ratio to no error.
+
+    Attributes
+    ----------
+    n : int
+        The readings that were scored.
+    bias, sd, mae, rmse : float or None
+        The errors' mean, SD, mean absolute size and root mean square.
+    hold_mae, newest_mae : float or None
+        The `mae` of repeating the calibration readings' mean, and of repeating the newest of them.
+    mae_ratio, newest_mae_ratio : float or None
+        `mae` over each of those. Below 1, the sensors add something.
+    inside_interval : float or None
+        The share of readings inside the estimate's 90% interval.
+    confidence : mapping of str to tuple or None
+        The 95% interval of each figure above but `n`.
+    iso : Iso
+        The verdicts `criterion_1` and `criterion_2` by the limits of ISO 81060-2.
+    bhs, ieee : Grade
+        The `grade` by the limits of the BHS protocol and of IEEE 1708, and a `provisional` one while readings are few.
+    bland_altman : BlandAltman
+        The 95% limits of agreement, `low` and `high`, and `points` to plot.
+    by_change_mmhg, by_age_h : list of Band
+        The figures by how far the cuff reading lay from the calibration readings' mean, and by the calibration's age.
     """
 
     n: int
@@ -80,9 +101,18 @@ class Errors:
 
 @dataclass(frozen=True)
 class Accuracy:
-    """The errors of SBP and of DBP, with a verdict and how many more people and readings one needs.
+    """The errors of SBP and of DBP, with a verdict.
 
-    `verdict` is on both ISO criteria for both pressures. `resampled` is "people", "days" for one person, or None.
+    Attributes
+    ----------
+    sbp, dbp : Errors
+    people : int
+    verdict : str
+        "pass", "fail" or "not enough data", on both ISO 81060-2 criteria for both pressures.
+    missing_people, missing_readings : int
+        How many more a verdict needs.
+    resampled : str or None
+        What the confidence intervals draw: "people", "days" for one person, or None where there are too few.
     """
 
     sbp: Errors
@@ -120,7 +150,30 @@ class Accuracy:
 
 
 def summarise_accuracy(scores: Sequence[Score] | ScoreTable) -> Accuracy:
-    """Summarise scores as figures of error, grades and a verdict. A plain sequence of scores is one person's."""
+    """Summarise scores as figures of error, grades and a verdict.
+
+    Parameters
+    ----------
+    scores : sequence of Score, or ScoreTable
+        A plain sequence is one person's.
+
+    Returns
+    -------
+    Accuracy
+
+    Notes
+    -----
+    The limits are those of ISO 81060-2, the BHS protocol and IEEE 1708, as published summaries give them. The standards
+    also prescribe who is measured and how, so a grade here is no validation.
+
+    Examples
+    --------
+    >>> score = Score(CuffReading(0, 130, 84), estimate=(126, 83), low=(116, 76), high=(136, 90), hold=(120, 80))
+    >>> summarise_accuracy([score]).to_frame()[["n", "mae", "hold_mae"]]
+         n  mae  hold_mae
+    sbp  1  4.0      10.0
+    dbp  1  1.0       4.0
+    """
     table = scores if isinstance(scores, ScoreTable) else ScoreTable.of(scores)
     people = tally(table, table.person)
     days = tally(table, (table.time_s // DAY_S).astype(int)) if len(people) == 1 else None

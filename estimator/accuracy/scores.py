@@ -25,8 +25,18 @@ _BESIDE = "low", "high", "hold", "newest"
 class Score:
     """A cuff reading beside what was expected before it was known. Each pair is (SBP, DBP) in mmHg.
 
-    `low` and `high` bound the estimate's 90% interval, and `hold` is the mean of the calibration's readings. `newest`
-    is the newest of those readings, and `age_s` the time since it. Both are NaN where they are not known.
+    Attributes
+    ----------
+    reading : CuffReading
+    estimate : tuple of float
+    low, high : tuple of float
+        The bounds of the estimate's 90% interval.
+    hold : tuple of float
+        The mean of the calibration's readings.
+    age_s : float
+        Seconds since the newest of those readings, or NaN if that is not known.
+    newest : tuple of float
+        That reading, or NaN.
     """
 
     reading: CuffReading
@@ -40,9 +50,16 @@ class Score:
 
 @dataclass(frozen=True, eq=False)
 class ScoreTable:
-    """Many people's scores as columns. The pressures are rows of (SBP, DBP), and `person` is any number for each.
+    """Many people's scores as columns, one row per reading.
 
-    Without `newest`, the error of repeating the newest reading is unknown.
+    Attributes
+    ----------
+    person : ndarray of int
+        Any number for each person.
+    time_s, age_s : ndarray
+        The reading's Unix time, and the seconds since the calibration's newest reading.
+    cuff, estimate, low, high, hold, newest : ndarray of shape (n, 2)
+        Rows of (SBP, DBP) in mmHg, as in `Score`. Without `newest`, the error of repeating it is unknown.
     """
 
     person: Ints
@@ -60,7 +77,17 @@ class ScoreTable:
 
     @classmethod
     def of(cls, *people: Sequence[Score]) -> Self:
-        """Build the table from each person's scores."""
+        """Build the table from each person's scores.
+
+        Parameters
+        ----------
+        *people : sequence of Score
+            They are numbered from 0.
+
+        Returns
+        -------
+        ScoreTable
+        """
         scores = [score for person in people for score in person]
         pairs = [((s.reading.sbp, s.reading.dbp), s.estimate, s.low, s.high, s.hold, s.newest) for s in scores]
         return cls(
@@ -123,10 +150,26 @@ class Scores(list[Score]):
 def score_reading(
     anchor: Anchor, calibration: Calibration, *, valid_s: float = VALID_S, newest: tuple[float, float] = _UNKNOWN
 ) -> Score | None:
-    """Score an anchor's reading by a calibration fitted only to earlier ones; None if that gives no pressure.
+    """Score one reading by a calibration that was fitted only to earlier ones.
 
-    `valid_s` is how long a calibration lasts after its newest reading, in seconds. `newest` is that reading's
-    (SBP, DBP), which a calibration does not keep.
+    Parameters
+    ----------
+    anchor : Anchor
+    calibration : Calibration
+    valid_s : float, optional
+        The seconds for which the calibration lasts after its newest reading.
+    newest : tuple of float, optional
+        That reading's (SBP, DBP) in mmHg, which a calibration does not keep.
+
+    Returns
+    -------
+    Score or None
+        None if the calibration gives no pressure.
+
+    Raises
+    ------
+    ValueError
+        If the calibration is not older than the reading.
     """
     if calibration.time_s >= anchor.reading.time_s:
         raise ValueError("A reading can be scored only by a calibration fitted to readings taken before it.")
@@ -145,9 +188,29 @@ def score_reading(
 
 
 def score_readings(anchors: Sequence[Anchor], history: Sequence[Calibration], *, valid_s: float = VALID_S) -> Scores:
-    """Score each anchor's reading by the newest calibration in `history` (oldest first) that predates it.
+    """Score each reading by the newest calibration that predates it.
 
-    A reading that gets no pressure is left out. `valid_s` is as for `score_reading`.
+    Parameters
+    ----------
+    anchors : sequence of Anchor
+        One person's, of both roles.
+    history : sequence of Calibration
+        Oldest first, as from `calibration_history`.
+    valid_s : float, optional
+        As for `score_reading`.
+
+    Returns
+    -------
+    Scores
+        A list. A reading that gets no pressure, such as the first, is left out.
+
+    Examples
+    --------
+    >>> readings = [CuffReading(0, 120, 80), CuffReading(600, 130, 84)]
+    >>> anchors = [Anchor(each, {"ptt_ms": 330, "hr_bpm": 70}, 1.0) for each in readings]
+    >>> score_readings(anchors, calibration_history(anchors, "hold")).to_frame()[["sbp_cuff", "sbp_error"]]
+       sbp_cuff  sbp_error
+    0     130.0      -10.0
     """
     before = np.searchsorted([each.time_s for each in history], [anchor.reading.time_s for anchor in anchors]) - 1
     fitted = (each.reading for each in anchors if not each.reading.is_reference)

@@ -20,10 +20,16 @@ _LARGEST_ZONE_OFFSET_H = 14
 
 @dataclass(frozen=True)
 class Anchor:
-    """A cuff reading with the mean features and quality of the usable windows in its last minute.
+    """A cuff reading with what the sensors saw in its last minute.
 
-    If too few have both signals, they are those that a model read from the PPG alone, and there is no `ptt_ms`. A
-    `blind` one has no features and quality 0.
+    Attributes
+    ----------
+    reading : CuffReading
+    features : mapping of str to float
+        The means over the usable windows. If too few have both signals, they are those that a model read from the PPG
+        alone, and there is no `ptt_ms`.
+    quality : float
+        Their mean quality, from 0 to 1.
     """
 
     reading: CuffReading
@@ -32,21 +38,39 @@ class Anchor:
 
     @property
     def has_ecg(self) -> bool:
+        """Whether both signals were good, so that it has a transit time."""
         return math.isfinite(self.features.get("ptt_ms", math.nan))
 
     @property
     def blind(self) -> bool:
+        """Whether the signals were too poor for any features. Its quality is then 0."""
         return not self.features
 
 
 def anchor_readings(readings: Iterable[CuffReading], windows: Windows, *, blind: bool = False) -> list[Anchor]:
-    """Join readings to their windows' features, as anchors: oldest first, each only once.
+    """Join cuff readings to their windows' features.
 
-    Reference readings are among them, to be scored. No fit uses those.
+    Parameters
+    ----------
+    readings : iterable of CuffReading
+        References are kept, to be scored. No fit uses those.
+    windows : Windows
+        Only those in the `READING_SPAN_S` before a reading matter, so a caller may pass just those.
+    blind : bool, optional
+        Keep a reading that has only withheld windows there, without features, as `estimate_series` does. The default
+        method still takes the level of pressure from it.
 
-    One taken in movement, or without a usable window in the `READING_SPAN_S` before it, is left out. No other window
-    matters, so a caller may pass just those. With `blind`, one that has only withheld windows there is kept, without
-    features: the default method still takes the level of pressure from it.
+    Returns
+    -------
+    list of Anchor
+        Oldest first, each only once. A reading taken in movement, or without a usable window, is left out.
+
+    Examples
+    --------
+    >>> person = simulate(seconds=60, start_s=0)
+    >>> readings = [person.reading(60), CuffReading(3600, 120, 80)]
+    >>> [each.reading.time_s for each in anchor_readings(readings, analyse(person.recording).windows)]
+    [60]
     """
     windows = windows.by_pulses()
     has_ptt = np.isfinite(windows.features["ptt_ms"])
@@ -98,7 +122,18 @@ def as_windows(anchors: Sequence[Anchor]) -> Windows:
 
 
 def explain_no_anchors(readings: Sequence[CuffReading], windows: Windows) -> str:
-    """Give the cause and the remedy, in words, for readings of which `anchor_readings` kept none."""
+    """Say why `anchor_readings` kept no reading that can be fitted.
+
+    Parameters
+    ----------
+    readings : sequence of CuffReading
+    windows : Windows
+
+    Returns
+    -------
+    str
+        The cause and the remedy, such as the hours by which a time zone seems wrong.
+    """
     if not windows.usable.any():
         counts = ", ".join(f"{count} {status}" for status, count in Counter(windows.status).most_common())
         return f"No window has a good enough signal ({counts or 'none recorded'}). {_signal_remedy(windows)}"

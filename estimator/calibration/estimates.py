@@ -33,8 +33,22 @@ _PRESSURES = "sbp", "dbp", "map", "sbp_low", "sbp_high", "dbp_low", "dbp_high"
 class Estimates:
     """Estimated pressures as equal-length columns, one row per window.
 
-    Pressures are in mmHg, and NaN where the status withholds them. Low and high bound a 90% interval. `calibration` is
-    the index of the one that was used, or -1.
+    Attributes
+    ----------
+    start_s, end_s : ndarray
+        Unix times.
+    sbp, dbp : ndarray
+        In mmHg, and NaN where the status withholds them.
+    sbp_low, sbp_high, dbp_low, dbp_high : ndarray
+        The bounds of their 90% intervals.
+    hr_bpm, ptt_ms : ndarray
+        The heart rate, and the time from the R peak to the pulse's peak.
+    quality : ndarray
+        Signal quality, from 0 to 1.
+    status : ndarray of str
+        `Status` values.
+    calibration : ndarray of int
+        The index of the calibration that was used, or -1.
     """
 
     start_s: Floats
@@ -115,10 +129,27 @@ def estimate(
 ) -> Estimates:
     """Give each window the pressure of the calibration in force at its end.
 
-    `calibrations` come oldest first, and each is in force from its newest reading unless `in_force_from_s` gives a Unix
-    time for each. A calibration gives no pressure further than `valid_s` seconds from its newest reading. Windows that
-    end before the first, or after theirs has expired, use the next one, and their status says so. With no calibration
-    at all, a `fallback` that has a population model gives calibration-free pressures.
+    Parameters
+    ----------
+    windows : Windows
+    calibrations : sequence of Calibration
+        Oldest first. Windows that end before the first, or after theirs has expired, use the next one, and their
+        status says so.
+    in_force_from_s : sequence of float, optional
+        For each calibration, the Unix time from which it is in force. The default is that of its newest reading.
+    valid_s : float, optional
+        A calibration gives no pressure further than so many seconds from its newest reading.
+    fallback : Method, optional
+        With no calibration at all, one that has a population model gives calibration-free pressures.
+
+    Returns
+    -------
+    Estimates
+
+    Raises
+    ------
+    InputError
+        If a calibration by your own method was loaded without it, or its prediction has the wrong form.
     """
     from_s = [each.time_s for each in calibrations] if in_force_from_s is None else in_force_from_s
     latest = np.searchsorted(np.asarray(from_s), windows.end_s, side="right") - 1
@@ -178,10 +209,34 @@ def estimate_series(
     *,
     valid_s: float = VALID_S,
 ) -> Estimates:
-    """Anchor, calibrate and estimate in one call. Raises `InputError` where the readings cannot calibrate.
+    """Anchor, calibrate and estimate in one call.
 
-    `method` is a `Method` or its name in `METHODS`, and `valid_s` is as for `estimate`. With no readings at all, a
-    method that has a population model gives calibration-free pressures.
+    Parameters
+    ----------
+    windows : Windows
+        One person's, from one sensor set-up.
+    readings : sequence of CuffReading
+        With none at all, a method that has a population model gives calibration-free pressures.
+    method : str or Method, optional
+        A name in `METHODS`, a loaded model's method, or your own.
+    valid_s : float, optional
+        As for `estimate`.
+
+    Returns
+    -------
+    Estimates
+
+    Raises
+    ------
+    InputError
+        If there is no such method, or the readings cannot calibrate it.
+
+    Examples
+    --------
+    >>> person = simulate(seconds=90, start_s=0, sbp=132)
+    >>> estimates = estimate_series(analyse(person.recording).windows, [person.reading(60)])
+    >>> estimates.sbp.round().tolist(), estimates.status.tolist()
+    ([132.0, 132.0, 132.0], ['before_calibration', 'ok', 'ok'])
     """
     method = find_method(method)
     return estimate(windows, calibrations_for(windows, readings, method), valid_s=valid_s, fallback=method)

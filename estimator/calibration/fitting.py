@@ -38,9 +38,24 @@ _Each = TypeVar("_Each", bound=_HasFeatures)
 class Calibration:
     """A method fitted to one person's readings: all that is needed to turn windows into pressures.
 
-    `time_s` is the Unix time of its newest reading, and `readings` their number. `hold` is their mean (SBP, DBP) in
-    mmHg, the yardstick for its error. `ptt_ms` is their typical transit time, which settles which pulse belongs to
-    which beat, or None if all were taken without an ECG.
+    Attributes
+    ----------
+    method : str
+        The method's name. A user's own that has a shipped one's name is `NAME (own)`.
+    estimator_version : str
+        The `VERSION` that fitted it.
+    time_s : float
+        The Unix time of its newest reading.
+    readings : int
+        How many it was fitted to.
+    hold : tuple of float
+        Their mean (SBP, DBP) in mmHg, the yardstick for its error.
+    ptt_ms : float or None
+        Their typical transit time, which settles which pulse belongs to which beat. None if none had an ECG.
+    parameters : dict
+        What the method's `fit` returned.
+    own_method : Method or None
+        The method itself, if Cuffless does not ship it. It is neither in the JSON nor compared.
     """
 
     method: str
@@ -54,6 +69,7 @@ class Calibration:
 
     @property
     def needs_ecg(self) -> bool:
+        """Whether it gives pressures only where there is an ECG."""
         if self.own_method is not None:
             return needs_ecg(self.own_method)
         return "ecg" in self.parameters.get("signals", ["ecg"])
@@ -64,12 +80,35 @@ class Calibration:
         return bool(self.parameters.get("disputed"))
 
     def to_json(self) -> dict[str, Any]:
+        """Give the calibration as plain JSON, for `from_json`.
+
+        Returns
+        -------
+        dict
+        """
         fields = asdict(replace(self, own_method=None))
         del fields["own_method"]
         return {"format": _FORMAT, **fields, "hold": list(self.hold)}
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any], method: Method | None = None) -> Self:
+        """Load a calibration that `to_json` gave, in this release or an earlier one.
+
+        Parameters
+        ----------
+        stored : mapping
+        method : Method, optional
+            Your own method, if that fitted it. Without it, the calibration loads but cannot estimate.
+
+        Returns
+        -------
+        Calibration
+
+        Raises
+        ------
+        InputError
+            If it is damaged, of a later format, or was fitted by a method of another name than `method`.
+        """
         fields = dict(stored)
         if (found := fields.pop("format", None)) != _FORMAT:
             raise InputError(f"This calibration has format {found!r}, and only {_FORMAT} is known. Upgrade Cuffless.")
@@ -103,9 +142,28 @@ def _name_and_own(method: Method) -> tuple[str, Method | None]:
 
 
 def calibrate(anchors: Sequence[Anchor], method: str | Method = DEFAULT_METHOD) -> Calibration:
-    """Fit a method to the newest `MAX_READINGS` of these anchors, which come oldest first. References are left out.
+    """Fit a method to one person's readings on one sensor set-up.
 
-    `method` is a `Method` or its name in `METHODS`.
+    Parameters
+    ----------
+    anchors : sequence of Anchor
+        Oldest first. References are left out, and of the others the newest `MAX_READINGS` are fitted.
+    method : str or Method, optional
+        A name in `METHODS`, a loaded model's method, or your own.
+
+    Returns
+    -------
+    Calibration
+
+    Raises
+    ------
+    InputError
+        If there is no such method, or too few readings for it.
+
+    Examples
+    --------
+    >>> calibrate([Anchor(CuffReading(0, 128, 82), {"ptt_ms": 330, "hr_bpm": 70}, 1.0)], "hold").hold
+    (128.0, 82.0)
     """
     method, anchors = find_method(method), _without_references(anchors)
     signals = (
@@ -146,9 +204,23 @@ def _fit(method: Method, seen: Observations, pressure: Floats, trust: Floats) ->
 
 
 def calibration_history(anchors: Sequence[Anchor], method: str | Method = DEFAULT_METHOD) -> list[Calibration]:
-    """Fit a calibration for each time that a reading was taken, to the readings up to then, once there are enough.
+    """Fit a calibration for each time that a reading was taken, to the readings up to then.
 
-    `anchors` and `method` are as for `calibrate`.
+    Parameters
+    ----------
+    anchors : sequence of Anchor
+    method : str or Method, optional
+        Both are as for `calibrate`.
+
+    Returns
+    -------
+    list of Calibration
+        Oldest first, from when there are enough readings. It is empty if there never are.
+
+    Raises
+    ------
+    InputError
+        If there is no such method.
     """
     method, anchors = find_method(method), _without_references(anchors)
     counts = {anchor.reading.time_s: count for count, anchor in enumerate(anchors, 1)}

@@ -19,7 +19,17 @@ NORMAL_REACH = 1.645  # standard deviations that hold that share
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Features, the time from the newest cuff reading in seconds, and signal quality, one row each."""
+    """What a method sees: a row for each cuff reading in `fit`, and for each window in `predict`.
+
+    Attributes
+    ----------
+    features : mapping of str to ndarray
+        As in `Windows`. A reading's are the means over its last minute.
+    age_s : ndarray
+        Seconds from the calibration's newest reading, before or after it, and so never negative.
+    quality : ndarray
+        Signal quality, from 0 to 1.
+    """
 
     features: Mapping[str, Floats]
     age_s: Floats
@@ -28,9 +38,16 @@ class Observations:
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """Rows of (SBP, DBP) in mmHg, and how far the 90% interval reaches to either side of each.
+    """What a method says of each row that it was given, in mmHg.
 
-    A lopsided interval has its middle `offset` mmHg above the pressure.
+    Attributes
+    ----------
+    pressure : ndarray of shape (n, 2)
+        Rows of (SBP, DBP), or NaN where it cannot say.
+    margin : ndarray of shape (n, 2)
+        How far the 90% interval reaches to either side. One pair, or one number, serves for all rows.
+    offset : ndarray of shape (n, 2) or float
+        How far the middle of a lopsided interval lies above the pressure.
     """
 
     pressure: Floats
@@ -41,28 +58,56 @@ class Prediction:
 class Method(Protocol):
     """The interface of a method, which fits parameters to cuff readings and predicts pressures from them.
 
-    `feature_set` names the features that it reads, and `min_readings` is the fewest readings that it can be fitted to.
+    Any object with these members is one, and it need not inherit from this. `check_method` tries it, and
+    docs/research/library.md#your-own-method has an example.
     """
 
     @property
-    def name(self) -> str: ...
+    def name(self) -> str:
+        """The word by which its calibrations and reports know it."""
 
     @property
-    def summary(self) -> str: ...
+    def summary(self) -> str:
+        """What it does, in one line."""
 
     @property
-    def feature_set(self) -> FeatureSet: ...
+    def feature_set(self) -> FeatureSet:
+        """The features that it reads: `PULSE_FEATURES`, unless it has a population model."""
 
     @property
-    def min_readings(self) -> int: ...
+    def min_readings(self) -> int:
+        """The fewest readings that it can be fitted to."""
 
     def fit(self, seen: Observations, pressure: Floats, trust: Floats) -> Parameters:
-        """Fit parameters, as plain JSON, to rows of (SBP, DBP), oldest first.
+        """Fit parameters to one person's readings, oldest first.
 
-        `trust` is 1 for a sound reading and less otherwise.
+        Parameters
+        ----------
+        seen : Observations
+        pressure : ndarray of shape (n, 2)
+            The cuff's (SBP, DBP) in mmHg.
+        trust : ndarray of shape (n,)
+            1 for a sound reading, and less for one that the cuff flagged.
+
+        Returns
+        -------
+        dict
+            Plain JSON, with all that `predict` needs. The key `disputed` is read by `Calibration.disputed`.
         """
 
-    def predict(self, parameters: Parameters, seen: Observations) -> Prediction: ...
+    def predict(self, parameters: Parameters, seen: Observations) -> Prediction:
+        """Predict each row's pressures from that row alone.
+
+        Parameters
+        ----------
+        parameters : dict
+            What `fit` returned, perhaps in another process or by way of JSON.
+        seen : Observations
+
+        Returns
+        -------
+        Prediction
+        """
 
 
 _MEMBERS: dict[str, tuple[str, Callable[[Any], bool]]] = {

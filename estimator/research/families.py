@@ -43,7 +43,22 @@ def find_family(method: str) -> Family:
 
 
 def load_method(model: object) -> Method:
-    """Load the method that a model made by `cuffless train` describes, from the file's bytes or its parsed JSON."""
+    """Load the method that a model from `cuffless train` describes. A model holds numbers and text, and no code.
+
+    Parameters
+    ----------
+    model : bytes or dict
+        The file's bytes, or the default method's model as parsed JSON.
+
+    Returns
+    -------
+    Method
+
+    Raises
+    ------
+    InputError
+        If it is no model, is damaged, or is of a method that this version cannot run.
+    """
     if isinstance(model, str | PathLike):
         raise InputError(
             "Give the model's bytes, such as Path(name).read_bytes(), and not its name or text.", code=Code.BAD_MODEL

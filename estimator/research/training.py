@@ -37,18 +37,53 @@ _READINGS = np.array([0, 2, 4])
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """One person's usable windows, with the arterial (SBP, DBP) of each in mmHg."""
+    """One person's data for `train_prior`.
+
+    Attributes
+    ----------
+    windows : Windows
+        The usable ones.
+    pressure : ndarray of shape (n, 2)
+        The arterial (SBP, DBP) of each, in mmHg.
+    """
 
     windows: Windows
     pressure: Floats
 
     def observe(self, rows: Ints, from_s: float) -> Observations:
+        """Give some of the windows as a method sees them.
+
+        Parameters
+        ----------
+        rows : ndarray of int
+        from_s : float
+            The Unix time of the newest reading, from which ages count.
+
+        Returns
+        -------
+        Observations
+        """
         windows = self.windows.take(rows)
         return Observations(windows.features, np.abs(windows.end_s - from_s), windows.quality)
 
 
 def training_example(recordings: Sequence[Recording]) -> Example:
-    """Make an example for `train_prior` from one person's recordings, which need an ECG, a PPG and an arterial line."""
+    """Make one person's example for `train_prior`.
+
+    Parameters
+    ----------
+    recordings : sequence of Recording
+        Each needs an ECG, a PPG and an arterial line.
+
+    Returns
+    -------
+    Example
+
+    Raises
+    ------
+    InputError
+        If one has no arterial line, or cannot be analysed.
+    """
     return example_from([_columns(each) for each in sorted(recordings, key=lambda each: each.start_s)])
 
 
@@ -79,9 +114,24 @@ def example_from(parts: Sequence[Columns]) -> Example:
 
 
 def train_prior(examples: Sequence[Example], *, seed: int = 0) -> dict[str, Any]:
-    """Learn the default method's prior from an example for each person.
+    """Learn the default method's prior from people with an arterial line.
 
-    The result is a model for `load_method`, as plain JSON. The same examples and seed give the same model.
+    Parameters
+    ----------
+    examples : sequence of Example
+        One for each person.
+    seed : int, optional
+        The same examples and seed give the same model.
+
+    Returns
+    -------
+    dict
+        A model for `load_method`, as plain JSON.
+
+    Raises
+    ------
+    InputError
+        If fewer than 10 people have 4 good windows each.
     """
     people = [example for example in examples if len(example.windows) >= _FEWEST_WINDOWS]
     if len(people) < _FEWEST_PEOPLE:

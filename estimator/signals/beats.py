@@ -26,11 +26,20 @@ _LEAST_KEPT = 0.9
 
 @dataclass(frozen=True, eq=False)
 class Beats:
-    """A recording's heartbeats, one row each. Times are Unix seconds, and `pulse_s` is NaN for a beat without a pulse.
+    """A recording's heartbeats as equal-length columns, one row per beat.
 
-    `ptt_ms` runs from R to the systolic peak, less the device's jumps, sawtooth and drift. A beat that is ectopic, an
-    artefact or an outlier has quality 0 and gives no features; its `ptt_ms` and `hr_bpm` are interpolated from its
-    neighbours, or NaN in a gap.
+    Attributes
+    ----------
+    r_s, pulse_s : ndarray
+        The Unix times of the R peak, and of its pulse's systolic peak or NaN.
+    ptt_ms : ndarray
+        From R to the systolic peak, less the device's jumps, sawtooth and drift.
+    hr_bpm : ndarray
+        Beats per minute.
+    quality : ndarray
+        From 0 to 1. A beat that is ectopic, an artefact or an outlier has 0 and gives no features; its `ptt_ms` and
+        `hr_bpm` are interpolated from its neighbours, or NaN in a gap.
+    ectopic : ndarray of bool
     """
 
     r_s: Floats

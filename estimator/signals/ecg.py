@@ -51,9 +51,28 @@ class _Curves(NamedTuple):
 
 
 def find_r_peaks(signal: Signal) -> Floats:
-    """Find the R peak of every heartbeat, ectopic ones too, in an ECG of either polarity and any scale.
+    """Find the R peak of every heartbeat, ectopic ones too.
 
-    The result is in Unix seconds.
+    Parameters
+    ----------
+    signal : Signal
+        An ECG of either polarity and any scale.
+
+    Returns
+    -------
+    ndarray
+        Unix times.
+
+    Raises
+    ------
+    InputError
+        If the signal is flat, shorter than two seconds or too slowly sampled.
+
+    Examples
+    --------
+    >>> person = simulate(seconds=10)
+    >>> bool(abs(find_r_peaks(person.recording.ecg) - person.r_s).max() < 0.004)
+    True
     """
     return find_complexes(signal).r_s
 
@@ -74,7 +93,15 @@ def can_hold_beats(signal: Signal) -> bool:
 def best_lead(leads: Sequence[Signal]) -> Signal:
     """Choose the ECG lead with the most clean beats.
 
-    Of leads that are about as good it is the first, so that the choice is stable.
+    Parameters
+    ----------
+    leads : sequence of Signal
+        One or more.
+
+    Returns
+    -------
+    Signal
+        Of leads that are about as good, the first, so that the choice is stable.
     """
     if len(leads) == 1:
         return leads[0]

@@ -43,7 +43,23 @@ class Pulses:
 
 
 def find_pulse_peaks(signal: Signal) -> Floats:
-    """Find the systolic peaks in a PPG of either polarity and any scale, as Unix times."""
+    """Find the systolic peak of every pulse.
+
+    Parameters
+    ----------
+    signal : Signal
+        A PPG of either polarity and any scale.
+
+    Returns
+    -------
+    ndarray
+        Unix times.
+
+    Raises
+    ------
+    InputError
+        If the signal is flat, shorter than two seconds or too slowly sampled.
+    """
     return find_pulses(signal).peak_s
 
 

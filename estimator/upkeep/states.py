@@ -27,7 +27,21 @@ _TAKE_TWO = "Take two cuff readings while wearing the sensors."
 
 
 class State(StrEnum):
-    """Whether a calibration can still be trusted, in one word."""
+    """Whether a calibration can still be trusted, in one word.
+
+    Attributes
+    ----------
+    UNCALIBRATED
+        No reading was taken during good signal.
+    GOOD
+        Nothing speaks against it.
+    DUE
+        It is nearing its limit, a reading was odd, or the signals have left the calibrated range.
+    DRIFTED
+        A run of readings departs from what the earlier ones imply.
+    EXPIRED
+        Its newest reading is too old.
+    """
 
     UNCALIBRATED = "uncalibrated"
     GOOD = "good"
@@ -40,8 +54,15 @@ class State(StrEnum):
 class Assessment:
     """A calibration's state, with why it is so and what to do.
 
-    `cause` is a stable word for programs; `reason` and `next_step` are sentences. The last may be empty. `since_s` is
-    set where the state is drifted: the time of the first reading that disagrees with the earlier ones.
+    Attributes
+    ----------
+    state : State
+    cause : str
+        A stable word for programs.
+    reason, next_step : str
+        Sentences for a user. The last may be empty.
+    since_s : float or None
+        Where the state is drifted, the Unix time of the first reading that disagrees with the earlier ones.
     """
 
     state: State
@@ -52,9 +73,18 @@ class Assessment:
 
 
 def calibrated_range(anchors: Sequence[Anchor], calibration: Calibration) -> dict[str, tuple[float, float]]:
-    """Give the lowest and highest `sbp`, `dbp`, `ptt_ms` and `hr_bpm` among a calibration's own anchors.
+    """Give the range that a calibration's readings cover.
 
-    Pressures are in mmHg. A name is left out if no anchor has a value for it.
+    Parameters
+    ----------
+    anchors : sequence of Anchor
+        The calibration's own.
+    calibration : Calibration
+
+    Returns
+    -------
+    dict of str to tuple of float
+        The lowest and highest `sbp` and `dbp` in mmHg, `ptt_ms` and `hr_bpm`. A name that no anchor has is left out.
     """
     features = align(feature_columns(anchors), calibration.ptt_ms)
     columns = {name: [getattr(anchor.reading, name) for anchor in anchors] for name in ("sbp", "dbp")}
@@ -71,10 +101,26 @@ def assess_calibration(
     newest_score: Score | None = None,
     recent: Windows | None = None,
 ) -> Assessment:
-    """Judge whether a calibration can be trusted at the Unix time `now_s`, and give the gravest finding.
+    """Judge whether a calibration can still be trusted.
 
-    `anchors` are the calibration's own, oldest first, and `valid_s` is how long it lasts after its newest reading, in
-    seconds. `newest_score` is the latest cuff reading's score, and `recent` the latest day's windows.
+    Parameters
+    ----------
+    calibration : Calibration or None
+    anchors : sequence of Anchor
+        The calibration's own, oldest first.
+    now_s : float
+        The Unix time at which to judge it.
+    valid_s : float, optional
+        The seconds for which it lasts after its newest reading.
+    newest_score : Score, optional
+        The latest cuff reading's score.
+    recent : Windows, optional
+        The latest day's windows.
+
+    Returns
+    -------
+    Assessment
+        The gravest finding.
     """
     if calibration is None or not anchors:
         return Assessment(State.UNCALIBRATED, "no_reading", "No cuff reading was taken during good signal.", _TAKE_TWO)

@@ -94,7 +94,22 @@ def parse_header(source: Source) -> Header | None:
 
 
 def companion_files(path: AnyPath) -> list[Path]:
-    """The files that must travel with `path`: a WFDB header's segments and data files, and none for other formats."""
+    """List the files that must travel with a recording.
+
+    Parameters
+    ----------
+    path : str or Path
+
+    Returns
+    -------
+    list of Path
+        A WFDB header's segments and data files, and none for other formats.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read.
+    """
     path = as_path(path)
     with naming(path):
         header = parse_header(Source(path))
