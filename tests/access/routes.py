@@ -84,6 +84,7 @@ _PAGES = {
     "readings/<uuid:reading_id>": _both(PEOPLE),
     "readings/<uuid:reading_id>/exclude": {"POST": STAFF},
     "readings/<uuid:reading_id>/include": {"POST": STAFF},
+    "readings/<uuid:reading_id>/roles": {"POST": STAFF},
     "readings/<uuid:reading_id>/delete": {"POST": PEOPLE},
     "imports/<uuid:import_id>/undo": {"POST": PEOPLE},
 }

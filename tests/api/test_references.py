@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
+from fhir.resources.R4B import get_fhir_model_class
 
 import estimator
 from cuffless.calibration.models import Anchor
@@ -249,3 +250,23 @@ def test_the_fields_are_stored_filtered_and_left_alone_by_a_client_that_lacks_th
         body = {"time": at(START_S), "sbp": 120, "dbp": 80, **wrong}
         assert next(iter(wrong)) in refusal(api.post(url(patient, "cuff-readings"), body, format="json"))
         assert next(iter(wrong)) in refusal(api.patch(reading, wrong, format="json"))
+
+
+def test_the_feed_and_the_exports_carry_the_labels(api, patient, twin):
+    send(api, patient, FITTED[0])
+    assert b"role" not in api.get(url(patient, "cuff-readings.csv")).getvalue()
+    send(api, patient, replace(REFERENCES[1], posture="lying", arm="right", test="awake_asleep"))
+    expected = [["calibration", None, None, None], ["reference", "lying", "right", "awake_asleep"]]
+    assert [labels(each["data"]) for each in results(api, patient, "changes")] == expected
+
+    other_api, other = twin()
+    file = SimpleUploadedFile("cuff.csv", api.get(url(patient, "cuff-readings.csv")).getvalue())
+    other_api.post(url(other, "cuff-readings"), {"file": file})
+    assert list(map(labels, results(other_api, other, "cuff-readings"))) == expected
+
+    bundle = api.get("/api/v1/fhir/Observation", {"patient": patient.id, "method": "cuff"}).json()
+    plain, labelled = sorted((each["resource"] for each in bundle["entry"]), key=len)
+    found = get_fhir_model_class("Observation").model_validate(labelled)
+    assert (found.bodySite.text, found.extension[0].valueCodeableConcept.text) == ("Right arm", "Lying")
+    assert [("reference" in each.text, "awake/asleep" in each.text) for each in found.note] == [(1, 0), (0, 1)]
+    assert not plain.keys() & {"bodySite", "extension", "note"}

@@ -58,7 +58,7 @@ def series_csv(
 def readings_csv(patient: Patient, *, start: datetime, end: datetime) -> Download:
     """The cuff readings as CSV: the columns of `cuffless readings`, then the zone and any exclusion.
 
-    It can be uploaded as a cuff's export.
+    Role, posture, arm and test come last, where the patient has any. It can be uploaded as a cuff's export.
     """
     rows = patient.readings.filter(time__gte=start, time__lt=end).order_by("time", "sbp", "dbp")
     return _readings_csv(patient, rows.iterator(_ROWS_AT_ONCE), start, end)
@@ -100,7 +100,9 @@ def _analysed_as(session: Session) -> list[str]:
 
 
 def _readings_csv(patient: Patient, rows: Iterable[CuffReading], start: datetime, end: datetime) -> Download:
-    pieces = _pieces(_READINGS, (_reading(row, patient) for row in rows))
+    labels = CuffReading.LABELS if patient.readings.exclude(**CuffReading().labels()).exists() else ()
+    cells = ([*_reading(row, patient), *(getattr(row, name) for name in labels)] for row in rows)
+    pieces = _pieces((*_READINGS, *labels), cells)
     stem = file_stem("cuff-readings", patient, start, end)
     return Download(f"{stem}.csv", _MEDIA_TYPE, chain([_BYTE_ORDER_MARK], pieces))
 

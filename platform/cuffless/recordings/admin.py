@@ -43,6 +43,6 @@ class SetupAdmin(ReadOnlyAdmin):
 
 @admin.register(CuffReading)
 class CuffReadingAdmin(ReadOnlyAdmin):
-    list_display = ["patient", "time", "sbp", "dbp", "pulse", "flags", "exclusion_reason"]
+    list_display = ["patient", "time", "sbp", "dbp", "pulse", "flags", "role", "exclusion_reason"]
     search_fields = ["patient__name"]
     ordering = ["-time"]

@@ -130,16 +130,15 @@ def correct_reading(*, by: User, reading: CuffReading, tz: str | None = None, **
     return True
 
 
-def set_roles(*, by: User, patient: Patient, role: Role, start: datetime, end: datetime) -> int:
-    """Give every reading from `start` until before `end` this role, and return how many had the other."""
-    require(by, Action.CORRECT_DATA, patient)
+def set_roles(*, by: User, patient: Patient, role: Role, since: datetime) -> None:
+    """Give this role to every reading from this time on, as a correction of each that had the other."""
+    require(by, Action.EXCLUDE_READING, patient)
     with locked(patient.id):
-        others = patient.readings.filter(time__gte=start, time__lt=end).exclude(role=role)
+        others = patient.readings.filter(time__gte=since).exclude(role=role)
         if readings := list(others):
             _retire(readings, ReadingEdit.Action.CORRECTED, by)
             others.update(role=role)
             readings_changed(patient, readings)
-    return len(readings)
 
 
 def delete_reading(*, by: User, reading: CuffReading) -> None:

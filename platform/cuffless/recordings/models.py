@@ -318,7 +318,7 @@ class Source(models.TextChoices):
     BLUETOOTH = "bluetooth"
 
 
-def choices_of(kind: type[StrEnum]) -> list[tuple[str, str]]:
+def _choices_of(kind: type[StrEnum]) -> list[tuple[str, str]]:
     """The values of a reading's role, posture, arm or test, each with its label."""
     return [(each.value, each.replace("awake_", "awake/").replace("_", " ").capitalize()) for each in kind]
 
@@ -327,8 +327,9 @@ class Measurement(Entity):
     """What a cuff measured, when and how, and what it is for."""
 
     CONDITIONS = "posture", "arm", "test"
+    LABELS = "role", *CONDITIONS
     # What a repeat of the same measurement can add to it.
-    DETAILS = "pulse", "flags", "role", *CONDITIONS
+    DETAILS = "pulse", "flags", *LABELS
     VALUES = "time", "time_zone", "sbp", "dbp", *DETAILS
 
     time = models.DateTimeField(help_text="The end of the measurement.")
@@ -337,10 +338,12 @@ class Measurement(Entity):
     dbp = models.FloatField()
     pulse = models.FloatField(null=True, blank=True)
     flags = models.JSONField(default=list, blank=True)
-    role = models.CharField(max_length=16, choices=choices_of(estimator.Role), default=estimator.Role.CALIBRATION.value)
-    posture = models.CharField(max_length=16, choices=choices_of(estimator.Posture), blank=True)
-    arm = models.CharField(max_length=16, choices=choices_of(estimator.Arm), blank=True)
-    test = models.CharField(max_length=16, choices=choices_of(estimator.ValidationTest), blank=True)
+    role = models.CharField(
+        max_length=16, choices=_choices_of(estimator.Role), default=estimator.Role.CALIBRATION.value
+    )
+    posture = models.CharField(max_length=16, choices=_choices_of(estimator.Posture), blank=True)
+    arm = models.CharField(max_length=16, choices=_choices_of(estimator.Arm), blank=True)
+    test = models.CharField(max_length=16, choices=_choices_of(estimator.ValidationTest), blank=True)
 
     class Meta:
         abstract = True
@@ -351,6 +354,9 @@ class Measurement(Entity):
 
     def values(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.VALUES}
+
+    def labels(self) -> dict[str, str]:
+        return {name: getattr(self, name) for name in self.LABELS}
 
     def set_values(self, values: Mapping[str, Any]) -> None:
         for name, value in values.items():

@@ -94,7 +94,7 @@ def add_readings(
         if new or completed:
             readings_changed(patient, new + completed)
         corrected = _count_corrected(patient, gone)
-    relabelled = sum(_labels(each) != _labels(edit) for each, edit in completions.items())
+    relabelled = sum(each.labels() != edit.labels() for each, edit in completions.items())
     return Added(len(new), cuff_import, removed=len(gone) - corrected, corrected=corrected, relabelled=relabelled)
 
 
@@ -168,15 +168,15 @@ def _of_corrected(
 
     What a reading had before a correction is not offered again, or the next export would undo that correction.
     """
-    if not (labelled := [(each, row) for each, row in retired if _labels(row) != _labels(CuffReading())]):
+    if not (labelled := [(each, row) for each, row in retired if row.labels() != CuffReading().labels()]):
         return
     edits = patient.reading_edits.filter(action=ReadingEdit.Action.CORRECTED).order_by("created_at")
     stored = {each.id: each for each in patient.readings.filter(id__in=edits.values("reading_id"))}
     by_old_key = {_key(edit): stored[edit.reading_id] for edit in edits if edit.reading_id in stored}
-    had = {(edit.reading_id, label) for edit in edits for label in _labels(edit)}
+    had = {(edit.reading_id, label) for edit in edits for label in edit.labels().items()}
     for each, row in labelled:
         if known := by_old_key.get(_key(each)):
-            yield known, CuffReading(**dict(label for label in _labels(row) if (known.id, label) not in had))
+            yield known, CuffReading(**dict(label for label in row.labels().items() if (known.id, label) not in had))
 
 
 def _count_corrected(patient: Patient, retired: list[RetiredReading]) -> int:
@@ -236,10 +236,6 @@ def _merged(first: CuffReading, repeat: CuffReading) -> dict[str, Any]:
         "role": repeat.role if repeat.is_reference else first.role,
         **{name: getattr(first, name) or getattr(repeat, name) for name in ("pulse", *CuffReading.CONDITIONS)},
     }
-
-
-def _labels(row: Measurement) -> list[tuple[str, str]]:
-    return [(name, getattr(row, name)) for name in ("role", *row.CONDITIONS)]
 
 
 def _key(row: Measurement | RetiredReading) -> tuple[datetime, float, float]:

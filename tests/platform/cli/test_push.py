@@ -305,3 +305,14 @@ def test_a_paced_replay_shows_estimates_while_it_records(push, worker, table, cu
     done = push(table, "--replay", "--speed", 10, "--cuff", cuff, "--mirror", tmp_path / "copy.json")
     assert clock[0] == pytest.approx(12, abs=0.1)
     assert done.out.index("Latest estimate") < done.out.index(": done.")
+
+
+def test_pushing_a_cuff_file_sends_its_roles_and_repeats_the_servers_doubts(push, patient, tmp_path):
+    def pushed(heading):
+        return push(
+            "--cuff", write(tmp_path / "cuff.csv", f"time,sbp,dbp,{heading}\n2025-05-13 07:00,120,80,reference")
+        )
+
+    assert "head it role" in pushed("kind").err
+    assert "became references" in pushed("role").out
+    assert patient.readings.get().is_reference

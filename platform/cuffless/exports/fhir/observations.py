@@ -11,7 +11,7 @@ from cuffless.core.times import EARLIEST
 from cuffless.exports.fhir.resources import Json, date_time, present, resource
 from cuffless.people.models import Patient
 from cuffless.recordings.models import CuffReading
-from estimator import Status
+from estimator import Arm, Posture, Status
 
 PROFILE = "http://hl7.org/fhir/StructureDefinition/bp"
 LOINC = "http://loinc.org"
@@ -33,6 +33,15 @@ _BOUNDS = {
     "sbp_high": "Upper bound of the systolic 90% interval",
     "dbp_low": "Lower bound of the diastolic 90% interval",
     "dbp_high": "Upper bound of the diastolic 90% interval",
+}
+_SNOMED = "http://snomed.info/sct"
+_BODY_POSITION = "http://hl7.org/fhir/StructureDefinition/observation-bodyPosition"
+# The whole limb, since a cuff may be on the wrist.
+_SITES = {Arm.LEFT: ("80768000", "Left arm"), Arm.RIGHT: ("6921000", "Right arm")}
+_POSITIONS = {
+    Posture.SITTING: ("33586001", "Sitting"),
+    Posture.STANDING: ("10904000", "Standing"),
+    Posture.LYING: ("102538003", "Lying"),
 }
 _CAUTION = "An estimate, not a measurement. Confirm it with a cuff before diagnosing or treating."
 _FREE = "Calibration-free: from a population model and no cuff reading. It can be tens of mmHg off."
@@ -60,11 +69,22 @@ def reading_observation(patient: Patient, reading: CuffReading) -> Json:
     notes = [f"Flagged: {flag.replace('_', ' ')}." for flag in reading.flags]
     if reading.excluded_at:
         notes.append(f"Excluded by the clinic: {reading.exclusion_reason}")
+    if reading.is_reference:
+        notes.append("A reference reading: it tests the estimates and does not calibrate them.")
+    if reading.test:
+        notes.append(f"Validation test: {reading.get_test_display().lower()}.")
+    conditions: Json = {}
+    if reading.arm:
+        conditions["bodySite"] = _snomed(*_SITES[Arm(reading.arm)])
+    if reading.posture:
+        position = _snomed(*_POSITIONS[Posture(reading.posture)])
+        conditions["extension"] = [{"url": _BODY_POSITION, "valueCodeableConcept": position}]
     numbers = {"sbp": reading.sbp, "dbp": reading.dbp, "hr_bpm": reading.pulse}
     return _observation(str(reading.id), patient, Method.CUFF, numbers, notes) | {
         "status": "entered-in-error" if reading.excluded_at else "final",
         "effectiveDateTime": date_time(reading.time, ZoneInfo(reading.time_zone)),
         "device": {"display": "Blood-pressure cuff"},
+        **conditions,
     }
 
 
@@ -100,6 +120,10 @@ def _observation(own_id: str, patient: Patient, method: Method, numbers: Mapping
         "component": [_component(key, numbers[key]) for key in (*_LOINC_PARTS, *_BOUNDS) if numbers.get(key)],
     }
     return resource("Observation", own_id, patient, profile=[PROFILE]) | present(members)
+
+
+def _snomed(code: str, text: str) -> Json:
+    return {"coding": [{"system": _SNOMED, "code": code}], "text": text}
 
 
 def _component(key: str, value: float) -> Json:

@@ -15,6 +15,7 @@ from cuffless.people.models import Patient
 from cuffless.recordings.receipts import CUFF_QUESTIONS, SAMPLE_OPTIONS
 from cuffless.web.file_options import SampleFields, name_field
 from cuffless.web.own.questions import AskingForm, ClockTime
+from cuffless.web.reading_labels import LabelFields
 from estimator import CuffReading, Flag
 
 _ONE_MEASUREMENT = timedelta(minutes=1)
@@ -53,7 +54,7 @@ class _PatientForm(AskingForm):
         return name
 
 
-class ReadingForm(_PatientForm):
+class ReadingForm(_PatientForm, LabelFields):
     sbp = _number(_("Systolic"), _("Top"))
     dbp = _number(_("Diastolic"), _("Bottom"))
     pulse = _number(_("Pulse"), _("Optional"), required=False)
@@ -69,7 +70,12 @@ class ReadingForm(_PatientForm):
     def reading(self) -> CuffReading:
         given = self.cleaned_data
         return CuffReading(
-            self._time().timestamp(), given["sbp"], given["dbp"], given["pulse"], frozenset(given["flags"])
+            self._time().timestamp(),
+            given["sbp"],
+            given["dbp"],
+            given["pulse"],
+            frozenset(given["flags"]),
+            **self.labels(),
         )
 
     def _time(self) -> datetime:
@@ -77,7 +83,8 @@ class ReadingForm(_PatientForm):
         if not given["time"]:
             # A second tap on the button is not a second reading.
             recent = self.patient.readings.filter(time__range=(now - _ONE_MEASUREMENT, now))
-            same = recent.filter(sbp=given["sbp"], dbp=given["dbp"]).first()
+            labels = {name: value for name, value in self.labels().items() if value}
+            same = recent.filter(sbp=given["sbp"], dbp=given["dbp"], **labels).first()
             return same.time if same else now.replace(microsecond=0)
         return self.moment(given["time"], given["tz"])
 

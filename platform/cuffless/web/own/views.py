@@ -70,10 +70,15 @@ def enter_reading(request: Request, patient: Patient) -> HttpResponse:
     if form.is_valid():
         with form.asking():
             given = form.cleaned_data
-            readings = [form.reading()]
-            if add_readings(by=request.user, patient=patient, readings=readings, tz=given["tz"], restore=True).created:
-                return _done(request, patient, _("The reading of %(sbp)d/%(dbp)d is saved.") % given)
-            return _done(request, patient, _("The reading of %(sbp)d/%(dbp)d was already saved.") % given)
+            reading = form.reading()
+            added = add_readings(by=request.user, patient=patient, readings=[reading], tz=given["tz"], restore=True)
+            if not (added.created or added.relabelled):
+                text = _("The reading of %(sbp)d/%(dbp)d was already saved.")
+            elif reading.is_reference:
+                text = _("The reading of %(sbp)d/%(dbp)d is saved as a reference.")
+            else:
+                text = _("The reading of %(sbp)d/%(dbp)d is saved.")
+            return _done(request, patient, text % given)
     return _show(request, patient, reading_form=form)
 
 

@@ -18,6 +18,7 @@ from cuffless.web.editing import EditForm
 from cuffless.web.file_options import SampleFields, SignalFields
 from cuffless.web.pages import zone_choices
 from cuffless.web.patient.words import FLAGS
+from cuffless.web.reading_labels import LabelFields
 
 SNOOZE_DAYS = 1, 3, 7, 30
 
@@ -104,7 +105,7 @@ class _TimedForm(EditForm):
         return second if repeated_hour == "second" else first
 
 
-class ReadingForm(_TimedForm):
+class ReadingForm(_TimedForm, LabelFields):
     sbp = forms.FloatField(label=_("Systolic"))
     dbp = forms.FloatField(label=_("Diastolic"))
     pulse = forms.FloatField(label=_("Pulse"), required=False, min_value=1, max_value=400)
@@ -114,11 +115,13 @@ class ReadingForm(_TimedForm):
 
     def __init__(self, reading: CuffReading, data: Any = None) -> None:
         numbers = {name: _plain(getattr(reading, name)) for name in ("sbp", "dbp", "pulse")}
-        super().__init__(data, reading.time, reading.time_zone, {**numbers, "flags": reading.flags})
+        others = {name: getattr(reading, name) for name in ("flags", *LabelFields.base_fields)}
+        super().__init__(data, reading.time, reading.time_zone, numbers | others)
 
     def changes(self) -> dict[str, Any]:
         """The keywords of `correct_reading`."""
-        return {name: value for name, value in self.cleaned_data.items() if name != "repeated_hour"}
+        given = {name: self.cleaned_data[name] for name in ("time", "tz", "sbp", "dbp", "pulse", "flags")}
+        return given | self.labels()
 
 
 class RetimeForm(_TimedForm, SampleFields, SignalFields):

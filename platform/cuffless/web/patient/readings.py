@@ -12,6 +12,7 @@ from django.utils.translation import ngettext
 from django.views.decorators.http import require_POST, require_safe
 
 from cuffless.calibration.anchors import with_use
+from cuffless.people.access import Action, require
 from cuffless.people.models import Patient
 from cuffless.recordings import corrections
 from cuffless.recordings.edit_history import edits_of, with_outcomes
@@ -21,6 +22,9 @@ from cuffless.web.own.contents import page_url
 from cuffless.web.pages import Request, page, patient_page, refusals, report_errors
 from cuffless.web.patient.forms import ReadingForm, ReasonForm
 from cuffless.web.patient.lookup import find
+from cuffless.web.reading_labels import RoleForm
+from cuffless.web.templatetags.site import taken_at
+from estimator import Role
 
 _PER_PAGE, _EDITS_PER_PAGE = 50, 10
 
@@ -62,6 +66,7 @@ def reading(request: Request, reading_id: UUID) -> HttpResponse:
                 return _back(request, patient)
     steps = with_outcomes(patient, edits_of(patient).filter(reading_id=found.id))
     context = {"patient": patient, "reading": found, "form": form, "reason_form": ReasonForm(), "steps": steps}
+    context["later"] = patient.readings.filter(time__gte=found.time).count() - 1
     return render(request, "web/patient/reading.html", context, status=400 if form.errors else 200)
 
 
@@ -85,6 +90,24 @@ def include(request: Request, reading_id: UUID) -> HttpResponse:
         corrections.include_reading(by=request.user, reading=found)
         return _counted(request, found, _("The reading counts again."))
     return redirect("reading", found.id)
+
+
+@page
+@require_POST
+def set_roles(request: Request, reading_id: UUID) -> HttpResponse:
+    found, form = find(request, CuffReading.objects.all(), reading_id), RoleForm(request.POST)
+    require(request.user, Action.EXCLUDE_READING)  # Before the form is judged.
+    if not form.is_valid():
+        report_errors(request, form)
+        return redirect("reading", found.id)
+    role = Role(form.cleaned_data["role"])
+    corrections.set_roles(by=request.user, patient=found.patient, role=role, since=found.time)
+    if role is Role.REFERENCE:
+        text = _("The readings from %(time)s on are references.")
+    else:
+        text = _("The readings from %(time)s on are for calibration.")
+    messages.success(request, text % {"time": taken_at(found, found.patient)})
+    return redirect("readings", found.patient_id)
 
 
 @page

@@ -11,7 +11,7 @@ from cuffless.trends import series
 from cuffless.trends.quarters import QUARTER, Row
 from cuffless.trends.thresholds import thresholds_for
 from cuffless.web.patient.words import WITHHELD
-from estimator import Status
+from estimator import Role, Status
 
 _DAY = timedelta(days=1)
 # The longest span of each resolution. None gives over about 1,500 rows.
@@ -27,7 +27,8 @@ def trend_of(patient: Patient, start: datetime, end: datetime) -> dict[str, Any]
     resolution = next((name for name, longest in _UP_TO.items() if end - start <= longest), "day")
     rows = _rows(patient, resolution, start - _MARGIN[resolution], end + _MARGIN[resolution])
     readings = patient.readings.filter(time__range=(start, end)).order_by("time")
-    cuff = list(readings.values_list("time", "sbp", "dbp", "excluded_at", "time_zone"))
+    cuff = list(readings.values_list("time", "sbp", "dbp", "excluded_at", "time_zone", "role"))
+    drawn = _thin(cuff, _MOST_READINGS)
     return {
         "from": start.timestamp(),
         "to": end.timestamp(),
@@ -35,8 +36,9 @@ def trend_of(patient: Patient, start: datetime, end: datetime) -> dict[str, Any]
         "rows": [_point(row, patient) for row in rows if row["end"] > start and row["start"] < end],
         "cuff": [
             (at.timestamp(), sbp, dbp, bool(out), *_away(zone, patient).values())
-            for at, sbp, dbp, out, zone in _thin(cuff, _MOST_READINGS)
+            for at, sbp, dbp, out, zone, _ in drawn
         ],
+        "references": [index for index, (*_, role) in enumerate(drawn) if role == Role.REFERENCE],
         "cuff_count": len(cuff),
         "calibrations": _calibrations(patient, start, end),
         "nights": [] if resolution == "day" else _nights(patient, start, end),

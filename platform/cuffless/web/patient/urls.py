@@ -24,6 +24,7 @@ urlpatterns = [
     path("readings/<uuid:reading_id>", readings.reading, name="reading"),
     path("readings/<uuid:reading_id>/exclude", readings.exclude, name="reading-exclude"),
     path("readings/<uuid:reading_id>/include", readings.include, name="reading-include"),
+    path("readings/<uuid:reading_id>/roles", readings.set_roles, name="reading-roles"),
     path("readings/<uuid:reading_id>/delete", readings.delete, name="reading-delete"),
     path("imports/<uuid:import_id>/undo", readings.undo_import, name="import-undo"),
 ]

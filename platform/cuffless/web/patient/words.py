@@ -6,6 +6,7 @@ from cuffless.calibration.models import Cause
 from cuffless.monitoring.plans import Kept
 from cuffless.recordings.models import ReadingEdit, SessionStatus
 from cuffless.trends.words import SUMMARY_TERMS
+from cuffless.web.reading_labels import LABEL_WORDS
 from estimator import Flag, Status
 
 WITHHELD = {
@@ -28,6 +29,7 @@ FLAGS = {
 }
 TERMS = {
     **FLAGS,
+    **LABEL_WORDS,
     **SUMMARY_TERMS,
     ReadingEdit.Action.CORRECTED.value: _("Corrected"),
     ReadingEdit.Action.DELETED.value: _("Deleted"),
@@ -76,6 +78,7 @@ TREND = {
     "some_free": _("Dotted lines and rings are calibration-free: they can be tens of mmHg off, and are in no summary."),
     "cuff": _("Cuff reading"),
     "excluded": _("Excluded cuff reading"),
+    "reference": _("Reference cuff reading"),
     "calibration": _("Calibration"),
     "recalibration": _("Calibration by an admin"),
     "version": _("version {version}"),

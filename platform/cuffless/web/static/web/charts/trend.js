@@ -5,6 +5,7 @@ const { zone, span, notes, high, words, session_url: sessionUrl, cuff_only: cuff
 const root = document.getElementById("trend");
 const clock = clockOf(zone);
 const NOTE = "#6b3fa0";
+const CUFF_SYMBOLS = { cuff: "diamond", reference: "x", excluded: "diamond-open" };
 const [LEAST_PX, FEW_DOTS] = [6, 6];
 // Where a pressure's estimate stands in a row's `mmhg`. Its low and high follow it.
 const AT = { sbp: 0, dbp: 3 };
@@ -68,14 +69,20 @@ function freeLines(runs, name, labels, least) {
   ];
 }
 
-function cuffMarks(cuff, excluded) {
-  const name = excluded ? words.excluded : words.cuff;
-  const points = cuff.filter((each) => each[3] === excluded).flatMap(([at, sbp, dbp, , away]) => {
+// Each cuff reading's key in `CUFF_SYMBOLS` and `words`.
+function kindsOf({ cuff, references }) {
+  const isReference = new Set(references);
+  return cuff.map(([, , , excluded], index) => (excluded ? "excluded" : isReference.has(index) ? "reference" : "cuff"));
+}
+
+function cuffMarks(data, kind) {
+  const [{ cuff }, name, kinds] = [data, words[kind], kindsOf(data)];
+  const points = cuff.filter((_, index) => kinds[index] === kind).flatMap(([at, sbp, dbp, , away]) => {
     const label = `${lived("moment", at, away)}<br>${name}: ${Math.round(sbp)}/${Math.round(dbp)} mmHg`;
     return [[at, sbp, label], [at, dbp, label], null];
   });
   const size = cuff.length > 120 ? 4 : 8;
-  const marker = { symbol: excluded ? "diamond-open" : "diamond", size, color: INK, opacity: size > 4 ? 1 : 0.55 };
+  const marker = { symbol: CUFF_SYMBOLS[kind], size, color: INK, opacity: size > 4 ? 1 : 0.55 };
   return trace(points, { name, mode: cuffOnly ? "lines+markers" : "markers", marker, line: { color: `rgba(${RGB.sbp}, 0.3)`, width: 1 } });
 }
 
@@ -143,7 +150,7 @@ function picture(data, width) {
     band(runs, "sbp", least),
     band(runs, "dbp", least),
     ...["sbp", "dbp"].flatMap((name) => [...lines(calibrated, name, labels, least), ...freeLines(free, name, labels, least)]),
-    ...[false, true].map((excluded) => cuffMarks(data.cuff, excluded)),
+    ...Object.keys(CUFF_SYMBOLS).map((kind) => cuffMarks(data, kind)),
     ...[false, true].map((ordered) => calibrationMarks(data.calibrations, ordered)),
     withheldMarks(data),
     ...noteMarks(shown),
@@ -165,7 +172,8 @@ function tabulate(data) {
     ...(row.mmhg ? [row.free ? words.free : words.estimate, pressure(row, "sbp"), pressure(row, "dbp")] : [row.why, null, null]),
     row.session ? link(row) : row.windows,
   ]);
-  const cuff = data.cuff.map(([at, sbp, dbp, out, away]) => [at, lived("moment", at, away), out ? words.excluded : words.cuff, Math.round(sbp), Math.round(dbp), null]);
+  const kinds = kindsOf(data);
+  const cuff = data.cuff.map(([at, sbp, dbp, , away], index) => [at, lived("moment", at, away), words[kinds[index]], Math.round(sbp), Math.round(dbp), null]);
   const rows = [...estimates, ...cuff].sort((one, other) => one[0] - other[0]);
   fillTable(root.querySelector("tbody"), rows.map((row) => row.slice(1, cuffOnly ? -1 : undefined)));
 }
