@@ -42,7 +42,7 @@ class Comparison:
     learned, shipped : tuple of float
         The errors of the learned model, and of the prior that it started from.
     hold, newest, smoothed : tuple of float
-        Those of the cuff alone: the readings' mean, the newest, and the same learning with the features held still.
+        Those of the cuff alone: the readings' mean, the newest, and the same learning without the features.
     ratios : mapping of str to Ratio
         The learned model's error over each of the other four, by those names.
     inside_interval : tuple of float

@@ -21,10 +21,14 @@ from estimator.methods.sensor import NoiseFactors, Sensor
 from estimator.signals.device_delay import align
 
 # How far a kind of sensor is expected to differ from the prior: in its gain, and in mmHg for a unit of `scale` in
-# arrival time, in heart rate and in each measure of shape. The second part gets a share of the last three.
+# arrival time, in heart rate and in each measure of shape. The columns are the two parts of pressure.
 _DEPARTURE_SD = np.array([[0.5, 0.5], [10.0, 2.0], [5.0, 1.5], [1.5, 0.5]])
 _GROUP = np.array([0, 1, 2, *[3] * (len(INPUTS) - 2)])
 _NOISES, _SPREADS = len(NoiseFactors._fields), len(adaptive.USUAL_SPREAD)
+# The first noises are those that have nothing to do with the features.
+_CUFF_NOISES = NoiseFactors._fields.index("misfit")
+# Before any reading, that the features say something of pressure.
+_ODDS_OF_TRACKING = 2.0
 # The SD of each factor's logarithm before any reading, and its bounds.
 _LOG_FACTOR_SD, _MOST_LOG_FACTOR = 1.5, 4.0
 # Each round weighs people and readings by the last one's errors, so that a few wild ones do not decide.
@@ -74,15 +78,30 @@ class Series:
         )
 
 
-def fit_sensor(people: Sequence[Series], base: Prior) -> Prior:
-    """The `base` prior, adapted to the sensor that these series were recorded with."""
-    coefficients, factors = (
-        np.column_stack(each) for each in zip(*(_Part(people, base, at).fit() for at in (0, 1)), strict=True)
-    )
-    spread = factors[_NOISES : _NOISES + _SPREADS] * adaptive.USUAL_SPREAD
+def fit_sensor(people: Sequence[Series], base: Prior) -> tuple[Prior, Prior]:
+    """The `base` prior adapted to the sensor of these series, and adapted to them without any sensor.
+
+    Both are the second where that is the likelier, since slopes that are fitted to nothing only add error.
+    """
+    using, ignoring = zip(*(_Part(people, base, part).fit() for part in (0, 1)), strict=True)
+    log_odds = sum(each.cost for each in ignoring) - sum(each.cost for each in using) + np.log(_ODDS_OF_TRACKING)
+    return _adapted(base, using if log_odds > 0 else ignoring), _adapted(base, ignoring)
+
+
+class _Fit(NamedTuple):
+    """The gain and the slopes, and the factors on the noises and the spreads, for one part."""
+
+    cost: float
+    coefficients: Floats
+    factors: Floats
+
+
+def _adapted(base: Prior, parts: Sequence[_Fit]) -> Prior:
+    _, coefficients, factors = (np.array(each).T for each in zip(*parts, strict=True))
+    sensor = Sensor(coefficients[0], coefficients[1:], factors[_NOISES:] * adaptive.USUAL_SPREAD, factors[:_NOISES])
     poor_signal = (NORMAL_REACH * noise.POOR_SIGNAL_SD_MMHG) ** 2
     interval = np.array(np.broadcast_arrays(0.0, NORMAL_REACH**2, _DISTANCE_WEIGHT, poor_signal, 0.0))
-    return replace(base, interval=interval, sensor=Sensor(coefficients[0], coefficients[1:], spread, factors[:_NOISES]))
+    return replace(base, interval=interval, sensor=sensor)
 
 
 class _Solution(NamedTuple):
@@ -119,30 +138,35 @@ class _Part:
         self._poor = padded([1 - each.quality for each in people]) * noise.POOR_SIGNAL_SD_MMHG[part] ** 2
         self._usual = np.append(adaptive.USUAL_GAIN[part], np.zeros(len(INPUTS)))
 
-    def fit(self) -> tuple[Floats, Floats]:
-        """The gain and the slopes; and the factors on the noises, the spreads and the departures."""
-        logs, coefficients = np.zeros(_NOISES + _SPREADS + len(_DEPARTURE_SD)), self._usual
+    def fit(self) -> tuple[_Fit, _Fit]:
+        """The fit that uses the features and the one that ignores them, with the same weights on the readings."""
         scatter, mistakes = np.ones(len(self._real)), np.zeros_like(self._real)
+        logs, coefficients = np.zeros(_NOISES + _SPREADS + len(_DEPARTURE_SD)), self._usual
         for _ in range(_ROUNDS):
             own = self._poor + mistakes + 1 - self._real
             fixed = adaptive.LEVEL_SD_MMHG**2 * self._both + self._each * own[:, None]
-            covariances = fixed, self._kernels(self._rows @ coefficients, scatter)
-            logs = scipy.optimize.minimize(
-                lambda logs, *given: self._solve(logs, *given)[:2],
-                logs,
-                covariances,
-                jac=True,
-                bounds=[(-_MOST_LOG_FACTOR, _MOST_LOG_FACTOR)] * len(logs),
-                options={"ftol": 1e-6},
-            ).x
-            found = self._solve(logs, *covariances)
+            kernels = self._kernels(self._rows @ coefficients, scatter)
+            logs, found = self._likeliest(logs, fixed, kernels, self._rows)
             coefficients, surprise = found.coefficients, np.sum(found.pull * found.errors, axis=1)
             # Each reading's error, and its variance, had it been left out.
             missed, variance = found.pull / found.sharpness, 1 / found.sharpness - mistakes
             mistakes = np.where(missed**2 > _MISTAKE_SDS**2 * variance, missed**2, 0)
             changes = self._real.sum(axis=1) - 1
             scatter = (_SCATTER_WORTH_READINGS + scatter * surprise) / (_SCATTER_WORTH_READINGS + changes)
-        return coefficients, np.exp(logs)
+        start = np.zeros(_CUFF_NOISES + len(_DEPARTURE_SD))
+        cuff_logs, alone = self._likeliest(start, fixed, kernels[:_CUFF_NOISES], np.zeros_like(self._rows))
+        unused = np.full(len(kernels) - _CUFF_NOISES, -_MOST_LOG_FACTOR)
+        return (
+            _Fit(found.cost, coefficients, np.exp(logs[: len(kernels)])),
+            _Fit(alone.cost, np.zeros_like(coefficients), np.exp(np.append(cuff_logs[:_CUFF_NOISES], unused))),
+        )
+
+    def _likeliest(self, start: Floats, *model: Floats) -> tuple[Floats, _Solution]:
+        bounds = [(-_MOST_LOG_FACTOR, _MOST_LOG_FACTOR)] * len(start)
+        logs = scipy.optimize.minimize(
+            lambda logs: self._solve(logs, *model)[:2], start, jac=True, bounds=bounds, options={"ftol": 1e-6}
+        ).x
+        return logs, self._solve(logs, *model)
 
     def _kernels(self, expected: Floats, scatter: Floats) -> Floats:
         """The covariance between readings that each noise and each spread gives, at a factor of 1."""
@@ -159,17 +183,17 @@ class _Part:
         spreads = np.einsum("pik,pjk->kpij", personal, personal)
         return np.array([*(kernel * scatter[:, None, None] * self._both for kernel in noises), *spreads])
 
-    def _solve(self, logs: Floats, fixed: Floats, kernels: Floats) -> _Solution:
+    def _solve(self, logs: Floats, fixed: Floats, kernels: Floats, rows: Floats) -> _Solution:
         """The cost is minus the log posterior of these log factors, with the coefficients integrated out."""
         squares, count = np.exp(2 * logs), len(kernels)
         covariance = fixed + np.tensordot(squares[:count], kernels, 1)
         departure = (squares[count:] * _DEPARTURE_SD[:, self._part] ** 2)[_GROUP]
         precision = np.linalg.inv(covariance)
-        weighted, left = precision @ self._rows, self._values - self._rows @ self._usual
-        information = np.tensordot(self._rows, weighted, ((0, 1), (0, 1))) + np.diag(1 / departure)
+        weighted, left = precision @ rows, self._values - rows @ self._usual
+        information = np.tensordot(rows, weighted, ((0, 1), (0, 1))) + np.diag(1 / departure)
         doubt = np.linalg.inv(information)
         shift = doubt @ np.tensordot(left, weighted, 2)
-        errors = left - self._rows @ shift
+        errors = left - rows @ shift
         pull = (precision @ errors[..., None])[..., 0]
         sharp = precision - weighted @ doubt @ weighted.mT
         volume = np.linalg.slogdet(covariance)[1].sum() + np.linalg.slogdet(information)[1] + np.log(departure).sum()

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -89,28 +89,28 @@ def learn_sensor(
     _require({whose[at] for at in taught}, f"with {SHORTEST_RUN} cuff readings taken while the ECG and PPG were good")
     tests, references_only = _choose_tests(people, sensed, whose)
     series = {at: Series.of(each, prior) for at, each in taught.items()}
-    still = {at: Series.of(_held_still(each, each[0]), prior) for at, each in taught.items()}
     salt = hashlib.sha256(
         repr([seed, [each.parts.round(3).tolist() for each in series.values()]]).encode()
     ).hexdigest()[:16]
 
-    def learn(chosen: Sequence[int]) -> dict[str, Any]:
+    def learn(chosen: Sequence[int]) -> tuple[dict[str, Any], Prior]:
+        learned, smoothing = fit_sensor([series[at] for at in chosen], prior)
         prints = Fingerprints.of(([each.reading for each in sensed[at]] for at in chosen), salt)
-        model = replace(fit_sensor([series[at] for at in chosen], prior), fingerprints=prints).to_model()
-        return model | {"people": len({whose[at] for at in chosen}), "readings": sum(len(taught[at]) for at in chosen)}
+        counts = {"people": len({whose[at] for at in chosen}), "readings": sum(len(taught[at]) for at in chosen)}
+        return replace(learned, fingerprints=prints).to_model() | counts, smoothing
 
     folds, models, errors = _deal(whose, {whose[at] for at in taught}, seed), [], defaultdict(list)
     for fold in range(_FOLDS):
-        known = [at for at in taught if folds[at] != fold]
-        models.append(learn(known))
-        priors = Prior.from_model(models[fold]), prior, fit_sensor([still[at] for at in known], prior)
+        model, smoothing = learn([at for at in taught if folds[at] != fold])
+        models.append(model)
+        priors = {"learned": Prior.from_model(model), "shipped": prior, "smoothed": smoothing}
         for at in (at for at in tests if folds[at] == fold):
-            errors[whose[at]] += [_errors(*test, *priors) for test in tests[at]]
+            errors[whose[at]] += [_errors(*test, priors) for test in tests[at]]
     comparison = _compare(list(errors.values()), references_only=references_only)
     recommended, reason = recommend(comparison, "the base model" if base else "the shipped prior")
     found = {"errors": comparison.as_errors(), "recommended": recommended, "reason": reason}
     model = (
-        learn(list(taught)) | {"seed": seed, "started_from": "a base model" if base else "the shipped prior"} | found
+        learn(list(taught))[0] | {"seed": seed, "started_from": "a base model" if base else "the shipped prior"} | found
     )
     return LearnedSensor(model, comparison, recommended, reason, [models[fold] for fold in folds])
 
@@ -194,20 +194,13 @@ def _tests(anchors: Sequence[Anchor], sensed: Sequence[Anchor], most: int, *, re
     return [(fitted[:count][-MAX_READINGS:], scored[count]) for count in chosen]
 
 
-def _held_still(anchors: Sequence[Anchor], like: Anchor) -> list[Anchor]:
-    return [replace(each, features=like.features) if each.has_ecg else each for each in anchors]
-
-
-def _errors(
-    fitted: list[Anchor], scored: list[Anchor], learned: Prior, base: Prior, smoothing: Prior
-) -> dict[str, Floats]:
-    """Rows of (SBP, DBP) for the fields of a `Comparison`, on the readings for which every method gives a pressure."""
-    both = [*fitted, *scored]
-    given = {"learned": (learned, both), "shipped": (base, both), "smoothed": (smoothing, _held_still(both, scored[0]))}
+def _errors(fitted: list[Anchor], scored: list[Anchor], priors: Mapping[str, Prior]) -> dict[str, Floats]:
+    """Rows of (SBP, DBP) for the fields of a `Comparison`, on the readings for which every prior gives a pressure."""
     scores = {}
-    for name, (prior, anchors) in given.items():
-        calibration = calibrate(anchors[: len(fitted)], Adaptive(prior))
-        scores[name] = {each.reading: each for each in score_readings(anchors[len(fitted) - 1 :], [calibration])}
+    for name, prior in priors.items():
+        # The newest fitted reading goes along to give that baseline. It is not scored.
+        found = score_readings([fitted[-1], *scored], [calibrate(fitted, Adaptive(prior))])
+        scores[name] = {each.reading: each for each in found}
     shared = [reading for reading in scores["learned"] if all(reading in each for each in scores.values())]
     tables = {name: ScoreTable.of([each[reading] for reading in shared]) for name, each in scores.items()}
     own = tables["learned"]
