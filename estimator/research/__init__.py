@@ -7,7 +7,7 @@ from estimator.research.networks import require_torch
 from estimator.research.networks.plan import BOTH, PPG_ALONE, SIZES, Plan
 from estimator.research.protocols import PROTOCOLS, find_study
 from estimator.research.sensor_comparison import Comparison, Ratio
-from estimator.research.sensor_learning import LearnedSensor, learn_sensor, saw
+from estimator.research.sensor_learning import LearnedSensor, learn_sensor, saw, starting_prior
 from estimator.research.table import Row, scored, tabulate
 from estimator.research.training import example_from, left_out_errors, training_columns
 
@@ -37,6 +37,7 @@ __all__ = [
     "require_torch",
     "saw",
     "scored",
+    "starting_prior",
     "tabulate",
     "training_columns",
 ]

@@ -37,6 +37,8 @@ _MISTAKE_SDS = 3.5
 _SCATTER_WORTH_READINGS = 8
 # The fitted variances give the interval. Of the other terms, only leaving the readings' range and poor signal remain.
 _DISTANCE_WEIGHT = 10.0
+# A response is put in words if it explains this share of the learned change's variance, and that has this SD.
+_MOSTLY, _NOTICEABLE_MMHG = 0.5, 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +88,28 @@ def fit_sensor(people: Sequence[Series], base: Prior) -> tuple[Prior, Prior]:
     using, ignoring = zip(*(_Part(people, base, part).fit() for part in (0, 1)), strict=True)
     log_odds = sum(each.cost for each in ignoring) - sum(each.cost for each in using) + np.log(_ODDS_OF_TRACKING)
     return _adapted(base, using if log_odds > 0 else ignoring), _adapted(base, ignoring)
+
+
+def state_response(people: Sequence[Series], learned: Prior, base: str) -> str:
+    """In words, how the learned change in SBP goes with what mostly explains it in these series."""
+    sensor = learned.sensor
+    if not (sensor and (sensor.gain.any() or sensor.slopes.any())):
+        return "The features told nothing of pressure, so the model ignores them."
+    expected, terms = np.vstack([each.expected for each in people]), np.vstack([each.terms for each in people])
+    sbp = (expected * sensor.gain + terms @ sensor.slopes) @ adaptive.TURN[:, 0]
+    causes = {
+        f"by {{:.1f}} times what {base} expects": expected @ adaptive.TURN[:, 0],
+        "by {:+.1f} mmHg when the pulse arrives 10 ms later": terms[:, TIMING] * learned.scale[TIMING] / 10,
+        "by {:+.1f} mmHg for 10 more beats a minute": terms[:, RATE] * learned.scale[RATE] / 10,
+    }
+    found = [
+        text.format(sbp @ cause / (cause @ cause))
+        for text, cause in causes.items()
+        if (sbp @ cause) ** 2 > _MOSTLY * (cause @ cause) * (sbp @ sbp)
+    ]
+    if not found or sbp.std() < _NOTICEABLE_MMHG:
+        return "No one feature showed a clear response to pressure."
+    return f"Systolic pressure moves {', or '.join(found)}."
 
 
 class _Fit(NamedTuple):

@@ -17,9 +17,9 @@ from estimator.methods.fingerprints import SHORTEST_RUN, Fingerprints
 from estimator.methods.interface import Method
 from estimator.methods.prior import Prior, input_rows, shipped_prior
 from estimator.research.sensor_comparison import Comparison, recommend
-from estimator.research.sensor_fit import Series, fit_sensor
+from estimator.research.sensor_fit import Series, fit_sensor, state_response
 
-FEWEST_PEOPLE = 8
+_FEWEST_TESTED = 8
 _FOLDS = 5
 # What bounds the time. Each is a total that people share, and the least and the most that one of them gets.
 _LEARNED_READINGS = 8000, 8, 40
@@ -80,14 +80,13 @@ def learn_sensor(
     InputError
         Where too few people have enough readings.
     """
-    prior = base or shipped_prior()
-    if prior.sensor:
-        raise InputError("This model was itself learned from cuff readings, so learning cannot start from it.")
+    prior = starting_prior(Adaptive(base))
     whose = list(range(len(people)) if names is None else names)
     sensed, most = [_sensed(each) for each in people], _share(_LEARNED_READINGS, len(people))
     taught = {at: each[-most:] for at, each in enumerate(sensed) if len(each) >= SHORTEST_RUN}
-    _require({whose[at] for at in taught}, f"with {SHORTEST_RUN} cuff readings taken while the ECG and PPG were good")
     tests, references_only = _choose_tests(people, sensed, whose)
+    teaching = {whose[at] for at in taught}
+    _require(len(teaching), f"with {SHORTEST_RUN} cuff readings taken while the ECG and PPG were good", _FOLDS)
     series = {at: Series.of(each, prior) for at, each in taught.items()}
     salt = hashlib.sha256(
         repr([seed, [each.parts.round(3).tolist() for each in series.values()]]).encode()
@@ -99,7 +98,7 @@ def learn_sensor(
         counts = {"people": len({whose[at] for at in chosen}), "readings": sum(len(taught[at]) for at in chosen)}
         return replace(learned, fingerprints=prints).to_model() | counts, smoothing
 
-    folds, models, errors = _deal(whose, {whose[at] for at in taught}, seed), [], defaultdict(list)
+    folds, models, errors = _deal(whose, teaching, seed), [], defaultdict(list)
     for fold in range(_FOLDS):
         model, smoothing = learn([at for at in taught if folds[at] != fold])
         models.append(model)
@@ -107,12 +106,23 @@ def learn_sensor(
         for at in (at for at in tests if folds[at] == fold):
             errors[whose[at]] += [_errors(*test, priors) for test in tests[at]]
     comparison = _compare(list(errors.values()), references_only=references_only)
-    recommended, reason = recommend(comparison, "the base model" if base else "the shipped prior")
-    found = {"errors": comparison.as_errors(), "recommended": recommended, "reason": reason}
-    model = (
-        learn(list(taught))[0] | {"seed": seed, "started_from": "a base model" if base else "the shipped prior"} | found
-    )
+    start = "the base model" if base else "the shipped prior"
+    (recommended, reason), (model, _) = recommend(comparison, start), learn(list(taught))
+    model |= {"started_from": start, "response": state_response(list(series.values()), Prior.from_model(model), start)}
+    model |= {"recommended": recommended, "reason": reason, "errors": comparison.as_errors(), "seed": seed}
     return LearnedSensor(model, comparison, recommended, reason, [models[fold] for fold in folds])
+
+
+def starting_prior(method: Method) -> Prior:
+    """A method's prior, as a `base` for `learn_sensor`. Raises `InputError` where it cannot be one."""
+    if not isinstance(method, Adaptive):
+        raise InputError(f"Learning a sensor cannot start from a model of {method.name}. Name one of {Adaptive.name}.")
+    if method.prior and method.prior.sensor:
+        raise InputError(
+            "Learning a sensor cannot start from a model that was itself learned from cuff readings. Learn from the "
+            "old and the new people together."
+        )
+    return method.prior or shipped_prior()
 
 
 def saw(method: Method, readings: Sequence[CuffReading]) -> bool:
@@ -148,10 +158,10 @@ def _share(limits: tuple[int, int, int], people: int) -> int:
     return min(max(total // max(people, 1), least), most)
 
 
-def _require(found: set[Hashable], what: str) -> None:
-    if len(found) < FEWEST_PEOPLE:
+def _require(found: int, what: str, fewest: int = _FEWEST_TESTED) -> None:
+    if found < fewest:
         raise InputError(
-            f"Learning a sensor needs {FEWEST_PEOPLE} people {what}, and found {len(found)}. Add people or readings.",
+            f"Learning a sensor needs {fewest} people {what}, and found {found}. Add people or readings.",
             code=Code.TOO_FEW_READINGS,
         )
 
@@ -172,9 +182,9 @@ def _choose_tests(
     for references_only in True, False:
         every = (_tests(*each, most, references_only=references_only) for each in zip(people, sensed, strict=True))
         tests = {at: each for at, each in enumerate(every) if each}
-        if len(tested := {whose[at] for at in tests}) >= FEWEST_PEOPLE:
+        if (tested := len({whose[at] for at in tests})) >= _FEWEST_TESTED:
             break
-    _require(tested, "with a reading that an earlier calibration reading can be tested on")
+    _require(tested, "with a calibration reading and a later reading, both taken while the ECG and PPG were good")
     return tests, references_only
 
 
@@ -212,6 +222,6 @@ def _errors(fitted: list[Anchor], scored: list[Anchor], priors: Mapping[str, Pri
 def _compare(people: Sequence[Sequence[dict[str, Floats]]], *, references_only: bool) -> Comparison:
     joined = [{name: np.vstack([test[name] for test in tests]) for name in tests[0]} for tests in people]
     joined = [each for each in joined if len(each["learned"])]
-    _require(set(range(len(joined))), "for whom every method gives a plausible pressure")
+    _require(len(joined), "for whom every method gives a plausible pressure")
     own = {name: np.array([each[name].mean(axis=0) for each in joined]) for name in joined[0]}
     return Comparison.of(own, sum(len(each["learned"]) for each in joined), references_only=references_only)

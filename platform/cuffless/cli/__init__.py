@@ -20,7 +20,7 @@ _COMMANDS = {
     "methods": "List the estimation methods, and what each needs.",
     "validate": "Score methods on a study's reference readings or an arterial line, and write a report.",
     "evaluate": "Rerun a publication's study on records with an arterial channel, beside a fair test.",
-    "train": "Learn a method's population model from records with an arterial channel.",
+    "train": "Learn a method's model from records with an arterial channel, or a sensor from cuff readings.",
     "serve": "Run the platform: web server, worker and scheduler.",
     "demo": "Run the platform with simulated patients.",
     "manage": "Run one of Django's own commands, such as createsuperuser.",

@@ -1,32 +1,69 @@
-"""`cuffless train`: a method's population model, learnt from records with an arterial channel."""
+"""`cuffless train`: a method's population model, learnt from records with an arterial channel or from cuff readings."""
 
 import json
 import re
 from argparse import ArgumentParser, Namespace
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from importlib.resources import files
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from cuffless.cli._model import state_error
+from cuffless.cli._model import read_model, state_comparison, state_error
 from cuffless.cli._networks import add_network_options, network_options, network_origin, refuse_network_options
 from cuffless.cli._options import check_method, check_output
-from cuffless.cli._study import add_study_options, check_folder, choose_records, origin, read_records
+from cuffless.cli._output import warn
+from cuffless.cli._study import (
+    add_run_options,
+    add_schedule_options,
+    check_folder,
+    choose_records,
+    origin,
+    read_records,
+    read_study,
+    warn_left_out,
+)
+from cuffless.studies.about import versions
 from cuffless.studies.folder import Listing
 from cuffless.studies.model_files import write_whole
+from cuffless.studies.participants import Study
 from cuffless.studies.workers import one_thread
 from estimator import DEFAULT_METHOD, METHODS, InputError, train_prior
 from estimator.methods import NETWORKS, Population
-from estimator.research import example_from, find_family, left_out_errors, training_columns
+from estimator.research import (
+    example_from,
+    find_family,
+    learn_sensor,
+    left_out_errors,
+    starting_prior,
+    training_columns,
+)
 
 _TRAINABLE = [name for name, method in METHODS.items() if name == DEFAULT_METHOD or isinstance(method, Population)]
+_FOR_CUFFS = "base", "min_minutes", "score_from", "one_record"
+_STATED_OPTIONS = "schedule", "exclude", "records", "limit", *_FOR_CUFFS
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("method", metavar="METHOD", help=f"{', '.join(_TRAINABLE)}; default is {DEFAULT_METHOD}")
+    parser.add_argument(
+        "folder",
+        type=Path,
+        metavar="DATA",
+        help=f"a folder of records with ECG, PPG and arterial pressure; or, for {DEFAULT_METHOD} to learn a sensor "
+        "from cuff readings, a study's CSV of person,recording,cuff",
+    )
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="where to write the model")
-    add_study_options(parser)
+    parser.add_argument(
+        "--base",
+        type=Path,
+        metavar="FILE",
+        help="the model to learn a sensor from and compare with, for the shipped prior",
+    )
+    parser.add_argument("--quick", action="store_true", help="smaller searches and models, to try it out")
+    add_run_options(parser)
+    add_schedule_options(parser)
     add_network_options(parser, study=False)
 
 
@@ -42,6 +79,12 @@ def run(args: Namespace) -> None:
         refuse_network_options(args, name)
     check_output(args.out)
     check_folder(args.out.parent)
+    if args.schedule or args.folder.is_file() or (args.folder.suffix.lower() == ".csv" and not args.folder.is_dir()):
+        _learn_from_cuffs(name, args)
+        return
+    if given := [each for each in _FOR_CUFFS if getattr(args, each)]:
+        option = f"--{given[0].replace('_', '-')}"
+        raise InputError(f"{option} is for learning from cuff readings. Name a study's table, or add --schedule.")
     listing, method = choose_records(args), METHODS[name]
     content, about = _population(method, listing, args) if isinstance(method, Population) else _prior(listing, args)
     write_whole(args.out, content)
@@ -66,6 +109,49 @@ def _prior(listing: Listing, args: Namespace) -> tuple[bytes, Mapping[str, Any]]
     if errors := left_out_errors(examples, [records[0].part for records in groups], seed=args.seed):
         model["errors"] = errors
     return _readable(model).encode(), model
+
+
+def _learn_from_cuffs(name: str, args: Namespace) -> None:
+    if name != DEFAULT_METHOD:
+        raise InputError(
+            f"Only {DEFAULT_METHOD} learns from cuff readings. For {name}, name a folder of records with an arterial "
+            "line, without --schedule."
+        )
+    base = starting_prior(read_model(args.base)) if args.base else None
+    study = read_study(args.folder, args)
+    if not study.participants[0].arterial:  # A folder's rules leave out many by design.
+        warn_left_out(study.left_out)
+        for person in study.participants:
+            for note in person.notes:
+                warn(f"{person.name if person.name.isprintable() else ascii(person.name)}: {note}")
+    devices = [(person.name, anchors) for person in study.participants for anchors in person.anchors().values()]
+    names, anchors = zip(*devices, strict=True)
+    learned, cautions = learn_sensor(anchors, seed=args.seed, base=base, names=names), [*_cautions(study, args)]
+    options = {each: _plain(getattr(args, each)) for each in _STATED_OPTIONS}
+    model = learned.model | {"data": study.data, "options": options, "versions": versions(), "cautions": cautions}
+    write_whole(args.out, _readable(model).encode())
+    people = len(study.participants) + len(study.left_out)
+    print(f"Wrote {args.out}, from {model['readings']} cuff readings of {model['people']} of the {people} people.")
+    print(model["response"], "", *state_comparison(model), "", sep="\n")
+    print(f"{'Recommended' if learned.recommended else 'Not recommended'}. {learned.reason}", *cautions, sep="\n")
+
+
+def _cautions(study: Study, args: Namespace) -> Iterator[str]:
+    yield from study.cautions
+    base = args.base or files("estimator.methods").joinpath("prior.json")
+    fitted_to = json.loads(base.read_bytes()).get("data")
+    if isinstance(fitted_to, dict) and fitted_to.get("folder", "") == study.data.get("folder"):
+        parts = {person.part for person in study.participants} & set(fitted_to.get("parts", ()))
+        if parts:
+            yield (
+                "Not a fair test, if these are the same records: the prior that it started from was fitted to "
+                f"{', '.join(sorted(parts))} of a folder called {study.data['folder']}. "
+                "Train one without them, and give it as --base."
+            )
+
+
+def _plain(option: object) -> object:
+    return option.name.encode(errors="backslashreplace").decode() if isinstance(option, Path) else option
 
 
 def _readable(model: Mapping[str, object]) -> str:

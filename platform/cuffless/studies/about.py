@@ -15,9 +15,13 @@ def versions() -> dict[str, str]:
 def describe(about: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     """What a result was made from as topics and their text, from `data`, `seed`, `options` and `versions`."""
     data = about["data"]
-    groups = f"{data['groups']} groups ({data['groups_made']})"
-    yield "data", f"{data['folder']}: {data['records']} records in {groups}, digest {data['digest']}"
-    yield "parts", f"{', '.join(f'{name} ({count})' for name, count in data['parts'].items())}: {data['parts_made']}"
+    if "study" in data:
+        yield "data", f"{data['study']}: {data['people']} people, digest {data['digest']}"
+    else:
+        groups = f"{data['groups']} groups ({data['groups_made']})"
+        yield "data", f"{data['folder']}: {data['records']} records in {groups}, digest {data['digest']}"
+        parts = ", ".join(f"{name} ({count})" for name, count in data["parts"].items())
+        yield "parts", f"{parts}: {data['parts_made']}"
     yield "seed", str(about["seed"])
     if options := [_option(name, value) for name, value in about["options"].items() if value]:
         yield "options", " ".join(options)
@@ -26,4 +30,5 @@ def describe(about: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 
 def _option(name: str, value: object) -> str:
     values = value if isinstance(value, list) else [value]
-    return " ".join(f"--{name}" if each is True else f"--{name} {each}" for each in values)
+    flag = f"--{name.replace('_', '-')}"
+    return " ".join(flag if each is True else f"{flag} {each}" for each in values)

@@ -107,12 +107,14 @@ def test_a_damaged_sensor_is_refused(damage):
 def test_too_few_people_are_refused_with_the_count():
     people = cohort("twice", people=9, readings=3)
     people[0], people[1] = [], [Anchor(each.reading, {}, 0.0) for each in people[1]]
-    with pytest.raises(InputError, match=r"needs 8 people with 3 cuff readings .* found 7"):
+    with pytest.raises(InputError, match=r"needs 8 people with a calibration reading and a later .* found 7"):
         learn_sensor(people)
+    with pytest.raises(InputError, match=r"needs 5 people with 3 cuff readings .* found 0"):
+        learn_sensor(cohort("twice", readings=2))
 
 
 def test_references_alone_cannot_be_tested():
     people = cohort("twice", people=8, readings=3)
     people = [[replace(each, reading=replace(each.reading, role=Role.REFERENCE)) for each in own] for own in people]
-    with pytest.raises(InputError, match="earlier calibration reading"):
+    with pytest.raises(InputError, match=r"with a calibration reading .* found 0"):
         learn_sensor(people)
