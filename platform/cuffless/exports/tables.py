@@ -8,6 +8,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import chain, islice
 from typing import Literal
+from uuid import UUID
 from zoneinfo import ZoneInfo
 
 from django.utils.translation import gettext as _
@@ -90,13 +91,13 @@ def features_csv(session: Session) -> Download:
     return Download(f"{session_stem(session)}_features.csv", _MEDIA_TYPE, _pieces(FEATURE_COLUMNS, rows))
 
 
-def _analysed_as(session: Session) -> list[str]:
+def _analysed_as(session: Session) -> list[UUID]:
     """The ids of the sessions that hold this one's results. An ECG's holds those of a PPG that was sent apart."""
     if session.status == SessionStatus.FAILED:
         raise Conflict(_("This session could not be analysed. %(cause)s") % {"cause": session.reason})
     if session.status != SessionStatus.DONE:
         raise NotYet(_("This session is still being recorded or analysed. Download it once that is done."))
-    return session.joined_with if session.half == Half.PPG and session.joined_with else [str(session.id)]
+    return list(map(UUID, session.joined_with)) if session.half == Half.PPG and session.joined_with else [session.id]
 
 
 def _readings_csv(patient: Patient, rows: Iterable[CuffReading], start: datetime, end: datetime) -> Download:
