@@ -126,12 +126,13 @@ def method_of(calibration: Calibration) -> Method:
     """The method that predicts from a calibration's parameters."""
     if calibration.own_method is not None:
         return calibration.own_method
-    if calibration.method not in METHODS:
+    # A caller may also have put the method itself in place of its name.
+    if isinstance(calibration.method, str) and calibration.method not in METHODS:
         raise InputError(
             f"This calibration was fitted by {calibration.method!r}, which is not one of Cuffless's methods. Load it "
             "with that method: Calibration.from_json(stored, method)."
         )
-    return METHODS[calibration.method]
+    return find_method(calibration.method)
 
 
 def _name_and_own(method: Method) -> tuple[str, Method | None]:
