@@ -133,6 +133,30 @@ class SpanQuery(serializers.Serializer):
         return attrs
 
 
+class StrictQuery(serializers.Serializer):
+    """Filters of which none may be passed over, since the reply would then cover more than was asked for."""
+
+    # These choose no data. `_` is what clients add to get past a cache.
+    _HARMLESS = "format", "limit", "cursor", "_"
+    # For an older filter, an empty value has always meant none.
+    _NEVER_EMPTY = "patient", "tag", "role"
+
+    def to_internal_value(self, data: Any) -> Any:
+        faults = {}
+        for name, values in data.lists():
+            if name in self._HARMLESS:
+                continue
+            if name not in self.fields:
+                faults[name] = [f"There is no such filter here. Use any of: {', '.join(self.fields)}."]
+            elif len(set(values)) > 1:
+                faults[name] = ["Give only one."]
+            elif name in self._NEVER_EMPTY and not values[0].strip():
+                faults[name] = ["This is empty. Give a value, or leave it out."]
+        if faults:
+            raise serializers.ValidationError(faults)
+        return super().to_internal_value(data)
+
+
 class _ZoneOption(serializers.Serializer):
     tz = Zone(required=False)
 

@@ -1,6 +1,5 @@
 from uuid import UUID
 
-from django.db.models import QuerySet
 from django.urls import path
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
@@ -9,22 +8,39 @@ from rest_framework.response import Response
 
 import estimator
 from api.base import PAGING, PatientView, View, page_of, valid
-from api.fields import Rounded, SpanQuery, Time
-from cuffless.people.access import visible_patients
+from api.fields import Rounded, SpanQuery, StrictQuery, Time
 from cuffless.people.models import Patient
 from cuffless.trends.accuracy import accuracy_of, scores_of
+from cuffless.trends.selection import Selection
 
 _VERDICT = "`pass`, `fail` or `not enough data`."
 
 
-class AccuracyQuery(SpanQuery):
+class _DeviceQuery(StrictQuery, SpanQuery):
     device_kind = serializers.CharField(required=False, help_text="Only devices registered with this `kind`.")
+
+
+class CohortQuery(_DeviceQuery):
+    tag = serializers.CharField(
+        required=False, help_text="Only the patients with this tag. One that nobody has is 400."
+    )
+    patient = serializers.UUIDField(source="patient_id", required=False, help_text="Only this patient.")
+
+
+class AccuracyQuery(_DeviceQuery):
+    role = serializers.ChoiceField(
+        [each.value for each in estimator.Role], required=False, help_text="Only the readings with this role."
+    )
     method = serializers.CharField(required=False, help_text="Only what calibrations with this method said.")
 
     def validate_method(self, name: str) -> str:
         if name not in estimator.METHODS:
             raise serializers.ValidationError(f"There is no such method. Use one of: {', '.join(estimator.METHODS)}.")
         return name
+
+
+class CohortAccuracyQuery(CohortQuery, AccuracyQuery):
+    pass
 
 
 def _pair(digits: int = 3, *, allow_null: bool = True) -> serializers.ListField:
@@ -97,6 +113,9 @@ class ErrorsSerializer(_FiguresSerializer):
     newest_mae_ratio = Rounded(3, help_text="`mae` over `newest_mae`.")
     inside_interval = Rounded(3, help_text="The share of readings inside the estimate's 90% interval.")
     confidence = ConfidenceSerializer()
+    hardly_moved = serializers.BooleanField(
+        help_text="Whether repeating the cuff would about meet ISO's limits too. A `pass` or a grade then shows little."
+    )
     iso = IsoSerializer()
     bhs = BhsSerializer()
     ieee = GradeSerializer()
@@ -115,11 +134,13 @@ class CoverageSerializer(serializers.Serializer):
 
 class AccuracySerializer(serializers.Serializer):
     verdict = serializers.CharField(help_text=f"On both ISO criteria for both pressures: {_VERDICT}")
+    verdict_note = serializers.CharField(allow_null=True, help_text="Show it beside `verdict`, if there is one.")
+    hardly_moved = serializers.BooleanField(help_text="Whether both pressures did. See `sbp.hardly_moved`.")
     people = serializers.IntegerField()
     missing_people = serializers.IntegerField(help_text="How many more a verdict or a grade needs.")
     missing_readings = serializers.IntegerField(help_text="Likewise.")
     simulated = serializers.BooleanField(help_text="Whether any of those people is simulated.")
-    excluded = serializers.IntegerField(help_text="These patients' readings in the span that a clinician set aside.")
+    excluded = serializers.IntegerField(help_text="The selected readings that a clinician set aside.")
     resampled = serializers.CharField(allow_null=True, help_text="For `confidence`: `people`, or one person's `days`.")
     coverage = CoverageSerializer()
     sbp = ErrorsSerializer()
@@ -149,20 +170,20 @@ class ScoreSerializer(serializers.Serializer):
     newest_dbp = Rounded()
 
 
-def _accuracy(request: Request, patients: QuerySet[Patient]) -> Response:
-    return Response(AccuracySerializer(accuracy_of(patients, **valid(AccuracyQuery, request.query_params))).data)
-
-
 class PatientAccuracyView(PatientView):
     @extend_schema(summary="Accuracy for one patient", parameters=[AccuracyQuery], responses=AccuracySerializer)
     def get(self, request: Request, patient_id: UUID) -> Response:
-        return _accuracy(request, Patient.objects.filter(id=self.patient.id))
+        found = accuracy_of(Patient.objects.filter(id=self.patient.id), **valid(AccuracyQuery, request.query_params))
+        return Response(AccuracySerializer(found).data)
 
 
 class AccuracyView(View):
-    @extend_schema(summary="Accuracy for all you may see", parameters=[AccuracyQuery], responses=AccuracySerializer)
+    @extend_schema(
+        summary="Accuracy for all you may see, or some", parameters=[CohortAccuracyQuery], responses=AccuracySerializer
+    )
     def get(self, request: Request) -> Response:
-        return _accuracy(request, visible_patients(self.user))
+        selection = Selection(**valid(CohortAccuracyQuery, request.query_params))
+        return Response(AccuracySerializer(accuracy_of(selection.patients(self.user), **selection.filters)).data)
 
 
 class ScoresView(PatientView):

@@ -50,6 +50,9 @@ def test_an_admin_answers_a_request_to_recalibrate(visit, demo, axe):
         open_tab(page, tab)
         expect(page.get_by_role("heading", name=tab, level=1)).to_be_visible()
         axe(page)
+    page.get_by_role("link", name="Export a study").click()
+    expect(page.get_by_role("link", name="Download the study")).to_be_visible()
+    axe(page)
 
 
 def test_an_admin_registers_a_model_and_is_warned_of_its_error(visit, axe):

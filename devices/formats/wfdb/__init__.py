@@ -32,7 +32,7 @@ def read(source: Source, request: Request) -> Capture | None:
         roles = request.choose(names, format="WFDB")
         lines, decoded = [header.lines[index] for index in roles], _decode(source.path, header, list(roles))
         channels = [
-            Channel(role, Signal(samples, header.rate_hz * line.per_frame, start_s, line.name))
+            Channel(role, Signal(samples, header.rate_hz * line.per_frame, start_s, line.name, line.timing_s))
             for line, role, samples in zip(lines, roles.values(), decoded, strict=True)
         ]
     filled = [channel for channel in channels if np.isfinite(channel.signal.samples).any()]

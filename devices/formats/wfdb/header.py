@@ -28,6 +28,8 @@ _SIGNAL = re.compile(
     r"(?:\s+\d+(?:\s+(?P<zero>-?\d{1,12})(?:\s+-?\d+){0,3}(?:\s+(?P<name>.*))?)?)?)?"
 )
 _SEGMENT = re.compile(r"(?P<name>\S+)\s+(?P<frames>\d{1,12})")
+# The format has no field for a signal's `timing_s`, so Cuffless writes it in a comment.
+_TIMING = re.compile(r"^# timing_s (\d{1,3}\.\d+) (.+?)\s*$", re.MULTILINE)
 _NO_FILE = "~"
 _LONGEST_BYTES, _LONGEST_LINE = 2**20, 500
 # The format's own defaults.
@@ -49,6 +51,7 @@ class Line:
     per_frame: int
     skew: int
     offset_bytes: int
+    timing_s: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -83,14 +86,20 @@ def parse_header(source: Source) -> Header | None:
         return None
     if source.path.stat().st_size > _LONGEST_BYTES:
         raise InputError(_DAMAGED)
-    rest = _statements(source.path.read_bytes())[1:]
+    rest = _statements(content := source.path.read_bytes())[1:]
+    timing_s = {name: float(value) for value, name in _TIMING.findall(content.decode(errors="replace"))}
     matches, rate_hz = [match for line in rest if (match := pattern.fullmatch(line))], float(record["rate"] or _RATE_HZ)
     if not len(matches) == len(rest) == int(record["segments"] or record["signals"]) or not 0.001 < rate_hz < 1e6:
         raise InputError(_DAMAGED)
-    lines = tuple(_line(match, position) for position, match in enumerate(matches, 1) if pattern is _SIGNAL)
+    lines = tuple(_line(match, position, timing_s) for position, match in enumerate(matches, 1) if pattern is _SIGNAL)
     segments = tuple(Segment(_beside(it["name"], ".hea"), int(it["frames"])) for it in matches if pattern is _SEGMENT)
     wall_clock_s = _wall_clock(record["date"] or record["date_first"], record["time"])
     return Header(rate_hz, int(record["frames"] or 0), wall_clock_s, lines, segments)
+
+
+def timing_comment(name: str, timing_s: float) -> str:
+    """The comment that gives the signal of this name its `timing_s` when the record is read."""
+    return f"timing_s {timing_s:.9f} {name}"
 
 
 def companion_files(path: AnyPath) -> list[Path]:
@@ -145,11 +154,12 @@ def _beside(name: str, suffix: str = "") -> str:
     return name + suffix
 
 
-def _line(match: re.Match[str], position: int) -> Line:
+def _line(match: re.Match[str], position: int, timing_s: dict[str, float]) -> Line:
     gain, baseline = float(match["gain"] or 0) or _GAIN, int(match["baseline"] or match["zero"] or 0)
     name, per_frame = match["name"] or f"signal {position}", int(match["per_frame"] or 0) or 1
     skew, offset_bytes = int(match["skew"] or 0), int(match["offset"] or 0)
-    return Line(match[0], _beside(match["file"]), match["format"], gain, baseline, name, per_frame, skew, offset_bytes)
+    file, timed_s = _beside(match["file"]), timing_s.get(name, 0.0)
+    return Line(match[0], file, match["format"], gain, baseline, name, per_frame, skew, offset_bytes, timed_s)
 
 
 def _wall_clock(date: str | None, time: str | None) -> float | None:

@@ -23,7 +23,7 @@ from cuffless.recordings.sources import read_session
 from estimator import InputError, Recording, Signal
 from estimator.inputs import Floats
 
-__all__ = ["FORMATS", "session_signals"]
+__all__ = ["FORMATS", "session_recordings", "session_signals"]
 
 FORMATS = "wfdb", "edf"
 
@@ -41,7 +41,7 @@ def session_signals(session: Session, file_format: str) -> Download:
     """
     if file_format not in FORMATS:
         raise InputError(_("There is no such format. Choose wfdb or edf."))
-    recordings = _recordings(session)
+    recordings = session_recordings(session)
     stem = session_stem(session)
     # The open file outlives its folder, and its space is freed when the response closes it.
     with tempfile.TemporaryDirectory(dir=settings.FILE_UPLOAD_TEMP_DIR) as folder:
@@ -54,7 +54,8 @@ def session_signals(session: Session, file_format: str) -> Download:
         return Download(path.name, media_type, path.open("rb"))
 
 
-def _recordings(session: Session) -> list[Recording]:
+def session_recordings(session: Session) -> list[Recording]:
+    """The recordings that the server analysed, or a `Conflict` that says why they cannot be had."""
     if session.status == SessionStatus.RECEIVING:
         raise NotYet(_("This session is still being recorded. Download it once it has closed."))
     try:

@@ -30,6 +30,7 @@ class Action(Enum):
     ASK_FOR_ERASURE = "ask for erasure, or take that back"
     READ_AUDIT_TRAIL = "read the audit trail"
     EXPORT_ALL = "export all of a patient's data"
+    EXPORT_STUDY = "export a study"
 
 
 _ROLES = {
@@ -51,6 +52,7 @@ _ROLES = {
     Action.ASK_FOR_ERASURE: (Role.PATIENT, Role.CLINICIAN, Role.ADMIN, Role.DEVICE),
     Action.READ_AUDIT_TRAIL: (Role.PATIENT, Role.ADMIN),
     Action.EXPORT_ALL: (Role.PATIENT, Role.ADMIN),
+    Action.EXPORT_STUDY: (Role.ADMIN,),
 }
 
 # Sent with `patient` before data is taken in. An app further up refuses by raising, as `privacy` does without consent.

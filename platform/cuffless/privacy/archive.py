@@ -2,10 +2,9 @@
 
 import base64
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from datetime import date
 from typing import Any
-from zipfile import ZIP_DEFLATED, ZipFile
 
 from django.core.files import File
 from django.db.models import Model, Q, QuerySet
@@ -21,6 +20,7 @@ from cuffless.people.models import Patient, User
 from cuffless.privacy.models import ConsentText
 from cuffless.privacy.ownership import patient_paths, rows_of
 from cuffless.privacy.trail import patient_trail
+from cuffless.privacy.zip_stream import PIECE_BYTES, Member, zipped
 from cuffless.recordings.models import Original, Receipt
 from cuffless.resumable.models import Upload
 from cuffless.resumable.parts import open_upload
@@ -28,19 +28,17 @@ from cuffless.review.models import Note
 
 __all__ = ["patient_archive"]
 
-_PIECE_BYTES = 2**18
 _ROWS_AT_ONCE = 200
 _OF_A_LOGIN = "id", "role", "username", "first_name", "last_name", "email", "is_active", "date_joined", "last_login"
-_Member = tuple[str, Iterable[bytes]]
 
 
 def patient_archive(*, by: User, patient: Patient) -> Download:
     require(by, Action.EXPORT_ALL, patient)
     name = f"{file_stem('all-data', patient, EARLIEST, LATEST)}.zip"
-    return Download(name, "application/zip", _zipped(_members(by, patient)))
+    return Download(name, "application/zip", zipped(_members(by, patient)))
 
 
-def _members(by: User, patient: Patient) -> Iterator[_Member]:
+def _members(by: User, patient: Patient) -> Iterator[Member]:
     with_notes, unread = may(by, Action.REVIEW), list[str]()
     yield "estimates.csv", series_csv(patient, "window", start=EARLIEST, end=LATEST).content
     yield "cuff-readings.csv", readings_csv(patient, start=EARLIEST, end=LATEST).content
@@ -80,7 +78,7 @@ def _chunks(file: File, name: str, unread: list[str]) -> Iterator[bytes]:
     """
     try:
         with file.open("rb"):
-            yield from file.chunks(_PIECE_BYTES)
+            yield from file.chunks(PIECE_BYTES)
     except OSError:
         unread.append(name)
 
@@ -99,34 +97,3 @@ def _as_text(value: Any) -> str:
     if isinstance(value, bytes | memoryview):
         return base64.b64encode(value).decode()
     return value.isoformat() if isinstance(value, date) else str(value)
-
-
-class _Outbox(bytearray):
-    """A file that cannot seek, which makes `ZipFile` put each member's size after its bytes."""
-
-    def write(self, data: bytes) -> int:
-        self.extend(data)
-        return len(data)
-
-    def flush(self) -> None:
-        pass
-
-    def take(self) -> bytes:
-        data = bytes(self)
-        self.clear()
-        return data
-
-    def __bool__(self) -> bool:
-        return True  # `ZipFile` takes a false file for a closed one.
-
-
-def _zipped(members: Iterable[_Member]) -> Iterator[bytes]:
-    outbox: Any = _Outbox()
-    with ZipFile(outbox, "w", ZIP_DEFLATED, compresslevel=1) as archive:
-        for name, pieces in members:
-            with archive.open(name, "w", force_zip64=True) as member:
-                for piece in pieces:
-                    member.write(piece)
-                    if len(outbox) >= _PIECE_BYTES:
-                        yield outbox.take()
-    yield outbox.take()

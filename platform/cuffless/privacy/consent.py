@@ -68,9 +68,10 @@ def state_of(patient: Patient) -> ConsentState:
     return _state(text, *(decision or (None, None)))
 
 
-def patients_by_state(*, by: User) -> list[tuple[Patient, ConsentState]]:
+def patients_by_state(*, by: User, among: QuerySet[Patient] | None = None) -> list[tuple[Patient, ConsentState]]:
+    """The patients whom the user may see, or those `among` them, each with their state."""
     last, text = Consent.objects.filter(patient=OuterRef("id")).order_by(*_NEWEST_FIRST), consent_texts(by=by).first()
-    decided = visible_patients(by).annotate(
+    decided = (visible_patients(by) if among is None else among).annotate(
         given=Subquery(last.values("given")[:1]), text_id=Subquery(last.values("text_id")[:1], models.UUIDField())
     )
     return [(each, _state(text, each.given, each.text_id)) for each in decided.order_by("name", "id")]

@@ -4,7 +4,7 @@ import logging
 
 from django.conf import settings
 from django.core.mail import EmailMessage
-from django.db.models import QuerySet
+from django.db.models import Exists, OuterRef, QuerySet
 from django.urls import reverse
 from django.utils import timezone
 from django.utils.translation import gettext as _
@@ -43,6 +43,11 @@ def decline_request(*, by: User, patient: Patient, reason: str) -> None:
 
 def newest_request(patient: Patient) -> ErasureRequest | None:
     return patient.erasure_requests.order_by("created_at").last()
+
+
+def is_awaiting_erasure() -> Exists:
+    """A condition on patients."""
+    return Exists(ErasureRequest.objects.filter(patient=OuterRef("id"), status=_Status.OPEN))
 
 
 def open_requests(*, by: User) -> QuerySet[ErasureRequest]:

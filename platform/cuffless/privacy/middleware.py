@@ -113,7 +113,9 @@ class _Visit:
         record_access(self._access(), action, clinic_id, [patient_id])
 
     def _finish_reading(self, response: HttpResponseBase) -> None:
-        if self._request.path_info.startswith(_EXACT):
+        if self.watcher.concerned is not None and response.status_code == 200:
+            self._record_some(_reading(response), self.watcher.concerned)
+        elif self._request.path_info.startswith(_EXACT):
             self._record_some(_reading(response), self.watcher.loaded_patients())
         elif self.watcher.touched or response.streaming:  # A stream's queries are still to come.
             seen = self._record_visible(_reading(response))

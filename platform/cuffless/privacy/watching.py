@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -30,6 +30,7 @@ class Watcher:
     def __init__(self, before_write: Callable[[], None]) -> None:
         self.touched = self.wrote = False
         self.patient_ids: set[UUID] = set()
+        self.concerned: set[UUID] | None = None
         self._other_rows: dict[type[Model], set[Any]] = defaultdict(set)
         self._before_write: Callable[[], None] | None = before_write
 
@@ -67,6 +68,12 @@ class Watcher:
                 self._before_write = None
                 call()
         return execute(sql, *arguments)
+
+
+def only_concerns(patient_ids: Iterable[UUID]) -> None:
+    """Have this request's reply recorded for just these patients, so that none who was left out seems to be in it."""
+    if watcher := _current.get():
+        watcher.concerned = set(patient_ids)
 
 
 @cache

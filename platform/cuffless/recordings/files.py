@@ -33,10 +33,15 @@ def store_original(session: Session, part: str, file: File) -> Original:
     return original
 
 
+def working_folder() -> tempfile.TemporaryDirectory[str]:
+    """A temporary folder that `remove_leftovers` finds if its process is killed."""
+    return tempfile.TemporaryDirectory(prefix=_WORKING, dir=settings.FILE_UPLOAD_TEMP_DIR)
+
+
 @contextmanager
 def working_copies(files: Iterable[tuple[str, File]]) -> Iterator[list[Path]]:
     """Temporary copies under their own names, side by side, since a WFDB header finds its samples by name."""
-    with tempfile.TemporaryDirectory(prefix=_WORKING, dir=settings.FILE_UPLOAD_TEMP_DIR) as folder:
+    with working_folder() as folder:
         try:
             yield [_copy(file, Path(folder), plain_name(name)) for name, file in files]
         except InputError as error:

@@ -47,6 +47,8 @@ def error_sentence(within: AccuracyReport, so_far: AccuracyReport) -> str:
     ]
     if sbp.mae >= min(sbp.hold_mae, sbp.newest_mae):
         said.append(_("For systolic pressure, the sensors added nothing."))
+    if shown.hardly_moved:
+        said.append(_("Pressure hardly moved, so a small error says little of the sensors."))
     if sbp.n < _FEW_READINGS:
         said.append(_("So few readings give only a rough idea."))
     return " ".join(said)

@@ -1,52 +1,38 @@
 """How accurate the clinic's estimates have been."""
 
-from datetime import timedelta
-from typing import Any
-
-from django import forms
-from django.http import HttpResponse
-from django.utils import timezone
+from django.http import HttpResponse, HttpResponseBase
+from django.shortcuts import redirect
+from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
+from django.views.decorators.http import require_safe
 
-import estimator
-from cuffless.core.times import EARLIEST
-from cuffless.people.access import visible_patients
-from cuffless.recordings.models import Device
+from cuffless.privacy.research.report import study_report
 from cuffless.trends.accuracy import accuracy_of
 from cuffless.web.manage.common import admin_page, show
-from cuffless.web.pages import Request
+from cuffless.web.manage.selection import AccuracyForm
+from cuffless.web.pages import Request, refusals
 
 _DAY_H = 24
 
 
-class _Filters(forms.Form):
-    days = forms.TypedChoiceField(
-        label=_("Period"),
-        choices=[("", _("All time")), (30, _("Last 30 days")), (90, _("Last 90 days")), (365, _("Last 365 days"))],
-        coerce=int,
-        required=False,
-    )
-    method = forms.ChoiceField(
-        label=_("Method"), choices=[("", _("All")), *((name, name) for name in estimator.METHODS)], required=False
-    )
-    device_kind = forms.ChoiceField(label=_("Device"), required=False)
-
-    def __init__(self, *args: Any, kinds: list[str]) -> None:
-        super().__init__(*args)
-        field: Any = self.fields["device_kind"]
-        field.choices = [("", _("All")), *((kind, kind) for kind in kinds)]
+@admin_page
+@require_safe
+def report(request: Request, file: str) -> HttpResponseBase:
+    if (form := AccuracyForm(request)).is_valid():
+        with refusals(request):
+            return study_report(by=request.user, selection=form.selection, file=file).response()
+    return redirect(f"{reverse('manage-accuracy')}?{request.GET.urlencode()}")
 
 
 @admin_page
 def accuracy(request: Request) -> HttpResponse:
-    patients = visible_patients(request.user)
-    kinds = Device.objects.filter(patient__in=patients).order_by("kind").values_list("kind", flat=True).distinct()
-    form = _Filters(request.GET, kinds=list(kinds))
-    if not form.is_valid():
+    form, found = AccuracyForm(request), None
+    if form.is_valid():
+        with refusals(request, form):
+            selection = form.selection
+            found = accuracy_of(selection.patients(request.user), **selection.filters)
+    if found is None:
         return show(request, "accuracy", "accuracy", form=form)
-    days = form.cleaned_data.pop("days")
-    start = timezone.now() - timedelta(days=days) if days else EARLIEST
-    found = accuracy_of(patients, start=start, **form.cleaned_data)
     pressures = [(_("Systolic"), found.sbp), (_("Diastolic"), found.dbp)]
     return show(
         request,

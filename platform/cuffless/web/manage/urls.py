@@ -11,6 +11,7 @@ from cuffless.web.manage import (
     patients,
     people,
     queue,
+    study,
     trained_models,
 )
 
@@ -35,6 +36,10 @@ _pages = [
     path("queue/retry", queue.retry, name="manage-retry"),
     path("queue/retry/<uuid:session_id>", queue.retry, name="manage-retry"),
     path("accuracy", accuracy.accuracy, name="manage-accuracy"),
+    path("accuracy/report.html", accuracy.report, {"file": "report.html"}, name="manage-accuracy-report"),
+    path("accuracy/summary.json", accuracy.report, {"file": "summary.json"}, name="manage-accuracy-summary"),
+    path("study", study.study, name="manage-study"),
+    path("study.zip", study.download, name="manage-study-zip"),
     path("settings", clinics.settings, name="manage-settings"),
     path("clinics", clinics.clinics, name="manage-clinics"),
 ]

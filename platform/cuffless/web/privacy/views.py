@@ -20,6 +20,7 @@ from cuffless.privacy import consent, erasure_requests, retention
 from cuffless.privacy.archive import patient_archive
 from cuffless.privacy.erasure import erase_patient
 from cuffless.privacy.models import Act, AuditEntry
+from cuffless.privacy.research.pseudonyms import pseudonym
 from cuffless.privacy.trail import clinic_trail, patient_trail
 from cuffless.web.manage.common import admin_page, form_for, rows_of
 from cuffless.web.pages import Gone, Request, page, patient_page, refusals, report_errors
@@ -37,6 +38,8 @@ def privacy(request: Request, patient: Patient) -> HttpResponse:
     context |= {"waveform_days": retention.waveform_days(by=user), "decline_form": DeclineForm()}
     if may(user, Action.READ_AUDIT_TRAIL):
         context |= _trail(request, patient_trail(by=user, patient=patient)) | {"may_export": True}
+    if may(user, Action.EXPORT_STUDY):
+        context["pseudonym"] = pseudonym(patient)
     return render(request, "web/privacy/patient.html", context)
 
 

@@ -20,6 +20,7 @@ _TOPICS = (
     (("/admin/",), gettext_lazy("Database")),
     (("/fhir/",), gettext_lazy("Health-record interface (FHIR)")),
     (("archive",), gettext_lazy("All data")),
+    (("study.zip", "accuracy/"), gettext_lazy("Research, under a pseudonym")),
     (("eras",), gettext_lazy("Erasure")),
     (("privacy", "consent", "audit"), gettext_lazy("Consent and audit trail")),
     (("report", "downloads"), gettext_lazy("Reports and tables")),

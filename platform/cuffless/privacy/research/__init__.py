@@ -1,0 +1,1 @@
+"""What leaves the clinic for research: a de-identified study, and a report on accuracy."""
