@@ -154,6 +154,7 @@ class ScoreSerializer(serializers.Serializer):
     time = Time()
     calibration_version = serializers.IntegerField(source="version")
     method = serializers.CharField()
+    by_stand_in = serializers.BooleanField(help_text="By the shipped prior, since the model may have seen the reading.")
     device_kind = serializers.CharField(allow_null=True)
     age_s = serializers.IntegerField(help_text="Since that calibration's newest reading.")
     cuff_sbp = Rounded()

@@ -11,7 +11,7 @@ from estimator.methods.interface import Method, require_method
 from estimator.methods.linear import BENNICI_LINES, FIGINI_LINES
 from estimator.methods.population import NETWORKS, Population, needs_ecg
 
-__all__ = ["NETWORKS", "Population", "needs_ecg"]
+__all__ = ["NETWORKS", "Adaptive", "Population", "needs_ecg"]
 
 DEFAULT_METHOD = Adaptive.name
 _ALL: tuple[Method, ...] = (

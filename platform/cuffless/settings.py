@@ -52,6 +52,7 @@ INSTALLED_APPS = [
     "cuffless.resumable",
     "cuffless.review",
     "cuffless.privacy",
+    "cuffless.learning",
     "cuffless.operations",
     "cuffless.reminders",
     "cuffless.web",

@@ -155,6 +155,7 @@ class World:
             "request_id": made(clinician, url(patient, "recalibration-requests"), reason="A new strap"),
             "run_id": run_id,
             "model_id": admin.post("/api/v1/models", {"file": prior_file()}).json()["id"],
+            "learning_id": made(admin, "/api/v1/learnings", device_kind="patch", simulated=True),
             "entry_id": AuditEntry.objects.filter(patient_id=patient.id).first().id,
         }
         return {name: str(value) for name, value in ids.items()}

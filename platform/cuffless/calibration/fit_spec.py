@@ -11,7 +11,7 @@ import estimator
 from cuffless.calibration.models import Anchor, Recalibration
 from cuffless.core.times import EARLIEST, LATEST
 from cuffless.recordings.models import Setup
-from cuffless.registry.loading import method_of
+from cuffless.registry.loading import learned_until, method_of
 from cuffless.registry.models import reads_signals
 from estimator.calibration.fitting import fitted_anchors
 
@@ -50,6 +50,15 @@ class FitSpec:
     @property
     def stand_in(self) -> Self:
         return replace(self, method=estimator.DEFAULT_METHOD, model_id=None)
+
+    def saw(self, anchor: Anchor) -> bool:
+        """Whether its model may have been learned from this reading, whose error must then be the stand-in's.
+
+        That is any reading taken or stored by then, whoever's it is. So it holds however the reading is edited,
+        imported anew or moved to another device or patient, and no list of people has to be kept.
+        """
+        until = learned_until(self.model_id) if self.model_id else None
+        return until is not None and min(anchor.time, anchor.reading.created_at) <= until
 
     def load(self) -> estimator.Method:
         """The method, with its model if it has one.

@@ -51,6 +51,9 @@ class Recalibration(Entity, NamesMethod):
     readings_from = models.DateTimeField(null=True, blank=True, help_text="Earlier readings are left out.")
     restores = models.PositiveIntegerField(null=True, blank=True, help_text="The version that it goes back to.")
     fit_until = models.DateTimeField(null=True, blank=True, help_text="Where that version's readings end.")
+    by_adoption = models.BooleanField(
+        default=False, help_text="Whether it only changes the prior, and settles nothing."
+    )
     applied_at = models.DateTimeField(null=True, blank=True)
     undone_at = models.DateTimeField(null=True, blank=True, help_text="When an admin went back to before it.")
 
@@ -159,12 +162,14 @@ class ClinicRun(Entity, NamesMethod):
         RECALIBRATE = "recalibrate"
         PREVIEW = "preview"
         APPLY_LIMIT = "apply_limit"
+        FOLLOW_ADOPTION = "follow_adoption"
 
     clinic = models.ForeignKey(Clinic, models.CASCADE, related_name="runs")
     requested_by = models.ForeignKey(User, models.PROTECT, related_name="+")
     kind = models.CharField(max_length=16, choices=Kind)
     reason = models.TextField(blank=True)
     method = models.CharField(max_length=64, blank=True)
+    device_kind = models.CharField(max_length=64, blank=True, help_text="Of the adoption that it follows.")
     due_at = models.DateTimeField(null=True, blank=True, db_index=True)
     finished_at = models.DateTimeField(null=True, blank=True)
 
@@ -254,6 +259,7 @@ class Score(models.Model):
     newest_dbp = models.FloatField()
     age_s = models.FloatField(default=0, help_text="Whole seconds since the newest reading in the fit.")
     outranked = models.BooleanField(default=False, help_text="Whether another device saw more of this reading.")
+    by_stand_in = models.BooleanField(default=False, help_text="Whether the version's model had seen the reading.")
 
     class Meta:
         indexes = [models.Index(name="score_by_time", fields=["patient", "time"])]

@@ -14,8 +14,9 @@ from django.db.models import QuerySet, Window
 from django.db.models.functions import DenseRank, RowNumber
 
 import estimator
+from cuffless.calibration.fit_spec import FitSpec
 from cuffless.calibration.models import Anchor, Calibration, Score, Tally
-from cuffless.calibration.versions import versions_from
+from cuffless.calibration.versions import anchors_of, versions_from
 from cuffless.core.db import UnixSeconds
 from cuffless.people.models import Clinic, Patient
 from cuffless.recordings.models import CuffReading, Setup
@@ -50,12 +51,16 @@ def drop_reference_scores(readings: Sequence[CuffReading], **_: object) -> None:
 
 def _score(anchor: Anchor, version: Calibration, valid_s: float) -> Score | None:
     fitted, (_, sbp, dbp) = version.as_value(), version.reading_values[-1]
+    spec = FitSpec(version.method, version.model_id)
+    if seen := spec.saw(anchor):
+        fitted = spec.stand_in.fit(anchors_of(version))
     score = estimator.score_reading(anchor.value, fitted, valid_s=valid_s, newest=(sbp, dbp))
     if score is None:
         return None
     figures = score.reading.sbp, score.reading.dbp, *score.estimate, *score.low, *score.high, *score.hold, *score.newest
     named = dict(zip(PAIRS, figures, strict=True), age_s=math.floor(score.reading.time_s) - math.floor(fitted.time_s))
-    return Score(anchor=anchor, calibration=version, patient_id=version.patient_id, time=anchor.time, **named)
+    which = {"anchor": anchor, "calibration": version, "patient_id": version.patient_id, "time": anchor.time}
+    return Score(**which, **named, by_stand_in=seen)
 
 
 def refresh_tally(patient_id: UUID) -> None:

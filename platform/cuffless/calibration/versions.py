@@ -7,7 +7,7 @@ from django.utils import timezone
 
 from cuffless.calibration.fit_spec import FitSpec
 from cuffless.calibration.fitting import same_but_for_rounding, wanted_versions
-from cuffless.calibration.models import Calibration, Cause, Recalibration
+from cuffless.calibration.models import Anchor, Calibration, Cause, Recalibration
 from cuffless.changes.feed import record
 from cuffless.changes.models import Kind
 from cuffless.core.times import EARLIEST
@@ -29,6 +29,12 @@ def current_versions(setup: Setup) -> QuerySet[Calibration]:
 def versions_from(setup: Setup, since: datetime) -> list[Calibration]:
     """The current versions with readings from this time on, after the last one without."""
     return _from(current_versions(setup), since)
+
+
+def anchors_of(version: Calibration) -> list[Anchor]:
+    """The anchors that a current version was fitted to, oldest first."""
+    anchors = Anchor.objects.filter(setup=version.setup_id, reading_id__in=version.readings).select_related("reading")
+    return list(anchors.order_by("time", "reading__sbp", "reading__dbp"))
 
 
 def timeline(setup: Setup, since: datetime, *, as_of: datetime | None = None) -> list[Calibration]:

@@ -11,9 +11,10 @@ import numpy as np
 from django.db.models import Exists, F, OuterRef, QuerySet, Subquery
 
 import estimator
-from cuffless.calibration.models import Calibration, Estimate, Score
+from cuffless.calibration.fit_spec import FitSpec
+from cuffless.calibration.models import Anchor, Calibration, Estimate, Score
 from cuffless.calibration.scores import table_of
-from cuffless.calibration.versions import current_versions
+from cuffless.calibration.versions import anchors_of, current_versions
 from cuffless.core.db import UnixSeconds
 from cuffless.core.times import EARLIEST, to_datetime
 from cuffless.monitoring.models import NO_RECORDING, SetupState
@@ -135,11 +136,13 @@ def _uncalibrated(setup: Setup, replaces_another: bool) -> Assessment:
 
 
 def _assess(setup: Setup, version: Calibration, now: datetime, valid_s: float, worn_at: datetime | None) -> Assessment:
-    calibration = version.as_value()
-    anchors = setup.anchors.filter(reading_id__in=version.readings).select_related("reading")
+    if version.recalibration and version.recalibration.by_adoption:
+        # It has looked into no drift or odd reading, so the findings stand until the next reading.
+        version = current_versions(setup).exclude(recalibration__by_adoption=True).last() or version
+    calibration, anchors = version.as_value(), anchors_of(version)
     return estimator.assess_calibration(
-        _refittable(version),
-        [anchor.value for anchor in anchors.order_by("time", "reading__sbp", "reading__dbp")],
+        _refittable(version, anchors),
+        [anchor.value for anchor in anchors],
         now_s=now.timestamp(),
         valid_s=valid_s,
         # An admin who recalibrates has settled what to make of the readings so far.
@@ -152,18 +155,19 @@ def _standing(version: Calibration) -> tuple[str, str]:
     """The standing by the set-up's recent scores. What another method or model said is no evidence for this one."""
     since = to_datetime(version.as_value().time_s - STANDING_SPAN_S)
     alike = {f"calibration__{name}": getattr(version, name) for name in ("setup_id", "method", "model_id")}
-    scores = Score.objects.filter(patient_id=version.patient_id, time__gte=since, **alike)
+    scores = Score.objects.filter(patient_id=version.patient_id, time__gte=since, by_stand_in=False, **alike)
     standing, reason = judge_standing(table_of(scores))
     return standing.value, reason
 
 
-def _refittable(version: Calibration) -> estimator.Calibration:
+def _refittable(version: Calibration, anchors: list[Anchor]) -> estimator.Calibration:
     """The version's calibration, in a form that can be fitted again.
 
-    The search for drift fits the method anew, for which its name is not enough where it has a model.
+    The search for drift fits the method anew, for which its name is not enough where it has a model. It reports
+    errors, so it does without a model that saw these readings.
     """
     method: Any = version.method
-    if version.model_id:
+    if version.model_id and not any(map(FitSpec(version.method, version.model_id).saw, anchors)):
         with suppress(estimator.InputError):  # A prior from before an upgrade: the shipped one will do.
             method = method_of(version.model_id)
     return replace(version.as_value(), method=method)

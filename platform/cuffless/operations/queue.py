@@ -9,6 +9,7 @@ from django.utils import timezone
 
 from cuffless.calibration.models import ClinicRun
 from cuffless.core.celery.timing import STALLED_AFTER
+from cuffless.learning.models import Learning
 from cuffless.live.models import Live
 from cuffless.monitoring.models import Watch
 from cuffless.recordings.models import Session, SessionStatus, Setup
@@ -53,7 +54,7 @@ def stalled_since(clinic_id: UUID | None = None) -> datetime | None:
     times = [oldest_live_step(own("session__patient__clinic"))]
     if not Session.objects.filter(finished_at__gt=limit).exists():
         times.append(oldest_waiting(theirs))
-        pending.append(ClinicRun.objects.filter(own("clinic")))
+        pending += [each.objects.filter(own("clinic")) for each in (ClinicRun, Learning)]
     times += [each.aggregate(at=Min("due_at"))["at"] for each in pending]
     return min((each for each in times if each and each < limit), default=None)
 

@@ -12,6 +12,7 @@ from django.utils import timezone
 from cuffless.calibration.models import ClinicRun
 from cuffless.core.celery import (
     ADVANCE_RUN,
+    LEARN_SENSOR,
     LIVE,
     PROCESS_SESSION,
     PROMPT,
@@ -24,6 +25,8 @@ from cuffless.core.celery import (
 )
 from cuffless.core.celery.timing import RESEND_AFTER, TASK_LIMIT
 from cuffless.core.outages import storage_is_to_blame
+from cuffless.learning.jobs import run_learning
+from cuffless.learning.models import Learning
 from cuffless.live.estimating import ESTIMATE
 from cuffless.live.models import Live
 from cuffless.operations.queue import report_if_stalled
@@ -96,6 +99,11 @@ def advance_run(run_id: str) -> None:
     clinic_runs.advance_run(UUID(run_id))
 
 
+@app.task(name=LEARN_SENSOR)
+def learn_sensor(learning_id: str) -> None:
+    run_learning(UUID(learning_id))
+
+
 @app.task(name=REPROCESS)
 def reprocess_sessions() -> None:
     reprocess.reprocess_some()
@@ -122,6 +130,7 @@ def requeue(*, due_by: datetime, in_broker: Mapping[str, int] | None = None) -> 
     spare = resend(PROCESS_SESSION, sessions, due_by, lengths.get(SESSIONS, 0))
     spare = resend(MAKE_SESSION, Upload.objects.all(), due_by, spare)
     spare = resend(ADVANCE_RUN, ClinicRun.objects.all(), due_by, spare)
+    spare = resend(LEARN_SENSOR, Learning.objects.all(), due_by, spare)
     resend(ESTIMATE, Live.objects.all(), due_by, lengths.get(LIVE, 0))
     resend(RECONCILE, Setup.objects.all(), due_by, lengths.get(PROMPT, 0))
     if not spare:

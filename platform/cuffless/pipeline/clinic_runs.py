@@ -15,6 +15,7 @@ from cuffless.core.errors import NotFound
 from cuffless.people.access import Action, may, require
 from cuffless.people.models import Patient, User
 from cuffless.people.patients import locked
+from cuffless.pipeline.adoption import follow_adoption
 from cuffless.pipeline.plans import CannotCalibrate, RecalibrationOptions
 from cuffless.pipeline.preview import Effect, pool, previews
 from cuffless.pipeline.recalibration import place_orders
@@ -68,10 +69,15 @@ def start_run(
     if created:
         if run.method and kind == _Kind.RECALIBRATE:
             ClinicChoice(clinic=run.clinic, method=run.method, model=run.model, chosen_by=by, reason=reason).save()
-        patients = Patient.objects.filter(clinic=run.clinic).order_by("created_at").values_list("id", flat=True)
-        RunStep.objects.bulk_create([RunStep(run=run, patient_id=each) for each in patients], batch_size=500)
-        enqueue(ADVANCE_RUN, run.id)
+        queue_steps(run, Patient.objects.filter(clinic=run.clinic))
     return run
+
+
+def queue_steps(run: ClinicRun, patients: QuerySet[Patient]) -> None:
+    """Give a new run a step for each of these patients, and queue it."""
+    ids = patients.order_by("created_at").values_list("id", flat=True)
+    RunStep.objects.bulk_create([RunStep(run=run, patient_id=each) for each in ids], batch_size=500)
+    enqueue(ADVANCE_RUN, run.id)
 
 
 def visible_runs(user: User) -> QuerySet[ClinicRun]:
@@ -133,11 +139,13 @@ def _take(step: RunStep) -> None:
 def _work_on(patient: Patient, run: ClinicRun) -> dict[str, Any]:
     """Do the run's work for one patient, and return what the step has to tell."""
     if run.kind == _Kind.PREVIEW:
-        found = previews(patient, RecalibrationOptions(run.method or None, run.model))
+        found = previews(patient, RecalibrationOptions(run.method or None, run.model, clinic_wide=True))
         reason = next((each.caveat for each in found if each.caveat), "")
         return {"preview": pool([each.effect for each in found]), "reason": reason}
     # The clinic's choice as it stands, so that of two runs at once the later one holds.
     options = RecalibrationOptions(follow_clinic=bool(run.method))
+    if run.kind == _Kind.FOLLOW_ADOPTION:
+        follow_adoption(patient, run)
     if run.kind == _Kind.RECALIBRATE and not place_orders(run.requested_by, patient, run.reason, options, run.id):
         raise CannotCalibrate(f"{NO_RECORDING} The clinic's method will then be used.")
     reconcile_patient(patient.id)

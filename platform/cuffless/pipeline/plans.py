@@ -20,7 +20,7 @@ from cuffless.people.models import Patient, User
 from cuffless.pipeline.reconcile import NO_RECORDING, notice_for, reconcile_patient
 from cuffless.recordings.models import Setup
 from cuffless.recordings.setups import find_device
-from cuffless.registry.choices import clinic_choice
+from cuffless.registry.choices import adoption_for, clinic_choice
 from cuffless.registry.models import TrainedModel, reads_signals
 from cuffless.registry.registering import find_model, require_usable
 from estimator import METHODS, InputError
@@ -31,6 +31,7 @@ class RecalibrationOptions:
     """What an admin asks of a recalibration.
 
     What is left out stays as it is. `version` goes back to an earlier one, with its method and readings.
+    `clinic_wide` previews a method as the clinic's, and not as the patient's own.
     """
 
     method: str | None = None
@@ -40,6 +41,7 @@ class RecalibrationOptions:
     in_force_from: datetime | None = None
     device_id: UUID | None = None
     version: int | None = None
+    clinic_wide: bool = False
 
     @classmethod
     def of(cls, by: User, *, method: str | None = None, model_id: UUID | None = None, **others: Any) -> Self:
@@ -137,6 +139,9 @@ def _chosen(patient: Patient, options: RecalibrationOptions) -> FitSpec | None:
 
 
 def _plan(setup: Setup, chosen: FitSpec | None, options: RecalibrationOptions) -> Plan | None:
+    by_default = chosen == FitSpec() and (options.follow_clinic or options.clinic_wide)
+    if by_default and (adoption := adoption_for(setup.patient, setup.device_kind)):
+        chosen = FitSpec(adoption.method, adoption.model_id)
     latest = anchors_until(setup, LATEST)
     if not (anchors := [each for each in latest if each.features]):
         return _without_readings(setup, replace(chosen, readings_from=options.readings_from)) if chosen else None

@@ -4,7 +4,7 @@ The latest readings are replayed. Each is scored by a fit to the readings taken 
 and once by the proposed one, and counts only if both give a pressure.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from statistics import fmean
@@ -26,6 +26,10 @@ _FREE = (
     "Until a cuff reading is taken with the sensors on, the estimates would be calibration-free: "
     "they can be tens of mmHg off, count in no mean and raise no alert."
 )
+_SEEN = (
+    "A learned model may have seen some of these readings, so the shipped prior stands in for it on those. "
+    "Its own error is the one on people left out."
+)
 _PRESSURES = "sbp", "dbp"
 _FIGURES = "current_bias", "current_mae", "proposed_bias", "proposed_mae", "hold_mae", "newest_mae"
 
@@ -42,9 +46,12 @@ class Effect(TypedDict):
 class Preview:
     plan: Plan
     effect: Effect
+    stood_in: bool = False
 
     @property
     def caveat(self) -> str:
+        if self.stood_in:
+            return f"{self.plan.caveat} {_SEEN}".strip()
         if not reads_signals(self.plan.spec.method) or self.effect["n"]:
             return self.plan.caveat
         return _NOT_RUN if self.plan.has_readings else _FREE
@@ -59,7 +66,7 @@ def preview_recalibration(*, by: User, patient: Patient, **options: Any) -> list
 def previews(patient: Patient, options: RecalibrationOptions) -> list[Preview]:
     with locked(patient.id):
         plans = make_plans(patient, options)
-    return [Preview(plan, pool(list(_replay(plan, patient.clinic.calibration_valid_s)))) for plan in plans]
+    return [_preview(plan, patient.clinic.calibration_valid_s) for plan in plans]
 
 
 def pool(effects: Sequence[Effect]) -> Effect:
@@ -78,22 +85,26 @@ def pool(effects: Sequence[Effect]) -> Effect:
     }
 
 
-def _replay(plan: Plan, valid_s: float) -> Iterator[Effect]:
+def _preview(plan: Plan, valid_s: float) -> Preview:
     newest_first = plan.setup.anchors.filter(SENSED, FITTED).order_by("-time")
     times = list(newest_first.values_list("time", flat=True)[:_READINGS_REPLAYED])
     if not times:
-        return
+        return Preview(plan, pool([]))
     anchors = anchors_for_fits(plan.setup, min(times[-1], plan.spec.fit_until or times[-1]))
     specs = FitSpec.in_use(plan.setup), plan.spec
+    effects, stood_in = list[Effect](), False
     for anchor in [each for each in anchors if each.features][-_READINGS_REPLAYED:]:
         if plan.spec.fit_until and anchor.time <= plan.spec.fit_until:
             continue
         current, proposed = (_score(anchor, anchors, each, valid_s) for each in specs)
         if current and proposed:
-            yield {"n": 1, "sbp": _errors(current, proposed, 0), "dbp": _errors(current, proposed, 1)}
+            effects.append({"n": 1, "sbp": _errors(current, proposed, 0), "dbp": _errors(current, proposed, 1)})
+            stood_in |= any(each.saw(anchor) for each in specs)
+    return Preview(plan, pool(effects), stood_in)
 
 
 def _score(anchor: Anchor, anchors: list[Anchor], spec: FitSpec, valid_s: float) -> estimator.Score | None:
+    spec = spec.stand_in if spec.saw(anchor) else spec
     try:
         earlier = spec.choose(anchors, anchor.time - timedelta.resolution)
         fitted = spec.fit(earlier)

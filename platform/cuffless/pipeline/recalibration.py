@@ -17,7 +17,7 @@ from cuffless.pipeline.plans import Plan, RecalibrationOptions, make_plans
 from cuffless.pipeline.reprocess import ask_for_features, wake_workers
 from cuffless.recordings.corrections import stated_reason
 from cuffless.recordings.setups import mark_changed
-from cuffless.registry.choices import clinic_choice
+from cuffless.registry.choices import followed_choice
 from cuffless.registry.models import PatientChoice
 
 
@@ -52,13 +52,14 @@ def place_orders(
     if earlier := list(Recalibration.objects.filter(id__in=ids.values()).order_by("created_at")):
         return earlier
     plans = make_plans(patient, options)
-    orders = [_order(ids[plan.setup.id], by, reason, plan) for plan in plans]
+    orders = [place_order(ids[plan.setup.id], by, reason, plan) for plan in plans]
     _record_choice(by, patient, reason, options, plans)
     close_requests(by, patient, RecalibrationRequest.Status.GRANTED, reason)
     return orders
 
 
-def _order(order_id: UUID, by: User, reason: str, plan: Plan) -> Recalibration:
+def place_order(order_id: UUID, by: User, reason: str, plan: Plan, *, by_adoption: bool = False) -> Recalibration:
+    """Store one set-up's order, for `reconcile` to apply. The caller holds the patient's lock."""
     setup, start = plan.setup, plan.in_force_from
     # Never before an earlier order's, so that the newest order takes precedence.
     until = max(start, plan.newest_reading, *setup.recalibrations.values_list("readings_until", flat=True))
@@ -76,6 +77,7 @@ def _order(order_id: UUID, by: User, reason: str, plan: Plan) -> Recalibration:
         restores=plan.restores.version if plan.restores else None,
         in_force_from=start,
         readings_until=until,
+        by_adoption=by_adoption,
     )
     ask_for_features(setup)
     return order
@@ -97,11 +99,11 @@ def _undo_orders_after(version: Calibration) -> datetime | None:
 def _record_choice(by: User, patient: Patient, reason: str, options: RecalibrationOptions, plans: list[Plan]) -> None:
     """Store or remove the patient's own choice of method.
 
-    Naming a method makes it the patient's own. So does going back to one that is not the clinic's.
+    Naming a method makes it the patient's own. So does going back to one that is not the clinic's for that device.
     """
     chosen, follows = (options.method, options.model_id), options.follow_clinic
     if options.version is not None:
-        clinics, spec = clinic_choice(patient.clinic_id), plans[0].spec
+        clinics, spec = followed_choice(patient, plans[0].setup.device_kind), plans[0].spec
         chosen = spec.method, spec.model_id
         follows = chosen == (clinics.method, clinics.model_id)
     if follows:

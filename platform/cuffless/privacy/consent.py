@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from django.db import models, transaction
 from django.db.models import OuterRef, QuerySet, Subquery
+from django.db.models.functions import Coalesce
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
@@ -75,6 +76,12 @@ def patients_by_state(*, by: User, among: QuerySet[Patient] | None = None) -> li
         given=Subquery(last.values("given")[:1]), text_id=Subquery(last.values("text_id")[:1], models.UUIDField())
     )
     return [(each, _state(text, each.given, each.text_id)) for each in decided.order_by("name", "id")]
+
+
+def not_withdrawn(patients: QuerySet[Patient]) -> QuerySet[Patient]:
+    """Those of these patients whose last decision, if they have made any, was not to withdraw."""
+    last = Consent.objects.filter(patient=OuterRef("id")).order_by(*_NEWEST_FIRST).values("given")[:1]
+    return patients.alias(given=Coalesce(Subquery(last), True)).filter(given=True)
 
 
 def give_consent(*, by: User, patient: Patient, version: int | None = None) -> None:

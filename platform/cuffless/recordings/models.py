@@ -98,6 +98,10 @@ class Setup(Entity, NamesMethod):
     def __str__(self) -> str:
         return f"{self.patient}, {self.device or 'no device named'}"
 
+    @property
+    def device_kind(self) -> str:
+        return self.device.kind if self.device else ""
+
 
 class SessionStatus(models.TextChoices):
     RECEIVING = "receiving"

@@ -32,11 +32,11 @@ def find_device(patient: Patient, device_id: UUID | None) -> Device | None:
 
 
 def setup_for(patient: Patient, device: Device | None) -> Setup:
-    """The patient's set-up for this device. A new one starts with the method that is chosen for the patient."""
+    """The patient's set-up for this device. A new one starts with the method that is chosen for the two."""
     if setup := Setup.objects.filter(patient=patient, device=device).first():
         return setup
     with locked(patient.id):
-        choice = choice_for(patient)
+        choice = choice_for(patient, device.kind if device else "")
         needed = {str(choice.model_id): LATEST.timestamp()} if reads_signals(choice.method) else {}
         start = {"method": choice.method, "model_id": choice.model_id, "models_until": needed}
         return Setup.objects.get_or_create(patient=patient, device=device, defaults=start)[0]

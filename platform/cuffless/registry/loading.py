@@ -1,6 +1,7 @@
 """Loading a registered model into the method that uses it."""
 
-from functools import lru_cache
+from datetime import datetime
+from functools import cache, lru_cache
 from uuid import UUID
 
 import estimator
@@ -17,3 +18,9 @@ def method_of(model_id: UUID) -> estimator.Method:
     with model.content.open("rb") as file:
         data = file.read()
     return reload_method(model.method, data)
+
+
+@cache
+def learned_until(model_id: UUID) -> datetime | None:
+    """Up to when this model may have been learned from the clinic's readings. It is set once, on registering."""
+    return TrainedModel.objects.get(id=model_id).learned_until

@@ -1,6 +1,7 @@
 """Registering, finding and retiring a clinic's models."""
 
 import hashlib
+from datetime import datetime
 from typing import Any
 from uuid import UUID
 
@@ -16,19 +17,27 @@ from cuffless.core.errors import Conflict, NotFound, TooLarge
 from cuffless.core.storage import plain_name, store
 from cuffless.people.access import Action, may, require
 from cuffless.people.models import User
-from cuffless.registry.models import ClinicChoice, PatientChoice, TrainedModel
+from cuffless.registry.models import Adoption, ClinicChoice, PatientChoice, TrainedModel
 from cuffless.registry.origin import describe
+from estimator.methods import Adaptive
 
 MAX_MODEL_BYTES = 128 * 2**20  # A model is checked within the request, and every worker holds it in memory.
 
 
-def register_model(*, by: User, file: File, name: str = "") -> tuple[TrainedModel, bool]:
-    """The model, and whether it is new. The same bytes again are the same model, which is then no longer retired."""
+def register_model(
+    *, by: User, file: File, name: str = "", learned_until: datetime | None = None
+) -> tuple[TrainedModel, bool]:
+    """The model, and whether it is new. The same bytes again are the same model, which is then no longer retired.
+
+    `learned_until` is for a model that was learned from the clinic's readings up to then, and so must not score them.
+    """
     require(by, Action.MANAGE_MODELS)
     check_model_size(file.size or 0)
     data = b"".join(file.chunks())
     key = {"clinic_id": by.clinic_id, "sha256": hashlib.sha256(data).hexdigest()}
     facts = _checked(data, plain_name(file.name or ""))
+    if learned_until:
+        facts["learned_until"] = learned_until
     if TrainedModel.objects.filter(**key).update(retired_at=None, retired_by=None):
         return TrainedModel.objects.get(**key), False
     path = store(f"models/{by.clinic_id}/{key['sha256']}", ContentFile(data))
@@ -66,6 +75,8 @@ def require_usable(model: TrainedModel | None) -> None:
 def retire_model(*, by: User, model_id: UUID) -> None:
     """Retire a model, so that it can no longer be chosen. The estimates that it gave stay."""
     model = find_model(by, model_id)
+    if adoption := Adoption.objects.filter(model=model, stopped_at=None).first():
+        raise Conflict(f"The model {model.name} is adopted for {adoption.device_kind}. Stop using it first.")
     if ClinicChoice.objects.filter(model=model).exists():
         raise Conflict(f"The clinic uses {model.name}. Recalibrate all patients with another method first.")
     if patients := PatientChoice.objects.filter(model=model).count():
@@ -78,4 +89,6 @@ def _checked(data: bytes, name: str) -> dict[str, Any]:
         method = estimator.load_method(data)
     except estimator.InputError as error:
         raise error.after(f"{name}:") from error
-    return {"method": method.name, **describe(method, data)}
+    # Nothing shows whose readings taught a sensor's file. They may be this clinic's own, exported as a study.
+    from_cuffs = isinstance(method, Adaptive) and method.prior and method.prior.sensor
+    return {"method": method.name, "learned_until": timezone.now() if from_cuffs else None, **describe(method, data)}

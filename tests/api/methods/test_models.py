@@ -126,5 +126,6 @@ def test_a_backup_has_the_models_file_and_the_choices(patient, model, choose):
     choose(model=model)
     choose(patient, model=model)
     manifest = write_backup(output := io.BytesIO())
-    assert [count for name, count in manifest.rows.items() if name.startswith("registry_")] == [1, 1, 1]
+    assert [manifest.rows[f"registry_{name}"] for name in ("trainedmodel", "clinicchoice", "patientchoice")] == [1] * 3
+    assert {"registry_adoption", "learning_learning"} <= set(manifest.rows)
     assert [ZipFile(output).read(file_member(path)) for path in manifest.files] == [model_file().read()]

@@ -29,6 +29,7 @@ NOT_BY_PATIENT = {
         "registry.ClinicChoice",
         "registry.TrainedModel",
     ),
+    *("registry.Adoption", "learning.Learning"),
     *("auth.Permission", "auth.Group", "auth.Group_permissions", "contenttypes.ContentType"),
 }
 

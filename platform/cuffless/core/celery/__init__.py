@@ -26,6 +26,7 @@ app.config_from_object("cuffless.core.celery.settings")
 PROCESS_SESSION = "cuffless.process_session"
 RECONCILE = "cuffless.reconcile"
 ADVANCE_RUN = "cuffless.advance_run"
+LEARN_SENSOR = "cuffless.learn_sensor"
 REPROCESS = "cuffless.reprocess"
 CHECK_PATIENT = "cuffless.monitoring.check"
 QUEUES = LIVE, PROMPT, SESSIONS = "live", "prompt", "sessions"

@@ -25,8 +25,8 @@ from cuffless.pipeline.clinic_runs import effect_of, find_run, recalibrate_clini
 from cuffless.pipeline.preview import preview_recalibration
 from cuffless.pipeline.recalibration import recalibrate
 from cuffless.pipeline.reprocess import waiting_sessions
-from cuffless.registry.choices import clinic_choice, own_choice
-from cuffless.registry.models import reads_signals
+from cuffless.registry.choices import choice_for, clinic_choice, own_choice
+from cuffless.registry.models import Adoption, reads_signals
 from cuffless.web.manage.common import admin_page, rows_of, show
 from cuffless.web.manage.forms import ReasonForm, RecalibrateForm, RunForm
 from cuffless.web.pages import Request, refusals, report_errors
@@ -119,6 +119,7 @@ def _history(request: Request, patient: Patient) -> dict[str, Any]:
     rows = rows_of(request, versions.defer("fitted", "reading_values").order_by("-version"), _VERSIONS_PER_PAGE)
     setups = list(patient.setups.all())
     orders = Recalibration.objects.filter(setup__in=setups).order_by("created_at")
+    kinds = patient.devices.order_by("kind").values_list("kind", flat=True).distinct()
     pending = orders.filter(applied_at=None).exists()
     return {
         "rows": rows,
@@ -128,6 +129,7 @@ def _history(request: Request, patient: Patient) -> dict[str, Any]:
         "measuring": pending and waiting_sessions().filter(patient=patient).count(),
         "own_choice": own_choice(patient),
         "choice": clinic_choice(patient.clinic_id),
+        "adoptions": [each for kind in kinds if isinstance(each := choice_for(patient, kind), Adoption)],
         "stand_ins": [each.notice for each in setups if each.notice and each.calibrations.exists()],
         "stalled": pending and backlog_of(request.user).stalled_since,
         "last_order": orders.select_related("requested_by").last(),

@@ -12,7 +12,7 @@ from django.views.decorators.http import require_POST
 
 from cuffless.people.access import visible_patients
 from cuffless.registry.choices import clinic_choice
-from cuffless.registry.models import PatientChoice
+from cuffless.registry.models import Adoption, PatientChoice
 from cuffless.registry.registering import register_model, retire_model, visible_models
 from cuffless.web.manage.common import admin_page, rows_of, show
 from cuffless.web.manage.forms import ModelForm
@@ -34,7 +34,9 @@ def models(request: Request) -> HttpResponse:
     rows = rows_of(request, listed.order_by(F("retired_at").desc(nulls_first=True), "-created_at"), _PER_PAGE)
     chosen = Counter(PatientChoice.objects.filter(patient__in=visible_patients(user)).values_list("model", flat=True))
     cards = [(each, chosen[each.id]) for each in rows]
-    return show(request, "models", "models", form=form, rows=rows, cards=cards, choice=clinic_choice(user.clinic_id))
+    adopted = set(Adoption.objects.filter(model__in=listed, stopped_at=None).values_list("model", flat=True))
+    in_use = {"choice": clinic_choice(user.clinic_id), "adopted": adopted}
+    return show(request, "models", "models", form=form, rows=rows, cards=cards, **in_use)
 
 
 @admin_page

@@ -23,6 +23,7 @@ _TOPICS = (
     (("study.zip", "accuracy/"), gettext_lazy("Research, under a pseudonym")),
     (("eras",), gettext_lazy("Erasure")),
     (("privacy", "consent", "audit"), gettext_lazy("Consent and audit trail")),
+    (("learning",), gettext_lazy("Learning a sensor")),
     (("report", "downloads"), gettext_lazy("Reports and tables")),
     (("reading", "import"), gettext_lazy("Cuff readings")),
     (("session", "upload", "files", "queue"), gettext_lazy("Recordings")),
