@@ -317,7 +317,7 @@ def test_signals_with_two_clocks_keep_their_samples_times_and_doubt(tmp_path):
 
 
 def test_a_report_has_the_figures_of_its_selection_in_a_fixed_number_of_queries(
-    api_as, admin_api, patient, clinician, clinic_admin, worker
+    api_as, admin_api, patient, clinician, clinic_admin, worker, monkeypatch
 ):
     def queries():
         with CaptureQueriesContext(connection) as made:
@@ -344,3 +344,5 @@ def test_a_report_has_the_figures_of_its_selection_in_a_fixed_number_of_queries(
         for name in "n", "bias", "mae", "hold_mae", "newest_mae", "inside_interval":
             assert figures["dbp"][name] == pytest.approx(served["dbp"][name], abs=0.001)
     assert "has a score" in refusal(admin_api.get("/api/v1/accuracy/report.html", {"role": "reference"}), 409)
+    monkeypatch.setattr("cuffless.privacy.research.report._MOST_READINGS", 14)
+    assert "these are 15" in refusal(admin_api.get("/api/v1/accuracy/summary.json"), 409)

@@ -31,12 +31,17 @@ __all__ = ["FILES", "study_report"]
 
 FILES = {"report.html": "text/html; charset=utf-8", "summary.json": "application/json"}
 _ROWS_AT_ONCE = 2000
+# A report is made within its request, and so many take seconds and a few hundred megabytes.
+_MOST_READINGS = 100_000
 
 
 def study_report(*, by: User, selection: Selection, file: str) -> Download:
     """One of `FILES`, on those of the selected patients who may take part in research."""
     cohort = find_cohort(by=by, selection=selection)
     cohort.require_members()
+    if (count := _readings(cohort).count()) > _MOST_READINGS:
+        refusal = _("A report takes %(most)s readings, and these are %(count)s. Choose a tag or a shorter period.")
+        raise Conflict(refusal % {"most": f"{_MOST_READINGS:,}", "count": f"{count:,}"})
     methods = sorted(set(scores_of(cohort.patients, **selection.filters).values_list("calibration__method", flat=True)))
     if not methods:
         raise Conflict(_("No reading of this selection has a score, so there is nothing to report."))
