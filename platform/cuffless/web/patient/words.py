@@ -78,7 +78,7 @@ TREND = {
     "some_free": _("Dotted lines and rings are calibration-free: they can be tens of mmHg off, and are in no summary."),
     "cuff": _("Cuff reading"),
     "excluded": _("Excluded cuff reading"),
-    "reference": _("Reference cuff reading"),
+    "reference": _("Reference"),
     "calibration": _("Calibration"),
     "recalibration": _("Calibration by an admin"),
     "version": _("version {version}"),

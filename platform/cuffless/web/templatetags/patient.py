@@ -55,14 +55,14 @@ def kept_badge(status: Kept) -> dict[str, Any]:
 
 
 @register.filter
-def remarks(reading: Measurement) -> list[str]:
-    """A reading's flags, and its posture, arm and test as far as they are known."""
-    return [*reading.flags, *filter(None, (getattr(reading, name) for name in reading.CONDITIONS))]
+def conditions(reading: Measurement) -> list[str]:
+    """A reading's posture, arm and test in words, as far as they are known."""
+    return [term(value).lower() for name in reading.CONDITIONS if (value := getattr(reading, name))]
 
 
 @register.filter
 def in_full(reading: Measurement, patient: Patient) -> str:
     """All of a reading's values, on one line."""
     pulse = [_("pulse %(pulse)g") % {"pulse": reading.pulse}] if reading.pulse else []
-    words = [term(each).lower() for each in [reading.role] * reading.is_reference + remarks(reading)]
+    words = [term(each).lower() for each in [reading.role] * reading.is_reference + reading.flags] + conditions(reading)
     return f"{', '.join([f'{reading.sbp:g}/{reading.dbp:g}', *pulse, *words])} ({taken_at(reading, patient)})"

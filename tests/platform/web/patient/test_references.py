@@ -30,7 +30,7 @@ def entered(staff, patient):
 def test_an_entered_reference_is_called_one_everywhere(staff, patient, entered):
     assert entered.labels() == LABELS
     listed = words(staff.get(reverse("readings", args=[patient.id])))
-    assert "Reference Standing Left arm Exercise test" in listed
+    assert "Reference (standing, left arm, exercise test)" in listed
     assert "A reference: it only tests" in words(staff.get(reverse("add-data", args=[patient.id])))
     assert trend_of(patient, entered.time, entered.time)["references"] == [0]
 
@@ -70,3 +70,10 @@ def test_an_upload_says_what_it_relabelled_and_what_it_could_not_read(staff, pat
 
     assert "'role' holds '<b>x</b>'" in sent("role", "<b>x</b>")
     assert "1 earlier reading has a new role" in sent("role", "ref")
+
+
+def test_a_patient_cannot_set_all_roles_and_their_correction_keeps_the_test(client, patient, entered):
+    client.force_login(patient.user)
+    assert client.post(reverse("reading-roles", args=[entered.id]), {"role": "calibration"}).status_code == 403
+    Form(client.get(reverse("reading", args=[entered.id])), "Save the correction").send(sbp=129)
+    assert patient.readings.get(sbp=129).labels() == LABELS
