@@ -28,9 +28,11 @@ class Continuous:
 
     `change_p50` and `change_p85` are means, over the `people` who have any of the `changes`, of their percentiles of
     a change's error as a share of 1. Each `within_` says whether the limits are met, and is None without data.
+    `hold_within` says whether hold's bias and SD meet them too.
     """
 
     within_error_limits: bool | None
+    hold_within: bool | None
     people: int
     changes: int
     change_p50: float | None
@@ -44,14 +46,17 @@ def continuous_figures(table: ScoreTable) -> dict[str, Continuous]:
 
 
 def _continuous(table: ScoreTable, which: int) -> Continuous:
-    error, within = (table.estimate - table.cuff)[:, which], None
-    if len(error) > 1:
-        within = bool(abs(error.mean()) <= _MOST_BIAS_MMHG and error.std(ddof=1) <= _MOST_SD_MMHG)
+    within = [_within_limits((said - table.cuff)[:, which]) for said in (table.estimate, table.hold)]
     person, errors = _change_errors(table, which)
     if not (own := [np.percentile(errors[person == each], _PERCENTILES) for each in np.unique(person)]):
-        return Continuous(within, 0, 0, None, None, None)
+        return Continuous(within[0], within[1], 0, 0, None, None, None)
     p50, p85 = means = np.mean(own, axis=0).tolist()
-    return Continuous(within, len(own), len(errors), p50, p85, bool(np.less_equal(means, _MOST_CHANGE_ERRORS).all()))
+    followed = bool(np.less_equal(means, _MOST_CHANGE_ERRORS).all())
+    return Continuous(within[0], within[1], len(own), len(errors), p50, p85, followed)
+
+
+def _within_limits(error: Floats) -> bool | None:
+    return bool(abs(error.mean()) <= _MOST_BIAS_MMHG and error.std(ddof=1) <= _MOST_SD_MMHG) if len(error) > 1 else None
 
 
 def _change_errors(table: ScoreTable, which: int) -> tuple[Floats, Floats]:
@@ -78,7 +83,7 @@ def shortfalls(
     """By standard, what a study with these scores and tests lacks for it, as sentences."""
     size = list(_size(table))
     reference = "Its own procedure for references: these are windows of a line." if arterial else _OBSERVERS
-    undone = [test.value.replace("_", " ") for test in ValidationTest if test not in tests]
+    undone = [test.value for test in ValidationTest if test not in tests]
     return {
         ISO: [
             *size,

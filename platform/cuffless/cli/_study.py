@@ -19,7 +19,8 @@ from cuffless.studies.about import describe, versions
 from cuffless.studies.cache import Cache, Extract, default_folder
 from cuffless.studies.extraction import Cohort, read_cohort
 from cuffless.studies.folder import Listing, list_folder
-from cuffless.studies.participants import Analyser, LineRules, PersonReader, Study, from_lines, shared_readings
+from cuffless.studies.participants import Analyser, LineRules, Study, from_lines
+from cuffless.studies.study_files import PersonReader, shared_readings
 from cuffless.studies.study_table import read_study_table
 from cuffless.studies.workers import spread_over, stream_over
 from estimator import InputError

@@ -24,7 +24,7 @@ h1 { font-size: 1.6em } h2 { font-size: 1.2em; margin: 1.8em 0 .5em } h3 { font-
 p, li, dd { max-width: 60em } h1, h3, p, li, dt, dd, figcaption { overflow-wrap: anywhere }
 dl { display: grid; grid-template-columns: fit-content(40%) 1fr; gap: .2em 1.2em } dd { margin: 0 } dt { color: #556 }
 .wide { overflow-x: auto } table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
-th, td { padding: .25em .45em; text-align: right; white-space: nowrap }
+th, td { padding: .25em .6em; text-align: right; white-space: nowrap }
 th { white-space: normal; vertical-align: bottom } tbody { border-top: 1px solid #99a }
 tbody tr:nth-child(even) { background: #f4f6f9 }
 img { max-width: 100% } figure { margin: 1em 0 } figcaption { font-weight: 600 }
@@ -75,7 +75,9 @@ def html_reasons(reasons: Mapping[str, str]) -> str:
     for name, reason in reasons.items():
         names.setdefault(reason, []).append(name)
     ranked = sorted(names.items(), key=lambda each: -len(each[1]))
-    items = (f"<li><b>{escape(why)}</b> ({len(own)})<br>{escape(', '.join(own))}</li>" for why, own in ranked)
+    items = (
+        f"<li><b>{escape(why)}</b> ({len(own)})<br><small>{escape(', '.join(own))}</small></li>" for why, own in ranked
+    )
     return f"<ul>{''.join(items)}</ul>"
 
 

@@ -66,4 +66,4 @@ def _by_person(axes: Axes, hold: Floats, own: Floats) -> None:
 def _diagonal(axes: Axes, low: float, high: float, label: str) -> None:
     axes.plot([low, high], [low, high], color=GREY, linewidth=1, label=label)
     axes.set(xlim=(low, high), ylim=(low, high))
-    axes.legend(loc="upper left", fontsize=8, frameon=False)
+    axes.legend(loc="upper left", fontsize=8, edgecolor="none")

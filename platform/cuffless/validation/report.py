@@ -46,7 +46,7 @@ def _result(summary: StudySummary) -> Iterator[str]:
     yield _list(finding(label, each.figures) for label, each in summary.methods.items())
     header = [name for each in BASELINES.values() for name in (f"{each}'s MAE", f"Ratio to {each.lower()} (95% CI)")]
     rows = (
-        [label, name.upper(), share(summary.methods[label].coverage), *_compared(figures, name, harmed=True)]
+        [label, name.upper(), share(summary.methods[label].coverage, 1), *_compared(figures, name, harmed=True)]
         for label, name, figures in _each(summary)
     )
     yield _table(["Method", "Pressure", "Coverage", "MAE", *header, "People harmed"], rows, 2)
@@ -128,7 +128,7 @@ def _movement(summary: StudySummary) -> Iterator[str]:
         for label, name, figures in _each(summary)
         for own in [figures.against[name]["hold"]]
     )
-    header = "Readings that rose or fell so far", "Ratio to hold on those", "Change against change: r", "Slope"
+    header = "Readings that rose or fell that much", "Ratio to hold on those", "Change against change: r", "Slope"
     yield _table(["Method", "Pressure", *header], rows, 2)
 
 
@@ -230,8 +230,8 @@ def _continuous(summary: StudySummary) -> Iterator[str]:
         [
             label,
             name.upper(),
-            _bias_sd(errors := _errors(result.figures, name)),
-            _verdict(words[own.within_error_limits], errors),
+            _bias_sd(_errors(result.figures, name)),
+            words[own.within_error_limits] + ", but so is hold" * bool(own.within_error_limits and own.hold_within),
             f"{own.changes:,} in {own.people} people",
             share(own.change_p50),
             share(own.change_p85),
@@ -251,7 +251,7 @@ def _continuous(summary: StudySummary) -> Iterator[str]:
 
 
 def _verdict(word: str, errors: Errors) -> str:
-    good = word in ("pass", "yes") or word[0] in "ABC"
+    good = word == "pass" or word[0] in "ABC"
     return (
         f"{word}, but pressure hardly moved"
         if good and errors.hardly_moved

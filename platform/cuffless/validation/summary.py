@@ -53,7 +53,7 @@ def as_text(summary: StudySummary, *, cautions: Sequence[str] = ()) -> str:
     lines = [["Method", "Coverage", "", "MAE", *(name for each in BASELINES.values() for name in (each, "Ratio"))]]
     for label, result in summary.methods.items():
         for name, against in result.figures.against.items():
-            first = [label, share(result.coverage)] if name == "sbp" else ["", ""]
+            first = [label, share(result.coverage, 1)] if name == "sbp" else ["", ""]
             baselines = (cell for each in against.values() for cell in (figure(each.baseline_mae, 1), ratio(each)))
             lines.append([*first, name.upper(), figure(against["hold"].mae, 1), *baselines])
     caption = (
