@@ -5,6 +5,7 @@ import shlex
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib.resources import files
 from itertools import groupby
 from pathlib import Path
@@ -30,7 +31,7 @@ from cuffless.studies.workers import one_thread
 from cuffless.validation.summary import as_csv, as_json, as_text
 from estimator import DEFAULT_METHOD, METHODS, VALID_S, InputError, Method, load_method, train_prior
 from estimator.methods import Population
-from estimator.research import example_from, training_columns
+from estimator.research import example_from, saw, training_columns
 from estimator.validation import StudySummary, score_participant, summarise_study
 
 _DAY_S = 86_400
@@ -86,7 +87,7 @@ def run(args: Namespace) -> None:
     entrants = _entrants(args)
     check_folder(args.out)
     models = [each.path for each in entrants.values() if each.path and isinstance(each.method, Population)]
-    study = read_study(args.folder, args, models)
+    study = _without_the_learned(read_study(args.folder, args, models), entrants)
     summary = _score(study, entrants, args)
     cautions = [*study.cautions, *_leaks(study, entrants, refitted=args.refit)]
     if not summary.arterial:  # A folder's rules leave out many by design, and the report lists them.
@@ -128,6 +129,21 @@ def _shipped_data() -> Any:
     return json.loads(files("estimator.methods").joinpath("prior.json").read_text())["data"]
 
 
+def _without_the_learned(study: Study, entrants: Mapping[str, _Entrant]) -> Study:
+    seen = {
+        person.name: f"The model {each.path.name} was learned from this person's readings."
+        for each in entrants.values()
+        for person in study.participants
+        if each.path and saw(each.method, person.readings)
+    }
+    if not (others := [person for person in study.participants if person.name not in seen]):
+        raise InputError(
+            "A model was learned from all of these people, so scoring it on them would flatter it. Validate it on "
+            "others. `cuffless inspect` gives its error on people who were left out of the learning."
+        )
+    return replace(study, participants=others, left_out={**study.left_out, **seen})
+
+
 def _score(study: Study, entrants: Mapping[str, _Entrant], args: Namespace) -> StudySummary:
     people, arterial = study.participants, study.participants[0].arterial
     has_references = any(each.is_reference for person in people for each in person.readings)
@@ -150,13 +166,9 @@ def _refit(study: Study, args: Namespace) -> dict[str, dict[str, Method]]:
     groups = {name: list(records) for name, records in groupby(cohort.records, lambda record: record.group)}
     examples = {name: example_from([each.columns for each in records]) for name, records in groups.items()}
     parts = sorted({person.part for person in study.participants})
-    jobs = [([each for name, each in examples.items() if study.parts[name] != part], args.seed) for part in parts]
-    models = run.spread("Refitting", _train, jobs)
+    jobs = [([each for name, each in examples.items() if study.parts[name] != part],) for part in parts]
+    models = run.spread("Refitting", partial(train_prior, seed=args.seed), jobs)
     return {part: {DEFAULT_METHOD: load_method(model)} for part, model in zip(parts, models, strict=True)}
-
-
-def _train(examples: Any, seed: int) -> dict[str, Any]:
-    return train_prior(examples, seed=seed)
 
 
 def _leaks(study: Study, entrants: Mapping[str, _Entrant], *, refitted: bool) -> Iterator[str]:

@@ -16,6 +16,7 @@ from cuffless.studies.participants import Analyser, as_columns, as_windows
 from cuffless.studies.study_table import Cuff, Person, Visit
 from devices import read_readings, read_recordings, require_both, require_ppg
 from devices.cuff_logs import logged_packets
+from devices.readings import settle_roles
 from estimator import (
     READING_SPAN_S,
     CuffReading,
@@ -55,9 +56,10 @@ class PersonReader:
         digest = hashlib.sha256(ascii([person.name, *digests.values()]).encode()).hexdigest()
         if not (visits and readings):
             return " ".join([f"There is no usable {'cuff reading' if visits else 'recording'}.", *notes]), digest
+        distinct = {(each.time_s, each.sbp, each.dbp): each for each in settle_roles(readings)}
         devices = {visit.device: [it for each, it in visits.items() if each.device == visit.device] for visit in visits}
         windows = {device: Windows.join(own) for device, own in devices.items()}
-        return Participant(person.name, windows, list(dict.fromkeys(readings)), person.facts, notes=notes), digest
+        return Participant(person.name, windows, list(distinct.values()), person.facts, notes=notes), digest
 
     def _windows(self, visit: Visit, digests: Mapping[Path, str], notes: list[str]) -> Windows | None:
         options = {**self.dates, **dict(visit.options)}
@@ -96,6 +98,7 @@ class PersonReader:
                 f"{cuff.path.name}: Line {each.line} is skipped. {with_remedy(each.cause, each.code, STUDY_TABLE)}"
                 for each in found.skipped
             ]
+            notes += [f"{cuff.path.name}: {each}" for each in found.warnings]
             return found.readings
         return ()
 

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cuffless.studies.lists import read_rows
-from estimator import Arm, InputError, Posture, Role, ValidationTest
+from devices.cuffs import labels
+from devices.tables import Row
+from estimator import InputError
 
 _NEEDED = "person", "recording", "cuff"
 # Keywords of `read_recordings`, for files that do not say.
 _OPTIONS = "tz", "start", "rate_hz", "ecg_channel", "ppg_channel"
-_LABELS = {"role": Role, "posture": Posture, "arm": Arm, "test": ValidationTest}
 _LARGEST_BYTES = 2**26
 _LAYOUT = "A study is a CSV with the columns person,recording,cuff, and a row for each recording."
 
@@ -45,7 +46,7 @@ class Person:
 def read_study_table(path: Path) -> list[Person]:
     """The people, in order of name. A further column describes them if each has one value in it."""
     rows = _named_rows(path)
-    labels = [name for name, kind in _LABELS.items() if all(_word(row.get(name, "")) in ("", *kind) for row in rows)]
+    labelling = _label_columns(path, rows)
     own: dict[str, list[dict[str, str]]] = {}
     owners: dict[Path, str] = {}
     for row in rows:
@@ -54,9 +55,13 @@ def read_study_table(path: Path) -> list[Person]:
             raise InputError(
                 f"{path.name}: {row['recording']} is given for both {first} and {name}. Give it one person."
             )
-    others = [name for name in rows[0] if name and name not in (*_NEEDED, *_OPTIONS, *labels, "device", "cuff_user")]
+    others = [
+        name
+        for name in rows[0]
+        if name and name not in (*_NEEDED, *_OPTIONS, *labelling.values(), "device", "cuff_user")
+    ]
     facts = [name for name in others if all(len({row[name] for row in each} - {""}) < 2 for each in own.values())]
-    return [_person(path, own[name], labels, facts) for name in sorted(own)]
+    return [_person(path, own[name], labelling, facts) for name in sorted(own)]
 
 
 def _named_rows(path: Path) -> list[dict[str, str]]:
@@ -82,12 +87,32 @@ def _named_rows(path: Path) -> list[dict[str, str]]:
     return rows
 
 
-def _person(path: Path, rows: Sequence[Mapping[str, str]], labels: Sequence[str], facts: Sequence[str]) -> Person:
+def _label_columns(path: Path, rows: Sequence[Mapping[str, str]]) -> dict[str, str]:
+    """By label, the heading of the column that gives it, judged as in a cuff's file: a trial's arm is not a cuff's."""
+    names = tuple(rows[0])
+    found = labels.find_columns(Row(0, names), range(len(names)), [Row(0, tuple(row.values())) for row in rows])
+    if twice := [name for name, own in found.items() if len(own) > 1]:
+        raise InputError(f"{path.name}: Two columns give the readings' {twice[0]}. Rename or remove one.")
+    return {name: names[own[0]] for name, own in found.items() if own}
+
+
+def _labels(path: Path, row: Mapping[str, str], labelling: Mapping[str, str]) -> Pairs:
+    headings = tuple(labelling.values())
+    columns = {name: at for at, name in enumerate(labelling)}
+    found, fault = labels.read(Row(0, headings), Row(0, tuple(row[each] for each in headings)), columns)
+    if fault:
+        raise InputError(f"{path.name}: {fault}")
+    return tuple(found.items())
+
+
+def _person(
+    path: Path, rows: Sequence[Mapping[str, str]], labelling: Mapping[str, str], facts: Sequence[str]
+) -> Person:
     recordings: dict[Visit, dict[Path, None]] = {}
     for row in rows:
         if row["recording"]:
             options = tuple((name, row[name]) for name in _OPTIONS if row.get(name))
-            visit = Visit(row.get("device", ""), options, tuple((it, _word(row[it])) for it in labels if row.get(it)))
+            visit = Visit(row.get("device", ""), options, _labels(path, row, labelling))
             recordings.setdefault(visit, {})[_beside(path, row["recording"])] = None
     cuffs: dict[tuple[Path, str], Cuff] = {}
     for row in rows:

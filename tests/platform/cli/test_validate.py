@@ -9,7 +9,7 @@ import pytest
 import devices
 import estimator
 from tests.devices.files import write
-from tests.platform.cli.volunteers import write_study
+from tests.platform.cli.volunteers import write_study, write_volunteer
 from tests.platform.cli.wards import ODD_NAME, PEOPLE, write_index, write_record
 
 VOLUNTEERS, REFERENCES = 6, 4
@@ -138,6 +138,19 @@ def test_a_users_own_method_runs_in_several_processes_with_the_same_result_as_fr
     assert validate(*words) == found
 
 
+def test_a_learned_model_is_never_scored_on_the_people_that_it_was_learned_from(validate, command, study):
+    rows = [write_volunteer(study.parent, number) for number in range(VOLUNTEERS, 11)]
+    teachers = write(study.parent / "teachers.csv", study.read_text() + "".join(rows[:-1]))
+    assert command("train", "adaptive", teachers, "--out", "learned.json").status == 0
+    assert "learned from all of these people" in command("validate", teachers, "--model", "learned.json").err
+    found = validate(write(study, teachers.read_text() + rows[-1]), "--model", "learned.json", "--method", "adaptive")
+    assert ({row["person"] for row in found["scores"]}, list(found["methods"])) == (
+        {"V10"},
+        ["adaptive", "learned.json"],
+    )
+    assert found["left_out"]["V00"] == "The model learned.json was learned from this person's readings."
+
+
 def test_a_bad_file_costs_only_itself_and_the_report_says_who_is_left_out_and_why(validate, study):
     folder = study.parent
     (folder / "v0.csv").unlink()
@@ -162,7 +175,7 @@ def test_a_bad_file_costs_only_itself_and_the_report_says_who_is_left_out_and_wh
 
 
 def test_a_table_may_come_from_a_spreadsheet_and_label_the_readings_of_a_recording(validate, study):
-    rows = [f"V{n};study\\v{n}.hea;study/v{n}.csv;{'Standing' if n else 'lying'};control;" for n in range(2)]
+    rows = [f"V{n};study\\v{n}.hea;study/v{n}.csv;{'Standing' if n else 'supine'};control;" for n in range(2)]
     table = write(
         study.parents[1] / "table.csv", "\r\n".join(["Person;Recording;Cuff;Posture;Arm;", *rows]).encode("utf-16")
     )
@@ -200,6 +213,7 @@ def test_one_cuffs_export_for_two_people_is_split_by_their_names_or_gets_a_cauti
         ("person,recording,cuff\nA,v0.hea,v0.csv\nB,./v0.hea,v1.csv\n", [], "given for both A and B"),
         ("person,recording,cuff\nA,v0.hea,v0.csv\n", [], "--tz Europe/Rome, or in a column tz"),
         ("person,recording,cuff,tz\nA,v0.hea,v1.csv,UTC\n", [], "Nothing was being recorded"),
+        ("person,recording,cuff,role\nA,v0.hea,v0.csv,refernce\n", [], "'refernce' under 'role' is not a role"),
         (None, ["--schedule", "often"], "no schedule called 'often'"),
         (None, ["--method", "kachuee"], "needs a model"),
         (None, ["--refit"], "--refit is for a folder"),
