@@ -20,7 +20,7 @@ from cuffless.studies.cache import Cache, Extract, default_folder
 from cuffless.studies.extraction import Cohort, read_cohort
 from cuffless.studies.folder import Listing, list_folder
 from cuffless.studies.participants import Analyser, LineRules, Study, from_lines
-from cuffless.studies.study_files import PersonReader, shared_readings
+from cuffless.studies.study_files import PersonReader, cautions_about
 from cuffless.studies.study_table import read_study_table
 from cuffless.studies.workers import spread_over, stream_over
 from estimator import InputError
@@ -163,7 +163,7 @@ def _read_table(path: Path, args: Namespace, schedule: Schedule | None, analyser
     if schedule:
         people = [schedule.assign_roles(each) for each in people]
         about.append(("readings", schedule.describe(arterial=False)))
-    return Study(people, left_out, about, data, shared_readings(people))
+    return Study(people, left_out, about, data, cautions_about(people))
 
 
 def origin(cohort: Cohort, args: Namespace) -> dict[str, Any]:

@@ -103,7 +103,13 @@ class PersonReader:
         return ()
 
 
-def shared_readings(people: Sequence[Participant]) -> list[str]:
+def cautions_about(people: Sequence[Participant]) -> list[str]:
+    simulated = sum(person.facts.get("simulated") == "yes" for person in people)
+    said = f"Simulated people: {simulated} of {len(people)}. They say nothing about accuracy on people."
+    return [said] * bool(simulated) + _shared_readings(people)
+
+
+def _shared_readings(people: Sequence[Participant]) -> list[str]:
     """A caution if several people have the same readings, as when one cuff's export is given for them all."""
     owners: dict[tuple[float, float, float], str] = {}
     for person in people:

@@ -9,7 +9,7 @@ import numpy as np
 
 from cuffless.validation.formats import figure, html_cells, html_facts, html_page, html_picture, html_reasons
 from cuffless.validation.plots import MOST_POINTS, method_png
-from cuffless.validation.words import BASELINES, PRESSURES, finding, own_cautions, ratio, share, with_interval
+from cuffless.validation.words import BASELINES, PRESSURES, finding, own_cautions, ratio, scope, share, with_interval
 from estimator import Errors, ScoreTable
 from estimator.accuracy import FEWEST_PEOPLE, FEWEST_READINGS, NOT_ENOUGH_DATA
 from estimator.validation import CHANGE_SPAN_S, HARM_MMHG, MOST_SUBGROUPS, Figures, StudySummary
@@ -51,7 +51,7 @@ def _result(summary: StudySummary) -> Iterator[str]:
     )
     yield _table(["Method", "Pressure", "Coverage", "MAE", *header, "People harmed"], rows, 2)
     yield _note(
-        f"On the same {summary.scored:,} readings of {len(summary.people)} people, each person counting once. MAE is "
+        f"On the same {scope(summary)}, each person counting once. MAE is "
         "the mean absolute error in mmHg. Hold repeats the calibration readings' mean, and newest the last of them: "
         "at a ratio of 1 or more, the sensors added nothing. Intervals come from 1,000 resamples of whole people, and "
         f"need five. A person is harmed if their error is over {HARM_MMHG:g} mmHg worse than hold's. Coverage is the "
@@ -232,7 +232,7 @@ def _continuous(summary: StudySummary) -> Iterator[str]:
             name.upper(),
             _bias_sd(_errors(result.figures, name)),
             words[own.within_error_limits] + ", but so is hold" * bool(own.within_error_limits and own.hold_within),
-            f"{own.changes:,} in {own.people} people",
+            f"{own.changes:,} ({own.people})",
             share(own.change_p50),
             share(own.change_p85),
             words[own.within_change_limits],
@@ -240,7 +240,7 @@ def _continuous(summary: StudySummary) -> Iterator[str]:
         for label, result in summary.methods.items()
         for name, own in (result.continuous or {}).items()
     )
-    changes = "Changes", "Their error, 50th percentile (limit 25%)", "85th (limit 50%)", "Within these"
+    changes = "Changes (people)", "Their error, 50th percentile (limit 25%)", "85th (limit 50%)", "Within these"
     yield "<h3>ISO 81060-3</h3>"
     yield _table(["Method", "Pressure", "Bias ± SD (limits 6, 10)", "Within these", *changes], rows, 2)
     yield _note(

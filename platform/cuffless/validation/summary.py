@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from cuffless.validation.formats import aligned, csv_text, figure, json_text
-from cuffless.validation.words import BASELINES, PRESSURES, finding, own_cautions, ratio, share
+from cuffless.validation.words import BASELINES, PRESSURES, finding, own_cautions, ratio, scope, share
 from estimator.validation import Figures, MethodResult, StudySummary
 
 _FORMAT = 1
@@ -56,9 +56,7 @@ def as_text(summary: StudySummary, *, cautions: Sequence[str] = ()) -> str:
             first = [label, share(result.coverage, 1)] if name == "sbp" else ["", ""]
             baselines = (cell for each in against.values() for cell in (figure(each.baseline_mae, 1), ratio(each)))
             lines.append([*first, name.upper(), figure(against["hold"].mae, 1), *baselines])
-    caption = (
-        f"{summary.scored} readings of {len(summary.people)} people. Mean over people, in mmHg, with 95% intervals:"
-    )
+    caption = f"{scope(summary)}. Mean over people, in mmHg, with 95% intervals:"
     findings = [finding(label, result.figures) for label, result in summary.methods.items()]
     return "\n".join([caption, *aligned(lines), "", *findings, *cautions, *own_cautions(summary)])
 

@@ -21,6 +21,11 @@ def share(value: float | None, places: int = 0) -> str:
     return "-" if value is None else f"{value:.{places}%}"
 
 
+def scope(summary: StudySummary) -> str:
+    readings, people = summary.scored, len(summary.people)
+    return f"{readings:,} reading{'s' * (readings != 1)} of {people} {'person' if people == 1 else 'people'}"
+
+
 def with_interval(value: float | None, bounds: tuple[float, float] | None, places: int = 1) -> str:
     return figure(value, places) + (f" ({figure(bounds[0], places)} to {figure(bounds[1], places)})" if bounds else "")
 

@@ -2,6 +2,8 @@ import csv
 import json
 import re
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ import estimator
 from tests.devices.files import write
 from tests.platform.cli.volunteers import write_study, write_volunteer
 from tests.platform.cli.wards import ODD_NAME, PEOPLE, write_index, write_record
+from tests.shared import SHARED, shared
 
 VOLUNTEERS, REFERENCES = 6, 4
 OWN_METHOD = """
@@ -175,13 +178,15 @@ def test_a_bad_file_costs_only_itself_and_the_report_says_who_is_left_out_and_wh
 
 
 def test_a_table_may_come_from_a_spreadsheet_and_label_the_readings_of_a_recording(validate, study):
-    rows = [f"V{n};study\\v{n}.hea;study/v{n}.csv;{'Standing' if n else 'supine'};control;" for n in range(2)]
+    rows = [f"V{n};study\\v{n}.hea;study/v{n}.csv;{'Standing' if n else 'supine'};control;yes;" for n in range(2)]
     table = write(
-        study.parents[1] / "table.csv", "\r\n".join(["Person;Recording;Cuff;Posture;Arm;", *rows]).encode("utf-16")
+        study.parents[1] / "table.csv",
+        "\r\n".join(["Person;Recording;Cuff;Posture;Arm;Simulated;", *rows]).encode("utf-16"),
     )
     found = validate(table, "--tz", "UTC")
     assert [each["adaptive"]["people"] for each in found["subgroups"]["posture"].values()] == [1, 1]
     assert "<dt>arm</dt><dd>control: 2</dd>" in found["page"]
+    assert "Simulated people: 2 of 2" in found["done"].out
 
 
 def test_each_device_is_calibrated_apart(validate, study):
@@ -259,3 +264,13 @@ def test_refitting_scores_each_part_by_a_prior_that_never_saw_it(validate, comma
     by_hand, shipped = (validate(ward, "--schedule", "first-1", *words) for words in (["--model", "a.json"], []))
     assert refitted["scores"] == by_hand["scores"] != shipped["scores"]
     assert by_hand["cautions"] == []
+
+
+@pytest.mark.slow
+@pytest.mark.exhaustive
+def test_a_separate_scorer_of_the_estimate_command_finds_the_same_ratios(validate):
+    own = validate(shared("awake"), "--schedule", "every-5")["methods"]["adaptive"]
+    scorer = [sys.executable, SHARED / "bench" / "accuracy.py", "awake-periodic", "--json"]
+    other = json.loads(subprocess.check_output([*scorer, "--command", f"{sys.executable} -m cuffless"]))
+    for name in "sbp", "dbp":
+        assert own[name]["against"]["newest"]["ratio"] == pytest.approx(other[f"{name}_ratio"], abs=0.02)
