@@ -6,7 +6,7 @@ from cuffless.calibration.fit_spec import FitSpec
 from cuffless.recordings.setups import setup_for
 from cuffless.registry.choices import own_choice
 from tests.api.calls import refusal, results, url
-from tests.estimator.people import DAY_S, anchor
+from tests.estimator.people import DAY_S, anchor, stiffer
 from tests.factories import ClinicFactory, DeviceFactory, PatientFactory
 from tests.sensors import ending, enrol, finished_learning, record
 
@@ -74,10 +74,12 @@ def test_adopting_and_stopping_change_nothing_that_is_past(admin_api, device, pe
     assert (past()[0][:-2], past()[1:]) == (before[0], before[1:])
 
 
-@pytest.mark.parametrize(("high", "cause"), [(3, "run_of_readings"), (1, "odd_reading")])
-def test_it_settles_no_drift_or_odd_reading(clinic_admin, worker, adopt, stop, high, cause):
+@pytest.mark.parametrize(("high", "sbp", "cause"), [(3, 145, "run_of_readings"), (1, 140, "odd_reading")])
+def test_it_settles_no_drift_or_odd_reading(clinic_admin, worker, adopt, stop, high, sbp, cause):
+    """The learned model expects this rise from stiffer arteries, and so would find nothing wrong."""
     steady = [anchor(day * DAY_S, 120 + day % 3) for day in range(8)]
-    patient = enrol(clinic_admin.clinic, steady + [anchor((8 + day) * DAY_S, 145) for day in range(high)]).patient
+    risen = [anchor((8 + day) * DAY_S, sbp, **stiffer(10)) for day in range(high)]
+    patient = enrol(clinic_admin.clinic, steady + risen).patient
 
     def findings():
         state = patient.setup_states.get()
