@@ -71,7 +71,7 @@ def test_each_unscored_reading_has_one_cause():
 
 
 @pytest.mark.parametrize(
-    ("followed", "words"), [(0.8, "beat both ways"), (-0.5, "did worse than"), (0, "was not shown to beat")]
+    ("followed", "words"), [(0.8, "beat both ways"), (-0.5, "did worse than"), (0.001, "was not shown to beat")]
 )
 def test_a_finding_follows_the_intervals(followed, words):
     people = [person(str(at), [130 + at], m=[120 + followed * (10 + at)]) for at in range(5)]

@@ -27,7 +27,7 @@ def draw(
         axes.margins(x=0.005)
     estimates.plot(readings, tz=tz, ax=trend)
     figure.legend(*trend.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
-    above[0].set_title(_title(estimates, calibrated=bool(readings)), loc="left")
+    above[0].set_title(_title(estimates, calibrated=not all(each.is_reference for each in readings)), loc="left")
     return figure
 
 

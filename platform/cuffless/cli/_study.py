@@ -25,6 +25,7 @@ from cuffless.studies.study_table import read_study_table
 from cuffless.studies.workers import spread_over, stream_over
 from estimator import InputError
 from estimator.research import Run, Spread
+from estimator.times import find_zone
 from estimator.validation import Participant, Schedule
 
 T = TypeVar("T")
@@ -111,6 +112,7 @@ def read_records(
 def read_study(path: Path, args: Namespace, models: Sequence[Path] = ()) -> Study:
     """Read a study's table, or a folder with an arterial line. `models` are those that have to run on the signals."""
     _check_numbers(args)
+    find_zone(args.tz)
     schedule = Schedule.named(args.schedule) if args.schedule else None
     study = (_read_lines if path.is_dir() else _read_table)(path, args, schedule, Analyser.running(models))
     if not study.participants:

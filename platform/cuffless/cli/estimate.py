@@ -97,7 +97,7 @@ def run(args: Namespace) -> None:
     windows = Windows.join([each.windows for each in analyses])
     calibrations = calibrations_for(windows, readings, method)
     estimates = estimate(windows, calibrations, valid_s=args.valid_days * _DAY_S, fallback=method)
-    for message in *(note.text for note in notes), *_about_model(method, calibrated=bool(readings)):
+    for message in *(note.text for note in notes), *_about_model(method, calibrated=bool(calibrations)):
         warn(message)
     for message in advice(recordings, windows, readings, calibrations, args.tz):
         warn(message)
@@ -108,7 +108,7 @@ def run(args: Namespace) -> None:
     for header, recording in progress(list(zip(headers, recordings, strict=False)), "Writing waveforms", "session"):
         if recording.start_s in estimates.start_s:  # Otherwise a warning has said why it could not be analysed.
             wave = estimate_waveform(recording, method, estimates, window_s=args.window)
-            write_waveform(header, wave, args.tz, _waveform_facts(method, calibrated=bool(readings)))
+            write_waveform(header, wave, args.tz, _waveform_facts(method, calibrated=bool(calibrations)))
     write_csv(("start", "end", *_PRESSURES, "hr", "ptt_ms", "quality", "status"), _rows(estimates, args.tz))
 
 

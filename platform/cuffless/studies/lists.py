@@ -20,7 +20,7 @@ class Owner:
 
 def read_index(path: Path) -> dict[str, Owner]:
     """Each record's group, and its part if that is given."""
-    header, *rows = read_rows(path) or [[]]
+    header, *rows = _read_rows(path) or [[]]
     named = [dict(zip((cell.lower() for cell in header), row, strict=False)) for row in rows]
     if not named or not all(row.get("record") and row.get("group") for row in named):
         raise InputError(f"{INDEX}: Each row needs a group and a record, under the header group,record. Correct it.")
@@ -39,7 +39,7 @@ def read_index(path: Path) -> dict[str, Owner]:
 
 def read_names(path: Path) -> list[str]:
     """The records that a file lists: its column called `record`, or else the first cell of each line."""
-    rows = read_rows(path)
+    rows = _read_rows(path)
     header = [cell.lower() for cell in rows[0]] if rows else []
     at, rows = (header.index("record"), rows[1:]) if "record" in header else (0, rows)
     if not (names := [row[at] for row in rows if at < len(row) and row[at]]):
@@ -47,7 +47,7 @@ def read_names(path: Path) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def read_rows(path: Path) -> list[list[str]]:
+def _read_rows(path: Path) -> list[list[str]]:
     """A CSV file's rows, however a spreadsheet saved them."""
     data = path.read_bytes()
     text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")

@@ -5,15 +5,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from cuffless.studies.lists import read_rows
 from devices.cuffs import labels
+from devices.source import Source, naming
 from devices.tables import Row
 from estimator import InputError
 
 _NEEDED = "person", "recording", "cuff"
 # Keywords of `read_recordings`, for files that do not say.
 _OPTIONS = "tz", "start", "rate_hz", "ecg_channel", "ppg_channel"
-_LARGEST_BYTES = 2**26
 _LAYOUT = "A study is a CSV with the columns person,recording,cuff, and a row for each recording."
 
 Pairs = tuple[tuple[str, str], ...]
@@ -67,11 +66,12 @@ def read_study_table(path: Path) -> list[Person]:
 def _named_rows(path: Path) -> list[dict[str, str]]:
     if not path.exists():
         raise InputError(f"{path}: There is no such file or folder. {_LAYOUT}")
-    with path.open("rb") as file:
-        if file.read(2) == b"PK":
-            raise InputError(f"{path.name}: It is a zip or a workbook. Unpack it, or save it as CSV. {_LAYOUT}")
-    headings, *lines = (read_rows(path) if path.stat().st_size < _LARGEST_BYTES else []) or [[]]
-    header = [_word(each) for each in headings]
+    with naming(path):
+        if (source := Source(path)).head.startswith(b"PK"):
+            raise InputError(f"It is a zip or a workbook. Unpack it, or save it as CSV. {_LAYOUT}")
+        top = source.table and source.table.find_header(lambda row: any(_word(it) in _NEEDED for it in row.cells))
+        lines = [row.cells for row in source.table.rows() if row.line > top.line] if source.table and top else []
+    header = [_word(each) for each in top.cells] if top else []
     if absent := [name for name in _NEEDED if name not in header]:
         raise InputError(f"{path.name}: It has no column {', '.join(absent)}. {_LAYOUT}")
     if twice := [name for name in header if name and header.count(name) > 1]:

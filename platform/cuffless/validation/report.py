@@ -18,7 +18,7 @@ _STYLE = """
 .caution { background: #fde3c4; color: #5f220d; padding: .5em .8em; border-radius: .3em }
 .note { color: #556; font-size: .9em } summary { cursor: pointer; margin: 1em 0 .5em }
 .t1 :is(th, td):nth-child(-n+1), .t2 :is(th, td):nth-child(-n+2), .t3 :is(th, td):nth-child(-n+3) { text-align: left }
-td:first-child { white-space: normal; min-width: 6em }
+td:first-child, .verdicts td:is(:nth-child(4), :nth-child(6), :nth-child(n+8)) { white-space: normal; min-width: 6em }
 figure, tr { break-inside: avoid } h2, h3 { break-after: avoid }
 @media print { body { font-size: 11px } table { font-size: 9px } }
 """
@@ -215,7 +215,8 @@ def _standards(summary: StudySummary) -> Iterator[str]:
         for own in [_errors(figures, name)]
     )
     iso = "Bias ± SD (limits 5, 8)", "ISO 81060-2, criterion 1", "SD of people's biases (limit)", "Criterion 2"
-    yield _table(["Method", "Pressure", *iso, "Within 5/10/15 mmHg", "BHS", "IEEE 1708"], rows, 2)
+    table = _table(["Method", "Pressure", *iso, "Within 5/10/15 mmHg", "BHS", "IEEE 1708"], rows, 2)
+    yield f'<div class="verdicts">{table}</div>'
     if summary.arterial:
         yield from _continuous(summary)
     yield "<h3>What this study lacks</h3><dl>"

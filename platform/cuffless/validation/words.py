@@ -58,7 +58,8 @@ def finding(label: str, figures: Figures) -> str:
 
 
 def _standing(against: Mapping[str, Comparison]) -> str:
-    bounds = [each.confidence for each in against.values() if each.confidence]
+    # As they are shown, so that a steady gain of a thousandth is not called one.
+    bounds = [[round(it, 2) for it in each.confidence] for each in against.values() if each.confidence]
     if any(each.baseline_mae == 0 for each in against.values()):
         return "cannot be judged, since the references only repeat the calibration"
     if len(bounds) < len(against):

@@ -75,8 +75,13 @@ def test_a_population_model_has_the_same_bytes_again_and_says_what_it_is(command
     assert re.match(r"(?s).*a model of kachuee.*12 records in 12 groups.*seed +0.*--quick.*scikit-learn", described)
 
 
-def test_without_a_cuff_pressures_are_labelled_and_the_error_is_stated(command, kachuee, record, tmp_path):
-    done = command("estimate", record, "--tz", "UTC", "--model", kachuee, "--plot", tmp_path / "plot.svg")
+@pytest.mark.parametrize("reference", [False, True])
+def test_without_a_cuff_pressures_are_labelled_and_the_error_is_stated(command, kachuee, record, tmp_path, reference):
+    cuff = [
+        "--cuff",
+        write(tmp_path / "cuff.csv", f"time,sbp,dbp,role\n{START_S + 30:.0f},150,90,reference\n"),
+    ] * reference
+    done = command("estimate", record, "--tz", "UTC", "--model", kachuee, "--plot", tmp_path / "plot.svg", *cuff)
     assert [row["status"] for row in done.rows] == ["calibration_free"] * 2 + ["no_signal", "calibration_free"]
     assert float(done.rows[0]["sbp"]) == pytest.approx(124, abs=8)
     assert re.fullmatch("cuffless: warning: No cuff reading.* mmHg.*training median.\n", done.err)

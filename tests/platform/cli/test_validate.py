@@ -181,7 +181,7 @@ def test_a_table_may_come_from_a_spreadsheet_and_label_the_readings_of_a_recordi
     rows = [f"V{n};study\\v{n}.hea;study/v{n}.csv;{'Standing' if n else 'supine'};control;yes;" for n in range(2)]
     table = write(
         study.parents[1] / "table.csv",
-        "\r\n".join(["Person;Recording;Cuff;Posture;Arm;Simulated;", *rows]).encode("utf-16"),
+        "\r\n".join(["Pilot study", "", "Person;Recording;Cuff;Posture;Arm;Simulated;", *rows]).encode("utf-16"),
     )
     found = validate(table, "--tz", "UTC")
     assert [each["adaptive"]["people"] for each in found["subgroups"]["posture"].values()] == [1, 1]
