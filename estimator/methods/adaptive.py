@@ -55,6 +55,9 @@ _SLOPES_FADE_S = 14 * DAY_S
 _SITTING_S = 600.0
 # The own slopes are linear around the median of this many readings, which one bad window cannot move.
 _USUAL_OF_NEWEST = 15
+# The prior's change is not linear, so one reading's oddities would bias all that is counted from it. A learned sensor,
+# whose gain may be large, takes the mean of the changes from this many.
+_COUNTED_FROM_NEWEST = 5
 _NARROWEST_PULSE = 0.4
 
 
@@ -89,12 +92,14 @@ class Adaptive:
             "level": np.median(pressure, axis=0).tolist(),
             "pulse_pressure": float(np.median(pressure[:, 0] - pressure[:, 1])),
         }
+        if prior.sensor:
+            parameters["newest"] = inputs[-_COUNTED_FROM_NEWEST:].tolist()
         rows, unlike = _rows(prior, parameters, seen)
         misfit = unlike + _misfit(prior, rows)
         # A reading without the features tells only the level and the passing offset.
         rows[:, ~sensed, _EXPECTED:], misfit[:, ~sensed] = 0, 0
         parts = TURN @ (pressure - parameters["level"]).T
-        fits = update(rows, parts, seen.age_s, _beliefs(prior, seen, trust, misfit))
+        fits = update(rows, parts, seen.age_s, _beliefs(prior, seen, trust, misfit), _steadier(_factors(prior)))
         return parameters | {
             "disputed": len(fits) > 1,
             "fits": [
@@ -156,6 +161,11 @@ def _factors(prior: Prior) -> NoiseFactors:
     return NoiseFactors(*(prior.sensor.noise if prior.sensor else _USUAL_NOISE))
 
 
+def _steadier(times: NoiseFactors) -> float:
+    """Under 1 where levels have proved steady, so that old readings keep their worth and steps are rarer."""
+    return min(float(times.drift[0]), 1.0)
+
+
 def _misfit(prior: Prior, rows: Floats) -> Floats:
     return np.asarray((MISFIT * _factors(prior).misfit[:, None] * rows[..., _EXPECTED]) ** 2)
 
@@ -164,9 +174,11 @@ def _rows(prior: Prior, parameters: Parameters, seen: Observations) -> tuple[Flo
     """For each part, what the five coefficients multiply, and the variance that another shape of pulse adds."""
     inputs, jitter = input_rows(seen.features), (jitter_ms(seen.features) + parameters["jitter_ms"]) / 2
     changes = Changes(inputs - parameters["centre"], jitter, seen.age_s, parameters["pulse_pressure"])
-    expected = TURN @ prior.expected_change(changes).T
     if sensor := prior.sensor:
-        expected = sensor.gain[:, None] * expected + (prior.plain_terms(changes.inputs) @ sensor.slopes).T
+        usual = [prior.expected_change(replace(changes, inputs=inputs - each)) for each in parameters["newest"]]
+        expected = (np.mean(usual, axis=0) @ TURN.T * sensor.gain + prior.plain_terms(changes.inputs) @ sensor.slopes).T
+    else:
+        expected = TURN @ prior.expected_change(changes).T
     own = bounded((inputs[:, :2] - parameters["usual"]) / _LINEAR_RANGE) * _LINEAR_RANGE
     rows = [np.column_stack([np.ones(len(inputs)), remembered(seen.age_s), each, own]) for each in expected]
     unlike = np.outer(_factors(prior).shape * SHAPE_MISFIT_MMHG, unlikeness(prior, changes))
@@ -205,8 +217,7 @@ def _error_covariance(seen: Observations, trust: Floats, misfit: Floats, times: 
     drift = times.drift * noise.LASTING_SD_MMHG_PER_ROOT_DAY
     lasting = np.multiply.outer(drift**2, np.minimum(age_s, age_s[:, None]) / DAY_S)
     passing = remembered(np.abs(age_s - age_s[:, None])) - np.outer(remembered(age_s), remembered(age_s))
-    # Where the level has proved steady, old readings keep their worth for longer.
-    passing += each * (1 / trust - 1 + (min(times.drift[0], 1) * age_s / _SLOPES_FADE_S) ** 2)
+    passing += each * (1 / trust - 1 + (_steadier(times) * age_s / _SLOPES_FADE_S) ** 2)
     wandering = np.multiply.outer((times.passing * PASSING_SD_MMHG) ** 2, passing)
     wandering += np.multiply.outer((times.flutter * FLUTTER_SD_MMHG) ** 2, each)
     return lasting + each * own[:, None], wandering

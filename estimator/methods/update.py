@@ -52,15 +52,16 @@ class _Fit(NamedTuple):
     odds: Floats
 
 
-def update(rows: Floats, values: Floats, age_s: Floats, beliefs: list[Beliefs]) -> list[Posterior]:
+def update(rows: Floats, values: Floats, age_s: Floats, beliefs: list[Beliefs], drift: float = 1.0) -> list[Posterior]:
     """Coefficients for `rows` (oldest first), averaged over the `beliefs` by how well each explains the `values`.
 
     Where the newest reading may well be a mistake there are two results, with it and without, the likelier first.
+    `drift` is a factor on how far levels wander, whose square is one on the chance of a step.
     """
     newest = len(age_s) - 1
     # A mistake moves one reading. A step moves all before it, as seen from the present.
     faults = np.hstack([np.eye(newest + 1), np.triu(np.ones((newest + 1, newest)))])
-    steps = _STEP_CHANCE * -np.expm1(np.minimum(np.diff(age_s), -1) / _STEP_TAKES_S)
+    steps = drift**2 * _STEP_CHANCE * -np.expm1(np.minimum(np.diff(age_s), -1) / _STEP_TAKES_S)
     cost = np.log([*[_MISTAKE_CHANCE] * newest, _MISTAKE_CHANCE / _NEWEST_IS_SOUND, *steps])
     models = [_Regression(rows, values, each, faults, cost) for each in beliefs]
     fits = [model.search([]) for model in models]

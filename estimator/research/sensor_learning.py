@@ -4,7 +4,7 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from estimator.methods.interface import Method
 from estimator.methods.prior import Prior, input_rows, shipped_prior
 from estimator.research.sensor_comparison import Comparison, recommend
 from estimator.research.sensor_fit import Series, fit_sensor, state_response
+
+_T = TypeVar("_T")
 
 _FEWEST_TESTED = 8
 _FOLDS = 5
@@ -83,7 +85,7 @@ def learn_sensor(
     prior = starting_prior(Adaptive(base))
     whose = list(range(len(people)) if names is None else names)
     sensed, most = [_sensed(each) for each in people], _share(_LEARNED_READINGS, len(people))
-    taught = {at: each[-most:] for at, each in enumerate(sensed) if len(each) >= SHORTEST_RUN}
+    taught = {at: _thinned(each, most) for at, each in enumerate(sensed) if len(each) >= SHORTEST_RUN}
     tests, references_only = _choose_tests(people, sensed, whose)
     teaching = {whose[at] for at in taught}
     _require(len(teaching), f"with {SHORTEST_RUN} cuff readings taken while the ECG and PPG were good", _FOLDS)
@@ -153,6 +155,17 @@ def _sensed(anchors: Sequence[Anchor]) -> list[Anchor]:
     return [each for each, kept in zip(paired, whole, strict=True) if kept]
 
 
+def _thinned(anchors: list[Anchor], most: int) -> list[Anchor]:
+    """At most so many: the newest, which show what passes, and as many spread before them, which show what lasts."""
+    newest = most // 2
+    return _spread(anchors[-MAX_READINGS:-newest], most - newest) + anchors[-newest:]
+
+
+def _spread(items: list[_T], most: int) -> list[_T]:
+    kept = min(most, len(items))
+    return [items[(2 * at + 1) * len(items) // (2 * kept)] for at in range(kept)]
+
+
 def _share(limits: tuple[int, int, int], people: int) -> int:
     total, least, most = limits
     return min(max(total // max(people, 1), least), most)
@@ -199,9 +212,7 @@ def _tests(anchors: Sequence[Anchor], sensed: Sequence[Anchor], most: int, *, re
         valid = good[:count][-MAX_READINGS:].any() and each.reading.time_s - fitted_s[count - 1] <= VALID_S
         if valid and (each.reading.is_reference or not references_only):
             scored[count].append(each)
-    counts, kept = list(scored), min(most, len(scored))
-    chosen = [counts[(2 * at + 1) * len(counts) // (2 * kept)] for at in range(kept)]
-    return [(fitted[:count][-MAX_READINGS:], scored[count]) for count in chosen]
+    return [(fitted[:count][-MAX_READINGS:], scored[count]) for count in _spread(list(scored), most)]
 
 
 def _errors(fitted: list[Anchor], scored: list[Anchor], priors: Mapping[str, Prior]) -> dict[str, Floats]:

@@ -35,7 +35,7 @@ def test_a_sensor_twice_as_strong_as_expected_loses_a_fifth_of_its_error():
     assert result.recommended
 
 
-@pytest.mark.parametrize("sensor", ["timing-weak", "reversed"])
+@pytest.mark.parametrize("sensor", ["timing", "reversed"])
 def test_trust_is_earned_by_timing_alone_and_in_either_direction(sensor):
     _, result = learned(sensor, **SMALL)
     assert result.comparison.learned[0] < 0.7 * min(result.comparison.shipped[0], result.comparison.hold[0])
