@@ -97,7 +97,8 @@ class Adaptive:
         rows, unlike = _rows(prior, parameters, seen)
         misfit = unlike + _misfit(prior, rows)
         # A reading without the features tells only the level and the passing offset.
-        rows[:, ~sensed, _EXPECTED:], misfit[:, ~sensed] = 0, 0
+        rows[:, ~sensed, _EXPECTED:] = 0
+        misfit[:, ~sensed] = prior.sensor.swing[:, None] ** 2 if prior.sensor else 0
         parts = TURN @ (pressure - parameters["level"]).T
         fits = update(rows, parts, seen.age_s, _beliefs(prior, seen, trust, misfit), _steadier(_factors(prior)))
         return parameters | {

@@ -113,16 +113,18 @@ def state_response(people: Sequence[Series], learned: Prior, base: str) -> str:
 
 
 class _Fit(NamedTuple):
-    """The gain and the slopes, and the factors on the noises and the spreads, for one part."""
+    """The gain and the slopes, the factors on the noises and the spreads, and the swing, for one part."""
 
     cost: float
     coefficients: Floats
     factors: Floats
+    swing: float = 0.0
 
 
 def _adapted(base: Prior, parts: Sequence[_Fit]) -> Prior:
-    _, coefficients, factors = (np.array(each).T for each in zip(*parts, strict=True))
-    sensor = Sensor(coefficients[0], coefficients[1:], factors[_NOISES:] * adaptive.USUAL_SPREAD, factors[:_NOISES])
+    _, coefficients, factors, swing = (np.array(each).T for each in zip(*parts, strict=True))
+    spread = factors[_NOISES:] * adaptive.USUAL_SPREAD
+    sensor = Sensor(coefficients[0], coefficients[1:], spread, factors[:_NOISES], swing)
     poor_signal = (NORMAL_REACH * noise.POOR_SIGNAL_SD_MMHG) ** 2
     interval = np.array(np.broadcast_arrays(0.0, NORMAL_REACH**2, _DISTANCE_WEIGHT, poor_signal, 0.0))
     return replace(base, interval=interval, sensor=sensor)
@@ -177,11 +179,13 @@ class _Part:
             mistakes = np.where(missed**2 > _MISTAKE_SDS**2 * variance, missed**2, 0)
             changes = self._real.sum(axis=1) - 1
             scatter = (_SCATTER_WORTH_READINGS + scatter * surprise) / (_SCATTER_WORTH_READINGS + changes)
+        # The rows are changes from a person's mean, and two readings differ by twice that variance.
+        swing = np.sqrt(2 * np.sum((self._rows @ coefficients) ** 2) / changes.sum())
         start = np.zeros(_CUFF_NOISES + len(_DEPARTURE_SD))
         cuff_logs, alone = self._likeliest(start, fixed, kernels[:_CUFF_NOISES], np.zeros_like(self._rows))
         unused = np.full(len(kernels) - _CUFF_NOISES, -_MOST_LOG_FACTOR)
         return (
-            _Fit(found.cost, coefficients, np.exp(logs[: len(kernels)])),
+            _Fit(found.cost, coefficients, np.exp(logs[: len(kernels)]), swing),
             _Fit(alone.cost, np.zeros_like(coefficients), np.exp(np.append(cuff_logs[:_CUFF_NOISES], unused))),
         )
 

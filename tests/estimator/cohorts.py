@@ -1,4 +1,7 @@
-"""Invented cohorts whose sensor has a known response, as anchors or as a study's files."""
+"""Invented cohorts whose sensor has a known response, as anchors or as a study's files.
+
+docs/research/learning.md describes each.
+"""
 
 from datetime import UTC, datetime
 

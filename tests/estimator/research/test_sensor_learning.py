@@ -9,7 +9,8 @@ import pytest
 
 from estimator import Anchor, Calibration, InputError, Role, calibrate, calibration_history, load_method, score_readings
 from estimator.methods import METHODS
-from estimator.research import learn_sensor, saw
+from estimator.research import Comparison, learn_sensor, saw
+from estimator.research.sensor_comparison import recommend
 from tests.estimator.cohorts import cohort
 from tests.estimator.people import DAY_S
 
@@ -49,6 +50,35 @@ def test_the_stated_errors_are_those_of_the_left_out_models_in_use():
         scores = score_readings(anchors, calibration_history(anchors, load_method(model)))
         errors.append(np.mean([abs(s.estimate[0] - s.reading.sbp) for s in scores if s.reading.is_reference]))
     assert result.comparison.learned[0] == pytest.approx(np.mean(errors), abs=1e-3)
+
+
+def test_a_reading_without_features_does_not_overrule_a_sensor_that_explains_much():
+    people, result = learned("twice", calibrating=3)
+    errors = {"blind": [], "absent": []}
+    for (first, second, third, *later), model in zip(people, result.left_out_models, strict=True):
+        for name, fitted in ("blind", [first, second, Anchor(third.reading, {}, 0.0)]), ("absent", [first, second]):
+            scores = score_readings(later, [calibrate(fitted, load_method(model))])
+            errors[name] += [abs(each.estimate[0] - each.reading.sbp) for each in scores]
+    assert np.mean(errors["blind"]) < 1.1 * np.mean(errors["absent"])
+
+
+def test_a_sensor_that_says_nothing_leaves_the_cuffs_error_and_is_not_recommended():
+    _, result = learned("wandering", calibrating=3)
+    assert result.comparison.learned[0] == pytest.approx(result.comparison.hold[0], rel=0.02)
+    assert (result.recommended, "cuff alone" in result.reason) == (False, True)
+
+
+def test_smoothing_the_cuff_earns_no_recommendation():
+    errors = np.random.default_rng(0).uniform(5, 15, (30, 2))
+    own = dict.fromkeys(["shipped", "hold", "newest", "smoothed"], errors) | {"inside_interval": np.full((30, 2), 0.9)}
+
+    def advice(**changed):
+        return recommend(Comparison.of(own | {"learned": 0.8 * errors} | changed, 300, references_only=False), "it")
+
+    assert advice()[0]
+    assert not advice(smoothed=0.81 * errors)[0]
+    assert not advice(shipped=0.85 * errors[::-1])[0]
+    assert "worse for diastolic" in advice(learned=errors * [0.8, 1.1])[1]
 
 
 def test_a_persons_readings_change_nothing_in_the_model_that_scores_them():
