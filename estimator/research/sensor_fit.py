@@ -27,8 +27,8 @@ _GROUP = np.array([0, 1, 2, *[3] * (len(INPUTS) - 2)])
 _NOISES, _SPREADS = len(NoiseFactors._fields), len(adaptive.USUAL_SPREAD)
 # The first noises are those that have nothing to do with the features.
 _CUFF_NOISES = NoiseFactors._fields.index("misfit")
-# Before any reading, that the features say something of pressure.
-_ODDS_OF_TRACKING = 2.0
+# The features are used only if they make the readings this many times likelier: slopes fitted to nothing add error.
+_LEAST_EVIDENCE = 10.0
 # The SD of each factor's logarithm before any reading, and its bounds.
 _LOG_FACTOR_SD, _MOST_LOG_FACTOR = 1.5, 4.0
 # Each round weighs people and readings by the last one's errors, so that a few wild ones do not decide.
@@ -83,18 +83,18 @@ class Series:
 def fit_sensor(people: Sequence[Series], base: Prior) -> tuple[Prior, Prior]:
     """The `base` prior adapted to the sensor of these series, and adapted to them without any sensor.
 
-    Both are the second where that is the likelier, since slopes that are fitted to nothing only add error.
+    Both are the second unless the readings clearly speak for the first.
     """
     using, ignoring = zip(*(_Part(people, base, part).fit() for part in (0, 1)), strict=True)
-    log_odds = sum(each.cost for each in ignoring) - sum(each.cost for each in using) + np.log(_ODDS_OF_TRACKING)
-    return _adapted(base, using if log_odds > 0 else ignoring), _adapted(base, ignoring)
+    earned = sum(each.cost for each in ignoring) - sum(each.cost for each in using) > np.log(_LEAST_EVIDENCE)
+    return _adapted(base, using if earned else ignoring), _adapted(base, ignoring)
 
 
 def state_response(people: Sequence[Series], learned: Prior, base: str) -> str:
     """In words, how the learned change in SBP goes with what mostly explains it in these series."""
     sensor = learned.sensor
     if not (sensor and (sensor.gain.any() or sensor.slopes.any())):
-        return "The features told nothing of pressure, so the model ignores them."
+        return "These readings do not show that the features follow pressure, so the model ignores them."
     expected, terms = np.vstack([each.expected for each in people]), np.vstack([each.terms for each in people])
     sbp = (expected * sensor.gain + terms @ sensor.slopes) @ adaptive.TURN[:, 0]
     causes = {

@@ -100,7 +100,8 @@ def learn_sensor(
         counts = {"people": len({whose[at] for at in chosen}), "readings": sum(len(taught[at]) for at in chosen)}
         return replace(learned, fingerprints=prints).to_model() | counts, smoothing
 
-    folds, models, errors = _deal(whose, teaching, seed), [], defaultdict(list)
+    folds, models = _deal(whose, teaching, seed), []
+    errors: dict[Hashable, list[dict[str, Floats]]] = defaultdict(list)
     for fold in range(_FOLDS):
         model, smoothing = learn([at for at in taught if folds[at] != fold])
         models.append(model)
@@ -150,9 +151,10 @@ _Test = tuple[list[Anchor], list[Anchor]]
 
 
 def _sensed(anchors: Sequence[Anchor]) -> list[Anchor]:
-    paired = [each for each in anchors if each.has_ecg]
-    whole = np.isfinite(input_rows(feature_columns(paired))).all(axis=1) if paired else []
-    return [each for each, kept in zip(paired, whole, strict=True) if kept]
+    if not (paired := [each for each in anchors if each.has_ecg]):
+        return []
+    unknown = np.sum(~np.isfinite(input_rows(feature_columns(paired))), axis=1)
+    return [each for each, count in zip(paired, unknown, strict=True) if not count]
 
 
 def _thinned(anchors: list[Anchor], most: int) -> list[Anchor]:

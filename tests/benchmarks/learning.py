@@ -87,4 +87,4 @@ if __name__ == "__main__":
     args = parser.parse_args()
     print(HEADING)
     # Lower seeds were in view while the method was designed.
-    parts[args.part](range(100, 100 + args.seeds))
+    parts[args.part](range(200, 200 + args.seeds))
