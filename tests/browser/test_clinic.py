@@ -51,6 +51,7 @@ def test_another_clinics_patient_is_not_found(visit, demo, axe, console_errors):
 @pytest.mark.parametrize("screen", ["desktop"])
 def test_the_api_docs_and_the_django_admin_work_under_the_content_security_policy(visit):
     page = visit("superuser", "/api/v1/docs")
+    page.get_by_placeholder("Filter by tag").fill("patients")
     page.get_by_text("Write a dated note").click()
     expect(page.get_by_role("button", name="Try it out")).to_be_visible()
     page.goto("/admin/people/patient/")
