@@ -11,6 +11,9 @@ from tests.factories import csv_file, simulation
 
 _API = "/api/v1/patients/{own}"
 _PATIENT = {"name": "New", "time_zone": "UTC"}
+_BY_PATIENT = [
+    f"/api/v1/{name}" for name in ("audit", "accuracy", "accuracy/summary.json", "accuracy/report.html", "study.zip")
+]
 
 
 def _attempts(ids, recording):
@@ -36,7 +39,8 @@ def _attempts(ids, recording):
     for query in "Observation?patient=", "Observation?subject=Patient/", "Device?patient=", "Patient?_id=":
         yield "GET", f"/api/v1/fhir/{query}{patient}"
     yield "GET", f"/api/v1/fhir/Observation/window-{uuid.UUID(patient).hex}-{ids['window']}"
-    yield "GET", f"/api/v1/audit?patient={patient}"
+    for path in *_BY_PATIENT, "/manage/accuracy", "/manage/study":
+        yield "GET", f"{path}?patient={patient}"
     yield "GET", f"/manage/audit?from={ids['entry_id']}"
     yield "GET", f"/patients/{{own}}/privacy?from={ids['entry_id']}"
     yield "GET", f"/patients/{{own}}?note={ids['note_id']}"
@@ -108,5 +112,5 @@ def test_every_id_that_the_api_takes_outside_a_path_is_tried(client):
         *((f"{name}Request", "model") for name in ("Recalibrate", "Wishes", "NewRun")),
         ("NewPatientRequest", "clinicians"),
         ("PatchedPatientDetailsRequest", "clinicians"),
-        ("/api/v1/audit", "patient"),
+        *((path, "patient") for path in _BY_PATIENT),
     }, "Try the new one in `_attempts`."
