@@ -5,7 +5,6 @@ import re
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from importlib.resources import files
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -13,16 +12,13 @@ from typing import Any
 from cuffless.cli._model import read_model, state_comparison, state_error
 from cuffless.cli._networks import add_network_options, network_options, network_origin, refuse_network_options
 from cuffless.cli._options import check_method, check_output
-from cuffless.cli._output import warn
+from cuffless.cli._participants import add_schedule_options, fitted_parts, read_study, warn_about_files
 from cuffless.cli._study import (
     add_run_options,
-    add_schedule_options,
     check_folder,
     choose_records,
     origin,
     read_records,
-    read_study,
-    warn_left_out,
 )
 from cuffless.studies.about import versions
 from cuffless.studies.folder import Listing
@@ -118,12 +114,8 @@ def _learn_from_cuffs(name: str, args: Namespace) -> None:
             "line, without --schedule."
         )
     base = starting_prior(read_model(args.base)) if args.base else None
-    study = read_study(args.folder, args)
-    if not study.participants[0].arterial:  # A folder's rules leave out many by design.
-        warn_left_out(study.left_out)
-        for person in study.participants:
-            for note in person.notes:
-                warn(f"{person.name if person.name.isprintable() else ascii(person.name)}: {note}")
+    study = read_study(args)
+    warn_about_files(study)
     devices = [(person.name, anchors) for person in study.participants for anchors in person.anchors().values()]
     names, anchors = zip(*devices, strict=True)
     learned, cautions = learn_sensor(anchors, seed=args.seed, base=base, names=names), [*_cautions(study, args)]
@@ -138,16 +130,11 @@ def _learn_from_cuffs(name: str, args: Namespace) -> None:
 
 def _cautions(study: Study, args: Namespace) -> Iterator[str]:
     yield from study.cautions
-    base = args.base or files("estimator.methods").joinpath("prior.json")
-    fitted_to = json.loads(base.read_bytes()).get("data")
-    if isinstance(fitted_to, dict) and fitted_to.get("folder", "") == study.data.get("folder"):
-        parts = {person.part for person in study.participants} & set(fitted_to.get("parts", ()))
-        if parts:
-            yield (
-                "Not a fair test, if these are the same records: the prior that it started from was fitted to "
-                f"{', '.join(sorted(parts))} of a folder called {study.data['folder']}. "
-                "Train one without them, and give it as --base."
-            )
+    if parts := fitted_parts(study, args.base):
+        yield (
+            f"Not a fair test, if these are the same records: the prior that it started from was fitted to {parts}. "
+            "Train one without them, and give it as --base."
+        )
 
 
 def _plain(option: object) -> object:

@@ -1,26 +1,21 @@
 """`cuffless validate`: methods scored on the same readings of a study, as a report."""
 
-import json
 import shlex
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from importlib.resources import files
 from itertools import groupby
 from pathlib import Path
-from typing import Any
 
 from cuffless.cli._model import read_model
 from cuffless.cli._options import resolve_method
-from cuffless.cli._output import warn
+from cuffless.cli._participants import add_schedule_options, fitted_parts, read_study, warn_about_files
 from cuffless.cli._study import (
     add_run_options,
-    add_schedule_options,
     check_folder,
     choose_records,
     read_records,
-    read_study,
     spread_for,
     warn_left_out,
 )
@@ -40,11 +35,10 @@ _NOT_RESULTS = "folder", "out", "jobs", "cache", "no_cache", "seed"
 
 @dataclass(frozen=True)
 class _Entrant:
-    """A method, with its model's file and what that says it was fitted to."""
+    """A method, with its model's file if it has one."""
 
     method: Method
     path: Path | None = None
-    data: Any = None
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -87,26 +81,24 @@ def run(args: Namespace) -> None:
     entrants = _entrants(args)
     check_folder(args.out)
     models = [each.path for each in entrants.values() if each.path and isinstance(each.method, Population)]
-    study = _without_the_learned(read_study(args.folder, args, models), entrants)
+    study = _without_the_learned(read_study(args, models), entrants)
+    warn_about_files(study)
     summary = _score(study, entrants, args)
     cautions = [*study.cautions, *_leaks(study, entrants, refitted=args.refit)]
-    if not summary.arterial:  # A folder's rules leave out many by design, and the report lists them.
-        warn_left_out(summary.left_out)
-        for name, notes in summary.notes.items():
-            warn(f"{name if name.isprintable() else ascii(name)}: {' '.join(notes)}")
+    if not summary.arterial:
+        warn_left_out({name: why for name, why in summary.left_out.items() if name not in study.left_out})
     _write(summary, _about(study, entrants, args), cautions, args.out)
 
 
 def _entrants(args: Namespace) -> dict[str, _Entrant]:
     """The methods by their labels. Naming a model's method only says that it is wanted, if it cannot do without one."""
-    models = [_with_model(path) for path in dict.fromkeys(args.model)]
+    models = [_Entrant(read_model(path), path) for path in dict.fromkeys(args.model)]
     names = [name.strip() for each in args.method for name in each.split(",")] or [DEFAULT_METHOD] * (not models)
     found = {}
     for text in dict.fromkeys(names):
         if not isinstance(method := resolve_method(text), Population):
             taken = ":" in text and (method.name in found or method.name in METHODS)
-            data = _shipped_data() if text == DEFAULT_METHOD else None
-            found[text if taken else method.name] = _Entrant(method, data=data)
+            found[text if taken else method.name] = _Entrant(method)
         elif text not in (each.method.name for each in models):
             raise InputError(f"The method {text} needs a model. Make one by `cuffless train {text}`, and give --model.")
     for path, each in zip(dict.fromkeys(args.model), models, strict=True):
@@ -115,18 +107,6 @@ def _entrants(args: Namespace) -> dict[str, _Entrant]:
     if args.refit and DEFAULT_METHOD not in names:
         raise InputError(f"--refit is for the method {DEFAULT_METHOD}. Add --method {DEFAULT_METHOD}, or drop it.")
     return found
-
-
-def _with_model(path: Path) -> _Entrant:
-    method = read_model(path)
-    if isinstance(method, Population) and method.model:
-        # A copy, which goes to the workers without the loaded network or forest.
-        return _Entrant(replace(method), path, method.model.about.get("data"))
-    return _Entrant(method, path, json.loads(path.read_bytes()).get("data"))
-
-
-def _shipped_data() -> Any:
-    return json.loads(files("estimator.methods").joinpath("prior.json").read_text())["data"]
 
 
 def _without_the_learned(study: Study, entrants: Mapping[str, _Entrant]) -> Study:
@@ -172,17 +152,12 @@ def _refit(study: Study, args: Namespace) -> dict[str, dict[str, Method]]:
 
 
 def _leaks(study: Study, entrants: Mapping[str, _Entrant], *, refitted: bool) -> Iterator[str]:
-    """A model names only the folder and the parts that it was fitted to, so this can warn but not know."""
     for label, each in entrants.items():
-        if not isinstance(each.data, dict) or (refitted and label == DEFAULT_METHOD):
-            continue
-        parts = {person.part for person in study.participants} & set(each.data.get("parts", ()))
-        if parts and each.data.get("folder") == study.data.get("folder"):
-            remedy = "Train without the part that is scored." if each.path else "Add --refit."
-            yield (
-                f"Not a fair test of {label}, if these are the same records: its model was fitted to "
-                f"{', '.join(sorted(parts))} of a folder called {each.data['folder']}. {remedy}"
-            )
+        if each.path or (label == DEFAULT_METHOD and not refitted):
+            model = each.method if isinstance(each.method, Population) else each.path
+            if parts := fitted_parts(study, model):
+                remedy = "Train without the part that is scored." if each.path else "Add --refit."
+                yield f"Not a fair test of {label}, if these are the same records: it was fitted to {parts}. {remedy}"
 
 
 def _about(study: Study, entrants: Mapping[str, _Entrant], args: Namespace) -> list[tuple[str, str]]:
