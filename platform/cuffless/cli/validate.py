@@ -153,6 +153,9 @@ def _refit(study: Study, args: Namespace) -> dict[str, dict[str, Method]]:
 
 def _leaks(study: Study, entrants: Mapping[str, _Entrant], *, refitted: bool) -> Iterator[str]:
     for label, each in entrants.items():
+        prior = getattr(each.method, "prior", None) if each.path else None
+        if prior and prior.sensor and not prior.fingerprints:
+            yield f"{label} does not say whom it was learned from. This is a fair test only if they are not here."
         if each.path or (label == DEFAULT_METHOD and not refitted):
             model = each.method if isinstance(each.method, Population) else each.path
             if parts := fitted_parts(study, model):

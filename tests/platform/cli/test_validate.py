@@ -152,6 +152,9 @@ def test_a_learned_model_is_never_scored_on_the_people_that_it_was_learned_from(
         ["adaptive", "learned.json"],
     )
     assert found["left_out"]["V00"] == "The model learned.json was learned from this person's readings."
+    learned = json.loads((model := study.parents[1] / "learned.json").read_text())
+    del learned["fingerprints"]
+    assert "does not say whom" in validate(study, "--model", write(model, json.dumps(learned)))["cautions"][0]
 
 
 def test_a_bad_file_costs_only_itself_and_the_report_says_who_is_left_out_and_why(validate, study):
