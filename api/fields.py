@@ -1,6 +1,7 @@
 """Fields and query parameters that several routes share."""
 
 import math
+import re
 from datetime import datetime
 from typing import Any
 
@@ -136,15 +137,18 @@ class SpanQuery(serializers.Serializer):
 class StrictQuery(serializers.Serializer):
     """Filters of which none may be passed over, since the reply would then cover more than was asked for."""
 
-    # These choose no data. `_` is what clients add to get past a cache.
-    _HARMLESS = "format", "limit", "cursor", "_"
+    # A name like these was meant to choose data. Any other, such as one to get past a cache, is ignored.
+    _LIKE_A_FILTER = re.compile(
+        "patient|tag|role|reference|method|device|kind|clinic|test|posture|from|since|start|until|date|days|^(to|end)$",
+        re.IGNORECASE,
+    )
     # For an older filter, an empty value has always meant none.
     _NEVER_EMPTY = "patient", "tag", "role"
 
     def to_internal_value(self, data: Any) -> Any:
         faults = {}
         for name, values in data.lists():
-            if name in self._HARMLESS:
+            if name not in self.fields and not self._LIKE_A_FILTER.search(name):
                 continue
             if name not in self.fields:
                 faults[name] = [f"There is no such filter here. Use any of: {', '.join(self.fields)}."]

@@ -1,9 +1,12 @@
 """Sharing work between processes, with the same results for any number of them."""
 
+import os
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from joblib import Parallel, delayed, parallel_config
@@ -32,7 +35,8 @@ def stream_over(processes: int, watch: Watch) -> Spread:
     """A `Spread` that gives each result as it comes, so that they need not all be in memory."""
 
     def spread(doing: str, work: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
-        with parallel_config("loky", inner_max_num_threads=1):
+        here = str(Path.cwd()), list(sys.path)
+        with parallel_config("loky", inner_max_num_threads=1, initializer=_start_in, initargs=here):
             pool = Parallel(processes if len(jobs) > 1 else 1, return_as="generator", max_nbytes=None)
             try:
                 yield from watch(pool(delayed(work)(*job) for job in jobs), doing, len(jobs))
@@ -40,3 +44,9 @@ def stream_over(processes: int, watch: Watch) -> Spread:
                 raise InputError("A worker process ended, perhaps for lack of memory. Try fewer --jobs.") from error
 
     return spread
+
+
+def _start_in(folder: str, path: list[str]) -> None:
+    """Workers are kept for later calls while these stay the same, so none misses a file or a user's own module."""
+    os.chdir(folder)
+    sys.path[:] = path

@@ -158,6 +158,7 @@ def test_the_servers_report_equals_the_commands_on_one_cohort(admin_api, cohort,
         assert (served["people"], served["about"]["readings excluded by staff"]) == (5, "1")
         assert {"The signal was poor", "The cuff reported movement"} <= set(served["readings"]["unscored"])
         assert served["cautions"].pop(0).startswith("Simulated patients: 5 of 5")
+        assert made["cautions"].pop(0).startswith("Simulated people: 5 of 5")
         ours, theirs = (dict(leaves(each | {"about": None})) for each in (served, made))
         assert ours.keys() == theirs.keys()
         both = {path: (ours[path], theirs[path]) for path in ours}
