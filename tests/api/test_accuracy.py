@@ -236,6 +236,6 @@ def test_a_pass_says_when_pressure_hardly_moved(
     assert ("hardly moved" in error_sentence(alone, alone)) == hardly
 
 
-def test_a_parameter_that_is_like_no_filter_is_still_ignored(clinic_admin):
+def test_a_parameter_that_is_like_no_filter_is_still_ignored(api_as, clinic_admin):
     plain, padded = (api_as(clinic_admin).get(f"/api/v1/accuracy{query}") for query in ("", "?nocache=7&_=1&tz=UTC"))
     assert (padded.status_code, padded.json()) == (200, plain.json())
