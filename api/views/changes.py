@@ -2,6 +2,7 @@ from typing import Any
 from uuid import UUID
 
 from django.db.models import QuerySet
+from django.urls import path
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.exceptions import APIException
@@ -94,3 +95,8 @@ def _entries(changes: list[Change]) -> list[dict[str, Any]]:
 def _span(change: Change) -> dict[str, Any]:
     written: Any = serializers.DateTimeField().to_representation
     return {"from": written(change.start), "to": written(change.end)}
+
+
+urlpatterns = [
+    path("patients/<uuid:patient_id>/changes", ChangesView.as_view()),
+]

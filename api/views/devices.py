@@ -1,5 +1,6 @@
 from uuid import UUID
 
+from django.urls import path
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.exceptions import NotFound
@@ -115,3 +116,12 @@ class OnePairingView(View):
             raise NotFound("There is no such pairing among those that you may see.")
         revoke_pairing(by=self.user, pairing=pairing)
         return Response(status=204)
+
+
+urlpatterns = [
+    path("auth/pair", PairView.as_view()),
+    path("patients/<uuid:patient_id>/devices", DevicesView.as_view()),
+    path("patients/<uuid:patient_id>/pairing-codes", PairingCodesView.as_view()),
+    path("patients/<uuid:patient_id>/pairings", PairingsView.as_view()),
+    path("pairings/<uuid:pairing_id>", OnePairingView.as_view()),
+]

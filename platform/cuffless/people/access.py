@@ -31,6 +31,7 @@ class Action(Enum):
     READ_AUDIT_TRAIL = "read the audit trail"
     EXPORT_ALL = "export all of a patient's data"
     EXPORT_STUDY = "export a study"
+    FOLLOW_CLINIC = "follow the changes of a whole clinic"
 
 
 _ROLES = {
@@ -53,6 +54,7 @@ _ROLES = {
     Action.READ_AUDIT_TRAIL: (Role.PATIENT, Role.ADMIN),
     Action.EXPORT_ALL: (Role.PATIENT, Role.ADMIN),
     Action.EXPORT_STUDY: (Role.ADMIN,),
+    Action.FOLLOW_CLINIC: (Role.ADMIN, Role.PROGRAM),
 }
 
 # Sent with `patient` before data is taken in. An app further up refuses by raising, as `privacy` does without consent.
@@ -62,14 +64,14 @@ adding_data = Signal()
 def visible_patients(user: User) -> QuerySet[Patient]:
     """The patients whom the user may see.
 
-    A patient or their phone sees that patient, a clinician those in their care, and an admin the whole clinic.
+    A patient or their phone sees that patient, a clinician those in their care, and an admin or program the clinic.
     """
     if not user.is_active or user.clinic_id is None:
         return Patient.objects.none()
     in_clinic = Patient.objects.filter(clinic_id=user.clinic_id)
     if user.role == Role.DEVICE:
         return in_clinic.filter(id=user.acts_for_id) if user.acts_for_id else Patient.objects.none()
-    if user.role == Role.ADMIN:
+    if user.role in (Role.ADMIN, Role.PROGRAM):
         return in_clinic
     return in_clinic.filter(clinicians=user) if user.role == Role.CLINICIAN else in_clinic.filter(user=user)
 

@@ -40,6 +40,7 @@ class Role(models.TextChoices):
     CLINICIAN = "clinician"
     ADMIN = "admin"
     DEVICE = "device"
+    PROGRAM = "program"
 
 
 STAFF_ROLES = Role.CLINICIAN, Role.ADMIN
@@ -53,6 +54,7 @@ class User(Entity, AbstractUser):
     acts_for = models.ForeignKey(
         "Patient", models.CASCADE, null=True, blank=True, related_name="+", help_text="A paired phone's one patient."
     )
+    scopes = models.JSONField(default=list, blank=True, editable=False, help_text="What a program may do.")
 
     class Meta:
         constraints = [

@@ -21,17 +21,17 @@ def matching(patients: QuerySet[Patient], *, search: str = "", tag: str = "") ->
     A word is any part of a name or record number, or a whole word of a tag or birth date. A search that is all digits
     also finds a part of a phone number.
     """
-    words, tag = _folded(search).split(), _folded(tag.strip())
+    words, tag = folded(search).split(), folded(tag.strip())
     if not (words or tag):
         return patients
     digits = _digits(search) if _PHONE.fullmatch(search) else ""
     by_date, found = bool(re.search(r"\d{4}", search)), []  # Without a year, "May" is a name.
     for row in patients.values_list("id", "name", "record_number", "birth_date", "phone", "tags", named=True):
-        text = _folded(f"{row.name} {row.record_number}")
-        whole = _folded(" ".join([_spellings(row.birth_date) if by_date else "", *row.tags])).split()
+        text = folded(f"{row.name} {row.record_number}")
+        whole = folded(" ".join([_spellings(row.birth_date) if by_date else "", *row.tags])).split()
         by_phone = len(digits) >= _PHONE_DIGITS and digits in _digits(row.phone)
         if (by_phone or all(word in text or word in whole for word in words)) and (
-            not tag or tag in map(_folded, row.tags)
+            not tag or tag in map(folded, row.tags)
         ):
             found.append(row.id)
     return patients.filter(id__in=found)
@@ -48,7 +48,8 @@ def _digits(text: str) -> str:
     return re.sub(r"\D", "", text)
 
 
-def _folded(text: str) -> str:
+def folded(text: str) -> str:
+    """The text without case and accents, as every search compares it."""
     if text.isascii():
         return text.lower()
     letters = unicodedata.normalize("NFKD", text.casefold()).translate(_PLAIN_LETTERS)

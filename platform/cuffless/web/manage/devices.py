@@ -7,6 +7,7 @@ from django.core.paginator import Paginator
 from django.db.models import QuerySet
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect
+from django.urls import path
 from django.utils.translation import gettext as _
 from django.views.decorators.http import require_POST
 
@@ -43,3 +44,9 @@ def revoke(request: Request, pairing_id: UUID) -> HttpResponse:
     if request.POST.get("tab") == "patients":
         return redirect("manage-patient", pairing.patient_id)
     return redirect("manage-devices")
+
+
+urlpatterns = [
+    path("devices", devices, name="manage-devices"),
+    path("pairings/<uuid:pairing_id>/revoke", revoke, name="manage-revoke"),
+]

@@ -6,6 +6,7 @@ from django.contrib import messages
 from django.db.models import Count
 from django.http import HttpResponse
 from django.shortcuts import redirect
+from django.urls import path
 from django.utils.translation import gettext as _
 
 from cuffless.people.invitations import invitations_of, invite_staff, offer_new_password
@@ -65,3 +66,9 @@ def person(request: Request, user_id: UUID) -> HttpResponse:
 def _done(request: Request, member: User, text: str) -> HttpResponse:
     messages.success(request, text)
     return redirect("manage-person", member.id)
+
+
+urlpatterns = [
+    path("people", people, name="manage-people"),
+    path("people/<uuid:user_id>", person, name="manage-person"),
+]

@@ -6,6 +6,7 @@ from django.conf import settings
 from django.contrib import messages
 from django.http import HttpResponse
 from django.shortcuts import redirect
+from django.urls import path
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 from django.views.decorators.http import require_POST
@@ -40,3 +41,10 @@ def retry(request: Request, session_id: UUID | None = None) -> HttpResponse:
     else:
         messages.info(request, _("There was nothing to retry."))
     return redirect("manage-queue")
+
+
+urlpatterns = [
+    path("queue", queue, name="manage-queue"),
+    path("queue/retry", retry, name="manage-retry"),
+    path("queue/retry/<uuid:session_id>", retry, name="manage-retry"),
+]
