@@ -1,5 +1,6 @@
 """What the views share: the caller, the patient in the path, and lists."""
 
+from collections.abc import Sequence
 from functools import cache, cached_property
 from typing import Any, cast
 from uuid import UUID
@@ -13,10 +14,12 @@ from drf_spectacular.utils import OpenApiParameter, inline_serializer
 from rest_framework import serializers
 from rest_framework.exceptions import APIException, NotFound, ParseError
 from rest_framework.pagination import CursorPagination
+from rest_framework.permissions import IsAuthenticated
 from rest_framework.request import Request
 from rest_framework.views import APIView
 
 import devices
+from api.scopes import InScope
 from cuffless.changes.feed import deleted_from
 from cuffless.changes.models import Kind
 from cuffless.core.errors import TooLarge
@@ -43,6 +46,7 @@ class _LengthRequired(APIException):
 
 
 class View(APIView):
+    permission_classes: Sequence[Any] = [IsAuthenticated, InScope]
     max_file_bytes = devices.LIMITS.upload_bytes
 
     def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:

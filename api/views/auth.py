@@ -1,11 +1,12 @@
-from typing import cast
+from collections.abc import Sequence
+from typing import Any, cast
 from uuid import UUID
 
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.authentication import get_authorization_header
 from rest_framework.parsers import FormParser
-from rest_framework.permissions import AllowAny, BasePermission, IsAuthenticated
+from rest_framework.permissions import AllowAny
 from rest_framework.request import Request
 from rest_framework.response import Response
 
@@ -14,9 +15,9 @@ from api.base import PAGING, View, page_of, valid
 from api.parsers import JSONParser
 from cuffless.people.attempts import address_of
 from cuffless.people.logins import check_password
-from cuffless.people.models import Token, User
+from cuffless.people.models import Role, Token, User
 from cuffless.people.second_factor import check_for_token
-from cuffless.people.tokens import issue_token, revoke_own_token, revoke_token, rotate_token, tokens_of
+from cuffless.people.tokens import give_up_token, issue_token, revoke_own_token, rotate_token, tokens_of
 
 
 class LoginSerializer(serializers.Serializer):
@@ -44,7 +45,8 @@ class ListedTokenSerializer(serializers.Serializer):
 class MeSerializer(serializers.Serializer):
     id = serializers.UUIDField()
     username = serializers.CharField()
-    role = serializers.CharField(allow_blank=True, help_text="`patient`, `clinician`, `admin`, `device`, or empty.")
+    role = serializers.CharField(allow_blank=True, help_text=f"One of {', '.join(Role.values)}, or empty.")
+    scopes = serializers.ListField(child=serializers.CharField(), help_text="A program's. Others have none.")
     clinic_id = serializers.UUIDField(allow_null=True)
     patient_id = serializers.SerializerMethodField(help_text="A patient's own record, or a paired phone's patient.")
 
@@ -55,8 +57,8 @@ class MeSerializer(serializers.Serializer):
 class TokenView(View):
     parser_classes = [JSONParser, FormParser]
 
-    def get_permissions(self) -> list[BasePermission]:
-        return [AllowAny() if self.request.method == "POST" else IsAuthenticated()]
+    def get_permissions(self) -> Sequence[Any]:
+        return [AllowAny()] if self.request.method == "POST" else super().get_permissions()
 
     def perform_authentication(self, request: Request) -> None:
         """Put off authentication until it is needed, so that an expired token in the header does not stop a login."""
@@ -72,7 +74,7 @@ class TokenView(View):
 
     @extend_schema(summary="Revoke the token that this request carries", responses={204: None})
     def delete(self, request: Request) -> Response:
-        revoke_token(token=cast(Token, request.auth))
+        give_up_token(token=cast(Token, request.auth))
         return Response(status=204)
 
 

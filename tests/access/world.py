@@ -18,6 +18,7 @@ from django.utils import timezone
 from cuffless.monitoring.checks import check_patient
 from cuffless.people.invitations import invite_staff
 from cuffless.people.models import Role, Token, User
+from cuffless.people.programs import add_program
 from cuffless.people.tokens import issue_token
 from cuffless.privacy.models import AuditEntry
 from cuffless.recordings.pairing import make_code, redeem_code
@@ -167,6 +168,7 @@ class World:
         return {
             "invitation_id": str(invitation.id),
             "token_id": str(issue_token(user=self.users["clinician"])[0].id),
+            "program_id": str(add_program(by=self.users["admin"], name="Spare", scopes=["read"])[0].user_id),
             "secret": secret,
             "uidb64": urlsafe_b64encode(str(user.id).encode()).decode().rstrip("="),
             "token": default_token_generator.make_token(user),

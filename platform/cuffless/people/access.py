@@ -1,11 +1,13 @@
 """Who may see and do what. Every page and route starts from here."""
 
+from collections.abc import Collection
 from enum import Enum
 from uuid import UUID
 
 from django.core.exceptions import PermissionDenied
-from django.db.models import QuerySet
+from django.db.models import QuerySet, TextChoices
 from django.dispatch import Signal
+from django.utils.translation import gettext_lazy as _
 
 from cuffless.core.errors import NotFound
 from cuffless.people.models import Patient, Role, User
@@ -54,7 +56,25 @@ _ROLES = {
     Action.READ_AUDIT_TRAIL: (Role.PATIENT, Role.ADMIN),
     Action.EXPORT_ALL: (Role.PATIENT, Role.ADMIN),
     Action.EXPORT_STUDY: (Role.ADMIN,),
-    Action.FOLLOW_CLINIC: (Role.ADMIN, Role.PROGRAM),
+    Action.FOLLOW_CLINIC: (Role.ADMIN,),
+}
+
+
+class Scope(TextChoices):
+    """What a program may do, for every patient of its clinic. `api/scopes.py` has the routes of each."""
+
+    READ = "read", _("Read patients' data and the clinic's changes")
+    FHIR = "fhir", _("Read through FHIR")
+    ADD_DATA = "add_data", _("Add recordings, readings and devices")
+    ALERTS = "alerts", _("Read, acknowledge and snooze alerts")
+
+
+_SCOPES = {
+    Action.FOLLOW_CLINIC: (Scope.READ, Scope.FHIR),
+    Action.ADD_DATA: (Scope.ADD_DATA,),
+    # To close a live session or give up an upload. No route that edits or deletes data is open to a program.
+    Action.CORRECT_DATA: (Scope.ADD_DATA,),
+    Action.HANDLE_ALERTS: (Scope.ALERTS,),
 }
 
 # Sent with `patient` before data is taken in. An app further up refuses by raising, as `privacy` does without consent.
@@ -84,7 +104,9 @@ def find_patient(user: User, patient_id: UUID) -> Patient:
 
 
 def may(user: User, action: Action) -> bool:
-    """Whether the user's role allows the action, on the patients whom they may see."""
+    """Whether the user's role, or a program's scopes, allow the action on the patients whom they may see."""
+    if is_program(user):
+        return _has_any(user, _SCOPES.get(action, ()))
     return user.role in _ROLES[action]
 
 
@@ -92,7 +114,26 @@ def require(user: User, action: Action, patient: Patient | None = None) -> None:
     """Raise unless the user may take the action, on this patient if one is given."""
     if patient:
         find_patient(user, patient.id)
+    require_scope(user, _SCOPES.get(action, ()))
     if not may(user, action):
         raise PermissionDenied(f"Only {' and '.join(f'{role}s' for role in _ROLES[action])} may {action.value}.")
     if patient and action == Action.ADD_DATA:
         adding_data.send(Patient, patient=patient)
+
+
+def is_program(user: User) -> bool:
+    return user.role == Role.PROGRAM
+
+
+def require_scope(user: User, any_of: Collection[Scope]) -> None:
+    """Refuse a program that has none of these scopes. People and phones have no scopes, and pass."""
+    if not is_program(user) or _has_any(user, any_of):
+        return
+    if not any_of:
+        raise PermissionDenied("No program may do this, whatever its scopes. It takes a person's login.")
+    needed = " or ".join(f"`{scope.value}`" for scope in any_of)
+    raise PermissionDenied(f"This needs the scope {needed}. Ask an admin for a token that has it.")
+
+
+def _has_any(program: User, scopes: Collection[Scope]) -> bool:
+    return any(scope in program.scopes for scope in scopes)

@@ -6,15 +6,21 @@ from datetime import datetime, timedelta
 from uuid import UUID
 
 from django.conf import settings
+from django.db import transaction
 from django.db.models import Q, QuerySet
 from django.utils import timezone
+from django.utils.crypto import salted_hmac
 from django.utils.translation import gettext as _
 
 from cuffless.core.errors import Conflict, NotFound
-from cuffless.people.models import STAFF_ROLES, Token, User
+from cuffless.people.access import is_program
+from cuffless.people.audit import record_clinic_change
+from cuffless.people.models import STAFF_ROLES, Role, Token, User
 
+# It keeps a secret from starting with "-", and lets scanners recognise a leaked one.
+_PREFIX = "cfl_"
 # Or every read would be a write.
-_USE_NOTED_EVERY, _PHONE_NOTED_EVERY = timedelta(hours=1), timedelta(minutes=5)
+_USE_NOTED_EVERY, _MACHINE_NOTED_EVERY = timedelta(hours=1), timedelta(minutes=5)
 
 
 def issue_token(
@@ -26,7 +32,7 @@ def issue_token(
     second_factor: bool = False,
 ) -> tuple[Token, str]:
     """The token and its secret, which cannot be had again."""
-    secret, expires_at = secret or _new_secret(), timezone.now() + (lifetime or settings.TOKEN_LIFETIME)
+    secret, expires_at = secret or new_secret(), timezone.now() + (lifetime or settings.TOKEN_LIFETIME)
     details = {"expires_at": expires_at, "name": name, "second_factor": second_factor}
     return Token.objects.create(user=user, digest=digest_of(secret), **details), secret
 
@@ -45,26 +51,29 @@ def use_token(secret: str) -> Token | None:
     now, row = timezone.now(), Token.objects.filter(id=token.id)
     if token.previous_digest and token.digest == digest_of(secret):
         row.filter(digest=token.digest).update(previous_digest="", previous_expires_at=None)
-    if token.user.acts_for_id and token.first_used_at is None:
-        row.filter(first_used_at=None).update(first_used_at=now)
-    if token.last_active_at < now - (_PHONE_NOTED_EVERY if token.user.acts_for_id else _USE_NOTED_EVERY):
+    if _is_machine(token.user) and token.first_used_at is None:
+        row.filter(first_used_at=None).update(first_used_at=now, last_active_at=now)
+    if token.last_active_at < now - (_MACHINE_NOTED_EVERY if _is_machine(token.user) else _USE_NOTED_EVERY):
         row.update(last_active_at=now)
     return token
 
 
+@transaction.atomic
 def rotate_token(*, secret: str) -> tuple[str, datetime]:
     """A new secret for the same token, and its expiry.
 
     The reply can be lost, so the old secret works until it expires or the new one is first used.
     """
     if token := find_token(secret):
-        lifetime = settings.DEVICE_TOKEN_LIFETIME if token.user.acts_for_id else settings.TOKEN_LIFETIME
-        new, expires_at = _new_secret(), timezone.now() + lifetime
+        lifetime = settings.DEVICE_TOKEN_LIFETIME if _is_machine(token.user) else settings.TOKEN_LIFETIME
+        new, expires_at = new_secret(), timezone.now() + lifetime
         changes = {"digest": digest_of(new), "expires_at": expires_at}
         if token.digest == digest_of(secret):
             changes |= {"previous_digest": token.digest, "previous_expires_at": token.expires_at}
         as_read = Token.objects.filter(id=token.id, digest=token.digest, previous_digest=token.previous_digest)
         if as_read.update(**changes):
+            if is_program(token.user):
+                record_clinic_change(by=token.user, summary="Rotated its own token", subject_id=token.user_id)
             return new, expires_at
     raise Conflict("Another request has just rotated or revoked this token. Use its reply, or log in again.")
 
@@ -78,6 +87,14 @@ def revoke_token(*, token: Token) -> None:
     Token.objects.filter(id=token.id, revoked_at=None).update(revoked_at=timezone.now())
 
 
+@transaction.atomic
+def give_up_token(*, token: Token) -> None:
+    """Revoke a token at the wish of whoever holds it. That ends a program, so its clinic's trail says so."""
+    revoke_token(token=token)
+    if is_program(token.user):
+        record_clinic_change(by=token.user, summary="Revoked its own token", subject_id=token.user_id)
+
+
 def revoke_own_token(*, by: User, token_id: UUID) -> None:
     if (token := by.tokens.filter(id=token_id).first()) is None:
         raise NotFound(_("There is no such token among yours."))
@@ -86,6 +103,15 @@ def revoke_own_token(*, by: User, token_id: UUID) -> None:
 
 def revoke_tokens_of(*, user: User) -> None:
     user.tokens.filter(revoked_at=None).update(revoked_at=timezone.now())
+
+
+def new_secret() -> str:
+    return _PREFIX + secrets.token_urlsafe(32)
+
+
+def secret_from(seed: str) -> str:
+    """The secret for a random seed. Without the server's key the seed opens nothing, so it may be stored."""
+    return _PREFIX + salted_hmac("token secret", seed, algorithm="sha256").hexdigest()
 
 
 def digest_of(secret: str) -> str:
@@ -101,6 +127,6 @@ def _opened_by(secret: str) -> QuerySet[Token]:
     )
 
 
-def _new_secret() -> str:
-    # The prefix keeps a secret from starting with "-", and lets scanners recognise a leaked one.
-    return f"cfl_{secrets.token_urlsafe(32)}"
+def _is_machine(user: User) -> bool:
+    """Whether it is a phone or a program. Nobody is there to log in again, and others watch when it was last seen."""
+    return user.role in (Role.DEVICE, Role.PROGRAM)
