@@ -1,1 +1,1 @@
-"""The change feed: what a phone that was offline has to fetch."""
+"""The change feeds: what a phone that was offline has to fetch, and what a system that follows a clinic has to."""

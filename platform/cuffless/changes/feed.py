@@ -1,4 +1,4 @@
-"""Writing and reading the change feed.
+"""Writing changes, and reading a patient's feed.
 
 Changes are numbered under the patient's lock, which is held until the commit. So nobody can see a number while a
 lower one is still to come, as they could with a sequence or a timestamp. Record a change in the transaction that makes
@@ -10,11 +10,12 @@ from datetime import datetime
 from uuid import UUID
 
 from django.db.models import Max
+from django.utils import timezone
 
 from cuffless.changes.models import Change, Kind
 from cuffless.core.times import EARLIEST
 from cuffless.people.access import visible_patients
-from cuffless.people.models import User
+from cuffless.people.models import Patient, User
 from cuffless.people.patients import locked
 
 
@@ -61,8 +62,10 @@ def _append(patient_id: UUID, changes: list[Change]) -> None:
     if not changes:
         return
     with locked(patient_id):
+        clinic_id, now = Patient.objects.values_list("clinic_id", flat=True).get(id=patient_id), timezone.now()
         for number, change in enumerate(changes, last_number(patient_id) + 1):
-            change.patient_id, change.number = patient_id, number
+            change.patient_id, change.number, change.clinic_id, change.changed_at = patient_id, number, clinic_id, now
+        renewed = ["number", "deleted", "publication", "changed_at"]
         Change.objects.bulk_create(
-            changes, 500, update_conflicts=True, unique_fields=["subject"], update_fields=["number", "deleted"]
+            changes, 500, update_conflicts=True, unique_fields=["subject"], update_fields=renewed
         )

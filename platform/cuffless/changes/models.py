@@ -1,7 +1,9 @@
 from django.db import models
 from django.db.models import Q
+from django.utils import timezone
 
-from cuffless.people.models import Patient
+from cuffless.core.db import Entity
+from cuffless.people.models import Clinic, Patient
 
 
 class Kind(models.TextChoices):
@@ -13,7 +15,46 @@ class Kind(models.TextChoices):
     ESTIMATES = "estimates"
 
 
-class Change(models.Model):
+class Publication(Entity):
+    """One step of a clinic's feed: changes that a reader found committed. Its random id vouches for a cursor."""
+
+    clinic = models.ForeignKey(Clinic, models.CASCADE, related_name="+", db_index=False)
+    number = models.PositiveBigIntegerField(help_text="Counts up for each clinic, in the order of commits.")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(name="publication_once", fields=["clinic", "number"])]
+
+    def __str__(self) -> str:
+        return f"Publication {self.number}"
+
+
+class ClinicEntry(models.Model):
+    """A row of a clinic's feed."""
+
+    # No constraint, since checking it would have every writer share a lock on the clinic's row.
+    clinic = models.ForeignKey(Clinic, models.DO_NOTHING, related_name="+", db_index=False, db_constraint=False)
+    publication = models.PositiveBigIntegerField(null=True, blank=True, help_text="Null until a reader finds it.")
+    changed_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        abstract = True
+
+
+class PatientChange(ClinicEntry):
+    """The latest change to a patient's details. It outlives their erasure, and so holds nothing but their id."""
+
+    subject = models.UUIDField()
+    deleted = models.BooleanField(default=False, help_text="Erased, or moved to another clinic.")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(name="patient_change_once", fields=["subject", "clinic"])]
+        indexes = [models.Index(name="patient_change_in_clinic", fields=["clinic", "publication", "id"])]
+
+    def __str__(self) -> str:
+        return f"Change to patient {self.subject}"
+
+
+class Change(ClinicEntry):
     """The latest change to one thing, or a span in which estimates changed. It outlives a thing that is deleted."""
 
     patient = models.ForeignKey(Patient, models.CASCADE, related_name="changes", db_index=False)
@@ -30,6 +71,12 @@ class Change(models.Model):
             models.CheckConstraint(
                 name="change_has_subject_or_span",
                 condition=Q(subject__isnull=False) | Q(start__isnull=False, end__isnull=False),
+            ),
+        ]
+        indexes = [
+            models.Index(name="change_in_clinic", fields=["clinic", "publication", "id"]),
+            models.Index(
+                name="reading_change_by_time", fields=["clinic", "changed_at", "subject"], condition=Q(kind="reading")
             ),
         ]
 

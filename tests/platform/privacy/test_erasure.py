@@ -7,6 +7,7 @@ from django.apps import apps
 from django.core.files.base import ContentFile
 from django.core.files.storage import FileSystemStorage, default_storage
 
+from cuffless.changes.models import PatientChange
 from cuffless.people.models import Patient, User
 from cuffless.privacy import tasks
 from cuffless.privacy.erasure import erase_patient
@@ -30,6 +31,7 @@ NOT_BY_PATIENT = {
         "registry.TrainedModel",
     ),
     *("registry.Adoption", "learning.Learning"),
+    *("changes.Publication", "changes.PatientChange"),
     *("auth.Permission", "auth.Group", "auth.Group_permissions", "contenttypes.ContentType"),
 }
 
@@ -71,7 +73,7 @@ def test_no_row_or_file_is_left(whole_life, admin_api, api, browser_as, patient,
     assert [model for model in patient_paths() if model._base_manager.exists()] == []
     for model in every_model():
         text = str(list(model._base_manager.values_list())).casefold()
-        ids = [] if model in (AuditEntry, CohortMember) else [patient.id, *logins]
+        ids = [] if model in (AuditEntry, CohortMember, PatientChange) else [patient.id, *logins]
         details = "quagliarella", "zq@example.org", "mrn-7391", "555 0100", "wheelwright"
         for mark in *details, "serial-of-zoe", "cuff-of-zoe", "amlodipine", *map(str, ids):
             assert mark not in text, model
