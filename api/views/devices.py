@@ -10,13 +10,17 @@ from rest_framework.response import Response
 
 import devices
 from api.authentication import login_refusals
-from api.base import PAGING, PatientView, View, page_of, valid
+from api.base import PAGING, PatientView, View, changes, page_of, valid
 from api.fields import Finite
-from cuffless.people.access import visible_patients
+from cuffless.changes.models import Kind
+from cuffless.people.access import Action, require, visible_patients
 from cuffless.people.attempts import redeeming_code
-from cuffless.recordings.devices import register_device
-from cuffless.recordings.models import Pairing
+from cuffless.recordings.devices import change_device, register_device
+from cuffless.recordings.merging import merge_devices, preview_merge
+from cuffless.recordings.models import Device, Pairing
 from cuffless.recordings.pairing import make_code, pairings_of, redeem_code, revoke_pairing
+from cuffless.recordings.setups import find_device
+from cuffless.recordings.shared_serials import WARNING, shared_serials
 
 
 class DeviceSerializer(serializers.Serializer):
@@ -30,6 +34,35 @@ class DeviceSerializer(serializers.Serializer):
     )
     battery_percent = serializers.IntegerField(required=False, allow_null=True, min_value=0, max_value=100)
     last_seen_at = serializers.DateTimeField(read_only=True, allow_null=True)
+    name = serializers.CharField(read_only=True, allow_blank=True, help_text="To show in place of kind and serial.")
+    retired_at = serializers.DateTimeField(read_only=True, allow_null=True, help_text="Do not offer it for new data.")
+
+
+class OneDeviceSerializer(DeviceSerializer):
+    warnings = serializers.SerializerMethodField(help_text="Whether another patient has its serial. Nobody is named.")
+
+    def get_warnings(self, device: Device) -> list[str]:
+        return [WARNING] if device.id in shared_serials(device.patient.clinic_id) else []
+
+
+class DeviceChangesSerializer(serializers.Serializer):
+    name = serializers.CharField(required=False, allow_blank=True, max_length=100)
+    kind = serializers.CharField(required=False, max_length=64, help_text="To correct a mistyped one.")
+    serial = serializers.CharField(required=False, max_length=128, help_text="Likewise.")
+    retired = serializers.BooleanField(required=False, help_text="False brings it back.")
+
+
+class MergeDevicesSerializer(serializers.Serializer):
+    device = serializers.UUIDField(allow_null=True, help_text="Whose sessions move; null for those that name none.")
+    preview = serializers.BooleanField(default=False, help_text="Only say what would move.")
+
+
+class MergeSerializer(serializers.Serializer):
+    kept = DeviceSerializer()
+    sessions = serializers.IntegerField(help_text="How many move.")
+    start = serializers.DateTimeField(allow_null=True, help_text="Of the first of those.")
+    end = serializers.DateTimeField(allow_null=True, help_text="Of the last.")
+    warnings = serializers.ListField(child=serializers.CharField(), help_text="Signs that they are not one device.")
 
 
 class PairingCodeSerializer(serializers.Serializer):
@@ -72,12 +105,42 @@ class DevicesView(PatientView):
         return Response(self.page(self.patient.devices.all(), DeviceSerializer, by="created_at"))
 
     @extend_schema(
-        summary="Register a device", request=DeviceSerializer, responses=dict.fromkeys([200, 201], DeviceSerializer)
+        summary="Register a device", request=DeviceSerializer, responses=dict.fromkeys([200, 201], OneDeviceSerializer)
     )
     def post(self, request: Request, patient_id: UUID) -> Response:
         """Each device gets calibrations of its own. The same kind and serial again updates the same device."""
         device, created = register_device(by=self.user, patient=self.patient, **valid(DeviceSerializer, request.data))
-        return Response(DeviceSerializer(device).data, status=201 if created else 200)
+        return Response(OneDeviceSerializer(device).data, status=201 if created else 200)
+
+
+class OneDeviceView(View):
+    @extend_schema(summary="One device", responses=OneDeviceSerializer)
+    def get(self, request: Request, device_id: UUID) -> Response:
+        """The id of one that was merged gives the device that was kept."""
+        return Response(OneDeviceSerializer(self.find(Device.with_merged.all(), Kind.DEVICE, device_id).kept).data)
+
+    @extend_schema(
+        summary="Rename, correct or retire a device", request=DeviceChangesSerializer, responses=OneDeviceSerializer
+    )
+    def patch(self, request: Request, device_id: UUID) -> Response:
+        """It keeps its id and history, and is still found by the kind and serial that it had."""
+        found = self.find(Device.with_merged.all(), Kind.DEVICE, device_id)
+        device, _ = change_device(by=self.user, device=found, **changes(DeviceChangesSerializer, request.data))
+        return Response(OneDeviceSerializer(device).data)
+
+
+class MergeView(View):
+    @extend_schema(
+        summary="Merge another device into this one", request=MergeDevicesSerializer, responses=MergeSerializer
+    )
+    def post(self, request: Request, device_id: UUID) -> Response:
+        """It cannot be undone. The estimates follow in the background, and a repeat changes nothing."""
+        kept = self.find(Device.with_merged.all(), Kind.DEVICE, device_id)
+        require(self.user, Action.MANAGE_CLINIC)
+        given = valid(MergeDevicesSerializer, request.data)
+        act = preview_merge if given["preview"] else merge_devices
+        merge = act(by=self.user, source=find_device(kept.patient, given["device"]), kept=kept)
+        return Response(MergeSerializer(merge).data)
 
 
 class PairingCodesView(PatientView):
@@ -121,6 +184,8 @@ class OnePairingView(View):
 urlpatterns = [
     path("auth/pair", PairView.as_view()),
     path("patients/<uuid:patient_id>/devices", DevicesView.as_view()),
+    path("devices/<uuid:device_id>", OneDeviceView.as_view()),
+    path("devices/<uuid:device_id>/merge", MergeView.as_view()),
     path("patients/<uuid:patient_id>/pairing-codes", PairingCodesView.as_view()),
     path("patients/<uuid:patient_id>/pairings", PairingsView.as_view()),
     path("pairings/<uuid:pairing_id>", OnePairingView.as_view()),

@@ -49,7 +49,7 @@ class WhichMinuteSerializer(serializers.Serializer):
 
 
 class SimulatedDeviceSerializer(DeviceSerializer):
-    id = last_seen_at = battery_percent = None  # type: ignore[assignment]
+    id = last_seen_at = battery_percent = name = retired_at = None  # type: ignore[assignment]
 
 
 class SimulatedReadingSerializer(serializers.Serializer):

@@ -44,8 +44,8 @@ def open_session(
     `cuff_user` is the patient's number on a shared cuff. Given again with the same `key`, it holds from then on.
     """
     require(by, Action.ADD_DATA, patient)
-    device = find_device(patient, device_id)
     with locked(patient.id):
+        device = find_device(patient, device_id)
         setup = setup_for(patient, device)
         details = {"setup": setup, "uploaded_by": by, "time_zone": tz or patient.time_zone}
         session, created = Session.objects.get_or_create(
@@ -53,7 +53,8 @@ def open_session(
             fingerprint=hashlib.sha256(f"live {key or uuid4()}".encode()).hexdigest(),
             defaults={**details, "live": True, "status": SessionStatus.RECEIVING},
         )
-        if session.setup_id != setup.id:
+        # One that named no device may since have been merged into any.
+        if session.setup_id != setup.id and (device or not session.setup.merged_ids):
             raise Conflict("This `key` opened a session for another device. Make a new key for each session.")
         if cuff_user is not None:
             session.options |= {"cuff_user": str(cuff_user)}
@@ -63,7 +64,7 @@ def open_session(
             Live.objects.create(session=session, stated_timing=timing, closes_at=timezone.now() + ABANDONED_AFTER)
             session_changed(patient_id=patient.id, session_id=session.id)
             if device:
-                note_seen(device)
+                note_seen(device.kept)
     return session, created
 
 

@@ -16,21 +16,41 @@ from cuffless.people.models import Patient, Token, User
 from cuffless.registry.models import NamesMethod
 
 
+class _Unmerged(models.Manager["Device"]):
+    def get_queryset(self) -> models.QuerySet["Device"]:
+        return super().get_queryset().filter(merged_into=None)
+
+
 class Device(Entity):
+    """A set of sensors. One that is `merged_into` another is only a second name for it, and is in no list.
+
+    Its row stays so that a phone that knows it by its id, or by its kind and serial, reaches the one that was kept.
+    """
+
     patient = models.ForeignKey(Patient, models.CASCADE, related_name="devices")
     kind = models.CharField(max_length=64, help_text="The make or model, such as shimmer3.")
     serial = models.CharField(max_length=128)
+    name = models.CharField(max_length=100, blank=True, help_text="Shown in place of its kind and serial.")
     ecg_rate_hz = models.FloatField(null=True, blank=True)
     ppg_rate_hz = models.FloatField(null=True, blank=True)
     tick_s = models.FloatField(null=True, blank=True, help_text="One step of the device's clock.")
     battery_percent = models.PositiveSmallIntegerField(null=True, blank=True)
     last_seen_at = models.DateTimeField(null=True, blank=True)
+    retired_at = models.DateTimeField(null=True, blank=True, editable=False)
+    merged_into = models.ForeignKey("self", models.CASCADE, null=True, editable=False, related_name="+")
+
+    objects = _Unmerged()
+    with_merged = models.Manager["Device"]()
 
     class Meta:
         constraints = [models.UniqueConstraint(name="device_once", fields=["patient", "kind", "serial"])]
 
     def __str__(self) -> str:
-        return f"{self.kind} {self.serial}"
+        return self.name or f"{self.kind} {self.serial}"
+
+    @property
+    def kept(self) -> "Device":
+        return self.merged_into or self
 
 
 class Pairing(Entity):
@@ -83,6 +103,7 @@ class Setup(Entity, NamesMethod):
     due_at = models.DateTimeField(null=True, blank=True, db_index=True)
     refit_from = models.DateTimeField(null=True, blank=True, help_text="The first anchor that was taken away.")
     notice = models.TextField(blank=True, help_text="Why the method has no calibration, and the remedy.")
+    merged_ids = models.JSONField(default=list, blank=True, help_text="Of the set-ups whose sessions it took over.")
 
     class Meta:
         verbose_name = "sensor set-up"
@@ -101,6 +122,10 @@ class Setup(Entity, NamesMethod):
     @property
     def device_kind(self) -> str:
         return self.device.kind if self.device else ""
+
+    @property
+    def retired(self) -> bool:
+        return bool(self.device and self.device.retired_at)
 
 
 class SessionStatus(models.TextChoices):

@@ -14,7 +14,7 @@ from cuffless.people.access import Action, require
 from cuffless.people.models import Patient, Role, User
 from cuffless.people.patients import locked
 from cuffless.people.tokens import issue_token, revoke_token
-from cuffless.recordings.devices import note_seen, register_device
+from cuffless.recordings.devices import known_as, note_seen, register_device
 from cuffless.recordings.models import Pairing
 from estimator import InputError
 
@@ -104,7 +104,7 @@ def _is_retry(pairing: Pairing, details: dict[str, Any] | None, key_digest: str)
         return False
     if pairing.key_digest:
         return secrets.compare_digest(pairing.key_digest, key_digest)
-    return bool(device and details and (device.kind, device.serial) == (details["kind"], details["serial"]))
+    return bool(device and details and known_as(pairing.patient, details["kind"], details["serial"]) == device)
 
 
 def _derive(purpose: str, code: str) -> str:

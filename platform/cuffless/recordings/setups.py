@@ -24,15 +24,20 @@ dropping_results, retiring_reading = Signal(), Signal()
 
 
 def find_device(patient: Patient, device_id: UUID | None) -> Device | None:
+    """The device that a client names. It may be one that was merged, which `setup_for` follows."""
     if device_id is None:
         return None
-    if device := patient.devices.filter(id=device_id).first():
+    if device := Device.with_merged.filter(patient=patient, id=device_id).first():
         return device
     raise NotFound("This patient has no such device. Register it first, or leave `device` out.")
 
 
 def setup_for(patient: Patient, device: Device | None) -> Setup:
-    """The patient's set-up for this device. A new one starts with the method that is chosen for the two."""
+    """The patient's set-up for this device. A new one starts with the method that is chosen for the two.
+
+    Load the device under the patient's lock, or a merge may come between.
+    """
+    device = device and device.kept
     if setup := Setup.objects.filter(patient=patient, device=device).first():
         return setup
     with locked(patient.id):

@@ -54,7 +54,7 @@ def upload_session(
     """
     require(by, Action.ADD_DATA, patient)
     parts = _parts(files, ecg, ppg)
-    device = find_device(patient, device_id)
+    find_device(patient, device_id)  # Before any file is stored.
     draft = Session(patient=patient, uploaded_by=by, time_zone=tz or patient.time_zone, stated_start=start)
     draft.to_split = unsorted and len(parts) > 1
     options: dict[str, object] = {"day_first": day_first, "repeated_hour": repeated_hour, "rate_hz": rate_hz}
@@ -67,7 +67,7 @@ def upload_session(
         for part, file in parts:
             originals.append(store_original(draft, part, file))
         with locked(patient.id):
-            draft.setup = setup_for(patient, device)
+            draft.setup = setup_for(patient, find_device(patient, device_id))
             session, created = register_session(draft, originals)
             if on_registered:
                 on_registered(session, created)
@@ -103,7 +103,7 @@ def register_session(draft: Session, originals: list[Original]) -> tuple[Session
     copied = "id", "setup", "uploaded_by", "time_zone", "stated_start", "options", "to_split"
     session, created = Session.objects.get_or_create(
         patient=draft.patient,
-        fingerprint=_fingerprint(draft, originals),
+        fingerprint=_before_a_merge(draft, originals) or _fingerprint(draft, originals, draft.setup_id),
         defaults={**{name: getattr(draft, name) for name in copied}, "due_at": timezone.now() + RESEND_AFTER},
     )
     if created:
@@ -128,12 +128,22 @@ def _parts(files: Sequence[File], ecg: File | None, ppg: File | None) -> list[tu
     return parts
 
 
-def _fingerprint(session: Session, originals: list[Original]) -> str:
+def _before_a_merge(draft: Session, originals: list[Original]) -> str | None:
+    """The fingerprint of the same upload, if it came before under a set-up that has since been merged.
+
+    Uploads that named no device may have gone to any of the patient's.
+    """
+    heirs = [draft.setup] if draft.setup.device_id else draft.patient.setups.all()
+    earlier = [_fingerprint(draft, originals, setup_id) for each in heirs for setup_id in each.merged_ids]
+    return draft.patient.sessions.filter(fingerprint__in=earlier).values_list("fingerprint", flat=True).first()
+
+
+def _fingerprint(session: Session, originals: list[Original], setup_id: UUID | str) -> str:
     contents = sorted({(original.part, original.sha256) for original in originals})
     start = session.stated_start and session.stated_start.timestamp()
     # Files that a phone has sent are the same session when they come again through the pages, or with the cuff's user.
     options = {name: value for name, value in session.options.items() if name not in ("guess_signals", "cuff_user")}
-    facts = [contents, session.time_zone, start, str(session.setup_id), options]
+    facts = [contents, session.time_zone, start, str(setup_id), options]
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
 
 

@@ -12,6 +12,7 @@ from django.utils.translation import gettext_lazy as _
 
 from cuffless.core.times import validate_zone
 from cuffless.people.models import Patient
+from cuffless.recordings.models import Device
 from cuffless.recordings.receipts import CUFF_QUESTIONS, SAMPLE_OPTIONS
 from cuffless.web.file_options import SampleFields, name_field
 from cuffless.web.own.questions import AskingForm, ClockTime
@@ -122,12 +123,15 @@ class UploadForm(_PatientForm, SampleFields):
     kind = forms.ChoiceField(choices=[("recording", ""), ("cuff", "")], required=False)
 
     def __init__(self, patient: Patient, data: Any = None, files: Any = None, worn_last: UUID | None = None) -> None:
-        devices = patient.devices.order_by("kind", "serial")
+        devices = patient.devices.filter(retired_at=None).order_by("kind", "serial")
         self.device_ids = [each.id for each in devices]
         self._only_id = self.device_ids[0] if len(self.device_ids) == 1 else None
         # The one worn last, so that a file meets the calibration that it belongs to.
         super().__init__(patient, data, files, device=self._only_id or worn_last)
-        self.fields["device"].queryset = devices  # type: ignore[attr-defined]
+        field: Any = self.fields["device"]
+        # A device may have been retired or merged since the form was opened, and the files must not be lost for that.
+        field.queryset = Device.with_merged.filter(patient=patient)
+        field.widget.choices = [("", field.empty_label), *((each.id, str(each)) for each in devices)]
 
     @property
     def file_options(self) -> list[forms.BoundField]:
