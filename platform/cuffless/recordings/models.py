@@ -12,6 +12,7 @@ from django.utils import timezone
 import estimator
 from cuffless.core.db import Entity
 from cuffless.core.times import EARLIEST, LATEST
+from cuffless.people.access import is_program
 from cuffless.people.models import Patient, Token, User
 from cuffless.registry.models import NamesMethod
 
@@ -458,7 +459,7 @@ class ReadingEdit(Measurement):
     @classmethod
     def of(cls, reading: CuffReading, action: Action, by: User, **fields: Any) -> "ReadingEdit":
         """An unsaved record of a reading as it is now, before this user's action."""
-        who = {"edited_by": by, "by_staff": by.is_clinic_staff, "created_at": timezone.now()}
+        who = {"edited_by": by, "by_staff": by.is_clinic_staff or is_program(by), "created_at": timezone.now()}
         which = {"patient_id": reading.patient_id, "reading_id": reading.id, "was_excluded": bool(reading.excluded_at)}
         return cls(action=action, **who, **which, **reading.values(), **fields)
 
