@@ -10,6 +10,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from api.base import PAGING, PatientView, View, page_of, valid
+from api.fields import SpanQuery
 from api.views.exports import FileView
 from cuffless.people.access import Action, find_patient, require
 from cuffless.privacy import consent, erasure_requests, retention
@@ -23,17 +24,20 @@ from cuffless.privacy.models import (
     AuditEntry,
     ErasureRequest,
 )
-from cuffless.privacy.trail import clinic_trail, patient_trail
+from cuffless.privacy.trail import by_actor, clinic_trail, clinics_own, patient_trail
+from cuffless.privacy.watching import only_concerns
 from cuffless.web.privacy import words
 
 
 class AuditEntrySerializer(serializers.Serializer):
     id = serializers.UUIDField()
     at = serializers.DateTimeField()
-    patient_id = serializers.UUIDField(allow_null=True, help_text="Null for a list of several patients.")
+    patient_id = serializers.UUIDField(allow_null=True, help_text="Null for several patients, or for none.")
+    about = serializers.SerializerMethodField(help_text="`patient`, `patients`, or `clinic` for an act of its own.")
+    summary = serializers.SerializerMethodField(help_text="What was read or done, in words.")
     actor = serializers.SerializerMethodField(help_text="Who it was, in words.")
     actor_role = serializers.CharField(allow_blank=True, help_text="A role, `operator` or `outsider`.")
-    actor_name = serializers.CharField(allow_blank=True, help_text="The username of staff and operators.")
+    actor_name = serializers.CharField(allow_blank=True, help_text="Of staff, operators and programs.")
     action = serializers.ChoiceField(Act.values)
     method = serializers.CharField(allow_blank=True)
     route = serializers.CharField(allow_blank=True, help_text="Its pattern, without the ids.")
@@ -43,14 +47,21 @@ class AuditEntrySerializer(serializers.Serializer):
     def get_actor(self, entry: AuditEntry) -> str:
         return words.who(entry)
 
+    def get_about(self, entry: AuditEntry) -> str:
+        return "patient" if entry.patient_id else "patients" if entry.cohort else "clinic"
 
-class AuditQuery(serializers.Serializer):
+    def get_summary(self, entry: AuditEntry) -> str:
+        return words.what(entry)
+
+
+class AuditQuery(SpanQuery):
     action = serializers.ChoiceField(Act.values, required=False)
     actor_name = serializers.CharField(required=False, max_length=150)
 
 
 class ClinicAuditQuery(AuditQuery):
     patient = serializers.UUIDField(required=False, help_text="Also one who has been erased.")
+    about = serializers.ChoiceField(["clinic"], required=False, help_text="Only the clinic's own acts.")
 
 
 class ConsentTextSerializer(serializers.Serializer):
@@ -103,8 +114,13 @@ _ENTRIES = page_of(AuditEntrySerializer)
 
 
 def _trail(view: View, entries: QuerySet[AuditEntry]) -> Response:
-    wanted = entries.filter(**valid(AuditQuery, view.request.query_params))
-    return Response(view.page(wanted, AuditEntrySerializer, by="-at"))
+    query = valid(AuditQuery, view.request.query_params)
+    entries = entries.filter(at__gte=query["start"], at__lt=query["end"])
+    if "action" in query:
+        entries = entries.filter(action=query["action"])
+    if "actor_name" in query:
+        entries = by_actor(entries, query["actor_name"])
+    return Response(view.page(entries, AuditEntrySerializer, by="-at"))
 
 
 class PatientAuditView(PatientView):
@@ -119,11 +135,14 @@ class ClinicAuditView(View):
     def get(self, request: Request) -> Response:
         """For admins. Newest first."""
         require(self.user, Action.MANAGE_CLINIC)  # Before the query is judged.
-        patient_id = valid(ClinicAuditQuery, request.query_params).get("patient")
+        query = valid(ClinicAuditQuery, request.query_params)
+        patient_id = query.get("patient")
         entries = clinic_trail(by=self.user, patient_id=patient_id)
         if patient_id and not entries.exists():
             find_patient(self.user, patient_id)
-        return _trail(self, entries)
+        if patient_id:
+            only_concerns([patient_id])
+        return _trail(self, clinics_own(entries) if "about" in query else entries)
 
 
 class ConsentView(PatientView):

@@ -10,6 +10,7 @@ from django.utils.translation import gettext_lazy
 
 from cuffless.core.errors import Conflict
 from cuffless.people.access import Action, find_patient, require, visible_patients
+from cuffless.people.audit import record_clinic_change
 from cuffless.people.models import Clinic, Patient, User
 from cuffless.people.patients import locked
 from cuffless.privacy.erasure_requests import newest_request
@@ -51,6 +52,7 @@ def publish_text(*, by: User, text: str) -> tuple[ConsentText, bool]:
     if (newest := consent_texts(by=by).first()) and newest.text == text:
         return newest, False
     version = newest.version + 1 if newest else 1
+    record_clinic_change(by=by, summary=f"Published version {version} of the consent text")
     return clinic.consent_texts.create(version=version, text=text, published_by=by), True
 
 

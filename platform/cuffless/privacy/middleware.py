@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection
+from contextvars import ContextVar
+from dataclasses import replace
 from typing import Any
 from uuid import UUID
 
@@ -12,10 +14,11 @@ from django.http import HttpRequest, HttpResponseBase
 
 from cuffless.people.access import visible_patients
 from cuffless.people.models import Patient, User
-from cuffless.privacy.models import Act, AuditEntry
+from cuffless.privacy.models import Act
 from cuffless.privacy.ownership import patient_paths
 from cuffless.privacy.trail import Access, record_access
-from cuffless.privacy.watching import Watcher
+from cuffless.privacy.watching import Watcher, Write, patients_written
+from cuffless.privacy.writes import Fate
 
 # What a parameter in a path names. A route with none of these counts as reading all whom its caller may see.
 _NAMES = {
@@ -24,6 +27,7 @@ _NAMES = {
     "reading_id": "recordings.CuffReading",
     "import_id": "recordings.CuffImport",
     "receipt_id": "recordings.Receipt",
+    "device_id": "recordings.Device",
     "pairing_id": "recordings.Pairing",
     "upload_id": "resumable.Upload",
     "alert_id": "monitoring.Alert",
@@ -32,9 +36,9 @@ _NAMES = {
     "user_id": "people.User",
 }
 # These show no patient without loading a row of theirs, so the entry can name just those.
-_EXACT = "/admin/", "/api/v1/fhir/"
+_EXACT = "/admin/", "/api/v1/fhir/", "/manage/people", "/manage/models", "/manage/settings"
 _SAFE_METHODS = "GET", "HEAD", "OPTIONS"
-_VISIT = "cuffless.visit"
+_current: ContextVar["_Visit | None"] = ContextVar("visit", default=None)
 
 
 class AuditMiddleware:
@@ -47,27 +51,42 @@ class AuditMiddleware:
         self._get_response = get_response
 
     def __call__(self, request: HttpRequest) -> HttpResponseBase:
-        visit = request.META[_VISIT] = _Visit(request)
+        visit = _Visit(request)
+        token = _current.set(visit)
         try:
             with visit.watcher.watching():
                 response = self._get_response(request)
         finally:
-            del request.META[_VISIT]
+            _current.reset(token)
         if request.resolver_match:
             visit.finish(response)
         return response
 
     def process_view(self, request: HttpRequest, view: Any, args: Any, kwargs: dict[str, Any]) -> None:
-        request.META[_VISIT].find_named(kwargs)
+        if visit := _current.get():
+            visit.find_named(kwargs)
+
+
+def record_stated_change(
+    *, by: User | None, summary: str, clinic_id: UUID, patient_ids: list[UUID], subject_id: UUID | None, **_: Any
+) -> None:
+    """Write the entry for a change that its maker has put in words. It receives `change_made`."""
+    access = Access(by, subject_id=subject_id, summary=summary)
+    if visit := _current.get():
+        visit.record_stated(access, clinic_id, patient_ids)
+    else:
+        record_access(access, Act.CHANGE, clinic_id, patient_ids)
 
 
 class _Visit:
     def __init__(self, request: HttpRequest) -> None:
-        self.watcher = Watcher(before_write=self._record_change)
+        self.watcher = Watcher(self._wants_writes, self._note_write)
         self._request = request
         self._named: tuple[UUID, UUID] | None = None
         self._subject_id: UUID | None = None
-        self._change: AuditEntry | None = None
+        self._named_change: Fate | None = None
+        self._writes: list[Write] = []
+        self._stated: list[tuple[Fate, list[UUID]]] = []
 
     def find_named(self, parameters: dict[str, Any]) -> None:
         """Find the patient whom the path names, and their clinic. It runs before the view, which may delete the row."""
@@ -80,40 +99,68 @@ class _Visit:
             self._named = next(iter(rows.values_list(path, f"{path.removesuffix('id')}clinic_id")), None)
             self.watcher.touched = touched
 
+    def record_stated(self, access: Access, clinic_id: UUID, patient_ids: list[UUID]) -> None:
+        if self._named and patient_ids == [self._named[0]]:
+            self._record_named_change(*self._named)
+        else:
+            request = self._access()
+            access = replace(access, method=request.method, route=request.route)
+            record_access(access, Act.CHANGE, clinic_id, patient_ids)
+            self._stated.append((Fate(), patient_ids))
+
     def finish(self, response: HttpResponseBase) -> None:
         if self._named:
             self._finish_named(response, *self._named)
-        elif self.watcher.wrote and self._request.method not in _SAFE_METHODS and response.status_code < 400:
-            if loaded := self.watcher.loaded_patients():
-                self._record_some(Act.CHANGE, loaded)
-            else:
-                self._record_visible(Act.CHANGE)
-        elif response.status_code not in (401, 403, 404):
+        elif not self._finish_changes() and response.status_code not in (401, 403, 404):
             self._finish_reading(response)
 
-    def _record_change(self) -> None:
-        """Write the entry for a change.
+    @property
+    def _changed_named(self) -> bool:
+        return self._named_change is not None and self._named_change.kept
 
-        It is in the transaction of the change itself, so that no crash can leave one without the other.
-        """
-        if self._named and self._request.method not in _SAFE_METHODS:
-            self._change = record_access(self._access(), Act.CHANGE, self._named[1], [self._named[0]])
+    def _wants_writes(self) -> bool:
+        """What a GET writes is only derived from what was there."""
+        return self._request.method not in _SAFE_METHODS and not self._changed_named
+
+    def _note_write(self, write: Write) -> None:
+        if self._named:
+            self._record_named_change(*self._named)
+        else:
+            self._writes.append(write)
+
+    def _record_named_change(self, patient_id: UUID, clinic_id: UUID) -> None:
+        """Write the entry in the transaction of the change, so that a crash or a rollback takes both or neither."""
+        if not self._changed_named:
+            record_access(self._access(), Act.CHANGE, clinic_id, [patient_id])
+            self._named_change = Fate()
 
     def _finish_named(self, response: HttpResponseBase, patient_id: UUID, clinic_id: UUID) -> None:
         if (user := self._user()) is None:
             return
         self._record_some(_reading(response), self.watcher.patient_ids - {patient_id})
-        if self._change and AuditEntry.objects.filter(id=self._change.id).exists():
+        if self._changed_named:
             return
         hidden = response.status_code >= 300 and not visible_patients(user).filter(id=patient_id).exists()
-        if hidden or response.status_code == 403:
-            action = Act.REFUSED
-        else:  # A change's entry can go with a savepoint that was rolled back.
-            action = Act.CHANGE if self._change and response.status_code < 400 else _reading(response)
+        action = Act.REFUSED if hidden or response.status_code == 403 else _reading(response)
         record_access(self._access(), action, clinic_id, [patient_id])
 
+    def _finish_changes(self) -> bool:
+        """Record the changes of a request whose path names no patient, and return whether it made any."""
+        writes = [each for each in self._writes if each.fate.kept]
+        stated = [patient_ids for fate, patient_ids in self._stated if fate.kept]
+        changed = patients_written(writes)
+        if changed or stated:
+            self._record_some(Act.CHANGE, changed.difference(*stated))
+        elif all(each.model is User for each in writes):  # A login that is no patient's.
+            return False
+        elif loaded := self.watcher.loaded_patients():
+            self._record_some(Act.CHANGE, loaded)
+        else:
+            self._record_visible(Act.CHANGE)
+        return True
+
     def _finish_reading(self, response: HttpResponseBase) -> None:
-        if self.watcher.concerned is not None and response.status_code == 200:
+        if self.watcher.concerned is not None and response.status_code < 400:
             self._record_some(_reading(response), self.watcher.concerned)
         elif self._request.path_info.startswith(_EXACT):
             self._record_some(_reading(response), self.watcher.loaded_patients())
@@ -121,6 +168,8 @@ class _Visit:
             seen = self._record_visible(_reading(response))
             others = [each for each in self.watcher.patient_ids if str(each).replace("-", "") not in seen]
             self._record_some(_reading(response), others)
+        else:
+            self._record_some(_reading(response), self.watcher.patient_ids)
 
     def _record_visible(self, action: Act) -> set[str]:
         """Record an access to all the patients whom the user may see.

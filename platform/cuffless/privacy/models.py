@@ -8,7 +8,7 @@ from django.utils.translation import gettext_lazy as _
 from cuffless.core.db import Entity
 from cuffless.people.models import Clinic, Patient, User
 
-MAX_CONSENT_CHARS = 20_000
+MAX_CONSENT_CHARS, MAX_SUMMARY_CHARS = 20_000, 500
 MIN_WAVEFORM_DAYS, MAX_WAVEFORM_DAYS = 7, 36_500
 
 
@@ -21,9 +21,10 @@ class Act(models.TextChoices):
 
 
 class AuditEntry(models.Model):
-    """One access to one patient's data, or to that of a `cohort`. The database refuses to change or delete it.
+    """One access to one patient's data or to that of a `cohort`, or with neither an act of the clinic's own.
 
-    It has no foreign keys and nothing of a patient but random ids, so it can outlive an erasure.
+    The database refuses to change or delete it. It has no foreign keys and nothing of a patient but random ids, so it
+    can outlive an erasure.
     """
 
     id = models.UUIDField(primary_key=True, default=uuid.uuid4, editable=False)
@@ -38,6 +39,7 @@ class AuditEntry(models.Model):
     method = models.CharField(max_length=16, blank=True)
     route = models.CharField(max_length=200, blank=True, help_text="Its pattern: an address can hold names or secrets.")
     subject_id = models.UUIDField(null=True, help_text="The session, reading or other thing in the path.")
+    summary = models.CharField(max_length=MAX_SUMMARY_CHARS, blank=True, db_default="")
 
     class Meta:
         indexes = [

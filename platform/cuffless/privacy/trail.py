@@ -9,9 +9,10 @@ from uuid import UUID
 from django.db.models import Q, QuerySet
 from django.utils import timezone
 
-from cuffless.people.access import Action, require
+from cuffless.people.access import Action, is_program, require
 from cuffless.people.models import Patient, User
-from cuffless.privacy.models import Act, AuditEntry, CohortMember
+from cuffless.people.search import folded
+from cuffless.privacy.models import MAX_SUMMARY_CHARS, Act, AuditEntry, CohortMember
 
 OPERATOR, OUTSIDER = "operator", "outsider"
 _REPEATS_WITHIN = timedelta(minutes=5)
@@ -25,14 +26,19 @@ class Access:
     method: str = ""
     route: str = ""
     subject_id: UUID | None = None
+    summary: str = ""
 
 
 def record_access(access: Access, action: Act, clinic_id: UUID, patient_ids: Collection[UUID | str]) -> AuditEntry:
-    """Write one audit entry, however many the patients. What only repeats a recent entry returns that one."""
+    """Write one audit entry, however many the patients. With none, it is in the clinic's trail alone.
+
+    What only repeats a recent entry returns that one.
+    """
     ids = sorted(map(str, patient_ids))
-    whose = {"patient_id": ids[0]} if len(ids) == 1 else {"patient_id": None, "cohort": _cohort(ids)}
+    whose = {"patient_id": ids[0]} if len(ids) == 1 else {"patient_id": None, "cohort": _cohort(ids) if ids else ""}
     facts = {"clinic_id": clinic_id, "action": action, "method": access.method[:16], "route": access.route[:200]}
-    facts |= {"subject_id": access.subject_id, **whose, **_actor(access.by, clinic_id)}
+    facts |= {"subject_id": access.subject_id, "summary": access.summary[:MAX_SUMMARY_CHARS]}
+    facts |= {**whose, **_actor(access.by, clinic_id)}
     if _may_repeat(access, action):
         for recent in AuditEntry.objects.filter(at__gt=timezone.now() - _REPEATS_WITHIN, **facts)[:1]:
             return recent
@@ -51,6 +57,17 @@ def clinic_trail(*, by: User, patient_id: UUID | None = None) -> QuerySet[AuditE
     return entries.filter(clinic_id=by.clinic_id or UUID(int=0))
 
 
+def clinics_own(entries: QuerySet[AuditEntry]) -> QuerySet[AuditEntry]:
+    """Those of the entries that are about no patient, such as an invitation or a new model."""
+    return entries.filter(patient_id=None, cohort="")
+
+
+def by_actor(entries: QuerySet[AuditEntry], name: str) -> QuerySet[AuditEntry]:
+    """The entries of a member of staff or a program, whatever the case and accents of the name."""
+    names = entries.order_by().values_list("actor_name", flat=True).distinct()
+    return entries.filter(actor_name__in=[each for each in names if folded(each) == folded(name)])
+
+
 def _about(patient_id: UUID) -> QuerySet[AuditEntry]:
     # Fetched first: PostgreSQL cannot combine two indexes across an OR that holds a subquery.
     cohorts = list(CohortMember.objects.filter(patient_id=patient_id).values_list("cohort", flat=True))
@@ -67,12 +84,14 @@ def _may_repeat(access: Access, action: Act) -> bool:
 
 
 def _actor(user: User | None, clinic_id: UUID) -> dict[str, object]:
-    """The fields that say who acted, with a name only for the clinic's staff and superusers.
+    """The fields that say who acted, with a name only for the clinic's staff, its programs and superusers.
 
     A patient's username would outlive their erasure, and a stranger's is not this clinic's to read.
     """
     if user is None:
         return {"actor_id": None}
+    if is_program(user) and user.clinic_id == clinic_id:
+        return {"actor_id": user.id, "actor_role": user.role, "actor_name": user.get_full_name()}
     from_elsewhere = OPERATOR if user.is_superuser else OUTSIDER
     role = user.role if user.clinic_id == clinic_id else from_elsewhere
     named = user.is_clinic_staff if user.clinic_id == clinic_id else user.is_superuser

@@ -3,36 +3,46 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 from uuid import UUID
 
-from django.db import connection
-from django.db.models import Model
+from django.db import connection, transaction
+from django.db.models import Model, UUIDField
 from django.db.models.signals import post_init
 
-from cuffless.people.models import Patient, Role, User
+from cuffless.people.models import Clinic, Patient, Role, User
 from cuffless.privacy.models import AuditEntry
 from cuffless.privacy.ownership import patient_paths
+from cuffless.privacy.writes import Fate, ids_among, sets_what_is_stored, table_written
 
-_WRITE = re.compile(r'\s*(?:INSERT(?: OR \w+)? INTO|UPDATE|DELETE FROM) "?(\w+)', re.IGNORECASE)
 _current: ContextVar["Watcher | None"] = ContextVar("watcher", default=None)
 
 
-class Watcher:
-    """Notes which patients' data a request reads and writes.
+@dataclass(frozen=True)
+class Write:
+    """A statement that changed rows of a patient's, or a login. `ids` are those among its parameters."""
 
-    `before_write` is called once, before the first write to a patient's data or a login, in its transaction.
+    model: type[Model]
+    ids: set[UUID]
+    fate: Fate = field(default_factory=Fate)
+
+
+class Watcher:
+    """Notes which patients' data a request reads, and reports what it writes.
+
+    While `wants_writes()`, `on_write` is called for each statement that really changes a row, in its transaction.
     """
 
-    def __init__(self, before_write: Callable[[], None]) -> None:
-        self.touched = self.wrote = False
+    def __init__(self, wants_writes: Callable[[], bool], on_write: Callable[[Write], None]) -> None:
+        self.touched = False
         self.patient_ids: set[UUID] = set()
         self.concerned: set[UUID] | None = None
+        self._wants_writes, self._on_write = wants_writes, on_write
         self._other_rows: dict[type[Model], set[Any]] = defaultdict(set)
-        self._before_write: Callable[[], None] | None = before_write
 
     @contextmanager
     def watching(self) -> Iterator[None]:
@@ -46,10 +56,7 @@ class Watcher:
 
     def loaded_patients(self) -> set[UUID]:
         """`patient_ids`, and at the cost of a query also the owners of rows that do not name their patient."""
-        found, paths = set(self.patient_ids), patient_paths() | {User: "patient__id"}
-        for model, keys in self._other_rows.items():
-            found.update(model._base_manager.filter(pk__in=keys).values_list(paths[model], flat=True))
-        return found - {None}
+        return self.patient_ids | _owners(self._other_rows)
 
     def note(self, row: Model) -> None:
         values = vars(row)  # An attribute that was deferred would cost a query.
@@ -58,16 +65,20 @@ class Watcher:
         elif not isinstance(row, User) or values.get("role") == Role.PATIENT:
             self._other_rows[type(row)].add(values.get(row._meta.pk.attname))
 
-    def _execute(self, execute: Callable[..., Any], sql: Any, *arguments: Any) -> Any:
+    def _execute(self, execute: Callable[..., Any], sql: Any, params: Any, many: bool, context: Any) -> Any:
         text = str(sql)
-        self.touched = self.touched or bool(_tables().search(text)) or AuditEntry._meta.db_table in text
-        if write := _WRITE.match(text):
-            theirs = bool(_tables().fullmatch(write[1]))
-            self.wrote |= theirs
-            if (theirs or write[1] == User._meta.db_table) and (call := self._before_write):
-                self._before_write = None
-                call()
-        return execute(sql, *arguments)
+        self.touched = self.touched or bool(_read_tables().search(text))
+        model = _written_model(text)
+        if model is None or not self._wants_writes() or (not many and sets_what_is_stored(text, params)):
+            return execute(sql, params, many, context)
+        if " RETURNING " in text:  # An insert. SQLite can neither count nor commit it until its caller has read it.
+            self._on_write(Write(model, set(ids_among(params))))
+            return execute(sql, params, many, context)
+        with nullcontext() if connection.in_atomic_block else transaction.atomic():
+            result = execute(sql, params, many, context)
+            if context["cursor"].rowcount:
+                self._on_write(Write(model, set(ids_among(params))))
+        return result
 
 
 def only_concerns(patient_ids: Iterable[UUID]) -> None:
@@ -76,9 +87,47 @@ def only_concerns(patient_ids: Iterable[UUID]) -> None:
         watcher.concerned = set(patient_ids)
 
 
+def patients_written(writes: Iterable[Write]) -> set[UUID]:
+    """The patients whom these statements name, by their own id or by that of a row."""
+    keys: dict[type[Model], set[Any]] = defaultdict(set)
+    for write in writes:
+        keys[Patient] |= write.ids
+        if isinstance(write.model._meta.pk, UUIDField):
+            keys[write.model] |= write.ids
+    return _owners(keys)
+
+
+def _owners(keys: dict[type[Model], set[Any]]) -> set[UUID]:
+    found, paths = set(), patient_paths() | {User: "patient__id"}
+    for model, wanted in keys.items():
+        found.update(model._base_manager.filter(pk__in=wanted).values_list(paths[model], flat=True))
+    return found - {None}
+
+
+def _written_model(sql: str) -> type[Model] | None:
+    table = table_written(sql)
+    if table == User._meta.db_table:
+        return None if sql.startswith(f'UPDATE "{table}" SET "last_login" = %s WHERE') else User
+    return _own_tables().get(table or "")
+
+
 @cache
-def _tables() -> re.Pattern[str]:
-    return re.compile(rf"\b(?:{'|'.join(model._meta.db_table for model in patient_paths())})\b")
+def _own_tables() -> dict[str, type[Model]]:
+    """The tables of patients' own data. An invitation or a step of a clinic's run only mentions a patient."""
+    return {each._meta.db_table: each for each in patient_paths() if each is Patient or not _is_the_clinics(each)}
+
+
+def _is_the_clinics(model: type[Model]) -> bool:
+    """Whether each row belongs to a clinic by another way than through its patient."""
+    keys: list[Any] = [each for each in model._meta.concrete_fields if each.related_model and not each.null]
+    parents = [key.related_model for key in keys if key.related_model not in patient_paths()]
+    return any(parent is Clinic or _is_the_clinics(parent) for parent in parents)
+
+
+@cache
+def _read_tables() -> re.Pattern[str]:
+    # A query of the trail reads who did what to whom. Adding to it does not.
+    return re.compile(rf'\b(?:{"|".join(_own_tables())})\b|FROM "{AuditEntry._meta.db_table}"')
 
 
 @cache

@@ -16,6 +16,7 @@ import estimator
 from cuffless.core.errors import Conflict, NotFound, TooLarge
 from cuffless.core.storage import plain_name, store
 from cuffless.people.access import Action, may, require
+from cuffless.people.audit import record_clinic_change
 from cuffless.people.models import User
 from cuffless.registry.models import Adoption, ClinicChoice, PatientChoice, TrainedModel
 from cuffless.registry.origin import describe
@@ -38,11 +39,14 @@ def register_model(
     facts = _checked(data, plain_name(file.name or ""))
     if learned_until:
         facts["learned_until"] = learned_until
-    if TrainedModel.objects.filter(**key).update(retired_at=None, retired_by=None):
-        return TrainedModel.objects.get(**key), False
+    if known := TrainedModel.objects.filter(**key).first():
+        return _bring_back(by, known), False
     path = store(f"models/{by.clinic_id}/{key['sha256']}", ContentFile(data))
     facts |= {"registered_by": by, "name": name or plain_name(file.name or ""), "size": len(data), "content": path}
-    model, created = TrainedModel.objects.get_or_create(**key, defaults=facts)
+    with transaction.atomic():
+        model, created = TrainedModel.objects.get_or_create(**key, defaults=facts)
+        if created:
+            record_clinic_change(by=by, summary=f"Registered the model {model.name}", subject_id=model.id)
     if model.content.name != path:
         default_storage.delete(path)
     return model, created
@@ -81,7 +85,16 @@ def retire_model(*, by: User, model_id: UUID) -> None:
         raise Conflict(f"The clinic uses {model.name}. Recalibrate all patients with another method first.")
     if patients := PatientChoice.objects.filter(model=model).count():
         raise Conflict(f"Patients who use {model.name}: {patients}. Recalibrate them with another method first.")
-    TrainedModel.objects.filter(id=model.id, retired_at=None).update(retired_at=timezone.now(), retired_by=by)
+    if TrainedModel.objects.filter(id=model.id, retired_at=None).update(retired_at=timezone.now(), retired_by=by):
+        record_clinic_change(by=by, summary=f"Retired the model {model.name}", subject_id=model.id)
+
+
+@transaction.atomic
+def _bring_back(by: User, model: TrainedModel) -> TrainedModel:
+    if TrainedModel.objects.filter(id=model.id).exclude(retired_at=None).update(retired_at=None, retired_by=None):
+        record_clinic_change(by=by, summary=f"Registered the retired model {model.name} again", subject_id=model.id)
+    model.refresh_from_db()
+    return model
 
 
 def _checked(data: bytes, name: str) -> dict[str, Any]:

@@ -25,7 +25,7 @@ READING = {"readings": [{"time": "2025-06-16T08:00:00Z", "sbp": 130, "dbp": 80}]
 urlpatterns = [
     path("count", lambda request: JsonResponse({"n": CuffReading.objects.count()})),
     path("stream", lambda request: StreamingHttpResponse(str(each.sbp) for each in CuffReading.objects.iterator())),
-    path("wipe", lambda request: JsonResponse({"n": CuffReading.objects.update(pulse=None)})),
+    path("wipe", lambda request: JsonResponse({"n": CuffReading.objects.update(pulse=61)})),
     path("nothing", lambda request: JsonResponse({})),
 ]
 
@@ -83,6 +83,7 @@ def test_every_reply_that_names_a_patient_or_a_thing_of_theirs_is_recorded(
     [("get", "/count", ["read"]), ("get", "/stream", ["read"]), ("post", "/wipe", ["change"]), ("get", "/nothing", [])],
 )
 def test_a_new_route_is_recorded_without_asking(browser_as, patient, clinician, method, address, expected):
+    CuffReading.objects.create(patient=patient, time=timezone.now(), sbp=120, dbp=80)
     assert getattr(browser_as(clinician), method)(address).status_code == 200
     assert seen(patient, clinician) == expected
 

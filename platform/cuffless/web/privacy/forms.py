@@ -1,9 +1,23 @@
+from datetime import datetime, time, timedelta
+from typing import Any
+from uuid import UUID
+
 from django import forms
+from django.core.validators import MaxValueValidator, MinValueValidator
+from django.db.models import QuerySet
+from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
-from cuffless.privacy.models import MAX_CONSENT_CHARS, MAX_WAVEFORM_DAYS, MIN_WAVEFORM_DAYS
+from cuffless.core.times import EARLIEST, LATEST
+from cuffless.people.access import visible_patients
+from cuffless.people.models import User
+from cuffless.privacy.models import MAX_CONSENT_CHARS, MAX_WAVEFORM_DAYS, MIN_WAVEFORM_DAYS, AuditEntry
+from cuffless.privacy.trail import by_actor, clinic_trail, clinics_own
 from cuffless.recordings.corrections import MAX_REASON
 from cuffless.web.editing import EditForm
+from cuffless.web.templatetags.site import named
+
+_CLINIC = "clinic"
 
 
 class AgreeForm(forms.Form):
@@ -39,3 +53,71 @@ class EraseForm(forms.Form):
     confirm_name = forms.CharField(
         label=_("Type the patient's name to confirm"), widget=forms.TextInput({"autocomplete": "off"})
     )
+
+
+class _Day(forms.DateField):
+    widget = forms.DateInput(attrs={"type": "date"})
+    default_validators = [MinValueValidator(EARLIEST.date()), MaxValueValidator(LATEST.date())]
+    default_error_messages = {"invalid": _("Give a date, like 2025-06-30.")}
+
+
+class TrailForm(forms.Form):
+    """Limits an audit trail to some days, which are those of the page's time zone."""
+
+    first = _Day(label=_("First day"), required=False)
+    last = _Day(label=_("Last day"), required=False)
+
+    def clean(self) -> None:
+        first, last = self.cleaned_data.get("first"), self.cleaned_data.get("last")
+        if first and last and first > last:
+            self.add_error("last", _("The last day is before the first. Change one of them."))
+
+    def limit(self, entries: QuerySet[AuditEntry]) -> QuerySet[AuditEntry]:
+        """The entries that were asked for. A filter that cannot be read gives none, rather than more."""
+        if not self.is_valid():
+            return entries.none()
+        midnight = time(tzinfo=timezone.get_current_timezone())
+        if first := self.cleaned_data["first"]:
+            entries = entries.filter(at__gte=datetime.combine(first, midnight))
+        if last := self.cleaned_data["last"]:
+            entries = entries.filter(at__lt=datetime.combine(last + timedelta(days=1), midnight))
+        return entries
+
+
+class ClinicTrailForm(TrailForm):
+    """Limits a clinic's trail also to one patient, who may have been erased, and to who acted."""
+
+    patient = forms.ChoiceField(
+        label=_("About"),
+        required=False,
+        error_messages={"invalid_choice": _("There is no such patient among those that you may see.")},
+    )
+    by = forms.CharField(label=_("Username or program"), required=False, max_length=150)
+    field_order = ["patient", "by"]
+
+    def __init__(self, data: Any, user: User) -> None:
+        super().__init__(data)
+        self._user = user
+        patients = visible_patients(user).only("name", "record_number", "birth_date").order_by("name", "id")
+        choices: dict[str, Any] = {"": _("Everything"), _CLINIC: _("The clinic itself")}
+        choices |= {str(each.id): named(each) for each in patients}
+        if (wanted := self._patient_id) and str(wanted) not in choices and self._trail().exists():
+            choices[str(wanted)] = _("A patient who is no longer here")
+        field: Any = self.fields["patient"]
+        field.choices = choices
+
+    def entries(self) -> QuerySet[AuditEntry]:
+        entries = self.limit(self._trail())
+        if self.cleaned_data.get("patient") == _CLINIC:
+            entries = clinics_own(entries)
+        return by_actor(entries, name) if (name := self.cleaned_data.get("by")) else entries
+
+    def _trail(self) -> QuerySet[AuditEntry]:
+        return clinic_trail(by=self._user, patient_id=self._patient_id)
+
+    @property
+    def _patient_id(self) -> UUID | None:
+        try:
+            return UUID(self.data.get("patient", ""))
+        except ValueError:
+            return None

@@ -21,11 +21,19 @@ from cuffless.privacy.archive import patient_archive
 from cuffless.privacy.erasure import erase_patient
 from cuffless.privacy.models import Act, AuditEntry
 from cuffless.privacy.research.pseudonyms import pseudonym
-from cuffless.privacy.trail import clinic_trail, patient_trail
+from cuffless.privacy.trail import patient_trail
 from cuffless.web.manage.common import admin_page, form_for, rows_of
 from cuffless.web.pages import Gone, Request, page, patient_page, refusals, report_errors
 from cuffless.web.privacy import words
-from cuffless.web.privacy.forms import AgreeForm, DeclineForm, EraseForm, RetentionForm, TextForm
+from cuffless.web.privacy.forms import (
+    AgreeForm,
+    ClinicTrailForm,
+    DeclineForm,
+    EraseForm,
+    RetentionForm,
+    TextForm,
+    TrailForm,
+)
 
 _PER_PAGE = 50
 
@@ -37,7 +45,9 @@ def privacy(request: Request, patient: Patient) -> HttpResponse:
     context = {"patient": patient, "consent": consent.standing(by=user, patient=patient)}
     context |= {"waveform_days": retention.waveform_days(by=user), "decline_form": DeclineForm()}
     if may(user, Action.READ_AUDIT_TRAIL):
-        context |= _trail(request, patient_trail(by=user, patient=patient)) | {"may_export": True}
+        filters = TrailForm(request.GET)
+        context |= _trail(request, filters, filters.limit(patient_trail(by=user, patient=patient)))
+        context["may_export"] = True
     if may(user, Action.EXPORT_STUDY):
         context["pseudonym"] = pseudonym(patient)
     return render(request, "web/privacy/patient.html", context)
@@ -132,14 +142,12 @@ def clinic(request: Request) -> HttpResponse:
 @admin_page
 @require_safe
 def audit(request: Request) -> HttpResponse:
-    entries = clinic_trail(by=request.user)
-    if staff := request.GET.get("by", "").replace("\0", "").strip():
-        entries = entries.filter(actor_name=staff)
-    context = _trail(request, entries)
+    filters = ClinicTrailForm(request.GET, request.user)
+    context = _trail(request, filters, filters.entries())
     named = visible_patients(request.user).filter(id__in=[row["entry"].patient_id for row in context["rows"]]).in_bulk()
     for row in context["rows"]:
         row["patient"] = named.get(row["entry"].patient_id)
-    return render(request, "web/privacy/audit.html", context | {"tab": "audit", "staff": staff, "of_clinic": True})
+    return render(request, "web/privacy/audit.html", context | {"tab": "audit", "of_clinic": True})
 
 
 def _doomed(request: Request, days: int | None) -> int:
@@ -154,18 +162,18 @@ def _saved(request: Request, message: str) -> HttpResponse:
     return redirect("manage-privacy")
 
 
-def _trail(request: Request, entries: QuerySet[AuditEntry]) -> dict[str, Any]:
+def _trail(request: Request, filters: TrailForm, entries: QuerySet[AuditEntry]) -> dict[str, Any]:
     """A page of the audit trail.
 
     It starts from an entry, since the trail is too long to count and grows as it is read.
     """
     if (action := request.GET.get("action")) in Act.values:
         entries = entries.filter(action=action)
-    if first := request.GET.get("from"):
+    if (first := request.GET.get("from")) and filters.is_valid():
         entries = entries.filter(at__lte=_entry(entries, first).at)
     found = list(entries.order_by("-at", "id")[: _PER_PAGE + 1])
     rows = [{"entry": each, "who": words.who(each), "what": words.what(each)} for each in found[:_PER_PAGE]]
-    return {"rows": rows, "older": found[_PER_PAGE:], "action": action, "actions": Act.choices}
+    return {"rows": rows, "older": found[_PER_PAGE:], "action": action, "actions": Act.choices, "filters": filters}
 
 
 def _entry(entries: QuerySet[AuditEntry], text: str) -> AuditEntry:

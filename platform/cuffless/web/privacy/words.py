@@ -10,6 +10,7 @@ from cuffless.privacy.trail import OPERATOR, OUTSIDER
 _ROLES = {
     Role.CLINICIAN: gettext_lazy("%(name)s, clinician"),
     Role.ADMIN: gettext_lazy("%(name)s, admin"),
+    Role.PROGRAM: gettext_lazy("%(name)s, a program"),
     OPERATOR: gettext_lazy("%(name)s, the server's operator"),
     OUTSIDER: gettext_lazy("Someone outside the clinic"),
     Role.PATIENT: gettext_lazy("The patient"),
@@ -24,6 +25,8 @@ _TOPICS = (
     (("eras",), gettext_lazy("Erasure")),
     (("privacy", "consent", "audit"), gettext_lazy("Consent and audit trail")),
     (("learning",), gettext_lazy("Learning a sensor")),
+    (("webhook",), gettext_lazy("Events sent to other systems")),
+    (("changes",), gettext_lazy("The feed of changes")),
     (("report", "downloads"), gettext_lazy("Reports and tables")),
     (("reading", "import"), gettext_lazy("Cuff readings")),
     (("session", "upload", "files", "queue"), gettext_lazy("Recordings")),
@@ -39,10 +42,14 @@ _TOPICS = (
 def who(entry: AuditEntry) -> str:
     if entry.actor_role in (Role.PATIENT, Role.DEVICE) and entry.action == Act.REFUSED:
         return _("A patient or their phone")  # It may have been another.
+    if entry.actor_id is None and entry.summary:
+        return _("The server")
     words = _ROLES.get(entry.actor_role) or _("Someone with a pairing code or an invitation")
     return words % {"name": entry.actor_name}
 
 
 def what(entry: AuditEntry) -> str:
+    if entry.summary:
+        return entry.summary
     usual = _("A list of patients") if entry.cohort else _("Patient record")
     return str(next((topic for words, topic in _TOPICS if any(word in entry.route for word in words)), usual))
