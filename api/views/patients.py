@@ -12,7 +12,7 @@ from api.fields import RetryKey, Zone
 from cuffless.people.access import visible_patients
 from cuffless.people.models import MAX_TAGS, Patient, Sex
 from cuffless.people.patients import add_patient
-from cuffless.people.search import matching
+from cuffless.people.search import equal_to, matching
 from cuffless.pipeline.edits import change_patient
 
 _OPTIONAL: dict[str, Any] = {"required": False, "allow_blank": True, "allow_null": True}
@@ -80,7 +80,7 @@ class PatientsView(View):
     def get(self, request: Request) -> Response:
         query, patients = valid(PatientsQuery, request.query_params), visible_patients(self.user)
         if "record_number" in query:
-            patients = patients.filter(record_number__iexact=query["record_number"])
+            patients = equal_to(patients, query["record_number"], "record_number")
         if "discharged" in query:
             patients = patients.filter(discharged=query["discharged"])
         patients = matching(patients, search=query["search"], tag=query["tag"]).prefetch_related("clinicians")

@@ -129,8 +129,9 @@ def connect(token):
 
 
 def test_uploads_become_pressures_through_a_real_worker(services, start):
-    server = start("serve", "--port", 0, **services)
+    server = start("serve", "--port", 0, CUFFLESS_EMAIL_URL="console:", CUFFLESS_URL="", **services)
     address = server.address()
+    eventually(lambda: f"Links in email begin with {address}." in server.log.read_text(), 10)
     status, output = start("manage", "shell", "-v0", "-c", ADD_PATIENT, **services).result()
     assert status == 0, output
     patient_id, token = output.split()

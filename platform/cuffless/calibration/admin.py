@@ -2,10 +2,11 @@ from django.contrib import admin
 
 from cuffless.calibration.models import Calibration, ClinicRun, Recalibration
 from cuffless.core.db import ReadOnlyAdmin
+from cuffless.people.admin_search import FoldedSearchAdmin
 
 
 @admin.register(Calibration)
-class CalibrationAdmin(ReadOnlyAdmin):
+class CalibrationAdmin(FoldedSearchAdmin, ReadOnlyAdmin):
     list_display = ["patient", "version", "method", "model", "in_force_from", "reason", "superseded_at"]
     list_filter = ["method"]
     search_fields = ["patient__name"]

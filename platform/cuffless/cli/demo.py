@@ -13,7 +13,7 @@ from cuffless.operations.server.processes import Children
 from estimator import InputError
 
 _LOGINS = "demo.json"
-_REAL_INSTALLATION = "DATABASE_URL", "BROKER_URL", "CUFFLESS_SECRET_KEY", "CUFFLESS_HTTPS"
+_REAL_INSTALLATION = "DATABASE_URL", "BROKER_URL", "CUFFLESS_SECRET_KEY", "CUFFLESS_HTTPS", "CUFFLESS_URL"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

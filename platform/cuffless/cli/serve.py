@@ -6,6 +6,8 @@ import shlex
 import socket
 from pathlib import Path
 
+from django.conf import settings
+
 from cuffless.core import data_folder
 from cuffless.operations.server import embedded
 from cuffless.operations.server.processes import Children
@@ -28,6 +30,8 @@ def run(args: argparse.Namespace) -> int:
         from cuffless.people.models import User  # Needs Django set up.
 
         lines = [f"Cuffless is running at {url} with its data in {data_dir}. Ctrl-C stops it."]
+        if settings.ALERT_EMAIL:
+            lines.append(f"Links in email begin with {settings.SITE_URL}. CUFFLESS_URL sets another address.")
         if not User.objects.exists():
             lines.append(f"Nobody can log in yet. In another terminal, run: {prefix}cuffless manage createsuperuser")
             lines.append("Then log in at that address to create your clinic.")

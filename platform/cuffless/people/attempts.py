@@ -57,6 +57,11 @@ def guess(*limits: Limit) -> Iterator[None]:
     _give_back(limits)
 
 
+def is_first_time(key: str, *, days: int) -> bool:
+    """Whether nothing has had this key in so many days. A transaction that is rolled back has not had it."""
+    return _limiter.hit(parse(f"1 per {days} days"), key)
+
+
 def opening_link(request: HttpRequest) -> AbstractContextManager[None]:
     """A `guess` at the secret of an invitation or of a link for a new password."""
     return guess(Limit("20 per 15 minutes", f"link from {address_of(request)}"))

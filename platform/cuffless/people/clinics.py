@@ -5,7 +5,9 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from cuffless.core.errors import Conflict
+from cuffless.people.audit import record_clinic_change
 from cuffless.people.models import Clinic, Role, User
+from cuffless.people.search import equal_to
 
 
 @transaction.atomic
@@ -13,7 +15,7 @@ def add_clinic(*, by: User, name: str, join: bool = False) -> Clinic:
     """Create a clinic. With `join` the superuser becomes its admin; otherwise it waits for one to be invited."""
     if not by.is_superuser:
         raise PermissionDenied(_("Only a superuser may create a clinic."))
-    if Clinic.objects.filter(name__iexact=name).exists():
+    if equal_to(Clinic.objects.all(), name, "name").exists():
         raise Conflict(_("There is already a clinic of this name. Choose another."))
     clinic = Clinic(name=name)
     clinic.full_clean()
@@ -22,4 +24,5 @@ def add_clinic(*, by: User, name: str, join: bool = False) -> Clinic:
         if not User.objects.filter(id=by.id, clinic=None).update(clinic=clinic, role=Role.ADMIN):
             raise Conflict(_("You belong to a clinic already. Invite an admin for the new one."))
         by.refresh_from_db()
+    record_clinic_change(by=by, summary="Created the clinic", clinic_id=clinic.id)
     return clinic

@@ -6,7 +6,7 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from cuffless.people.attempts import Limit, guess
-from cuffless.people.models import Invitation, User
+from cuffless.people.models import MACHINE_ROLES, Invitation, User
 from cuffless.people.tokens import revoke_tokens_of
 from estimator import InputError
 
@@ -28,7 +28,7 @@ def check_password(*, username: str, password: str, address: str) -> User:
         Limit("60 per hour", f"password for {login}"),
     ):
         user = authenticate(username=username, password=password)
-        if not isinstance(user, User):
+        if not isinstance(user, User) or user.role in MACHINE_ROLES:
             raise WrongLogin(_("The username or the password is wrong."))
     return user
 

@@ -11,6 +11,7 @@ from django.db.models.functions import Lower
 from django.utils import timezone
 
 from cuffless.core.db import Entity
+from cuffless.core.errors import Conflict
 from cuffless.core.times import validate_zone
 
 MAX_TAGS, MAX_TAG_CHARS = 20, 40
@@ -44,6 +45,8 @@ class Role(models.TextChoices):
 
 
 STAFF_ROLES = Role.CLINICIAN, Role.ADMIN
+# These logins are no people: they have a token, and never a password.
+MACHINE_ROLES = Role.DEVICE, Role.PROGRAM
 
 
 class User(Entity, AbstractUser):
@@ -67,6 +70,10 @@ class User(Entity, AbstractUser):
         ]
 
     @property
+    def display_name(self) -> str:
+        return self.get_full_name() or self.username
+
+    @property
     def is_patient(self) -> bool:
         return self.role == Role.PATIENT
 
@@ -84,6 +91,8 @@ class User(Entity, AbstractUser):
         self.is_staff = self.is_superuser
         # Django holds a new password here until it is saved.
         new_password = not self._state.adding and getattr(self, "_password", None) is not None
+        if new_password and self.role in MACHINE_ROLES:
+            raise Conflict("A program or a paired phone has no password. It uses its token.")
         with transaction.atomic():
             super().save(*args, **kwargs)
             if new_password:  # Here, because Django's own forms and commands set passwords too.
@@ -213,6 +222,7 @@ class Invitation(Entity):
     user = models.OneToOneField(User, models.CASCADE, null=True, blank=True, related_name="+")
     digest = models.CharField(max_length=64, unique=True, editable=False)
     expires_at = models.DateTimeField()
+    mailed_at = models.DateTimeField(null=True, blank=True, editable=False)
 
     def __str__(self) -> str:
         return f"Invitation {self.id}"

@@ -9,7 +9,7 @@ from django.db import IntegrityError, transaction
 
 from cuffless.core.errors import Conflict, NotFound
 from cuffless.people.access import Action, find_patient, require
-from cuffless.people.models import Patient, Role, User
+from cuffless.people.models import Invitation, Patient, Role, User
 
 DETAILS = "name", "record_number", "birth_date", "sex", "phone", "tags", "discharged", "time_zone"
 
@@ -81,6 +81,19 @@ def set_details(patient: Patient, details: dict[str, Any]) -> None:
 def assign_care(by: User, patient: Patient, ids: Collection[UUID]) -> None:
     require(by, Action.ASSIGN_CARE, patient)
     patient.clinicians.set(_clinicians(by, ids))
+    drop_stale_invitation(patient)
+
+
+def drop_stale_invitation(patient: Patient) -> None:
+    """Delete the patient's link if they have a login, or have left the care of the clinician who made it.
+
+    It has stopped working, but would be listed as open, and work again if the change were undone.
+    """
+    links = Invitation.objects.filter(patient=patient)
+    if not patient.user_id:
+        by_clinician = links.filter(invited_by__role=Role.CLINICIAN)
+        links = by_clinician.exclude(invited_by__in=patient.clinicians.all())
+    links.delete()
 
 
 def _clinicians(by: User, ids: Collection[UUID]) -> list[User]:

@@ -6,21 +6,22 @@ from threading import Thread
 from django.conf import settings
 from django.contrib.auth.tokens import default_token_generator
 from django.core.mail import EmailMessage
-from django.db.models import Q
 from django.urls import reverse
 from django.utils.http import urlsafe_base64_encode
 from django.utils.translation import gettext as _
 
 from cuffless.people.attempts import Limit, spend
-from cuffless.people.models import User
+from cuffless.people.models import MACHINE_ROLES, User
+from cuffless.people.search import equal_to, folded
 
 logger = logging.getLogger(__name__)
 
 
 def mail_reset_links(*, who: str, address: str) -> None:
     """Mail a link to each login with this username or email address. Nothing tells the caller whether there is one."""
-    spend(Limit("10 per hour", f"reset from {address}"), Limit("3 per hour", f"reset for {who.upper().lower()}"))
-    users = User.objects.filter(Q(username__iexact=who) | Q(email__iexact=who), is_active=True).exclude(email="")
+    spend(Limit("10 per hour", f"reset from {address}"), Limit("3 per hour", f"reset for {folded(who)}"))
+    reachable = User.objects.filter(is_active=True).exclude(email="").exclude(role__in=MACHINE_ROLES)
+    users = equal_to(reachable, who, "username", "email")
     # In the background, or the time that the mail server takes would tell.
     Thread(target=_send, args=[[_message(user) for user in users if user.has_usable_password()]]).start()
 

@@ -1,15 +1,21 @@
-"""Finding patients by what staff know of them. It is done in Python, since SQLite folds the case of ASCII only."""
+"""Finding people by what staff know of them. It is done in Python, since SQLite folds the case of ASCII only."""
 
 import re
 import unicodedata
 from datetime import date
+from typing import TypeVar
 
-from django.db.models import QuerySet
+from django.db.models import Model, QuerySet
 
 from cuffless.people.models import Patient
 
-# Letters that Unicode does not take apart into a base and an accent.
-_PLAIN_LETTERS = str.maketrans("łøđħ\N{LATIN SMALL LETTER DOTLESS I}", "lodhi")
+_Row = TypeVar("_Row", bound=Model)
+# Letters that Unicode does not take apart into a base and an accent, and the apostrophes that phones type.
+_PLAIN_LETTERS = str.maketrans(
+    dict(zip("łøđðħŧ\N{LATIN SMALL LETTER DOTLESS I}", "loddhti", strict=True))
+    | {"æ": "ae", "œ": "oe", "þ": "th"}
+    | dict.fromkeys("\u2018\u2019\u02bb\u02bc", "'")
+)
 _PHONE = re.compile(r"[\d+()./ -]+")
 # Fewer digits than this are in nearly every phone number.
 _PHONE_DIGITS = 5
@@ -37,6 +43,12 @@ def matching(patients: QuerySet[Patient], *, search: str = "", tag: str = "") ->
     return patients.filter(id__in=found)
 
 
+def equal_to(rows: QuerySet[_Row], text: str, *fields: str) -> QuerySet[_Row]:
+    """The rows in which one of the fields is this text, but for case and accents."""
+    wanted = folded(text)
+    return rows.filter(pk__in=[key for key, *texts in rows.values_list("pk", *fields) if wanted in map(folded, texts)])
+
+
 def _spellings(day: date | None) -> str:
     if day is None:
         return ""
@@ -52,5 +64,6 @@ def folded(text: str) -> str:
     """The text without case and accents, as every search compares it."""
     if text.isascii():
         return text.lower()
-    letters = unicodedata.normalize("NFKD", text.casefold()).translate(_PLAIN_LETTERS)
-    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+    # Case is folded last, since taking a sign such as № apart can give capitals.
+    letters = "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
+    return letters.casefold().translate(_PLAIN_LETTERS)

@@ -7,7 +7,12 @@ from django.db.models import QuerySet
 from django.http import HttpRequest
 
 from cuffless.core.db import ReadOnlyAdmin
+from cuffless.monitoring.checks import check_patient
+from cuffless.people.admin_forms import PatientForm
+from cuffless.people.admin_search import FoldedSearchAdmin
 from cuffless.people.models import Patient
+from cuffless.people.patients import drop_stale_invitation
+from cuffless.people.sorting import Alphabetical
 from cuffless.pipeline.reprocess import mark_for_reprocessing, wake_workers
 from cuffless.recordings.models import Session
 from cuffless.recordings.uploads import retry_session
@@ -15,24 +20,28 @@ from cuffless.trends.rollups import refresh_rollups
 
 
 @admin.register(Patient)
-class PatientAdmin(admin.ModelAdmin):
+class PatientAdmin(FoldedSearchAdmin):
+    form = PatientForm
     list_display = ["name", "record_number", "birth_date", "clinic", "time_zone", "simulated"]
     list_filter = ["clinic", "discharged", "simulated"]
     search_fields = ["name", "record_number"]
-    ordering = ["name"]
+    ordering = [Alphabetical("name").asc()]
     autocomplete_fields = ["user", "clinicians"]
     readonly_fields = ["id"]
 
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return False  # It would leave their files and login behind. A clinic's admin erases patients.
 
-    def save_model(self, request: HttpRequest, obj: Patient, form: Any, change: bool) -> None:
-        super().save_model(request, obj, form, change)
-        refresh_rollups(obj.id)
+    def save_related(self, request: HttpRequest, form: Any, formsets: Any, change: bool) -> None:
+        super().save_related(request, form, formsets, change)
+        drop_stale_invitation(form.instance)
+        refresh_rollups(form.instance.id)
+        if "discharged" in form.changed_data:
+            check_patient(form.instance.id)
 
 
 @admin.register(Session)
-class SessionAdmin(ReadOnlyAdmin):
+class SessionAdmin(FoldedSearchAdmin, ReadOnlyAdmin):
     list_display = ["id", "patient", "created_at", "status", "reason", "estimator_version", "reprocess_at"]
     list_filter = ["status", "estimator_version", ("reprocess_at", admin.EmptyFieldListFilter)]
     search_fields = ["patient__name"]

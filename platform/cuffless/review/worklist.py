@@ -15,7 +15,7 @@ from cuffless.monitoring.models import Alert, AlertStatus, SetupState
 from cuffless.monitoring.states import current_states, needing_calibration
 from cuffless.people.access import Action, require, visible_patients
 from cuffless.people.models import Patient, User
-from cuffless.people.search import matching
+from cuffless.people.search import folded, matching
 from cuffless.recordings.models import CuffReading, Device, Session
 from cuffless.review.marks import holding, last_reviews
 from cuffless.review.models import Review
@@ -121,4 +121,4 @@ def _above(home: HomeMeans, limit: Level) -> float:
 def _need(each: Ranking) -> tuple[object, ...]:
     # The mark does not move an open alert down the list: only acknowledging or snoozing it does.
     first = each.alert_rank, each.discharged, each.reviewed, -each.above_mmhg
-    return *first, not each.needs_calibrating, -each.sbp, each.name.casefold(), each.id
+    return *first, not each.needs_calibrating, -each.sbp, folded(each.name), each.id

@@ -10,13 +10,27 @@ from cuffless.people.access import Action, may, visible_patients
 from cuffless.people.members import active_clinicians
 from cuffless.people.models import Patient, Sex, User, validate_birth_date, validate_phone, validate_tags
 from cuffless.people.patients import DETAILS
+from cuffless.people.sorting import Alphabetical
 from cuffless.web.editing import EditForm
 from cuffless.web.pages import zone_choices
 
 
+class LinkKey(forms.UUIDField):
+    """A hidden value that is new each time a form is drawn, by which a reload or a double tap is known.
+
+    A form that comes back with errors has a new one too, so that its user can send it again and mean it.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(widget=forms.HiddenInput, initial=uuid4, required=False)
+
+    def bound_data(self, data: Any, initial: Any) -> Any:
+        return initial
+
+
 class _People(forms.ModelMultipleChoiceField):
     def label_from_instance(self, obj: Any) -> str:
-        return obj.get_full_name() or obj.username
+        return obj.display_name
 
 
 class _Tags(forms.CharField):
@@ -51,7 +65,7 @@ class _DetailsForm(forms.Form):
     def __init__(self, data: Any, *, user: User, **options: Any) -> None:
         super().__init__(data, **options)
         if may(user, Action.ASSIGN_CARE):
-            clinicians = active_clinicians(user).order_by("first_name", "username")
+            clinicians = active_clinicians(user).order_by(Alphabetical("first_name"), "username")
             hint = _("No clinician has joined yet. Invite one under People, and assign them later.")
             self.fields["clinicians"] = _People(
                 clinicians,
@@ -89,6 +103,7 @@ class PatientForm(EditForm, _DetailsForm):
 
 class InvitePatientForm(forms.Form):
     email = forms.EmailField(label=_("Email (optional)"), required=False, max_length=254)
+    key = LinkKey()
 
 
 def newest_zone(user: User) -> str | None:

@@ -39,9 +39,10 @@ def test_a_form_opened_earlier_keeps_a_records_clinicians(open_form, patient, cl
     assert set(patient.clinicians.all()) == {clinician, added}
 
 
-def test_every_other_form_that_edits_keeps_a_colleagues_change_too(open_form, life, patient, clinician, clinic_admin):
+def test_every_other_form_that_edits_keeps_a_colleagues_change_too(open_form, life, patient, clinic_admin):
     life.wear(cuff=120)
     reading, session, staff = patient.readings.get(), patient.sessions.get(), life.api_as(clinic_admin)
+    idle = UserFactory(clinic=patient.clinic)
 
     def api(path, name):
         return lambda: staff.get(path).json()[name]
@@ -49,7 +50,7 @@ def test_every_other_form_that_edits_keeps_a_colleagues_change_too(open_form, li
     for path, button, change, stored, wanted in [
         ("/manage/settings", "Save", {"guideline": "aha_acc"}, api("/api/v1/clinic", "guideline"), "aha_acc"),
         ("/manage/settings", "Save the thr", {"silent_days": 5}, api("/api/v1/clinic/thresholds", "silent_days"), 5),
-        (f"/manage/people/{clinician.id}", "Save", {"role": "admin"}, lambda: staff_role(clinician), "admin"),
+        (f"/manage/people/{idle.id}", "Save", {"role": "admin"}, lambda: staff_role(idle), "admin"),
         ("/manage/privacy", "Save", {"days": 3000}, lambda: waveform_days(by=clinic_admin), 3000),
         (f"/readings/{reading.id}", "Save the", {"sbp": 131}, api(f"/api/v1/cuff-readings/{reading.id}", "sbp"), 131),
         (f"/sessions/{session.id}", "Read the", {"tz": "UTC"}, lambda: patient.sessions.get().time_zone, "UTC"),

@@ -18,6 +18,7 @@ from django.db import OperationalError, connections
 from django.utils import timezone
 
 from cuffless.core.environment import set_up_django
+from cuffless.core.site_url import site_url
 from cuffless.core.times import LATEST
 from cuffless.operations.server.processes import Children, ChildStopped
 from estimator import InputError
@@ -38,6 +39,7 @@ def serve(*, data_dir: Path, host: str, port: int, when_up: Callable[[str, Child
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # Respect `nohup`.
             signal.signal(number, signal.default_int_handler)
     with _listen(host, port) as listener:
+        os.environ["CUFFLESS_URL"] = site_url(host, listener.getsockname()[1])  # Before any process reads the settings.
         try:
             _prepare_database(data_dir)
             _start(children, listener)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from django.contrib.auth.views import redirect_to_login
+from django.core.exceptions import PermissionDenied
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.utils.cache import add_never_cache_headers
@@ -10,6 +11,7 @@ from django.utils.deprecation import MiddlewareMixin
 from django_otp.plugins.otp_totp.models import TOTPDevice
 
 from cuffless.core.errors import NotFound
+from cuffless.people.access import is_program
 from cuffless.people.attempts import TooManyAttempts
 from cuffless.people.models import User
 from cuffless.people.second_factor import app_of, is_required
@@ -35,6 +37,8 @@ class LoginGuardMiddleware(MiddlewareMixin):
             return None
         if not isinstance(user := request.user, User):
             return None
+        if is_program(user):
+            raise PermissionDenied("A program cannot use the pages.")
         if app := app_of(user):
             passed = request.session.get(PASSED) == app.id
             # The view then asks for the password again.

@@ -11,11 +11,12 @@ from cuffless.people.clinics import add_clinic
 from cuffless.people.invitations import invitations_of, invite_staff
 from cuffless.people.members import active_admins
 from cuffless.people.models import Clinic, Role
+from cuffless.people.sorting import Alphabetical
 from cuffless.pipeline.edits import change_clinic
 from cuffless.web.editing import editing
 from cuffless.web.manage.common import admin_page, form_for, rows_of, show
 from cuffless.web.manage.forms import ClinicForm, InviteAdminForm, SettingsForm
-from cuffless.web.manage.links import hand_over
+from cuffless.web.manage.links import show_link
 from cuffless.web.pages import Request, page, refusals
 from cuffless.web.threshold_forms import ClinicThresholdsForm
 
@@ -36,9 +37,9 @@ def clinics(request: Request) -> HttpResponse:
     invite = form_for(request, "invite", InviteAdminForm)
     if invite.is_valid():
         with refusals(request, invite):
-            return hand_over(request, *invite_staff(by=user, role=Role.ADMIN, **invite.cleaned_data), tab="clinics")
+            return show_link(request, *invite_staff(by=user, role=Role.ADMIN, **invite.cleaned_data), tab="clinics")
     admins = Prefetch("users", active_admins().order_by("username"), "admins")
-    rows = Clinic.objects.annotate(size=Count("patients")).prefetch_related(admins).order_by("name", "id")
+    rows = Clinic.objects.annotate(size=Count("patients")).prefetch_related(admins).order_by(Alphabetical("name"), "id")
     invitations = invitations_of(user).filter(role=Role.ADMIN).select_related("clinic").order_by("-created_at")
     return show(
         request, "clinics", "clinics", rows=rows_of(request, rows), form=form, invite=invite, invitations=invitations

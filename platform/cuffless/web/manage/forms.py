@@ -10,13 +10,16 @@ from django.utils.translation import gettext_lazy as _
 
 import estimator
 from cuffless.core.times import EARLIEST, LATEST
+from cuffless.people.care import successors_of
 from cuffless.people.invitations import MAX_NAME
 from cuffless.people.models import Clinic, Patient, Role, User
+from cuffless.people.sorting import Alphabetical
 from cuffless.recordings.corrections import MAX_REASON
 from cuffless.registry.models import reads_signals
 from cuffless.registry.registering import visible_models
 from cuffless.web.editing import EditForm
 from cuffless.web.pages import zone_choices
+from cuffless.web.patient_forms import LinkKey
 
 _STAFF_ROLES = [(Role.CLINICIAN.value, _("Clinician")), (Role.ADMIN.value, _("Admin"))]
 _ROLE_HELP = _("A clinician sees the patients in their care. An admin sees all, and these pages.")
@@ -68,19 +71,44 @@ class SettingsForm(EditForm):
     )
 
 
-class InviteForm(forms.Form):
+class _PersonForm(forms.Form):
     name = forms.CharField(label=_("Name"), max_length=MAX_NAME)
     email = _email()
     role = forms.ChoiceField(label=_("Role"), choices=_STAFF_ROLES, help_text=_ROLE_HELP)
 
 
+class InviteForm(_PersonForm):
+    key = LinkKey()
+
+
 class InviteAdminForm(forms.Form):
-    clinic = forms.ModelChoiceField(Clinic.objects.order_by("name"), label=_("Clinic"), empty_label=None)
+    clinic = forms.ModelChoiceField(Clinic.objects.order_by(Alphabetical("name")), label=_("Clinic"), empty_label=None)
     name = forms.CharField(label=_("Name"), max_length=MAX_NAME)
     email = _email()
+    key = LinkKey()
 
 
-class MemberForm(EditForm, InviteForm):
+class PasswordLinkForm(forms.Form):
+    key = LinkKey()
+
+
+class SuccessorForm(forms.Form):
+    successor = forms.ModelChoiceField(
+        User.objects.none(),
+        label=_("Hand their patients over to"),
+        error_messages={"invalid_choice": _("That is not an active clinician of this clinic. Choose another.")},
+    )
+
+    def __init__(self, *args: Any, member: User, required: bool = True, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        field: Any = self.fields["successor"]
+        field.queryset = successors_of(member).order_by(Alphabetical("first_name"), "username")
+        self.others = [(it.id, f"{it.display_name} ({it})" if it.first_name else it.username) for it in field.queryset]
+        field.choices = [("", _("Choose a clinician") if required else _("Nobody")), *self.others]
+        field.required = field.widget.is_required = required
+
+
+class MemberForm(EditForm, _PersonForm):
     def __init__(self, *args: Any, has_role: bool, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.fields["name"].required = False

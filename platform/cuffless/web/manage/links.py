@@ -17,22 +17,24 @@ from django.views.decorators.http import require_POST
 from cuffless.core.errors import NotFound
 from cuffless.people.access import Action, may
 from cuffless.people.attempts import opening_link
-from cuffless.people.invitations import accept_invitation, find_invitation, mail_link, withdraw_invitation
+from cuffless.people.invitations import accept_invitation, find_invitation, mail_link, namesakes_of, withdraw_invitation
 from cuffless.people.models import Invitation
 from cuffless.web.manage.common import show
 from cuffless.web.manage.forms import JoinForm
 from cuffless.web.pages import Gone, Request, page
 
 
-def hand_over(request: Request, invitation: Invitation, secret: str, *, tab: str) -> HttpResponse:
-    """Show a new link to its maker, and mail it where that is possible.
+def show_link(request: Request, invitation: Invitation, secret: str, *, tab: str) -> HttpResponse:
+    """Show a link to its maker, and mail it where that is possible.
 
     This is the reply to the POST itself, since a redirect would need the secret to be stored.
     """
     path = reverse("join", args=[secret])
     link, mailed = request.build_absolute_uri(path), mail_link(invitation, settings.SITE_URL + path)
     mail_failed = bool(settings.ALERT_EMAIL and invitation.email and not mailed)
-    return show(request, "link", tab, invitation=invitation, link=link, mailed=mailed, mail_failed=mail_failed)
+    elsewhere = settings.SITE_URL if mailed and link != settings.SITE_URL + path else ""
+    mail = {"mailed": mailed, "mail_failed": mail_failed, "elsewhere": elsewhere}
+    return show(request, "link", tab, invitation=invitation, link=link, namesakes=namesakes_of(invitation), **mail)
 
 
 @page

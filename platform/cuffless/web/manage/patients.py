@@ -11,6 +11,7 @@ from cuffless.people.members import active_clinicians
 from cuffless.people.models import Patient, User
 from cuffless.people.patients import add_patient
 from cuffless.people.search import matching
+from cuffless.people.sorting import Alphabetical
 from cuffless.recordings.devices import register_device
 from cuffless.web.manage.common import admin_page, form_for, rows_of, show
 from cuffless.web.manage.devices import live_pairings
@@ -34,8 +35,9 @@ def patients(request: Request) -> HttpResponse:
             return _done(request, added, _("%(name)s has been added.") % {"name": added.name})
     search, unassigned = request.GET.get("q", "").replace("\0", "").strip(), "unassigned" in request.GET
     found = matching(without_clinician(user) if unassigned else visible_patients(user), search=search)
-    carers = Prefetch("clinicians", active_clinicians(user).order_by("first_name", "username"), "carers")
-    rows = rows_of(request, found.select_related("user", "invitation").prefetch_related(carers).order_by("name", "id"))
+    carers = Prefetch("clinicians", active_clinicians(user).order_by(Alphabetical("first_name"), "username"), "carers")
+    found = found.select_related("user", "invitation").prefetch_related(carers)
+    rows = rows_of(request, found.order_by(Alphabetical("name"), "id"))
     return show(request, "patients", "patients", rows=rows, form=form, search=search, unassigned=unassigned)
 
 

@@ -14,7 +14,7 @@ from cuffless.people.patients import add_patient
 from cuffless.pipeline.edits import change_patient
 from cuffless.web.editing import editing
 from cuffless.web.manage.common import form_for
-from cuffless.web.manage.links import hand_over
+from cuffless.web.manage.links import show_link
 from cuffless.web.pages import Request, page, patient_page, refusals
 from cuffless.web.patient_forms import InvitePatientForm, NewPatientForm, PatientForm
 
@@ -51,6 +51,6 @@ def handle_details(request: Request, patient: Patient) -> tuple[HttpResponse | N
     if invite.is_valid():
         with refusals(request):
             invited = invite_patient(by=request.user, patient=patient, **invite.cleaned_data)
-            return hand_over(request, *invited, tab="patients"), {}
+            return show_link(request, *invited, tab="patients"), {}
     invitation = Invitation.objects.filter(patient=patient).first()
     return None, {"patient": patient, "form": form, "invite": invite, "invitation": invitation}

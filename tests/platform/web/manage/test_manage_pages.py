@@ -40,7 +40,7 @@ def populate(by, worker, text="Text"):
     daily(patient, range(3))
     recalibrate(by=by, patient=patient, reason=text)
     request_recalibration(by=clinician, patient=patient, reason=text)
-    invite_staff(by=by, name=text, role=Role.CLINICIAN)
+    invite_staff(by=by, name=f"{text} after {clinician}", role=Role.CLINICIAN)
     pair(by, patient, text)
     make_code(by=by, patient=patient)
     upload_session(by=by, patient=patient, files=[SimpleUploadedFile("<b>bad.csv", b"nothing")])
