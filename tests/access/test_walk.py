@@ -7,17 +7,35 @@ import pytest
 from django.apps import apps
 from django.contrib.contenttypes.models import ContentType
 
+from cuffless.privacy.models import Act
 from cuffless.recordings.models import Original
-from tests.access.routes import ACCESS, ANYONE, CIRCLE, DJANGO_ADMIN, LOGGED_OUT, PHONE, STAFF
+from tests.access.routes import (
+    ACCESS,
+    ANYONE,
+    CIRCLE,
+    DJANGO_ADMIN,
+    LOGGED_OUT,
+    OWN_PROGRAMS,
+    PHONE,
+    PROGRAMS,
+    READ,
+    STAFF,
+)
 from tests.access.world import NAME, NOTE, RECORD_NUMBER, SERIAL, url_table
 from tests.api.calls import upload
 from tests.factories import simulation
 
 _PARAMETER = re.compile(r"<(?:\w+:)?(\w+)>")
-_PHONES = PHONE | {"other_phone"}
+_WITHOUT_COOKIE = PHONE | PROGRAMS | {"other_phone"}
+# On pages every program's token is the same as none, so one stands for them all.
+_ON_PAGES = sorted(ANYONE - PROGRAMS - {"revoked_program"} | READ)
+_NEIGHBOURS = "other_patient", "other_phone"
+_CLINICS_TABLES = {"people_clinic", "registry_trainedmodel", "registry_adoption", "learning_learning"}
+_CLINICS_TABLES |= {"privacy_consenttext", "privacy_retention", "webhooks_webhook"}
 # Good enough for every route that reads its body before it looks at the caller's role.
 _BODY = {"reason": "A reason", "days": 1, "name": "A name"}
 _BODIES = {
+    "api/v1/devices/<uuid:device_id>": {"name": "A name"},
     "api/v1/clinic": {"name": "A name"},
     "api/v1/patients/<uuid:patient_id>": {"name": "A name"},
     "api/v1/patients/<uuid:patient_id>/thresholds": {"guideline": "esc"},
@@ -63,7 +81,7 @@ def _is_refusal(reply):
 def _faults(world, route, method, caller, allowed, path, reply):
     """`allowed` is None for a method that the route does not declare."""
     in_api = route.startswith("api/")
-    if caller in _PHONES and not in_api:
+    if caller in _WITHOUT_COOKIE and not in_api:
         caller = "anonymous"
     if reply.status >= 500:
         yield "failed"
@@ -81,7 +99,7 @@ def _faults(world, route, method, caller, allowed, path, reply):
             yield "had the wrong refusal"
     if not (caller == "superuser" and _is_django_admin(route)):
         hidden = [] if caller in STAFF else [NOTE]
-        if caller not in CIRCLE:
+        if caller not in CIRCLE | (OWN_PROGRAMS & (allowed or set())):
             hidden += [NAME, RECORD_NUMBER, SERIAL, *(world.ids[name] for name in world.ids if name.endswith("_id"))]
         shown = reply.text + str(reply.headers)
         yield from (f"saw {each}" for each in hidden if each in shown and each not in path)
@@ -91,6 +109,18 @@ def _faults(world, route, method, caller, allowed, path, reply):
             yield "had no strict content security policy"
     if NAME in reply.text and "no-store" not in reply.headers.get("Cache-Control", ""):
         yield "may be cached"
+
+
+def _trail_faults(world, caller, reply):
+    changes = [patients for action, patients in reply.entries if action == Act.CHANGE]
+    if changes and not reply.tables_written:
+        yield "was recorded as a change, and wrote nothing"
+    if any(world.neighbour.id in each for each in changes) and caller not in _NEIGHBOURS:
+        yield "was recorded as a change of another patient"
+    if reply.tables_written & _CLINICS_TABLES and set() not in changes:
+        yield "changed the clinic, and is not in its trail"
+    if NAME in reply.text and not any(world.patient.id in patients for _, patients in reply.entries):
+        yield "saw the patient, and is not in their trail"
 
 
 def _visits(world):
@@ -107,9 +137,9 @@ def _callers(route, method, declared):
     if route == "api/v1/schema":  # It is public, and slow to make.
         return ["anonymous"] if method in ("GET", "OPTIONS") else []
     if _is_django_admin(route):
-        return {"GET": sorted(ANYONE), "POST": ["admin"]}.get(method, [])
+        return {"GET": _ON_PAGES, "POST": ["admin"]}.get(method, [])
     if method in declared:
-        return sorted(ANYONE)
+        return sorted(ANYONE) if route.startswith("api/") else _ON_PAGES
     # No GET may change anything, and no other method may be a way round.
     return {"GET": ["admin", "other_patient"], "POST": ["other_patient"], "OPTIONS": ["other_patient"]}.get(method, [])
 
@@ -127,7 +157,7 @@ def test_each_caller_gets_what_is_declared_and_nothing_else(world):
     faults, showed_name = [], set()
     for route, method, caller, allowed, path in _visits(world):
         reply = world.ask(caller, method, path, _BODIES.get(route, _BODY))
-        found = _faults(world, route, method, caller, allowed, path, reply)
+        found = *_faults(world, route, method, caller, allowed, path, reply), *_trail_faults(world, caller, reply)
         faults += [f"{method} /{route} as {caller}: {reply.status}, {fault}" for fault in found]
         if NAME in reply.text:
             showed_name.add(route)

@@ -16,11 +16,12 @@ from django.urls import get_resolver
 from django.utils import timezone
 
 from cuffless.monitoring.checks import check_patient
+from cuffless.people.access import Scope
 from cuffless.people.invitations import invite_staff
 from cuffless.people.models import Role, Token, User
-from cuffless.people.programs import add_program
+from cuffless.people.programs import add_program, revoke_program
 from cuffless.people.tokens import issue_token
-from cuffless.privacy.models import AuditEntry
+from cuffless.privacy.models import Act, AuditEntry, CohortMember
 from cuffless.recordings.pairing import make_code, redeem_code
 from cuffless.recordings.receipts import take_in_files
 from cuffless.resumable.models import Upload
@@ -53,6 +54,8 @@ class Reply:
     headers: dict
     text: str
     tables_written: set
+    # The new audit entries, where the request wrote or showed something. Each is an action and the patients' ids.
+    entries: list
 
 
 class World:
@@ -61,7 +64,7 @@ class World:
         self.neighbour = PatientFactory(clinic=patient.clinic)
         self.users = self._people()
         self.ids = self._data(api_as, worker)
-        self.tokens = {name: issue_token(user=user)[1] for name, user in self.users.items()}
+        self.tokens = {name: issue_token(user=user)[1] for name, user in self.users.items()} | self._programs()
         self._cookies = {name: _cookie(user) for name, user in self.users.items() if user.role != Role.DEVICE}
         User.objects.filter(id=self.users["deactivated"].id).update(is_active=False)
         Token.objects.update(first_used_at=timezone.now())  # Or a phone's first request would be a write.
@@ -69,7 +72,7 @@ class World:
         self._client = Client(raise_request_exception=False)
 
     def ask(self, caller, method, path, body=None, headers=None):
-        """A page gets the caller's cookie and the API their token. A phone has only a token, and sends that."""
+        """A page gets the caller's cookie and the API their token. A phone or program sends its token to both."""
         in_api, headers = path.startswith("/api/"), {"Tus-Resumable": "1.0.0", **(headers or {})}
         by_token = in_api or caller not in self._cookies
         if caller == "wrong_kind_of_login":
@@ -79,19 +82,22 @@ class World:
             headers["Authorization"] = f"Bearer {self.tokens[caller]}"
         elif caller != "anonymous":
             self._client.cookies["sessionid"] = self._cookies[caller]
-        written = set()
+        written, changes, began = set(), [], timezone.now()
 
         def watch(execute, sql, *rest):
             result = execute(sql, *rest)
             if (table := _WRITE.match(sql)) and not _BOOKKEEPING.fullmatch(table[1]) and rest[-1]["cursor"].rowcount:
                 written.add(table[1])
+            if table and table[1] == AuditEntry._meta.db_table and Act.CHANGE in rest[0]:
+                changes.append(sql)
             return result
 
         with transaction.atomic(), connection.execute_wrapper(watch):
             response = self._send(method, path, body or {}, headers)
             text = _text(response.getvalue())
+            entries = _entries_since(began) if written or NAME in text or changes else []
             transaction.set_rollback(True)
-        return Reply(response.status_code, dict(response.headers), text, written)
+        return Reply(response.status_code, dict(response.headers), text, written, entries)
 
     def _send(self, method, path, body, headers):
         has_file = any(hasattr(value, "read") for value in body.values())
@@ -121,6 +127,15 @@ class World:
             code = make_code(by=patient.user, patient=patient)[1]
             users[name] = redeem_code(code=code, device={"kind": "patch", "serial": serial})[0].token.user
         return users
+
+    def _programs(self):
+        """Each program's secret."""
+        admin = self.users["admin"]
+        made = {f"program_{each}": add_program(by=admin, name=each, scopes=[each]) for each in Scope.values}
+        for name, by in ("revoked_program", admin), ("other_clinics_program", self.users["other_clinics_admin"]):
+            made[name] = add_program(by=by, name=name, scopes=Scope.values)
+        revoke_program(by=admin, program_id=made["revoked_program"][0].user_id)
+        return {name: secret for name, (_, secret) in made.items()}
 
     def _data(self, api_as, worker):
         patient, session, now = self.patient, simulation(), timezone.now()
@@ -173,6 +188,14 @@ class World:
             "uidb64": urlsafe_b64encode(str(user.id).encode()).decode().rstrip("="),
             "token": default_token_generator.make_token(user),
         }
+
+
+def _entries_since(began):
+    def patients(entry):
+        members = CohortMember.objects.filter(cohort=entry.cohort).values_list("patient_id", flat=True)
+        return set(members) if entry.cohort else {entry.patient_id} - {None}
+
+    return [(each.action, patients(each)) for each in AuditEntry.objects.filter(at__gte=began)]
 
 
 def _text(content):

@@ -7,7 +7,7 @@ from uuid import UUID
 
 from django.conf import settings
 from django.db import transaction
-from django.db.models import Q, QuerySet
+from django.db.models import F, Q, QuerySet
 from django.utils import timezone
 from django.utils.crypto import salted_hmac
 from django.utils.translation import gettext as _
@@ -15,7 +15,7 @@ from django.utils.translation import gettext as _
 from cuffless.core.errors import Conflict, NotFound
 from cuffless.people.access import is_program
 from cuffless.people.audit import record_clinic_change
-from cuffless.people.models import STAFF_ROLES, Role, Token, User
+from cuffless.people.models import Role, Token, User
 
 # It keeps a secret from starting with "-", and lets scanners recognise a leaked one.
 _PREFIX = "cfl_"
@@ -38,7 +38,15 @@ def issue_token(
 
 
 def find_token(secret: str) -> Token | None:
-    return _opened_by(secret).filter(user__is_active=True).select_related("user").first()
+    """The token that a secret opens now. The row is judged here, since every request would pay to build that SQL."""
+    digest = digest_of(secret)
+    rows = Token.objects.filter(Q(digest=digest) | Q(previous_digest=digest)).select_related("user")
+    for token in rows.annotate(clinic_needs_code=F("user__clinic__requires_second_factor")):
+        until = token.expires_at if token.digest == digest else token.previous_expires_at
+        lacks_code = token.clinic_needs_code and token.user.is_clinic_staff and not token.second_factor
+        if until and until > timezone.now() and token.user.is_active and not (token.revoked_at or lacks_code):
+            return token
+    return None
 
 
 def use_token(secret: str) -> Token | None:
@@ -116,15 +124,6 @@ def secret_from(seed: str) -> str:
 
 def digest_of(secret: str) -> str:
     return hashlib.sha256(secret.encode()).hexdigest()
-
-
-def _opened_by(secret: str) -> QuerySet[Token]:
-    digest, now = digest_of(secret), timezone.now()
-    return Token.objects.filter(
-        Q(digest=digest, expires_at__gt=now) | Q(previous_digest=digest, previous_expires_at__gt=now),
-        Q(second_factor=True) | ~Q(user__role__in=STAFF_ROLES, user__clinic__requires_second_factor=True),
-        revoked_at=None,
-    )
 
 
 def _is_machine(user: User) -> bool:
