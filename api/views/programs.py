@@ -50,7 +50,7 @@ def _with_secret(token: Token, secret: str, status: int = 200) -> Response:
 
 
 class ProgramsView(View):
-    @extend_schema(summary="List the clinic's programs", parameters=PAGING, responses=page_of(ProgramSerializer))
+    @extend_schema("programs_list", PAGING, summary="List the clinic's programs", responses=page_of(ProgramSerializer))
     def get(self, request: Request) -> Response:
         """For admins. Newest first, with those that are revoked."""
         return Response(self.page(program_tokens(self.user), ProgramSerializer, by="-created_at"))
