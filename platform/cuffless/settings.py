@@ -10,7 +10,7 @@ import dj_database_url
 
 from cuffless.core import data_folder, logs
 from cuffless.core.environment import mail_server, secret_key, storages
-from cuffless.core.origins import cors_origins, push_services
+from cuffless.core.origins import cors_origins, push_services, webhook_hosts
 from estimator import InputError
 
 DATA_DIR = data_folder.prepare(data_folder.configured())
@@ -18,6 +18,7 @@ try:
     SECRET_KEY = secret_key(DATA_DIR)
     CORS_ALLOWED_ORIGINS = cors_origins(os.environ.get("CUFFLESS_CORS_ORIGINS"))
     PUSH_SERVICES = push_services(os.environ.get("CUFFLESS_PUSH_SERVICES"))
+    WEBHOOK_HOSTS = webhook_hosts(os.environ.get("CUFFLESS_WEBHOOK_HOSTS"))
 except InputError:
     sys.tracebacklimit = 0  # Or gunicorn and Celery would bury the message as they stop.
     raise
@@ -51,6 +52,7 @@ INSTALLED_APPS = [
     "cuffless.live",
     "cuffless.resumable",
     "cuffless.review",
+    "cuffless.webhooks",
     "cuffless.privacy",
     "cuffless.learning",
     "cuffless.operations",

@@ -1,4 +1,4 @@
-"""The operator's lists of origins: those that may call the API, and the push services that the server may call."""
+"""The operator's lists of origins: those that may call the API, and those that the server may call."""
 
 import re
 
@@ -24,10 +24,19 @@ def push_services(text: str | None) -> list[str]:
     return [] if [each.lower() for each in entries] == ["none"] else list(map(_push_service, entries))
 
 
-def listed_service(endpoint: str, services: list[str]) -> str | None:
-    """The origin of a subscription's endpoint, if it is one of the services."""
-    origin = (parts := _ENDPOINT.fullmatch(endpoint)) and _origin(parts[1])
-    patterns = (re.escape(each).replace(r"\*", _HOST) for each in services)
+def webhook_hosts(text: str | None) -> list[str]:
+    """The origins that `CUFFLESS_WEBHOOK_HOSTS` names, with `*.` as for push services."""
+    return list(map(_webhook_host, _entries(text or "")))
+
+
+def origin_of(endpoint: str) -> str | None:
+    """The origin of an address, if it is one that the server could call."""
+    return _origin(parts[1]) if (parts := _ENDPOINT.fullmatch(endpoint)) else None
+
+
+def listed_origin(endpoint: str, listed: list[str]) -> str | None:
+    """The origin of an address, if it is among those listed."""
+    origin, patterns = origin_of(endpoint), (re.escape(each).replace(r"\*", _HOST) for each in listed)
     return origin if origin and any(re.fullmatch(each, origin) for each in patterns) else None
 
 
@@ -47,6 +56,16 @@ def _push_service(entry: str) -> str:
             f"CUFFLESS_PUSH_SERVICES has {entry!r}, which is not a push service's host. Write them like "
             "push.example.org or *.push.example.org, with commas between and no path, or write only none. They are "
             "called by HTTPS, except http://127.0.0.1:PORT."
+        )
+    return origin
+
+
+def _webhook_host(entry: str) -> str:
+    origin = _origin(entry if "://" in entry else f"https://{entry}")
+    if not origin or not re.fullmatch(r"(https://\*\.[\w-]+\.|https?://)[\w.-]+(:\d+)?", origin):
+        raise InputError(
+            f"CUFFLESS_WEBHOOK_HOSTS has {entry!r}, which is not a host. Write them like oncall.example.org, "
+            "*.example.org:8443 or, without TLS, http://127.0.0.1:9000, with commas between and no path."
         )
     return origin
 

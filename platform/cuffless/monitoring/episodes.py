@@ -9,7 +9,7 @@ from django.dispatch import Signal
 from cuffless.changes.feed import record
 from cuffless.changes.models import Kind
 from cuffless.monitoring.mail import owe_mail
-from cuffless.monitoring.models import Alert, AlertKind, AlertStatus
+from cuffless.monitoring.models import READING_KINDS, Alert, AlertKind, AlertStatus
 from cuffless.people.models import Patient
 
 # What is older than this when it is first seen is no longer happening now.
@@ -22,6 +22,8 @@ _SAME_EPISODE_WITHIN = timedelta(hours=12)
 
 # Sent with `patient_id` whenever an alert opens or has news, so that a review from before it no longer counts.
 alert_opened = Signal()
+# Sent with an `alert` that has a new status, or that is open and has news.
+alert_changed = Signal()
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,8 @@ def start(patient: Patient, kind: AlertKind, finding: Finding, now: datetime, **
     record(patient.id, Kind.ALERT, [alert.id])
     if alert.status == AlertStatus.OPEN:
         alert_opened.send(Alert, patient_id=patient.id)
+    if alert.status != AlertStatus.ENDED:  # One that is only put on record is news to nobody.
+        alert_changed.send(Alert, alert=alert)
     if not alert.late:
         owe_mail(alert, now)
     return alert
@@ -104,3 +108,7 @@ def update_alert(alert: Alert, now: datetime, **fields: Any) -> None:
         was != alert.status and (alert.status == AlertStatus.OPEN or was == AlertStatus.ENDED)
     ):
         alert_opened.send(Alert, patient_id=alert.patient_id)
+    # A fresh reading that bears out old news also brings a revision, and would otherwise be told twice.
+    has_news = "revision" in changed or ("late" in changed and alert.kind not in READING_KINDS)
+    if alert.status != was or (has_news and alert.status == AlertStatus.OPEN):
+        alert_changed.send(Alert, alert=alert)

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from django.conf import settings
 from django.db import Error
-from django.db.models import Count, Q
+from django.db.models import Count, Min, Q
 from django.http import Http404, HttpRequest, HttpResponse
 from django.utils import timezone
 from django.views.decorators.cache import never_cache
@@ -28,6 +28,8 @@ from cuffless.live.models import Live
 from cuffless.operations import queue
 from cuffless.operations.health import check_services
 from cuffless.recordings.models import Session, SessionStatus, Setup
+from cuffless.webhooks.models import TEST_EVENT, DeliveryStatus, WebhookDelivery
+from cuffless.webhooks.sending import owed
 
 __all__ = ["count_request", "metrics"]
 
@@ -87,6 +89,7 @@ class _Installation(Collector):
             if up["database"]:
                 yield from _work()
                 yield from _outcomes()
+                yield from _webhooks()
         except Error as error:
             logger.warning("Could not measure the work (%s).", error)
         try:
@@ -120,6 +123,15 @@ def _outcomes() -> Iterator[GaugeMetricFamily]:
     if took_s := [(end - start).total_seconds() for start, end in times if end]:
         quantiles = {f"{share:g}": float(np.quantile(took_s, share)) for share in _QUANTILES}
         yield _labelled("session_latency_seconds", "From queued to done, for those.", "quantile", quantiles)
+
+
+def _webhooks() -> Iterator[GaugeMetricFamily]:
+    statuses = DeliveryStatus.WAITING, DeliveryStatus.RETRYING, DeliveryStatus.FAILED
+    events = WebhookDelivery.objects.filter(webhook__paused=False).exclude(type=TEST_EVENT)
+    counts = events.aggregate(**{each.value: Count("id", filter=Q(status=each)) for each in statuses})
+    yield _labelled("webhook_deliveries", "Undelivered events of webhooks that are not paused.", "status", counts)
+    oldest = owed().aggregate(at=Min("created_at"))["at"]
+    yield _gauge("oldest_webhook_delivery_seconds", "The age of the oldest that is owed; 0 if none.", _age_s(oldest))
 
 
 def _age_s(time: datetime | None) -> float:

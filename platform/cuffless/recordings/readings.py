@@ -29,6 +29,7 @@ from cuffless.recordings.setups import drop_derived, mark_changed
 _SAME_MEASUREMENT = timedelta(minutes=15)
 
 # Sent under the patient's lock, with the `patient` and the span from `start` to `end` in which readings changed.
+# `added` has the new readings, and `others` those that were changed or deleted.
 readings_stored = Signal()
 _Known = CuffReading | RetiredReading
 
@@ -92,17 +93,18 @@ def add_readings(
             imported = [known.id for known, _ in repeats if known.cuff_import_id]
             patient.readings.filter(id__in=imported).update(cuff_import=None)
         if new or completed:
-            readings_changed(patient, new + completed)
+            readings_changed(patient, completed, added=new)
         corrected = _count_corrected(patient, gone)
     relabelled = sum(each.labels() != edit.labels() for each, edit in completions.items())
     return Added(len(new), cuff_import, removed=len(gone) - corrected, corrected=corrected, relabelled=relabelled)
 
 
-def readings_changed(patient: Patient, rows: list[CuffReading]) -> None:
-    """Tell the feed and the workers of readings that have been stored or deleted. The caller holds the lock."""
+def readings_changed(patient: Patient, others: list[CuffReading], *, added: Sequence[CuffReading] = ()) -> None:
+    """Tell the feed and the workers of readings that were changed, deleted or added. The caller holds the lock."""
+    rows = [*added, *others]
     times, setups = [row.time for row in rows], list(patient.setups.all())
     record(patient.id, Kind.READING, [row.id for row in rows])
-    readings_stored.send(CuffReading, patient=patient, start=min(times), end=max(times))
+    readings_stored.send(CuffReading, patient=patient, start=min(times), end=max(times), added=added, others=others)
     for setup in setups:
         mark_changed(setup=setup, start=min(times), end=max(times))
         enqueue(RECONCILE, setup.id)

@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from django.db.models import QuerySet
+from django.dispatch import Signal
 from django.utils import timezone
 
 from cuffless.changes.feed import session_changed
@@ -14,9 +15,12 @@ from cuffless.recordings.models import Session, SessionStatus
 from cuffless.recordings.setups import drop_results
 from estimator.inputs import ColumnUse
 
+# Sent with a `session` that has become done or failed. One that is only reprocessed stays done, and sends none.
+session_finished = Signal()
+
 
 def update_session(session: Session, **fields: Any) -> None:
-    if fields.get("status") in {SessionStatus.DONE, SessionStatus.FAILED} - {session.status}:
+    if finished := fields.get("status") in {SessionStatus.DONE, SessionStatus.FAILED} - {session.status}:
         fields["finished_at"] = timezone.now()
     if fields.get("status", SessionStatus.FAILED) != SessionStatus.FAILED:
         fields |= {"reason": "", "code": "", "choices": []}
@@ -24,6 +28,8 @@ def update_session(session: Session, **fields: Any) -> None:
         setattr(session, name, value)
     session.save(update_fields=list(fields))
     session_changed(patient_id=session.patient_id, session_id=session.id)
+    if finished:
+        session_finished.send(Session, session=session)
 
 
 def queue_again(session: Session, **fields: Any) -> None:

@@ -10,7 +10,7 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from cuffless.core.errors import Conflict
-from cuffless.core.origins import listed_service
+from cuffless.core.origins import listed_origin
 from cuffless.people.access import Action, require
 from cuffless.people.models import Patient, Token
 from cuffless.people.patients import locked
@@ -36,7 +36,7 @@ def offer_for(*, token: Token, patient: Patient) -> Offer:
     if not _is_theirs(token, patient) or _hindrance(patient) or state_of(patient) == ConsentState.WITHDRAWN:
         return Offer(False)
     own = in_force().filter(token=token, patient=patient).first()
-    return Offer(True, public_key(), bool(own and listed_service(own.endpoint, settings.PUSH_SERVICES)))
+    return Offer(True, public_key(), bool(own and listed_origin(own.endpoint, settings.PUSH_SERVICES)))
 
 
 def require_theirs(token: Token, patient: Patient) -> None:
@@ -51,7 +51,7 @@ def subscribe(*, token: Token, patient: Patient, endpoint: str, keys: dict[str, 
         require(token.user, Action.ADD_DATA, patient)
         if hindrance := _hindrance(patient):
             raise Conflict(hindrance)
-        if not listed_service(endpoint, settings.PUSH_SERVICES):
+        if not listed_origin(endpoint, settings.PUSH_SERVICES):
             raise InputError(
                 _("This server does not send to this browser's push service. Try another browser, or tell your clinic.")
             )

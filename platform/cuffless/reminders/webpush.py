@@ -11,7 +11,7 @@ import requests
 from django.conf import settings
 from urllib3.exceptions import MaxRetryError
 
-from cuffless.core.origins import listed_service
+from cuffless.core.origins import listed_origin
 from cuffless.reminders.keys import private_key
 from cuffless.reminders.models import Subscription
 
@@ -39,7 +39,7 @@ class _Session(requests.Session):
 
 
 def push(subscription: Subscription, words: str, kept_for: timedelta) -> Outcome:
-    if (service := listed_service(subscription.endpoint, settings.PUSH_SERVICES)) is None:
+    if (service := listed_origin(subscription.endpoint, settings.PUSH_SERVICES)) is None:
         logger.warning("A reminder was not sent, since its push service is no longer in CUFFLESS_PUSH_SERVICES.")
         return Outcome.REFUSED
     try:

@@ -2,7 +2,7 @@
 
 import pytest
 
-from cuffless.core.origins import listed_service, push_services
+from cuffless.core.origins import listed_origin, push_services
 from cuffless.reminders.models import Subscription
 from estimator import InputError
 from tests.api.calls import refusal, url
@@ -65,8 +65,8 @@ def test_the_list_is_the_browsers_services_unless_it_is_set():
     hosts = "fcm.googleapis.com", "updates.push.services.mozilla.com", "web.push.apple.com", "db5.notify.windows.com"
     for host in hosts:
         endpoint = f"https://{host}/w/a:b_c-d?token=A%2b="
-        assert listed_service(endpoint, push_services(None)) == f"https://{host}"
-        assert listed_service(endpoint, push_services("push.example.org")) is None
+        assert listed_origin(endpoint, push_services(None)) == f"https://{host}"
+        assert listed_origin(endpoint, push_services("push.example.org")) is None
     given = " Push.Example.org, https://b.example.org:443/ *.example.net:8443,http://127.0.0.1:81,"
     read = "https://push.example.org https://b.example.org https://*.example.net:8443 http://127.0.0.1:81"
     assert push_services(given) == read.split()
@@ -74,7 +74,7 @@ def test_the_list_is_the_browsers_services_unless_it_is_set():
 
 def test_an_endpoint_must_be_plainly_on_a_listed_host():
     services = push_services("push.example.org, *.example.net")
-    assert listed_service("https://a.b.example.net:443/x", services) == "https://a.b.example.net"
+    assert listed_origin("https://a.b.example.net:443/x", services) == "https://a.b.example.net"
     others = [
         *("http://push.example.org/x", "https://push.example.org:8443/x", "https://push.example.org.test/x"),
         *("https://a.push.example.org/x", "https://pushxexample.org/x", "https://example.net/x"),
@@ -82,7 +82,7 @@ def test_an_endpoint_must_be_plainly_on_a_listed_host():
         *("https://other.test\\.example.net/x", "https://other.test#.example.net/", "https://*.example.net/x"),
         *("https://push.example.org/x\n", "https://push.example.org/é", "https://push.example.org:99999/x", ""),
     ]
-    assert [each for each in others if listed_service(each, services)] == []
+    assert [each for each in others if listed_origin(each, services)] == []
 
 
 @pytest.mark.parametrize("text", ["*", "*.org", "http://push.example.org", "push.example.org/send", "none, a.test"])

@@ -19,6 +19,7 @@ _SWEEPS = (
     "cuffless.resumable.sweep",
     "cuffless.monitoring.sweep",
     "cuffless.monitoring.send_mail",
+    "cuffless.webhooks.sweep",
     _REMIND,
 )
 _PERIODS = {**dict.fromkeys(_SWEEPS, SWEEP_EVERY), "cuffless.privacy.sweep": timedelta(hours=1)}
@@ -36,7 +37,7 @@ task_queues = [Queue(name, routing_key=name) for name in (LIVE, PROMPT, SESSIONS
 task_default_queue = SESSIONS
 task_routes = {
     _ESTIMATE: {"queue": LIVE},
-    **{task: {"queue": PROMPT} for task in (*_SWEEPS, RECONCILE, CHECK_PATIENT)},
+    **{task: {"queue": PROMPT} for task in (*_SWEEPS, RECONCILE, CHECK_PATIENT, "cuffless.webhooks.send")},
 }
 task_ignore_result = True
 # `cuffless.core.celery` decides when to reconnect to the database. Celery would for every task.

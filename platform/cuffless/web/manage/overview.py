@@ -14,6 +14,7 @@ from cuffless.trends.accuracy import accuracy_of
 from cuffless.web.manage.common import admin_page, show
 from cuffless.web.manage.patients import without_clinician
 from cuffless.web.pages import Request
+from cuffless.webhooks.endpoints import troubled_webhooks
 
 _RECENT_DAYS = 30
 
@@ -31,6 +32,7 @@ def overview(request: Request) -> HttpResponse:
         unassigned=without_clinician(user).count(),
         requests=open_requests(user).count(),
         backlog=backlog_of(user),
+        troubled_webhooks=troubled_webhooks(user),
         days=_RECENT_DAYS,
         accuracy=accuracy_of(patients, start=timezone.now() - timedelta(days=_RECENT_DAYS)),
     )
