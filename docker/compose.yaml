@@ -10,6 +10,7 @@ x-app: &app
     BROKER_URL: redis://:${REDIS_PASSWORD:?run ./make-env}@redis:6379/0
     CUFFLESS_SECRET_KEY: ${CUFFLESS_SECRET_KEY:?run ./make-env}
     CUFFLESS_HTTPS: ${CUFFLESS_HTTPS:-1}
+    CUFFLESS_WEBHOOK_HOSTS: ${CUFFLESS_WEBHOOK_HOSTS:-}
     CUFFLESS_HEARTBEAT_FILE: /tmp/heartbeat
   volumes: [data:/data]
   tmpfs: [/tmp]

@@ -34,7 +34,7 @@ class Site:
             "CELERY_WORKER_INCLUDE": "tests.faults.saboteur",
             "CELERY_SKIP_CHECKS": "1",
             "SABOTAGE": str(folder),
-            "PYTHONPATH": str(ROOT),
+            "PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "platform")]),
             "OPENBLAS_NUM_THREADS": "1",
             **env,
         }

@@ -53,7 +53,7 @@ async def _post(url: str, body: bytes, headers: dict[str, str]) -> Answer:
     except (aiohttp.ClientConnectorError, aiohttp.InvalidURL, UnicodeError):
         return Answer(Problem.UNREACHABLE)
     except Exception as error:  # Whatever it is, it must count as an attempt, or this event would block the rest.
-        logger.info("A webhook's request broke off (%s).", error)
+        logger.info("A webhook's request broke off (%s).", type(error).__name__)
         return Answer(Problem.BROKEN)
 
 

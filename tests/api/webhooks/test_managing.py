@@ -77,7 +77,7 @@ def test_the_secret_is_shown_once_and_erasure_takes_the_deliveries(hook, api, ad
 
 def test_the_trail_has_an_admins_acts_and_no_patient_seems_changed(hook, api, browser, patient, clinic_admin):
     send(api, patient, CuffReading(START_S, 120, 80))
-    hook.receiver.replies = [(500, {})] * 2
+    hook.receiver.replies = [(500, {})] * 3
     hook.worker.run()
     before = patient_trail(by=clinic_admin, patient=patient).count()
     hook.api.post(f"{hook.path}/resend-failed")
