@@ -1,7 +1,5 @@
 """Webhooks from real workers, with the receiver down and a worker killed in the middle of a request."""
 
-import os
-import signal
 import time
 from contextlib import closing
 
@@ -15,10 +13,11 @@ from tests.faults.sites import Deployed, Embedded
 
 
 def kill_the_sender(site, port):
-    """Kill the site's process that is connected to this port. Its worker starts another."""
+    """Kill each process of the worker that is connected to this port. To Celery they are idle."""
     family = [child for each in site.processes for child in psutil.Process(each.running.pid).children(recursive=True)]
-    (sender,) = (each for each in family if any(it.raddr and it.raddr.port == port for it in each.net_connections()))
-    os.kill(sender.pid, signal.SIGKILL)
+    sender = next(each for each in family if any(it.raddr and it.raddr.port == port for it in each.net_connections()))
+    for each in sender.parent().children():
+        each.kill()
 
 
 @pytest.mark.slow

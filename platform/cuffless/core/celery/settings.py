@@ -66,6 +66,7 @@ broker_url = os.environ.get("BROKER_URL") or "filesystem://localhost"
 broker_transport_options: dict[str, Any]
 if broker_url.startswith("filesystem:"):
     broker_transport = "cuffless.core.celery.file_broker:Transport"
+    worker_pool = "cuffless.core.celery.prefork:TaskPool"
     broker_transport_options = {
         **dict.fromkeys(("data_folder_in", "data_folder_out", "control_folder"), str(settings.DATA_DIR / "queue")),
         "polling_interval": 0.1,
