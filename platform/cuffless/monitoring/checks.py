@@ -82,7 +82,7 @@ def _check(patient: Patient, now: datetime) -> datetime:
         update_alert(alert, now)
     by_kind = {alert.kind: alert for alert in ongoing}
     silent_at = settle_home(patient, by_kind, now)
-    setups = list(patient.setups.all())
+    setups = list(patient.setups.select_related("device"))
     if any(setup.changed_from for setup in setups):
         # What is derived is about to change, and `reconcile` ends with a check.
         return now + _WHILE_UNRECONCILED_EVERY

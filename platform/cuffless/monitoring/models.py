@@ -9,7 +9,7 @@ from cuffless.people.models import Patient, User
 from cuffless.recordings.models import Setup
 from estimator.accuracy import Standing
 
-NO_RECORDING = "no_recording"
+NO_RECORDING, RETIRED = "no_recording", "retired"
 
 
 class Watch(models.Model):

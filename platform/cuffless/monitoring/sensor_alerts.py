@@ -92,8 +92,9 @@ def _from_wear(
     patient: Patient, states: list[SetupState], worn_at: datetime, ongoing: dict[str, Alert], now: datetime
 ) -> dict[AlertKind, Finding | None]:
     found = _pressure(patient, worn_at, ongoing, now)
-    found[AlertKind.POOR_SIGNAL] = _poor_signal(patient, worn_at, ongoing.get(AlertKind.POOR_SIGNAL), now)
-    found[AlertKind.NO_DATA] = _no_data(worn_at, now)
+    if states[0].in_use:  # Or the device that was worn last is retired.
+        found[AlertKind.POOR_SIGNAL] = _poor_signal(patient, worn_at, ongoing.get(AlertKind.POOR_SIGNAL), now)
+        found[AlertKind.NO_DATA] = _no_data(worn_at, now)
     for state in reversed(states):
         if state.in_use and (kind := _calibration_kind(state)):
             found[kind] = _calibration(state, ongoing.get(kind), now)
@@ -197,6 +198,7 @@ def _unusable_uploads(patient: Patient, ongoing: Alert | None, now: datetime) ->
     """
     finished = Q(status=SessionStatus.DONE) | Q(status=SessionStatus.FAILED, code=Code.NO_GOOD_WINDOW)
     recent = patient.sessions.filter(finished, created_at__gt=now - (UNCONFIRMED_FOR if ongoing else FRESH))
+    recent = recent.filter(setup__device__retired_at=None)
     # When it was recorded is known only where the uploader said so, or streamed it.
     timed = recent.annotate(at=Coalesce("end", "moved_to", "stated_start", "created_at"))
     uploads = list(timed.order_by("at").values_list("at", "status"))

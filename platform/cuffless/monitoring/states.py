@@ -8,7 +8,7 @@ from typing import Any
 from uuid import UUID
 
 import numpy as np
-from django.db.models import Exists, F, OuterRef, QuerySet, Subquery
+from django.db.models import Case, Exists, F, OuterRef, QuerySet, Subquery, Value, When
 
 import estimator
 from cuffless.calibration.fit_spec import FitSpec
@@ -17,7 +17,7 @@ from cuffless.calibration.scores import table_of
 from cuffless.calibration.versions import anchors_of, current_versions
 from cuffless.core.db import UnixSeconds
 from cuffless.core.times import EARLIEST, to_datetime
-from cuffless.monitoring.models import NO_RECORDING, SetupState
+from cuffless.monitoring.models import NO_RECORDING, RETIRED, SetupState
 from cuffless.people.models import Patient
 from cuffless.recordings.blocks import blocks_of
 from cuffless.recordings.clocks import ROUGH_END
@@ -32,7 +32,7 @@ _RECENT = timedelta(days=1)
 _IN_USE_WITHIN = timedelta(days=2)
 # A file that could not be read is no sign of sensors.
 _UNREAD = Code.NOT_A_RECORDING, Code.UNREADABLE_FILE, Code.TOO_LARGE, Code.NEEDS_CHANNEL, Code.NEEDS_RATE
-_EQUIPPED = Exists(Device.objects.filter(patient=OuterRef("pk"))) | Exists(
+_EQUIPPED = Exists(Device.objects.filter(patient=OuterRef("pk"), retired_at=None)) | Exists(
     Session.objects.filter(patient=OuterRef("pk")).exclude(code__in=_UNREAD)
 )
 _TAKE_TWO = "Take two cuff readings while wearing the sensors."
@@ -67,8 +67,9 @@ def current_states(patient_ids: Iterable[UUID]) -> dict[UUID, SetupState]:
 
 
 def needing_calibration(patients: QuerySet[Patient]) -> set[UUID]:
-    """The ids of those who have sensors, and for whom the first of `states_of` is not good. One query."""
-    first = _worn_last_first().filter(patient=OuterRef("pk")).values("state")[:1]
+    """The ids of those who have sensors, and whose first of `states_of` is neither good nor retired. One query."""
+    settled = Case(When(cause=RETIRED, then=Value(State.GOOD.value)), default="state")
+    first = _worn_last_first().filter(patient=OuterRef("pk")).values(settled=settled)[:1]
     # Most have only good states, and finding those is far quicker than finding each one's first.
     own = SetupState.objects.filter(patient=OuterRef("pk"))
     doubtful = patients.filter(~Exists(own) | Exists(own.exclude(state=State.GOOD)), _EQUIPPED)
@@ -88,7 +89,7 @@ def update_states(patient: Patient, setups: list[Setup], now: datetime) -> list[
     valid_s, states = patient.clinic.calibration_valid_s, []
     for setup in sorted(setups, key=lambda setup: worn[setup] or EARLIEST, reverse=True):
         worn_at = worn[setup]
-        in_use = worn_at is not None and newest - worn_at <= _IN_USE_WITHIN
+        in_use = worn_at is not None and newest - worn_at <= _IN_USE_WITHIN and not setup.retired
         if version := versions[setup]:
             state = _state(patient.id, _assess(setup, version, now, valid_s, worn_at))
             state.calibration_version = version.version
@@ -96,6 +97,8 @@ def update_states(patient: Patient, setups: list[Setup], now: datetime) -> list[
             state.standing, state.standing_reason = _standing(version)
         else:
             state = _state(patient.id, _uncalibrated(setup, in_use and any(versions.values())))
+        if setup.retired:
+            state.cause, state.reason, state.next_step = RETIRED, "The device is retired.", ""
         state.setup, state.last_worn_at, state.in_use = setup, worn_at, in_use
         state.save()
         states.append(state)

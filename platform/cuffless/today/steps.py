@@ -18,7 +18,7 @@ from django.utils.translation import gettext_lazy
 from cuffless.calibration.anchors import FITTED
 from cuffless.monitoring.episodes import FRESH, HORIZON
 from cuffless.monitoring.home_alerts import is_still_high
-from cuffless.monitoring.models import NO_RECORDING, Alert, AlertKind, SetupState
+from cuffless.monitoring.models import NO_RECORDING, RETIRED, Alert, AlertKind, SetupState
 from cuffless.monitoring.plans import Adherence, Kept
 from cuffless.monitoring.reading_alerts import ends_after, kinds_crossed
 from cuffless.monitoring.sensor_alerts import NO_DATA_AFTER, is_clean_again
@@ -248,7 +248,7 @@ def _differ_in_time_of_day(one: datetime, other: datetime) -> bool:
 def _nothing_pressing(it: Situation) -> Step:
     if it.patient.discharged:
         return Step(StepKind.NONE, _("Nothing for now."), _("Your clinic is no longer following your readings."))
-    if it.state.has_sensors:
+    if it.state.has_sensors and it.state.cause != RETIRED:
         reason = _("A cuff reading every few days keeps the estimates close.")
         return Step(StepKind.NONE, _("Nothing for now. Keep wearing the sensors."), reason)
     if it.cuff:
