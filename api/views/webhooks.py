@@ -64,7 +64,12 @@ class ResentSerializer(serializers.Serializer):
 
 
 class WebhooksView(View):
-    @extend_schema(summary="List the clinic's webhooks", parameters=PAGING, responses=page_of(WebhookSerializer))
+    @extend_schema(
+        summary="List the clinic's webhooks",
+        operation_id="webhooks_list",
+        parameters=PAGING,
+        responses=page_of(WebhookSerializer),
+    )
     def get(self, request: Request) -> Response:
         return Response(self.page(webhooks_of(self.user), WebhookSerializer, by="created_at"))
 

@@ -11,6 +11,7 @@ import dj_database_url
 from cuffless.core import data_folder, logs
 from cuffless.core.environment import mail_server, secret_key, storages
 from cuffless.core.origins import cors_origins, push_services, webhook_hosts
+from cuffless.core.site_url import site_url
 from estimator import InputError
 
 DATA_DIR = data_folder.prepare(data_folder.configured())
@@ -158,7 +159,7 @@ EMAIL_BACKEND = f"django.core.mail.backends.{_mail.backend}.EmailBackend"
 EMAIL_HOST, EMAIL_PORT, EMAIL_HOST_USER, EMAIL_HOST_PASSWORD = _mail.host, _mail.port, _mail.user, _mail.password
 EMAIL_USE_TLS, EMAIL_USE_SSL, EMAIL_TIMEOUT = _mail.starttls, _mail.tls, 10
 DEFAULT_FROM_EMAIL = os.environ.get("CUFFLESS_EMAIL_FROM") or "cuffless@localhost"
-SITE_URL = (os.environ.get("CUFFLESS_URL") or "http://127.0.0.1:8000").rstrip("/")
+SITE_URL = site_url()
 
 # Only the API, which takes no cookies. A page must never be readable from another origin.
 CORS_URLS_REGEX = "^/api/"
