@@ -15,7 +15,7 @@ from cuffless.people.audit import record_clinic_change
 from cuffless.people.care import move_patients
 from cuffless.people.logins import log_out_everywhere
 from cuffless.people.models import MACHINE_ROLES, STAFF_ROLES, Clinic, Invitation, Patient, Role, User
-from cuffless.people.search import folded
+from cuffless.people.search import equal_to, folded
 from cuffless.people.second_factor import turn_off
 from estimator import InputError
 
@@ -56,7 +56,7 @@ def is_same_person(one: User | Invitation, other: User | Invitation) -> bool:
 
 def staff_invitations_for(person: User | Invitation) -> QuerySet[Invitation]:
     """The invitations to a new login on the staff of the person's clinic that are for this person."""
-    waiting = Invitation.objects.filter(clinic=person.clinic, role__in=STAFF_ROLES, user=None)
+    waiting = _staff_invitations(person.clinic_id)
     return waiting.filter(id__in=[each.id for each in waiting if is_same_person(each, person)])
 
 
@@ -138,12 +138,14 @@ def follow_change(*, by: User, before: User, after: User, successor: User | None
     deactivated = before.is_active and not after.is_active
     if moved or successor:
         move_patients(by=by, clinician=before, successor=successor)
-    if moved or deactivated or before.is_superuser > after.is_superuser:
+    if moved or before.is_active != after.is_active or before.is_superuser > after.is_superuser:
         Invitation.objects.filter(invited_by=after).delete()
     if deactivated or before.clinic_id not in (None, after.clinic_id):
         log_out_everywhere(after)  # Or a browser left logged in would work again once they are reactivated.
     if before.is_clinic_staff:
         staff_invitations_for(before).delete()  # Under a new name or address, nothing would show whose they are.
+        if deactivated:  # Also one that went to a second or a mistyped address. A namesake can be invited again.
+            equal_to(_staff_invitations(before.clinic_id), before.display_name, "name").delete()
         for summary in _differences(before, after):
             record_clinic_change(by=by, summary=summary, clinic_id=before.clinic_id)
 
@@ -169,6 +171,10 @@ def set_name(user: User, name: str) -> None:
     """Set the user's name. Names do not all split into first and last, so Django's first holds the whole."""
     if name != user.get_full_name():
         user.first_name, user.last_name = name, ""
+
+
+def _staff_invitations(clinic_id: UUID | None) -> QuerySet[Invitation]:
+    return Invitation.objects.filter(clinic_id__in=[clinic_id], role__in=STAFF_ROLES, user=None)
 
 
 def _differences(before: User, after: User) -> list[str]:

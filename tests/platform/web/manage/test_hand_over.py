@@ -5,6 +5,8 @@ import pytest
 from cuffless.people.invitations import invite_patient
 from cuffless.people.members import hand_over_patients
 from cuffless.people.models import Invitation, Role
+from cuffless.privacy.models import Act
+from cuffless.privacy.trail import patient_trail
 from estimator import InputError
 from tests.factories import PatientFactory, UserFactory
 from tests.pages import Form, words
@@ -79,6 +81,13 @@ def test_patients_are_handed_over_at_once(page, clinician, colleague):
     assert "3 patients have been handed over" in words(form.send(successor=colleague.id))
     assert "no patients left to hand over" in words(form.send(successor=colleague.id))
     assert state(clinician, colleague) == ("clinician", True, 0, 3)
+
+
+def test_only_the_patients_who_were_handed_over_have_a_change_in_their_trail(page, patient, clinic_admin, colleague):
+    bystander = PatientFactory(clinic=patient.clinic)
+    Form(Form(page, "Save").send(role="admin"), "Change the role").send(successor=colleague.id)
+    trails = [patient_trail(by=clinic_admin, patient=each).filter(action=Act.CHANGE) for each in (patient, bystander)]
+    assert [[entry.summary for entry in each] for each in trails] == [["Changed the clinicians in charge"], []]
 
 
 def test_only_an_active_clinician_of_the_clinic_takes_over(clinic_admin, clinician, patient):

@@ -100,7 +100,9 @@ def test_no_link_gives_a_deactivated_clinician_a_new_login(admin, clinic_admin):
     ada = User.objects.get(username="ada")
     assert live(spare) == [False]
     assert "has the login ada already" in words(Form(admin.get("/manage/people"), "Make the link").send(**ADA))
+    mistyped = invite(admin, email="ada@exmaple.org")
     act(admin, ada, "deactivate")
+    assert live(mistyped) == [False]
     assert "ada, which is deactivated" in words(Form(admin.get("/manage/people"), "Make the link").send(**ADA))
     act(admin, ada, "save", name="Left in May", email="", role="clinician")
     assert join(spare, "ada2").status_code == 404
