@@ -62,7 +62,7 @@ class ConfidenceSerializer(serializers.Serializer):
 
 
 class IsoSerializer(serializers.Serializer):
-    """The errors judged against the limits of ISO 81060-2."""
+    """The errors judged against the AAMI limits, which are those of ISO 81060-2. This is no validation."""
 
     criterion_1 = serializers.CharField(help_text=_VERDICT)
     criterion_2 = serializers.CharField(help_text=_VERDICT)
@@ -133,7 +133,7 @@ class CoverageSerializer(serializers.Serializer):
 
 
 class AccuracySerializer(serializers.Serializer):
-    verdict = serializers.CharField(help_text=f"On both ISO criteria for both pressures: {_VERDICT}")
+    verdict = serializers.CharField(help_text=f"On both AAMI/ISO criteria for both pressures: {_VERDICT}")
     verdict_note = serializers.CharField(allow_null=True, help_text="Show it beside `verdict`, if there is one.")
     hardly_moved = serializers.BooleanField(help_text="Whether both pressures did. See `sbp.hardly_moved`.")
     people = serializers.IntegerField()

@@ -214,7 +214,7 @@ def _standards(summary: StudySummary) -> Iterator[str]:
         for label, name, figures in _each(summary)
         for own in [_errors(figures, name)]
     )
-    iso = "Bias ± SD (limits 5, 8)", "ISO 81060-2, criterion 1", "SD of people's biases (limit)", "Criterion 2"
+    iso = "Bias ± SD (limits 5, 8)", "AAMI/ISO 81060-2, criterion 1", "SD of people's biases (limit)", "Criterion 2"
     table = _table(["Method", "Pressure", *iso, "Within 5/10/15 mmHg", "BHS", "IEEE 1708"], rows, 2)
     yield f'<div class="verdicts">{table}</div>'
     if summary.arterial:

@@ -75,7 +75,8 @@ def write_accuracy(sheet: Sheet, within: AccuracyReport, so_far: AccuracyReport)
     sheet.grid([_("Systolic / diastolic"), _("This period"), _("All, up to its end")], rows, first_width=100)
     method = _(
         "Each reading is compared with a calibration fitted only to earlier ones. One person's readings are no "
-        "validation: ISO 81060-2 takes 85 people. The plots show all readings up to the period's end."
+        "validation: the AAMI/ISO limits (ISO 81060-2: bias within 5 mmHg, SD at most 8) are judged on 85 people. "
+        "The plots show all readings up to the period's end."
     )
     sheet.paragraph(method, 7.5, QUIET)
     draw_agreement(sheet, so_far)

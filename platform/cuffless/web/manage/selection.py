@@ -12,6 +12,8 @@ from django.utils.translation import gettext_lazy as _
 import estimator
 from cuffless.core.times import EARLIEST, LATEST
 from cuffless.people.access import visible_patients
+from cuffless.people.search import folded
+from cuffless.people.sorting import Alphabetical
 from cuffless.recordings.models import Device
 from cuffless.trends.selection import Selection
 from cuffless.web.pages import Request
@@ -20,7 +22,7 @@ from cuffless.web.templatetags.site import named
 _ALL = "", _("All")
 
 
-def _day_field(label: Any) -> forms.DateField:
+def day_field(label: Any) -> forms.DateField:
     return forms.DateField(
         label=label,
         required=False,
@@ -53,17 +55,21 @@ class CohortForm(forms.Form):
         coerce=int,
         required=False,
     )
-    first = _day_field(_("First day (UTC)"))
-    last = _day_field(_("Last day (UTC)"))
+    first = day_field(_("First day (UTC)"))
+    last = day_field(_("Last day (UTC)"))
 
     def __init__(self, request: Request) -> None:
-        super().__init__(request.GET)
+        super().__init__(data := request.GET.copy())
         self._query, visible = request.GET, visible_patients(request.user)
-        patients = list(visible.only("name", "record_number", "birth_date", "tags").order_by("name", "id"))
-        tags = sorted({tag for each in patients for tag in each.tags}, key=str.casefold)
+        patients = list(
+            visible.only("name", "record_number", "birth_date", "tags").order_by(Alphabetical("name"), "id")
+        )
+        tags = {folded(tag): tag for each in patients for tag in each.tags}
+        if stored := tags.get(folded(request.GET.get("tag", "").strip())):
+            data["tag"] = stored
         kinds = Device.objects.filter(patient__in=visible).order_by("kind").values_list("kind", flat=True).distinct()
         fields: dict[str, Any] = self.fields
-        fields["tag"].choices = [_ALL, *((tag, tag) for tag in tags)]
+        fields["tag"].choices = [_ALL, *((tags[key], tags[key]) for key in sorted(tags))]
         fields["patient"].choices = [_ALL, *((str(each.id), named(each)) for each in patients)]
         fields["device_kind"].choices = [_ALL, *((kind, kind) for kind in kinds)]
 
