@@ -30,7 +30,7 @@ def apple_export_in(source: Source) -> str | None:
 @contextmanager
 def members(source: Source, whole: Callable[[Path], bool] = lambda path: True) -> Iterator[list[Path]]:
     """A container's files, while the block runs. `whole` sees a member's beginning, and may leave it at that."""
-    with TemporaryDirectory(prefix="cuffless-") as folder:
+    with TemporaryDirectory(prefix="cuffless-reading-") as folder:
         if is_workbook(source.path, source.head):
             yield write_sheets(source.path, Path(folder, "sheets"))
         else:

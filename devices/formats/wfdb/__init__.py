@@ -68,7 +68,7 @@ def _read_16(path: Path, header: Header, indices: list[int]) -> list[Floats]:
 def _read_any(path: Path, header: Header, indices: list[int]) -> list[Floats]:
     import wfdb
 
-    with TemporaryDirectory(prefix="cuffless-") as folder:
+    with TemporaryDirectory(prefix="cuffless-reading-") as folder:
         record = _restate(path, header, Path(folder))
         try:
             return list(wfdb.rdrecord(str(record), channels=indices, smooth_frames=False).e_p_signal)

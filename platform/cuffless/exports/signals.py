@@ -1,14 +1,12 @@
 """A session's ECG and PPG in the formats that research tools read."""
 
 import math
-import tempfile
 from pathlib import Path
 from zipfile import ZIP_DEFLATED, ZipFile
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import scipy
-from django.conf import settings
 from django.utils.translation import gettext as _
 
 from cuffless.core.errors import Conflict, NotYet
@@ -17,6 +15,7 @@ from cuffless.exports.aligned import Aligned
 from cuffless.exports.download import Download, session_stem
 from cuffless.exports.edf_file import write_edf
 from cuffless.exports.wfdb_record import write_record
+from cuffless.recordings.files import working_folder
 from cuffless.recordings.models import Session, SessionStatus
 from cuffless.recordings.separate_uploads import join_halves, other_halves
 from cuffless.recordings.sources import read_session
@@ -44,7 +43,7 @@ def session_signals(session: Session, file_format: str) -> Download:
     recordings = session_recordings(session)
     stem = session_stem(session)
     # The open file outlives its folder, and its space is freed when the response closes it.
-    with tempfile.TemporaryDirectory(dir=settings.FILE_UPLOAD_TEMP_DIR) as folder:
+    with working_folder() as folder:
         if file_format == "edf" and len(recordings) == 1:
             path, media_type = Path(folder, f"{stem}.edf"), "application/octet-stream"
             write_edf(path, *_prepared(recordings[0], session))

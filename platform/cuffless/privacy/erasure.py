@@ -18,8 +18,9 @@ from cuffless.people.models import Patient, User
 from cuffless.privacy.models import Act
 from cuffless.privacy.ownership import patient_paths, rows_of
 from cuffless.privacy.trail import Access, record_access
+from cuffless.recordings.host_cleanup import drop_cached_signals
 from cuffless.recordings.models import Original
-from cuffless.recordings.removal import drop_cached_signals, remove_on_commit
+from cuffless.recordings.removal import remove_on_commit
 from cuffless.resumable.models import Part
 from estimator import InputError
 

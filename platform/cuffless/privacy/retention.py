@@ -2,13 +2,15 @@
 
 import time
 from datetime import datetime, timedelta
-from uuid import UUID
+from uuid import UUID, uuid4
 
 from django.core.exceptions import ObjectDoesNotExist
+from django.db import transaction
 from django.db.models import QuerySet
 
 from cuffless.core.errors import NotFound
 from cuffless.people.access import Action, require
+from cuffless.people.audit import record_clinic_change
 from cuffless.people.models import User
 from cuffless.people.patients import locked
 from cuffless.privacy.models import Retention
@@ -27,14 +29,18 @@ def waveform_days(*, by: User) -> int | None:
     return Retention.objects.filter(clinic__users=by).values_list("waveform_days", flat=True).first()
 
 
+@transaction.atomic
 def set_waveform_days(*, by: User, days: int | None) -> None:
     require(by, Action.MANAGE_CLINIC)
+    if days == waveform_days(by=by):
+        return
     if days is None:
         Retention.objects.filter(clinic__users=by).delete()
-        return
-    retention = Retention(clinic_id=by.clinic_id, waveform_days=days)
-    retention.clean_fields()
-    retention.save()
+    else:
+        retention = Retention(clinic_id=by.clinic_id, waveform_days=days)
+        retention.clean_fields()
+        retention.save()
+    record_clinic_change(by=by, summary=f"Set waveforms to be kept for {f'{days} days' if days else 'ever'}")
 
 
 def due_sessions(*, clinic_id: UUID | None, days: int, now: datetime) -> QuerySet[Session]:
@@ -83,5 +89,6 @@ def _expire(session: Session, days: int) -> None:
     Upload.objects.filter(original__in=originals).delete()
     originals.update(content="")
     notice = f"Its ECG and PPG files were deleted, since the clinic keeps waveforms for {days} days."
-    update_session(session, warnings=[*session.warnings, notice])
+    # With the old key goes every host's means of reading its copy of the signals.
+    update_session(session, warnings=[*session.warnings, notice], cache_key=uuid4())
     remove_on_commit(paths)

@@ -1,25 +1,33 @@
 """Users' files: into storage under names of ours, and out again into a folder where readers can open them."""
 
+import fcntl
 import hashlib
 import itertools
+import os
 import re
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from django.conf import settings
 from django.core.files import File
 from django.core.files.uploadedfile import TemporaryUploadedFile, UploadedFile
 from django.db.models.fields.files import FieldFile
+from django.utils import timezone
 
+from cuffless.core.celery.timing import TASK_LIMIT
 from cuffless.core.storage import plain_name, store
 from cuffless.recordings.models import Original, Session
 from estimator import InputError
 
 _WORKING = "working-"
+# Of the folders in which `devices` unpacks a zip or a record.
+_UNPACKED = "cuffless-reading-"
+_LOCKED_WITHIN = timedelta(seconds=30)
+_LONGEST_USE = TASK_LIMIT + timedelta(hours=1)
 
 
 def store_original(session: Session, part: str, file: File) -> Original:
@@ -33,9 +41,11 @@ def store_original(session: Session, part: str, file: File) -> Original:
     return original
 
 
-def working_folder() -> tempfile.TemporaryDirectory[str]:
-    """A temporary folder that `remove_leftovers` finds if its process is killed."""
-    return tempfile.TemporaryDirectory(prefix=_WORKING, dir=settings.FILE_UPLOAD_TEMP_DIR)
+@contextmanager
+def working_folder() -> Iterator[str]:
+    """A temporary folder. Its lock ends with its process, by which `remove_abandoned` knows that that was killed."""
+    with tempfile.TemporaryDirectory(prefix=_WORKING, dir=settings.FILE_UPLOAD_TEMP_DIR) as folder, _locking(folder):
+        yield folder
 
 
 @contextmanager
@@ -52,10 +62,50 @@ def working_copies(files: Iterable[tuple[str, File]]) -> Iterator[list[Path]]:
 def remove_leftovers(*, older_than: datetime) -> None:
     """Delete the working copies and half-received uploads of processes that were killed."""
     folder = Path(str(settings.FILE_UPLOAD_TEMP_DIR))
-    for path in [*folder.glob(f"{_WORKING}*"), *folder.glob("tmp*.upload*")]:
-        with suppress(OSError):  # Its owner may have just removed it.
-            if path.stat().st_mtime < older_than.timestamp():
+    _remove([*folder.glob(f"{_WORKING}*"), *folder.glob("tmp*.upload*")], older_than)
+
+
+def remove_abandoned() -> None:
+    """Delete what killed processes have left on this host, while others are at work.
+
+    A working folder goes once nobody holds it, and anything else once no task or request can still be using it.
+    """
+    now = timezone.now()
+    for folder in Path(str(settings.FILE_UPLOAD_TEMP_DIR)).glob(f"{_WORKING}*"):
+        # A new one may not be locked yet, and trying its lock would keep its owner from taking it.
+        if _is_older(folder, now - _LOCKED_WITHIN):
+            with suppress(OSError), _locking(folder) as free:
+                if free:
+                    shutil.rmtree(folder)
+    remove_leftovers(older_than=now - _LONGEST_USE)
+    _remove(Path(tempfile.gettempdir()).glob(f"{_UNPACKED}*"), now - _LONGEST_USE)
+
+
+def _remove(paths: Iterable[Path], older_than: datetime) -> None:
+    for path in paths:
+        if _is_older(path, older_than):
+            with suppress(OSError):  # Another process may be removing it too.
                 shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+
+def _is_older(path: Path, moment: datetime) -> bool:
+    try:
+        return path.stat().st_mtime < moment.timestamp()
+    except OSError:  # Its owner has just removed it.
+        return False
+
+
+@contextmanager
+def _locking(folder: str | Path) -> Iterator[bool]:
+    """Hold a folder's lock, and say whether it could be had. Some network drives have none."""
+    descriptor, taken = os.open(folder, os.O_RDONLY), False
+    try:
+        with suppress(OSError):
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            taken = True
+        yield taken
+    finally:
+        os.close(descriptor)
 
 
 def _copy(file: File, folder: Path, name: str) -> Path:

@@ -86,7 +86,7 @@ def _doubts(source: Device | None, kept: Device) -> list[str]:
 def _move_sessions(old: Setup, new: Setup) -> None:
     """Move every session with its features, so that even one whose files have expired keeps its estimates."""
     sessions, blocks = list(old.sessions.prefetch_related("originals")), FeatureBlock.objects.filter(setup=old)
-    span = {name: edge or EARLIEST for name, edge in blocks.aggregate(start=Min("start"), end=Max("end")).items()}
+    start, end = (edge or EARLIEST for edge in blocks.aggregate(Min("start"), Max("end")).values())
     blocks.update(setup=new)
     # A new claim makes a worker that is analysing one of them for the old set-up drop its results.
     old.sessions.update(setup=new, claims=F("claims") + 1)
@@ -96,19 +96,19 @@ def _move_sessions(old: Setup, new: Setup) -> None:
     for session in sessions:
         if session.status == SessionStatus.PROCESSING or _needs_other_models(session, old, new):
             queue_again(session)
-    if span["end"] > EARLIEST:
-        estimates_changed(patient_id=new.patient_id, **span)
-    mark_changed(setup=old, refit=True, **span)
-    mark_changed(setup=new, **span)
+    if end > start:
+        estimates_changed(patient_id=new.patient_id, start=start, end=end)
+    mark_changed(setup=old, start=start, end=end, refit=True)
+    mark_changed(setup=new, start=start, end=end)
     enqueue(RECONCILE, new.id)
 
 
 def _needs_other_models(session: Session, old: Setup, new: Setup) -> bool:
     """Whether the session would have been analysed differently, and still can be."""
-    if session.status not in (SessionStatus.DONE, SessionStatus.FAILED) or session.files_expired:
+    if session.status not in (SessionStatus.DONE, SessionStatus.FAILED) or not session.has_files:
         return False
     start_s = (session.start or session.created_at).timestamp()
-    return models_needed(old, start_s) != models_needed(new, start_s) and bool(session.originals.all())
+    return models_needed(old, start_s) != models_needed(new, start_s)
 
 
 def _redirect(source: Device, kept: Device) -> None:

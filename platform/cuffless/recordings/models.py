@@ -3,6 +3,7 @@ from datetime import datetime
 from enum import StrEnum
 from functools import cached_property
 from typing import Any
+from uuid import uuid4
 
 from django.db import models
 from django.db.models import F, Q
@@ -11,6 +12,7 @@ from django.utils import timezone
 
 import estimator
 from cuffless.core.db import Entity
+from cuffless.core.errors import SERVER_FAILED
 from cuffless.core.times import EARLIEST, LATEST
 from cuffless.people.access import is_program
 from cuffless.people.models import Patient, Token, User
@@ -180,6 +182,7 @@ class Session(Entity):
     estimator_version = models.CharField(max_length=32, blank=True)
     models_run = models.JSONField(default=list, blank=True, help_text="Ids of the models that its analysis tried.")
     reprocess_at = models.DateTimeField(null=True, blank=True, help_text="Set while it waits to be analysed anew.")
+    cache_key = models.UUIDField(default=uuid4, editable=False, help_text="Encrypts every host's copy of its signals.")
 
     class Meta:
         indexes = [
@@ -215,6 +218,15 @@ class Session(Entity):
     def files_expired(self) -> bool:
         """Whether the clinic's retention has deleted its originals, whose rows then name no file."""
         return any(not each.content for each in self.originals.all())
+
+    @property
+    def has_files(self) -> bool:
+        return bool(self.originals.all()) and not self.files_expired
+
+    @property
+    def retry_can_help(self) -> bool:
+        """Whether it failed by the server's fault. Any other failure would only come again."""
+        return self.code == SERVER_FAILED and self.has_files
 
     @property
     def signal_files(self) -> dict[str, "Original"]:

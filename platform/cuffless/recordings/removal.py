@@ -1,17 +1,13 @@
 """Deleting files for good. The database lists what is still to go, so a crash or an outage leaves nothing behind."""
 
 import logging
-import shutil
 from collections.abc import Iterable
 from contextlib import suppress
-from pathlib import Path
-from uuid import UUID
 
-from django.conf import settings
 from django.core.files.storage import default_storage
 from django.db import transaction
 
-from cuffless.recordings.models import Original, Removal
+from cuffless.recordings.models import Removal
 
 logger = logging.getLogger(__name__)
 
@@ -25,14 +21,6 @@ def remove_on_commit(paths: Iterable[str]) -> None:
 def carry_out(removals: Iterable[Removal]) -> None:
     for removal in removals:
         _removed(removal)
-
-
-def drop_cached_signals() -> None:
-    """Delete the session page's copies of signals whose originals are gone."""
-    for folder in Path(settings.DATA_DIR, "waves").glob("*"):
-        with suppress(ValueError):  # Not a session's folder.
-            if not Original.objects.filter(session=UUID(folder.name[:36])).exclude(content="").exists():
-                shutil.rmtree(folder, ignore_errors=True)
 
 
 def _removed(removal: Removal) -> bool:

@@ -17,6 +17,7 @@ from django.views.decorators.http import require_POST
 from cuffless.people.access import visible_patients
 from cuffless.people.models import Patient
 from cuffless.people.search import folded, matching
+from cuffless.people.sorting import Alphabetical
 from cuffless.recordings.devices import change_device
 from cuffless.recordings.merging import Merge, merge_devices, preview_merge
 from cuffless.recordings.models import Device, Pairing, SessionStatus
@@ -80,7 +81,7 @@ def devices(request: Request) -> HttpResponse:
         request,
         "devices",
         "devices",
-        rows=rows_of(request, found.select_related("patient").order_by("patient__name", "created_at")),
+        rows=rows_of(request, found.select_related("patient").order_by(Alphabetical("patient__name"), "created_at")),
         phones=Paginator(phones, _PHONES_PER_PAGE).get_page(request.GET.get("phones")),
         search=search,
         shared=len(shared),

@@ -1,25 +1,29 @@
 """A session's signals as arrays on the local disk, so that its originals are read once however often it is zoomed.
 
-The folder holds nothing that cannot be made again, and may be emptied at any time.
+The folder holds nothing that cannot be made again, and may be emptied at any time. It is encrypted with a key that only
+the session's row holds, so deleting that row, or the key, puts an end to the copies on every host at once.
 """
 
 import fcntl
 import hashlib
 import json
 import math
+import os
 import shutil
 import time
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
-from django.conf import settings
+from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from django.db.models.signals import post_delete
 from django.dispatch import receiver
 from numpy.typing import NDArray
 
+from cuffless.recordings.host_cleanup import cache_root
 from cuffless.recordings.models import Session
 from cuffless.recordings.sources import read_session, require_files
 from estimator import Signal
@@ -27,17 +31,62 @@ from estimator import Signal
 COARSE = 256
 _KEPT_S = 86_400
 _MOST_BYTES = 2 * 2**30
+_BLOCK_BYTES, _NONCE_BYTES, _SAMPLE_BYTES = 16, 8, 4
+_SAMPLES_AT_ONCE = 2**20
+
+
+class _Encrypted:
+    """A file of a random nonce and then AES in counter mode, of which any part can be read without the rest."""
+
+    def __init__(self, path: Path, key: bytes) -> None:
+        # Mapped, so that it stays readable to this request if it is pruned meanwhile.
+        stored = np.memmap(path, np.uint8, mode="r")
+        self._key, self._nonce, self._data = key, stored[:_NONCE_BYTES].tobytes(), stored[_NONCE_BYTES:]
+
+    @classmethod
+    def write(cls, path: Path, key: bytes, parts: Iterable[bytes]) -> None:
+        nonce = os.urandom(_NONCE_BYTES)
+        encryptor = cls._cipher(key, nonce, 0).encryptor()
+        with path.open("wb") as file:
+            file.write(nonce)
+            file.writelines(map(encryptor.update, parts))
+
+    def read(self, start: int = 0, end: int | None = None) -> bytes:
+        block, skipped = divmod(start, _BLOCK_BYTES)
+        decryptor = self._cipher(self._key, self._nonce, block).decryptor()
+        return decryptor.update(self._data[start - skipped : end].tobytes())[skipped:]
+
+    @staticmethod
+    def _cipher(key: bytes, nonce: bytes, block: int) -> Cipher[modes.CTR]:
+        return Cipher(algorithms.AES(key), modes.CTR(nonce + block.to_bytes(_BLOCK_BYTES - _NONCE_BYTES)))
+
+
+@dataclass(frozen=True)
+class Stored:
+    """An array in the cache, of which only the slices that are asked for are read."""
+
+    file: _Encrypted
+    offset: int
+    count: int
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __getitem__(self, span: slice) -> NDArray[np.float32]:
+        first, last, _ = span.indices(self.count)
+        return np.frombuffer(self.file.read(*((self.offset + at) * _SAMPLE_BYTES for at in (first, last))), np.float32)
 
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """One signal of one recording, mapped from disk. `extremes` has the least and greatest of each `COARSE` samples."""
+    """One signal of one recording. `lows` and `highs` have the least and the greatest of each `COARSE` samples."""
 
     name: str
     start_s: float
     rate_hz: float
-    samples: NDArray[np.float32]
-    extremes: NDArray[np.float32]
+    samples: Stored
+    lows: Stored
+    highs: Stored
 
     @property
     def end_s(self) -> float:
@@ -47,74 +96,74 @@ class Piece:
 def pieces_of(session: Session) -> list[Piece]:
     """A session's signals, cached on first use. Raises `InputError` where the originals cannot be read."""
     require_files(session)
-    folder = _root() / f"{session.id}-{_state(session)}"
+    key = hashlib.sha256(session.cache_key.bytes).digest()
+    folder = cache_root() / f"{session.id}-{_state(session)}"
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    index = folder / "index.json"
+    index = folder / "index"
     # A second request waits for the first one's work, and does not repeat it.
     with (folder / "lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not (index.exists() and (folder / "samples").exists()):
             _prune(keep=folder)
-            _fill(folder, session)
+            _fill(folder, key, session)
             (folder / "index.part").rename(index)
         folder.touch()
-        return _load(folder)
+        return _load(folder, key)
 
 
 @receiver(post_delete, sender=Session)
 def _forget(instance: Session, **_: Any) -> None:
-    for folder in _root().glob(f"{instance.id}-*"):
+    for folder in cache_root().glob(f"{instance.id}-*"):
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def _root() -> Path:
-    return Path(settings.DATA_DIR) / "waves"
-
-
 def _state(session: Session) -> str:
-    """A digest of all that decides what reading the originals gives."""
+    """A digest of all that decides what the folder holds."""
     files = sorted((each.sha256, each.part) for each in session.originals.all())
-    state = files, session.time_zone, session.options, session.moved_to, session.estimator_version
+    state = files, session.time_zone, session.options, session.moved_to, session.estimator_version, session.cache_key
     return hashlib.sha256(json.dumps(state, default=str, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def _fill(folder: Path, session: Session) -> None:
+def _fill(folder: Path, key: bytes, session: Session) -> None:
     """Write a session's signals and their index to the folder.
 
     All signals go in one file, since each mapped file holds a descriptor and an upload may have hundreds.
     """
-    entries = []
-    with (folder / "samples").open("wb") as file:
-        for recording in read_session(session):
-            for name, signal in ("ecg", recording.ecg), ("ppg", recording.ppg):
-                if signal and np.isfinite(signal.samples).any():
-                    _write(file, signal)
-                    entries.append((name, signal.start_s, signal.rate_hz, len(signal.samples)))
-    (folder / "index.part").write_text(json.dumps(entries))
+    signals = [
+        (name, signal)
+        for recording in read_session(session)
+        for name, signal in (("ecg", recording.ecg), ("ppg", recording.ppg))
+        if signal and np.isfinite(signal.samples).any()
+    ]
+    entries = [(name, signal.start_s, signal.rate_hz, len(signal.samples)) for name, signal in signals]
+    _Encrypted.write(folder / "samples", key, (part for _, signal in signals for part in _bytes_of(signal)))
+    _Encrypted.write(folder / "index.part", key, [json.dumps(entries).encode()])
 
 
-def _write(file: BinaryIO, signal: Signal) -> None:
+def _bytes_of(signal: Signal) -> Iterator[bytes]:
     # Raw counts can stand on an offset that would leave 32 bits no room for the wave.
     offset = signal.samples[np.isfinite(signal.samples).argmax()]
     samples = np.subtract(signal.samples, offset, out=np.empty(len(signal.samples), np.float32))
     edges = np.arange(0, len(samples), COARSE)
     for part in samples, np.fmin.reduceat(samples, edges), np.fmax.reduceat(samples, edges):
-        part.tofile(file)
+        for at in range(0, len(part), _SAMPLES_AT_ONCE):
+            yield part[at : at + _SAMPLES_AT_ONCE].tobytes()
 
 
-def _load(folder: Path) -> list[Piece]:
-    entries, pieces = json.loads((folder / "index.json").read_text()), []
-    rest = np.asarray(np.memmap(folder / "samples", np.float32, mode="r") if entries else [], np.float32)
-    for name, start_s, rate_hz, count in entries:
-        samples, extremes, rest = np.split(rest, [count, count + 2 * math.ceil(count / COARSE)])
-        pieces.append(Piece(name, start_s, rate_hz, samples, extremes.reshape(2, -1)))
+def _load(folder: Path, key: bytes) -> list[Piece]:
+    file, offset, pieces = _Encrypted(folder / "samples", key), 0, []
+    for name, start_s, rate_hz, count in json.loads(_Encrypted(folder / "index", key).read()):
+        coarse = math.ceil(count / COARSE)
+        lows, highs = Stored(file, offset + count, coarse), Stored(file, offset + count + coarse, coarse)
+        pieces.append(Piece(name, start_s, rate_hz, Stored(file, offset, count), lows, highs))
+        offset += count + 2 * coarse
     return pieces
 
 
 def _prune(*, keep: Path) -> None:
     """Drop what was last looked at over a day ago, and the oldest of the rest beyond the limit on size."""
     found = []
-    for folder in _root().iterdir():
+    for folder in cache_root().iterdir():
         with suppress(FileNotFoundError):  # Another request may be pruning too.
             found.append((folder.stat().st_mtime, sum(each.stat().st_size for each in folder.iterdir()), folder))
     total = 0

@@ -102,10 +102,11 @@ def _decimate(piece: Piece, from_s: float, to_s: float) -> tuple[Floats, Floats]
     if step <= 3:
         return piece.start_s + np.arange(first, last) / piece.rate_hz, piece.samples[first:last].astype(float)
     if step < COARSE:
-        unit, lows, highs = 1, piece.samples[first:last], piece.samples[first:last]
+        unit, lows = 1, piece.samples[first:last]
+        highs = lows
     else:
         unit, first, step = COARSE, first // COARSE, math.ceil(step / COARSE)
-        lows, highs = piece.extremes[:, first : math.ceil(last / COARSE)]
+        lows, highs = (each[first : math.ceil(last / COARSE)] for each in (piece.lows, piece.highs))
     edges = np.arange(0, len(lows), step)
     values = np.column_stack([np.fmin.reduceat(lows, edges), np.fmax.reduceat(highs, edges)])
     middles = (edges + np.minimum(edges + step, len(lows))) / 2

@@ -4,9 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from django import template
+from django.db.models import QuerySet
 
 from cuffless.people.access import visible_patients
 from cuffless.people.models import Patient, User
+from cuffless.people.sorting import Alphabetical
 from cuffless.recordings.models import Device
 from cuffless.recordings.shared_serials import shared_serials
 
@@ -19,16 +21,12 @@ class Sharing:
 
     device: Device
     shared: bool
-    others: list[Patient]
+    others: QuerySet[Patient]
 
 
 @register.simple_tag
 def with_sharing(devices: Iterable[Device], user: User) -> list[Sharing]:
     devices = list(devices)
     shared = shared_serials(user.clinic_id) if devices else {}
-    ids = {patient_id for each in devices for patient_id in shared.get(each.id, ())}
-    visible = list(visible_patients(user).filter(id__in=ids).order_by("name", "id"))
-    return [
-        Sharing(each, each.id in shared, [other for other in visible if other.id in shared.get(each.id, ())])
-        for each in devices
-    ]
+    visible = visible_patients(user).order_by(Alphabetical("name"), "id")
+    return [Sharing(each, each.id in shared, visible.filter(id__in=shared.get(each.id, ()))) for each in devices]

@@ -41,7 +41,7 @@ def populate(by, worker, text="Text"):
     recalibrate(by=by, patient=patient, reason=text)
     request_recalibration(by=clinician, patient=patient, reason=text)
     invite_staff(by=by, name=f"{text} after {clinician}", role=Role.CLINICIAN)
-    pair(by, patient, text)
+    pair(by, patient, f"{text} {patient.id}")  # A serial of its own, or the record would name the others too.
     make_code(by=by, patient=patient)
     upload_session(by=by, patient=patient, files=[SimpleUploadedFile("<b>bad.csv", b"nothing")])
     run = recalibrate_clinic(by=by, reason=text, preview=True)
