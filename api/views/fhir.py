@@ -1,15 +1,19 @@
 """FHIR R4, read-only. Errors here are OperationOutcomes, not problem details."""
 
 import json
+from datetime import datetime
 from typing import Any
 from urllib.parse import urlencode
 
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.urls import URLPattern, path, re_path, reverse
+from django.utils import timezone
+from django.utils.http import http_date
 from django.views.decorators.csrf import csrf_exempt
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_view
 from rest_framework.exceptions import NotAcceptable
+from rest_framework.parsers import FormParser
 from rest_framework.renderers import JSONRenderer
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -17,13 +21,14 @@ from rest_framework.response import Response
 from api import problems
 from api.base import View
 from cuffless.exports.fhir.capability import capability_statement
+from cuffless.exports.fhir.parameters import MAX_COUNT, PARAMETERS, Query, known_parameters
 from cuffless.exports.fhir.resources import bundle, outcome
-from cuffless.exports.fhir.search import MAX_COUNT, PARAMETERS, Query, read, search
-from estimator import InputError
+from cuffless.exports.fhir.search import SORTS, Deleted, read, search
+from cuffless.privacy.watching import only_concerns
 
 _MEDIA_TYPE = "application/fhir+json"
-_ISSUES = {401: "login", 403: "forbidden", 404: "not-found", 405: "not-supported", 406: "not-supported"}
-_GENERAL = "_count", "_cursor", "_format", "_pretty", "_total"
+_ISSUES = {401: "login", 403: "forbidden", 404: "not-found", 410: "deleted", 413: "too-long", 429: "throttled"}
+_ISSUES |= dict.fromkeys((405, 406, 415), "not-supported")
 _REPLIES: dict[Any, Any] = dict.fromkeys(
     [(200, _MEDIA_TYPE), (200, JSONRenderer.media_type), ("4XX", _MEDIA_TYPE)], OpenApiTypes.OBJECT
 )
@@ -36,10 +41,12 @@ class _Renderer(JSONRenderer):
 class _FhirView(View):
     renderer_classes = [_Renderer, JSONRenderer]
 
-    def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
-        super().initial(request, *args, **kwargs)
-        if "json" not in (request.query_params.get("_format") or "json"):
-            raise NotAcceptable("Only JSON is served. Leave `_format` out.")
+    def perform_content_negotiation(self, request: Request, force: bool = False) -> tuple[Any, str]:
+        """`_format` overrides the Accept header."""
+        if force or not request.query_params.get("_format"):
+            return super().perform_content_negotiation(request, force)
+        _require_json(dict(request.query_params.lists()))
+        return _Renderer(), _MEDIA_TYPE
 
     def get_exception_handler(self) -> Any:
         return _as_outcome
@@ -62,37 +69,52 @@ class _ReadView(_FhirView):
     kind = ""
 
     def get(self, request: Request, id: str) -> Response:
-        return Response(read(self.user, self.kind, id))
+        found = read(self.user, self.kind, id)
+        updated = datetime.fromisoformat(found["meta"]["lastUpdated"])
+        return Response(found, headers={"Last-Modified": http_date(updated.timestamp())})
 
 
-class _SearchView(_FhirView):
+class _Searching(_FhirView):
     kind = ""
 
-    def get(self, request: Request) -> Response:
-        query = self._query(request)
+    def search(self, given: Query) -> Response:
+        lenient = "handling=lenient" in self.request.headers.get("Prefer", "")
+        query, began = known_parameters(self.kind, given, lenient=lenient), timezone.now()
         page = search(self.user, self.kind, query)
+        only_concerns(page.patient_ids)  # More rows are loaded than a page holds.
         links = {"self": self._link(query)}
         if page.next_cursor:
             links["next"] = self._link({**query, "_cursor": [page.next_cursor]})
-        return Response(bundle(self.base_url, page.matches, links, page.total))
-
-    def _query(self, request: Request) -> Query:
-        """The search parameters that this kind knows. Any other is refused, unless the client prefers lenient handling.
-
-        A filter that was passed over in silence would return more than was asked for.
-        """
-        given = {name: list(filter(None, values)) for name, values in request.query_params.lists()}
-        known = [*PARAMETERS[self.kind], *_GENERAL]
-        if (unknown := sorted(set(given) - set(known))) and "handling=lenient" not in request.headers.get("Prefer", ""):
-            raise InputError(f"{self.kind} has no search by `{unknown[0]}`. Use {', '.join(PARAMETERS[self.kind])}.")
-        return {name: values for name, values in given.items() if name in known}
+        return Response(bundle(self.base_url, page.matches, links, page.total, began))
 
     def _link(self, query: Query) -> str:
-        return f"{self.base_url}/{self.kind}?{urlencode(query, doseq=True)}".removesuffix("?")
+        return f"{self.base_url}/{self.kind}?{urlencode(query, doseq=True, safe=',')}".removesuffix("?")
+
+
+class _SearchView(_Searching):
+    def get(self, request: Request) -> Response:
+        return self.search(dict(request.query_params.lists()))
+
+
+class _PostedSearchView(_Searching):
+    parser_classes = [FormParser]
+
+    def post(self, request: Request) -> Response:
+        both = request.query_params.copy()
+        both.update(request.data)  # It adds to a name's values.
+        _require_json(given := dict(both.lists()))
+        return self.search(given)
+
+
+def _require_json(given: Query) -> None:
+    if any("json" not in each for each in given.get("_format", ()) if each):
+        raise NotAcceptable("Only JSON is served. Leave `_format` out.")
 
 
 def _as_outcome(error: Exception, context: dict[str, Any]) -> HttpResponse | None:
     if response := problems.handle(error, context):
+        if isinstance(error, Deleted):
+            response.status_code = 410
         issue = outcome(_ISSUES.get(response.status_code, "invalid"), json.loads(response.content)["detail"])
         response.content, response["Content-Type"] = json.dumps(issue), _MEDIA_TYPE
     return response
@@ -104,20 +126,28 @@ def _no_such_route(request: HttpRequest) -> HttpResponse:
     return JsonResponse(issue, status=404, content_type=_MEDIA_TYPE)
 
 
-def _described(view: type[_FhirView], kind: str, description: Any) -> Any:
+def _described(view: type[_FhirView], kind: str, **descriptions: Any) -> Any:
     """The view for one kind, with its schema. It is a subclass, since a description belongs to a class."""
     subclass: Any = type(f"{kind}View", (view,), {"kind": kind})
-    return extend_schema_view(get=description)(subclass).as_view()
+    return extend_schema_view(**descriptions)(subclass).as_view()
 
 
 def _routes(kind: str) -> list[URLPattern]:
-    options = [OpenApiParameter(name, description=meaning) for name, (_, meaning) in PARAMETERS[kind].items()]
+    meanings = {name: each.description for name, each in PARAMETERS[kind].items()}
+    meanings["_sort"] = f"{' or '.join(f'`{each}`' for each in SORTS[kind])}, with `-` before it for the reverse."
+    options = [OpenApiParameter(name, description=meaning) for name, meaning in meanings.items()]
     options.append(OpenApiParameter("_count", int, description=f"Matches per page, at most {MAX_COUNT}."))
+    fields = {name: {"type": "string", "description": meaning} for name, meaning in meanings.items()}
+    form = {FormParser.media_type: {"type": "object", "properties": fields}}
     searching = extend_schema(f"fhir_{kind}_search", options, summary=f"Search FHIR {kind}s", responses=_REPLIES)
+    posting = extend_schema(
+        f"fhir_{kind}_search_by_post", options, form, summary=f"Search FHIR {kind}s by a form", responses=_REPLIES
+    )
     reading = extend_schema(f"fhir_{kind}_read", summary=f"Read a FHIR {kind}", responses=_REPLIES)
     return [
-        path(f"fhir/{kind}", _described(_SearchView, kind, searching)),
-        re_path(rf"^fhir/{kind}/(?P<id>[^/]+)$", _described(_ReadView, kind, reading)),
+        path(f"fhir/{kind}", _described(_SearchView, kind, get=searching)),
+        path(f"fhir/{kind}/_search", _described(_PostedSearchView, kind, post=posting)),
+        re_path(rf"^fhir/{kind}/(?P<id>[^/]+)$", _described(_ReadView, kind, get=reading)),
     ]
 
 

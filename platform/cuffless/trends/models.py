@@ -1,6 +1,7 @@
 """Sums of estimates and cuff readings, so that no list reads each one. Nothing here depends on a threshold."""
 
 from django.db import models
+from django.utils import timezone
 
 from cuffless.people.models import Patient
 
@@ -32,9 +33,11 @@ class Quarter(models.Model):
     hr_bpm = models.FloatField()
     ptt_ms = models.FloatField()
     quality = models.FloatField()
+    updated_at = models.DateTimeField(default=timezone.now, help_text="None of its windows has changed since.")
 
     class Meta:
         constraints = [models.UniqueConstraint(name="quarter_once", fields=["patient", "start"])]
+        indexes = [models.Index(name="quarter_by_update", fields=["updated_at", "id"])]
 
     def __str__(self) -> str:
         return f"Quarter from {self.start}"

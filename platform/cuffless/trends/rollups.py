@@ -4,6 +4,7 @@ from datetime import UTC, date, datetime, time, timedelta
 from uuid import UUID
 
 from django.db.models import Max, Min, QuerySet
+from django.utils import timezone
 
 from cuffless.changes.feed import merge_spans
 from cuffless.changes.models import Kind
@@ -71,8 +72,13 @@ def quarters_between(patient: Patient, start: datetime, end: datetime) -> tuple[
 def _rebuild(patient: Patient, start: datetime, end: datetime) -> None:
     stale = patient.quarters.filter(start__gte=start, start__lt=end)
     fresh = [Quarter(patient=patient, **row) for row in sum_quarters(patient, start, end)]
-    dates = {*stale.values_list("date", flat=True).distinct(), *(each.date for each in fresh)}
+    before = set(stale.values_list("date", "hour"))
+    dates = {*(day for day, _ in before), *(each.date for each in fresh)}
     stale.delete()
+    # The mean of an hour that loses a quarter changes too, and only its other quarters can say so.
+    if lost := {hour for _, hour in before} - {each.hour for each in fresh}:
+        near = patient.quarters.filter(start__range=(start - 3 * QUARTER, end + 3 * QUARTER))
+        near.filter(hour__in=(min(lost), max(lost))).update(updated_at=timezone.now())
     Quarter.objects.bulk_create(fresh, batch_size=500)
     if dates:
         store_days(patient, min(dates), max(dates), quarters_on(patient, min(dates), max(dates)))

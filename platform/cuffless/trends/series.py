@@ -4,6 +4,7 @@ from collections import defaultdict
 from datetime import datetime, timedelta
 from operator import itemgetter
 from typing import Any, Literal
+from uuid import UUID
 from zoneinfo import ZoneInfo
 
 from django.db.models import Count, F, Min, Q, QuerySet, Sum
@@ -12,6 +13,7 @@ from django.db.models.lookups import GreaterThan
 from cuffless.calibration.estimates import NUMBERS
 from cuffless.calibration.models import Estimate
 from cuffless.people.models import Patient
+from cuffless.trends.models import Quarter
 from cuffless.trends.periods import midnight
 from cuffless.trends.quarters import COUNTS, SUMS, Row, counted
 from cuffless.trends.rollups import quarters_between
@@ -44,6 +46,14 @@ def means(patient: Patient, resolution: Resolution, *, start: datetime, end: dat
     for share in sorted(shares, key=itemgetter("first")):
         groups[share[key]].append(share)
     return [_mean(group) | (_hour(group[0]) if resolution == "hour" else _day(group)) for group in groups.values()]
+
+
+def hourly_means(quarters: QuerySet[Quarter]) -> dict[tuple[UUID, datetime], Row]:
+    """The same rows by patient and hour, from whole hours of stored quarters."""
+    groups = defaultdict(list)
+    for share in quarters.order_by("start").values():
+        groups[share["patient_id"], share["hour"]].append(dict(share))
+    return {key: _mean(group) | _hour(group[0]) for key, group in groups.items()}
 
 
 def _mean(shares: list[Row]) -> Row:

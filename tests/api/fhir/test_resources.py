@@ -28,6 +28,7 @@ def parts(observation):
 
 def test_every_reply_has_a_valid_structure(api, client, patient, device):
     paths = [f"Observation?patient={patient.id}&{more}" for more in ("", "resolution=hour", "code=x", "date=x")]
+    paths += ["Observation?_lastUpdated=gt2020&resolution=window,hour&_count=8", "Patient?_id=7"]
     paths += ["Patient", f"Patient/{patient.id}", "Device", f"Device/{device.id}", "Encounter"]
     for response in client.get(f"{BASE}/metadata"), *(api.get(f"{BASE}/{path}") for path in paths):
         assert response["Content-Type"] == "application/fhir+json"
@@ -156,4 +157,6 @@ def test_a_stock_client_reads_pages_and_follows_references(api, patient, device)
     found = list(Observation.where(query).perform_resources_iter(stock.server))
     assert [each.id for each in found] == [each["id"] for each in observations(api, patient)]
     assert len(found) == 8
+    changed = Observation.where({"_lastUpdated": {"$gte": found[0].meta.lastUpdated.origval}, "_count": "3"})
+    assert found[0].id in [each.id for each in changed.perform_resources_iter(stock.server)]
     assert stock.server.request_json(found[0].device.reference)["serialNumber"] == device.serial

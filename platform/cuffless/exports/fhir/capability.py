@@ -5,12 +5,14 @@ from importlib.metadata import version
 from django.utils import timezone
 
 from cuffless.exports.fhir.observations import PROFILE
+from cuffless.exports.fhir.parameters import PARAMETERS
 from cuffless.exports.fhir.resources import Json, present
-from cuffless.exports.fhir.search import PARAMETERS
 
 
 def capability_statement(base_url: str) -> Json:
-    security = {"description": "Send `Authorization: Bearer TOKEN`, with a token from `/api/v1/auth/token`."}
+    security = {
+        "description": "Send `Authorization: Bearer TOKEN`, with a program's token or one from `/api/v1/auth/token`."
+    }
     return {
         "resourceType": "CapabilityStatement",
         "status": "active",
@@ -30,9 +32,10 @@ def _abilities(kind: str) -> Json:
             "type": kind,
             "supportedProfile": [PROFILE] if kind == "Observation" else None,
             "interaction": [{"code": "read"}, {"code": "search-type"}],
+            "versioning": "no-version",
             "searchParam": [
-                {"name": name, "type": value_type, "documentation": meaning}
-                for name, (value_type, meaning) in PARAMETERS[kind].items()
+                {"name": name, "type": each.type, "documentation": each.description}
+                for name, each in PARAMETERS[kind].items()
             ],
         }
     )

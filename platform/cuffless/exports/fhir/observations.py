@@ -19,6 +19,7 @@ PANEL = "85354-9"
 CATEGORIES = "http://terminology.hl7.org/CodeSystem/observation-category"
 VITAL_SIGNS = "vital-signs"
 METHODS = "urn:cuffless:method"
+STATUSES = "http://hl7.org/fhir/observation-status"
 MICROSECOND = timedelta(microseconds=1)
 
 _LOINC_PARTS = {
@@ -53,6 +54,14 @@ class Method(StrEnum):
     CALIBRATION_FREE = "calibration-free"
 
 
+class State(StrEnum):
+    """An Observation's `status`."""
+
+    FINAL = "final"
+    EXCLUDED = "entered-in-error"
+    PRELIMINARY = "preliminary"
+
+
 _METHOD_NAMES = {
     Method.CUFF: "Cuff reading",
     Method.ESTIMATE: "Cuffless estimate from wearable sensors",
@@ -65,7 +74,7 @@ def estimate_id(resolution: str, patient_id: UUID, start: datetime) -> str:
     return f"{resolution}-{patient_id.hex}-{(start - EARLIEST) // MICROSECOND}"
 
 
-def reading_observation(patient: Patient, reading: CuffReading) -> Json:
+def reading_observation(patient: Patient, reading: CuffReading, updated: datetime) -> Json:
     notes = [f"Flagged: {flag.replace('_', ' ')}." for flag in reading.flags]
     if reading.excluded_at:
         notes.append(f"Excluded by the clinic: {reading.exclusion_reason}")
@@ -80,15 +89,15 @@ def reading_observation(patient: Patient, reading: CuffReading) -> Json:
         position = _snomed(*_POSITIONS[Posture(reading.posture)])
         conditions["extension"] = [{"url": _BODY_POSITION, "valueCodeableConcept": position}]
     numbers = {"sbp": reading.sbp, "dbp": reading.dbp, "hr_bpm": reading.pulse}
-    return _observation(str(reading.id), patient, Method.CUFF, numbers, notes) | {
-        "status": "entered-in-error" if reading.excluded_at else "final",
+    return _observation(str(reading.id), patient, updated, Method.CUFF, numbers, notes) | {
+        "status": State.EXCLUDED if reading.excluded_at else State.FINAL,
         "effectiveDateTime": date_time(reading.time, ZoneInfo(reading.time_zone)),
         "device": {"display": "Blood-pressure cuff"},
         **conditions,
     }
 
 
-def estimate_observation(patient: Patient, resolution: str, row: Mapping[str, Any]) -> Json:
+def estimate_observation(patient: Patient, resolution: str, row: Mapping[str, Any], updated: datetime) -> Json:
     """An estimate as an Observation. `row` is a window or an hour of `trends.series` that has a pressure."""
     free = row["status"] == Status.CALIBRATION_FREE
     method, notes = (Method.CALIBRATION_FREE, [_CAUTION, _FREE]) if free else (Method.ESTIMATE, [_CAUTION])
@@ -101,14 +110,16 @@ def estimate_observation(patient: Patient, resolution: str, row: Mapping[str, An
     numbers = {**row, "map": (row["sbp"] + 2 * row["dbp"]) / 3}
     device = {"reference": f"Device/{row['device']}"} if row.get("device") else {}
     own_id = estimate_id(resolution, patient.id, row["start"])
-    return _observation(own_id, patient, method, numbers, notes) | {
-        "status": "preliminary",  # A later reading or a recalibration can still change it.
+    return _observation(own_id, patient, updated, method, numbers, notes) | {
+        "status": State.PRELIMINARY,  # A later reading or a recalibration can still change it.
         "effectivePeriod": {edge: date_time(row[edge], patient.zone) for edge in ("start", "end")},
         "device": device | {"display": "Wearable sensors"},
     }
 
 
-def _observation(own_id: str, patient: Patient, method: Method, numbers: Mapping[str, Any], notes: list[str]) -> Json:
+def _observation(
+    own_id: str, patient: Patient, updated: datetime, method: Method, numbers: Mapping[str, Any], notes: list[str]
+) -> Json:
     name = _METHOD_NAMES[method]
     members = {
         "category": [{"coding": [{"system": CATEGORIES, "code": VITAL_SIGNS}]}],
@@ -119,7 +130,7 @@ def _observation(own_id: str, patient: Patient, method: Method, numbers: Mapping
         "note": [{"text": note} for note in notes],
         "component": [_component(key, numbers[key]) for key in (*_LOINC_PARTS, *_BOUNDS) if numbers.get(key)],
     }
-    return resource("Observation", own_id, patient, profile=[PROFILE]) | present(members)
+    return resource("Observation", own_id, patient, updated, profile=[PROFILE]) | present(members)
 
 
 def _snomed(code: str, text: str) -> Json:

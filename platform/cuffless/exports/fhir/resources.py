@@ -15,7 +15,7 @@ _RECORD_NUMBER = {"coding": [{"system": "http://terminology.hl7.org/CodeSystem/v
 _TEST_DATA = {"system": "http://terminology.hl7.org/CodeSystem/v3-ActReason", "code": "HTEST"}
 
 
-def patient_resource(patient: Patient) -> Json:
+def patient_resource(patient: Patient, updated: datetime) -> Json:
     identifiers: list[Json] = [{"system": URI, "value": patient.id.urn}]
     if patient.record_number:
         # Each clinic numbers its own records, so each is a system.
@@ -30,11 +30,11 @@ def patient_resource(patient: Patient) -> Json:
         "managingOrganization": {"display": patient.clinic.name},
     }
     tags = present({"tag": [{"system": "urn:cuffless:tag", "code": tag} for tag in patient.tags]})
-    return resource("Patient", str(patient.id), patient, **tags) | present(members)
+    return resource("Patient", str(patient.id), patient, updated, **tags) | present(members)
 
 
-def device_resource(device: Device) -> Json:
-    return resource("Device", str(device.id), device.patient) | {
+def device_resource(device: Device, updated: datetime) -> Json:
+    return resource("Device", str(device.id), device.patient, updated) | {
         "serialNumber": device.serial,
         "deviceName": [{"name": device.kind, "type": "model-name"}],
         "type": {"text": "Wearable sensors"},
@@ -42,20 +42,21 @@ def device_resource(device: Device) -> Json:
     }
 
 
-def resource(kind: str, resource_id: str, patient: Patient, **meta: Any) -> Json:
+def resource(kind: str, resource_id: str, patient: Patient, updated: datetime, **meta: Any) -> Json:
     """How every resource begins. All that belongs to a simulated patient is labelled as test data."""
     if patient.simulated:
         meta["security"] = [_TEST_DATA]
-    return {"resourceType": kind, "id": resource_id} | ({"meta": meta} if meta else {})
+    return {"resourceType": kind, "id": resource_id, "meta": {"lastUpdated": instant(updated), **meta}}
 
 
-def bundle(base_url: str, matches: Iterable[Json], links: Mapping[str, str], total: int | None) -> Json:
+def bundle(base_url: str, matches: Iterable[Json], links: Mapping[str, str], total: int | None, at: datetime) -> Json:
     entries = [
         {"fullUrl": f"{base_url}/{each['resourceType']}/{each['id']}", "resource": each, "search": {"mode": "match"}}
         for each in matches
     ]
     listed = [{"relation": relation, "url": url} for relation, url in links.items()]
-    return present({"resourceType": "Bundle", "type": "searchset", "total": total, "link": listed, "entry": entries})
+    members = {"timestamp": instant(at), "total": total, "link": listed, "entry": entries}
+    return {"resourceType": "Bundle", "type": "searchset"} | present(members)
 
 
 def outcome(code: str, message: str) -> Json:
@@ -65,6 +66,11 @@ def outcome(code: str, message: str) -> Json:
 def present(members: Json) -> Json:
     """The members that are neither null nor an empty list, since FHIR allows neither."""
     return {name: value for name, value in members.items() if value is not None and value != []}
+
+
+def instant(moment: datetime) -> str:
+    """A moment in UTC, always to the microsecond, so that a search for what is later skips nothing."""
+    return f"{moment.astimezone(UTC):%Y-%m-%dT%H:%M:%S.%fZ}"
 
 
 def date_time(moment: datetime, zone: ZoneInfo) -> str:
