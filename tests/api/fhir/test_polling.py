@@ -120,7 +120,11 @@ def test_patients_and_devices_are_polled_too(admin_api, patient):
     assert walk(admin_api, f"{BASE}/Patient?_lastUpdated=ge{since}") == [str(patient.id)]
     assert walk(admin_api, f"{BASE}/Patient?_sort=_lastUpdated&_count=1") == [str(other.id), str(patient.id)]
     assert walk(admin_api, f"{BASE}/Device?_lastUpdated=ge{since}") == [new]
-    assert admin_api.get(f"{BASE}/Device/{new}")["Last-Modified"].endswith("GMT")
+    admin_api.patch(f"/api/v1/devices/{new}", {"name": "Spare", "retired": True}, format="json")
+    assert walk(admin_api, f"{BASE}/Device?status=inactive") == [new]
+    found = admin_api.get(f"{BASE}/Device/{new}")
+    assert (found.json()["status"], found.json()["deviceName"][1]["name"]) == ("inactive", "Spare")
+    assert found["Last-Modified"].endswith("GMT")
 
 
 def test_a_program_follows_the_clinic_both_ways_and_only_what_it_got_is_recorded(api_as, api, clinic_admin, patient):

@@ -31,7 +31,7 @@ NOT_BY_PATIENT = {
         "registry.TrainedModel",
     ),
     *("registry.Adoption", "learning.Learning"),
-    *("changes.Publication", "changes.PatientChange"),
+    *("changes.Publication", "changes.PatientChange", "webhooks.Webhook"),
     *("auth.Permission", "auth.Group", "auth.Group_permissions", "contenttypes.ContentType"),
 }
 

@@ -16,7 +16,7 @@ JUNE_1 = date(2025, 6, 1).toordinal()
 
 def stored(patient):
     tables = patient.quarters.order_by("start"), patient.day_blocks.order_by("number")
-    return [[row | {"id": None} for row in rows.values()] for rows in tables]
+    return [[row | {"id": None, "updated_at": None} for row in rows.values()] for rows in tables]
 
 
 def test_a_quarter_adds_up_its_windows_from_every_session(patient):

@@ -47,7 +47,8 @@ PARAMETERS = {
         "identifier": Parameter("token", "A record number, alone or after its clinic's system."),
         "name": Parameter("string", "Any part of the name, whatever its case and accents.", ("exact", "contains")),
     },
-    "Device": _OF_ALL | {"patient": _PATIENT},
+    "Device": _OF_ALL
+    | {"patient": _PATIENT, "status": Parameter("token", "`active`, or `inactive` once retired.", ("not",))},
     "Observation": _OF_ALL
     | {
         "patient": _PATIENT,

@@ -11,6 +11,7 @@ from cuffless.recordings.models import Device
 Json = dict[str, Any]
 
 URI = "urn:ietf:rfc:3986"
+DEVICE_STATUSES = "http://hl7.org/fhir/device-status"
 _RECORD_NUMBER = {"coding": [{"system": "http://terminology.hl7.org/CodeSystem/v2-0203", "code": "MR"}]}
 _TEST_DATA = {"system": "http://terminology.hl7.org/CodeSystem/v3-ActReason", "code": "HTEST"}
 
@@ -34,9 +35,11 @@ def patient_resource(patient: Patient, updated: datetime) -> Json:
 
 
 def device_resource(device: Device, updated: datetime) -> Json:
+    names = {"model-name": device.kind, "user-friendly-name": device.name}
     return resource("Device", str(device.id), device.patient, updated) | {
+        "status": "inactive" if device.retired_at else "active",
         "serialNumber": device.serial,
-        "deviceName": [{"name": device.kind, "type": "model-name"}],
+        "deviceName": [{"name": name, "type": kind} for kind, name in names.items() if name],
         "type": {"text": "Wearable sensors"},
         "patient": {"reference": f"Patient/{device.patient_id}"},
     }

@@ -7,7 +7,7 @@ from typing import Any
 from uuid import UUID
 from zoneinfo import ZoneInfo
 
-from django.db.models import F, OuterRef, QuerySet, Subquery, Value
+from django.db.models import F, OuterRef, Q, QuerySet, Subquery, Value
 from django.db.models.functions import Coalesce
 
 from cuffless.changes.feed import deleted_from
@@ -20,6 +20,7 @@ from cuffless.exports.fhir.paging import Paging, Place
 from cuffless.exports.fhir.parameters import (
     Query,
     allows,
+    any_of,
     exact_uuids,
     read_choice,
     read_count,
@@ -30,7 +31,7 @@ from cuffless.exports.fhir.parameters import (
     wanted_ids,
     wanted_patients,
 )
-from cuffless.exports.fhir.resources import URI, Json, device_resource, patient_resource
+from cuffless.exports.fhir.resources import DEVICE_STATUSES, URI, Json, device_resource, patient_resource
 from cuffless.exports.fhir.timeline import RESOLUTIONS, Timeline
 from cuffless.people.access import visible_patients
 from cuffless.people.models import Patient, User
@@ -79,7 +80,9 @@ def search(user: User, kind: str, query: Query) -> Page:
     if kind == "Observation":
         return _observations(user, patients, query, whole_clinic=named is None)
     if kind == "Device":
-        devices = Device.objects.filter(patient__in=patients).select_related("patient")
+        states = {"active": Q(retired_at=None), "inactive": Q(retired_at__isnull=False)}
+        wanted = any_of(each for code, each in states.items() if allows(query, "status", DEVICE_STATUSES, code))
+        devices = Device.objects.filter(wanted, patient__in=patients).select_related("patient")
         return _entities(kind, devices, Change.objects.all(), device_resource, query)
     changes = PatientChange.objects.filter(clinic=user.clinic_id)
     return _entities(kind, _described(patients, query).select_related("clinic"), changes, patient_resource, query)
