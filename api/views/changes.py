@@ -1,6 +1,7 @@
 from collections import defaultdict
 from typing import Any
 from uuid import UUID
+from zoneinfo import ZoneInfo
 
 from django.db.models import QuerySet
 from django.urls import path
@@ -120,7 +121,8 @@ def _reply(request: Request, results: list[dict[str, Any]], cursor: str, *, more
 
 def _clinic_entries(user: User, page: ClinicPage) -> list[dict[str, Any]]:
     """The page's patients, and then the changes of each, with times in that patient's zone."""
-    by_patient, by_zone = defaultdict(list), defaultdict(list)
+    by_patient = defaultdict(list)
+    by_zone: dict[ZoneInfo, list[tuple[UUID, Change]]] = defaultdict(list)
     for change in page.changes:
         by_patient[change.patient_id].append(change)
     named = [each.subject for each in page.patients]

@@ -8,7 +8,7 @@ later publication, however long ago it began, and one that is rolled back is nev
 import re
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 from uuid import UUID
 
 from django.db import IntegrityError, transaction
@@ -44,9 +44,10 @@ class ClinicPage:
 def clinic_changes(*, by: User, cursor: str, limit: int) -> ClinicPage:
     """The changes in the user's clinic after a cursor, or from the beginning if that is empty."""
     require(by, Action.FOLLOW_CLINIC)
-    after = _read_cursor(by.clinic_id, cursor) if cursor else _Place()
-    _publish(by.clinic_id, limit + 1)
-    if (newest := _newest(by.clinic_id)) is None:
+    clinic_id = cast(UUID, by.clinic_id)  # Whoever has a role has a clinic.
+    after = _read_cursor(clinic_id, cursor) if cursor else _Place()
+    _publish(clinic_id, limit + 1)
+    if (newest := _newest(clinic_id)) is None:
         return ClinicPage([], [], "", more=False)
     found = _published(newest, after, limit + 1)
     places = sorted(found)[:limit]
@@ -55,7 +56,7 @@ def clinic_changes(*, by: User, cursor: str, limit: int) -> ClinicPage:
     return ClinicPage(patients, changes, cursor, more=len(found) > limit)
 
 
-def _read_cursor(clinic_id: UUID | None, cursor: str) -> _Place:
+def _read_cursor(clinic_id: UUID, cursor: str) -> _Place:
     if parts := _CURSOR.fullmatch(cursor):
         place = _Place(*map(int, parts.groups()[1:]))
         # After a restore the same numbers are given out again, but never the same id.
@@ -64,11 +65,11 @@ def _read_cursor(clinic_id: UUID | None, cursor: str) -> _Place:
     raise UnknownCursor
 
 
-def _newest(clinic_id: UUID | None) -> Publication | None:
+def _newest(clinic_id: UUID) -> Publication | None:
     return Publication.objects.filter(clinic=clinic_id).order_by("-number").first()
 
 
-def _publish(clinic_id: UUID | None, most: int) -> None:
+def _publish(clinic_id: UUID, most: int) -> None:
     """Put up to so many waiting changes into a new publication. With none waiting, nothing is written or locked."""
     waiting = [table.objects.filter(clinic=clinic_id, publication=None).order_by("id") for table in _TABLES]
     while any(rows.values("id")[:1] for rows in waiting):
@@ -88,7 +89,7 @@ def _publish(clinic_id: UUID | None, most: int) -> None:
 
 def _published(newest: Publication, after: _Place, count: int) -> dict[_Place, Any]:
     """The next rows of each table. It stops at `newest`, since another may commit between the two queries."""
-    found = {}
+    found: dict[_Place, Any] = {}
     for number, table in enumerate(_TABLES):
         rows = table.objects.filter(clinic=newest.clinic_id, publication__range=(after.publication, newest.number))
         if number <= after.table:
