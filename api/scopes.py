@@ -35,7 +35,7 @@ ROUTES = {
     },
     Scope.FHIR: {
         *_OWN_TOKEN,
-        *(f"GET fhir/{kind}{rest}" for kind in _FHIR_KINDS for rest in ("", "/*", "/_search")),
+        *(f"GET fhir/{kind}{rest}" for kind in _FHIR_KINDS for rest in ("", "/*")),
         *(f"POST fhir/{kind}/_search" for kind in _FHIR_KINDS),
     },
     Scope.ADD_DATA: {
@@ -53,9 +53,14 @@ ROUTES = {
 }
 
 
+def plain_route(route: str) -> str:
+    """Django's pattern as `ROUTES` writes it."""
+    return _PARAMETER.sub("*", route.removeprefix("api/v1/")).strip("^$")
+
+
 def scopes_for(method: str, route: str) -> tuple[Scope, ...]:
     """The scopes that open a method of a route, which is given as Django's pattern."""
-    plain = _PARAMETER.sub("*", route.removeprefix("api/v1/")).strip("^$")
+    plain = plain_route(route)
     # tus asks by OPTIONS what the server can do.
     methods = {"HEAD": ["GET"], "OPTIONS": ["GET", "POST"]}.get(method, [method])
     return tuple(scope for scope, routes in ROUTES.items() if any(f"{each} {plain}" in routes for each in methods))

@@ -34,12 +34,14 @@ def _attempts(ids, recording):
     yield "POST", "/api/v1/recalibrations", {"reason": "Why", "model": ids["model_id"]}
     for page in "/manage/calibration", "/manage/patients/{own}/recalibrate":
         yield "POST", page, {"do": "apply", "reason": "Why", "method": ids["model_id"]}
+    yield "POST", f"/api/v1/devices/{ids['own_device_id']}/merge", {"device": device}
+    yield "POST", f"/manage/devices/{ids['own_device_id']}/merge?source={device}"
     yield "PATCH", _API, {"clinicians": [clinician]}
     yield "POST", "/api/v1/patients", _PATIENT | {"clinicians": [clinician]}
     for query in "Observation?patient=", "Observation?subject=Patient/", "Device?patient=", "Patient?_id=":
         yield "GET", f"/api/v1/fhir/{query}{patient}"
     yield "GET", f"/api/v1/fhir/Observation/window-{uuid.UUID(patient).hex}-{ids['window']}"
-    for path in *_BY_PATIENT, "/manage/accuracy", "/manage/study":
+    for path in *_BY_PATIENT, "/manage/accuracy", "/manage/study", "/manage/audit":
         yield "GET", f"{path}?patient={patient}"
     yield "GET", f"/manage/audit?from={ids['entry_id']}"
     yield "GET", f"/patients/{{own}}/privacy?from={ids['entry_id']}"
@@ -64,11 +66,12 @@ def _without_ids(text):
 def test_anothers_id_is_treated_like_an_unknown_one(world):
     caller, recording = "other_clinics_admin", simulation(seconds=5)
     own = world.users[caller].clinic.patients.get()
-    Device.objects.create(patient=own, kind="patch", serial="3")
+    own_device = Device.objects.create(patient=own, kind="patch", serial="3")
     Upload.objects.update(offset=1)
     mine = Upload.objects.create(patient=own, length=1, offset=1, expires_at=Upload.objects.get().expires_at)
     found = world.ask("admin", "GET", f"/api/v1/fhir/Observation?method=estimate&patient={world.patient.id}")
     shared = {"own_upload_id": str(mine.id), "window": re.search(r"window-\w+-(\d+)", found.text)[1]}
+    shared["own_device_id"] = str(own_device.id)
     theirs = world.ids | {"clinician_id": str(world.users["clinician"].id)}
     unknown = {name: str(uuid.uuid4()) for name in theirs}
 
@@ -85,8 +88,9 @@ def test_anothers_id_is_treated_like_an_unknown_one(world):
 
 def test_seeing_two_patients_does_not_let_their_things_be_mixed(world):
     ids = world.ids | {"clinician_id": "", "own_upload_id": world.ids["upload_id"], "window": "0"}
+    ids["own_device_id"] = str(world.neighbour.devices.get().id)
     for method, path, *rest in _attempts(ids, simulation(seconds=5)):
-        if "{own}" in path and "clinicians" not in str(rest) and ids["model_id"] not in str(rest):
+        if re.search("{own}|/merge", path) and "clinicians" not in str(rest) and ids["model_id"] not in str(rest):
             reply = world.ask("admin", method, path.format(own=world.neighbour.id), *rest)
             assert reply.status == 404 if path.startswith("/api/") else not reply.tables_written, (path, reply.text)
             assert NOTE not in reply.text
@@ -110,6 +114,7 @@ def test_every_id_that_the_api_takes_outside_a_path_is_tried(client):
         *((f"{name}Request", "device") for name in ("Upload", "OpenLive", "Join", "Recalibrate", "Wishes")),
         *(("JoinRequest", field) for field in ("file", "ecg", "ppg")),
         *((f"{name}Request", "model") for name in ("Recalibrate", "Wishes", "NewRun")),
+        ("MergeDevicesRequest", "device"),
         ("NewPatientRequest", "clinicians"),
         ("PatchedPatientDetailsRequest", "clinicians"),
         *((path, "patient") for path in _BY_PATIENT),

@@ -7,6 +7,7 @@ import pytest
 from django.contrib.sessions.models import Session
 from django.utils import timezone
 
+from cuffless.core.errors import Conflict
 from cuffless.people.members import set_active
 from cuffless.people.models import Role, Token, User
 from cuffless.people.programs import add_program
@@ -147,3 +148,18 @@ def test_the_page_replaces_a_token_once_and_revokes_it(browser, clinic_admin):
     assert [works(old), works(new)] == [False, True]
     assert "Record is revoked" in browser.post(f"{own}/revoke", follow=True).text
     assert not works(new)
+
+
+def test_it_is_no_person(browser, client, clinic_admin):
+    program = add_program(by=clinic_admin, name="Pager", scopes=["read"])[0].user
+    assert "pager" not in browser.get("/manage/people").text.lower()
+    assert browser.get(f"/manage/people/{program.id}").status_code == 404
+    client.force_login(UserFactory(role="", clinic=None, is_superuser=True))
+    assert "pager" not in client.get("/admin/people/user/").text.lower()
+    new = {"password1": "a-long-new-phrase", "password2": "a-long-new-phrase", "usable_password": "true"}
+    assert client.post(f"/admin/people/user/{program.id}/password/", new).status_code == 404
+    client.force_login(program)
+    assert client.get("/").status_code == 403
+    program.set_password("a-long-new-phrase")
+    with pytest.raises(Conflict, match="program"):
+        program.save()

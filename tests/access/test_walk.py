@@ -5,10 +5,13 @@ import uuid
 
 import pytest
 from django.apps import apps
+from django.contrib import admin
 from django.contrib.contenttypes.models import ContentType
 
+from api.scopes import ROUTES, InScope, plain_route
 from cuffless.privacy.models import Act
 from cuffless.recordings.models import Original
+from cuffless.validation import plots
 from tests.access.routes import (
     ACCESS,
     ANYONE,
@@ -67,7 +70,7 @@ def _admin_path(route, ids):
         return "/admin/people/"
     row_id = ids["patient_id"]
     if model := re.match(r"admin/(\w+)/(\w+)/<", route):
-        row = apps.get_model(*model.groups()).objects.first()
+        row = admin.site.get_model_admin(apps.get_model(*model.groups())).get_queryset(None).first()
         row_id = str(row.pk) if row else "1"
     kind = ContentType.objects.get(model="patient")
     return _path(route, {"object_id": row_id, "id": row_id, "content_type_id": str(kind.id)})
@@ -152,8 +155,18 @@ def test_every_route_and_method_declares_its_access():
             assert set(view.cls().allowed_methods) - {"OPTIONS", "HEAD"} == set(ACCESS[route]), route
 
 
+def test_every_route_of_a_scope_exists_and_every_view_asks_for_one():
+    views = {route: view for route, view in url_table().items() if route.startswith("api/") and hasattr(view, "cls")}
+    plain = {f"{method} {plain_route(route)}" for route in views for method in ACCESS[route]}
+    assert set().union(*ROUTES.values()) <= plain
+    for route, view in views.items():
+        assert InScope in view.cls.permission_classes or all(each == ANYONE for each in ACCESS[route].values()), route
+
+
 @pytest.mark.slow
-def test_each_caller_gets_what_is_declared_and_nothing_else(world):
+def test_each_caller_gets_what_is_declared_and_nothing_else(world, monkeypatch):
+    # Pictures are slow to draw, and no leak could be read from one.
+    monkeypatch.setattr(plots, "method_png", lambda *_: b"")
     faults, showed_name = [], set()
     for route, method, caller, allowed, path in _visits(world):
         reply = world.ask(caller, method, path, _BODIES.get(route, _BODY))

@@ -25,6 +25,7 @@ from cuffless.privacy.models import Act, AuditEntry, CohortMember
 from cuffless.recordings.pairing import make_code, redeem_code
 from cuffless.recordings.receipts import take_in_files
 from cuffless.resumable.models import Upload
+from cuffless.webhooks.models import Webhook
 from estimator import CuffReading
 from tests.api.calls import send, upload, url
 from tests.factories import START_S, PatientFactory, UserFactory, simulation
@@ -155,7 +156,12 @@ class World:
         run_id = made(admin, "/api/v1/recalibrations", preview=True)
         worker.run()
         check_patient(patient.id)
+        # It is paused, so nothing is sent.
+        webhook = Webhook.objects.create(clinic=patient.clinic, url="http://127.0.0.1/", paused=True, secret="whsec_")
+        delivery = webhook.deliveries.create(patient=patient, type="alert.opened", body="{}", status="failed")
         ids = {
+            "webhook_id": webhook.id,
+            "delivery_id": delivery.id,
             "patient_id": patient.id,
             "user_id": patient.user.id,
             "device_id": device.id,

@@ -13,6 +13,7 @@ from cuffless.people.access import Action, find_patient, require, visible_patien
 from cuffless.people.audit import record_clinic_change
 from cuffless.people.models import Clinic, Patient, User
 from cuffless.people.patients import locked
+from cuffless.people.sorting import Alphabetical
 from cuffless.privacy.erasure_requests import newest_request
 from cuffless.privacy.models import MAX_CONSENT_CHARS, Consent, ConsentText, ErasureRequest
 from estimator import InputError
@@ -77,7 +78,7 @@ def patients_by_state(*, by: User, among: QuerySet[Patient] | None = None) -> li
     decided = (visible_patients(by) if among is None else among).annotate(
         given=Subquery(last.values("given")[:1]), text_id=Subquery(last.values("text_id")[:1], models.UUIDField())
     )
-    return [(each, _state(text, each.given, each.text_id)) for each in decided.order_by("name", "id")]
+    return [(each, _state(text, each.given, each.text_id)) for each in decided.order_by(Alphabetical("name"), "id")]
 
 
 def not_withdrawn(patients: QuerySet[Patient]) -> QuerySet[Patient]:

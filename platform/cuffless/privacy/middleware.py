@@ -17,7 +17,7 @@ from cuffless.people.models import Patient, User
 from cuffless.privacy.models import Act
 from cuffless.privacy.ownership import patient_paths
 from cuffless.privacy.trail import Access, record_access
-from cuffless.privacy.watching import Watcher, Write, patients_written
+from cuffless.privacy.watching import ALSO_OF_STAFF, Watcher, Write, patients_written
 from cuffless.privacy.writes import Fate
 
 # What a parameter in a path names. A route with none of these counts as reading all whom its caller may see.
@@ -36,7 +36,8 @@ _NAMES = {
     "user_id": "people.User",
 }
 # These show no patient without loading a row of theirs, so the entry can name just those.
-_EXACT = "/admin/", "/api/v1/fhir/", "/manage/people", "/manage/models", "/manage/settings"
+_EXACT: tuple[str, ...] = "/admin/", "/api/v1/fhir/", "/join/", "/patients/new", "/manage/people", "/manage/settings"
+_EXACT += "/manage/models", "/api/v1/models", "/manage/webhooks", "/api/v1/webhooks"
 _SAFE_METHODS = "GET", "HEAD", "OPTIONS"
 _current: ContextVar["_Visit | None"] = ContextVar("visit", default=None)
 
@@ -151,7 +152,7 @@ class _Visit:
         changed = patients_written(writes)
         if changed or stated:
             self._record_some(Act.CHANGE, changed.difference(*stated))
-        elif all(each.model is User for each in writes):  # A login that is no patient's.
+        elif all(each.model in ALSO_OF_STAFF for each in writes):
             return False
         elif loaded := self.watcher.loaded_patients():
             self._record_some(Act.CHANGE, loaded)

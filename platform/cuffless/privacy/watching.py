@@ -14,11 +14,15 @@ from django.db import connection, transaction
 from django.db.models import Model, UUIDField
 from django.db.models.signals import post_init
 
-from cuffless.people.models import Clinic, Patient, Role, User
+from cuffless.people.models import Invitation, Patient, Role, User
 from cuffless.privacy.models import AuditEntry
 from cuffless.privacy.ownership import patient_paths
 from cuffless.privacy.writes import Fate, ids_among, sets_what_is_stored, table_written
 
+# A row of these is a patient's only where it is seen to be.
+ALSO_OF_STAFF = User, Invitation
+# These keep track of patients' data, or of work on it. Writing them changes nothing about a patient.
+_BOOKKEEPING = "changes.", "trends.", "webhooks.", "monitoring.Watch", "calibration.RunStep"
 _current: ContextVar["Watcher | None"] = ContextVar("watcher", default=None)
 
 
@@ -105,29 +109,21 @@ def _owners(keys: dict[type[Model], set[Any]]) -> set[UUID]:
 
 
 def _written_model(sql: str) -> type[Model] | None:
-    table = table_written(sql)
-    if table == User._meta.db_table:
-        return None if sql.startswith(f'UPDATE "{table}" SET "last_login" = %s WHERE') else User
-    return _own_tables().get(table or "")
+    notes_a_login = sql.startswith(f'UPDATE "{User._meta.db_table}" SET "last_login" = %s WHERE')
+    return None if notes_a_login else _changeable_tables().get(table_written(sql) or "")
 
 
 @cache
-def _own_tables() -> dict[str, type[Model]]:
-    """The tables of patients' own data. An invitation or a step of a clinic's run only mentions a patient."""
-    return {each._meta.db_table: each for each in patient_paths() if each is Patient or not _is_the_clinics(each)}
-
-
-def _is_the_clinics(model: type[Model]) -> bool:
-    """Whether each row belongs to a clinic by another way than through its patient."""
-    keys: list[Any] = [each for each in model._meta.concrete_fields if each.related_model and not each.null]
-    parents = [key.related_model for key in keys if key.related_model not in patient_paths()]
-    return any(parent is Clinic or _is_the_clinics(parent) for parent in parents)
+def _changeable_tables() -> dict[str, type[Model]]:
+    models = [each for each in patient_paths() if not each._meta.label.startswith(_BOOKKEEPING)]
+    return {each._meta.db_table: each for each in (*models, User)}
 
 
 @cache
 def _read_tables() -> re.Pattern[str]:
+    tables = "|".join(each._meta.db_table for each in patient_paths() if each not in ALSO_OF_STAFF)
     # A query of the trail reads who did what to whom. Adding to it does not.
-    return re.compile(rf'\b(?:{"|".join(_own_tables())})\b|FROM "{AuditEntry._meta.db_table}"')
+    return re.compile(rf'\b(?:{tables})\b|FROM "{AuditEntry._meta.db_table}"')
 
 
 @cache

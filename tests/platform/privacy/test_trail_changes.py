@@ -62,7 +62,7 @@ def test_the_same_holds_where_transactions_really_end(client, clinic_admin, pati
     assert seen(patient, clinic_admin) == ["read", "change"]
 
 
-def test_previews_and_searches_are_reads(admin_api, clinic_admin, patient, session, worker):
+def test_previews_are_reads(admin_api, clinic_admin, patient, session, worker):
     assert admin_api.post(url(patient, "calibrations/preview"), {"method": "hold"}, format="json").status_code == 200
     assert (
         admin_api.post("/api/v1/recalibrations", {"preview": True, "method": "hold"}, format="json").status_code < 300
@@ -91,6 +91,25 @@ def test_models_and_programs_are_in_the_clinics_trail_once_each(admin_api, brows
     ]
     assert not trail(patient).exists()
     assert "Retired the model Prior" in browser.get("/manage/audit", {"patient": "clinic"}).text
+
+
+def test_inviting_a_colleague_is_the_clinics_act_and_inviting_a_patient_is_in_their_trail_alone(
+    browser, clinic_admin, patient
+):
+    browser.get("/manage/people")
+    browser.post("/manage/people", {"do": "invite", "name": "Grace", "role": "clinician"}, follow=True)
+    newcomer = PatientFactory(clinic=patient.clinic, user=None)
+    browser.post(f"/manage/patients/{newcomer.id}", {"do": "invite"})
+    assert acts() == ["Invited Grace as clinician"]
+    assert (seen(patient, clinic_admin), seen(newcomer, clinic_admin)) == ([], ["change"])
+
+
+def test_what_is_sent_again_changes_nothing(admin_api, clinic_admin, patient):
+    for _ in range(2):
+        admin_api.post(url(patient, "cuff-readings"), READING, format="json")
+        admin_api.patch(url(patient), {"name": "Ada"}, format="json")
+    admin_api.delete(url(patient, "measuring-plan"))
+    assert seen(patient, clinic_admin) == ["change", "change", "read", "read", "read"]
 
 
 def test_an_admins_own_password_is_in_no_patients_trail_but_a_patients_is(browser_as, clinic_admin, patient):

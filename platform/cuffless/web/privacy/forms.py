@@ -11,6 +11,7 @@ from django.utils.translation import gettext_lazy as _
 from cuffless.core.times import EARLIEST, LATEST
 from cuffless.people.access import visible_patients
 from cuffless.people.models import User
+from cuffless.people.sorting import Alphabetical
 from cuffless.privacy.models import MAX_CONSENT_CHARS, MAX_WAVEFORM_DAYS, MIN_WAVEFORM_DAYS, AuditEntry
 from cuffless.privacy.trail import by_actor, clinic_trail, clinics_own
 from cuffless.recordings.corrections import MAX_REASON
@@ -98,9 +99,9 @@ class ClinicTrailForm(TrailForm):
     def __init__(self, data: Any, user: User) -> None:
         super().__init__(data)
         self._user = user
-        patients = visible_patients(user).only("name", "record_number", "birth_date").order_by("name", "id")
+        patients = visible_patients(user).only("name", "record_number", "birth_date")
         choices: dict[str, Any] = {"": _("Everything"), _CLINIC: _("The clinic itself")}
-        choices |= {str(each.id): named(each) for each in patients}
+        choices |= {str(each.id): named(each) for each in patients.order_by(Alphabetical("name"), "id")}
         if (wanted := self._patient_id) and str(wanted) not in choices and self._trail().exists():
             choices[str(wanted)] = _("A patient who is no longer here")
         field: Any = self.fields["patient"]
