@@ -17,7 +17,7 @@ from cuffless.people.attempts import address_of
 from cuffless.people.logins import check_password
 from cuffless.people.models import Role, Token, User
 from cuffless.people.second_factor import check_for_token
-from cuffless.people.tokens import give_up_token, issue_token, revoke_own_token, rotate_token, tokens_of
+from cuffless.people.tokens import issue_token, revoke_own_token, revoke_token, rotate_token, tokens_of
 
 
 class LoginSerializer(serializers.Serializer):
@@ -74,7 +74,7 @@ class TokenView(View):
 
     @extend_schema(summary="Revoke the token that this request carries", responses={204: None})
     def delete(self, request: Request) -> Response:
-        give_up_token(token=cast(Token, request.auth))
+        revoke_token(token=cast(Token, request.auth))
         return Response(status=204)
 
 

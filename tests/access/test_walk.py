@@ -11,7 +11,7 @@ from django.contrib.contenttypes.models import ContentType
 from api.scopes import ROUTES, InScope, plain_route
 from cuffless.privacy.models import Act
 from cuffless.recordings.models import Original
-from cuffless.validation import plots
+from cuffless.validation import report
 from tests.access.routes import (
     ACCESS,
     ANYONE,
@@ -166,7 +166,7 @@ def test_every_route_of_a_scope_exists_and_every_view_asks_for_one():
 @pytest.mark.slow
 def test_each_caller_gets_what_is_declared_and_nothing_else(world, monkeypatch):
     # Pictures are slow to draw, and no leak could be read from one.
-    monkeypatch.setattr(plots, "method_png", lambda *_: b"")
+    monkeypatch.setattr(report, "method_png", lambda *_: b"")
     faults, showed_name = [], set()
     for route, method, caller, allowed, path in _visits(world):
         reply = world.ask(caller, method, path, _BODIES.get(route, _BODY))

@@ -19,7 +19,7 @@ from cuffless.people.access import Action, Scope, require
 from cuffless.people.audit import record_clinic_change
 from cuffless.people.models import Clinic, Role, Token, User
 from cuffless.people.search import folded
-from cuffless.people.tokens import digest_of, issue_token, new_secret
+from cuffless.people.tokens import digest_of, issue_token, new_secret, revoke_token
 from estimator import InputError
 
 MAX_PROGRAM_NAME = 100
@@ -87,14 +87,10 @@ def replace_program_token(
     return token, secret
 
 
-@transaction.atomic
 def revoke_program(*, by: User, program_id: UUID) -> Token:
     """End all of a program's secrets at once and for good. Its login stays, since what it added names it."""
-    token = _lock(by, program_id)
-    if token.revoked_at is None:
-        token.revoked_at = timezone.now()
-        token.save(update_fields=["revoked_at"])
-        record_clinic_change(by=by, summary=f"Revoked the program {token.name}", subject_id=program_id)
+    token = find_program_token(by, program_id)
+    revoke_token(token=token, by=by)
     return token
 
 

@@ -91,16 +91,13 @@ def tokens_of(user: User) -> QuerySet[Token]:
     return user.tokens.filter(revoked_at=None, expires_at__gt=timezone.now())
 
 
-def revoke_token(*, token: Token) -> None:
-    Token.objects.filter(id=token.id, revoked_at=None).update(revoked_at=timezone.now())
-
-
 @transaction.atomic
-def give_up_token(*, token: Token) -> None:
-    """Revoke a token at the wish of whoever holds it. That ends a program, so its clinic's trail says so."""
-    revoke_token(token=token)
-    if is_program(token.user):
-        record_clinic_change(by=token.user, summary="Revoked its own token", subject_id=token.user_id)
+def revoke_token(*, token: Token, by: User | None = None) -> None:
+    """Revoke a token, at the wish of its holder unless `by` is given. A program ends with its token."""
+    user = token.user
+    if Token.objects.filter(id=token.id, revoked_at=None).update(revoked_at=timezone.now()) and is_program(user):
+        summary = f"Revoked the program {token.name}"
+        record_clinic_change(by=by or user, summary=summary, subject_id=user.id, clinic_id=user.clinic_id)
 
 
 def revoke_own_token(*, by: User, token_id: UUID) -> None:

@@ -14,11 +14,13 @@ def record_admin_edit(instance: LogEntry, **_: Any) -> None:
     """Copy a line of the Django admin's history to the clinic's trail. It receives `post_save`."""
     if instance.is_change() and instance.change_message == "[]":  # Saved as it was.
         return
+    # `people` words the edits of a login's form itself.
+    in_words = instance.is_change() and '"password"' not in instance.change_message
     with suppress(ObjectDoesNotExist):
         edited: Any = instance.get_edited_object()
         if isinstance(edited, Clinic):
             clinic_id, what = edited.id, "the clinic"
-        elif isinstance(edited, User) and edited.clinic_id and edited.is_clinic_staff:
+        elif isinstance(edited, User) and edited.clinic_id and edited.is_clinic_staff and not in_words:
             clinic_id, what = edited.clinic_id, f"the login {edited.username}"
         else:
             return

@@ -119,14 +119,17 @@ def test_an_admins_own_password_is_in_no_patients_trail_but_a_patients_is(browse
     assert (seen(patient, clinic_admin), seen(patient, patient.user)) == ([], ["change"])
 
 
-def test_the_django_admins_edits_of_staff_are_in_their_clinics_trail(browser_as, clinician):
-    browser = browser_as(UserFactory(role="", clinic=None, is_superuser=True))
-    same = {name: getattr(clinician, name) for name in ("username", "email", "role", "is_active")}
-    for changes in {}, {"first_name": "Grace"}:
-        body = same | {"clinic": clinician.clinic_id} | changes
-        assert browser.post(f"/admin/people/user/{clinician.id}/change/", body).status_code == 302
-    assert acts() == [f"In the Django admin, for the login {clinician.username}: Changed First name"]
-    assert AuditEntry.objects.get(action="change").clinic_id == clinician.clinic_id
+def test_the_django_admins_edits_of_a_clinic_and_its_staff_are_in_its_trail(browser_as, clinician):
+    browser, clinic = browser_as(UserFactory(role="", clinic=None, is_superuser=True)), clinician.clinic
+    for name in clinic.name, "Renamed":
+        assert browser.post(f"/admin/people/clinic/{clinic.id}/change/", {"name": name}).status_code == 302
+    new = {"password1": "a-long-new-phrase", "password2": "a-long-new-phrase", "usable_password": "true"}
+    assert browser.post(f"/admin/people/user/{clinician.id}/password/", new).status_code == 302
+    assert acts() == [
+        "In the Django admin, for the clinic: Changed Name",
+        f"In the Django admin, for the login {clinician.username}: Changed password",
+    ]
+    assert {each.clinic_id for each in AuditEntry.objects.all()} == {clinic.id}
 
 
 def test_a_worker_records_whose_order_it_carried_out(api, clinic_admin, patient):
