@@ -60,7 +60,7 @@ def _attempts(ids, recording):
 
 
 def _without_ids(text):
-    return re.sub(r'value="\w{64}"|[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}', "", text)
+    return re.sub(r'value="\w{64}"|[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}|"timestamp":"[^"]+"', "", text)
 
 
 def test_anothers_id_is_treated_like_an_unknown_one(world):
@@ -80,7 +80,8 @@ def test_anothers_id_is_treated_like_an_unknown_one(world):
             yield path, world.ask(caller, method, path.format(own=own.id), *rest)
 
     for (path, hidden), (_, missing) in zip(replies(theirs), replies(unknown), strict=True):
-        assert hidden.status == 404 if path.startswith("/api/") else hidden.status < 500, (path, hidden.text)
+        wanted = 200 if re.search(r"/fhir/.*\?", path) else 404  # A search finds nothing, as R4 says.
+        assert hidden.status == wanted if path.startswith("/api/") else hidden.status < 500, (path, hidden.text)
         assert (hidden.status, _without_ids(hidden.text)) == (missing.status, _without_ids(missing.text)), path
         assert not hidden.tables_written, path
         assert not [each for each in (NAME, NOTE, SERIAL) if each in hidden.text], path

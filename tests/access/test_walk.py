@@ -177,6 +177,7 @@ def test_each_caller_gets_what_is_declared_and_nothing_else(world, monkeypatch):
     assert not faults, "\n".join(faults)
     # Or the search for leaks would have had nothing to find.
     assert {"", "manage/patients", "api/v1/patients", "api/v1/fhir/Patient", "admin/people/patient/"} <= showed_name
+    assert "api/v1/fhir/Patient/_search" in showed_name
 
 
 def test_what_is_hidden_looks_just_like_what_does_not_exist(world):
@@ -184,7 +185,8 @@ def test_what_is_hidden_looks_just_like_what_does_not_exist(world):
 
     def seen(caller, method, route, ids):
         reply = world.ask(caller, method, _path(route, ids), _BODIES.get(route, _BODY))
-        return reply.status, re.sub(r'value="\w{64}"', "", reply.text)
+        text = reply.text.replace(f"?patient={ids['patient_id']}", "")  # A search's reply links to itself.
+        return reply.status, re.sub(r'value="\w{64}"|"timestamp":"[^"]+"', "", text)
 
     for route, methods in ACCESS.items():
         if _path(route, absent) != _path(route, world.ids):

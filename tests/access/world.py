@@ -101,6 +101,8 @@ class World:
         return Reply(response.status_code, dict(response.headers), text, written, entries)
 
     def _send(self, method, path, body, headers):
+        if method == "POST" and path.endswith("/_search"):
+            return self._client.post(path, "_count=50", "application/x-www-form-urlencoded", headers=headers)
         has_file = any(hasattr(value, "read") for value in body.values())
         if method == "POST" and (has_file or not path.startswith("/api/")):
             return self._client.post(path, body, headers=headers)

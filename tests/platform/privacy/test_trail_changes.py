@@ -71,6 +71,12 @@ def test_previews_are_reads(admin_api, clinic_admin, patient, session, worker):
     assert (seen(patient, clinic_admin), acts()) == (["read", "read"], [])
 
 
+def test_a_search_by_post_is_a_read_of_those_who_are_found(admin_api, clinic_admin, patient):
+    other, form = PatientFactory(clinic=patient.clinic), "application/x-www-form-urlencoded"
+    assert admin_api.post("/api/v1/fhir/Patient/_search", f"_id={patient.id}", content_type=form).json()["entry"]
+    assert (seen(patient, clinic_admin), seen(other, clinic_admin)) == (["read"], [])
+
+
 def test_models_and_programs_are_in_the_clinics_trail_once_each(admin_api, browser, clinic_admin, patient):
     for _ in range(2):
         model = admin_api.post("/api/v1/models", {"file": prior_file(), "name": "Prior"}).json()["id"]
