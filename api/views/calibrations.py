@@ -16,7 +16,12 @@ from api.fields import Rounded, SpanQuery, Time
 from api.views import clinic_runs, methods, recalibrations
 from api.views.pressure import PressureSerializer
 from api.views.readings import ExclusionView
-from api.views.recalibrations import RecalibrateSerializer, RecalibrationSerializer, VersionNumber
+from api.views.recalibrations import (
+    RecalibrateSerializer,
+    RecalibrationPlanSerializer,
+    RecalibrationSerializer,
+    VersionNumber,
+)
 from cuffless.calibration.history import find_version, series_as_of, series_by_version
 from cuffless.calibration.models import Calibration, Cause
 from cuffless.core.times import LATEST, to_datetime
@@ -67,6 +72,12 @@ class FullCalibrationSerializer(CalibrationSerializer):
         return FittedReadingSerializer(rows, many=True).data
 
 
+class OrdersSerializer(serializers.Serializer):
+    results = RecalibrationSerializer(many=True)
+    next = serializers.URLField(allow_null=True)
+    plan = RecalibrationPlanSerializer(help_text="Follow it among the patient's `recalibration-plans`.")
+
+
 class HistoryQuery(SpanQuery):
     as_of = Time(required=False, help_text="The series as it stood at this moment; by default as it stands.")
     version = VersionNumber(required=False, help_text="Instead, what this one version says of each window.")
@@ -89,14 +100,13 @@ class CalibrationsView(PatientView):
         versions = all_calibrations().filter(patient=self.patient)
         return Response(self.page(versions, CalibrationSerializer, by="-version"))
 
-    @extend_schema(
-        summary="Recalibrate", request=RecalibrateSerializer, responses={202: page_of(RecalibrationSerializer)}
-    )
+    @extend_schema(summary="Recalibrate", request=RecalibrateSerializer, responses={202: OrdersSerializer})
     def post(self, request: Request, patient_id: UUID) -> Response:
         """Admins only. A worker makes a new version for each set-up with readings; 409 if the method lacks them."""
         require(self.user, Action.RECALIBRATE)  # Before the body is judged.
-        orders = recalibrate(by=self.user, patient=self.patient, **valid(RecalibrateSerializer, request.data))
-        return Response({"results": RecalibrationSerializer(orders, many=True).data, "next": None}, status=202)
+        plan = recalibrate(by=self.user, patient=self.patient, **valid(RecalibrateSerializer, request.data))
+        orders = plan.orders.select_related("setup").order_by("created_at")
+        return Response(OrdersSerializer({"results": orders, "next": None, "plan": plan}).data, status=202)
 
 
 class OneCalibrationView(PatientView):

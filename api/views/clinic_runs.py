@@ -11,19 +11,30 @@ from rest_framework.response import Response
 
 from api.base import PAGING, View, page_of, valid
 from api.fields import RetryKey
-from api.views.recalibrations import EffectSerializer, MethodName, ModelId
+from api.views.recalibrations import ChangesSerializer, EffectSerializer, MethodName, ModelId
 from cuffless.calibration.models import ClinicRun, RunStep
 from cuffless.people.access import Action, require, visible_patients
-from cuffless.pipeline.clinic_runs import effect_of, find_run, recalibrate_clinic, visible_runs
+from cuffless.people.models import User
+from cuffless.pipeline.clinic_runs import (
+    changes_of,
+    effect_of,
+    find_run,
+    recalibrate_clinic,
+    undo_clinic_run,
+    visible_runs,
+)
 from cuffless.recordings.corrections import MAX_REASON
 
 
-class NewRunSerializer(serializers.Serializer):
+class UndoRunSerializer(serializers.Serializer):
     reason = serializers.CharField(max_length=MAX_REASON, required=False, help_text="Required, except for a preview.")
+    preview = serializers.BooleanField(default=False, help_text="Only work out what it would do.")
+    key = RetryKey()
+
+
+class NewRunSerializer(UndoRunSerializer):
     method = MethodName()
     model = ModelId()
-    preview = serializers.BooleanField(default=False, help_text="Only work out the effect on the error.")
-    key = RetryKey()
 
 
 class RunSerializer(serializers.Serializer):
@@ -33,8 +44,9 @@ class RunSerializer(serializers.Serializer):
     reason = serializers.CharField(allow_blank=True)
     method = serializers.CharField(allow_blank=True, help_text="Empty where each patient keeps theirs.")
     model = serializers.UUIDField(source="model_id", allow_null=True)
+    undoes = serializers.UUIDField(source="undoes_id", allow_null=True, help_text="The run that it undoes.")
     created_at = serializers.DateTimeField()
-    finished_at = serializers.DateTimeField(allow_null=True)
+    finished_at = serializers.DateTimeField(allow_null=True, help_text="Null until all the estimates have changed.")
     patients = serializers.IntegerField(help_text="The sum of the next four.")
     waiting = serializers.IntegerField()
     done = serializers.IntegerField()
@@ -44,6 +56,11 @@ class RunSerializer(serializers.Serializer):
 
 class FullRunSerializer(RunSerializer):
     effect = serializers.SerializerMethodField(help_text="A preview's result over the patients done so far.")
+    changes = serializers.SerializerMethodField(help_text="The sum over the patients counted so far.")
+
+    @extend_schema_field(ChangesSerializer(allow_null=True))
+    def get_changes(self, run: ClinicRun) -> Any:
+        return changes_of(run)
 
     @extend_schema_field(EffectSerializer(allow_null=True))
     def get_effect(self, run: ClinicRun) -> Any:
@@ -58,6 +75,7 @@ class StepSerializer(serializers.Serializer):
         allow_blank=True, help_text="Why it was skipped or failed, or has to wait for readings."
     )
     effect = EffectSerializer(source="preview", allow_null=True)
+    changes = ChangesSerializer(allow_null=True)
 
 
 class RunsView(View):
@@ -70,9 +88,19 @@ class RunsView(View):
     def post(self, request: Request) -> Response:
         """Admins only. A method or model becomes the clinic's, for later patients too. Follow it at `Location`."""
         require(self.user, Action.RECALIBRATE)  # Before the body is judged.
-        run = recalibrate_clinic(by=self.user, **valid(NewRunSerializer, request.data))
-        location = {"Location": reverse("api:run", args=[run.id])}
-        return Response(FullRunSerializer(find_run(self.user, run.id)).data, status=202, headers=location)
+        return _started(self.user, recalibrate_clinic(by=self.user, **valid(NewRunSerializer, request.data)))
+
+
+class UndoRunView(View):
+    @extend_schema(
+        summary="Undo the clinic's latest run", request=UndoRunSerializer, responses={202: FullRunSerializer}
+    )
+    def post(self, request: Request, run_id: UUID) -> Response:
+        """Its patients and the clinic's method go back to what they were. Follow the new run at `Location`."""
+        find_run(self.user, run_id)  # Before the body is judged.
+        return _started(
+            self.user, undo_clinic_run(by=self.user, run_id=run_id, **valid(UndoRunSerializer, request.data))
+        )
 
 
 class OneRunView(View):
@@ -88,8 +116,14 @@ class StepsView(View):
         return Response(self.page(steps, StepSerializer, by="id"))
 
 
+def _started(user: User, run: ClinicRun) -> Response:
+    location = {"Location": reverse("api:run", args=[run.id])}
+    return Response(FullRunSerializer(find_run(user, run.id)).data, status=202, headers=location)
+
+
 urlpatterns = [
     path("recalibrations", RunsView.as_view()),
     path("recalibrations/<uuid:run_id>", OneRunView.as_view(), name="run"),
+    path("recalibrations/<uuid:run_id>/undo", UndoRunView.as_view()),
     path("recalibrations/<uuid:run_id>/patients", StepsView.as_view()),
 ]

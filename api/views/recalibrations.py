@@ -17,6 +17,7 @@ from cuffless.calibration.models import Recalibration, RecalibrationRequest
 from cuffless.calibration.requests import decline_requests, open_requests, request_recalibration
 from cuffless.people.access import Action, require
 from cuffless.pipeline.preview import preview_recalibration
+from estimator.methods import FOR_PATIENTS
 
 
 class VersionNumber(serializers.IntegerField):
@@ -26,8 +27,9 @@ class VersionNumber(serializers.IntegerField):
 
 class MethodName(serializers.CharField):
     def __init__(self) -> None:
-        names = ", ".join(estimator.METHODS)
-        super().__init__(required=False, help_text=f"One of {names}; by default the one in use. Later fits keep to it.")
+        others = ", ".join(name for name in estimator.METHODS if name not in FOR_PATIENTS)
+        names = f"For patients: {', '.join(FOR_PATIENTS)}. For research: {others}."
+        super().__init__(required=False, help_text=f"{names} By default the one in use. Later fits keep to it.")
 
 
 class ModelId(serializers.UUIDField):
@@ -45,7 +47,8 @@ class RecalibrationOptionsSerializer(serializers.Serializer):
     readings_from = Time(required=False, help_text="Leave out earlier readings; by default those before a drift.")
     in_force_from = Time(required=False, help_text="By default the time of the newest usable reading.")
     device = serializers.UUIDField(source="device_id", required=False, help_text="By default all that can calibrate.")
-    version = VersionNumber(required=False, help_text="Go back to this version, from when it came into force.")
+    version = VersionNumber(required=False, help_text="Go back to this version, undoing the recalibrations since.")
+    undo = VersionNumber(required=False, help_text="Undo the plan of this `number`, and all later ones.")
 
 
 @extend_schema_serializer(component_name="Recalibrate")  # Or it would inherit that name.
@@ -55,6 +58,7 @@ class RecalibrateSerializer(ReasonSerializer, RecalibrationOptionsSerializer):
 
 class RecalibrationSerializer(serializers.Serializer):
     id = serializers.UUIDField(help_text="The new version will carry this as `recalibration_id`.")
+    plan = serializers.IntegerField(source="plan.number", help_text="The `number` of the plan that it is part of.")
     device = serializers.UUIDField(source="setup.device_id", allow_null=True)
     requested_by = serializers.UUIDField(source="requested_by_id")
     reason = serializers.CharField()
@@ -66,6 +70,37 @@ class RecalibrationSerializer(serializers.Serializer):
     created_at = serializers.DateTimeField()
     applied_at = serializers.DateTimeField(allow_null=True, help_text="Null until the estimates follow it.")
     undone_at = serializers.DateTimeField(allow_null=True, help_text="When an admin went back to before it.")
+
+
+@extend_schema_serializer(component_name="RecalibrationChanges")
+class ChangesSerializer(serializers.Serializer):
+    estimates = serializers.IntegerField(help_text="Those whose status, pressure or interval differs.")
+    largest_mmhg = serializers.FloatField(help_text="The largest shift of a systolic estimate.")
+    readings_used = serializers.IntegerField(help_text="In the devices' newest fits, afterwards.")
+    readings_left_out = serializers.IntegerField()
+    readings_brought_back = serializers.IntegerField()
+    alerts_opened = serializers.DictField(child=serializers.IntegerField(), help_text="How many of each kind.")
+    alerts_ended = serializers.DictField(child=serializers.IntegerField())
+    requests_granted = serializers.IntegerField()
+    methods = serializers.ListField(
+        child=serializers.ListField(child=serializers.CharField()), help_text="Each change of method: before, after."
+    )
+    series = serializers.ListField(
+        child=serializers.ListField(child=serializers.FloatField(allow_null=True)),
+        help_text="Up to 90 means: Unix time, systolic before and after, diastolic before and after.",
+    )
+
+
+class RecalibrationPlanSerializer(serializers.Serializer):
+    id = serializers.UUIDField()
+    number = serializers.IntegerField(help_text="Counts up for each patient.")
+    requested_by = serializers.UUIDField(source="requested_by_id")
+    reason = serializers.CharField()
+    run = serializers.UUIDField(source="run_id", allow_null=True, help_text="The clinic's run that it is part of.")
+    undoes = serializers.IntegerField(allow_null=True, help_text="It returns to before the plan of this number.")
+    created_at = serializers.DateTimeField()
+    applied_at = serializers.DateTimeField(allow_null=True, help_text="Null until the estimates follow it.")
+    changes = ChangesSerializer(allow_null=True, help_text="Null until then, and for those from before an upgrade.")
 
 
 class ComparisonSerializer(serializers.Serializer):
@@ -84,13 +119,20 @@ class EffectSerializer(serializers.Serializer):
 
 
 class PreviewSerializer(serializers.Serializer):
-    device = serializers.UUIDField(source="plan.setup.device_id", allow_null=True)
-    method = serializers.CharField(source="plan.spec.method")
-    model = serializers.UUIDField(source="plan.spec.model_id", allow_null=True)
+    device = serializers.UUIDField(source="setup.device_id", allow_null=True)
+    method = serializers.CharField(source="spec.method")
+    model = serializers.UUIDField(source="spec.model_id", allow_null=True)
     caveat = serializers.CharField(allow_blank=True, help_text="Why the method has to wait, or cannot be judged.")
-    readings_from = serializers.DateTimeField(source="plan.spec.readings_from", allow_null=True)
-    in_force_from = serializers.DateTimeField(source="plan.in_force_from")
+    readings_from = serializers.DateTimeField(source="spec.readings_from", allow_null=True)
+    in_force_from = serializers.DateTimeField()
     effect = EffectSerializer()
+
+
+@extend_schema_serializer(component_name="PreviewPage")  # Generated clients know it by this name.
+class WholePreviewSerializer(serializers.Serializer):
+    results = PreviewSerializer(source="setups", many=True)
+    next = serializers.URLField(allow_null=True)
+    changes = ChangesSerializer(allow_null=True, help_text="Null where a model has yet to be run on the sessions.")
 
 
 class RecalibrationRequestSerializer(serializers.Serializer):
@@ -108,21 +150,31 @@ class RecalibrationRequestSerializer(serializers.Serializer):
 class RecalibrationsView(PatientView):
     @extend_schema(summary="Follow recalibrations", parameters=PAGING, responses=page_of(RecalibrationSerializer))
     def get(self, request: Request, patient_id: UUID) -> Response:
-        orders = Recalibration.objects.filter(setup__patient=self.patient).select_related("setup")
+        orders = Recalibration.objects.filter(setup__patient=self.patient).select_related("setup", "plan")
         return Response(self.page(orders, RecalibrationSerializer, by="-created_at"))
+
+
+class PlansView(PatientView):
+    @extend_schema(
+        summary="List recalibration plans and what each changed, newest first",
+        parameters=PAGING,
+        responses=page_of(RecalibrationPlanSerializer),
+    )
+    def get(self, request: Request, patient_id: UUID) -> Response:
+        return Response(self.page(self.patient.recalibration_plans.all(), RecalibrationPlanSerializer, by="-number"))
 
 
 class PreviewView(PatientView):
     @extend_schema(
-        summary="Preview a recalibration", request=RecalibrationOptionsSerializer, responses=page_of(PreviewSerializer)
+        summary="Preview a recalibration", request=RecalibrationOptionsSerializer, responses=WholePreviewSerializer
     )
     def post(self, request: Request, patient_id: UUID) -> Response:
-        """Admins only. The error on the latest readings, as things are and as they would be. Nothing is changed."""
+        """Admins only. What it would change, and the error on the latest readings. Nothing is changed."""
         require(self.user, Action.RECALIBRATE)  # Before the body is judged.
         found = preview_recalibration(
             by=self.user, patient=self.patient, **valid(RecalibrationOptionsSerializer, request.data)
         )
-        return Response({"results": PreviewSerializer(found, many=True).data, "next": None})
+        return Response(WholePreviewSerializer(found).data)
 
 
 class RequestsView(PatientView):
@@ -163,6 +215,7 @@ class OpenRequestsView(View):
 
 urlpatterns = [
     path("patients/<uuid:patient_id>/recalibrations", RecalibrationsView.as_view()),
+    path("patients/<uuid:patient_id>/recalibration-plans", PlansView.as_view()),
     path("patients/<uuid:patient_id>/calibrations/preview", PreviewView.as_view()),
     path("patients/<uuid:patient_id>/recalibration-requests", RequestsView.as_view()),
     path("patients/<uuid:patient_id>/recalibration-requests/decline", DeclineView.as_view()),

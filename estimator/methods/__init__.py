@@ -11,9 +11,11 @@ from estimator.methods.interface import Method, require_method
 from estimator.methods.linear import BENNICI_LINES, FIGINI_LINES
 from estimator.methods.population import NETWORKS, Population, needs_ecg
 
-__all__ = ["NETWORKS", "Adaptive", "Population", "needs_ecg"]
+__all__ = ["FOR_PATIENTS", "NETWORKS", "Adaptive", "Population", "needs_ecg"]
 
 DEFAULT_METHOD = Adaptive.name
+# The others reproduce publications, and none of them has beaten `hold` by more than chance.
+FOR_PATIENTS = Adaptive.name, Hold.name
 _ALL: tuple[Method, ...] = (
     Adaptive(),
     Hold(),

@@ -10,7 +10,7 @@ from uuid import UUID
 
 import numpy as np
 from django.db import connection
-from django.db.models import Max, Min, QuerySet
+from django.db.models import Max, Min
 
 import estimator
 from cuffless.calibration.fit_spec import FitSpec
@@ -48,11 +48,14 @@ class Turns:
         versions = timeline(setup, since, as_of=as_of)
         return cls(versions, valid_s, None if versions else calibration_free_method(setup, as_of or LATEST))
 
-    def rows(self, windows: estimator.Windows) -> Iterator[Row]:
-        """The `FIELDS` of each window."""
-        said = estimator.estimate(
+    def estimate(self, windows: estimator.Windows) -> estimator.Estimates:
+        return estimator.estimate(
             windows, self._calibrations, in_force_from_s=self._from_s, valid_s=self._valid_s, fallback=self._fallback
         )
+
+    def rows(self, windows: estimator.Windows) -> Iterator[Row]:
+        """The `FIELDS` of each window."""
+        said = self.estimate(windows)
         numbers = np.array([getattr(said, name) for name in NUMBERS])
         nullable = numbers.astype(object)
         nullable[~np.isfinite(numbers)] = None
@@ -67,7 +70,7 @@ class Turns:
 
 
 def calibration_free_method(setup: Setup, as_of: datetime = LATEST) -> estimator.Method | None:
-    if setup.models_until and reads_signals((spec := FitSpec.in_use(setup, applied_by=as_of)).method):
+    if setup.models_until and reads_signals((spec := FitSpec.in_use(setup, as_of)).method):
         with suppress(estimator.InputError):  # Each session warns of a model that no longer loads.
             return spec.load()
     return None
@@ -78,14 +81,9 @@ def update_estimates(setup: Setup, start: datetime, end: datetime, *, valid_s: f
 
     `anew` also writes rows that look the same, since a calibration-free one does not name what made it.
     """
-    blocks = blocks_of(setup).filter(end__gte=start, start__lte=end).order_by("start")
-    span = blocks.aggregate(start=Min("start"), end=Max("end"))
-    if span["start"] is None:
-        return
-    turns, overlaps = Turns.of(setup, span["start"], valid_s), Overlaps(setup.patient_id, **span)
-    touched: list[datetime] = []
-    for batch in _batches(blocks):
-        windows = estimator.Windows.join([overlaps.shown(block) for block in batch])
+    turns, touched = None, list[datetime]()
+    for batch, windows in shown_batches(setup, start, end):
+        turns = turns or Turns.of(setup, batch[0].start, valid_s)
         if edges := _write(setup, batch, list(turns.rows(windows)), anew):
             touched += min(edges), max(edges)
     if touched:
@@ -96,11 +94,18 @@ def drop_estimates(session: Session, **_: object) -> None:
     session.estimates.all().delete()
 
 
-def _batches(blocks: QuerySet[FeatureBlock]) -> Iterator[list[FeatureBlock]]:
-    """Consecutive blocks of one session, a bounded number at a time."""
+def shown_batches(
+    setup: Setup, start: datetime, end: datetime
+) -> Iterator[tuple[list[FeatureBlock], estimator.Windows]]:
+    """The blocks around a span, a bounded number of one session's at a time, with their windows that count."""
+    blocks = blocks_of(setup).filter(end__gte=start, start__lte=end).order_by("start")
+    span = blocks.aggregate(start=Min("start"), end=Max("end"))
+    if span["start"] is None:
+        return
+    overlaps = Overlaps(setup.patient_id, **span)
     for _, alike in groupby(blocks.iterator(chunk_size=_BLOCKS_AT_ONCE), lambda block: block.session_id):
         while batch := list(islice(alike, _BLOCKS_AT_ONCE)):
-            yield batch
+            yield batch, estimator.Windows.join([overlaps.shown(block) for block in batch])
 
 
 def _write(setup: Setup, blocks: list[FeatureBlock], rows: list[Row], anew: bool) -> list[datetime]:

@@ -7,13 +7,21 @@ from datetime import datetime
 from typing import Self
 from uuid import UUID
 
+from django.db.models import Q, QuerySet
+
 import estimator
 from cuffless.calibration.models import Anchor, Recalibration
 from cuffless.core.times import EARLIEST, LATEST
 from cuffless.recordings.models import Setup
 from cuffless.registry.loading import learned_until, method_of
-from cuffless.registry.models import reads_signals
+from cuffless.registry.models import NamesMethod, reads_signals
 from estimator.calibration.fitting import fitted_anchors
+
+
+def standing_orders(setup: Setup, as_of: datetime = LATEST) -> QuerySet[Recalibration]:
+    """The orders that have been applied and not undone, oldest first."""
+    standing = Q(undone_at=None) | Q(undone_at__gt=as_of)
+    return setup.recalibrations.filter(standing, applied_at__lte=as_of).order_by("created_at")
 
 
 @dataclass(frozen=True)
@@ -34,9 +42,13 @@ class FitSpec:
         return cls(order.method, order.model_id, order.readings_from) if order else cls(setup.method, setup.model_id)
 
     @classmethod
-    def in_use(cls, setup: Setup, *, applied_by: datetime | None = None) -> Self:
-        orders = setup.recalibrations.filter(applied_at__lte=applied_by) if applied_by else setup.recalibrations
-        return cls.after(setup, orders.order_by("created_at").last())
+    def planned(cls, setup: Setup) -> Self:
+        """The spec for the next reading, once every plan has been applied."""
+        return cls.after(setup, setup.recalibrations.filter(undone_by=None).order_by("created_at").last())
+
+    @classmethod
+    def in_use(cls, setup: Setup, as_of: datetime = LATEST) -> Self:
+        return cls.after(setup, standing_orders(setup, as_of).last())
 
     @property
     def min_readings(self) -> int:
@@ -50,6 +62,9 @@ class FitSpec:
     @property
     def stand_in(self) -> Self:
         return replace(self, method=estimator.DEFAULT_METHOD, model_id=None)
+
+    def is_by(self, named: NamesMethod) -> bool:
+        return (self.method, self.model_id) == (named.method, named.model_id)
 
     def saw(self, anchor: Anchor) -> bool:
         """Whether its model may have been learned from this reading, whose error must then be the stand-in's.

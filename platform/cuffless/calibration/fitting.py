@@ -62,7 +62,7 @@ def _for_readings(setup: Setup, since: datetime, orders: list[Recalibration]) ->
 
 def _for_orders(setup: Setup, since: datetime, orders: list[Recalibration]) -> Iterator[Calibration]:
     for order in orders:
-        if order.undone_at or order.readings_until < since:
+        if order.readings_until < since:
             continue
         spec = replace(FitSpec.after(setup, order), fit_until=order.fit_until)
         anchors = anchors_until(setup, order.fit_until or order.readings_until)

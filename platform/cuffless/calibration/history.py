@@ -1,5 +1,6 @@
 """What was shown before, rebuilt from the stored features and the versions that have since been superseded."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
@@ -9,7 +10,7 @@ from typing import Any
 from django.db.models import Max, Min, QuerySet
 
 from cuffless.calibration.estimates import FIELDS, Turns
-from cuffless.calibration.models import Calibration
+from cuffless.calibration.models import Calibration, RecalibrationPlan
 from cuffless.core.errors import NotFound
 from cuffless.core.times import LATEST
 from cuffless.people.models import Patient
@@ -32,6 +33,12 @@ def find_version(patient: Patient, number: int) -> Calibration:
     if version := patient.calibrations.filter(version=number).select_related("setup", "recalibration").first():
         return version
     raise NotFound(f"This patient has no calibration version {number}. Choose one from the history.")
+
+
+def find_plan(patient: Patient, number: int, *, before: float = math.inf) -> RecalibrationPlan:
+    if number < before and (plan := patient.recalibration_plans.filter(number=number).first()):
+        return plan
+    raise NotFound(f"This patient has no recalibration {number}. Choose one from the history.")
 
 
 def series_as_of(patient: Patient, moment: datetime, *, start: datetime, end: datetime) -> Page:

@@ -8,7 +8,7 @@ import estimator
 from cuffless.core.db import Entity, RealField
 from cuffless.people.models import Clinic, Patient, User
 from cuffless.recordings.models import CuffReading, Session, Setup
-from cuffless.registry.models import NamesMethod
+from cuffless.registry.models import NamesMethod, TrainedModel
 
 
 class Anchor(models.Model):
@@ -36,13 +36,47 @@ class Anchor(models.Model):
         return estimator.Anchor(self.reading.as_value(), self.features, self.quality)
 
 
-class Recalibration(Entity, NamesMethod):
-    """An admin's order: fit `method` to the readings up to `readings_until`, and use that from `in_force_from`.
+class RecalibrationPlan(Entity):
+    """All that one act of an admin does to one patient: its orders, those that it undoes, and the choice of method.
 
-    It is kept apart from the version that it makes, so that a late reading can remake that version like any other.
-    The versions of later readings keep to its `method`, `model` and `readings_from`.
+    A patient's plans are applied in the order of their numbers, each in one transaction. Until then `due_at` is when
+    the sweep takes its message for lost.
     """
 
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="recalibration_plans", db_index=False)
+    number = models.PositiveIntegerField()
+    requested_by = models.ForeignKey(User, models.PROTECT, related_name="+")
+    reason = models.TextField()
+    run = models.ForeignKey("ClinicRun", models.SET_NULL, null=True, blank=True, related_name="plans")
+    undoes = models.PositiveIntegerField(null=True, blank=True, help_text="It returns to before this plan.")
+    method_before = models.CharField(max_length=64, blank=True, help_text="The patient's own choice until then.")
+    model_before = models.ForeignKey(
+        TrainedModel, models.PROTECT, null=True, blank=True, related_name="+", db_index=False
+    )
+    due_at = models.DateTimeField(null=True, blank=True, db_index=True)
+    applied_at = models.DateTimeField(null=True, blank=True)
+    changes = models.JSONField(null=True, blank=True, help_text="What applying it changed.")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(name="recalibration_plan_once", fields=["patient", "number"])]
+
+    def __str__(self) -> str:
+        return f"Recalibration {self.number}"
+
+    @property
+    def undone_by(self) -> int | None:
+        """The number of the plan that undid its orders, if one has."""
+        return next((each.undone_by.number for each in self.orders.all() if each.undone_by), None)
+
+
+class Recalibration(Entity, NamesMethod):
+    """A plan's order for one set-up: fit `method` to the readings up to `readings_until`, for use from `in_force_from`.
+
+    It is kept apart from the version that it makes, so that a late reading can remake that version like any other.
+    The versions of later readings keep to its `method`, `model` and `readings_from`. An undone one is ignored.
+    """
+
+    plan = models.ForeignKey(RecalibrationPlan, models.CASCADE, related_name="orders")
     setup = models.ForeignKey(Setup, models.CASCADE, related_name="recalibrations")
     requested_by = models.ForeignKey(User, models.PROTECT, related_name="+")
     reason = models.TextField()
@@ -51,11 +85,12 @@ class Recalibration(Entity, NamesMethod):
     readings_from = models.DateTimeField(null=True, blank=True, help_text="Earlier readings are left out.")
     restores = models.PositiveIntegerField(null=True, blank=True, help_text="The version that it goes back to.")
     fit_until = models.DateTimeField(null=True, blank=True, help_text="Where that version's readings end.")
-    by_adoption = models.BooleanField(
-        default=False, help_text="Whether it only changes the prior, and settles nothing."
-    )
+    settles = models.BooleanField(default=True, help_text="Whether it answers a drift or an odd reading.")
     applied_at = models.DateTimeField(null=True, blank=True)
-    undone_at = models.DateTimeField(null=True, blank=True, help_text="When an admin went back to before it.")
+    undone_at = models.DateTimeField(null=True, blank=True, help_text="When `undone_by` was applied.")
+    undone_by = models.ForeignKey(
+        RecalibrationPlan, models.CASCADE, null=True, blank=True, related_name="undone_orders"
+    )
 
     class Meta:
         constraints = [
@@ -64,7 +99,7 @@ class Recalibration(Entity, NamesMethod):
         ]
 
     def __str__(self) -> str:
-        return f"Recalibration {self.id}"
+        return f"Order {self.id}"
 
 
 class Cause(models.TextChoices):
@@ -136,7 +171,7 @@ class AppliedLimit(models.Model):
 
 
 class RecalibrationRequest(Entity):
-    """A clinician's request to the admins. A recalibration of the patient closes it, and so does declining it."""
+    """A clinician's request to the admins. Recalibrating that patient closes it, and so does declining it."""
 
     class Status(models.TextChoices):
         OPEN = "open"
@@ -161,6 +196,7 @@ class ClinicRun(Entity, NamesMethod):
     class Kind(models.TextChoices):
         RECALIBRATE = "recalibrate"
         PREVIEW = "preview"
+        UNDO = "undo"
         APPLY_LIMIT = "apply_limit"
         FOLLOW_ADOPTION = "follow_adoption"
 
@@ -170,6 +206,11 @@ class ClinicRun(Entity, NamesMethod):
     reason = models.TextField(blank=True)
     method = models.CharField(max_length=64, blank=True)
     device_kind = models.CharField(max_length=64, blank=True, help_text="Of the adoption that it follows.")
+    undoes = models.ForeignKey("self", models.CASCADE, null=True, blank=True, related_name="undoings")
+    method_before = models.CharField(max_length=64, blank=True, help_text="The clinic's choice that it replaced.")
+    model_before = models.ForeignKey(
+        TrainedModel, models.PROTECT, null=True, blank=True, related_name="+", db_index=False
+    )
     due_at = models.DateTimeField(null=True, blank=True, db_index=True)
     finished_at = models.DateTimeField(null=True, blank=True)
 
@@ -191,7 +232,8 @@ class RunStep(models.Model):
     status = models.CharField(max_length=16, choices=Status, default=Status.WAITING)
     reason = models.TextField(blank=True, help_text="Why it was skipped or failed, or has to wait for readings.")
     attempts = models.PositiveSmallIntegerField(default=0)
-    preview = models.JSONField(null=True, blank=True)
+    preview = models.JSONField(null=True, blank=True, help_text="The effect on the error.")
+    changes = models.JSONField(null=True, blank=True, help_text="What it changed, or would change.")
 
     class Meta:
         constraints = [models.UniqueConstraint(name="run_step_once", fields=["run", "patient"])]

@@ -1,9 +1,11 @@
 """Clinicians' requests for a recalibration, which only an admin may order."""
 
+from uuid import UUID
+
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from cuffless.calibration.models import RecalibrationRequest
+from cuffless.calibration.models import RecalibrationPlan, RecalibrationRequest
 from cuffless.people.access import Action, require, visible_patients
 from cuffless.people.models import Patient, User
 from cuffless.people.patients import locked
@@ -32,10 +34,20 @@ def open_requests(user: User) -> QuerySet[RecalibrationRequest]:
 def decline_requests(*, by: User, patient: Patient, reason: str) -> None:
     require(by, Action.RECALIBRATE, patient)
     with locked(patient.id):
-        close_requests(by, patient, _Status.DECLINED, stated_reason(reason))
+        _close(patient.recalibration_requests.all(), by.id, _Status.DECLINED, stated_reason(reason))
 
 
-def close_requests(by: User, patient: Patient, status: _Status, answer: str) -> None:
-    """Close the patient's open requests. The caller has checked the user's rights and holds the patient's lock."""
-    waiting = patient.recalibration_requests.filter(status=_Status.OPEN)
-    waiting.update(status=status, closed_at=timezone.now(), closed_by=by, answer=answer)
+def grant_requests(plan: RecalibrationPlan) -> int:
+    """Grant the requests that a plan answers, and count them. The caller holds the patient's lock.
+
+    A clinic's run answers none, since its admin has not looked at this patient.
+    """
+    if plan.run_id:
+        return 0
+    earlier = RecalibrationRequest.objects.filter(patient=plan.patient_id, created_at__lte=plan.created_at)
+    return _close(earlier, plan.requested_by_id, _Status.GRANTED, plan.reason)
+
+
+def _close(requests: QuerySet[RecalibrationRequest], by_id: UUID, status: _Status, answer: str) -> int:
+    closed = {"status": status, "closed_at": timezone.now(), "closed_by_id": by_id, "answer": answer}
+    return requests.filter(status=_Status.OPEN).update(**closed)

@@ -5,9 +5,9 @@ from datetime import datetime
 from django.db.models import F, Max, Q, QuerySet
 from django.utils import timezone
 
-from cuffless.calibration.fit_spec import FitSpec
+from cuffless.calibration.fit_spec import FitSpec, standing_orders
 from cuffless.calibration.fitting import same_but_for_rounding, wanted_versions
-from cuffless.calibration.models import Anchor, Calibration, Cause, Recalibration
+from cuffless.calibration.models import Anchor, Calibration, Cause, RecalibrationPlan
 from cuffless.changes.feed import record
 from cuffless.changes.models import Kind
 from cuffless.core.times import EARLIEST
@@ -55,12 +55,13 @@ def timeline(setup: Setup, since: datetime, *, as_of: datetime | None = None) ->
 
 
 def revise_versions(
-    setup: Setup, since: datetime, orders: list[Recalibration], anchors_changed_at: datetime | None
+    setup: Setup, since: datetime, anchors_changed_at: datetime | None = None, plan: RecalibrationPlan | None = None
 ) -> datetime | None:
-    """Make the versions match the anchors and these orders, which come oldest first.
+    """Make the versions match the anchors and the standing orders. What differs is put down to `plan`, if one is given.
 
     Returns the first time at which that changes anything.
     """
+    orders = list(standing_orders(setup))
     if any(FitSpec.after(setup, order).can_fall_short for order in (None, *orders)):
         sound = current_versions(setup).filter(readings_until__lt=since, stand_in_reason="")
         since = since if sound.exists() else EARLIEST  # Stand-ins may come or go from the start.
@@ -75,7 +76,7 @@ def revise_versions(
     last = Calibration.objects.filter(patient_id=setup.patient_id).aggregate(last=Max("version"))["last"] or 0
     for number, each in enumerate(new, last + 1):
         each.version, each.created_at = number, now
-        _attribute(each, stored.get(_slot(each)))
+        _attribute(each, stored.get(_slot(each)), plan)
     Calibration.objects.bulk_create(new, batch_size=100)
     record(setup.patient_id, Kind.CALIBRATION, [each.id for each in outdated + new])
     return min((each.in_force_from for each in outdated + new), default=None)
@@ -85,9 +86,11 @@ def _from(versions: QuerySet[Calibration], since: datetime) -> list[Calibration]
     return [*versions.filter(readings_until__lt=since).reverse()[:1], *versions.filter(readings_until__gte=since)]
 
 
-def _attribute(version: Calibration, replaced: Calibration | None) -> None:
+def _attribute(version: Calibration, replaced: Calibration | None, plan: RecalibrationPlan | None) -> None:
     """Say who or what made a version, and why. One that an admin ordered keeps their reason when it is remade."""
-    if replaced is None:
+    if plan:
+        version.cause, version.reason, version.created_by_id = Cause.ORDER, plan.reason, plan.requested_by_id
+    elif replaced is None:
         version.cause = Cause.ORDER if version.recalibration else Cause.READING
     elif excluded := _excluded_among(set(replaced.readings) - set(version.readings)):
         version.cause, version.created_by_id = Cause.EXCLUSION, excluded.excluded_by_id

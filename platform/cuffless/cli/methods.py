@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from estimator import METHODS, Method
-from estimator.methods import Population
+from estimator.methods import FOR_PATIENTS, Population
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -14,7 +14,8 @@ def run(args: Namespace) -> None:
     needs = {name: _needs(method) for name, method in METHODS.items()}
     name_width, needs_width = max(map(len, needs)), max(map(len, needs.values()))
     for name, method in METHODS.items():
-        print(f"{name:{name_width}}  {needs[name]:{needs_width}}  {method.summary}")
+        use = "for patients" if name in FOR_PATIENTS else "for research"
+        print(f"{name:{name_width}}  {needs[name]:{needs_width}}  {use}  {method.summary}")
 
 
 def _needs(method: Method) -> str:

@@ -12,13 +12,14 @@ from django.utils import timezone
 from cuffless.calibration.models import ClinicRun
 from cuffless.core.celery.timing import RESEND_AFTER
 from cuffless.core.errors import Conflict, NotYet
-from cuffless.learning.jobs import find_learning, lock_clinic
+from cuffless.learning.jobs import find_learning
 from cuffless.learning.models import Learning
 from cuffless.learning.sources import devices_of
 from cuffless.people.access import Action, require
+from cuffless.people.audit import record_clinic_change
 from cuffless.people.models import Patient, User
 from cuffless.pipeline.adoption import Coverage, coverage_of
-from cuffless.pipeline.clinic_runs import queue_steps
+from cuffless.pipeline.clinic_runs import lock_clinic, queue_steps
 from cuffless.recordings.corrections import stated_reason
 from cuffless.recordings.models import Device
 from cuffless.registry.models import Adoption, TrainedModel
@@ -123,4 +124,5 @@ def _start_run(by: User, learning: Learning, reason: str) -> None:
         due_at=timezone.now() + RESEND_AFTER,
     )
     learning.save(update_fields=["model", "run"])
+    record_clinic_change(by=by, summary=reason.removesuffix("."), subject_id=learning.id)
     queue_steps(learning.run, Patient.objects.filter(id__in=devices_of(learning).values("patient")))

@@ -10,16 +10,18 @@ from django.db.models import F, QuerySet
 from django.utils import timezone
 
 from cuffless.core.celery import LEARN_SENSOR, enqueue
-from cuffless.core.celery.timing import RESEND_AFTER
+from cuffless.core.celery.lease import kept_alive
+from cuffless.core.celery.timing import LEASE, RESEND_AFTER
 from cuffless.core.errors import SERVER_FAILED, NotFound
 from cuffless.learning.models import Learning
 from cuffless.learning.sources import anchors_to_learn, devices_of
 from cuffless.people.access import Action, may, require
-from cuffless.people.models import Clinic, User
+from cuffless.people.audit import record_clinic_change
+from cuffless.people.models import User
+from cuffless.pipeline.clinic_runs import lock_clinic
 from cuffless.privacy.models import Act
 from cuffless.privacy.trail import Access, record_access
 from cuffless.recordings.analysis import MAX_ATTEMPTS
-from cuffless.recordings.states import lease_end
 from estimator import InputError
 from estimator.research import learn_sensor
 
@@ -49,13 +51,9 @@ def start_learning(*, by: User, device_kind: str, simulated: bool = False, key: 
         whose = "simulated" if simulated else "real"
         raise InputError(f"No {whose} patient of this clinic has a device of that kind. Choose one that is listed.")
     learning.save()
+    record_clinic_change(by=by, summary=f"Started learning the sensor {device_kind}", subject_id=learning.id)
     enqueue(LEARN_SENSOR, learning.id)
     return learning
-
-
-def lock_clinic(user: User) -> Clinic:
-    """The user's clinic, locked until the transaction ends, so that two admins take turns."""
-    return Clinic.objects.select_for_update(no_key=True, of=["self"]).get(users=user)
 
 
 def visible_learnings(user: User) -> QuerySet[Learning]:
@@ -75,12 +73,13 @@ def run_learning(learning_id: UUID) -> None:
     if (learning := unfinished.first()) is None:
         return
     claimed = unfinished.filter(attempts=learning.attempts)
-    if not claimed.update(attempts=F("attempts") + 1, status=_Status.RUNNING, due_at=lease_end()):
+    if not claimed.update(attempts=F("attempts") + 1, status=_Status.RUNNING, due_at=timezone.now() + LEASE):
         return
     outcome: dict[str, Any] = {"status": _Status.FAILED, "reason": _GAVE_UP, "code": SERVER_FAILED}
     try:
         if learning.attempts < MAX_ATTEMPTS:
-            outcome = _learn(learning)
+            with kept_alive(unfinished):
+                outcome = _learn(learning)
     except InputError as error:
         outcome |= {"reason": error.cause, "code": error.code}
     except Exception:

@@ -139,9 +139,9 @@ def _uncalibrated(setup: Setup, replaces_another: bool) -> Assessment:
 
 
 def _assess(setup: Setup, version: Calibration, now: datetime, valid_s: float, worn_at: datetime | None) -> Assessment:
-    if version.recalibration and version.recalibration.by_adoption:
+    if version.recalibration and not version.recalibration.settles:
         # It has looked into no drift or odd reading, so the findings stand until the next reading.
-        version = current_versions(setup).exclude(recalibration__by_adoption=True).last() or version
+        version = current_versions(setup).exclude(recalibration__settles=False).last() or version
     calibration, anchors = version.as_value(), anchors_of(version)
     return estimator.assess_calibration(
         _refittable(version, anchors),

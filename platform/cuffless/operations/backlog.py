@@ -7,24 +7,28 @@ from uuid import UUID
 from django.db.models import Count, Q, QuerySet
 from django.utils.translation import gettext as _
 
+from cuffless.calibration.models import ClinicRun, RecalibrationPlan
 from cuffless.core.errors import NotFound
 from cuffless.monitoring.models import Delivery
 from cuffless.operations.queue import stalled_since
 from cuffless.people.access import Action, require, visible_patients
 from cuffless.people.models import User
+from cuffless.pipeline.reprocess import waiting_sessions
 from cuffless.recordings.models import Session, SessionStatus, Setup
 from cuffless.recordings.uploads import retry_session
 
 
 @dataclass(frozen=True)
 class Backlog:
-    """How much work waits or has failed. The first four count sessions."""
+    """How much work waits or has failed. The first five count sessions."""
 
     receiving: int
     queued: int
     processing: int
     failed: int
+    reprocessing: int
     updates: int
+    runs: int
     emails: int
     stalled_since: datetime | None
 
@@ -37,7 +41,9 @@ def backlog_of(admin: User) -> Backlog:
     statuses = [each for each in SessionStatus.values if each != SessionStatus.DONE]
     return Backlog(
         **sessions.aggregate(**{each: Count("id", filter=Q(status=each)) for each in statuses}),
-        updates=setups.count(),
+        reprocessing=waiting_sessions().filter(theirs).count(),
+        updates=setups.count() + RecalibrationPlan.objects.filter(theirs).exclude(due_at=None).count(),
+        runs=ClinicRun.objects.filter(clinic__users=admin, finished_at=None).count(),
         emails=Delivery.objects.filter(recipient__clinic__users=admin).exclude(due_at=None).count(),
         stalled_since=stalled_since(admin.clinic_id),
     )

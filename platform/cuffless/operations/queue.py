@@ -7,7 +7,7 @@ from uuid import UUID
 from django.db.models import Min, Q, QuerySet
 from django.utils import timezone
 
-from cuffless.calibration.models import ClinicRun
+from cuffless.calibration.models import ClinicRun, RecalibrationPlan
 from cuffless.core.celery.timing import STALLED_AFTER
 from cuffless.learning.models import Learning
 from cuffless.live.models import Live
@@ -49,6 +49,7 @@ def stalled_since(clinic_id: UUID | None = None) -> datetime | None:
     pending: list[QuerySet] = [
         unfinished_sessions().filter(theirs, status=SessionStatus.PROCESSING),
         Setup.objects.filter(theirs),
+        RecalibrationPlan.objects.filter(theirs),
         Watch.objects.filter(theirs),
     ]
     times = [oldest_live_step(own("session__patient__clinic"))]

@@ -9,9 +9,10 @@ from uuid import UUID
 from django.db import close_old_connections, connection
 from django.utils import timezone
 
-from cuffless.calibration.models import ClinicRun
+from cuffless.calibration.models import ClinicRun, RecalibrationPlan
 from cuffless.core.celery import (
     ADVANCE_RUN,
+    APPLY_PLAN,
     LEARN_SENSOR,
     LIVE,
     PROCESS_SESSION,
@@ -32,7 +33,7 @@ from cuffless.live.models import Live
 from cuffless.operations.queue import report_if_stalled
 from cuffless.people.patients import locked
 from cuffless.pipeline import clinic_runs, reprocess
-from cuffless.pipeline.reconcile import reconcile
+from cuffless.pipeline.reconcile import reconcile, reconcile_patient
 from cuffless.recordings import analysis
 from cuffless.recordings.analysis import kept_alive
 from cuffless.recordings.files import remove_leftovers
@@ -92,6 +93,12 @@ def reconcile_setup(setup_id: str) -> None:
         reconcile(setup=setup)
 
 
+@app.task(name=APPLY_PLAN)
+def apply_plan(plan_id: str) -> None:
+    if plan := RecalibrationPlan.objects.filter(id=plan_id).first():
+        reconcile_patient(plan.patient_id)
+
+
 @app.task(name=ADVANCE_RUN)
 def advance_run(run_id: str) -> None:
     if connection.vendor == "sqlite":
@@ -106,7 +113,8 @@ def learn_sensor(learning_id: str) -> None:
 
 @app.task(name=REPROCESS)
 def reprocess_sessions() -> None:
-    reprocess.reprocess_some()
+    if outcomes := reprocess.reprocess_some():
+        clinic_runs.resume_runs(outcomes[0].session.patient_id)
     reprocess.wake_workers()
 
 
@@ -132,6 +140,7 @@ def requeue(*, due_by: datetime, in_broker: Mapping[str, int] | None = None) -> 
     spare = resend(ADVANCE_RUN, ClinicRun.objects.all(), due_by, spare)
     spare = resend(LEARN_SENSOR, Learning.objects.all(), due_by, spare)
     resend(ESTIMATE, Live.objects.all(), due_by, lengths.get(LIVE, 0))
-    resend(RECONCILE, Setup.objects.all(), due_by, lengths.get(PROMPT, 0))
+    prompt_spare = resend(RECONCILE, Setup.objects.all(), due_by, lengths.get(PROMPT, 0))
+    resend(APPLY_PLAN, RecalibrationPlan.objects.all(), due_by, prompt_spare)
     if not spare:
         reprocess.wake_workers()

@@ -4,16 +4,14 @@ Such an order changes the prior from now on and nothing else: no earlier estimat
 """
 
 from dataclasses import dataclass, replace
-from uuid import UUID, uuid5
+from uuid import UUID
 
 from django.db.models import QuerySet
 from django.utils import timezone
 
 from cuffless.calibration.fit_spec import FitSpec
-from cuffless.calibration.models import ClinicRun, Recalibration
-from cuffless.people.models import Patient
-from cuffless.pipeline.plans import CannotCalibrate, Plan
-from cuffless.pipeline.recalibration import place_order
+from cuffless.calibration.models import Recalibration, RecalibrationPlan
+from cuffless.pipeline.orders import new_order
 from cuffless.recordings.models import Device, Setup
 from cuffless.registry.choices import adoption_for, clinic_choice
 from cuffless.registry.models import Adoption, Choice, NamesMethod, PatientChoice
@@ -34,7 +32,11 @@ class Coverage:
 def coverage_of(clinic_id: UUID, devices: QuerySet[Device]) -> list[Coverage]:
     """The coverage of each of these devices of one clinic, in a fixed number of queries."""
     setups = Setup.objects.filter(device__in=devices).select_related("model")
-    orders = Recalibration.objects.filter(setup__in=setups).select_related("setup", "model").order_by("created_at")
+    orders = (
+        Recalibration.objects.filter(setup__in=setups, undone_by=None)
+        .select_related("setup", "model")
+        .order_by("created_at")
+    )
     in_use: dict[UUID | None, NamesMethod] = {each.device_id: each for each in setups}
     in_use |= {each.setup.device_id: each for each in orders}
     choices = PatientChoice.objects.filter(patient__in=devices.values("patient")).select_related("model")
@@ -59,19 +61,16 @@ def _why_passed_over(choice: Choice, in_use: NamesMethod | None) -> str:
     return ""
 
 
-def follow_adoption(patient: Patient, run: ClinicRun) -> None:
-    """Order the patient's set-ups of the run's kind of device to use the adopted model, or else the shipped prior.
+def follow_adoptions(plan: RecalibrationPlan, devices: QuerySet[Device]) -> None:
+    """Order these devices of the plan's patient to use their kind's adopted model, or else the shipped prior.
 
-    It goes by the adoption as it stands, so that of two runs at once the later one holds. The caller holds the
-    patient's lock.
+    It goes by the adoptions as they stand, so that of two runs at once the later one holds.
     """
-    adoption = adoption_for(patient, run.device_kind)
-    model_id, reason = (adoption.model_id, _ADOPTED.format(model=adoption.model)) if adoption else (None, _STOPPED)
-    devices = coverage_of(patient.clinic_id, patient.devices.filter(kind=run.device_kind))
-    if devices and all(each.passed_over for each in devices):
-        raise CannotCalibrate(devices[0].passed_over)
-    for each in devices:
+    for each in coverage_of(plan.patient.clinic_id, devices):
+        adoption = adoption_for(plan.patient, each.device.kind)
+        model_id = adoption.model_id if adoption else None
         if each.in_use and not each.passed_over and each.in_use.model_id != model_id:
             setup, now = each.device.setup, timezone.now()
-            plan = Plan(setup, replace(FitSpec.in_use(setup), model_id=model_id), now, now)
-            place_order(uuid5(run.id, str(setup.id)), run.requested_by, reason, plan, by_adoption=True)
+            order = new_order(plan, setup, replace(FitSpec.planned(setup), model_id=model_id), now, now, settles=False)
+            order.reason = _ADOPTED.format(model=adoption.model) if adoption else _STOPPED
+            order.save()

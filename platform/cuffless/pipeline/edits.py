@@ -10,11 +10,19 @@ from cuffless.calibration.models import ClinicRun
 from cuffless.core.errors import NotFound
 from cuffless.monitoring.checks import check_patient
 from cuffless.people.access import Action, require
+from cuffless.people.audit import record_clinic_change
 from cuffless.people.models import Clinic, Patient, User
 from cuffless.people.patients import assign_care, locked, save_details
 from cuffless.pipeline.clinic_runs import start_run
 from cuffless.trends.rollups import refresh_rollups
 from cuffless.trends.thresholds import check_thresholds, with_changes
+
+_SETTINGS = {
+    "name": "name",
+    "guideline": "guideline",
+    "adjusted_thresholds": "thresholds",
+    "requires_second_factor": "rule on two-step login",
+}
 
 
 def change_patient(
@@ -47,15 +55,17 @@ def change_clinic(
     """Change the settings of the user's own clinic. `thresholds` are changes as `adjust_thresholds` takes them."""
     require(by, Action.MANAGE_CLINIC)
     clinic = Clinic.objects.select_for_update(no_key=True, of=["self"]).get(users=by)
-    judged_by = clinic.guideline, clinic.adjusted_thresholds
+    before = {name: getattr(clinic, name) for name in _SETTINGS}
     clinic.name, clinic.guideline = name or clinic.name, guideline or clinic.guideline
     clinic.adjusted_thresholds = with_changes(clinic.adjusted_thresholds, thresholds or {})
     if requires_second_factor is not None:
         clinic.requires_second_factor = requires_second_factor
     clinic.full_clean()
-    if (clinic.guideline, clinic.adjusted_thresholds) != judged_by:
-        check_thresholds(clinic)
-    clinic.save(update_fields=["name", "guideline", "adjusted_thresholds", "requires_second_factor"])
+    if changed := [name for name in _SETTINGS if getattr(clinic, name) != before[name]]:
+        if {"guideline", "adjusted_thresholds"} & set(changed):
+            check_thresholds(clinic)
+        clinic.save(update_fields=changed)
+        record_clinic_change(by=by, summary=f"Changed the clinic's {', '.join(_SETTINGS[name] for name in changed)}")
     if calibration_valid_days is not None:
         set_validity(by=by, clinic=clinic, days=calibration_valid_days)
     return clinic
@@ -73,4 +83,5 @@ def set_validity(*, by: User, clinic: Clinic, days: int) -> None:
     Clinic(name=clinic.name, calibration_valid_days=days).clean_fields()
     clinic.calibration_valid_days = days
     if Clinic.objects.filter(id=clinic.id).exclude(calibration_valid_days=days).update(calibration_valid_days=days):
+        record_clinic_change(by=by, summary=f"Set the days for which a calibration lasts to {days}")
         start_run(by, ClinicRun.Kind.APPLY_LIMIT, f"The limit on a calibration's age, in days, was set to {days}.")

@@ -1,25 +1,40 @@
-"""What a recalibration would do to the error, before it is ordered.
+"""What a recalibration would do, found by doing it in a transaction that is then rolled back.
 
-The latest readings are replayed. Each is scored by a fit to the readings taken before it, once by the method in use
-and once by the proposed one, and counts only if both give a pressure.
+For the effect on the error, the latest readings are replayed. Each is scored by a fit to the readings taken before it,
+once by the method in use and once by the proposed one, and counts only if both give a pressure.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import timedelta
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from statistics import fmean
 from typing import Any, TypedDict
 
+from django.db import transaction
+from django.db.models import Max, Min, Q
+from django.utils import timezone
+
 import estimator
-from cuffless.calibration.anchors import FITTED, SENSED, anchors_for_fits
+from cuffless.calibration.anchors import FITTED, SENSED, anchors_for_fits, anchors_until
 from cuffless.calibration.fit_spec import FitSpec
-from cuffless.calibration.models import Anchor
+from cuffless.calibration.fitting import STANDS_IN
+from cuffless.calibration.models import Anchor, RecalibrationPlan
+from cuffless.core.times import EARLIEST, LATEST
 from cuffless.people.access import Action, require
 from cuffless.people.models import Patient, User
 from cuffless.people.patients import locked
-from cuffless.pipeline.plans import Plan, RecalibrationOptions, make_plans
+from cuffless.pipeline.differences import Changes
+from cuffless.pipeline.orders import RecalibrationOptions, shortfall
+from cuffless.pipeline.recalibration import fill_plan, new_plan
+from cuffless.pipeline.reconcile import apply_plans
+from cuffless.recordings.blocks import patient_blocks
+from cuffless.recordings.models import Setup
+from cuffless.registry.choices import own_choice
 from cuffless.registry.models import reads_signals
 
+# Alerts rest on the last 24 hours of wear, in whole quarter-hours, so a preview need store no earlier estimate.
+_ALERTS_REST_ON = timedelta(hours=25)
 _READINGS_REPLAYED = 30
 _NOT_RUN = "A preview does not run a model, so it can judge one only by readings that it has already been run on."
 _FREE = (
@@ -43,30 +58,57 @@ class Effect(TypedDict):
 
 
 @dataclass(frozen=True)
-class Preview:
-    plan: Plan
+class SetupPreview:
+    """What a plan comes to for one set-up. `spec` is what later readings would be fitted by."""
+
+    setup: Setup
+    spec: FitSpec
+    in_force_from: datetime
+    refits: bool
     effect: Effect
-    stood_in: bool = False
-
-    @property
-    def caveat(self) -> str:
-        if self.stood_in:
-            return f"{self.plan.caveat} {_SEEN}".strip()
-        if not reads_signals(self.plan.spec.method) or self.effect["n"]:
-            return self.plan.caveat
-        return _NOT_RUN if self.plan.has_readings else _FREE
+    caveat: str
 
 
-def preview_recalibration(*, by: User, patient: Patient, **options: Any) -> list[Preview]:
-    """A preview for each set-up that `recalibrate` would give a version, with the same `RecalibrationOptions`."""
+@dataclass(frozen=True)
+class Preview:
+    """What a plan would do. `changes` is None where it would wait for a model to be run on the sessions.
+
+    `undoes` numbers the plans whose orders it would undo, and `own_method` is the patient's own choice after it.
+    """
+
+    setups: list[SetupPreview]
+    changes: Changes | None
+    undoes: list[int]
+    own_method: str
+
+
+def preview_recalibration(*, by: User, patient: Patient, **options: Any) -> Preview:
+    """What `recalibrate` would do with the same `RecalibrationOptions`. Nothing is changed."""
     require(by, Action.RECALIBRATE, patient)
-    return previews(patient, RecalibrationOptions.of(by, **options))
+    with rolled_back(patient):
+        with new_plan(by, patient, "Preview") as plan:
+            fill_plan(plan, RecalibrationOptions.of(by, **options))
+        return try_plan(plan)
 
 
-def previews(patient: Patient, options: RecalibrationOptions) -> list[Preview]:
+@contextmanager
+def rolled_back(patient: Patient) -> Iterator[None]:
+    """Hold the patient's lock, and keep nothing of what the block writes."""
     with locked(patient.id):
-        plans = make_plans(patient, options)
-    return [_preview(plan, patient.clinic.calibration_valid_s) for plan in plans]
+        yield
+        transaction.set_rollback(True)
+
+
+def try_plan(plan: RecalibrationPlan) -> Preview:
+    """Apply a new plan as far as it takes to tell what it does. It is for use within `rolled_back`."""
+    patient = plan.patient
+    touched = patient.setups.filter(Q(recalibrations__plan=plan) | Q(recalibrations__undone_by=plan))
+    setups = [_preview(plan, each) for each in touched.distinct().select_related("device").order_by("created_at")]
+    worn_at = patient_blocks(patient.id).filter(end__lte=timezone.now()).aggregate(at=Max("end"))["at"]
+    apply_plans(patient.id, store_from=worn_at - _ALERTS_REST_ON if worn_at else EARLIEST)
+    plan.refresh_from_db()
+    undone, own = set(plan.undone_orders.values_list("plan__number", flat=True)), own_choice(patient)
+    return Preview(setups, plan.changes, sorted(undone), own.method_and_model if own else "")
 
 
 def pool(effects: Sequence[Effect]) -> Effect:
@@ -85,22 +127,38 @@ def pool(effects: Sequence[Effect]) -> Effect:
     }
 
 
-def _preview(plan: Plan, valid_s: float) -> Preview:
-    newest_first = plan.setup.anchors.filter(SENSED, FITTED).order_by("-time")
+def _preview(plan: RecalibrationPlan, setup: Setup) -> SetupPreview:
+    current, proposed = FitSpec.in_use(setup), FitSpec.planned(setup)
+    order = plan.orders.filter(setup=setup).order_by("created_at").last()
+    if order and order.settles:
+        proposed = replace(proposed, fit_until=order.fit_until)
+    touched = setup.recalibrations.filter(Q(plan=plan) | Q(undone_by=plan))
+    start = order.in_force_from if order else touched.aggregate(at=Min("in_force_from"))["at"]
+    effect, stood_in = _effect(setup, current, proposed, plan.patient.clinic.calibration_valid_s)
+    anchors = [each for each in anchors_until(setup, LATEST) if each.features]
+    lacking = shortfall(proposed, anchors) if proposed.min_readings > 1 else ""
+    caveats = [lacking, STANDS_IN] if lacking else []
+    if stood_in:
+        caveats.append(_SEEN)
+    elif reads_signals(proposed.method) and not effect["n"]:
+        caveats.append(_NOT_RUN if anchors else _FREE)
+    return SetupPreview(setup, proposed, start, proposed != current, effect, " ".join(caveats))
+
+
+def _effect(setup: Setup, now: FitSpec, then: FitSpec, valid_s: float) -> tuple[Effect, bool]:
+    """The errors by both specs, and whether the shipped prior stood in for a model that saw some of the readings."""
+    newest_first = setup.anchors.filter(SENSED, FITTED).order_by("-time")
     times = list(newest_first.values_list("time", flat=True)[:_READINGS_REPLAYED])
-    if not times:
-        return Preview(plan, pool([]))
-    anchors = anchors_for_fits(plan.setup, min(times[-1], plan.spec.fit_until or times[-1]))
-    specs = FitSpec.in_use(plan.setup), plan.spec
+    anchors = anchors_for_fits(setup, min(times[-1], then.fit_until or times[-1])) if times else []
     effects, stood_in = list[Effect](), False
     for anchor in [each for each in anchors if each.features][-_READINGS_REPLAYED:]:
-        if plan.spec.fit_until and anchor.time <= plan.spec.fit_until:
+        if then.fit_until and anchor.time <= then.fit_until:
             continue
-        current, proposed = (_score(anchor, anchors, each, valid_s) for each in specs)
+        current, proposed = (_score(anchor, anchors, each, valid_s) for each in (now, then))
         if current and proposed:
             effects.append({"n": 1, "sbp": _errors(current, proposed, 0), "dbp": _errors(current, proposed, 1)})
-            stood_in |= any(each.saw(anchor) for each in specs)
-    return Preview(plan, pool(effects), stood_in)
+            stood_in |= now.saw(anchor) or then.saw(anchor)
+    return pool(effects), stood_in
 
 
 def _score(anchor: Anchor, anchors: list[Anchor], spec: FitSpec, valid_s: float) -> estimator.Score | None:

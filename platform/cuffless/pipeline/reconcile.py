@@ -4,27 +4,29 @@ from contextlib import suppress
 from datetime import datetime
 from uuid import UUID
 
-from django.db.models import Exists, OuterRef
+from django.db.models import Exists, Min, OuterRef, Q
 from django.utils import timezone
 
 import estimator
 from cuffless.calibration.anchors import update_anchors
 from cuffless.calibration.estimates import calibration_free_method, update_estimates
 from cuffless.calibration.fit_spec import FitSpec
-from cuffless.calibration.models import Calibration, Recalibration
+from cuffless.calibration.models import Calibration, Recalibration, RecalibrationPlan
+from cuffless.calibration.requests import grant_requests
 from cuffless.calibration.scores import update_scores
 from cuffless.calibration.versions import current_versions, revise_versions
 from cuffless.changes.feed import record
 from cuffless.changes.models import Kind
+from cuffless.core.celery.timing import STALLED_AFTER
 from cuffless.core.times import EARLIEST, LATEST, to_datetime
 from cuffless.monitoring.checks import check_patient
 from cuffless.people.models import Patient
 from cuffless.people.patients import locked
+from cuffless.pipeline.differences import Snapshot, changes_since
 from cuffless.recordings.blocks import blocks_of
 from cuffless.recordings.model_features import ppg_is_enough
 from cuffless.recordings.models import CuffReading, Session, SessionStatus, Setup
 from cuffless.recordings.overlaps import note_superseded, shown_windows
-from cuffless.registry.models import reads_signals
 from cuffless.trends.rollups import refresh_rollups
 
 NO_RECORDING = "No recording has been processed yet. Upload one, with a cuff reading taken while wearing the sensors."
@@ -50,7 +52,7 @@ def reconcile(*, setup: Setup) -> None:
 
 
 def reconcile_patient(patient_id: UUID) -> None:
-    """Reconcile every set-up that has a change on record, and then the rollups, states and alerts that follow."""
+    """Reconcile every set-up that has a change on record, with the rollups, states and alerts, and apply new plans."""
     with locked(patient_id):
         setups = Setup.objects.filter(patient_id=patient_id).select_related("patient__clinic").order_by("created_at")
         changed = False
@@ -63,6 +65,22 @@ def reconcile_patient(patient_id: UUID) -> None:
         if changed:
             refresh_rollups(patient_id)
             check_patient(patient_id)
+        apply_plans(patient_id)
+
+
+def apply_plans(patient_id: UUID, *, store_from: datetime = EARLIEST) -> None:
+    """Apply the recalibration plans that are pending, in order, and note what each changes.
+
+    They wait while a model is being run on the sessions, so that the series changes once and has no gap. A preview,
+    which is rolled back, stores only the estimates from `store_from` on. The caller holds the patient's lock.
+    """
+    pending = RecalibrationPlan.objects.filter(patient_id=patient_id, applied_at=None)
+    for plan in pending.order_by("number"):
+        setups = list(Setup.objects.filter(patient_id=patient_id).select_related("patient__clinic", "device"))
+        if any(map(_is_being_measured, setups)):
+            pending.update(due_at=timezone.now() + STALLED_AFTER)  # The last session's worker comes here anyway.
+            return
+        _apply(plan, setups, store_from)
 
 
 def notice_for(patient: Patient) -> str:
@@ -96,41 +114,58 @@ def _apply_limit(setup: Setup) -> bool:
 def _reconcile(setup: Setup, start: datetime, end: datetime) -> None:
     note_superseded(setup.patient_id, start, end)
     changed = update_anchors(setup, start, end)
-    due = _orders_due(setup)
-    if revised_from := _revise(setup, changed.fitted_at, due):
+    refit_from = min(filter(None, (changed.fitted_at, setup.refit_from)), default=None)
+    if refit_from and (revised_from := _revise(setup, refit_from, changed.fitted_at)):
         start, end = min(start, revised_from), LATEST
     if changed.references_at:
         update_scores(setup, changed.references_at)
-    if anew := bool(due and setup.models_until and not current_versions(setup).exists()):
-        start, end = EARLIEST, LATEST
-    update_estimates(setup, start, end, valid_s=setup.patient.clinic.calibration_valid_s, anew=anew)
+    update_estimates(setup, start, end, valid_s=setup.patient.clinic.calibration_valid_s)
     setup.changed_from = setup.changed_to = setup.refit_from = setup.due_at = None
+    _save_with_notice(setup)
+
+
+def _is_being_measured(setup: Setup) -> bool:
+    needs_model = any(until_s > EARLIEST.timestamp() for until_s in setup.models_until.values())
+    return needs_model and setup.sessions.filter(status=SessionStatus.DONE, reprocess_at__isnull=False).exists()
+
+
+def _apply(plan: RecalibrationPlan, setups: list[Setup], store_from: datetime) -> None:
+    check_patient(plan.patient_id)  # Or an alert that time alone has brought would be put down to the plan.
+    before, now, shows_from = Snapshot.of(plan.patient_id, setups), timezone.now(), LATEST
+    plan.orders.update(applied_at=now)
+    # One that was undone while it waited never stands.
+    (plan.undone_orders.filter(undone_at=None) | plan.orders.exclude(undone_by=None)).update(undone_at=now)
+    for setup in setups:
+        own = setup.recalibrations.filter(Q(plan=plan) | Q(undone_by=plan))
+        if (since := own.aggregate(since=Min("readings_until"))["since"]) is None:
+            continue
+        start = _revise(setup, since, plan=plan)
+        if anew := bool(setup.models_until and not current_versions(setup).exists()):
+            start = EARLIEST
+        if start:
+            valid_s = setup.patient.clinic.calibration_valid_s
+            update_estimates(setup, max(start, store_from), LATEST, valid_s=valid_s, anew=anew)
+            shows_from = min(shows_from, start)
+        _save_with_notice(setup)
+    refresh_rollups(plan.patient_id)
+    check_patient(plan.patient_id)
+    changes = changes_since(before, shows_from, requests_granted=grant_requests(plan))
+    plan.applied_at, plan.due_at, plan.changes = now, None, changes
+    plan.save()
+
+
+def _save_with_notice(setup: Setup) -> None:
     if (notice := _notice(setup)) != setup.notice:
         setup.notice = notice
         record(setup.patient_id, Kind.SESSION, setup.sessions.values_list("id", flat=True))  # Each shows the notice.
     setup.save()
 
 
-def _orders_due(setup: Setup) -> list[Recalibration]:
-    """The orders to apply now.
-
-    One whose model is still being run on the sessions waits, so that the series changes once and has no gap.
-    """
-    orders = list(setup.recalibrations.filter(applied_at=None))
-    at_once = [order for order in orders if not reads_signals(order.method)]
-    measuring = setup.sessions.filter(status=SessionStatus.DONE, reprocess_at__isnull=False)
-    return at_once if at_once != orders and measuring.exists() else orders
-
-
-def _revise(setup: Setup, anchors_changed_at: datetime | None, due: list[Recalibration]) -> datetime | None:
+def _revise(
+    setup: Setup, since: datetime, anchors_changed_at: datetime | None = None, plan: RecalibrationPlan | None = None
+) -> datetime | None:
     """Bring versions and scores up to date. Returns the time from which estimates may differ, if any may."""
-    causes = [anchors_changed_at, setup.refit_from, *(order.readings_until for order in due)]
-    since = min(filter(None, causes), default=None)
-    if since is None:
-        return None
-    setup.recalibrations.filter(id__in=[order.id for order in due]).update(applied_at=timezone.now())
-    orders = setup.recalibrations.exclude(applied_at=None).order_by("created_at")
-    revised_from = revise_versions(setup, since, list(orders), anchors_changed_at)
+    revised_from = revise_versions(setup, since, anchors_changed_at, plan)
     update_scores(setup, min(since, revised_from or since))
     return revised_from and _reach_back(setup, revised_from)
 
@@ -154,7 +189,7 @@ def _notice(setup: Setup) -> str:
 
 
 def _reads_ppg_alone(setup: Setup) -> bool:
-    model_id = FitSpec.in_use(setup).model_id if setup.models_until else None
+    model_id = FitSpec.planned(setup).model_id if setup.models_until else None
     return model_id is not None and ppg_is_enough([str(model_id)])
 
 

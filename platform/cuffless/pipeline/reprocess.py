@@ -14,6 +14,8 @@ from django.utils import timezone
 
 import estimator
 from cuffless.core.celery import REPROCESS, enqueue
+from cuffless.core.celery.lease import kept_alive
+from cuffless.core.celery.timing import LEASE
 from cuffless.core.errors import SERVER_FAILED
 from cuffless.core.times import EARLIEST, LATEST
 from cuffless.people.patients import locked
@@ -23,7 +25,7 @@ from cuffless.recordings.blocks import FEATURES
 from cuffless.recordings.model_features import models_needed, ppg_is_enough
 from cuffless.recordings.models import FeatureBlock, Half, Original, Session, SessionStatus, Setup
 from cuffless.recordings.setups import mark_changed
-from cuffless.recordings.states import lease_end, queue_again, storable, update_session
+from cuffless.recordings.states import queue_again, storable, update_session
 from cuffless.registry.models import NamesMethod, reads_signals
 
 # New features remake every later version, so a patient's sessions are stored many at a time.
@@ -75,10 +77,11 @@ def reprocess_some(*, take_over: bool = False) -> list[Outcome]:
     waiting = waiting_sessions() if take_over else waiting_sessions().filter(reprocess_at__lte=timezone.now())
     if (first := waiting.order_by("reprocess_at").first()) is None:
         return []
-    if not waiting.filter(patient_id=first.patient_id).update(reprocess_at=lease_end()):
+    if not waiting.filter(patient_id=first.patient_id).update(reprocess_at=timezone.now() + LEASE):
         return []
     theirs = waiting_sessions().filter(patient_id=first.patient_id)
-    outcomes = _analyse_batch(theirs)
+    with kept_alive(theirs, "reprocess_at"):
+        outcomes = _analyse_batch(theirs)
     with locked(first.patient_id):
         outcomes = [each for each in outcomes if theirs.filter(id=each.session.id, claims=each.session.claims).exists()]
         for outcome in outcomes:
@@ -136,26 +139,24 @@ def _store(outcome: Outcome) -> None:
 
 
 def _refit_outdated(setups: QuerySet[Setup]) -> None:
-    """Mark as changed the set-ups that have versions from another estimator, or an order still to apply.
+    """Mark as changed the set-ups that have versions from another estimator.
 
-    An upgrade can change the fit and leave the features as they were. An order may wait for the last session.
+    An upgrade can change the fit and leave the features as they were.
     """
     for setup in setups:
-        if setup.recalibrations.filter(applied_at=None).exists():
-            mark_changed(setup=setup, start=EARLIEST, end=EARLIEST)
         if setup.calibrations.filter(superseded_at=None).exclude(estimator_version=estimator.VERSION).exists():
             mark_changed(setup=setup, start=EARLIEST, end=EARLIEST, refit=True)
 
 
 def ask_for_features(setup: Setup) -> None:
-    """After a new order, note which models the set-up needs, and mark the sessions that they have yet to be run on.
+    """After a new plan, note which models the set-up needs, and mark the sessions that they have yet to be run on.
 
     The caller holds the patient's lock, and the sweep finds the sessions that this marks.
     """
-    orders = list(setup.recalibrations.order_by("created_at"))
+    orders = list(setup.recalibrations.filter(undone_by=None).order_by("created_at"))
     turns: list[NamesMethod] = [setup, *orders]
     ends = [*(order.readings_until for order in orders), LATEST]
-    needed = {
+    needed = dict.fromkeys(setup.models_until, EARLIEST.timestamp()) | {
         str(each.model_id): end.timestamp() for each, end in zip(turns, ends, strict=True) if reads_signals(each.method)
     }
     if needed:

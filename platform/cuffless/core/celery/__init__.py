@@ -25,6 +25,7 @@ app.config_from_object("cuffless.core.celery.settings")
 
 PROCESS_SESSION = "cuffless.process_session"
 RECONCILE = "cuffless.reconcile"
+APPLY_PLAN = "cuffless.apply_plan"
 ADVANCE_RUN = "cuffless.advance_run"
 LEARN_SENSOR = "cuffless.learn_sensor"
 REPROCESS = "cuffless.reprocess"

@@ -9,7 +9,7 @@ from typing import Any
 from django.conf import settings
 from kombu import Queue
 
-from cuffless.core.celery import CHECK_PATIENT, LIVE, PROMPT, RECONCILE, SESSIONS
+from cuffless.core.celery import APPLY_PLAN, CHECK_PATIENT, LIVE, PROMPT, RECONCILE, SESSIONS
 from cuffless.core.celery.timing import SWEEP_EVERY, TASK_LIMIT
 
 _ESTIMATE, _REMIND = "cuffless.live.estimate", "cuffless.reminders.sweep"
@@ -37,7 +37,7 @@ task_queues = [Queue(name, routing_key=name) for name in (LIVE, PROMPT, SESSIONS
 task_default_queue = SESSIONS
 task_routes = {
     _ESTIMATE: {"queue": LIVE},
-    **{task: {"queue": PROMPT} for task in (*_SWEEPS, RECONCILE, CHECK_PATIENT, "cuffless.webhooks.send")},
+    **{task: {"queue": PROMPT} for task in (*_SWEEPS, RECONCILE, APPLY_PLAN, CHECK_PATIENT, "cuffless.webhooks.send")},
 }
 task_ignore_result = True
 # `cuffless.core.celery` decides when to reconnect to the database. Celery would for every task.

@@ -20,7 +20,7 @@ def _period(variable: str, default_s: float) -> timedelta:
 
 SWEEP_EVERY = _period("CUFFLESS_SWEEP_S", 30)
 TASK_LIMIT = _period("CUFFLESS_TASK_LIMIT_S", 15 * 60)
-# A worker renews its claim on a session four times in this, so one slow renewal does not lose it.
+# A worker renews its claim on a piece of work four times in this, so one slow renewal does not lose it.
 LEASE = 2 * SWEEP_EVERY
 RESEND_AFTER = 2 * SWEEP_EVERY
 STALLED_AFTER = 10 * SWEEP_EVERY

@@ -1,5 +1,6 @@
-"""Recalibrating one patient or all, going back, and clinicians' requests."""
+"""Recalibrating one patient or all, undoing that, and clinicians' requests."""
 
+from functools import partial
 from typing import Any
 from uuid import UUID
 
@@ -7,31 +8,36 @@ from django.contrib import messages
 from django.db.models import Case, When
 from django.http import HttpResponse
 from django.shortcuts import redirect
+from django.urls import path, reverse
 from django.utils.translation import gettext as _
 from django.views.decorators.http import require_POST
 
 import estimator
-from cuffless.calibration.history import find_version
-from cuffless.calibration.models import Recalibration, RunStep
+from cuffless.calibration.fit_spec import standing_orders
+from cuffless.calibration.history import find_plan, find_version
+from cuffless.calibration.models import ClinicRun, RunStep
 from cuffless.calibration.requests import decline_requests, open_requests
 from cuffless.calibration.versions import timeline
+from cuffless.core.errors import Conflict
 from cuffless.core.times import LATEST
 from cuffless.monitoring.models import SetupState
 from cuffless.monitoring.states import states_of
 from cuffless.operations.backlog import backlog_of
 from cuffless.people.access import visible_patients
 from cuffless.people.models import Patient
-from cuffless.pipeline.clinic_runs import effect_of, find_run, recalibrate_clinic, visible_runs
-from cuffless.pipeline.preview import preview_recalibration
-from cuffless.pipeline.recalibration import recalibrate
+from cuffless.pipeline import clinic_runs
+from cuffless.pipeline.preview import Preview, preview_recalibration
+from cuffless.pipeline.recalibration import plan_id_for, recalibrate
 from cuffless.pipeline.reprocess import waiting_sessions
+from cuffless.pipeline.undoing import plans_after
 from cuffless.registry.choices import choice_for, clinic_choice, own_choice
 from cuffless.registry.models import Adoption, reads_signals
+from cuffless.web.manage.calibration_forms import ReasonForm, RecalibrateForm, RunForm
 from cuffless.web.manage.common import admin_page, rows_of, show
-from cuffless.web.manage.forms import ReasonForm, RecalibrateForm, RunForm
 from cuffless.web.pages import Request, refusals, report_errors
+from estimator.methods import FOR_PATIENTS
 
-_RUNS_LISTED = 10
+_RUNS_LISTED = _PLANS_LISTED = 10
 _VERSIONS_PER_PAGE = 10
 
 
@@ -40,9 +46,10 @@ def calibration(request: Request) -> HttpResponse:
     user, form = request.user, RunForm(request.POST or None, user=request.user)
     if form.is_valid():
         with refusals(request, form):
-            started = recalibrate_clinic(by=user, preview=request.POST.get("do") != "apply", **form.cleaned_data)
+            started = clinic_runs.recalibrate_clinic(by=user, **_run_arguments(request, form))
             return redirect("manage-run", started.id)
     drifted = SetupState.objects.filter(patient__in=visible_patients(user), state=estimator.State.DRIFTED.value)
+    runs = clinic_runs.visible_runs(user).select_related("requested_by", "model").order_by("-created_at")
     return show(
         request,
         "calibration",
@@ -52,13 +59,13 @@ def calibration(request: Request) -> HttpResponse:
         choice=clinic_choice(user.clinic_id),
         requests=open_requests(user).select_related("patient", "requested_by").order_by("created_at"),
         drifted=drifted.filter(in_use=True).select_related("patient").order_by("patient__name"),
-        runs=visible_runs(user).select_related("requested_by", "model").order_by("-created_at")[:_RUNS_LISTED],
+        runs=runs[:_RUNS_LISTED],
     )
 
 
 @admin_page
 def run(request: Request, run_id: UUID) -> HttpResponse:
-    found = find_run(request.user, run_id)
+    found = clinic_runs.find_run(request.user, run_id)
     steps = found.steps.filter(patient__in=visible_patients(request.user)).select_related("patient")
     order = (RunStep.Status.FAILED, RunStep.Status.SKIPPED, RunStep.Status.DONE, RunStep.Status.WAITING)
     rank = Case(*(When(status=status, then=place) for place, status in enumerate(order)))
@@ -68,7 +75,12 @@ def run(request: Request, run_id: UUID) -> HttpResponse:
         "calibration",
         run=found,
         ended=found.steps.exclude(status=RunStep.Status.WAITING).count(),
-        effect=effect_of(found),
+        effect=clinic_runs.effect_of(found),
+        changes=clinic_runs.changes_of(found),
+        uncounted=found.steps.filter(changes__isnull=True, preview__isnull=False).count(),
+        for_research=found.method and found.method not in FOR_PATIENTS,
+        undone_by=found.undoings.filter(kind=ClinicRun.Kind.UNDO).first(),
+        may_undo=not clinic_runs.why_not_undone(found),
         simulated=found.steps.filter(patient__simulated=True, status=RunStep.Status.DONE).exists(),
         rows=rows_of(request, steps.order_by(rank, "patient__name", "id")),
         form=RunForm(initial={"method": found.model_id or found.method, "reason": found.reason}, user=request.user),
@@ -77,21 +89,36 @@ def run(request: Request, run_id: UUID) -> HttpResponse:
 
 
 @admin_page
-def recalibrate_patient(request: Request, patient: Patient, version: int | None = None) -> HttpResponse:
-    """The page that recalibrates a patient or, with a `version`, goes back to it."""
-    data, previews = request.POST or None, None
-    target = None if version is None else find_version(patient, version)
-    form = ReasonForm(data) if target else RecalibrateForm(data, patient=patient, user=request.user)
+@require_POST
+def undo_run(request: Request, run_id: UUID) -> HttpResponse:
+    found, form = clinic_runs.find_run(request.user, run_id), ReasonForm(request.POST)
     if form.is_valid():
-        options = {"version": version, **form.cleaned_data}
-        order = {name: options.pop(name) for name in ("reason", "key")}
-        with refusals(request, form):
+        with refusals(request):
+            started = clinic_runs.undo_clinic_run(by=request.user, run_id=run_id, **_run_arguments(request, form))
+            return redirect("manage-run", started.id)
+    report_errors(request, form)
+    return redirect("manage-run", found.id)
+
+
+@admin_page
+def recalibrate_patient(request: Request, patient: Patient, **back: int) -> HttpResponse:
+    """The page that recalibrates a patient or, given a `version` or a plan to `undo`, goes back."""
+    data, preview = request.POST or None, None
+    context: dict[str, Any] = {
+        "version": find_version(patient, back["version"]) if "version" in back else None,
+        "to_undo": find_plan(patient, back["undo"]) if "undo" in back else None,
+    }
+    form = ReasonForm(data) if back else RecalibrateForm(data, patient=patient, user=request.user)
+    with refusals(request, form if data else None):
+        if form.is_valid():
+            options = {name: value for name, value in form.cleaned_data.items() if name not in ("reason", "key")}
             if request.POST.get("do") == "apply":
-                recalibrate(by=request.user, patient=patient, **order, **options)
-                return redirect("manage-recalibrate", patient.id)
-            previews = preview_recalibration(by=request.user, patient=patient, **options)
-    context = {"patient": patient, "form": form, "target": target, "previews": previews}
-    return show(request, "recalibrate", "calibration", **context, **_history(request, patient))
+                return _apply(request, patient, form, options | back)
+            preview = preview_recalibration(by=request.user, patient=patient, **options, **back)
+        elif back and not data:
+            preview = preview_recalibration(by=request.user, patient=patient, **back)
+    context |= {"patient": patient, "form": form, **_previewed(preview), **_history(request, patient)}
+    return show(request, "recalibrate", "calibration", **context)
 
 
 @admin_page
@@ -106,33 +133,75 @@ def decline(request: Request, patient: Patient) -> HttpResponse:
     return redirect("manage-recalibrate", patient.id)
 
 
+def _run_arguments(request: Request, form: ReasonForm) -> dict[str, Any]:
+    preview, user = request.POST.get("do") != "apply", request.user
+    kind = ClinicRun.Kind.PREVIEW if preview else ClinicRun.Kind.RECALIBRATE
+    runs = ClinicRun.objects.filter(clinic=user.clinic_id).order_by("-created_at")
+    return form.cleaned_data | {
+        "preview": preview,
+        "key": form.retry_key(runs, partial(clinic_runs.run_id_for, user, kind)),
+    }
+
+
+def _apply(request: Request, patient: Patient, form: ReasonForm, options: dict[str, Any]) -> HttpResponse:
+    plans, seen = patient.recalibration_plans.order_by("-number"), request.POST.get("seen", "")
+    if seen.isdecimal() and plans.filter(number__gt=int(seen[:9])).exclude(requested_by=request.user).exists():
+        raise Conflict(_("Another admin has recalibrated this patient since this page was opened. Preview again."))
+    key = form.retry_key(plans, partial(plan_id_for, patient))
+    plan = recalibrate(by=request.user, patient=patient, reason=form.cleaned_data["reason"], key=key, **options)
+    return redirect(f"{reverse('manage-recalibrate', args=[patient.id])}?result={plan.number}")
+
+
+def _previewed(preview: Preview | None) -> dict[str, Any]:
+    refitted = [each for each in preview.setups if each.refits] if preview else []
+    for_research = any(each.spec.method not in FOR_PATIENTS for each in refitted)
+    return {"preview": preview, "refits": bool(refitted), "for_research": for_research}
+
+
 def _methods() -> dict[str, list[estimator.Method]]:
-    every = estimator.METHODS.values()
+    others = [each for each in estimator.METHODS.values() if each.name not in FOR_PATIENTS]
     return {
-        "per_person": [each for each in every if not reads_signals(each.name)],
-        "population": [each for each in every if reads_signals(each.name)],
+        "for_patients": [estimator.METHODS[name] for name in FOR_PATIENTS],
+        "per_person": [each for each in others if not reads_signals(each.name)],
+        "population": [each for each in others if reads_signals(each.name)],
     }
 
 
 def _history(request: Request, patient: Patient) -> dict[str, Any]:
-    versions = patient.calibrations.select_related("setup__device", "created_by", "recalibration", "model")
+    versions = patient.calibrations.select_related("setup__device", "created_by", "recalibration__plan", "model")
     rows = rows_of(request, versions.defer("fitted", "reading_values").order_by("-version"), _VERSIONS_PER_PAGE)
-    setups = list(patient.setups.all())
-    orders = Recalibration.objects.filter(setup__in=setups).order_by("created_at")
+    setups = list(patient.setups.select_related("device").order_by("created_at"))
+    plans = patient.recalibration_plans.select_related("requested_by").order_by("-number")
+    listed, asked = list(plans.prefetch_related("orders__undone_by")[:_PLANS_LISTED]), request.GET.get("result", "")
     kinds = patient.devices.order_by("kind").values_list("kind", flat=True).distinct()
-    pending = orders.filter(applied_at=None).exists()
+    pending, own = any(each.applied_at is None for each in listed), own_choice(patient)
     return {
         "rows": rows,
         "in_force": {version.version for setup in setups for version in timeline(setup, LATEST)[-1:]},
+        "overtaken": {each.version for each in rows if listed and plans_after(each).exists()},
         "states": states_of(patient),
+        "plans": listed,
+        "result": plans.filter(number=int(asked[:9])).first() if asked.isdecimal() else None,
         "pending": pending,
         "measuring": pending and waiting_sessions().filter(patient=patient).count(),
-        "own_choice": own_choice(patient),
+        "own_method": own.method_and_model if own else "",
         "choice": clinic_choice(patient.clinic_id),
+        "in_use": [(each.device, (standing_orders(each).last() or each).method_and_model) for each in setups],
         "adoptions": [each for kind in kinds if isinstance(each := choice_for(patient, kind), Adoption)],
         "stand_ins": [each.notice for each in setups if each.notice and each.calibrations.exists()],
         "stalled": pending and backlog_of(request.user).stalled_since,
-        "last_order": orders.select_related("requested_by").last(),
         "requests": open_requests(request.user).filter(patient=patient).select_related("requested_by"),
         "methods": _methods(),
     }
+
+
+_PATIENT = "patients/<uuid:patient_id>"
+urlpatterns = [
+    path(f"{_PATIENT}/recalibrate", recalibrate_patient, name="manage-recalibrate"),
+    path(f"{_PATIENT}/go-back/<int:version>", recalibrate_patient, name="manage-go-back"),
+    path(f"{_PATIENT}/undo/<int:undo>", recalibrate_patient, name="manage-undo"),
+    path(f"{_PATIENT}/decline", decline, name="manage-decline"),
+    path("calibration", calibration, name="manage-calibration"),
+    path("runs/<uuid:run_id>", run, name="manage-run"),
+    path("runs/<uuid:run_id>/undo", undo_run, name="manage-undo-run"),
+]

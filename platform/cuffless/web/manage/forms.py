@@ -1,42 +1,26 @@
 """The admin's forms. They shape what was typed; the platform's functions judge it."""
 
-from datetime import datetime
 from typing import Any
-from uuid import uuid4
 
 from django import forms
 from django.contrib.auth.password_validation import password_validators_help_text_html
 from django.utils.translation import gettext_lazy as _
 
-import estimator
-from cuffless.core.times import EARLIEST, LATEST
 from cuffless.people.care import successors_of
 from cuffless.people.invitations import MAX_NAME
-from cuffless.people.models import Clinic, Patient, Role, User
+from cuffless.people.models import Clinic, Role, User
 from cuffless.people.sorting import Alphabetical
-from cuffless.recordings.corrections import MAX_REASON
-from cuffless.registry.models import reads_signals
-from cuffless.registry.registering import visible_models
 from cuffless.web.editing import EditForm
 from cuffless.web.pages import zone_choices
 from cuffless.web.patient_forms import LinkKey
 
 _STAFF_ROLES = [(Role.CLINICIAN.value, _("Clinician")), (Role.ADMIN.value, _("Admin"))]
 _ROLE_HELP = _("A clinician sees the patients in their care. An admin sees all, and these pages.")
-_FOLLOW_CLINIC = "follow-clinic"
 _NEW_PASSWORD = {"autocomplete": "new-password"}
 
 
 def _email() -> forms.EmailField:
     return forms.EmailField(label=_("Email (optional)"), required=False, max_length=254)
-
-
-class _Moment(forms.DateTimeField):
-    widget = forms.DateTimeInput({"type": "datetime-local"})
-
-    def validate(self, value: datetime | None) -> None:
-        if value and not EARLIEST <= value <= LATEST:
-            raise forms.ValidationError(_("This year cannot be right. Check the date."))
 
 
 class ClinicForm(forms.Form):
@@ -154,66 +138,6 @@ class DeviceForm(forms.Form):
     serial = forms.CharField(label=_("Serial number"), max_length=128)
 
 
-class ReasonForm(forms.Form):
-    """Asks for a reason. A preview may leave it out, so it is the platform that insists on one."""
-
-    reason = forms.CharField(
-        label=_("Reason"),
-        required=False,
-        max_length=MAX_REASON,
-        help_text=_("Needed to recalibrate, and kept in the history."),
-    )
-    key = forms.UUIDField(widget=forms.HiddenInput, initial=uuid4, required=False)
-
-
 class ModelForm(forms.Form):
     file = forms.FileField(label=_("Model file"), help_text=_("As written by “cuffless train”."))
     name = forms.CharField(label=_("Name (optional)"), required=False, max_length=255)
-
-
-class RunForm(ReasonForm):
-    """Asks for a recalibration's method and reason.
-
-    One list holds the methods that need no model and the models, and is split again when cleaned.
-    """
-
-    method = forms.TypedChoiceField(label=_("Method"), required=False, empty_value=None)
-    field_order = ["method"]
-
-    def __init__(self, *args: Any, user: User, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self._models = {str(each.id): each for each in visible_models(user).filter(retired_at=None).order_by("name")}
-        models = [(key, f"{each.method} ({each.name})") for key, each in self._models.items()]
-        field: Any = self.fields["method"]
-        field.choices = [
-            ("", _("Keep the one in use")),
-            (_("Fitted to cuff readings"), [(name, name) for name in estimator.METHODS if not reads_signals(name)]),
-            *([(_("Registered models"), models)] if models else []),
-        ]
-
-    def clean(self) -> dict[str, Any]:
-        found = self.cleaned_data
-        if model := self._models.get(found.get("method", "")):
-            return found | {"method": None, "model_id": model.id}
-        return found | {"method": None, "follow_clinic": True} if found.get("method") == _FOLLOW_CLINIC else found
-
-
-class RecalibrateForm(RunForm):
-    device_id = forms.TypedChoiceField(label=_("Device"), required=False, empty_value=None)
-    readings_from = _Moment(
-        label=_("Use readings from"), required=False, help_text=_("By default, from where a drift began, or as before.")
-    )
-    in_force_from = _Moment(
-        label=_("Change estimates from"), required=False, help_text=_("By default, from the newest cuff reading.")
-    )
-    field_order = ["method", "device_id", "readings_from", "in_force_from"]
-
-    def __init__(self, *args: Any, patient: Patient, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        method: Any = self.fields["method"]
-        method.choices = [method.choices[0], (_FOLLOW_CLINIC, _("Follow the clinic")), *method.choices[1:]]
-        field: Any = self.fields["device_id"]
-        if devices := [(str(each.id), str(each)) for each in patient.devices.order_by("created_at")]:
-            field.choices = [("", _("All that can be calibrated")), *devices]
-        else:
-            del self.fields["device_id"]
