@@ -19,9 +19,9 @@ def true_sbp(at_s):
     return 125 + 10 * np.sin(2 * np.pi * at_s / (0.7 * DAY_S))
 
 
-def wear(patient, from_s, seconds):
+def wear(patient, from_s, seconds, *, device=None):
     """A session from so long after the start, reconciled as a worker would."""
-    setup = setup_for(patient, None)
+    setup = setup_for(patient, device)
     end_s = from_s + 30 * np.arange(1, seconds // 30 + 1)
     seen = windows(end_s, ptt_ms=np.float32(330 - 1.2 * (true_sbp(end_s) - 125)))
     with locked(patient.id):
@@ -39,8 +39,8 @@ def measure(patient, *at_s, offset_mmhg=0.0):
     add_readings(by=patient.user, patient=patient, readings=readings)
 
 
-def daily(patient, days, *, offset_mmhg=0.0):
+def daily(patient, days, *, offset_mmhg=0.0, device=None):
     """On each of these days, two minutes of wear with a reading at their end."""
     for day in days:
-        wear(patient, day * DAY_S, 120)
+        wear(patient, day * DAY_S, 120, device=device)
     measure(patient, *(day * DAY_S + 120 for day in days), offset_mmhg=offset_mmhg)

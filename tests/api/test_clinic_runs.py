@@ -1,10 +1,12 @@
+from datetime import timedelta
+from unittest.mock import Mock
 from uuid import uuid4
 
 import pytest
 from django.utils import timezone
 
 from cuffless.calibration.models import Calibration, RunStep
-from cuffless.core.celery.timing import RESEND_AFTER
+from cuffless.core.celery.timing import RESEND_AFTER, SWEEP_EVERY
 from cuffless.operations import tasks
 from cuffless.people.models import Role
 from cuffless.pipeline import clinic_runs
@@ -60,6 +62,19 @@ def test_lost_and_repeated_messages_and_requests_recalibrate_each_patient_once(a
     worker.messages.clear()
     tasks.requeue(due_by=timezone.now() + RESEND_AFTER)
     worker.messages *= 2
+    worker.run()
+    assert (progress(admin_api, started), len(ordered())) == ((0, 2, 1, 0, True), 2)
+
+
+def test_a_run_whose_worker_dies_goes_on_within_two_minutes(admin_api, clinic, worker, monkeypatch):
+    started = admin_api.post(RUNS, {"reason": "Audit"}, format="json")
+    with monkeypatch.context() as dying:
+        dying.setattr(clinic_runs, "reconcile_patient", Mock(side_effect=SystemExit))
+        with pytest.raises(SystemExit):
+            worker.step()
+    tasks.requeue(due_by=timezone.now())
+    assert worker.messages == []
+    tasks.requeue(due_by=timezone.now() + timedelta(minutes=2) - SWEEP_EVERY)
     worker.run()
     assert (progress(admin_api, started), len(ordered())) == ((0, 2, 1, 0, True), 2)
 

@@ -141,8 +141,8 @@ def test_a_preview_scores_each_reading_by_earlier_ones_and_changes_nothing(api, 
     expected["newest_mae"] = np.abs(np.diff(cuff)).mean()
     expected |= {"current_bias": accuracy["bias"], "current_mae": accuracy["mae"]}
     assert (effect["n"], effect["sbp"]) == (6, pytest.approx(expected, abs=0.011))
-    assert post("calibrations/preview", version=5).json()["results"][0]["effect"]["n"] == 2
-    assert post("calibrations/preview", version=7).json()["results"][0]["effect"] == {"n": 0, "sbp": None, "dbp": None}
+    fifth, last = (post("calibrations/preview", version=n, in_force_from=at(START_S)).json()["results"] for n in (5, 7))
+    assert (fifth[0]["effect"]["n"], last[0]["effect"]) == (2, {"n": 0, "sbp": None, "dbp": None})
     assert (series(), series("calibrations"), series("recalibrations")) == (*before, [])
 
 
@@ -168,9 +168,9 @@ def test_going_back_undoes_an_order_however_far_that_reached(patient, week, work
     assert series("calibrations")[0]["method"] == estimator.DEFAULT_METHOD
 
 
-def test_going_back_over_later_readings_gives_that_versions_pressures(api, patient, week, post, series):
+def test_a_version_overrides_later_readings_only_from_a_stated_time(api, patient, week, post, series):
     accuracy = api.get(url(patient, "accuracy")).json()["sbp"]
-    post("calibrations", reason="Borrowed cuff", version=3)
+    post("calibrations", reason="Borrowed cuff", version=3, in_force_from=at(START_S + 2 * DAY_S + 120))
     span = {"from": at(START_S + 2 * DAY_S + 90)}
     assert pressures(series(**span)) == pressures(series("blood-pressure/history", version=3, **span))
     assert api.get(url(patient, "accuracy")).json()["sbp"] == accuracy
@@ -198,7 +198,7 @@ def test_going_back_is_refused_where_it_cannot_be_done(patient, week, post):
     post(exclusion(patient, 5), reason="Wrong arm")
     assert "have changed" in refusal(post("calibrations", reason="x", version=7), 409)
     daily(patient, [32])
-    assert "expired" in refusal(post("calibrations", reason="x", version=1), 409)
+    assert "expired" in refusal(post("calibrations", reason="x", version=1, in_force_from=at(START_S)), 409)
 
 
 def test_an_exclusion_changes_only_what_followed_it_and_can_be_undone(

@@ -24,6 +24,7 @@ from cuffless.core.celery import (
     queue_lengths,
     resend,
 )
+from cuffless.core.celery.lease import kept_alive
 from cuffless.core.celery.timing import RESEND_AFTER, TASK_LIMIT
 from cuffless.core.outages import storage_is_to_blame
 from cuffless.learning.jobs import run_learning
@@ -35,10 +36,10 @@ from cuffless.people.patients import locked
 from cuffless.pipeline import clinic_runs, reprocess
 from cuffless.pipeline.reconcile import reconcile, reconcile_patient
 from cuffless.recordings import analysis
-from cuffless.recordings.analysis import kept_alive
 from cuffless.recordings.files import remove_leftovers
 from cuffless.recordings.models import Session, SessionStatus, Setup
 from cuffless.recordings.receipts import expire_receipts
+from cuffless.recordings.states import claim_on
 from cuffless.resumable.models import Upload
 from cuffless.resumable.sessions import MAKE_SESSION
 from estimator import InputError
@@ -55,7 +56,7 @@ def process_session(session_id: str) -> None:
     if session is None:
         return
     try:
-        with kept_alive(session):
+        with kept_alive(claim_on(session)):
             _process(session)
     except InputError as error:
         analysis.fail_session(session=session, reason=error.cause, code=error.code, choices=error.choices)

@@ -30,6 +30,7 @@ from cuffless.pipeline.recalibration import fill_plan, new_plan
 from cuffless.pipeline.reconcile import apply_plans
 from cuffless.recordings.blocks import patient_blocks
 from cuffless.recordings.models import Setup
+from cuffless.recordings.setups import HAS_SESSIONS
 from cuffless.registry.choices import own_choice
 from cuffless.registry.models import reads_signals
 
@@ -102,7 +103,7 @@ def rolled_back(patient: Patient) -> Iterator[None]:
 def try_plan(plan: RecalibrationPlan) -> Preview:
     """Apply a new plan as far as it takes to tell what it does. It is for use within `rolled_back`."""
     patient = plan.patient
-    touched = patient.setups.filter(Q(recalibrations__plan=plan) | Q(recalibrations__undone_by=plan))
+    touched = patient.setups.filter(HAS_SESSIONS, Q(recalibrations__plan=plan) | Q(recalibrations__undone_by=plan))
     setups = [_preview(plan, each) for each in touched.distinct().select_related("device").order_by("created_at")]
     worn_at = patient_blocks(patient.id).filter(end__lte=timezone.now()).aggregate(at=Max("end"))["at"]
     apply_plans(patient.id, store_from=worn_at - _ALERTS_REST_ON if worn_at else EARLIEST)

@@ -41,7 +41,7 @@ def go_back(plan: RecalibrationPlan, number: int, in_force_from: datetime | None
     With `in_force_from`, it instead overrides every reading from then on.
     """
     version = find_version(plan.patient, number)
-    setup, first = version.setup, plans_after(version).exclude(id=plan.id).first()
+    setup, first = version.setup, _plans_after(version).exclude(id=plan.id).first()
     require_usable(version.model)
     fit_until = (version.recalibration and version.recalibration.fit_until) or version.readings_until
     its = FitSpec(version.method, version.model_id, version.readings_from, fit_until)
@@ -85,7 +85,7 @@ def undo_run(plan: RecalibrationPlan, run: ClinicRun) -> str:
     return ""
 
 
-def plans_after(version: Calibration) -> QuerySet[RecalibrationPlan]:
+def _plans_after(version: Calibration) -> QuerySet[RecalibrationPlan]:
     """The plans that going back to this version undoes, oldest first."""
     plans = RecalibrationPlan.objects.filter(patient=version.patient_id).order_by("number")
     if version.recalibration:

@@ -1,14 +1,13 @@
 """A session's way through a worker: claimed, analysed, and finished or failed."""
 
 import logging
-import threading
-from collections.abc import Iterator, Sequence, Set
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence, Set
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from uuid import UUID
 
-from django.db import Error, connection, transaction
+from django.db import transaction
 from django.dispatch import Signal
 from django.utils import timezone
 
@@ -223,30 +222,3 @@ def _analyse(session: Session, recordings: list[estimator.Recording], warnings: 
         notes=[Note(storable(each.text), each.code) for each in [*notes, *map(Note, [*faults, *warnings])]],
         models_run=model_ids,
     )
-
-
-@contextmanager
-def kept_alive(session: Session) -> Iterator[None]:
-    """Keep moving the session's `due_at` on while the block runs, as the worker's sign of life.
-
-    A process that dies, or is killed at the time limit, takes the thread with it, and the lease runs out.
-    """
-    over = threading.Event()
-    thread = threading.Thread(target=_renew, args=(session, over), daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        over.set()
-        thread.join()
-
-
-def _renew(session: Session, over: threading.Event) -> None:
-    while not over.wait(LEASE.total_seconds() / 4):
-        try:
-            until = timezone.now() + LEASE
-            claim_on(session).filter(due_at__lt=until).update(due_at=until)
-        except Error as error:
-            logger.warning("Could not renew the claim on session %s (%s).", session.id, type(error).__name__)
-        finally:
-            connection.close()

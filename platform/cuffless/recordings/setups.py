@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from uuid import UUID
 
-from django.db.models import Max, Min
+from django.db.models import Exists, Max, Min, OuterRef
 from django.dispatch import Signal
 from django.utils import timezone
 
@@ -21,6 +21,8 @@ from cuffless.registry.models import reads_signals
 
 # Sent under the patient's lock, so that the apps further up delete what they derived from the `session` or `readings`.
 dropping_results, retiring_reading = Signal(), Signal()
+# One without is kept for its history alone, as after a merge.
+HAS_SESSIONS = Exists(Session.objects.filter(setup=OuterRef("pk")))
 
 
 def find_device(patient: Patient, device_id: UUID | None) -> Device | None:

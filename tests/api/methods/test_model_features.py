@@ -11,6 +11,7 @@ from django.utils import timezone
 
 from cuffless.cli import main
 from cuffless.operations import tasks
+from cuffless.operations.backlog import backlog_of
 from cuffless.privacy.retention import expire_waveforms, set_waveform_days
 from cuffless.recordings import analysis
 from cuffless.registry.loading import method_of
@@ -115,6 +116,37 @@ def test_the_series_stays_as_it_was_until_the_model_has_been_run_even_if_message
     assert results(api, patient, "recalibrations")[0]["applied_at"]
     assert [row["model"] for row in results(api, patient, "calibrations")] == [model, None]
     assert "unmeasured" in statuses(api, patient)
+
+
+def test_a_clinics_run_with_a_model_goes_on_until_the_estimates_have_changed(
+    admin_api, clinic_admin, patient, choose, model, worker
+):
+    upload(admin_api, patient, SESSIONS[0])
+    send(admin_api, patient, READINGS[0])
+    worker.run()
+    before, run, seen = series(admin_api, patient), choose(model=model, run=False)["Location"], set()
+    while worker.messages:
+        worker.step()
+        backlog = backlog_of(clinic_admin)
+        changed, finished = series(admin_api, patient) != before, bool(admin_api.get(run).json()["finished_at"])
+        seen.add((changed, finished, backlog.reprocessing, backlog.runs))
+    assert seen == {(False, False, 1, 1), (True, False, 0, 1), (True, True, 0, 0)}
+    assert admin_api.get(run).json()["changes"]["estimates"] == len(before)
+    admin_api.post(f"{run}/undo", {"reason": "Worse"}, format="json")
+    worker.run()
+    assert series(admin_api, patient) == before
+
+
+def test_a_plan_that_waits_for_its_model_is_undone_at_once(admin_api, patient, choose, model, worker):
+    upload(admin_api, patient, SESSIONS[0])
+    send(admin_api, patient, READINGS[0])
+    worker.run()
+    before = series(admin_api, patient)
+    for body in {"model": model}, {"undo": 1}:
+        choose(patient, run=False, **body)
+    worker.step()
+    plans = results(admin_api, patient, "recalibration-plans")
+    assert ([each["changes"]["estimates"] for each in plans], series(admin_api, patient)) == ([0, 0], before)
 
 
 def test_a_model_that_is_chosen_during_an_analysis_is_run_afterwards(api, patient, choose, model, worker, monkeypatch):

@@ -29,7 +29,7 @@ from cuffless.pipeline import clinic_runs
 from cuffless.pipeline.preview import Preview, preview_recalibration
 from cuffless.pipeline.recalibration import plan_id_for, recalibrate
 from cuffless.pipeline.reprocess import waiting_sessions
-from cuffless.pipeline.undoing import plans_after
+from cuffless.recordings.setups import HAS_SESSIONS
 from cuffless.registry.choices import choice_for, clinic_choice, own_choice
 from cuffless.registry.models import Adoption, reads_signals
 from cuffless.web.manage.calibration_forms import ReasonForm, RecalibrateForm, RunForm
@@ -168,9 +168,9 @@ def _methods() -> dict[str, list[estimator.Method]]:
 
 
 def _history(request: Request, patient: Patient) -> dict[str, Any]:
-    versions = patient.calibrations.select_related("setup__device", "created_by", "recalibration__plan", "model")
+    versions = patient.calibrations.select_related("setup__device", "created_by", "recalibration", "model")
     rows = rows_of(request, versions.defer("fitted", "reading_values").order_by("-version"), _VERSIONS_PER_PAGE)
-    setups = list(patient.setups.select_related("device").order_by("created_at"))
+    setups = list(patient.setups.filter(HAS_SESSIONS).select_related("device").order_by("created_at"))
     plans = patient.recalibration_plans.select_related("requested_by").order_by("-number")
     listed, asked = list(plans.prefetch_related("orders__undone_by")[:_PLANS_LISTED]), request.GET.get("result", "")
     kinds = patient.devices.order_by("kind").values_list("kind", flat=True).distinct()
@@ -178,7 +178,8 @@ def _history(request: Request, patient: Patient) -> dict[str, Any]:
     return {
         "rows": rows,
         "in_force": {version.version for setup in setups for version in timeline(setup, LATEST)[-1:]},
-        "overtaken": {each.version for each in rows if listed and plans_after(each).exists()},
+        # Going back to a later version would undo nothing.
+        "recalibrated_at": listed and (listed[0].applied_at or LATEST),
         "states": states_of(patient),
         "plans": listed,
         "result": plans.filter(number=int(asked[:9])).first() if asked.isdecimal() else None,

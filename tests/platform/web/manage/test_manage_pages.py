@@ -7,7 +7,6 @@ from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 from django.utils.html import escape
 
-from cuffless.calibration.models import Recalibration
 from cuffless.calibration.requests import request_recalibration
 from cuffless.core.celery.timing import STALLED_AFTER
 from cuffless.operations import health
@@ -133,68 +132,6 @@ def test_settings_are_saved_and_a_new_limit_is_applied(admin, patient):
     admin.post("/manage/settings", details)
     clinic = Clinic.objects.get(runs__kind="apply_limit")
     assert (clinic.name, clinic.guideline, clinic.calibration_valid_days) == ("North", "aha_acc", 7)
-
-
-def test_a_patient_is_previewed_recalibrated_and_taken_back(admin, patient, clinician, worker):
-    daily(patient, range(4))
-    request_recalibration(by=clinician, patient=patient, reason="Looks off")
-    page = f"/manage/patients/{patient.id}/recalibrate"
-    (preview,) = admin.post(page, {"do": "preview", "method": "hold"}).context["previews"]
-    assert preview.effect["sbp"]["proposed_mae"] == pytest.approx(preview.effect["sbp"]["hold_mae"])
-    assert (preview.effect["n"], Recalibration.objects.count()) == (3, 0)
-
-    order = {"do": "apply", "method": "hold", "reason": "Audit", "key": uuid4()}
-    admin.post(page, order)
-    assert "data-busy" in admin.post(page, order, follow=True).text
-    worker.run()
-    done = admin.get(page)
-    assert (done.context["in_force"], "data-busy" in done.text, "Looks off" in done.text) == ({5}, False, False)
-
-    admin.post(f"/manage/patients/{patient.id}/go-back/4", {"do": "apply", "reason": "Worse"})
-    worker.run()
-    assert admin.get(page).context["in_force"] == {6}
-    assert patient.calibrations.get(version=6).fitted == patient.calibrations.get(version=4).fitted
-    for version in 0, 99, 10**30:
-        assert admin.get(f"/manage/patients/{patient.id}/go-back/{version}").status_code == 404
-
-
-@pytest.mark.parametrize(
-    ("details", "cause"),
-    [
-        ({"reason": " "}, "Give a reason"),
-        ({"in_force_from": "2299-01-01T00:00"}, "in the future"),
-        ({"readings_from": "0001-01-01T00:00"}, "This year cannot be right"),
-        ({"readings_from": "2025-10-26T02:30"}, "Europe/Rome"),
-        ({"method": "magic"}, "valid choice"),
-        ({}, "No recording has been processed"),
-    ],
-)
-def test_a_refused_recalibration_says_why(admin, patient, details, cause):
-    reply = admin.post(f"/manage/patients/{patient.id}/recalibrate", {"do": "apply", "reason": "Audit", **details})
-    assert (cause in str(reply.context["form"].errors), Recalibration.objects.count()) == (True, 0)
-
-
-def test_a_request_is_declined_with_a_reason(admin, patient, clinician):
-    asked, _ = request_recalibration(by=clinician, patient=patient, reason="Looks off")
-    decline = f"/manage/patients/{patient.id}/decline"
-    assert "Give a reason" in admin.post(decline, follow=True).text
-    admin.post(decline, {"reason": "Take a reading first"})
-    asked.refresh_from_db()
-    assert (asked.status, asked.answer) == ("declined", "Take a reading first")
-
-
-def test_a_clinics_run_shows_its_progress(admin, patient, worker):
-    daily(patient, range(3))
-    PatientFactory(clinic=patient.clinic)
-    preview = admin.post("/manage/calibration", {"do": "preview", "method": "hold"}).url
-    worker.run()
-    assert ("on 2 recent cuff readings" in admin.get(preview).text, Recalibration.objects.count()) == (True, 0)
-    run = admin.post("/manage/calibration", {"do": "apply", "method": "hold", "reason": "Audit"}).url
-    worker.step()
-    assert all(each in admin.get(run).text for each in ("1 done, 0 skipped, 0 failed, 1 waiting", "data-busy"))
-    worker.run()
-    text = admin.get(run).text
-    assert ("1 done, 1 skipped" in text, "No recording" in text, "data-busy" in text) == (True, True, False)
 
 
 @pytest.mark.parametrize("one", [True, False])
