@@ -3,11 +3,14 @@
 import random
 from collections import Counter
 from datetime import timedelta
+from importlib import import_module
 
 import pytest
+from django.apps import apps
 from django.utils import timezone
 
 from cuffless.calibration.estimates import NUMBERS
+from cuffless.calibration.models import Recalibration, RecalibrationPlan
 from cuffless.calibration.requests import request_recalibration
 from cuffless.calibration.versions import current_versions
 from cuffless.people.models import Role
@@ -190,6 +193,30 @@ def test_undoing_takes_a_plan_that_there_is_and_nothing_else(admin, patient):
     admin.recalibrate()
     assert "nothing but a reason" in refusal(admin.post(route, undo=1, method="hold"))
     assert patient.recalibration_plans.count() == 1
+
+
+def test_the_orders_of_an_earlier_release_become_plans_that_can_be_undone(admin, patient):
+    daily(patient, range(3), device=DeviceFactory(patient=patient))
+    daily(patient, range(3, 6))
+    admin.recalibrate(method="hold", in_force_from=BEFORE_ALL)
+    held, orders = series(patient), Recalibration.objects.order_by("created_at")
+    admin.recalibrate(version=3)
+    # That release had no plans, and went back on one device alone.
+    stray = RecalibrationPlan.objects.create(patient=patient, number=99, requested_by=orders[0].requested_by)
+    back = orders.get(restores=3)
+    orders.update(plan=stray, undone_by=None, undone_at=None)
+    orders.filter(setup=back.setup, restores=None).update(undone_at=back.created_at)
+    patient.recalibration_plans.exclude(id=stray.id).delete()
+
+    import_module("cuffless.calibration.migrations.0007_plans")._plan_patient(apps, patient.id, orders, [])
+    stray.delete()
+    plans = patient.recalibration_plans.order_by("number")
+    assert [(each.orders.count(), each.undone_orders.count(), each.undoes) for each in plans] == [
+        (2, 0, None),
+        (1, 1, 1),
+    ]
+    admin.recalibrate(undo=2)
+    assert series(patient)[:12] == held[:12]
 
 
 class Trial:

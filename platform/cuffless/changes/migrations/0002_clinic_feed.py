@@ -1,23 +1,24 @@
 import uuid
+from typing import Any
 
 import django.db.models.deletion
 import django.utils.timezone
 from django.db import migrations, models
 
 
-def _clinic(**options):
+def _clinic(**options: Any) -> Any:
     return models.ForeignKey(db_index=False, related_name="+", to="people.clinic", **options)
 
 
-def _clinic_of_entry(**options):
+def _clinic_of_entry(**options: Any) -> Any:
     return _clinic(db_constraint=False, on_delete=django.db.models.deletion.DO_NOTHING, **options)
 
 
-def _publication():
+def _publication() -> Any:
     return models.PositiveBigIntegerField(blank=True, help_text="Null until a reader finds it.", null=True)
 
 
-def fill(apps, schema_editor):
+def fill(apps: Any, schema_editor: Any) -> None:
     """What is stored already waits in its clinic's feed, as changed now."""
     patients, patient_change = apps.get_model("people", "Patient").objects, apps.get_model("changes", "PatientChange")
     clinic = patients.filter(id=models.OuterRef("patient")).values("clinic")

@@ -25,6 +25,7 @@ from cuffless.monitoring.states import states_of
 from cuffless.operations.backlog import backlog_of
 from cuffless.people.access import visible_patients
 from cuffless.people.models import Patient
+from cuffless.people.sorting import Alphabetical
 from cuffless.pipeline import clinic_runs
 from cuffless.pipeline.preview import Preview, preview_recalibration
 from cuffless.pipeline.recalibration import plan_id_for, recalibrate
@@ -58,7 +59,7 @@ def calibration(request: Request) -> HttpResponse:
         methods=_methods(),
         choice=clinic_choice(user.clinic_id),
         requests=open_requests(user).select_related("patient", "requested_by").order_by("created_at"),
-        drifted=drifted.filter(in_use=True).select_related("patient").order_by("patient__name"),
+        drifted=drifted.filter(in_use=True).select_related("patient").order_by(Alphabetical("patient__name")),
         runs=runs[:_RUNS_LISTED],
     )
 
@@ -82,7 +83,7 @@ def run(request: Request, run_id: UUID) -> HttpResponse:
         undone_by=found.undoings.filter(kind=ClinicRun.Kind.UNDO).first(),
         may_undo=not clinic_runs.why_not_undone(found),
         simulated=found.steps.filter(patient__simulated=True, status=RunStep.Status.DONE).exists(),
-        rows=rows_of(request, steps.order_by(rank, "patient__name", "id")),
+        rows=rows_of(request, steps.order_by(rank, Alphabetical("patient__name"), "id")),
         form=RunForm(initial={"method": found.model_id or found.method, "reason": found.reason}, user=request.user),
         stalled=not found.finished_at and backlog_of(request.user).stalled_since,
     )
