@@ -174,6 +174,15 @@ def test_stored_readings_and_estimates_gain_their_sums_by_date(upgraded):
     assert sorted(stored[~np.isnan(stored)]) == pytest.approx(wanted)
 
 
+def test_all_that_was_stored_waits_in_its_clinics_feed(upgraded):
+    tables = upgraded.backup.tables
+    clinics = {row["id"]: row["clinic_id"] for row in tables["people_patient"]}
+    assert {row["subject"]: row["clinic_id"] for row in tables["changes_patientchange"]} == clinics
+    waiting = {(row["subject"], row["clinic_id"]) for row in tables["changes_change"] if row["publication"] is None}
+    for table in "recordings_session", "recordings_cuffreading", "recordings_device", "monitoring_alert":
+        assert waiting >= {(row["id"], clinics[row["patient_id"]]) for row in tables[table]}, table
+
+
 def test_an_acknowledged_severe_alert_knows_the_reading_that_was_seen(upgraded):
     tables = upgraded.backup.tables
     (alert,) = (row for row in tables["monitoring_alert"] if row["kind"] == "severe_reading")
