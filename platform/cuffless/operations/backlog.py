@@ -54,15 +54,10 @@ def failed_sessions(admin: User) -> QuerySet[Session]:
     return Session.objects.filter(patient__in=visible_patients(admin), status=SessionStatus.FAILED)
 
 
-def retry_failed(*, by: User, session_id: UUID | None = None) -> int:
-    """Queue one failed session again, or else all that do not merely wait for their other signal. Returns how many."""
-    failed = failed_sessions(by)
-    if session_id is None:
-        chosen = [each for each in failed if not each.waits_for]
-    elif Session.objects.filter(patient__in=visible_patients(by), id=session_id).exists():
-        chosen = list(failed.filter(id=session_id))
-    else:
-        raise NotFound(_("There is no such session among those that you may see."))
-    for session in chosen:
+def retry_failed(*, by: User, session_id: UUID) -> bool:
+    """Queue a failed session again, and say whether it still was one."""
+    if session := failed_sessions(by).filter(id=session_id).first():
         retry_session(session=session)
-    return len(chosen)
+    elif not Session.objects.filter(patient__in=visible_patients(by), id=session_id).exists():
+        raise NotFound(_("There is no such session among those that you may see."))
+    return session is not None
