@@ -5,7 +5,9 @@ A payload has ids and no health value. An alert's kind is one, since it says tha
 
 import json
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 from typing import Any
+from uuid import UUID
 
 from django.utils import timezone
 
@@ -43,7 +45,7 @@ def store_reading_events(
     """An event names many readings, so that years of them from a file make few requests."""
     if not (webhooks := _webhooks_of(patient)):
         return
-    stored = {}
+    stored: dict[UUID, datetime] = {}
     for part in _parts(others):
         stored |= dict(CuffReading.objects.filter(id__in=[each.id for each in part]).values_list("id", "time"))
     # A reading that is moved is reported at its old time too, which is not a second change.

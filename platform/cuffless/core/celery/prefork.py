@@ -29,8 +29,8 @@ class _FileLock:
 
 class _Pool(pool.Pool):
     def _setup_queues(self) -> None:
-        super()._setup_queues()
-        self._inqueue._rlock = _FileLock()
+        super()._setup_queues()  # type: ignore[misc]
+        self._inqueue._rlock = _FileLock()  # type: ignore[attr-defined]
 
 
 class TaskPool(prefork.TaskPool):
