@@ -1,6 +1,5 @@
 """What was shown before, rebuilt from the stored features and the versions that have since been superseded."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
@@ -35,8 +34,8 @@ def find_version(patient: Patient, number: int) -> Calibration:
     raise NotFound(f"This patient has no calibration version {number}. Choose one from the history.")
 
 
-def find_plan(patient: Patient, number: int, *, before: float = math.inf) -> RecalibrationPlan:
-    if number < before and (plan := patient.recalibration_plans.filter(number=number).first()):
+def find_plan(patient: Patient, number: int) -> RecalibrationPlan:
+    if plan := patient.recalibration_plans.filter(number=number).first():
         return plan
     raise NotFound(f"This patient has no recalibration {number}. Choose one from the history.")
 

@@ -16,8 +16,7 @@ from cuffless.core.times import EARLIEST, LATEST
 from cuffless.monitoring.models import SetupState
 from cuffless.people.models import Patient, User
 from cuffless.pipeline.reconcile import NO_RECORDING, notice_for
-from cuffless.recordings.models import Setup
-from cuffless.recordings.setups import find_device
+from cuffless.recordings.models import Device, Setup
 from cuffless.registry.choices import adoption_for, clinic_choice
 from cuffless.registry.models import PatientChoice, TrainedModel, reads_signals
 from cuffless.registry.registering import find_model, require_usable
@@ -90,13 +89,12 @@ class CannotCalibrate(NotYet):
     code = "cannot_calibrate"
 
 
-def add_orders(plan: RecalibrationPlan, options: RecalibrationOptions) -> None:
-    """Give a plan an order for each set-up that the options bear on, and record the choice of method.
+def add_orders(plan: RecalibrationPlan, options: RecalibrationOptions, device: Device | None = None) -> None:
+    """Give a plan an order for each set-up, or for this device's, and record the choice of method.
 
     A choice bears on set-ups without readings too, and may come before there is any.
     """
-    patient = plan.patient
-    device, chosen = find_device(patient, options.device_id), _chosen(patient, options)
+    patient, chosen = plan.patient, _chosen(plan.patient, options)
     setups = patient.setups.filter(device=device) if device else patient.setups.order_by("created_at")
     drafts = [draft for setup in setups if (draft := _draft(plan, setup, chosen, options))]
     if all(lacking for _, lacking in drafts) and not options.follow_clinic:

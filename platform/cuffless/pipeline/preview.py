@@ -26,7 +26,7 @@ from cuffless.people.models import Patient, User
 from cuffless.people.patients import locked
 from cuffless.pipeline.differences import Changes
 from cuffless.pipeline.orders import RecalibrationOptions, shortfall
-from cuffless.pipeline.recalibration import fill_plan, new_plan
+from cuffless.pipeline.recalibration import make_plan
 from cuffless.pipeline.reconcile import apply_plans
 from cuffless.recordings.blocks import patient_blocks
 from cuffless.recordings.models import Setup
@@ -87,9 +87,7 @@ def preview_recalibration(*, by: User, patient: Patient, **options: Any) -> Prev
     """What `recalibrate` would do with the same `RecalibrationOptions`. Nothing is changed."""
     require(by, Action.RECALIBRATE, patient)
     with rolled_back(patient):
-        with new_plan(by, patient, "Preview") as plan:
-            fill_plan(plan, RecalibrationOptions.of(by, **options))
-        return try_plan(plan)
+        return try_plan(make_plan(by, patient, "Preview", RecalibrationOptions.of(by, **options)))
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from uuid import UUID, uuid4, uuid5
 from django.db.models import Max, Q
 from django.utils import timezone
 
+from cuffless.calibration.history import find_plan, find_version
 from cuffless.calibration.models import ClinicRun, RecalibrationPlan
 from cuffless.core.celery import APPLY_PLAN, enqueue
 from cuffless.core.celery.timing import RESEND_AFTER
@@ -19,6 +20,7 @@ from cuffless.pipeline.reconcile import reconcile_patient
 from cuffless.pipeline.reprocess import ask_for_features, wake_workers
 from cuffless.pipeline.undoing import go_back, undo
 from cuffless.recordings.corrections import stated_reason
+from cuffless.recordings.setups import find_device
 from cuffless.registry.choices import own_choice
 
 
@@ -35,8 +37,7 @@ def recalibrate(
     with locked(patient.id):
         if earlier := RecalibrationPlan.objects.filter(id=plan_id).first():
             return earlier
-        with new_plan(by, patient, reason, id=plan_id) as plan:
-            fill_plan(plan, RecalibrationOptions.of(by, **options))
+        plan = make_plan(by, patient, reason, RecalibrationOptions.of(by, **options), id=plan_id)
         enqueue(APPLY_PLAN, plan.id)
         if patient.setups.exclude(models_until={}).exists():
             wake_workers()
@@ -45,6 +46,23 @@ def recalibrate(
 
 def plan_id_for(patient: Patient, key: UUID) -> UUID:
     return uuid5(key, str(patient.id))
+
+
+def make_plan(
+    by: User, patient: Patient, reason: str, options: RecalibrationOptions, **fields: Any
+) -> RecalibrationPlan:
+    """Store the plan that the options come to, under the same conditions as `new_plan`."""
+    device = find_device(patient, options.device_id)
+    to_undo = None if options.undo is None else find_plan(patient, options.undo)
+    version = None if options.version is None else find_version(patient, options.version)
+    with new_plan(by, patient, reason, **fields) as plan:
+        if to_undo:
+            undo(plan, to_undo)
+        elif version:
+            go_back(plan, version, options.in_force_from)
+        else:
+            add_orders(plan, options, device)
+    return plan
 
 
 @contextmanager
@@ -70,12 +88,3 @@ def new_plan(
     yield plan
     for setup in patient.setups.filter(Q(recalibrations__plan=plan) | Q(recalibrations__undone_by=plan)).distinct():
         ask_for_features(setup)
-
-
-def fill_plan(plan: RecalibrationPlan, options: RecalibrationOptions) -> None:
-    if options.undo is not None:
-        undo(plan, options.undo)
-    elif options.version is not None:
-        go_back(plan, options.version, options.in_force_from)
-    else:
-        add_orders(plan, options)

@@ -12,7 +12,6 @@ from django.db.models import Q, QuerySet
 from cuffless.calibration.anchors import FITTED, anchors_until
 from cuffless.calibration.fit_spec import FitSpec
 from cuffless.calibration.fitting import as_stored, same_but_for_rounding
-from cuffless.calibration.history import find_plan, find_version
 from cuffless.calibration.models import Calibration, ClinicRun, Recalibration, RecalibrationPlan
 from cuffless.core.errors import Conflict
 from cuffless.core.times import EARLIEST
@@ -25,9 +24,8 @@ from cuffless.registry.registering import require_usable
 HAS_OWN = "The method {method} was chosen for this patient, which overrides the clinic's."
 
 
-def undo(plan: RecalibrationPlan, number: int) -> None:
-    """Have `plan` undo the patient's plan of this number, and all later ones."""
-    first = find_plan(plan.patient, number, before=plan.number)
+def undo(plan: RecalibrationPlan, first: RecalibrationPlan) -> None:
+    """Have `plan` undo an earlier one, and all since."""
     _return_to_before(plan, first)
     if not (first.run and first.run.kind == ClinicRun.Kind.FOLLOW_ADOPTION):
         follow_adoptions(plan, plan.patient.devices.filter(setup__created_at__lte=first.created_at))
@@ -35,13 +33,12 @@ def undo(plan: RecalibrationPlan, number: int) -> None:
     _restart_setups(plan, first.created_at)
 
 
-def go_back(plan: RecalibrationPlan, number: int, in_force_from: datetime | None) -> None:
+def go_back(plan: RecalibrationPlan, version: Calibration, in_force_from: datetime | None) -> None:
     """Have `plan` undo all that followed a version, which is then in force again until the reading after it.
 
     With `in_force_from`, it instead overrides every reading from then on.
     """
-    version = find_version(plan.patient, number)
-    setup, first = version.setup, _plans_after(version).exclude(id=plan.id).first()
+    setup, number, first = version.setup, version.version, _plans_after(version).exclude(id=plan.id).first()
     require_usable(version.model)
     fit_until = (version.recalibration and version.recalibration.fit_until) or version.readings_until
     its = FitSpec(version.method, version.model_id, version.readings_from, fit_until)

@@ -110,13 +110,14 @@ def recalibrate_patient(request: Request, patient: Patient, **back: int) -> Http
         "to_undo": find_plan(patient, back["undo"]) if "undo" in back else None,
     }
     form = ReasonForm(data) if back else RecalibrateForm(data, patient=patient, user=request.user)
-    with refusals(request, form if data else None):
-        if form.is_valid():
-            options = {name: value for name, value in form.cleaned_data.items() if name not in ("reason", "key")}
+    if form.is_valid():
+        options = {name: value for name, value in form.cleaned_data.items() if name not in ("reason", "key")}
+        with refusals(request, form):
             if request.POST.get("do") == "apply":
                 return _apply(request, patient, form, options | back)
             preview = preview_recalibration(by=request.user, patient=patient, **options, **back)
-        elif back and not data:
+    elif back:
+        with refusals(request):
             preview = preview_recalibration(by=request.user, patient=patient, **back)
     context |= {"patient": patient, "form": form, **_previewed(preview), **_history(request, patient)}
     return show(request, "recalibrate", "calibration", **context)

@@ -35,7 +35,7 @@ class ReasonForm(forms.Form):
         label=_("Reason"),
         required=False,
         max_length=MAX_REASON,
-        help_text=_("A preview needs none. It is kept in the history."),
+        help_text=_("Needed for any change, and kept in the history."),
     )
     key = forms.UUIDField(widget=forms.HiddenInput, initial=uuid4, required=False)
 
