@@ -84,6 +84,14 @@ def test_a_merge_gives_the_series_of_one_device(api, admin_api, patient, twin, w
     assert listed(api, patient) == ([kept] if named else [old, kept])
     assert api.get(url(patient, "calibration-state")).json()["device"] == kept
     assert merge(source, kept).json()["sessions"] == 0
+    assert (
+        admin_api.post(url(patient, "calibrations"), {"reason": "Why", "method": "hold"}, format="json").status_code
+        == 202
+    )
+    worker.run()
+    current = [each for each in results(api, patient, "calibrations") if not each["superseded_at"]]
+    assert {each["device"] for each in current} == {kept}
+    assert "hold" in {each["method"] for each in current}
 
 
 def test_a_phone_that_knows_the_old_device_loses_and_repeats_nothing(api, patient, worker, old, kept, merge):

@@ -49,7 +49,7 @@ class RenameForm(EditForm):
 
 class MergeForm(forms.Form):
     source = forms.ChoiceField(
-        label=gettext_lazy("Merge into this device"),
+        label=gettext_lazy("Keep this device, and merge into it"),
         help_text=gettext_lazy("For one device that was registered twice, or was not named in some uploads."),
     )
 
