@@ -55,7 +55,7 @@ def add_program(*, by: User, name: str, scopes: Collection[str], secret: str | N
             % {"name": name}
         )
     # Pages show a username beside what its owner did, such as acknowledging an alert.
-    username = f"{slugify(name) or 'program'}-{uuid4().hex[:8]}"
+    username = f"{slugify(name)[:40] or 'program'}-{uuid4().hex[:8]}"
     details = {"first_name": name, "role": Role.PROGRAM, "clinic_id": by.clinic_id, "scopes": granted}
     program = User.objects.create_user(username, **details)
     summary = f"Added the program {name}, with the scopes {', '.join(granted)}"
