@@ -61,7 +61,7 @@ def _is_django_admin(route):
 def _path(route, ids):
     if re.search("/(batches|close)", route):
         route = route.replace("session_id", "live_id")
-    values = {"version": "1", "number": "0", **ids}
+    values = {"version": "1", "number": "0", "undo": "1", **ids}
     return "/" + _PARAMETER.sub(lambda name: values[name[1]], _ODD_PATHS.get(route, route))
 
 

@@ -56,8 +56,7 @@ def add_program(*, by: User, name: str, scopes: Collection[str], secret: str | N
         )
     # Pages show a username beside what its owner did, such as acknowledging an alert.
     username = f"{slugify(name)[:40] or 'program'}-{uuid4().hex[:8]}"
-    details = {"first_name": name, "role": Role.PROGRAM, "clinic_id": by.clinic_id, "scopes": granted}
-    program = User.objects.create_user(username, **details)
+    program = User.objects.create_user(username, first_name=name, role=Role.PROGRAM, clinic=by.clinic, scopes=granted)
     summary = f"Added the program {name}, with the scopes {', '.join(granted)}"
     record_clinic_change(by=by, summary=summary, subject_id=program.id)
     return issue_token(user=program, secret=secret, name=name, lifetime=settings.DEVICE_TOKEN_LIFETIME)

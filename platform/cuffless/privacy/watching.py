@@ -102,7 +102,8 @@ def patients_written(writes: Iterable[Write]) -> set[UUID]:
 
 
 def _owners(keys: dict[type[Model], set[Any]]) -> set[UUID]:
-    found, paths = set(), patient_paths() | {User: "patient__id"}
+    found: set[Any] = set()
+    paths = patient_paths() | {User: "patient__id"}
     for model, wanted in keys.items():
         found.update(model._base_manager.filter(pk__in=wanted).values_list(paths[model], flat=True))
     return found - {None}
@@ -116,7 +117,7 @@ def _written_model(sql: str) -> type[Model] | None:
 @cache
 def _changeable_tables() -> dict[str, type[Model]]:
     models = [each for each in patient_paths() if not each._meta.label.startswith(_BOOKKEEPING)]
-    return {each._meta.db_table: each for each in (*models, User)}
+    return {each._meta.db_table: each for each in models} | {User._meta.db_table: User}
 
 
 @cache

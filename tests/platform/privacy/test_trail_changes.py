@@ -7,7 +7,6 @@ from django.db import transaction
 from django.http import JsonResponse
 from django.urls import path
 
-from cuffless.people.audit import record_patient_change
 from cuffless.people.models import Patient, Role
 from cuffless.people.programs import add_program
 from cuffless.privacy.models import AuditEntry
@@ -118,6 +117,14 @@ def test_what_is_sent_again_changes_nothing(admin_api, clinic_admin, patient):
     assert seen(patient, clinic_admin) == ["change", "change", "read", "read", "read"]
 
 
+def test_settings_are_the_clinics_acts(admin_api, clinic_admin, patient):
+    for _ in range(2):
+        admin_api.patch("/api/v1/clinic", {"name": "Renamed", "calibration_valid_days": 20}, format="json")
+        admin_api.put("/api/v1/retention", {"waveform_days": 30}, format="json")
+    assert len(acts()) == 3
+    assert seen(patient, clinic_admin) == []
+
+
 def test_an_admins_own_password_is_in_no_patients_trail_but_a_patients_is(browser_as, clinic_admin, patient):
     new = {"old_password": PASSWORD, "new_password1": "a-long-new-phrase", "new_password2": "a-long-new-phrase"}
     for user in clinic_admin, patient.user:
@@ -138,9 +145,15 @@ def test_the_django_admins_edits_of_a_clinic_and_its_staff_are_in_its_trail(brow
     assert {each.clinic_id for each in AuditEntry.objects.all()} == {clinic.id}
 
 
-def test_a_worker_records_whose_order_it_carried_out(api, clinic_admin, patient):
-    record_patient_change(by=clinic_admin, patients=[patient], summary="Recalibrated with the whole clinic")
-    (entry,) = results(api, patient, "audit", action="change")
+def test_a_run_is_the_clinics_act_and_changes_only_those_whom_its_worker_changed(
+    api, admin_api, clinic_admin, patient, session, worker
+):
+    without_data = PatientFactory(clinic=patient.clinic)
+    admin_api.post("/api/v1/recalibrations", {"reason": "Why", "method": "hold"}, format="json")
+    assert (acts(), seen(patient, clinic_admin)) == (["Started a recalibration of all patients with hold"], [])
+    worker.run()
+    assert seen(without_data, clinic_admin) == []
+    (entry,) = results(api, patient, "audit", actor_name=clinic_admin.username)
     assert (entry["actor"], entry["summary"]) == (
         f"{clinic_admin.username}, admin",
         "Recalibrated with the whole clinic",

@@ -1,9 +1,11 @@
+from typing import Any
+
 from django.db import migrations, models
 
 from cuffless.privacy import append_only
 
 
-def _protect(apps, editor):
+def _protect(apps: Any, editor: Any) -> None:
     append_only.protect(editor.connection)
 
 
