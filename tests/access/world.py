@@ -155,7 +155,7 @@ class World:
         unclear = SimpleUploadedFile("unclear.csv", b"time,sbp,dbp\n04/05/2025 08:00,120,80\n")
         (receipt,) = take_in_files(by=patient.user, patient=patient, files=[unclear], tz="UTC")
         worker.run()
-        made(admin, url(patient, "calibrations"), reason="To be undone", method="hold")
+        admin.post(url(patient, "calibrations"), {"reason": "To be undone", "method": "hold"}, format="json")
         run_id = made(admin, "/api/v1/recalibrations", preview=True)
         worker.run()
         check_patient(patient.id)

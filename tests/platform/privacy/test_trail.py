@@ -118,7 +118,7 @@ def test_a_list_is_one_entry_for_just_those_whom_the_caller_may_see(api_as, pati
 
 def test_a_fhir_search_and_a_new_patient_touch_nobody_else(admin_api, clinic_admin, patient):
     other = PatientFactory(clinic=patient.clinic)
-    CuffReading.objects.create(patient=patient, time=timezone.now(), sbp=120, dbp=80)
+    CuffReading.objects.create(patient=patient, time=timezone.now(), time_zone="UTC", sbp=120, dbp=80)
     admin_api.get("/api/v1/fhir/Observation", {"patient": patient.id})
     admin_api.get(f"/api/v1/fhir/Patient/{patient.id}")
     new_id = admin_api.post("/api/v1/patients", {"name": "New"}, format="json").json()["id"]

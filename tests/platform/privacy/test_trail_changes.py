@@ -150,7 +150,7 @@ def test_a_run_is_the_clinics_act_and_changes_only_those_whom_its_worker_changed
 ):
     without_data = PatientFactory(clinic=patient.clinic)
     admin_api.post("/api/v1/recalibrations", {"reason": "Why", "method": "hold"}, format="json")
-    assert (acts(), seen(patient, clinic_admin)) == (["Started a recalibration of all patients with hold"], [])
+    assert (acts(), seen(patient, clinic_admin)) == (["Started a recalibration of all patients, with hold"], [])
     worker.run()
     assert seen(without_data, clinic_admin) == []
     (entry,) = results(api, patient, "audit", actor_name=clinic_admin.username)
