@@ -71,8 +71,7 @@ def revise_versions(
     outdated = [each for slot, each in stored.items() if slot not in kept]
     new = [each for slot, each in wanted.items() if slot not in kept]
     now = timezone.now()  # One moment for all, so that no past moment shows half of a revision.
-    for each in outdated:
-        Calibration.objects.filter(id=each.id).update(superseded_at=now)
+    Calibration.objects.filter(id__in=[each.id for each in outdated]).update(superseded_at=now)
     last = Calibration.objects.filter(patient_id=setup.patient_id).aggregate(last=Max("version"))["last"] or 0
     for number, each in enumerate(new, last + 1):
         each.version, each.created_at = number, now

@@ -13,6 +13,7 @@ from cuffless.people.patients import add_patient
 from cuffless.people.search import matching
 from cuffless.people.sorting import Alphabetical
 from cuffless.recordings.devices import register_device
+from cuffless.recordings.shared_serials import WARNING, shared_serials
 from cuffless.web.manage.common import admin_page, form_for, rows_of, show
 from cuffless.web.manage.devices import live_pairings
 from cuffless.web.manage.forms import DeviceForm
@@ -49,7 +50,11 @@ def record(request: Request, patient: Patient) -> HttpResponse:
     device = form_for(request, "device", DeviceForm)
     if device.is_valid():
         with refusals(request, device):
-            new = register_device(by=request.user, patient=patient, **device.cleaned_data)[1]
+            added, new = register_device(by=request.user, patient=patient, **device.cleaned_data)
+            if added.id in shared_serials(patient.clinic_id):
+                messages.warning(request, WARNING)
+            if added.retired_at:
+                messages.info(request, _("This device is retired. Open it below to bring it back."))
             return _done(request, patient, _("The device has been added.") if new else _("It was registered already."))
     devices, phones = patient.devices.order_by("created_at"), live_pairings().filter(patient=patient)
     return show(request, "record", "patients", device_form=device, devices=devices, phones=phones, **context)

@@ -65,6 +65,14 @@ def test_a_merge_is_explained_first_and_done_once(admin, api, patient, old, kept
     assert "Choose another" in admin.get(page(kept, "/merge?source=x"), follow=True).text
 
 
+def test_registering_another_patients_serial_warns_at_once(admin, patient):
+    DeviceFactory(patient=PatientFactory(clinic=patient.clinic), serial="ab12")
+    for serial, tones in ("EF-56", ["success"]), ("AB-12", ["warning", "success"]):
+        form = {"do": "device", "kind": "patch", "serial": serial}
+        reply = admin.post(f"/manage/patients/{patient.id}", form, follow=True)
+        assert [each.level_tag for each in reply.context["messages"]] == tones
+
+
 def test_a_shared_serial_names_the_other_only_to_those_who_may_see_them(admin, client_of, patient, clinician, old):
     other = PatientFactory(clinic=patient.clinic, name="Ottoline")
     DeviceFactory(patient=other, serial="ab12")

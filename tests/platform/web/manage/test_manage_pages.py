@@ -103,9 +103,10 @@ def test_queries_do_not_grow_with_the_clinic(admin, clinic_admin, worker):
     few = queries(populate(clinic_admin, worker))
     populate(clinic_admin, worker)
     pages = populate(clinic_admin, worker)
+    assert queries(pages) == few
     daily(Patient.objects.latest("created_at"), range(3, 7))
     worker.run()
-    assert queries(pages) == few
+    assert list(map(max, queries(pages), few)) == few  # Going back previews, and has less to do for older days.
 
 
 def test_a_patient_is_added_once_and_their_care_assigned(admin, clinician):
