@@ -94,4 +94,4 @@ class TokenAdmin(FoldedSearchAdmin, ReadOnlyAdmin):
     @admin.action(description="Revoke the selected tokens")
     def revoke(self, request: HttpRequest, tokens: QuerySet[Token]) -> None:
         for token in tokens:
-            revoke_token(token=token)
+            revoke_token(token=token, by=request.user if isinstance(request.user, User) else None)

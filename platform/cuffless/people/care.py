@@ -58,3 +58,8 @@ def move_patients(*, by: User, clinician: User, successor: User | None) -> int:
         record_clinic_change(by=by, summary=summary, clinic_id=clinician.clinic_id)
         record_patient_change(by=by, patients=patients, summary="Changed the clinicians in charge")
     return len(patients)
+
+
+def leaves_care(member: User, new_role: str | None) -> bool:
+    """Whether this change of role, if it is one, takes a clinician's patients from them."""
+    return member.is_clinician and new_role not in (None, member.role)

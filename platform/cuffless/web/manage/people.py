@@ -14,7 +14,7 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
-from cuffless.people.care import caseload_of, patients_of
+from cuffless.people.care import caseload_of, leaves_care, patients_of
 from cuffless.people.invitations import invitations_of, invite_staff, offer_new_password
 from cuffless.people.members import (
     change_member,
@@ -58,7 +58,7 @@ def person(request: Request, user_id: UUID) -> HttpResponse:
     if form.is_valid():
         with refusals(request, form):
             save, text = partial(change_member, **form.cleaned_data), _("The details have been saved.")
-            if member.is_clinician and form.cleaned_data.get("role", member.role) != member.role:
+            if leaves_care(member, form.cleaned_data.get("role")):
                 return _leave_care(request, member, save, text)
             save(by=user, member=member)
             return _done(request, member, text)
