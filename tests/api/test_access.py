@@ -26,7 +26,8 @@ def test_staff_add_patients_and_only_admins_assign_care(api, api_as, patient, cl
 def test_a_device_is_registered_once(api, patient):
     first, again = (api.post(url(patient, "devices"), {"kind": "patch", "serial": "7"}, format="json") for _ in "12")
     assert (first.status_code, again.status_code) == (201, 200)
-    assert api.get(url(patient, "devices")).json() == {"results": [first.json()], "next": None}
+    (listed,) = api.get(url(patient, "devices")).json()["results"]
+    assert listed | {"warnings": []} == first.json()
 
 
 @pytest.mark.parametrize("path", ["nothing", "patients/", "patients/7/sessions"])

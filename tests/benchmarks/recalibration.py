@@ -1,4 +1,4 @@
-"""Recalibrating 30 days of continuous windows, and what a new session costs after histories of several lengths.
+"""Previewing and recalibrating 30 days of windows, and what a new session costs after histories of several lengths.
 
 DATABASE_URL=postgresql://... python -m tests.benchmarks.recalibration
 
@@ -32,6 +32,7 @@ def run():
     # Models can be imported only once Django is set up.
     from cuffless.core.times import EARLIEST
     from cuffless.people.models import Role
+    from cuffless.pipeline.preview import preview_recalibration
     from cuffless.pipeline.recalibration import recalibrate
     from cuffless.pipeline.reconcile import reconcile_patient
     from tests.factories import PatientFactory, UserFactory
@@ -51,11 +52,16 @@ def run():
     month = patients[30]
     admin = UserFactory(clinic=month.clinic, role=Role.ADMIN)
     for method in "linear", "hold", "adaptive":
+        whole = {"by": admin, "patient": month, "method": method, "in_force_from": EARLIEST}
+        print(f"Previewing 30 days with {method}: {seconds(preview_recalibration, **whole):.1f} s")
         cpu_s = time.process_time()
         taken_s = seconds(recalibrate_all, month, admin, method)
         cpu_s = time.process_time() - cpu_s
         rewritten = month.estimates.filter(calibration_version=month.calibrations.latest("version").version).count()
         print(f"Recalibrating 30 days with {method}: {taken_s:.1f} s ({cpu_s:.1f} s in Python), {rewritten:,} rows")
+
+    from_newest_s = seconds(preview_recalibration, by=admin, patient=month, method="hold")
+    print(f"Previewing from the newest reading: {from_newest_s:.1f} s")
 
     taken, queries = {days: [] for days in patients}, {}
     for hour in range(NEW_SESSIONS):

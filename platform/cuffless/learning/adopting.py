@@ -17,9 +17,10 @@ from cuffless.learning.models import Learning
 from cuffless.learning.sources import devices_of
 from cuffless.people.access import Action, require
 from cuffless.people.audit import record_clinic_change
+from cuffless.people.clinics import lock_clinic
 from cuffless.people.models import Patient, User
 from cuffless.pipeline.adoption import Coverage, coverage_of
-from cuffless.pipeline.clinic_runs import lock_clinic, queue_steps
+from cuffless.pipeline.clinic_runs import queue_steps
 from cuffless.recordings.corrections import stated_reason
 from cuffless.recordings.models import Device
 from cuffless.registry.models import Adoption, TrainedModel

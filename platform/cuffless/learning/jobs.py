@@ -17,8 +17,8 @@ from cuffless.learning.models import Learning
 from cuffless.learning.sources import anchors_to_learn, devices_of
 from cuffless.people.access import Action, may, require
 from cuffless.people.audit import record_clinic_change
+from cuffless.people.clinics import lock_clinic
 from cuffless.people.models import User
-from cuffless.pipeline.clinic_runs import lock_clinic
 from cuffless.privacy.models import Act
 from cuffless.privacy.trail import Access, record_access
 from cuffless.recordings.analysis import MAX_ATTEMPTS

@@ -1,4 +1,4 @@
-"""Founding a clinic, which only a superuser may do."""
+"""Founding a clinic, which only a superuser may do, and taking its lock."""
 
 from django.core.exceptions import PermissionDenied
 from django.db import transaction
@@ -26,3 +26,8 @@ def add_clinic(*, by: User, name: str, join: bool = False) -> Clinic:
         by.refresh_from_db()
     record_clinic_change(by=by, summary="Created the clinic", clinic_id=clinic.id)
     return clinic
+
+
+def lock_clinic(user: User) -> Clinic:
+    """The user's clinic, locked until the transaction ends, so that two admins take turns."""
+    return Clinic.objects.select_for_update(no_key=True, of=["self"]).get(users=user)

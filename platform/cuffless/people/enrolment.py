@@ -11,8 +11,9 @@ from django.core.exceptions import ValidationError
 from django.db import transaction
 
 from cuffless.people.access import Action, require, visible_patients
+from cuffless.people.clinics import lock_clinic
 from cuffless.people.members import active_clinicians
-from cuffless.people.models import Clinic, Patient, Sex, User
+from cuffless.people.models import Patient, Sex, User
 from cuffless.people.patients import DETAILS, add_patient, keyed_id, set_details
 from devices.dates import parse_date, settle_day_first
 from devices.source import Source, naming
@@ -107,7 +108,7 @@ def preview_enrolment(*, by: User, rows: Sequence[Cells]) -> list[Candidate]:
 def enrol_patients(*, by: User, rows: Sequence[Cells], key: UUID) -> list[Candidate]:
     """Add the rows that have no fault, all or none, and return every row. With the same `key` it does no more."""
     require(by, Action.MANAGE_CLINIC)
-    Clinic.objects.select_for_update(no_key=True, of=["self"]).get(users=by)  # A second click waits for the first.
+    lock_clinic(by)  # A second click waits for the first.
     keys = {line: uuid5(key, str(line)) for line, _ in rows}
     enrolled = set(visible_patients(by).values_list("id", flat=True))
     candidates = preview_enrolment(by=by, rows=rows)

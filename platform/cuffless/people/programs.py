@@ -17,7 +17,8 @@ from django.utils.translation import gettext as _
 from cuffless.core.errors import Conflict, NotFound
 from cuffless.people.access import Action, Scope, require
 from cuffless.people.audit import record_clinic_change
-from cuffless.people.models import Clinic, Role, Token, User
+from cuffless.people.clinics import lock_clinic
+from cuffless.people.models import Role, Token, User
 from cuffless.people.search import folded
 from cuffless.people.tokens import digest_of, issue_token, new_secret, revoke_token
 from estimator import InputError
@@ -95,7 +96,7 @@ def revoke_program(*, by: User, program_id: UUID) -> Token:
 
 def _take_turn(admin: User) -> None:
     require(admin, Action.MANAGE_CLINIC)
-    Clinic.objects.select_for_update(no_key=True, of=["self"]).get(users=admin)
+    lock_clinic(admin)
 
 
 def _lock(admin: User, program_id: UUID) -> Token:

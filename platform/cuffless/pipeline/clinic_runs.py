@@ -15,7 +15,8 @@ from cuffless.core.celery.timing import LEASE, RESEND_AFTER
 from cuffless.core.errors import Conflict, NotFound, NotYet
 from cuffless.people.access import Action, may, require
 from cuffless.people.audit import record_clinic_change, record_patient_change
-from cuffless.people.models import Clinic, Patient, User
+from cuffless.people.clinics import lock_clinic
+from cuffless.people.models import Patient, User
 from cuffless.people.patients import locked
 from cuffless.pipeline.adoption import coverage_of, follow_adoptions
 from cuffless.pipeline.differences import Changes, add_up
@@ -182,11 +183,6 @@ def resume_runs(patient_id: UUID) -> None:
     applied = RecalibrationPlan.objects.filter(patient_id=patient_id).exclude(applied_at=None).values("run")
     for step in RunStep.objects.filter(patient_id=patient_id, status=_Status.WAITING, run__in=applied):
         enqueue(ADVANCE_RUN, step.run_id)
-
-
-def lock_clinic(user: User) -> Clinic:
-    """The user's clinic, locked until the transaction ends, so that two admins take turns."""
-    return Clinic.objects.select_for_update(no_key=True, of=["self"]).get(users=user)
 
 
 def _choose_for_clinic(run: ClinicRun) -> None:

@@ -11,6 +11,7 @@ from cuffless.core.errors import NotFound
 from cuffless.monitoring.checks import check_patient
 from cuffless.people.access import Action, require
 from cuffless.people.audit import record_clinic_change
+from cuffless.people.clinics import lock_clinic
 from cuffless.people.models import Clinic, Patient, User
 from cuffless.people.patients import assign_care, locked, save_details
 from cuffless.pipeline.clinic_runs import start_run
@@ -54,7 +55,7 @@ def change_clinic(
 ) -> Clinic:
     """Change the settings of the user's own clinic. `thresholds` are changes as `adjust_thresholds` takes them."""
     require(by, Action.MANAGE_CLINIC)
-    clinic = Clinic.objects.select_for_update(no_key=True, of=["self"]).get(users=by)
+    clinic = lock_clinic(by)
     before = {name: getattr(clinic, name) for name in _SETTINGS}
     clinic.name, clinic.guideline = name or clinic.name, guideline or clinic.guideline
     clinic.adjusted_thresholds = with_changes(clinic.adjusted_thresholds, thresholds or {})

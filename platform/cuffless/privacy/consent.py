@@ -11,7 +11,8 @@ from django.utils.translation import gettext_lazy
 from cuffless.core.errors import Conflict
 from cuffless.people.access import Action, find_patient, require, visible_patients
 from cuffless.people.audit import record_clinic_change
-from cuffless.people.models import Clinic, Patient, User
+from cuffless.people.clinics import lock_clinic
+from cuffless.people.models import Patient, User
 from cuffless.people.patients import locked
 from cuffless.people.sorting import Alphabetical
 from cuffless.privacy.erasure_requests import newest_request
@@ -49,7 +50,7 @@ def publish_text(*, by: User, text: str) -> tuple[ConsentText, bool]:
     require(by, Action.MANAGE_CLINIC)
     if not 0 < len(text := text.replace("\r\n", "\n").strip()) <= MAX_CONSENT_CHARS:
         raise InputError(_("Write a consent text of at most %(most)d characters.") % {"most": MAX_CONSENT_CHARS})
-    clinic = Clinic.objects.select_for_update(no_key=True, of=["self"]).get(users=by)
+    clinic = lock_clinic(by)
     if (newest := consent_texts(by=by).first()) and newest.text == text:
         return newest, False
     version = newest.version + 1 if newest else 1

@@ -18,6 +18,7 @@ from cuffless.core.errors import Conflict, NotFound
 from cuffless.core.origins import listed_origin, origin_of
 from cuffless.people.access import Action, require
 from cuffless.people.audit import record_clinic_change
+from cuffless.people.clinics import lock_clinic
 from cuffless.people.models import Clinic, User
 from cuffless.webhooks.events import SEND_WEBHOOK, store_test_event
 from cuffless.webhooks.models import MAX_URL_CHARS, TEST_EVENT, DeliveryStatus, EventType, Webhook, WebhookDelivery
@@ -152,7 +153,7 @@ def _changing(admin: User, webhook: Webhook | None = None) -> Iterator[Clinic]:
     """A transaction in which no other admin changes the clinic's webhooks. `webhook` is loaded anew."""
     require(admin, Action.MANAGE_CLINIC)
     with transaction.atomic():
-        clinic = Clinic.objects.select_for_update(no_key=True, of=["self"]).get(users=admin)
+        clinic = lock_clinic(admin)
         if webhook:
             find_webhook(admin, webhook.id)
             webhook.refresh_from_db()

@@ -66,9 +66,8 @@ def test_a_sensor_is_learned_and_adopted_and_its_file_keeps_nothing_of_a_patient
     assert {each["use"] for each in admin_api.get(f"{started['Location']}/devices").json()["results"]} == {"using"}
     patient = devices[0].patient
     trail = admin_api.get("/api/v1/audit", {"patient": patient.id}).json()["results"]
-    assert {("read", "learning"), ("change", "/api/v1/learnings/<uuid:learning_id>/adoption")} <= {
-        (each["action"], each["route"]) for each in trail
-    }
+    assert ("read", "learning") in {(each["action"], each["route"]) for each in trail}
+    assert ("change", "Changed the model for a kind of device") in {(each["action"], each["summary"]) for each in trail}
 
     erase_patient(by=clinic_admin, patient=patient, confirm_name=patient.name)
     assert not saw(method_of(learning.model_id), [each.reading for each in people[0]])
@@ -139,9 +138,9 @@ def test_a_dead_workers_learning_is_taken_over(device, start, algorithm, worker)
     start()
     with pytest.raises(SystemExit):
         worker.run()
-    sweep(worker, 2)
+    sweep(worker, 0.5)
     assert Learning.objects.get().status == "running"
-    sweep(worker, 20)
+    sweep(worker, 1.5)
     assert Learning.objects.get().status == "done"
 
 

@@ -1,9 +1,10 @@
 import uuid
+from typing import Any
 
 from django.db import migrations, models
 
 
-def give_each_its_own(apps, schema_editor):
+def give_each_its_own(apps: Any, schema_editor: Any) -> None:
     """A default is worked out once for all the rows that are there."""
     random = "gen_random_uuid()" if schema_editor.connection.vendor == "postgresql" else "lower(hex(randomblob(16)))"
     schema_editor.execute(f"UPDATE recordings_session SET cache_key = {random}")
