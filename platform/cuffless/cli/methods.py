@@ -14,8 +14,8 @@ def run(args: Namespace) -> None:
     needs = {name: _needs(method) for name, method in METHODS.items()}
     name_width, needs_width = max(map(len, needs)), max(map(len, needs.values()))
     for name, method in METHODS.items():
-        use = "for patients" if name in FOR_PATIENTS else "for research"
-        print(f"{name:{name_width}}  {needs[name]:{needs_width}}  {use}  {method.summary}")
+        use = "" if name in FOR_PATIENTS else " (for research)"
+        print(f"{name:{name_width}}  {needs[name]:{needs_width}}  {method.summary}{use}")
 
 
 def _needs(method: Method) -> str:

@@ -177,6 +177,11 @@ def test_methods_lists_each_name_first(command):
     assert [line.split()[0] for line in command("methods").out.splitlines()] == list(METHODS)
 
 
+def test_methods_for_patients_come_first_and_the_others_are_marked(command):
+    marked = [line.endswith("(for research)") for line in command("methods").out.splitlines()]
+    assert marked == [False, False] + [True] * (len(METHODS) - 2)
+
+
 def test_methods_says_what_each_needs(command):
     needs = dict(re.split("  +", line)[:2] for line in command("methods").out.splitlines())
     assert (needs["hold"], needs["linear"], needs["kachuee"]) == (
