@@ -9,9 +9,8 @@ from typing import Any
 import dj_database_url
 
 from cuffless.core import data_folder, logs
-from cuffless.core.environment import mail_server, secret_key, storages
+from cuffless.core.environment import mail_server, secret_key, site_url, storages
 from cuffless.core.origins import cors_origins, push_services, webhook_hosts
-from cuffless.core.site_url import site_url
 from estimator import InputError
 
 DATA_DIR = data_folder.prepare(data_folder.configured())

@@ -24,6 +24,16 @@ def standing_orders(setup: Setup, as_of: datetime = LATEST) -> QuerySet[Recalibr
     return setup.recalibrations.filter(standing, applied_at__lte=as_of).order_by("created_at")
 
 
+def planned_orders(setup: Setup) -> QuerySet[Recalibration]:
+    """The orders that will stand once every plan has been applied, oldest first."""
+    return setup.recalibrations.filter(undone_by=None).order_by("created_at")
+
+
+def method_in_use(setup: Setup) -> str:
+    """The set-up's method and model, in words."""
+    return (standing_orders(setup).last() or setup).method_and_model
+
+
 @dataclass(frozen=True)
 class FitSpec:
     """A method, its model, and the span of readings to fit it to.
@@ -44,7 +54,7 @@ class FitSpec:
     @classmethod
     def planned(cls, setup: Setup) -> Self:
         """The spec for the next reading, once every plan has been applied."""
-        return cls.after(setup, setup.recalibrations.filter(undone_by=None).order_by("created_at").last())
+        return cls.after(setup, planned_orders(setup).last())
 
     @classmethod
     def in_use(cls, setup: Setup, as_of: datetime = LATEST) -> Self:

@@ -63,6 +63,13 @@ class RecalibrationPlan(Entity):
     def __str__(self) -> str:
         return f"Recalibration {self.number}"
 
+    def touched_orders(self) -> models.QuerySet["Recalibration"]:
+        """Its own orders, and those that it undoes."""
+        return Recalibration.objects.filter(Q(plan=self) | Q(undone_by=self))
+
+    def touched_setups(self) -> models.QuerySet[Setup]:
+        return Setup.objects.filter(id__in=self.touched_orders().values("setup"))
+
     @property
     def undone_by(self) -> int | None:
         """The number of the plan that undid its orders, if one has."""

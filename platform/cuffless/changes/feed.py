@@ -15,7 +15,7 @@ from django.utils import timezone
 from cuffless.changes.models import Change, Kind
 from cuffless.core.times import EARLIEST
 from cuffless.people.access import visible_patients
-from cuffless.people.models import Patient, User
+from cuffless.people.models import User
 from cuffless.people.patients import locked
 
 
@@ -61,8 +61,8 @@ def deleted_from(user: User, kind: Kind, subject: UUID) -> UUID | None:
 def _append(patient_id: UUID, changes: list[Change]) -> None:
     if not changes:
         return
-    with locked(patient_id):
-        clinic_id, now = Patient.objects.values_list("clinic_id", flat=True).get(id=patient_id), timezone.now()
+    with locked(patient_id) as patient:
+        clinic_id, now = patient.clinic_id, timezone.now()
         for number, change in enumerate(changes, last_number(patient_id) + 1):
             change.patient_id, change.number, change.clinic_id, change.changed_at = patient_id, number, clinic_id, now
         renewed = ["number", "deleted", "publication", "changed_at"]

@@ -1,7 +1,8 @@
-"""What the settings read from the environment (the secret key, the storage, the mail server), and starting Django."""
+"""What the settings read from the environment (secret key, storage, mail server, address), and starting Django."""
 
 import os
 import re
+import socket
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,9 @@ _KEY_REMEDY = (
 _S3_URL = re.compile(r"s3://(?P<bucket_name>[\w.-]+)(?:/(?P<location>[\w-][\w.-]*(?:/[\w-][\w.-]*)*))?/?", re.ASCII)
 
 _MAIL_PORTS = {"smtp": 25, "smtp+starttls": 587, "smtps": 465}
+
+_EVERYWHERE = "0.0.0.0", "::", "[::]"
+_LOOPBACK = "127.0.0.1", "::1", "[::1]", "localhost"
 
 
 def secret_key(data_dir: Path) -> str:
@@ -109,6 +113,23 @@ def _unreadable_mail_url() -> InputError:
         "CUFFLESS_EMAIL_URL cannot be read. Write it like smtp+starttls://user:password@host:587, or with smtps:// or "
         "smtp://, and percent-encode any punctuation in the password."
     )
+
+
+def site_url(host: str = "127.0.0.1", port: int = 8000) -> str:
+    """`CUFFLESS_URL`, or else where users most likely reach a server that listens on this host and port.
+
+    Mailed links begin with it. A request's own address will not do: a worker has none, and it can be forged.
+    """
+    if configured := os.environ.get("CUFFLESS_URL"):
+        return configured.rstrip("/")
+    allowed = os.environ.get("CUFFLESS_ALLOWED_HOSTS", "").replace(",", " ").split()
+    names = [name.lstrip(".") for name in allowed if name not in ("*", *_EVERYWHERE, *_LOOPBACK)]
+    if names and os.environ.get("CUFFLESS_HTTPS") == "1":
+        return f"https://{names[0]}"
+    if names and host not in _LOOPBACK:
+        return f"http://{names[0]}:{port}"
+    host = socket.gethostname() if host in _EVERYWHERE else host
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
 def set_up_django() -> None:

@@ -104,7 +104,7 @@ def uses_of(learning: Learning, devices: QuerySet[Device] | None = None) -> list
 
 def _locked(by: User, learning: Learning) -> Learning:
     require(by, Action.RECALIBRATE)
-    lock_clinic(by)
+    lock_clinic(by.clinic_id)
     return find_learning(by, learning.id)
 
 

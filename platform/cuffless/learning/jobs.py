@@ -37,7 +37,7 @@ def start_learning(*, by: User, device_kind: str, simulated: bool = False, key: 
     require(by, Action.MANAGE_MODELS)
     learning = Learning(
         id=uuid5(by.id, f"{key or uuid4()} {simulated} {device_kind}"),
-        clinic=lock_clinic(by),
+        clinic=lock_clinic(by.clinic_id),
         requested_by=by,
         device_kind=device_kind,
         simulated=simulated,

@@ -28,8 +28,8 @@ from cuffless.live.models import Live
 from cuffless.operations import queue
 from cuffless.operations.health import check_services
 from cuffless.recordings.models import Session, SessionStatus, Setup
-from cuffless.webhooks.models import TEST_EVENT, DeliveryStatus, WebhookDelivery
-from cuffless.webhooks.sending import owed
+from cuffless.webhooks.models import WebhookDelivery
+from cuffless.webhooks.sending import count_undelivered, owed
 
 __all__ = ["count_request", "metrics"]
 
@@ -126,9 +126,7 @@ def _outcomes() -> Iterator[GaugeMetricFamily]:
 
 
 def _webhooks() -> Iterator[GaugeMetricFamily]:
-    statuses = DeliveryStatus.WAITING, DeliveryStatus.RETRYING, DeliveryStatus.FAILED
-    events = WebhookDelivery.objects.filter(webhook__paused=False).exclude(type=TEST_EVENT)
-    counts = events.aggregate(**{each.value: Count("id", filter=Q(status=each)) for each in statuses})
+    counts = count_undelivered(WebhookDelivery.objects.filter(webhook__paused=False))
     yield _labelled("webhook_deliveries", "Undelivered events of webhooks that are not paused.", "status", counts)
     oldest = owed().aggregate(at=Min("created_at"))["at"]
     yield _gauge("oldest_webhook_delivery_seconds", "The age of the oldest that is owed; 0 if none.", _age_s(oldest))

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Mapping
-from datetime import datetime, timedelta
+from datetime import datetime
 from uuid import UUID
 
 from django.db import close_old_connections, connection
@@ -25,7 +25,7 @@ from cuffless.core.celery import (
     resend,
 )
 from cuffless.core.celery.lease import kept_alive
-from cuffless.core.celery.timing import RESEND_AFTER, TASK_LIMIT
+from cuffless.core.celery.timing import RESEND_AFTER
 from cuffless.core.outages import storage_is_to_blame
 from cuffless.learning.jobs import run_learning
 from cuffless.learning.models import Learning
@@ -36,7 +36,7 @@ from cuffless.people.patients import locked
 from cuffless.pipeline import clinic_runs, reprocess
 from cuffless.pipeline.reconcile import reconcile, reconcile_patient
 from cuffless.recordings import analysis
-from cuffless.recordings.files import remove_leftovers
+from cuffless.recordings.files import LONGEST_USE, remove_leftovers
 from cuffless.recordings.models import Session, SessionStatus, Setup
 from cuffless.recordings.receipts import expire_receipts
 from cuffless.recordings.states import claim_on
@@ -125,7 +125,7 @@ def sweep() -> None:
     report_if_stalled()
     requeue(due_by=now, in_broker=queue_lengths())
     expire_receipts(now=now)
-    remove_leftovers(older_than=now - TASK_LIMIT - timedelta(hours=1))
+    remove_leftovers(older_than=now - LONGEST_USE)
 
 
 def requeue(*, due_by: datetime, in_broker: Mapping[str, int] | None = None) -> None:

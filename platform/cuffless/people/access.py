@@ -70,7 +70,7 @@ class Scope(TextChoices):
 
 
 _SCOPES = {
-    Action.FOLLOW_CLINIC: (Scope.READ, Scope.FHIR),
+    Action.FOLLOW_CLINIC: (Scope.READ,),
     Action.ADD_DATA: (Scope.ADD_DATA,),
     # To close a live session or give up an upload. No route that edits or deletes data is open to a program.
     Action.CORRECT_DATA: (Scope.ADD_DATA,),

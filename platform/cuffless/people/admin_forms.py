@@ -6,7 +6,8 @@ from django import forms
 from django.contrib.auth.forms import UserChangeForm
 
 from cuffless.people.care import caseload_of, successors_of
-from cuffless.people.members import clinics_run_only_by, lock_clinic
+from cuffless.people.clinics import lock_clinic
+from cuffless.people.members import clinics_run_only_by
 from cuffless.people.models import Patient, Role, User
 
 _CANNOT_MOVE = (
@@ -27,7 +28,7 @@ class UserForm(UserChangeForm):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        if self.is_bound:  # The Django admin checks and saves a form in one transaction.
+        if self.is_bound and self.instance.clinic_id:  # The Django admin checks and saves a form in one transaction.
             lock_clinic(self.instance.clinic_id)
         self.stored = User.objects.get(id=self.instance.id)
         successor: Any = self.fields["successor"]

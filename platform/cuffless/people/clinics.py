@@ -1,5 +1,7 @@
 """Founding a clinic, which only a superuser may do, and taking its lock."""
 
+from uuid import UUID
+
 from django.core.exceptions import PermissionDenied
 from django.db import transaction
 from django.utils.translation import gettext as _
@@ -28,6 +30,6 @@ def add_clinic(*, by: User, name: str, join: bool = False) -> Clinic:
     return clinic
 
 
-def lock_clinic(user: User) -> Clinic:
-    """The user's clinic, locked until the transaction ends, so that two admins take turns."""
-    return Clinic.objects.select_for_update(no_key=True, of=["self"]).get(users=user)
+def lock_clinic(clinic_id: UUID | None) -> Clinic:
+    """The clinic, locked until the caller's transaction ends, so that changes to it and its people take turns."""
+    return Clinic.objects.select_for_update(no_key=True).get(id__in=[clinic_id])

@@ -108,7 +108,7 @@ def preview_enrolment(*, by: User, rows: Sequence[Cells]) -> list[Candidate]:
 def enrol_patients(*, by: User, rows: Sequence[Cells], key: UUID) -> list[Candidate]:
     """Add the rows that have no fault, all or none, and return every row. With the same `key` it does no more."""
     require(by, Action.MANAGE_CLINIC)
-    lock_clinic(by)  # A second click waits for the first.
+    lock_clinic(by.clinic_id)  # A second click waits for the first.
     keys = {line: uuid5(key, str(line)) for line, _ in rows}
     enrolled = set(visible_patients(by).values_list("id", flat=True))
     candidates = preview_enrolment(by=by, rows=rows)

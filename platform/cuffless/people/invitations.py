@@ -24,7 +24,8 @@ from cuffless.core.errors import Conflict, NotFound
 from cuffless.people.access import Action, require
 from cuffless.people.attempts import is_first_time
 from cuffless.people.audit import record_clinic_change
-from cuffless.people.members import is_same_person, lock_clinic, lock_member, set_name, staff_invitations_for
+from cuffless.people.clinics import lock_clinic
+from cuffless.people.members import is_same_person, lock_member, set_name, staff_invitations_for
 from cuffless.people.models import MACHINE_ROLES, STAFF_ROLES, Clinic, Invitation, Patient, Role, User
 from cuffless.people.patients import locked
 from cuffless.people.search import equal_to, folded

@@ -13,6 +13,7 @@ from cuffless.core.errors import Conflict, NotFound
 from cuffless.people.access import Action, require
 from cuffless.people.audit import record_clinic_change
 from cuffless.people.care import move_patients
+from cuffless.people.clinics import lock_clinic
 from cuffless.people.logins import log_out_everywhere
 from cuffless.people.models import MACHINE_ROLES, STAFF_ROLES, Clinic, Invitation, Patient, Role, User
 from cuffless.people.search import equal_to, folded
@@ -69,11 +70,6 @@ def find_member(admin: User, user_id: UUID) -> User:
     if member := members_of(admin).filter(id=user_id).first():
         return member
     raise NotFound(_("There is no such person in this clinic."))
-
-
-def lock_clinic(clinic_id: UUID | None) -> None:
-    """Make changes to a clinic's people take turns, until the caller's transaction ends."""
-    Clinic.objects.select_for_update(no_key=True).filter(id__in=[clinic_id]).first()
 
 
 def lock_member(by: User, member: User) -> User:

@@ -15,12 +15,15 @@ DETAILS = "name", "record_number", "birth_date", "sex", "phone", "tags", "discha
 
 
 @contextmanager
-def locked(patient_id: UUID) -> Iterator[None]:
-    """A transaction in which nobody else changes this patient's data. On SQLite every transaction is alone."""
+def locked(patient_id: UUID) -> Iterator[Patient]:
+    """A transaction in which nobody else changes this patient's data. On SQLite every transaction is alone.
+
+    It gives the locked row, of which only the id and the clinic's are loaded.
+    """
     with transaction.atomic():
-        if not Patient.objects.select_for_update(no_key=True).only("id").filter(id=patient_id):
+        if not (rows := Patient.objects.select_for_update(no_key=True).only("clinic").filter(id=patient_id)):
             raise NotFound("This patient has been erased.")
-        yield
+        yield rows[0]
 
 
 @transaction.atomic

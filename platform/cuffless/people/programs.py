@@ -96,7 +96,7 @@ def revoke_program(*, by: User, program_id: UUID) -> Token:
 
 def _take_turn(admin: User) -> None:
     require(admin, Action.MANAGE_CLINIC)
-    lock_clinic(admin)
+    lock_clinic(admin.clinic_id)
 
 
 def _lock(admin: User, program_id: UUID) -> Token:

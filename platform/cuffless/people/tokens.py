@@ -15,7 +15,7 @@ from django.utils.translation import gettext as _
 from cuffless.core.errors import Conflict, NotFound
 from cuffless.people.access import is_program
 from cuffless.people.audit import record_clinic_change
-from cuffless.people.models import Role, Token, User
+from cuffless.people.models import MACHINE_ROLES, Token, User
 
 # It keeps a secret from starting with "-", and lets scanners recognise a leaked one.
 _PREFIX = "cfl_"
@@ -125,4 +125,4 @@ def digest_of(secret: str) -> str:
 
 def _is_machine(user: User) -> bool:
     """Whether it is a phone or a program. Nobody is there to log in again, and others watch when it was last seen."""
-    return user.role in (Role.DEVICE, Role.PROGRAM)
+    return user.role in MACHINE_ROLES

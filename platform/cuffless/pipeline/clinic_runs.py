@@ -35,7 +35,8 @@ from cuffless.registry.registering import require_usable
 _Kind, _Status = ClinicRun.Kind, RunStep.Status
 _GAVE_UP = f"The server failed {MAX_ATTEMPTS} times on this patient. Ask its operator to read the log."
 _FOR_MODEL = "The model is being run on this patient's recordings. Until then, the estimates stay as they were."
-_IN_THE_TRAIL: dict[str, str] = {
+# The kinds of run that give patients a plan, each with its words in their audit trail.
+_PLANNING: dict[str, str] = {
     _Kind.RECALIBRATE: "Recalibrated with the whole clinic",
     _Kind.UNDO: "Undid the recalibration of the whole clinic",
     _Kind.FOLLOW_ADOPTION: "Changed the model for a kind of device",
@@ -69,7 +70,7 @@ def undo_clinic_run(
 ) -> ClinicRun:
     """Undo the clinic's latest recalibration, for its patients and its choice of method, or only `preview` that."""
     run = find_run(by, run_id)
-    lock_clinic(by)
+    lock_clinic(by.clinic_id)
     if earlier := run.undoings.filter(kind=_Kind.UNDO).first():
         return earlier
     if obstacle := why_not_undone(run):
@@ -97,7 +98,7 @@ def start_run(by: User, kind: ClinicRun.Kind, reason: str, key: UUID | None = No
 
     The caller has checked the user's rights.
     """
-    details |= {"clinic": lock_clinic(by), "requested_by": by, "kind": kind, "reason": reason}
+    details |= {"clinic": lock_clinic(by.clinic_id), "requested_by": by, "kind": kind, "reason": reason}
     if details.get("method"):
         before = clinic_choice(by.clinic_id)
         details |= {"method_before": before.method, "model_before": before.model}
@@ -105,7 +106,7 @@ def start_run(by: User, kind: ClinicRun.Kind, reason: str, key: UUID | None = No
         id=run_id_for(by, kind, key or uuid4()), defaults={**details, "due_at": timezone.now() + RESEND_AFTER}
     )
     if created:
-        if kind in _IN_THE_TRAIL:
+        if kind in _PLANNING:
             _choose_for_clinic(run)
             what = "undoing the recalibration" if run.undoes else "a recalibration"
             method = f", with {run.method_and_model}" if run.method else ""
@@ -220,10 +221,10 @@ def _preview(run: ClinicRun, patient: Patient) -> dict[str, Any]:
 def _apply(run: ClinicRun, patient: Patient) -> dict[str, Any]:
     """Do the run's work for one patient, and return what the step has to tell."""
     plan, passed_over = patient.recalibration_plans.filter(run=run).first(), ""
-    if plan is None and run.kind in _IN_THE_TRAIL:
+    if plan is None and run.kind in _PLANNING:
         plan, passed_over = _plan(run, patient)
         if plan:
-            summary = _IN_THE_TRAIL[run.kind]
+            summary = _PLANNING[run.kind]
             record_patient_change(by=run.requested_by, patients=[patient], summary=summary, subject_id=run.id)
     reconcile_patient(patient.id)
     if passed_over or plan is None:

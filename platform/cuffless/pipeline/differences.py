@@ -11,7 +11,7 @@ import numpy as np
 from django.db.models import Max, Min
 
 from cuffless.calibration.estimates import Turns, shown_batches
-from cuffless.calibration.fit_spec import standing_orders
+from cuffless.calibration.fit_spec import method_in_use
 from cuffless.calibration.versions import current_versions
 from cuffless.core.times import EARLIEST, LATEST
 from cuffless.monitoring.models import Alert
@@ -63,7 +63,7 @@ class Snapshot:
         return cls(
             patient_id,
             {each: Turns.of(each, EARLIEST, each.patient.clinic.calibration_valid_s) for each in setups},
-            {each: (standing_orders(each).last() or each).method_and_model for each in setups},
+            {each: method_in_use(each) for each in setups},
             set[str]().union(*newest),
             set(Alert.objects.filter(patient_id=patient_id, ended_at=None).values_list("id", "kind")),
         )

@@ -55,7 +55,7 @@ def change_clinic(
 ) -> Clinic:
     """Change the settings of the user's own clinic. `thresholds` are changes as `adjust_thresholds` takes them."""
     require(by, Action.MANAGE_CLINIC)
-    clinic = lock_clinic(by)
+    clinic = lock_clinic(by.clinic_id)
     before = {name: getattr(clinic, name) for name in _SETTINGS}
     clinic.name, clinic.guideline = name or clinic.name, guideline or clinic.guideline
     clinic.adjusted_thresholds = with_changes(clinic.adjusted_thresholds, thresholds or {})

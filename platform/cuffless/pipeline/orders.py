@@ -9,7 +9,7 @@ from django.utils import timezone
 
 import estimator
 from cuffless.calibration.anchors import anchors_until
-from cuffless.calibration.fit_spec import FitSpec
+from cuffless.calibration.fit_spec import FitSpec, planned_orders
 from cuffless.calibration.models import Anchor, Recalibration, RecalibrationPlan
 from cuffless.core.errors import NotYet
 from cuffless.core.times import EARLIEST, LATEST
@@ -116,7 +116,7 @@ def new_order(
 ) -> Recalibration:
     """An unsaved order. From `EARLIEST` until `EARLIEST`, it makes no version and holds for every reading."""
     # Never before a standing order's, so that the newest order takes precedence.
-    earlier = setup.recalibrations.filter(undone_by=None).values_list("readings_until", flat=True)
+    earlier = planned_orders(setup).values_list("readings_until", flat=True)
     return Recalibration(
         plan=plan,
         setup=setup,

@@ -12,7 +12,7 @@ from statistics import fmean
 from typing import Any, TypedDict
 
 from django.db import transaction
-from django.db.models import Max, Min, Q
+from django.db.models import Max, Min
 from django.utils import timezone
 
 import estimator
@@ -101,8 +101,8 @@ def rolled_back(patient: Patient) -> Iterator[None]:
 def try_plan(plan: RecalibrationPlan) -> Preview:
     """Apply a new plan as far as it takes to tell what it does. It is for use within `rolled_back`."""
     patient = plan.patient
-    touched = patient.setups.filter(HAS_SESSIONS, Q(recalibrations__plan=plan) | Q(recalibrations__undone_by=plan))
-    setups = [_preview(plan, each) for each in touched.distinct().select_related("device").order_by("created_at")]
+    touched = plan.touched_setups().filter(HAS_SESSIONS)
+    setups = [_preview(plan, each) for each in touched.select_related("device").order_by("created_at")]
     worn_at = patient_blocks(patient.id).filter(end__lte=timezone.now()).aggregate(at=Max("end"))["at"]
     apply_plans(patient.id, store_from=worn_at - _ALERTS_REST_ON if worn_at else EARLIEST)
     plan.refresh_from_db()
@@ -131,7 +131,7 @@ def _preview(plan: RecalibrationPlan, setup: Setup) -> SetupPreview:
     order = plan.orders.filter(setup=setup).order_by("created_at").last()
     if order and order.settles:
         proposed = replace(proposed, fit_until=order.fit_until)
-    touched = setup.recalibrations.filter(Q(plan=plan) | Q(undone_by=plan))
+    touched = plan.touched_orders().filter(setup=setup)
     start = order.in_force_from if order else touched.aggregate(at=Min("in_force_from"))["at"]
     effect, stood_in = _effect(setup, current, proposed, plan.patient.clinic.calibration_valid_s)
     anchors = [each for each in anchors_until(setup, LATEST) if each.features]

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 from uuid import UUID, uuid4, uuid5
 
-from django.db.models import Max, Q
+from django.db.models import Max
 from django.utils import timezone
 
 from cuffless.calibration.history import find_plan, find_version
@@ -86,5 +86,5 @@ def new_plan(
         **fields,
     )
     yield plan
-    for setup in patient.setups.filter(Q(recalibrations__plan=plan) | Q(recalibrations__undone_by=plan)).distinct():
+    for setup in plan.touched_setups():
         ask_for_features(setup)

@@ -4,7 +4,7 @@ from contextlib import suppress
 from datetime import datetime
 from uuid import UUID
 
-from django.db.models import Exists, Min, OuterRef, Q
+from django.db.models import Exists, Min, OuterRef
 from django.utils import timezone
 
 import estimator
@@ -136,7 +136,7 @@ def _apply(plan: RecalibrationPlan, setups: list[Setup], store_from: datetime) -
     # One that was undone while it waited never stands.
     (plan.undone_orders.filter(undone_at=None) | plan.orders.exclude(undone_by=None)).update(undone_at=now)
     for setup in setups:
-        own = setup.recalibrations.filter(Q(plan=plan) | Q(undone_by=plan))
+        own = plan.touched_orders().filter(setup=setup)
         if (since := own.aggregate(since=Min("readings_until"))["since"]) is None:
             continue
         start = _revise(setup, since, plan=plan)

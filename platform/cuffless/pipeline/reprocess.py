@@ -13,6 +13,7 @@ from django.db.models import Exists, F, OuterRef, Q, QuerySet
 from django.utils import timezone
 
 import estimator
+from cuffless.calibration.fit_spec import planned_orders
 from cuffless.core.celery import REPROCESS, enqueue
 from cuffless.core.celery.lease import kept_alive
 from cuffless.core.celery.timing import LEASE
@@ -153,7 +154,7 @@ def ask_for_features(setup: Setup) -> None:
 
     The caller holds the patient's lock, and the sweep finds the sessions that this marks.
     """
-    orders = list(setup.recalibrations.filter(undone_by=None).order_by("created_at"))
+    orders = list(planned_orders(setup))
     turns: list[NamesMethod] = [setup, *orders]
     ends = [*(order.readings_until for order in orders), LATEST]
     needed = dict.fromkeys(setup.models_until, EARLIEST.timestamp()) | {

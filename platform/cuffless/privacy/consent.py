@@ -50,7 +50,7 @@ def publish_text(*, by: User, text: str) -> tuple[ConsentText, bool]:
     require(by, Action.MANAGE_CLINIC)
     if not 0 < len(text := text.replace("\r\n", "\n").strip()) <= MAX_CONSENT_CHARS:
         raise InputError(_("Write a consent text of at most %(most)d characters.") % {"most": MAX_CONSENT_CHARS})
-    clinic = lock_clinic(by)
+    clinic = lock_clinic(by.clinic_id)
     if (newest := consent_texts(by=by).first()) and newest.text == text:
         return newest, False
     version = newest.version + 1 if newest else 1

@@ -27,7 +27,7 @@ _WORKING = "working-"
 # Of the folders in which `devices` unpacks a zip or a record.
 _UNPACKED = "cuffless-reading-"
 _LOCKED_WITHIN = timedelta(seconds=30)
-_LONGEST_USE = TASK_LIMIT + timedelta(hours=1)
+LONGEST_USE = TASK_LIMIT + timedelta(hours=1)
 
 
 def store_original(session: Session, part: str, file: File) -> Original:
@@ -77,8 +77,8 @@ def remove_abandoned() -> None:
             with suppress(OSError), _locking(folder) as free:
                 if free:
                     shutil.rmtree(folder)
-    remove_leftovers(older_than=now - _LONGEST_USE)
-    _remove(Path(tempfile.gettempdir()).glob(f"{_UNPACKED}*"), now - _LONGEST_USE)
+    remove_leftovers(older_than=now - LONGEST_USE)
+    _remove(Path(tempfile.gettempdir()).glob(f"{_UNPACKED}*"), now - LONGEST_USE)
 
 
 def _remove(paths: Iterable[Path], older_than: datetime) -> None:

@@ -9,7 +9,7 @@ from uuid import UUID
 
 from django.conf import settings
 from django.db import transaction
-from django.db.models import Count, Exists, OuterRef, Q, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
@@ -40,13 +40,6 @@ def find_webhook(admin: User, webhook_id: UUID) -> Webhook:
     if webhook := webhooks_of(admin).filter(id=webhook_id).first():
         return webhook
     raise NotFound(_("There is no such webhook in your clinic."))
-
-
-def undelivered(webhook: Webhook) -> dict[str, int]:
-    """How many of its events are `waiting`, `retrying` and `failed`."""
-    statuses = [each for each in DeliveryStatus.values if each != DeliveryStatus.DELIVERED]
-    events = webhook.deliveries.exclude(type=TEST_EVENT)
-    return events.aggregate(**{each: Count("id", filter=Q(status=each)) for each in statuses})
 
 
 def troubled_webhooks(admin: User) -> list[Webhook]:
@@ -153,7 +146,7 @@ def _changing(admin: User, webhook: Webhook | None = None) -> Iterator[Clinic]:
     """A transaction in which no other admin changes the clinic's webhooks. `webhook` is loaded anew."""
     require(admin, Action.MANAGE_CLINIC)
     with transaction.atomic():
-        clinic = lock_clinic(admin)
+        clinic = lock_clinic(admin.clinic_id)
         if webhook:
             find_webhook(admin, webhook.id)
             webhook.refresh_from_db()

@@ -12,7 +12,7 @@ from http import HTTPStatus
 from uuid import UUID
 
 from django.db import connection
-from django.db.models import Exists, F, OuterRef, Q, QuerySet
+from django.db.models import Count, Exists, F, OuterRef, Q, QuerySet
 from django.utils import timezone
 
 from cuffless.core.celery.timing import LEASE, SWEEP_EVERY
@@ -31,6 +31,13 @@ logger = logging.getLogger(__name__)
 def owed() -> QuerySet[WebhookDelivery]:
     """The deliveries that will be attempted. A test goes even to a paused webhook, to show whether it may resume."""
     return WebhookDelivery.objects.filter(Q(webhook__paused=False) | Q(type=TEST_EVENT), due_at__isnull=False)
+
+
+def count_undelivered(deliveries: QuerySet[WebhookDelivery]) -> dict[str, int]:
+    """How many of these events are `waiting`, `retrying` and `failed`. A test is no event."""
+    statuses = [each for each in DeliveryStatus.values if each != DeliveryStatus.DELIVERED]
+    events = deliveries.exclude(type=TEST_EVENT)
+    return events.aggregate(**{each: Count("id", filter=Q(status=each)) for each in statuses})
 
 
 def lacking_a_sender() -> QuerySet[Webhook]:

@@ -17,8 +17,7 @@ from django.core.management import call_command
 from django.db import OperationalError, connections
 from django.utils import timezone
 
-from cuffless.core.environment import set_up_django
-from cuffless.core.site_url import site_url
+from cuffless.core.environment import set_up_django, site_url
 from cuffless.core.times import LATEST
 from cuffless.operations.server.processes import Children, ChildStopped
 from estimator import InputError

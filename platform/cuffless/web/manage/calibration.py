@@ -13,7 +13,7 @@ from django.utils.translation import gettext as _
 from django.views.decorators.http import require_POST
 
 import estimator
-from cuffless.calibration.fit_spec import standing_orders
+from cuffless.calibration.fit_spec import method_in_use
 from cuffless.calibration.history import find_plan, find_version
 from cuffless.calibration.models import ClinicRun, RunStep
 from cuffless.calibration.requests import decline_requests, open_requests
@@ -189,7 +189,7 @@ def _history(request: Request, patient: Patient) -> dict[str, Any]:
         "measuring": pending and waiting_sessions().filter(patient=patient).count(),
         "own_method": own.method_and_model if own else "",
         "choice": clinic_choice(patient.clinic_id),
-        "in_use": [(each.device, (standing_orders(each).last() or each).method_and_model) for each in setups],
+        "in_use": [(each.device, method_in_use(each)) for each in setups],
         "adoptions": [each for kind in kinds if isinstance(each := choice_for(patient, kind), Adoption)],
         "stand_ins": [each.notice for each in setups if each.notice and each.calibrations.exists()],
         "stalled": pending and backlog_of(request.user).stalled_since,

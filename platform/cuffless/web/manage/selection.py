@@ -5,7 +5,6 @@ from typing import Any
 from uuid import UUID
 
 from django import forms
-from django.core.validators import MaxValueValidator, MinValueValidator
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
@@ -16,20 +15,11 @@ from cuffless.people.search import folded
 from cuffless.people.sorting import Alphabetical
 from cuffless.recordings.models import Device
 from cuffless.trends.selection import Selection
+from cuffless.web.day_forms import day_field
 from cuffless.web.pages import Request
 from cuffless.web.templatetags.site import named
 
 _ALL = "", _("All")
-
-
-def day_field(label: Any) -> forms.DateField:
-    return forms.DateField(
-        label=label,
-        required=False,
-        widget=forms.DateInput(attrs={"type": "date"}),
-        validators=[MinValueValidator(EARLIEST.date()), MaxValueValidator(LATEST.date())],
-        error_messages={"invalid": _("Give a date, like 2025-06-30.")},
-    )
 
 
 def _midnight(day: date) -> datetime:

@@ -19,7 +19,7 @@ from cuffless.web.manage.common import admin_page, form_for, rows_of, show
 from cuffless.web.pages import Request, refusals
 from cuffless.webhooks import endpoints
 from cuffless.webhooks.models import MAX_NAME_CHARS, MAX_URL_CHARS, DeliveryStatus, EventType, Webhook
-from cuffless.webhooks.sending import KEPT_FOR, owed
+from cuffless.webhooks.sending import KEPT_FOR, count_undelivered, owed
 
 
 class WebhookForm(EditForm):
@@ -44,7 +44,8 @@ def webhooks(request: Request) -> HttpResponse:
     if form.is_valid():
         with refusals(request, form):
             return _show_secret(request, endpoints.add_webhook(by=request.user, **form.cleaned_data))
-    rows = [(each, endpoints.undelivered(each)) for each in endpoints.webhooks_of(request.user).order_by("created_at")]
+    listed = endpoints.webhooks_of(request.user).order_by("created_at")
+    rows = [(each, count_undelivered(each.deliveries.all())) for each in listed]
     return show(request, "webhooks", "connections", rows=rows, form=form, hosts=settings.WEBHOOK_HOSTS)
 
 
@@ -74,7 +75,7 @@ def webhook(request: Request, webhook_id: UUID) -> HttpResponse:
         "connections",
         webhook=found,
         form=form,
-        counts=endpoints.undelivered(found),
+        counts=count_undelivered(found.deliveries.all()),
         busy=owed().filter(webhook=found, status=DeliveryStatus.WAITING).exists(),
         rows=rows_of(request, deliveries.defer("body").order_by("-created_at", "id"), per_page=25),
         status=status,

@@ -1,21 +1,19 @@
 """The page "Can I trust this?": a patient's errors against their own cuff readings."""
 
-from datetime import datetime, time, timedelta
+from datetime import timedelta
 from typing import Any
 
-from django import forms
 from django.core.paginator import Paginator
 from django.http import HttpResponse
 from django.shortcuts import render
 from django.utils import timezone
-from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_safe
 
 from cuffless.core.times import EARLIEST, LATEST
 from cuffless.monitoring.states import states_of
 from cuffless.people.models import Patient
 from cuffless.trends.accuracy import accuracy_of, scores_of
-from cuffless.web.manage.selection import day_field
+from cuffless.web.day_forms import DaysForm
 from cuffless.web.pages import Request, patient_page
 from cuffless.web.patient import words
 from cuffless.web.patient.readings import readings_of
@@ -27,32 +25,13 @@ _READINGS_PER_PAGE = 15
 _VERSIONS_PER_PAGE = 8
 
 
-class _DaysForm(forms.Form):
-    """Any span of the patient's own days. Either end may be left open."""
-
-    first = day_field(_("First day"))
-    last = day_field(_("Last day"))
-
-    def clean(self) -> None:
-        first, last = self.cleaned_data.get("first"), self.cleaned_data.get("last")
-        if first and last and last < first:
-            self.add_error("last", _("The last day is before the first. Swap them."))
-
-    def span(self, patient: Patient) -> dict[str, datetime]:
-        first, last = self.cleaned_data["first"], self.cleaned_data["last"]
-        return {
-            "start": datetime.combine(first, time(), patient.zone) if first else EARLIEST,
-            "end": datetime.combine(last + timedelta(days=1), time(), patient.zone) if last else LATEST,
-        }
-
-
 @patient_page
 @require_safe
 def trust(request: Request, patient: Patient) -> HttpResponse:
-    form, days = _DaysForm(request.GET), request.GET.get("days", "")
+    form, days = DaysForm(request.GET), request.GET.get("days", "")
     span: dict[str, Any] = {"start": timezone.now() - _PERIODS[days] if days in _PERIODS else EARLIEST, "end": LATEST}
     if by_dates := form.is_valid() and form.has_changed():
-        span = form.span(patient)
+        span = form.span()
     only = Patient.objects.filter(id=patient.id)
     accuracy = accuracy_of(only, **span)
     readings = Paginator(readings_of(patient).filter(time__gte=span["start"], time__lt=span["end"]), _READINGS_PER_PAGE)

@@ -1,20 +1,17 @@
-from datetime import datetime, time, timedelta
 from typing import Any
 from uuid import UUID
 
 from django import forms
-from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db.models import QuerySet
-from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
-from cuffless.core.times import EARLIEST, LATEST
 from cuffless.people.access import visible_patients
 from cuffless.people.models import User
 from cuffless.people.sorting import Alphabetical
 from cuffless.privacy.models import MAX_CONSENT_CHARS, MAX_WAVEFORM_DAYS, MIN_WAVEFORM_DAYS, AuditEntry
 from cuffless.privacy.trail import by_actor, clinic_trail, clinics_own
 from cuffless.recordings.corrections import MAX_REASON
+from cuffless.web.day_forms import DaysForm
 from cuffless.web.editing import EditForm
 from cuffless.web.templatetags.site import named
 
@@ -56,33 +53,15 @@ class EraseForm(forms.Form):
     )
 
 
-class _Day(forms.DateField):
-    widget = forms.DateInput(attrs={"type": "date"})
-    default_validators = [MinValueValidator(EARLIEST.date()), MaxValueValidator(LATEST.date())]
-    default_error_messages = {"invalid": _("Give a date, like 2025-06-30.")}
-
-
-class TrailForm(forms.Form):
-    """Limits an audit trail to some days, which are those of the page's time zone."""
-
-    first = _Day(label=_("First day"), required=False)
-    last = _Day(label=_("Last day"), required=False)
-
-    def clean(self) -> None:
-        first, last = self.cleaned_data.get("first"), self.cleaned_data.get("last")
-        if first and last and first > last:
-            self.add_error("last", _("The last day is before the first. Change one of them."))
+class TrailForm(DaysForm):
+    """Limits an audit trail to some days."""
 
     def limit(self, entries: QuerySet[AuditEntry]) -> QuerySet[AuditEntry]:
         """The entries that were asked for. A filter that cannot be read gives none, rather than more."""
         if not self.is_valid():
             return entries.none()
-        midnight = time(tzinfo=timezone.get_current_timezone())
-        if first := self.cleaned_data["first"]:
-            entries = entries.filter(at__gte=datetime.combine(first, midnight))
-        if last := self.cleaned_data["last"]:
-            entries = entries.filter(at__lt=datetime.combine(last + timedelta(days=1), midnight))
-        return entries
+        span = self.span()
+        return entries.filter(at__gte=span["start"], at__lt=span["end"])
 
 
 class ClinicTrailForm(TrailForm):

@@ -11,7 +11,7 @@ from django.db import connection
 from django.test import Client
 from django.utils import timezone
 
-from cuffless.core.site_url import site_url
+from cuffless.core.environment import site_url
 from cuffless.people.invitations import find_invitation, invite_staff
 from cuffless.people.models import Invitation, Role, User
 from cuffless.people.tokens import digest_of
