@@ -1,6 +1,7 @@
 """Files in, dated recordings out."""
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import replace
 from datetime import datetime, tzinfo
 
@@ -10,6 +11,7 @@ from devices.clocks import NO_ZONE, Calendar
 from devices.files import list_files, make_request, read_captures
 from devices.joining import group_by_time, join
 from devices.source import AnyPath
+from devices.spool import spooling
 from estimator import InputError, Recording
 from estimator.inputs import Code
 from estimator.times import find_zone, zone_name
@@ -29,6 +31,7 @@ def read_recordings(
     ecg_channel: str | int | None = None,
     ppg_channel: str | int | None = None,
     guess_signals: bool = False,
+    lazy: bool = False,
 ) -> list[Recording]:
     """Read one person's files into recordings. Files that overlap in time are one recording.
 
@@ -54,6 +57,9 @@ def read_recordings(
         A heading, or a column's number from 1.
     guess_signals : bool, optional
         Tell what a file holds by its name and its beats, where it does not say.
+    lazy : bool, optional
+        Leave the samples of a long recording on disk, from where `analyse` reads them a piece at a time. They offer
+        `len`, slices and `numpy.asarray`, and may take room in the temporary folder for as long as they are in use.
 
     Returns
     -------
@@ -75,12 +81,13 @@ def read_recordings(
     (10.0, 'Europe/Rome')
     """
     request = make_request(Calendar(find_zone(tz), day_first, repeated_hour), rate_hz, ecg_channel, ppg_channel)
-    captures = read_captures(list_files(paths, ecg, ppg), replace(request, arterial=arterial), start)
-    if guess_signals:
-        captures = guessing.guess_signals(captures)
-    for capture in captures:
-        _require_meaning(capture)
-    return [join(group, zone_name(request.calendar.zone)) for group in group_by_time(captures)]
+    with spooling() if lazy else nullcontext():
+        captures = read_captures(list_files(paths, ecg, ppg), replace(request, arterial=arterial), start)
+        if guess_signals:
+            captures = guessing.guess_signals(captures)
+        for capture in captures:
+            _require_meaning(capture)
+        return [join(group, zone_name(request.calendar.zone)) for group in group_by_time(captures)]
 
 
 def _require_meaning(capture: Capture) -> None:

@@ -12,6 +12,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from estimator.samples import LazySamples
+
 __all__ = ["MMHG_PER_KPA", "Code", "ColumnUse", "Floats", "Ints", "Mask"]
 
 Floats = NDArray[np.float64]
@@ -113,7 +115,8 @@ class Signal:
     Attributes
     ----------
     samples : ndarray
-        One row, in any unit, NaN where they are missing.
+        One row, in any unit, NaN where they are missing. A long recording that was read with `lazy=True` has a
+        stand-in, which offers `len`, slices and `numpy.asarray`.
     rate_hz : float
         Samples per second.
     start_s : float
@@ -137,7 +140,8 @@ class Signal:
     timing_s: float = 0.0
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "samples", np.asarray(self.samples, dtype=np.float64))
+        if not isinstance(self.samples, LazySamples):
+            object.__setattr__(self, "samples", np.asarray(self.samples, dtype=np.float64))
         if self.samples.ndim != 1:
             raise InputError(f"A signal is one row of samples, not an array of shape {self.samples.shape}.")
         if not (0 < self.rate_hz < math.inf and math.isfinite(self.start_s)):

@@ -1,0 +1,60 @@
+"""Samples that stay outside memory, and going through any samples a piece at a time."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+__all__ = ["PIECE", "LazySamples", "pieces"]
+
+# Two megabytes, which a processor's cache holds.
+PIECE = 2**18
+
+
+class LazySamples(ABC):
+    """A row of samples that is read only where it is indexed. It stands in for the array of a `Signal`.
+
+    A slice gives an array, which must not be written to. NumPy's functions read the whole row, so code that is to keep
+    its memory small goes through `pieces`.
+    """
+
+    ndim = 1
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def read(self, first: int, stop: int) -> NDArray[np.float64]:
+        """The samples from `first` up to `stop`, where 0 <= first < stop <= len(self)."""
+
+    def as_floats(self) -> NDArray[np.float64]:
+        """Itself, typed as the array that it stands in for."""
+        return cast(NDArray[np.float64], self)
+
+    def __getitem__(self, at: int | slice) -> Any:
+        if not isinstance(at, slice):
+            position = range(len(self))[at]
+            return self.read(position, position + 1)[0]
+        if not (rows := range(len(self))[at]):
+            return np.empty(0)
+        if rows.step == 1:
+            return self.read(rows.start, rows.stop)
+        if rows.step < 0:
+            return self[rows[-1] : rows[0] + 1 : -rows.step][::-1]
+        count = max(PIECE // rows.step, 1)
+        runs = (rows[first : first + count] for first in range(0, len(rows), count))
+        return np.concatenate([self.read(run[0], run[-1] + 1)[:: rows.step].copy() for run in runs])
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        whole = np.empty(len(self), dtype)
+        for first, piece in pieces(self.as_floats()):
+            whole[first : first + len(piece)] = piece
+        return whole
+
+
+def pieces(samples: NDArray[np.float64], size: int | None = None) -> Iterator[tuple[int, NDArray[np.float64]]]:
+    """Each piece of an array or of `LazySamples`, after the position of its first sample."""
+    for first in range(0, len(samples), size := size or PIECE):
+        yield first, samples[first : first + size]
