@@ -19,6 +19,7 @@ import django
 import psycopg
 from django.core.management import call_command
 
+from tests.benchmarks.scale.beside import is_beside, run_beside
 from tests.benchmarks.scale.servers import database_name, redis
 
 ROWS = "uploads", "reads", "phones", "workers", "memory", "storage"
@@ -30,6 +31,9 @@ def parse():
     parser.add_argument("--size", type=int, default=1000, help="patients, a multiple of 50; each has 10,000 windows")
     parser.add_argument(
         "--anew", action="store_true", help="build the database again; its history ends when it is built"
+    )
+    parser.add_argument(
+        "--beside", type=Path, metavar="CHECKOUT", help="run each row there first, and give the ratios of the figures"
     )
     parser.add_argument("--sessions", type=int, default=40, help="for `uploads` and `workers`")
     parser.add_argument("--requests", type=int, default=60, help="for `reads`, of each kind")
@@ -54,7 +58,10 @@ def kept_database(server_url, size, *, anew):
     return urlsplit(server_url)._replace(path=name).geturl()
 
 
-def _run(row, options):
+def _run(name, options):
+    if options.beside:
+        run_beside(name, options)
+    row = import_module(f"tests.benchmarks.scale.{name}")
     print(f"{row.__doc__.splitlines()[0]} (Load average before it: {os.getloadavg()[0]:.1f})", flush=True)
     return row.run(options)
 
@@ -76,9 +83,8 @@ def main():
         clinic = import_module("tests.benchmarks.scale.clinic")  # Models can be imported only now.
         if not clinic.is_built():
             clinic.build(options.size)
-        rows = [import_module(f"tests.benchmarks.scale.{row}") for row in options.rows if row != "build"]
-        met = [each for row in rows for each in _run(row, options)]
-    return 0 if all(met) else 1
+        met = [each for row in options.rows if row != "build" for each in _run(row, options)]
+    return 0 if all(met) or is_beside() else 1
 
 
 if __name__ == "__main__":

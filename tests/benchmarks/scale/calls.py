@@ -1,4 +1,4 @@
-"""What the rows share: calling the server, waiting for its workers, tidying up and reporting."""
+"""What the rows share: calling the server, waiting for its workers and tidying up."""
 
 import sys
 from contextlib import contextmanager
@@ -8,10 +8,9 @@ import requests
 
 from cuffless.people.models import Patient, User
 from cuffless.people.tokens import issue_token
-from cuffless.pipeline.reconcile import reconcile_patient
-from cuffless.recordings.corrections import delete_session
 from cuffless.recordings.models import Session, SessionStatus
 from tests.benchmarks.scale.clinic import PART_TIME
+from tests.benchmarks.scale.moved import delete_session, reconcile_patient
 from tests.benchmarks.scale.servers import wait_for
 
 
@@ -61,12 +60,7 @@ def tidied():
 
 def _tidy():
     by = clinician()
-    with patch("cuffless.core.celery.app.send_task"):
+    with patch("cuffless.celery.app.send_task"):
         for session in sent():
             delete_session(by=by, session=session)
             reconcile_patient(session.patient_id)
-
-
-def verdict(met, words):
-    print(f"{'met' if met else 'MISSED':6} {words}", flush=True)
-    return met

@@ -15,11 +15,11 @@ import estimator
 from cuffless.calibration.models import Calibration, Estimate
 from cuffless.people.models import Clinic, Patient, Role, User
 from cuffless.people.patients import locked
-from cuffless.pipeline.reconcile import reconcile_patient
 from cuffless.recordings.analysis import Analysed, store_results
 from cuffless.recordings.blocks import feature_blocks
 from cuffless.recordings.models import Session, SessionStatus, Setup
 from cuffless.recordings.readings import add_readings
+from tests.benchmarks.scale.moved import reconcile_patient
 
 DAYS, DAY_S, WINDOW_S = 30, 86_400, 30
 CONTINUOUS, PART_TIME = "Continuous", "Part-time"
@@ -40,7 +40,7 @@ def build(size):
         sys.exit("An earlier build was cut off. Run `build --anew`.")
     clinic = Clinic.objects.create(name="Scale")
     clinician = User.objects.create(username="clinician", clinic=clinic, role=Role.CLINICIAN)
-    with patch("cuffless.core.celery.app.send_task"):
+    with patch("cuffless.celery.app.send_task"):
         _live_a_month(clinician, CONTINUOUS, 125, DAY_S // WINDOW_S)
         for sbp in _USUAL_SBP:
             _live_a_month(clinician, PART_TIME, sbp, _PART_TIME_WINDOWS)

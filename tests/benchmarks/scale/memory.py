@@ -6,7 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from tests.benchmarks.scale import servers, shimmer
-from tests.benchmarks.scale.calls import Caller, clinician, part_timers, sent, tidied, verdict
+from tests.benchmarks.scale.beside import verdict
+from tests.benchmarks.scale.calls import Caller, clinician, part_timers, sent, tidied
 from tests.benchmarks.scale.uploads import estimated_s
 
 TARGET_GB = 2

@@ -14,7 +14,8 @@ from cuffless.live.models import Live
 from cuffless.people.models import Role, User
 from devices.ble import encode_bluest
 from tests.benchmarks.scale import servers
-from tests.benchmarks.scale.calls import Caller, part_timers, sent, tidied, verdict, wait_until_done
+from tests.benchmarks.scale.beside import verdict
+from tests.benchmarks.scale.calls import Caller, part_timers, sent, tidied, wait_until_done
 from tests.benchmarks.scale.clinic import WINDOW_S
 from tests.devices.ble.radio import in_batches
 

@@ -15,7 +15,8 @@ from django.test import Client
 
 from cuffless.people.models import Patient, User
 from tests.benchmarks.scale import servers
-from tests.benchmarks.scale.calls import Caller, verdict
+from tests.benchmarks.scale.beside import verdict
+from tests.benchmarks.scale.calls import Caller
 from tests.benchmarks.scale.clinic import CONTINUOUS, DAY_S, DAYS
 from tests.benchmarks.scale.servers import database_name
 

@@ -10,12 +10,14 @@ from contextlib import contextmanager, suppress
 
 import requests
 
+from tests.benchmarks.scale.beside import is_beside
+
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 _CELERY = sys.executable, "-m", "celery", "--app=cuffless.celery", "--quiet"
 
 
 def database_name(size):
-    return f"cuffless_scale_{size}"
+    return f"cuffless_scale_{size}{'_beside' if is_beside() else ''}"
 
 
 def wait_for(check, seconds=600, every_s=0.1):

@@ -5,10 +5,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 from cuffless.calibration.models import Estimate
 from tests.benchmarks.scale import servers, shimmer
-from tests.benchmarks.scale.calls import Caller, clinician, part_timers, sent, tidied, verdict, wait_until_done
+from tests.benchmarks.scale.beside import compared
+from tests.benchmarks.scale.calls import Caller, clinician, part_timers, sent, tidied, wait_until_done
 from tests.benchmarks.scale.clinic import WINDOW_S
 
-TARGET_SIGNAL_S_PER_S = 2000
+TARGET_RATIO = 2
 WARM_UP = 4
 _SENDERS = 2
 
@@ -27,8 +28,8 @@ def run(options):
                 taken_s = time.perf_counter() - began
                 pace = estimated_s(patients[WARM_UP:]) / taken_s
             size_mb = sum(path.stat().st_size for path in paths) / 1e6
-            detail = f"{options.sessions} sessions of {size_mb:.0f} MB in {taken_s:.1f} s"
-            yield verdict(pace >= TARGET_SIGNAL_S_PER_S, f"{form.upper()}: {pace:,.0f} s of signal a second ({detail})")
+            unit = f"s of signal a second ({options.sessions} sessions of {size_mb:.0f} MB in {taken_s:.1f} s)"
+            yield compared(form.upper(), pace, unit, at_least=TARGET_RATIO)
 
 
 def send(url, patients, paths):

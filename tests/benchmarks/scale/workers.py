@@ -6,7 +6,8 @@ import time
 from contextlib import ExitStack, contextmanager
 
 from tests.benchmarks.scale import servers, shimmer
-from tests.benchmarks.scale.calls import part_timers, tidied, verdict, wait_until_done
+from tests.benchmarks.scale.beside import verdict
+from tests.benchmarks.scale.calls import part_timers, tidied, wait_until_done
 from tests.benchmarks.scale.uploads import WARM_UP, estimated_s, send
 
 TARGET_RATIO = 1.6
