@@ -15,6 +15,7 @@ from devices.captures import Capture, Role
 from devices.sampling import splice
 from estimator import InputError, Recording, Signal
 from estimator.inputs import Code, ColumnUse, Floats
+from estimator.samples import are_equal, take, varies
 from estimator.signals import clean_beats, clean_pulses, first_of_the_best
 
 # Back-to-back files can share a sample or so, and are still separate sessions.
@@ -104,7 +105,7 @@ def _excerpts(lead: Signal, starts_s: Floats) -> Signal:
     """A lead's excerpts as one signal, with a gap of a second after each so that no join looks like a beat."""
     at = np.round((starts_s - lead.start_s) * lead.rate_hz).astype(int)[:, None]
     at = at + np.arange(round(_EXCERPT_S * lead.rate_hz))
-    samples = np.where((at >= 0) & (at < len(lead.samples)), lead.samples.take(at, mode="clip"), np.nan)
+    samples = np.where((at >= 0) & (at < len(lead.samples)), take(lead.samples, at), np.nan)
     return replace(lead, samples=np.pad(samples, ((0, 0), (0, round(lead.rate_hz))), constant_values=np.nan).ravel())
 
 
@@ -177,9 +178,7 @@ def _is_one_signal_twice(recording: Recording) -> bool:
     Two flat signals are equal as well, but the analysis names that cause.
     """
     ecg, ppg = recording.ecg, recording.ppg
-    if not (ecg and ppg and np.array_equal(ecg.samples, ppg.samples, equal_nan=True)):
-        return False
-    return bool((np.abs(np.diff(ecg.samples)) > 0).any())
+    return bool(ecg and ppg and are_equal(ecg.samples, ppg.samples) and varies(ecg.samples))
 
 
 def _none_usable(recordings: Sequence[Recording]) -> InputError:

@@ -1,6 +1,7 @@
 """A look at files that may have no date. A preview is not a `Recording`, so it cannot be analysed or stored as one."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 
@@ -9,6 +10,7 @@ from devices.clocks import Calendar
 from devices.files import list_files, make_request, read_captures
 from devices.joining import choose, column_use
 from devices.source import AnyPath
+from devices.spool import spooling
 from estimator import Signal
 from estimator.inputs import ColumnUse
 from estimator.times import find_zone
@@ -50,12 +52,13 @@ def preview_files(
     rate_hz: float | None = None,
     ecg_channel: str | int | None = None,
     ppg_channel: str | int | None = None,
+    lazy: bool = False,
 ) -> list[Preview]:
     """Read each file by itself, without needing its date, its zone or the name of its signal.
 
     Parameters
     ----------
-    paths, tz, start, ecg, ppg, day_first, repeated_hour, rate_hz, ecg_channel, ppg_channel
+    paths, tz, start, ecg, ppg, day_first, repeated_hour, rate_hz, ecg_channel, ppg_channel, lazy
         As for `read_recordings`.
 
     Returns
@@ -69,7 +72,8 @@ def preview_files(
     """
     zone = find_zone(tz)
     request = make_request(Calendar(zone, day_first, repeated_hour), rate_hz, ecg_channel, ppg_channel)
-    return [_preview(capture, zone) for capture in read_captures(list_files(paths, ecg, ppg), request, start)]
+    with spooling() if lazy else nullcontext():
+        return [_preview(capture, zone) for capture in read_captures(list_files(paths, ecg, ppg), request, start)]
 
 
 def _preview(capture: Capture, zone: tzinfo | None) -> Preview:

@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-__all__ = ["PIECE", "LazySamples", "pieces"]
+__all__ = ["PIECE", "LazySamples", "are_equal", "has_values", "pieces", "take", "varies"]
 
 # Two megabytes, which a processor's cache holds.
 PIECE = 2**18
@@ -58,3 +58,45 @@ def pieces(samples: NDArray[np.float64], size: int | None = None) -> Iterator[tu
     """Each piece of an array or of `LazySamples`, after the position of its first sample."""
     for first in range(0, len(samples), size := size or PIECE):
         yield first, samples[first : first + size]
+
+
+def take(samples: NDArray[np.float64], at: NDArray[np.intp]) -> NDArray[np.float64]:
+    """The samples at these positions, in their shape. A position beyond either end gives the sample at that end."""
+    if not isinstance(samples, LazySamples):
+        return samples.take(at, mode="clip")
+    at = np.clip(at, 0, len(samples) - 1)
+    values, piece = np.empty(at.shape), at // PIECE
+    for number in np.flatnonzero(np.bincount(piece.ravel())):
+        wanted = at[own := piece == number]
+        values[own] = samples[(first := wanted.min()) : wanted.max() + 1][wanted - first]
+    return values
+
+
+def has_values(samples: NDArray[np.float64]) -> bool:
+    """Whether any sample is finite."""
+    return any(np.isfinite(piece).any() for piece in _growing_pieces(samples))
+
+
+def varies(samples: NDArray[np.float64]) -> bool:
+    """Whether any two finite samples differ."""
+    first = None
+    for piece in _growing_pieces(samples):
+        if len(finite := piece[np.isfinite(piece)]):
+            first = finite[0] if first is None else first
+            if (finite != first).any():
+                return True
+    return False
+
+
+def are_equal(one: NDArray[np.float64], other: NDArray[np.float64]) -> bool:
+    """Whether two rows have the same samples, and the same gaps."""
+    pairs = zip(_growing_pieces(one), _growing_pieces(other), strict=True)
+    return len(one) == len(other) and all(np.array_equal(*pair, equal_nan=True) for pair in pairs)
+
+
+def _growing_pieces(samples: NDArray[np.float64]) -> Iterator[NDArray[np.float64]]:
+    """The pieces, for a question that the first few samples mostly settle."""
+    first, size = 0, min(1024, PIECE)
+    while first < len(samples):
+        yield samples[first : first + size]
+        first, size = first + size, PIECE

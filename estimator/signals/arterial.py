@@ -26,10 +26,11 @@ class ArterialBeats:
 
 def arterial_beats(abp: Signal) -> ArterialBeats:
     """The believable beats: whole, with no sample missing, and neither damped nor flushed."""
-    missing = ~np.isfinite(abp.samples)
+    samples = np.asarray(abp.samples)
+    missing = ~np.isfinite(samples)
     if missing.all():
         return ArterialBeats(*np.empty((4, 0)))
-    samples = np.where(missing, np.median(abp.samples[~missing]), abp.samples)
+    samples = np.where(missing, np.median(samples[~missing]), samples)
     peaks = _systolic_peaks(samples, abp.rate_hz, _local_sd(samples, abp.rate_hz), _NEIGHBOURHOOD_S * abp.rate_hz)
     if len(peaks) < 3:
         return ArterialBeats(*np.empty((4, 0)))

@@ -20,8 +20,9 @@ _HEIGHTS_AT_MS = 0, 40, 200, 250, 300, 350
 _HEIGHTS_AT_EIGHTHS = range(2, 7)
 HEIGHTS = (*(f"height_{ms}ms" for ms in _HEIGHTS_AT_MS), *(f"height_{part}_eighths" for part in _HEIGHTS_AT_EIGHTHS))
 _EDGES = "rise_50_ms", "rise_75_ms", "fall_50_ms", "log_rise_slope", "log_fall_slope", "log_foot_bend"
+_SHAPE = *HEIGHTS, *_EDGES
 # Every feature that an analysis can give without a model, in its order.
-FEATURE_NAMES = "ptt_ms", "hr_bpm", "crest_ms", *HEIGHTS, *_EDGES, JITTER, TIMING, *HEARTBEAT
+FEATURE_NAMES = "ptt_ms", "hr_bpm", "crest_ms", *_SHAPE, JITTER, TIMING, *HEARTBEAT
 
 
 def window_features(
@@ -33,16 +34,25 @@ def window_features(
     """
     beat_s, good = complexes.centre_s, beats.quality > 0
     ptt_ms, hr_bpm = grid.mean(beat_s, beats.ptt_ms), grid.mean(beat_s, beats.hr_bpm)
-    own_s, outlines = beat_s[good], pulses.outline[arrivals.pulse[good]]
-    # Averaging the pulses first, not their measures, is what lets a noisy wearable show its shape.
+    own_s, own = beat_s[good], arrivals.pulse[good]
+    parts, done = [], 0
     with np.errstate(divide="ignore", invalid="ignore"):
-        means = np.vstack([grid.mean(own_s[rows], outlines[rows]) for rows in np.s_[:, ::2, 1::2]])
-        shapes = _shape(means, np.tile(60_000 / hr_bpm, 3))
-        whole, even, odd = np.hsplit(np.array(list(shapes.values())), 3)
+        for part, rows in grid.parts(own_s):
+            beat_ms = 60_000 / hr_bpm[done : (done := done + len(part.edges_s) - 1)]
+            parts.append(_shapes(part, own_s[rows], pulses.outline[own[rows]], rows.start % 2, beat_ms))
+        whole, even, odd = np.concatenate(parts, axis=2)
         shape = _steady(whole, even, odd, grid.count(own_s))
     rise_ms, square = (grid.mean(own_s, arrivals.rise_ms[good] ** power) for power in (1, 2))
     timing = {"ptt_ms": ptt_ms, "hr_bpm": hr_bpm, "crest_ms": ptt_ms - rise_ms}
-    return {**timing, **dict(zip(shapes, shape, strict=True)), JITTER: np.sqrt(np.maximum(square - rise_ms**2, 0))}
+    return {**timing, **dict(zip(_SHAPE, shape, strict=True)), JITTER: np.sqrt(np.maximum(square - rise_ms**2, 0))}
+
+
+def _shapes(grid: Grid, beat_s: Floats, outlines: Floats, first_even: int, beat_ms: Floats) -> Floats:
+    """The shape of the mean of all pulses, of the even ones and of the odd ones, each by measure and window."""
+    # Averaging the pulses first, not their measures, is what lets a noisy wearable show its shape.
+    means = [grid.mean(beat_s[rows], outlines[rows]) for rows in np.s_[:, first_even::2, 1 - first_even :: 2]]
+    measures = _shape(np.vstack(means), np.tile(beat_ms, 3))
+    return np.array(np.hsplit(np.array([measures[name] for name in _SHAPE]), 3))
 
 
 def _steady(whole: Floats, even: Floats, odd: Floats, beats: Ints) -> Floats:

@@ -67,8 +67,9 @@ class Trace:
 
 def condition(signal: Signal) -> Trace:
     """Fill the holes, remove the offset and scale, and resample by a whole factor to the working rate."""
-    lost = _long_runs(np.append(signal.samples[1:] == signal.samples[:-1], False), _STUCK_S * signal.rate_hz)
-    values = _scaled(signal.samples)
+    samples = np.asarray(signal.samples)
+    lost = _long_runs(np.append(samples[1:] == samples[:-1], False), _STUCK_S * signal.rate_hz)
+    values = _scaled(samples)
     missing = ~((values < _WILD_SPANS) & (values > -_WILD_SPANS))
     step = _step(values)
     if missing.all():

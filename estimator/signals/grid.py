@@ -1,11 +1,14 @@
 """The windows of a session, and sums and means of beats over them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from estimator.inputs import Floats, Ints
+
+_PART_S = 3600.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +20,13 @@ class Grid:
         """Windows counted from the start. What is left at the end is a window if it is at least half of one."""
         count = max(int((end_s - start_s) / window_s + 0.5), 1)
         return cls(np.minimum(start_s + window_s * np.arange(count + 1), end_s))
+
+    def parts(self, time_s: Floats) -> Iterator[tuple[Self, slice]]:
+        """About an hour of windows at a time, with their rows among these ordered times, for work on wide rows."""
+        count, bounds = max(round(_PART_S / (self.edges_s[1] - self.edges_s[0])), 1), self.bounds(time_s)
+        for first in range(0, len(bounds) - 1, count):
+            last = min(first + count, len(bounds) - 1)
+            yield type(self)(self.edges_s[first : last + 1]), slice(bounds[first], bounds[last])
 
     def bounds(self, time_s: Floats) -> Ints:
         """Where each window's rows begin among these ordered times, and where the last one's end."""

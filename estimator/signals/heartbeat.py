@@ -3,6 +3,7 @@
 import numpy as np
 
 from estimator.inputs import Floats, Signal
+from estimator.samples import take
 from estimator.signals.beats import Beats
 from estimator.signals.ecg import Complexes
 from estimator.signals.grid import Grid
@@ -22,16 +23,22 @@ def heartbeat_features(grid: Grid, ecg: Signal, complexes: Complexes, beats: Bea
     between recordings.
     """
     good = (beats.quality > 0) & np.isfinite(beats.hr_bpm)
-    beat_s = complexes.centre_s[good]
-    offsets_s = np.column_stack([np.tile(_QRS_AT_S, (len(beat_s), 1)), _T_AT_S * np.sqrt(60 / beats.hr_bpm[good])])
-    at_s = beat_s[:, None] - ecg.start_s + offsets_s
-    nearest = np.rint((at_s + _AROUND_S[:, None, None]) * ecg.rate_hz).astype(np.intp)
+    beat_s, hr_bpm = complexes.centre_s[good], beats.hr_bpm[good]
+    means, total = [], np.zeros(len(HEARTBEAT))
     with np.errstate(all="ignore"):
-        # Beats are scaled before they are averaged, so that no wild sample can outweigh the others.
-        shapes = _unit(ecg.samples.take(nearest, mode="clip").mean(axis=0))
-        whole = np.isfinite(shapes).all(axis=1)
-        means, total = _unit(grid.mean(beat_s[whole], shapes[whole])), shapes[whole].sum(axis=0)
-    return dict(zip(HEARTBEAT, np.sign(total[np.argmax(np.abs(total))]) * means.T, strict=True))
+        for part, rows in grid.parts(beat_s):
+            # Beats are scaled before they are averaged, so that no wild sample can outweigh the others.
+            shapes = _unit(_heights(ecg, beat_s[rows], hr_bpm[rows]))
+            whole = np.isfinite(shapes).all(axis=1)
+            means.append(_unit(part.mean(beat_s[rows][whole], shapes[whole])))
+            total += shapes[whole].sum(axis=0)
+    return dict(zip(HEARTBEAT, np.sign(total[np.argmax(np.abs(total))]) * np.vstack(means).T, strict=True))
+
+
+def _heights(ecg: Signal, beat_s: Floats, hr_bpm: Floats) -> Floats:
+    offsets_s = np.column_stack([np.tile(_QRS_AT_S, (len(beat_s), 1)), _T_AT_S * np.sqrt(60 / hr_bpm)])
+    at_s = beat_s[:, None] - ecg.start_s + offsets_s
+    return take(ecg.samples, np.rint((at_s + _AROUND_S[:, None, None]) * ecg.rate_hz).astype(np.intp)).mean(axis=0)
 
 
 def _unit(rows: Floats) -> Floats:

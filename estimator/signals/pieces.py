@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from estimator.inputs import Code, Floats, InputError, Signal
+from estimator.inputs import Code, InputError, Signal
+from estimator.samples import varies
 
 Columns = dict[str, NDArray[Any]]
 Progress = Callable[[float], None]
@@ -23,7 +24,8 @@ def find_in_pieces(
     """Run a detector on overlapping pieces and join the rows that it finds."""
     count, margin = len(signal.samples), round(_MARGIN_S * signal.rate_hz)
     edges = np.linspace(0, count, int(np.ceil(count / signal.rate_hz / _PIECE_S)) + 1).astype(int)
-    parts, latest_s = [], -np.inf
+    rows: Columns = {}
+    latest_s = -np.inf
     for begin, end in pairwise(edges):
         first = max(begin - margin, 0)
         start_s, from_s, until_s = signal.start_s + np.array([first, begin, end]) / signal.rate_hz
@@ -32,10 +34,20 @@ def find_in_pieces(
         # Two pieces place a beat on their seam a hair apart; it must be kept exactly once.
         own = (time_s > max(from_s - _SEAM_S, latest_s + _SEAM_S)) & (time_s < until_s)
         latest_s = time_s[own].max(initial=latest_s)
-        parts.append({name: column[own] for name, column in found.items()})
+        rows = {name: _extended(rows.get(name), column[own]) for name, column in found.items()}
         if progress:
             progress(float(end / count))
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return rows
+
+
+def _extended(column: NDArray[Any] | None, rows: NDArray[Any]) -> NDArray[Any]:
+    """The column with these rows after it. It grows in place, since a copy of two days' pulses takes 90 MB."""
+    if column is None:
+        return np.require(rows, requirements=["C", "O"])
+    count = len(column)
+    column.resize((count + len(rows), *rows.shape[1:]), refcheck=False)
+    column[count:] = rows
+    return column
 
 
 def require_waveform(signal: Signal, kind: str, lowest_rate_hz: float) -> None:
@@ -50,14 +62,8 @@ def require_waveform(signal: Signal, kind: str, lowest_rate_hz: float) -> None:
         raise InputError(
             f"The {kind} lasts under two seconds. Check that the file is whole.", code=Code.UNUSABLE_SIGNAL
         )
-    # The first samples mostly settle it.
-    if not (_changes(signal.samples[:1000]) or _changes(signal.samples)):
+    if not varies(signal.samples):
         raise InputError(
             f"The {kind} is flat: it never changes. Check that the sensor was connected and worn.",
             code=Code.UNUSABLE_SIGNAL,
         )
-
-
-def _changes(samples: Floats) -> bool:
-    finite = np.isfinite(samples)
-    return bool(np.any(finite & (samples != samples[np.argmax(finite)])))

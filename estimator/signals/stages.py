@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from estimator.inputs import Code, Floats, InputError, Mask, Recording, Signal
+from estimator.samples import are_equal, varies
 from estimator.signals.beats import Arrivals, Beats, measure_beats
 from estimator.signals.ecg import Complexes, can_hold_beats, find_complexes
 from estimator.signals.features import window_features
@@ -98,7 +99,7 @@ def _matching_ecg(ecg: Signal | None, ppg: Signal) -> Signal:
             "The ECG and the PPG do not overlap in time. Check that they are from the same session.",
             code=Code.MISMATCHED_SIGNALS,
         )
-    if len(ecg.samples) and np.array_equal(ecg.samples, ppg.samples) and np.any(ecg.samples != ecg.samples[0]):
+    if are_equal(ecg.samples, ppg.samples) and varies(ecg.samples):
         raise InputError(
             "The ECG and the PPG are the same signal. Check that one file was not given twice.",
             code=Code.MISMATCHED_SIGNALS,

@@ -90,11 +90,9 @@ def _cut(signal: Signal, from_s: float, seconds: float) -> Signal:
 
 def _filled(signal: Signal) -> Signal:
     """The signal with a straight line across each gap, which has no peaks."""
-    known = np.flatnonzero(np.isfinite(signal.samples))
-    every = np.arange(len(signal.samples))
-    return replace(
-        signal, samples=np.interp(every, known, signal.samples[known]) if len(known) else np.zeros(len(every))
-    )
+    samples = np.asarray(signal.samples)
+    known, every = np.flatnonzero(np.isfinite(samples)), np.arange(len(samples))
+    return replace(signal, samples=np.interp(every, known, samples[known]) if len(known) else np.zeros(len(every)))
 
 
 def _upright(ecg: Signal) -> Signal:

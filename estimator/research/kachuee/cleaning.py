@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from estimator.inputs import Floats, Ints, Mask, Signal
+from estimator.samples import pieces
 from estimator.signals.filters import Trace, condition
 from estimator.signals.ppg import OUTLINE_S
 from estimator.signals.stages import Stages
@@ -56,7 +57,7 @@ def _succession(stages: Stages) -> Floats:
 
 
 def _missing_share(signal: Signal, edges_s: Floats) -> Floats:
-    missing = ~np.isfinite(signal.samples)
+    missing = np.concatenate([~np.isfinite(piece) for _, piece in pieces(signal.samples)])
     return _mean(Trace(signal.samples, missing, signal.rate_hz, signal.start_s), missing, edges_s)
 
 

@@ -57,7 +57,7 @@ def describe(stages: Stages) -> dict[str, Floats]:
 def _filtered(trace: Trace, ppg: Signal) -> Trace:
     """The band, in the unit that conditioning took away."""
     band, spread = trace.band(*_BAND_HZ, order=3), _spread(trace.values)
-    return replace(band, values=band.values * (_spread(ppg.samples) / spread if spread else 0))
+    return replace(band, values=band.values * (_spread(np.asarray(ppg.samples)) / spread if spread else 0))
 
 
 def _spread(values: Floats) -> float:
@@ -66,7 +66,7 @@ def _spread(values: Floats) -> float:
 
 def _level(stages: Stages) -> Floats:
     ppg = stages.ppg
-    return stages.grid.mean(ppg.start_s + np.arange(len(ppg.samples)) / ppg.rate_hz, ppg.samples)
+    return stages.grid.mean(ppg.start_s + np.arange(len(ppg.samples)) / ppg.rate_hz, np.asarray(ppg.samples))
 
 
 def _widths(pulses: MeanPulses, beat_ms: Floats) -> dict[str, Floats]:
