@@ -1,0 +1,101 @@
+"""Queries that are built once, for the paths that every live batch and window takes.
+
+Django takes several times longer to build a small query, and PostgreSQL to plan it, than either takes to run it.
+"""
+
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from functools import partial, wraps
+from typing import Any, TypeVar
+
+from django.db import DEFAULT_DB_ALIAS, connections
+from django.db.models import QuerySet, Value
+
+_Row = TypeVar("_Row")
+
+
+def prepared(build: Callable[..., QuerySet[Any, _Row]]) -> Callable[..., list[_Row]]:
+    """Turn a function that builds a queryset into one that returns its rows, and builds it only the first time.
+
+    `build` is given a placeholder for each positional argument, good only as the value of a lookup. So each must have
+    its field's own type, and a row is given by its id. None and keyword arguments are passed as they are, and each
+    combination of those is a query of its own.
+    """
+    queries: dict[Hashable, _Query] = {}
+
+    @wraps(build)
+    def rows(*values: Any, **constants: Hashable) -> list[_Row]:
+        connection = connections[DEFAULT_DB_ALIAS]
+        if (key := (connection.vendor, *map(type, values), *constants.items())) not in queries:
+            placeholders = (None if value is None else _Placeholder(value, at) for at, value in enumerate(values))
+            queries[key] = _Query(build(*placeholders, **constants))
+        with planned_once():
+            return queries[key].rows(connection, values)
+
+    return rows
+
+
+@contextmanager
+def planned_once() -> Iterator[None]:
+    """Have PostgreSQL keep the plans of the block's statements, and take their parameters apart from the SQL.
+
+    It is not for every query: one that groups by an expression with a parameter would be refused.
+    """
+    connection: Any = connections[DEFAULT_DB_ALIAS]
+    if connection.vendor != "postgresql":
+        yield
+        return
+    from django.db.backends.postgresql.base import ServerBindingCursor  # type: ignore[attr-defined]
+
+    connection.close_if_health_check_failed()
+    connection.ensure_connection()
+    driver = connection.connection
+    usual, driver.cursor_factory, driver.prepare_threshold = driver.cursor_factory, ServerBindingCursor, 1
+    try:
+        yield
+    finally:
+        driver.cursor_factory = usual
+
+
+class _Placeholder(Value):
+    def __init__(self, example: Any, position: int) -> None:
+        super().__init__(None, Value(example).output_field)
+        self.position = position
+
+    def as_sql(self, compiler: Any, connection: Any) -> Any:
+        return "%s", [self]
+
+
+class _Query:
+    """A compiled queryset. Django's own code makes its rows, with a copy of the compiler that has done its work."""
+
+    def __init__(self, queryset: Any) -> None:
+        self._queryset, self._compiler = queryset, queryset.query.get_compiler(DEFAULT_DB_ALIAS)
+        self._sql, self._params = self._compiler.as_sql()
+        columns = [each[0] for each in self._compiler.select[: self._compiler.col_count]]
+        self._converters = self._compiler.get_converters(columns)
+
+    def rows(self, connection: Any, values: tuple[Any, ...]) -> list[Any]:
+        queryset, query, compiler = map(_copy, (self._queryset, self._queryset.query, self._compiler))
+        compiler.connection, compiler.as_sql = connection, partial(self._as_sql, connection, values)
+        compiler.get_converters = lambda columns: self._converters
+        query.get_compiler = lambda *_, **__: compiler
+        queryset._query = query
+        return list(queryset._iterable_class(queryset))
+
+    def _as_sql(self, connection: Any, values: tuple[Any, ...]) -> tuple[str, list[Any]]:
+        if self._queryset.query.select_for_update and not connection.in_atomic_block:
+            raise RuntimeError("A row can be locked only in a transaction.")
+        return self._sql, [
+            each.output_field.get_db_prep_value(values[each.position], connection)
+            if isinstance(each, _Placeholder)
+            else each
+            for each in self._params
+        ]
+
+
+def _copy(original: Any) -> Any:
+    """`copy.copy` would evaluate a queryset."""
+    made = object.__new__(type(original))
+    vars(made).update(vars(original))
+    return made

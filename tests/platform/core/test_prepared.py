@@ -1,0 +1,35 @@
+"""Queries that are built once."""
+
+from datetime import timedelta
+
+import pytest
+from django.utils import timezone
+
+from cuffless.core.prepared import prepared
+from cuffless.people.models import Patient
+from tests.factories import PatientFactory
+
+pytestmark = [pytest.mark.django_db, pytest.mark.both_engines]
+
+
+def test_each_call_has_its_own_values_and_rows_though_the_query_is_built_once():
+    built, patients = [], [PatientFactory(tags=[name]) for name in "abcd"]
+
+    @prepared
+    def find(patient_id, before):
+        built.append(patient_id)
+        return Patient.objects.select_related("clinic").filter(id=patient_id, created_at__lt=before, discharged=False)
+
+    for patient in patients:
+        (found,) = find(patient.id, timezone.now())
+        assert (found, found.tags, found.created_at) == (patient, patient.tags, patient.created_at)
+        assert found.clinic == patient.clinic
+        assert find(patient.id, patient.created_at - timedelta(microseconds=1)) == []
+    assert len(built) == 1
+
+
+def test_none_and_keywords_make_queries_of_their_own():
+    born, unknown = PatientFactory(birth_date=timezone.now().date()), PatientFactory(birth_date=None)
+    find = prepared(lambda date, *, column: Patient.objects.filter(birth_date=date).values_list(column, flat=True))
+    assert (find(born.birth_date, column="id"), find(None, column="id")) == ([born.id], [unknown.id])
+    assert find(None, column="clinic_id") == [unknown.clinic_id]
