@@ -37,7 +37,7 @@ def parse():
     )
     parser.add_argument("--sessions", type=int, default=40, help="for `uploads` and `workers`")
     parser.add_argument("--requests", type=int, default=60, help="for `reads`, of each kind")
-    parser.add_argument("--phones", type=int, default=200)
+    parser.add_argument("--phones", type=int, default=400)
     parser.add_argument("--minutes", type=float, default=10, help="for `phones`")
     parser.add_argument("--hours", type=int, default=24, help="for `memory`")
     options = parser.parse_args()

@@ -14,9 +14,10 @@ from cuffless.live.models import Live
 from cuffless.people.models import Role, User
 from devices.ble import encode_bluest
 from tests.benchmarks.scale import servers
-from tests.benchmarks.scale.beside import verdict
+from tests.benchmarks.scale.beside import compared, verdict
 from tests.benchmarks.scale.calls import Caller, part_timers, sent, tidied, wait_until_done
 from tests.benchmarks.scale.clinic import WINDOW_S
+from tests.benchmarks.scale.processor import metered
 from tests.devices.ble.radio import in_batches
 
 BATCH_S = 10
@@ -32,12 +33,16 @@ def run(options):
     bodies = [json.dumps({"packets": [each.as_json() for each in batch]}).encode() for batch in batches]
     with tidied(), servers.web() as url, servers.worker(2), servers.scheduler():
         phones = [_Phone(url, patient) for patient in part_timers(options.phones)]
-        backlog_s = _stream(phones, bodies)
-        began = time.perf_counter()
-        for phone in phones:
-            phone.call("POST", f"{phone.route}/close", json={"batches": len(bodies)})
-        wait_until_done()
-        print(f"All were closed and analysed whole in {time.perf_counter() - began:.0f} s")
+        with metered() as streaming:
+            backlog_s = _stream(phones, bodies)
+            # Work that was put off is still work.
+            servers.wait_for(lambda: not Live.objects.exclude(due_at=None).exists(), 1800)
+        with metered() as closing:
+            for phone in phones:
+                phone.call("POST", f"{phone.route}/close", json={"batches": len(bodies)})
+            wait_until_done()
+        print(f"All were closed and analysed whole in {closing.elapsed_s:.0f} s")
+        yield _cost(streaming, closing, len(phones) * seconds / 60)
         yield _no_error(phones)
         yield _nothing_lost(len(phones), len(bodies), seconds // WINDOW_S)
         yield _keeps_up(backlog_s)
@@ -81,6 +86,16 @@ def _backlog_s():
     """For each phone, the signal that has arrived and is in no stored window. Up to 30 s is still being filled."""
     rows = Live.objects.values_list("first_s", "last_s", "session__end")
     return [last_s - (end.timestamp() if end else first_s) if last_s else 0 for first_s, last_s, end in rows]
+
+
+def _cost(streaming, closing, phone_minutes):
+    for name, usage in ("Streaming", streaming), ("Closing", closing):
+        parts = ", ".join(f"{part} {used_s / phone_minutes:.3f}" for part, used_s in usage.by_part_s.most_common())
+        print(
+            f"{name}: {usage.total_s / phone_minutes:.3f} CPU s a phone-minute ({parts}). The servers took "
+            f"{usage.total_s / usage.elapsed_s:.2f} cores, and the machine was {usage.busy:.0%} busy"
+        )
+    return compared("CPU for a phone-minute", (streaming.total_s + closing.total_s) / phone_minutes, "s", at_most=0.4)
 
 
 def _no_error(phones):
