@@ -5,6 +5,7 @@ buffer that fills steadily in between: a sawtooth, which bedside monitors show a
 """
 
 from collections.abc import Mapping
+from functools import cache
 
 import numpy as np
 import scipy
@@ -60,6 +61,8 @@ def _leaps(beat_s: Floats, arrival_ms: Floats) -> tuple[Floats, Floats]:
     """Steps too large for arteries in the time that they took, which are the device's even where a gap hides them."""
     change_ms = np.diff(running_median(arrival_ms, 11))
     after = 1 + np.flatnonzero(np.abs(change_ms) > np.interp(np.diff(beat_s), *_MOST_CHANGE_S_MS))
+    if not len(after):
+        return np.empty(0), np.empty(0)
     # A stray beat inside a leap splits it in two, and each part would be measured as the whole.
     again = (np.diff(after, prepend=-np.inf) <= 2) & (np.diff(np.sign(change_ms[after - 1]), prepend=0) == 0)
     after = after[~again]
@@ -68,6 +71,8 @@ def _leaps(beat_s: Floats, arrival_ms: Floats) -> tuple[Floats, Floats]:
 
 def _levels(beat_s: Floats, jump_s: Floats, jump_ms: Floats, at_s: Floats) -> Floats:
     """The sum of the jumps, counted from the first delay that holds: the one that other sessions start from too."""
+    if not len(jump_s):
+        return np.zeros(len(at_s))
     order = np.argsort(jump_s)
     levels_ms = np.append(0, np.cumsum(jump_ms[order]))
     held_s = np.diff(jump_s[order], prepend=beat_s[0], append=beat_s[-1])
@@ -84,15 +89,19 @@ def _smooth(beat_s: Floats, values: Floats, width_s: float) -> Floats:
 def _steps(beat_s: Floats, arrival_ms: Floats) -> tuple[Floats, Floats, float]:
     """Times and sizes of the steps that a straight line through the same half-minute does not explain."""
     grid_s = np.arange(beat_s[0], beat_s[-1])
-    offsets = np.arange(-_REACH_S, _REACH_S) + 0.5
-    weights = np.sqrt(np.cos(offsets / _REACH_S * np.pi / 2))
-    model = np.column_stack([np.sign(offsets) / 2, offsets, np.ones(len(offsets))])
-    kernel = np.linalg.pinv(model * weights[:, None])[0] * weights
     series = np.interp(grid_s, beat_s, arrival_ms)
-    size_ms = scipy.ndimage.correlate1d(series, kernel, mode="reflect")
+    size_ms = scipy.ndimage.correlate1d(series, _step_kernel(), mode="reflect")
     noise_ms = 1.48 * float(np.median(np.abs(size_ms)))
     found, _ = scipy.signal.find_peaks(np.abs(size_ms), max(_SMALLEST_STEP_MS, 2.5 * noise_ms), distance=_REACH_S)
     return grid_s[found] - 0.5, size_ms[found], noise_ms
+
+
+@cache
+def _step_kernel() -> Floats:
+    offsets = np.arange(-_REACH_S, _REACH_S) + 0.5
+    weights = np.sqrt(np.cos(offsets / _REACH_S * np.pi / 2))
+    model = np.column_stack([np.sign(offsets) / 2, offsets, np.ones(len(offsets))])
+    return np.linalg.pinv(model * weights[:, None])[0] * weights
 
 
 def _tooth(beat_s: Floats, arrival_ms: Floats, step_s: Floats, step_ms: Floats) -> tuple[float, float] | None:
@@ -152,6 +161,8 @@ def _ramp(reset_s: Floats, period_s: float, at_s: Floats) -> Floats:
 
 def _sudden(beat_s: Floats, arrival_ms: Floats, step_s: Floats, step_ms: Floats) -> tuple[Floats, Floats]:
     """The steps that were complete within a beat or two and then stayed, with no gap to hide a real change in."""
+    if not len(step_s):
+        return step_s, step_ms
     after = np.searchsorted(beat_s, step_s)
     # A step is placed to the second, which can be a beat out.
     at_once_ms = np.array([_step_ms(_around(arrival_ms, after + shift, 3)) for shift in (-1, 0, 1)])

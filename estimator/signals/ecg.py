@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from estimator.inputs import Floats, InputError, Ints, Mask, Signal
 from estimator.signals.filters import LEAST_STEPS, Trace, condition, refine
@@ -148,7 +147,7 @@ def _find(signal: Signal) -> Columns:
 def _curves(signal: Signal) -> _Curves:
     trace = condition(signal)
     qrs, shape = trace.band(*_QRS_BAND_HZ), trace.band(*_SHAPE_BAND_HZ, order=3)
-    envelope = replace(trace, values=_envelope(qrs.values, trace.rate_hz))
+    envelope = _envelope(qrs)
     peaks = candidates(envelope, _RULES)
     chosen = pick_beats(envelope, peaks, _sharpness(qrs, peaks), _RULES)
     size = np.ptp(shape.nearest(peaks, _SHAPE_S[::2]), axis=0)
@@ -171,8 +170,9 @@ def _stands_out(envelope: Trace, centres: Floats, similar: Floats) -> Mask:
     return np.asarray(near[len(near) // 2] > np.where(similar > _ALIKE, _OVER_HUM, _OVER_NOISE) * quiet)
 
 
-def _envelope(values: Floats, rate_hz: float) -> Floats:
-    return np.sqrt(scipy.ndimage.gaussian_filter1d(values * values, _SMOOTHING_S * rate_hz, truncate=3))
+def _envelope(qrs: Trace) -> Trace:
+    energy = replace(qrs, values=qrs.values * qrs.values).blurred(_SMOOTHING_S, widths=3)
+    return replace(energy, values=np.sqrt(energy.values, out=energy.values))
 
 
 def _r_peaks(shape: Trace, centres: Floats) -> Floats:
@@ -180,8 +180,8 @@ def _r_peaks(shape: Trace, centres: Floats) -> Floats:
     if not len(centres):
         return centres
     reach = round(0.06 * shape.rate_hz)
-    index = np.clip(np.round(centres).astype(np.intp)[:, None] + np.arange(-reach, reach + 1), 0, len(shape.values) - 1)
-    near = shape.values[index]
-    up, down = near.max(axis=1), -near.min(axis=1)
-    sign = 1.0 if np.median(up) >= np.median(down) else -1.0
-    return refine(sign * shape.values, index[np.arange(len(index)), np.argmax(sign * near, axis=1)])
+    index = np.clip(np.round(centres).astype(np.intp) + np.arange(-reach, reach + 1)[:, None], 0, len(shape.values) - 1)
+    near = shape.values.take(index)
+    if np.median(near.max(axis=0)) < np.median(-near.min(axis=0)):
+        shape, near = replace(shape, values=-shape.values), -near
+    return refine(shape.values, index[np.argmax(near, axis=0), np.arange(len(centres))])

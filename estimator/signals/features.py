@@ -16,6 +16,7 @@ from estimator.windows import JITTER, TIMING
 
 _MS = 1000 * OUTLINE_S
 _STEP_MS = _MS[1] - _MS[0]
+_RISE = np.searchsorted(_MS, 0)
 _HEIGHTS_AT_MS = 0, 40, 200, 250, 300, 350
 _HEIGHTS_AT_EIGHTHS = range(2, 7)
 HEIGHTS = (*(f"height_{ms}ms" for ms in _HEIGHTS_AT_MS), *(f"height_{part}_eighths" for part in _HEIGHTS_AT_EIGHTHS))
@@ -84,23 +85,23 @@ def _shape(outline: Floats, beat_ms: Floats) -> dict[str, Floats]:
     wave = (outline - outline[rows, foot, None]) / (outline[rows, peak] - outline[rows, foot])[:, None]
     slope = np.gradient(wave, _STEP_MS / 1000, axis=1)
     bend = np.gradient(slope, _STEP_MS / 1000, axis=1)
-    onset_ms = -1000 * _at(wave, 0) / _at(slope, 0)
-    heights = [_at(wave, ms) for ms in _HEIGHTS_AT_MS]
-    heights += [_at(wave, onset_ms + beat_ms * part / 8) for part in _HEIGHTS_AT_EIGHTHS]
+    onset_ms = -1000 * wave[:, _RISE] / slope[:, _RISE]
+    eighths_ms = onset_ms + beat_ms * np.array(_HEIGHTS_AT_EIGHTHS)[:, None] / 8
+    heights = *_at(wave, np.array(_HEIGHTS_AT_MS)[:, None]), *_at(wave, eighths_ms)
     return {
         **dict(zip(HEIGHTS, heights, strict=True)),
         "rise_50_ms": _crossing(wave, 0.5, peak, -1),
         "rise_75_ms": _crossing(wave, 0.75, peak, -1),
         "fall_50_ms": np.minimum(_crossing(wave, 0.5, peak, 1), beat_ms - 150),
-        "log_rise_slope": np.log(_at(slope, 0)),
+        "log_rise_slope": np.log(slope[:, _RISE]),
         "log_fall_slope": np.log(np.maximum(-slope[:, (_MS >= 50) & (_MS < 350)].min(axis=1), 0.3)),
         "log_foot_bend": np.log(bend[:, (_MS >= -120) & (_MS < 0)].max(axis=1)),
     }
 
 
-def _at(wave: Floats, ms: Floats | float) -> Floats:
+def _at(wave: Floats, ms: Floats) -> Floats:
     position = np.clip(np.nan_to_num((ms - _MS[0]) / _STEP_MS), 0, len(_MS) - 1.001)
-    rows, below = np.arange(len(wave)), np.asarray(position).astype(np.intp)
+    rows, below = np.arange(len(wave)), position.astype(np.intp)
     return wave[rows, below] + (position - below) * (wave[rows, below + 1] - wave[rows, below])
 
 

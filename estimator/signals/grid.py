@@ -33,12 +33,13 @@ class Grid:
         return np.searchsorted(time_s, self.edges_s)
 
     def count(self, time_s: Floats) -> Ints:
-        return np.diff(self.bounds(time_s))
+        bounds = self.bounds(time_s)
+        return bounds[1:] - bounds[:-1]
 
     def total(self, time_s: Floats, values: Floats) -> Floats:
         """The sum of the values, or rows of values, in each window."""
         bounds = self.bounds(time_s)
-        filled = np.diff(bounds) > 0
+        filled = bounds[1:] > bounds[:-1]
         sums = np.zeros((len(filled), *values.shape[1:]))
         sums[filled] = np.add.reduceat(values[: bounds[-1]], bounds[:-1][filled], axis=0)
         return sums

@@ -1,5 +1,7 @@
 """Pairing each heartbeat with its own pulse."""
 
+from itertools import pairwise
+
 import numpy as np
 import scipy
 
@@ -85,13 +87,14 @@ def _votes(beat_s: Floats, pulse_s: Floats, sound: Mask) -> Floats:
 def _steadiest_path(votes: Floats) -> Ints:
     """The column for each row that gathers the most votes, less a cost for each change (Viterbi)."""
     totals = votes.copy()
-    for row in range(1, len(totals)):
-        totals[row] += np.maximum(totals[row - 1], totals[row - 1].max() - _CHANGE_COST)
-    path, best = totals.argmax(axis=1), totals.max(axis=1)
+    for before, total in pairwise(totals):
+        # On so few values, `argmax` takes a fraction of the time of `max`.
+        total += np.maximum(before, before[before.argmax()] - _CHANGE_COST)
+    path, least = totals.argmax(axis=1).tolist(), (totals.max(axis=1) - _CHANGE_COST).tolist()
     for row in range(len(totals) - 2, -1, -1):
-        if totals[row, path[row + 1]] >= best[row] - _CHANGE_COST:
+        if totals[row, path[row + 1]] >= least[row]:
             path[row] = path[row + 1]
-    return path
+    return np.array(path)
 
 
 def _nearest(wanted: Floats, among: Floats) -> Ints:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy
 
 from estimator.inputs import Floats, InputError, Ints, Mask, Signal
 from estimator.signals.clipping import at_limit
@@ -20,7 +19,7 @@ _RULES = Rules(refractory_s=0.25, certain=0.45, faint=0.12, echo_s=0.45, echo=0.
 # Of its height, what a pulse gains around its steepest point. Breathing gains less, and an ECG taken for a PPG more.
 _LEAST_RISE, _MOST_RISE = 0.14, 0.66
 _RISE_S = np.array([-0.02, 0.02])
-_COMPARED = (OUTLINE_S >= -0.16) & (OUTLINE_S <= 0.32)
+_COMPARED = slice(np.searchsorted(OUTLINE_S, -0.16), np.searchsorted(OUTLINE_S, 0.32, "right"))
 _SPAN_S = 0.3, 0.5
 # Most of the rises in noise are less like each other than this.
 _ALIKE = 0.85
@@ -81,7 +80,7 @@ def _find(signal: Signal) -> Columns:
     wave = raw.band(*_BAND_HZ, order=3)
     if _points_down(wave):
         raw, wave = replace(raw, values=-raw.values), replace(wave, values=-wave.values)
-    slope = replace(wave, values=scipy.ndimage.gaussian_filter1d(wave.values, _SMOOTHING_S * wave.rate_hz, order=1))
+    slope = wave.blurred(_SMOOTHING_S, slope=True)
     steepest = candidates(slope, _RULES)
     steepest = steepest[~dicrotic_waves(steepest / wave.rate_hz, slope.values[steepest])]
     steepest = steepest[pick_beats(slope, steepest, slope.values[steepest], _RULES)]
@@ -107,7 +106,7 @@ def _find(signal: Signal) -> Columns:
         usual = np.interp(rises, rises[models], running_median(height[models], 15))
         plain |= possible & (similar > _ALIKE) & (height > usual / _SIZE_LIMIT)
     real = among_beats(wave, rises, plain)
-    return {name: column[real] for name, column in found.items()}
+    return found if real.all() else {name: column[real] for name, column in found.items()}
 
 
 def _repeats(outline: Floats) -> Mask:
@@ -147,7 +146,7 @@ def _skew(values: Floats, size: int) -> float:
 def _peaks(wave: Trace, steepest: Ints) -> Ints:
     """The highest point after each upstroke, in the first half of its beat."""
     steps = np.arange(round(0.35 * wave.rate_hz))
-    after = wave.values[np.minimum(steepest[:, None] + steps, len(wave.values) - 1)]
+    after = wave.values.take(steepest[:, None] + steps, mode="clip")
     room = np.diff(steepest, append=np.iinfo(np.int32).max) / 2
     return np.minimum(
         steepest + np.argmax(np.where(steps <= room[:, None], after, -np.inf), axis=1), len(wave.values) - 1

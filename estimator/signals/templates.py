@@ -17,19 +17,24 @@ def match_templates(shapes: Floats, ordinary: Mask) -> tuple[Floats, Floats]:
     if len(models) < 3:
         return np.zeros(len(shapes)), np.ones(len(shapes))
     centred = shapes - shapes.mean(axis=1, keepdims=True)
-    size = np.maximum(np.linalg.norm(centred, axis=1), 1e-12)
-    unit = centred / size[:, None]
+    size = np.maximum(np.sqrt(np.einsum("ij,ij->i", centred, centred)), 1e-12)
+    unit = np.divide(centred, size[:, None], out=centred)
     count = min(_NEIGHBOURS, len(models))
     firsts = np.minimum(np.arange(0, len(models), count), len(models) - count)
     blocks = models[firsts[:, None] + np.arange(count)]
-    # The median, which a sort finds sooner than `np.median` does.
-    templates = np.sort(unit[blocks], axis=1)[:, [(count - 1) // 2, count // 2]].mean(axis=1)
+    templates = _medians(unit.take(blocks, axis=0))
     templates /= np.maximum(np.linalg.norm(templates, axis=1, keepdims=True), 1e-12)
     near = np.clip((np.cumsum(ordinary) - 1) // count + np.array([[0], [-1], [1]]), 0, len(blocks) - 1)
-    similar = np.array([np.einsum("ij,ij->i", unit, templates[block]) for block in near])
-    ratio = size / np.median(size[blocks], axis=1)[near]
+    similar = np.array([np.einsum("ij,ij->i", unit, templates.take(block, axis=0)) for block in near])
+    ratio = size / _medians(size[blocks])[near]
     best = np.argmax(similar - 0.1 * np.abs(np.log(ratio)), axis=0), np.arange(len(shapes))
     return similar[best], ratio[best]
+
+
+def _medians(blocks: Floats) -> Floats:
+    """Along the second axis, which is left sorted. That is quicker than `np.median`."""
+    blocks.sort(axis=1)
+    return (blocks[:, (blocks.shape[1] - 1) // 2] + blocks[:, blocks.shape[1] // 2]) / 2
 
 
 def mostly(marked: Mask, count: int = _NEIGHBOURS + 1) -> Mask:
