@@ -143,6 +143,7 @@ PAIRING_CODE_LIFETIME = timedelta(minutes=10)
 
 STORAGES = storages(DATA_DIR)
 MEDIA_ROOT = DATA_DIR / "files"
+FILE_UPLOAD_HANDLERS = ["cuffless.core.upload_handlers.InMemory", "cuffless.core.upload_handlers.OnDisk"]
 FILE_UPLOAD_TEMP_DIR = DATA_DIR / "tmp"
 FILE_UPLOAD_PERMISSIONS = 0o600
 FILE_UPLOAD_DIRECTORY_PERMISSIONS = 0o700

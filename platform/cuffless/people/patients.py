@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 from uuid import UUID, uuid4, uuid5
 
@@ -12,6 +13,8 @@ from cuffless.people.access import Action, find_patient, require
 from cuffless.people.models import Invitation, Patient, Role, User
 
 DETAILS = "name", "record_number", "birth_date", "sex", "phone", "tags", "discharged", "time_zone"
+# Most writes take the lock many times over, one call within another.
+_locked: ContextVar[Patient | None] = ContextVar("locked", default=None)
 
 
 @contextmanager
@@ -21,9 +24,15 @@ def locked(patient_id: UUID) -> Iterator[Patient]:
     It gives the locked row, of which only the id and the clinic's are loaded.
     """
     with transaction.atomic():
-        if not (rows := Patient.objects.select_for_update(no_key=True).only("clinic").filter(id=patient_id)):
-            raise NotFound("This patient has been erased.")
-        yield rows[0]
+        if (patient := _locked.get()) is None or patient.id != patient_id:
+            if not (rows := Patient.objects.select_for_update(no_key=True).only("clinic").filter(id=patient_id)):
+                raise NotFound("This patient has been erased.")
+            patient = rows[0]
+        outer = _locked.set(patient)
+        try:
+            yield patient
+        finally:
+            _locked.reset(outer)
 
 
 @transaction.atomic

@@ -1,7 +1,6 @@
 """Users' files: into storage under names of ours, and out again into a folder where readers can open them."""
 
 import fcntl
-import hashlib
 import itertools
 import os
 import re
@@ -20,6 +19,7 @@ from django.utils import timezone
 
 from cuffless.core.celery.timing import TASK_LIMIT
 from cuffless.core.storage import plain_name, store
+from cuffless.core.upload_handlers import sha256_of
 from cuffless.recordings.models import Original, Session
 from estimator import InputError
 
@@ -32,11 +32,8 @@ LONGEST_USE = TASK_LIMIT + timedelta(hours=1)
 
 def store_original(session: Session, part: str, file: File) -> Original:
     """Stream a file to storage. The row that is returned is not yet saved."""
-    digest = hashlib.sha256()
-    for chunk in file.chunks():
-        digest.update(chunk)
     name = plain_name(file.name or "")
-    original = Original(session=session, part=part, name=name, size=file.size, sha256=digest.hexdigest())
+    original = Original(session=session, part=part, name=name, size=file.size, sha256=sha256_of(file))
     original.content = store(f"originals/{session.patient_id}/{original.id}", file)
     return original
 

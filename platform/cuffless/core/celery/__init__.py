@@ -91,30 +91,32 @@ def _bound_waits(**_: Any) -> None:
     connection_created.connect(_limit_wait_for_locks)
 
 
-def _is_urgent(task: Any) -> bool:
-    return task.name in app.conf.task_routes
-
-
 def _limit_wait_for_locks(connection: Any, **_: Any) -> None:
     """Limit an urgent task's wait for a lock, or such tasks would pile up behind one frozen worker's."""
-    if connection.vendor == "postgresql" and (task := app.current_task) and _is_urgent(task):
+    connection.limits_waits = _is_urgent(app.current_task)
+    if connection.vendor == "postgresql":
+        limit_ms = f"{LEASE.total_seconds() * 1000:.0f}" if connection.limits_waits else "DEFAULT"
         with connection.cursor() as cursor:
-            cursor.execute("SELECT set_config('lock_timeout', %s, false)", [f"{LEASE.total_seconds() * 1000:.0f}"])
+            cursor.execute(f"SET lock_timeout = {limit_ms}")
+
+
+def _is_urgent(task: Any) -> bool:
+    return bool(task) and task.name in app.conf.task_routes
 
 
 @signals.task_prerun.connect
 @signals.task_postrun.connect
 def _renew_connections(task: Any, **_: Any) -> None:
-    """Close database connections before and after a task.
+    """Close the database connection if it is old or broken, and otherwise fit it to the task.
 
-    Urgent tasks share one, as requests do, since they are many and short. Others must not inherit its limit.
+    Tasks share it, as requests do: a new one costs PostgreSQL more than all of a session's queries.
     """
     if task.request.is_eager:
         return
-    if _is_urgent(task):
-        close_old_connections()
-    else:
-        connections.close_all()
+    close_old_connections()
+    for each in connections.all(initialized_only=True):
+        if each.connection and getattr(each, "limits_waits", None) != _is_urgent(task):
+            _limit_wait_for_locks(each)
 
 
 @signals.setup_logging.connect
