@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-__all__ = ["PIECE", "LazySamples", "are_equal", "has_values", "pieces", "take", "varies"]
+__all__ = ["PIECE", "LazySamples", "are_equal", "first_value", "has_values", "pieces", "take", "value_range", "varies"]
 
 # Two megabytes, which a processor's cache holds.
 PIECE = 2**18
@@ -75,6 +75,21 @@ def take(samples: NDArray[np.float64], at: NDArray[np.intp]) -> NDArray[np.float
 def has_values(samples: NDArray[np.float64]) -> bool:
     """Whether any sample is finite."""
     return any(np.isfinite(piece).any() for piece in _growing_pieces(samples))
+
+
+def first_value(samples: NDArray[np.float64]) -> float:
+    """The first finite sample, or 0 if there is none."""
+    finite = (piece[np.isfinite(piece)] for piece in _growing_pieces(samples))
+    return next((float(each[0]) for each in finite if len(each)), 0.0)
+
+
+def value_range(samples: NDArray[np.float64]) -> tuple[float, float]:
+    """The least and the greatest finite sample, which are 0 if there is none."""
+    low = high = first_value(samples)
+    for _, piece in pieces(samples):
+        finite = np.isfinite(piece)
+        low, high = piece.min(where=finite, initial=low), piece.max(where=finite, initial=high)
+    return float(low), float(high)
 
 
 def varies(samples: NDArray[np.float64]) -> bool:

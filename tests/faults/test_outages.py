@@ -10,11 +10,13 @@ import pytest
 from django.core.files.storage import FileSystemStorage
 from django.db import OperationalError
 from django.db.backends.utils import CursorWrapper
+from django.urls import reverse
 
 from cuffless.core import celery
 from cuffless.core.times import LATEST
 from cuffless.operations import tasks
 from cuffless.recordings.models import Original, Session
+from cuffless.recordings.uploads import retry_session
 from tests.api.calls import refusal, upload, url
 from tests.api.tus.calls import create, offset_of, patch
 from tests.factories import simulation
@@ -89,6 +91,45 @@ def test_a_session_outlasts_any_outage_of_the_storage(api, patient, worker, monk
         for owner, name in (FileSystemStorage, "_open"), (Path, "hardlink_to"):
             outage.setattr(owner, name, Mock(side_effect=OSError(errno.EIO, "")))
         assert sweep_often(worker) == "queued"
+    assert sweep_often(worker) == "done"
+
+
+@pytest.mark.parametrize(
+    ("error", "words"),
+    [(MemoryError(), "too little memory"), (OSError(errno.ENOSPC, ""), "disk is too full")],
+)
+def test_an_upload_without_memory_or_disk_is_told_which(api, patient, settings, monkeypatch, error, words):
+    monkeypatch.setattr("django.core.files.storage.FileSystemStorage._save", Mock(side_effect=error))
+    assert_retryable(response := upload(api, patient, SHORT))
+    assert (words in response.json()["detail"], Session.objects.count(), stored(settings)) == (True, 0, [])
+
+
+def test_a_session_that_waits_for_disk_space_says_so_until_it_is_done(
+    api, patient, client, clinician, worker, monkeypatch
+):
+    location = upload(api, patient, SHORT)["Location"]
+    client.force_login(clinician)
+    with monkeypatch.context() as outage:
+        outage.setattr("devices.spool._IN_MEMORY_BYTES", 0)
+        outage.setattr("devices.spool.tempfile.TemporaryFile", Mock(side_effect=OSError(errno.ENOSPC, "")))
+        assert sweep_often(worker) == "queued"
+    (warning,) = api.get(location).json()["warnings"]
+    assert "too little disk space" in warning
+    assert warning in client.get(reverse("own", args=[patient.id])).text
+    assert (sweep_often(worker), api.get(location).json()["warnings"]) == ("done", [])
+
+
+def test_a_session_without_memory_fails_plainly_and_can_be_retried(api, patient, worker, monkeypatch, caplog):
+    location = upload(api, patient, SHORT)["Location"]
+    with monkeypatch.context() as outage:
+        outage.setattr("estimator.analysis.find_stages", Mock(side_effect=MemoryError))
+        worker.run()
+        assert "too little memory" in api.get(location).json()["warnings"][0]
+        assert sweep_often(worker) == "failed"
+    told = api.get(location).json()
+    assert ("too little memory" in told["reason"], told["code"], told["warnings"]) == (True, "server_failed", [])
+    assert not any(each.exc_info for each in caplog.records)
+    retry_session(session=Session.objects.get())
     assert sweep_often(worker) == "done"
 
 

@@ -2,6 +2,7 @@
 
 import errno
 import tempfile
+from typing import Literal
 
 from django.conf import settings
 from django.core.files.base import ContentFile
@@ -18,7 +19,18 @@ class StorageFailed(Exception):
 
 def is_outage(error: BaseException | None) -> bool:
     """Whether the same request may well succeed later."""
-    return isinstance(error, OperationalError | InterfaceError) or storage_is_to_blame(error)
+    return isinstance(error, OperationalError | InterfaceError) or bool(shortage(error)) or storage_is_to_blame(error)
+
+
+def shortage(error: BaseException | None) -> Literal["memory", "disk space", ""]:
+    """What the server had too little of, if that is what raised the error."""
+    while error:
+        if isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno == errno.ENOMEM):
+            return "memory"
+        if isinstance(error, OSError) and error.errno in _NO_ROOM:
+            return "disk space"
+        error = error.__cause__
+    return ""
 
 
 def storage_is_to_blame(error: BaseException | None) -> bool:
@@ -26,7 +38,7 @@ def storage_is_to_blame(error: BaseException | None) -> bool:
 
     A failed read can be one lost file or the whole storage, so the storage is tried.
     """
-    if isinstance(error, StorageFailed) or (isinstance(error, OSError) and error.errno in _NO_ROOM):
+    if isinstance(error, StorageFailed) or shortage(error) == "disk space":
         return True
     try:
         try_storage()

@@ -5,7 +5,7 @@ Written here because edfio counts time in floats, and so refuses a long recordin
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -16,6 +16,7 @@ from django.utils.translation import gettext as _
 from cuffless.exports.aligned import Aligned
 from estimator import InputError
 from estimator.inputs import Floats
+from estimator.samples import first_value, pieces, value_range
 
 _YEARS = range(1985, 2085)
 _MONTHS = "JANFEBMARAPRMAYJUNJULAUGSEPOCTNOVDEC"
@@ -51,19 +52,18 @@ def write_edf(path: Path, aligned: Aligned, comments: Sequence[str]) -> None:
         raise InputError(_("EDF holds only dates from 1985 to 2084. Correct the session's time, or take it as WFDB."))
     width, record_us = _record(aligned)
     count = math.ceil(len(aligned) / width)
-    filled, events = {}, [(0, 0, comment) for comment in comments]
+    events = [(0, 0, comment) for comment in comments]
     for label, samples in aligned.signals.items():
-        filled[label] = np.pad(samples, (0, count * width - len(aligned)), constant_values=np.nan)
-        gaps = _fill_gaps(filled[label], round(_ONE_GAP_WITHIN_S * aligned.rate_hz))
+        gaps = _gaps(_padded(samples, width), round(_ONE_GAP_WITHIN_S * aligned.rate_hz))
         events += [(first * record_us // width, end * record_us // width, f"{label} missing") for first, end in gaps]
-    scales = {label: _scale(samples) for label, samples in filled.items()}
+    scales = {label: _scale(samples) for label, samples in aligned.signals.items()}
     notes = _annotations(events, count, record_us, aligned.start.microsecond)
+    filled = [_filled(_padded(samples, width), first_value(samples)) for samples in aligned.signals.values()]
     with path.open("wb") as file:
         file.write(_header(aligned.start, scales, width, notes.shape, record_us))
-        for at in range(0, count, _RECORDS_AT_ONCE):
-            rows = slice(at, at + _RECORDS_AT_ONCE)
-            waves = [scale.digital(filled[label].reshape(count, width)[rows]) for label, scale in scales.items()]
-            file.write(np.hstack([*waves, notes[rows]]).tobytes())
+        for at, *parts in zip(range(0, count, _RECORDS_AT_ONCE), *filled, strict=True):
+            waves = [scale.digital(part).reshape(-1, width) for scale, part in zip(scales.values(), parts, strict=True)]
+            file.write(np.hstack([*waves, notes[at : at + _RECORDS_AT_ONCE]]).tobytes())
 
 
 def _record(aligned: Aligned) -> tuple[int, int]:
@@ -77,20 +77,36 @@ def _record(aligned: Aligned) -> tuple[int, int]:
     return int(widths[best]), round(stated_s[best] * 1e6)
 
 
-def _fill_gaps(samples: Floats, within: int) -> list[tuple[int, int]]:
-    """Fill the gaps in place, and return where they start and end, taking those that lie close together as one."""
-    edges = np.flatnonzero(np.diff(~np.isfinite(samples), prepend=False, append=False))
+def _padded(samples: Floats, width: int) -> Iterator[tuple[int, Floats]]:
+    """The samples in pieces of whole records, each after the position of its first."""
+    for at, piece in pieces(samples, _RECORDS_AT_ONCE * width):
+        yield at, np.pad(piece, (0, -len(piece) % width), constant_values=np.nan)
+
+
+def _gaps(parts: Iterable[tuple[int, Floats]], within: int) -> list[tuple[int, int]]:
+    """Where the gaps start and end, taking those that lie close together as one."""
     gaps: list[tuple[int, int]] = []
-    for first, end in edges.reshape(-1, 2).tolist():
-        samples[first:end] = samples[first - 1] if first else samples[end] if end < len(samples) else 0
-        gaps.append((gaps.pop()[0] if gaps and first - gaps[-1][1] < within else first, end))
+    for at, piece in parts:
+        edges = at + np.flatnonzero(np.diff(~np.isfinite(piece), prepend=False, append=False))
+        for first, end in edges.reshape(-1, 2).tolist():
+            gaps.append((gaps.pop()[0] if gaps and first - gaps[-1][1] < within else first, end))
     return gaps
 
 
+def _filled(parts: Iterable[tuple[int, Floats]], before: float) -> Iterator[Floats]:
+    """The pieces, with each missing sample taken from the one before it."""
+    for _, piece in parts:
+        if not (known := np.isfinite(piece)).all():
+            piece = np.append(before, piece[known])[known.cumsum()]
+        before = piece[-1]
+        yield piece
+
+
 def _scale(samples: Floats) -> _Scale:
-    largest = max(samples.max(), -samples.min())
+    low, high = value_range(samples)
+    largest = max(high, -low)
     power = 0 if not largest or 1e-2 <= largest < 9.9e6 else math.floor(math.log10(largest)) - 3
-    low, high = samples.min() / 10.0**power, samples.max() / 10.0**power
+    low, high = low / 10.0**power, high / 10.0**power
     places = max(6 - len(str(math.ceil(max(high, -low)))), 0)
     below, above = math.floor(low * 10**places), math.ceil(high * 10**places)
     edges = below, max(above, below + 1)

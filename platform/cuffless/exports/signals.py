@@ -19,6 +19,7 @@ from cuffless.recordings.files import working_folder
 from cuffless.recordings.models import Session, SessionStatus
 from cuffless.recordings.separate_uploads import join_halves, other_halves
 from cuffless.recordings.sources import read_session
+from devices.spool import spooled, spooling
 from estimator import InputError, Recording, Signal
 from estimator.inputs import Floats
 
@@ -43,7 +44,7 @@ def session_signals(session: Session, file_format: str) -> Download:
     recordings = session_recordings(session)
     stem = session_stem(session)
     # The open file outlives its folder, and its space is freed when the response closes it.
-    with working_folder() as folder:
+    with working_folder() as folder, spooling():
         if file_format == "edf" and len(recordings) == 1:
             path, media_type = Path(folder, f"{stem}.edf"), "application/octet-stream"
             write_edf(path, *_prepared(recordings[0], session))
@@ -106,16 +107,16 @@ def _on_grid(signal: Signal, start_s: float, rate_hz: float, count: int) -> Floa
     coincides = abs(first - round(first)) < _NEAR and abs(step - 1) * count < _NEAR
     if coincides and not round(first) and count == len(signal.samples):
         return signal.samples
-    placed = np.full(count, np.nan)
-    for at in range(0, count, _AT_ONCE):
-        steps = np.arange(at, min(at + _AT_ONCE, count))
-        places = steps + float(round(first)) if coincides else first + steps * step
-        inside = (places > -_NEAR) & (places < len(signal.samples) - 1 + _NEAR)
-        if inside.any():
-            wanted = np.asarray(places[inside], np.float64)
-            placed[steps[inside]] = (
-                signal.samples[wanted.astype(int)] if coincides else _between(signal.samples, wanted)
-            )
+    if coincides:
+        first, step = round(first), 1
+    runs = (np.arange(at, min(at + _AT_ONCE, count), dtype=float) for at in range(0, count, _AT_ONCE))
+    return spooled(_at(signal.samples, first + step * run, coincides) for run in runs)
+
+
+def _at(samples: Floats, places: Floats, are_whole: bool) -> Floats:
+    placed, inside = np.full(len(places), np.nan), (places > -_NEAR) & (places < len(samples) - 1 + _NEAR)
+    if len(wanted := places[inside]):
+        placed[inside] = samples[int(wanted[0]) : int(wanted[-1]) + 1] if are_whole else _between(samples, wanted)
     return placed
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from cuffless.exports.aligned import Aligned
 from estimator.inputs import Floats
+from estimator.samples import value_range
 
 _MISSING = -(2**31)
 _FRAMES_AT_ONCE = 2**18
@@ -41,8 +42,7 @@ def _create(place: ZipFile | Path, name: str) -> IO[bytes]:
 
 def _gain(samples: Floats) -> float:
     """The gain that fits the samples into 32 bits. It is a power of two, which keeps whole counts whole."""
-    known = np.isfinite(samples)
-    largest = max(samples.max(where=known, initial=0), -samples.min(where=known, initial=0))
+    largest = max(map(abs, value_range(samples)))
     return 2.0 ** (30 - math.frexp(largest)[1])
 
 

@@ -12,7 +12,7 @@ from django.dispatch import receiver
 from django.http import HttpRequest, HttpResponse, HttpResponseBase, JsonResponse
 from django.utils.translation import gettext as _
 
-from cuffless.core.outages import is_outage
+from cuffless.core.outages import is_outage, shortage
 from cuffless.operations.metrics import count_request
 
 _OUTAGE = "cuffless.outage"
@@ -37,7 +37,7 @@ class OperationsMiddleware:
     def __call__(self, request: HttpRequest) -> HttpResponseBase:
         began = time.monotonic()
         response = self._get_response(request)
-        if response.status_code == 500 and request.META.get(_OUTAGE):
+        if response.status_code == 500 and _OUTAGE in request.META:
             failure, response = response, _unavailable(request)
             # Without them, a client on another origin could not read that it should try again.
             for name, value in failure.items():
@@ -54,11 +54,16 @@ def _note_outage(request: HttpRequest | None, **_: Any) -> None:
     Django has made a 500 of an error before it reaches any middleware, and this signal alone sees them all.
     """
     if request is not None and is_outage(sys.exception()):
-        request.META[_OUTAGE] = True
+        request.META[_OUTAGE] = shortage(sys.exception())
 
 
 def _unavailable(request: HttpRequest) -> HttpResponse:
-    detail = _("The server cannot reach its database or its storage just now. Try again shortly.")
+    detail = {
+        "memory": _("The server has too little memory for this just now. Try again later, or tell its operator."),
+        "disk space": _("The server's disk is too full for this just now. Try again later, or tell its operator."),
+    }.get(request.META[_OUTAGE]) or _(
+        "The server cannot reach its database or its storage just now. Try again shortly."
+    )
     headers = {"Retry-After": str(_RETRY_AFTER_S), "Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
     if not request.path.startswith("/api/"):  # Plain text, since a page's frame needs the database.
         return HttpResponse(detail, status=503, content_type="text/plain; charset=utf-8", headers=headers)

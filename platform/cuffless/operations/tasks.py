@@ -2,6 +2,7 @@
 
 import logging
 import time
+import traceback
 from collections.abc import Mapping
 from datetime import datetime
 from uuid import UUID
@@ -26,7 +27,7 @@ from cuffless.core.celery import (
 )
 from cuffless.core.celery.lease import kept_alive
 from cuffless.core.celery.timing import RESEND_AFTER
-from cuffless.core.outages import storage_is_to_blame
+from cuffless.core.outages import shortage, storage_is_to_blame
 from cuffless.learning.jobs import run_learning
 from cuffless.learning.models import Learning
 from cuffless.live.estimating import ESTIMATE
@@ -61,7 +62,11 @@ def process_session(session_id: str) -> None:
     except InputError as error:
         analysis.fail_session(session=session, reason=error.cause, code=error.code, choices=error.choices)
     except Exception as error:
-        logger.exception("Attempt %d at session %s failed.", session.attempts, session.id)
+        if short_of := shortage(error):
+            logger.error("Attempt %d at session %s had too little %s.", session.attempts, session.id, short_of)
+        else:
+            logger.exception("Attempt %d at session %s failed.", session.attempts, session.id)
+        traceback.clear_frames(error.__traceback__)  # They hold the samples, in memory and on disk.
         _try_later(session, error)
     else:
         logger.info("Attempt %d at session %s has ended.", session.attempts, session.id)
@@ -82,10 +87,12 @@ def _try_later(session: Session, error: Exception) -> None:
     """
     if not connection.in_atomic_block:
         close_old_connections()
-    if storage_is_to_blame(error):
-        analysis.put_off_session(session=session)
+    short_of = shortage(error)
+    if short_of != "memory" and storage_is_to_blame(error):
+        analysis.put_off_session(session=session, short_of=short_of)
     else:
-        analysis.release_session(session=session, due_at=timezone.now() + RESEND_AFTER * session.attempts)
+        due_at = timezone.now() + RESEND_AFTER * session.attempts
+        analysis.release_session(session=session, due_at=due_at, short_of=short_of)
 
 
 @app.task(name=RECONCILE)

@@ -19,7 +19,7 @@ from cuffless.people.patients import locked
 from cuffless.recordings.blocks import beat_blocks, feature_blocks
 from cuffless.recordings.clocks import well_timed
 from cuffless.recordings.model_features import analyse_with, models_needed, require_signals
-from cuffless.recordings.models import BeatBlock, FeatureBlock, Session, SessionStatus
+from cuffless.recordings.models import SHORTAGE, BeatBlock, FeatureBlock, Session, SessionStatus
 from cuffless.recordings.overlaps import TOUCHING_S
 from cuffless.recordings.separate_uploads import join_halves, offer_half, other_halves, report_to_partners
 from cuffless.recordings.setups import drop_results, mark_changed
@@ -34,6 +34,11 @@ _GAVE_UP = (
     f"The server failed {MAX_ATTEMPTS} times to process this recording. "
     "The files are kept: ask its operator to read the log and retry the session."
 )
+_NO_MEMORY = (
+    "The server has too little memory to process this recording. "
+    "The files are kept: ask its operator to give it more, and to retry the session."
+)
+_WAITING = "The server had too little {} to process this recording. The files are kept, and it will try again."
 
 logger = logging.getLogger(__name__)
 
@@ -134,27 +139,26 @@ def fail_session(*, session: Session, reason: str, code: str, choices: Sequence[
             report_to_partners(session)
 
 
-def release_session(*, session: Session, due_at: datetime) -> None:
+def release_session(*, session: Session, due_at: datetime, short_of: str = "") -> None:
     """After a crash, leave the session for the sweep to queue again, a bounded number of times."""
     with locked(session.patient_id):
         if not still_claimed(session):
             return
         if session.attempts >= MAX_ATTEMPTS:
             logger.error("Session %s has failed after %d attempts.", session.id, session.attempts)
-            fail_session(session=session, reason=_GAVE_UP, code=SERVER_FAILED)
+            fail_session(session=session, reason=_NO_MEMORY if short_of else _GAVE_UP, code=SERVER_FAILED)
         else:
-            update_session(session, status=SessionStatus.QUEUED, due_at=due_at)
+            _queue_for_later(session, short_of, due_at=due_at)
 
 
-def put_off_session(*, session: Session) -> None:
+def put_off_session(*, session: Session, short_of: str = "") -> None:
     """Queue a session for later, after a failure that is not the recording's.
 
     That costs it no attempt, however long the failure lasts.
     """
     with locked(session.patient_id):
         if still_claimed(session):
-            due_at = timezone.now() + RESEND_AFTER
-            update_session(session, status=SessionStatus.QUEUED, attempts=session.attempts - 1, due_at=due_at)
+            _queue_for_later(session, short_of, attempts=session.attempts - 1, due_at=timezone.now() + RESEND_AFTER)
 
 
 def take_back_sessions(*, due_by: datetime) -> None:
@@ -176,6 +180,14 @@ def take_back_sessions(*, due_by: datetime) -> None:
                 last_at += RESEND_AFTER
             else:
                 release_session(session=session, due_at=timezone.now())
+
+
+def _queue_for_later(session: Session, short_of: str, **fields: object) -> None:
+    if short_of:
+        warning = _WAITING.format(short_of)
+        fields["warnings"] = [*session.warnings_without(SHORTAGE), warning]
+        fields["warning_codes"] = session.warning_codes | {warning: SHORTAGE}
+    update_session(session, status=SessionStatus.QUEUED, **fields)
 
 
 def _read(session: Session) -> list[estimator.Recording] | None:

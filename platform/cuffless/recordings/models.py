@@ -18,6 +18,9 @@ from cuffless.people.access import is_program
 from cuffless.people.models import Patient, Token, User
 from cuffless.registry.models import NamesMethod
 
+# The code of the warning on a session that waits for the server's memory or disk.
+SHORTAGE = "shortage"
+
 
 class _Unmerged(models.Manager["Device"]):
     def get_queryset(self) -> models.QuerySet["Device"]:
@@ -227,6 +230,11 @@ class Session(Entity):
     def retry_can_help(self) -> bool:
         """Whether it failed by the server's fault. Any other failure would only come again."""
         return self.code == SERVER_FAILED and self.has_files
+
+    @property
+    def shortage(self) -> str:
+        """The warning that it waits for the server's memory or disk, if it has one."""
+        return next((each for each in self.warnings if self.warning_codes.get(each) == SHORTAGE), "")
 
     @property
     def signal_files(self) -> dict[str, "Original"]:

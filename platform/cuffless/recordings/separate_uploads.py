@@ -18,6 +18,7 @@ from cuffless.recordings.setups import drop_results
 from cuffless.recordings.sources import read_session
 from cuffless.recordings.states import lease_end, mark_failed, queue_again, still_claimed, storable, update_session
 from devices.sampling import splice
+from devices.spool import spooling
 from estimator import Recording
 from estimator.analysis import PPG_ALONE
 from estimator.inputs import Code
@@ -58,7 +59,8 @@ def join_halves(session: Session, own: list[Recording], partners: list[Session])
             groups[-1].append(each)
         else:
             groups.append([each])
-    return require_signals(session.setup, [_as_one(group) for group in groups])
+    with spooling():
+        return require_signals(session.setup, [_as_one(group) for group in groups])
 
 
 def report_to_partners(session: Session) -> None:

@@ -30,7 +30,10 @@ def read_session(session: Session) -> list[Recording]:
 
 
 def read_originals(session: Session, originals: Collection[Original]) -> list[Recording]:
-    """Read some of a session's originals with its options, into recordings as the files have them."""
+    """Read some of a session's originals with its options, into recordings as the files have them.
+
+    Long signals are `LazySamples`.
+    """
     require_files(session)
     try:
         return _read(session, originals, session.stated_start)
@@ -67,6 +70,7 @@ def _read(session: Session, originals: Collection[Original], start: datetime | N
             ppg=dict(parts).get("ppg"),
             tz=session.time_zone,
             start=start,
+            lazy=True,
             **{name: value for name, value in session.options.items() if name != "cuff_user"},
         )
 

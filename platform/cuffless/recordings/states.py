@@ -11,7 +11,7 @@ from django.utils import timezone
 from cuffless.changes.feed import session_changed
 from cuffless.core.celery import PROCESS_SESSION, RECONCILE, enqueue
 from cuffless.core.celery.timing import RESEND_AFTER, TASK_LIMIT
-from cuffless.recordings.models import Session, SessionStatus
+from cuffless.recordings.models import SHORTAGE, Session, SessionStatus
 from cuffless.recordings.setups import drop_results
 from estimator.inputs import ColumnUse
 
@@ -55,6 +55,7 @@ def mark_failed(session: Session, reason: str, code: str, choices: Sequence[str]
         choices=[storable(each) for each in choices],
         due_at=None,
         superseded_by=[],
+        warnings=session.warnings_without(SHORTAGE),
         **fields,
     )
 

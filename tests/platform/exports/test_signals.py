@@ -15,9 +15,12 @@ import estimator
 from cuffless.exports.edf_file import write_edf
 from cuffless.exports.signals import align
 from cuffless.exports.wfdb_record import write_record
+from devices import read_recordings
+from devices.spool import spooling
 from estimator import Recording, Signal
 from tests.api.calls import at, refusal, results, session_at, upload, url
 from tests.factories import START_S, csv_file, simulation
+from tests.lazy import watched
 from tests.shared import shared
 
 ROME = ZoneInfo("Europe/Rome")
@@ -46,6 +49,22 @@ def fetch(api, location, file_format, folder):
     path.write_bytes(response.getvalue())
     assert int(response["Content-Length"]) == path.stat().st_size
     return path
+
+
+@both_formats
+@pytest.mark.parametrize("ppg", [wave(128, start_s=0.5), wave(50, start_s=0.013)])
+def test_signals_on_disk_are_written_in_pieces_as_they_would_be_in_one(file_format, ppg, tmp_path, monkeypatch):
+    recording = Recording(wave(128), ppg)
+    recording.ecg.samples[:300] = recording.ecg.samples[700:1100] = np.nan
+    (whole,) = read_recordings(written(recording, file_format, tmp_path), tz=ROME)
+    monkeypatch.setattr("cuffless.exports.edf_file._RECORDS_AT_ONCE", 2)
+    monkeypatch.setattr("cuffless.exports.signals._AT_ONCE", 500)
+    monkeypatch.setattr("devices.spool._IN_MEMORY_BYTES", 0)
+    with spooling():
+        path = written(watched(recording), file_format, tmp_path)
+    (pieced,) = read_recordings(path, tz=ROME)
+    np.testing.assert_array_equal(pieced.ecg.samples, whole.ecg.samples)
+    np.testing.assert_array_equal(pieced.ppg.samples, whole.ppg.samples)
 
 
 def test_wfdb_reads_a_24_bit_sensor_back_exactly(tmp_path):

@@ -27,12 +27,13 @@ from cuffless.recordings.host_cleanup import cache_root
 from cuffless.recordings.models import Session
 from cuffless.recordings.sources import read_session, require_files
 from estimator import Signal
+from estimator.samples import first_value, has_values, pieces
 
 COARSE = 256
 _KEPT_S = 86_400
 _MOST_BYTES = 2 * 2**30
 _BLOCK_BYTES, _NONCE_BYTES, _SAMPLE_BYTES = 16, 8, 4
-_SAMPLES_AT_ONCE = 2**20
+_SAMPLES_AT_ONCE = 1024 * COARSE
 
 
 class _Encrypted:
@@ -133,7 +134,7 @@ def _fill(folder: Path, key: bytes, session: Session) -> None:
         (name, signal)
         for recording in read_session(session)
         for name, signal in (("ecg", recording.ecg), ("ppg", recording.ppg))
-        if signal and np.isfinite(signal.samples).any()
+        if signal and has_values(signal.samples)
     ]
     entries = [(name, signal.start_s, signal.rate_hz, len(signal.samples)) for name, signal in signals]
     _Encrypted.write(folder / "samples", key, (part for _, signal in signals for part in _bytes_of(signal)))
@@ -142,22 +143,23 @@ def _fill(folder: Path, key: bytes, session: Session) -> None:
 
 def _bytes_of(signal: Signal) -> Iterator[bytes]:
     # Raw counts can stand on an offset that would leave 32 bits no room for the wave.
-    offset = signal.samples[np.isfinite(signal.samples).argmax()]
-    samples = np.subtract(signal.samples, offset, out=np.empty(len(signal.samples), np.float32))
-    edges = np.arange(0, len(samples), COARSE)
-    for part in samples, np.fmin.reduceat(samples, edges), np.fmax.reduceat(samples, edges):
-        for at in range(0, len(part), _SAMPLES_AT_ONCE):
-            yield part[at : at + _SAMPLES_AT_ONCE].tobytes()
+    offset, lows, highs = first_value(signal.samples), [], []
+    for _, piece in pieces(signal.samples, _SAMPLES_AT_ONCE):
+        samples, edges = (piece - offset).astype(np.float32), np.arange(0, len(piece), COARSE)
+        lows.append(np.fmin.reduceat(samples, edges))
+        highs.append(np.fmax.reduceat(samples, edges))
+        yield samples.tobytes()
+    yield from (each.tobytes() for each in lows + highs)
 
 
 def _load(folder: Path, key: bytes) -> list[Piece]:
-    file, offset, pieces = _Encrypted(folder / "samples", key), 0, []
+    file, offset, found = _Encrypted(folder / "samples", key), 0, []
     for name, start_s, rate_hz, count in json.loads(_Encrypted(folder / "index", key).read()):
         coarse = math.ceil(count / COARSE)
         lows, highs = Stored(file, offset + count, coarse), Stored(file, offset + count + coarse, coarse)
-        pieces.append(Piece(name, start_s, rate_hz, Stored(file, offset, count), lows, highs))
+        found.append(Piece(name, start_s, rate_hz, Stored(file, offset, count), lows, highs))
         offset += count + 2 * coarse
-    return pieces
+    return found
 
 
 def _prune(*, keep: Path) -> None:
