@@ -110,12 +110,11 @@ def test_a_session_that_waits_for_disk_space_says_so_until_it_is_done(
     location = upload(api, patient, SHORT)["Location"]
     client.force_login(clinician)
     with monkeypatch.context() as outage:
-        outage.setattr("devices.spool._IN_MEMORY_BYTES", 0)
-        outage.setattr("devices.spool.tempfile.TemporaryFile", Mock(side_effect=OSError(errno.ENOSPC, "")))
+        outage.setattr("devices.read_recordings", Mock(side_effect=OSError(errno.ENOSPC, "")))
         assert sweep_often(worker) == "queued"
     (warning,) = api.get(location).json()["warnings"]
     assert "too little disk space" in warning
-    assert warning in client.get(reverse("own", args=[patient.id])).text
+    assert warning in client.get(reverse("add-data", args=[patient.id])).text
     assert (sweep_often(worker), api.get(location).json()["warnings"]) == ("done", [])
 
 

@@ -95,7 +95,7 @@ def _gaps(parts: Iterable[tuple[int, Floats]], within: int) -> list[tuple[int, i
 
 def _filled(parts: Iterable[tuple[int, Floats]], before: float) -> Iterator[Floats]:
     """The pieces, with each missing sample taken from the one before it."""
-    for _, piece in parts:
+    for _at, piece in parts:
         if not (known := np.isfinite(piece)).all():
             piece = np.append(before, piece[known])[known.cumsum()]
         before = piece[-1]

@@ -61,9 +61,8 @@ def _unavailable(request: HttpRequest) -> HttpResponse:
     detail = {
         "memory": _("The server has too little memory for this just now. Try again later, or tell its operator."),
         "disk space": _("The server's disk is too full for this just now. Try again later, or tell its operator."),
-    }.get(request.META[_OUTAGE]) or _(
-        "The server cannot reach its database or its storage just now. Try again shortly."
-    )
+        "": _("The server cannot reach its database or its storage just now. Try again shortly."),
+    }[request.META[_OUTAGE]]
     headers = {"Retry-After": str(_RETRY_AFTER_S), "Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
     if not request.path.startswith("/api/"):  # Plain text, since a page's frame needs the database.
         return HttpResponse(detail, status=503, content_type="text/plain; charset=utf-8", headers=headers)
