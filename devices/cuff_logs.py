@@ -12,6 +12,7 @@ from devices.ble.packets import Packet
 from devices.clocks import NO_ZONE
 from devices.containers import members
 from devices.formats import ble_log
+from devices.shortages import shortage
 from devices.source import Source
 from estimator import CuffReading, InputError
 from estimator.inputs import Code
@@ -21,10 +22,13 @@ def logged_packets(path: Path) -> list[tuple[int, Packet]]:
     """A cuff's packets in a BLE log or a zip of logs, each with its line. Any other file has none."""
     if _is_log(path):
         return ble_log.cuff_packets(path)
-    with suppress(InputError, OSError):  # Reading it as a recording says what is wrong.
+    try:
         if is_zip((source := Source(path)).head) and not is_workbook(path, source.head):
             with members(source, _is_log) as paths:
                 return [found for each in filter(_is_log, paths) for found in ble_log.cuff_packets(each)]
+    except (InputError, OSError) as error:  # Reading it as a recording says what is wrong.
+        if shortage(error):
+            raise
     return []
 
 

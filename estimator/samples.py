@@ -7,7 +7,19 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-__all__ = ["PIECE", "LazySamples", "are_equal", "first_value", "has_values", "pieces", "take", "value_range", "varies"]
+__all__ = [
+    "PIECE",
+    "LazySamples",
+    "are_equal",
+    "first_value",
+    "has_values",
+    "piece_size",
+    "pieces",
+    "spans",
+    "take",
+    "value_range",
+    "varies",
+]
 
 # Two megabytes, which a processor's cache holds.
 PIECE = 2**18
@@ -56,8 +68,19 @@ class LazySamples(ABC):
 
 def pieces(samples: NDArray[np.float64], size: int | None = None) -> Iterator[tuple[int, NDArray[np.float64]]]:
     """Each piece of an array or of `LazySamples`, after the position of its first sample."""
-    for first in range(0, len(samples), size := size or PIECE):
-        yield first, samples[first : first + size]
+    for first, stop in spans(len(samples), size):
+        yield first, samples[first:stop]
+
+
+def piece_size(*, multiple: int = 1, most: float = np.inf) -> int:
+    """The size for pieces that must hold whole groups of samples, or whose samples come with much else."""
+    return max(int(min(PIECE, most)) // multiple, 1) * multiple
+
+
+def spans(count: int, size: int | None = None) -> Iterator[tuple[int, int]]:
+    """Where each piece of so many samples begins and stops."""
+    for first in range(0, count, size := size or PIECE):
+        yield first, min(first + size, count)
 
 
 def take(samples: NDArray[np.float64], at: NDArray[np.intp]) -> NDArray[np.float64]:

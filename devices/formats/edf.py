@@ -5,22 +5,26 @@ each data record, which edfio does not give out.
 """
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from itertools import accumulate
+from pathlib import Path
 
 import numpy as np
 
 from devices.captures import Capture, Channel, Clock, Request
 from devices.clocks import is_dated
-from devices.formats.integers import Bytes, signed_integers
+from devices.formats.binary import Cells, pad
+from devices.formats.integers import signed_integers
 from devices.limits import check_channels, check_signal
 from devices.sampling import check_growth
 from devices.source import Source
+from devices.spool import Spool, spooled
 from devices.tables import number, quote
 from estimator import InputError, Signal
-from estimator.inputs import Floats
+from estimator.inputs import Floats, Ints
+from estimator.samples import spans
 
 _BLOCK_BYTES = 256
 # Label, transducer, unit, physical minimum and maximum, digital minimum and maximum, filters, samples per record.
@@ -42,15 +46,33 @@ class _Track:
     first: int
     width: int
 
-    def cells(self, records: Bytes) -> Bytes:
-        return records[:, self.first : self.first + self.width]
-
-    def physical(self, records: Bytes) -> Floats:
+    def physical(self, records: "_Records") -> Floats:
         low, high, digital_low, digital_high = map(_number, self.ranges)
         if digital_low == digital_high:
             raise InputError(f"The header gives {quote(self.name)} no range of values. Export it again.")
         gain = (high - low) / (digital_high - digital_low)
-        return (signed_integers(self.cells(records), "little") - digital_low) * gain + low
+        cells = records.cells(self).pieces(records.count * self.width)
+        return spooled((signed_integers(each, "little") - digital_low) * gain + low for each in cells)
+
+
+@dataclass(frozen=True)
+class _Records:
+    """Where the data records lie in the file. Each has `width` samples."""
+
+    path: Path
+    offset_bytes: int
+    count: int
+    width: int
+    sample_bytes: int
+
+    def cells(self, track: _Track) -> Cells:
+        first_byte = self.offset_bytes + track.first * self.sample_bytes
+        return Cells(self.path, first_byte, self.width * self.sample_bytes, track.width, self.sample_bytes)
+
+    def contents(self, track: _Track, count: int) -> Iterator[bytes]:
+        """What each of the first `count` records holds of a track."""
+        cells = replace(self.cells(track), per_row=1, cell_bytes=track.width * self.sample_bytes)
+        return (row.tobytes() for rows in cells.pieces(count) for row in rows)
 
 
 def read(source: Source, request: Request) -> Capture | None:
@@ -68,11 +90,11 @@ def read(source: Source, request: Request) -> Capture | None:
     records, warnings = _records(source, tracks, _SAMPLE_BYTES[kind], stated=_number(header[236:244]))
     warnings += tuple(f"Its channel {quote(track.name)} holds no samples." for track in chosen if not track.width)
     for track in roles:
-        check_signal(len(records) * track.width, track.width / record_s)
+        check_signal(records.count * track.width, track.width / record_s)
     is_plus = header[192:196] in ("EDF+", "BDF+")
     onsets_s = _onsets_s(records, tracks, record_s, has_gaps=is_plus and header[196:197] == "D")
     width = sum(track.width for track in roles)
-    check_growth((onsets_s[-1] - onsets_s[0]) / record_s * width, len(records) * width)
+    check_growth((onsets_s[-1] - onsets_s[0]) / record_s * width, records.count * width)
     start_s = _wall_clock_s(header)
     channels = [Channel(role, _signal(it, records, onsets_s, record_s, start_s)) for it, role in roles.items()]
     clock = Clock.LOCAL if is_dated(start_s) else Clock.UNDATED
@@ -94,8 +116,10 @@ def _tracks(source: Source, count: int) -> list[_Track]:
     ]
 
 
-def _records(source: Source, tracks: list[_Track], sample_bytes: int, stated: float) -> tuple[Bytes, tuple[str, ...]]:
-    """The bytes by data record and sample, and a warning if the file is cut off.
+def _records(
+    source: Source, tracks: list[_Track], sample_bytes: int, stated: float
+) -> tuple[_Records, tuple[str, ...]]:
+    """The data records, and a warning if the file is cut off.
 
     A recorder that lost power leaves the count at -1, and every whole record usable.
     """
@@ -105,33 +129,47 @@ def _records(source: Source, tracks: list[_Track], sample_bytes: int, stated: fl
     if count < 1:
         raise InputError(_DAMAGED)
     warnings = (f"It is cut off: {held} of its {stated:.0f} data records are there.",) if held < stated else ()
-    return np.asarray(np.memmap(source.path, np.uint8, "r", offset, (count, width, sample_bytes))), warnings
+    return _Records(source.path, offset, count, width, sample_bytes), warnings
 
 
-def _onsets_s(records: Bytes, tracks: list[_Track], record_s: float, *, has_gaps: bool) -> Floats:
+def _onsets_s(records: _Records, tracks: list[_Track], record_s: float, *, has_gaps: bool) -> Floats:
     """Each data record's time from the file's start. In EDF+, a record's annotations begin with it."""
     notes = next((track for track in tracks if track.name in _ANNOTATIONS and track.width), None)
-    rows = notes.cells(records)[: None if has_gaps else 1] if notes else ()
-    stated_s = np.array([float(match[1]) for row in rows if (match := _ONSET.match(row.tobytes()))])
+    rows = records.contents(notes, records.count if has_gaps else 1) if notes else ()
+    stated_s = np.array([float(match[1]) for row in rows if (match := _ONSET.match(row))])
     if not has_gaps:
-        return stated_s.sum() + np.arange(len(records)) * record_s
-    if len(stated_s) < len(records) or (np.diff(stated_s) < record_s / 2).any():
+        return stated_s.sum() + np.arange(records.count) * record_s
+    if len(stated_s) < records.count or (np.diff(stated_s) < record_s / 2).any():
         raise InputError("The times of its data records are missing or out of order. Export it again.")
     return stated_s
 
 
-def _signal(track: _Track, records: Bytes, onsets_s: Floats, record_s: float, start_s: float) -> Signal:
-    rate_hz, values = track.width / record_s, track.physical(records)
+def _signal(track: _Track, records: _Records, onsets_s: Floats, record_s: float, start_s: float) -> Signal:
+    rate_hz = track.width / record_s
     places = (onsets_s - onsets_s[0]) * rate_hz
     check_signal(places[-1] + track.width, rate_hz)
-    samples = np.full(round(places[-1]) + track.width, np.nan)
-    breaks = np.flatnonzero(np.abs(np.diff(places) - track.width) > 0.01) + 1
-    for place, run in zip(places[np.r_[0, breaks]], np.split(values, breaks), strict=True):
-        # A run may begin between two samples, by a share that differs with each signal's rate.
-        at, steps = round(place), np.arange(run.size)
-        shifted = run.ravel() if abs(at - place) < 0.01 else np.interp(steps + (at - place), steps, run.ravel())
-        samples[at : at + run.size] = shifted[: len(samples) - at]
+    samples = track.physical(records)
+    if len(breaks := np.flatnonzero(np.abs(np.diff(places) - track.width) > 0.01) + 1):
+        firsts = np.r_[0, breaks]
+        samples = _with_gaps(samples, firsts * track.width, places[firsts], round(places[-1]) + track.width)
     return Signal(samples, rate_hz, start_s + float(onsets_s[0]), track.name)
+
+
+def _with_gaps(values: Floats, firsts: Ints, places: Floats, count: int) -> Floats:
+    """Each run of values, from one of `firsts` to the next, at its place. Where two overlap, the later wins."""
+    samples, ends = Spool(), [*map(round, places[1:]), count]
+    for first, stop, place, end in zip(firsts, [*firsts[1:], len(values)], places, ends, strict=True):
+        # A run may begin between two samples, by a share that differs with each signal's rate.
+        shift = round(place) - place
+        for begin, after in spans(min(stop - first, end - round(place))):
+            if abs(shift) < 0.01:
+                samples.append(values[first + begin : first + after])
+            else:
+                near = np.arange(max(begin - 1, 0), min(after + 1, stop - first))
+                known = values[first + near[0] : first + near[-1] + 1]
+                samples.append(np.interp(np.arange(begin, after) + shift, near, known))
+        pad(samples, end)
+    return samples.finished()
 
 
 def _wall_clock_s(header: str) -> float:

@@ -1,19 +1,18 @@
 """Multi-segment WFDB records: a header that lists other records, laid end to end."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
-import numpy as np
-
 from devices.captures import Channel, Request
+from devices.formats.binary import pad
 from devices.formats.wfdb.header import Header, Segment, parse_header, require_file
 from devices.limits import check_signal
 from devices.sampling import check_growth
 from devices.source import Source, naming
+from devices.spool import Spool
 from estimator import InputError, Signal
-from estimator.inputs import Floats
 
-Decode = Callable[[Path, Header, list[int]], list[Floats]]
+Decode = Callable[[Path, Header, Mapping[int, Spool]], None]
 
 
 def read_segments(
@@ -35,17 +34,21 @@ def read_segments(
         check_signal(frames * per_frame[name], header.rate_hz * per_frame[name])
     stored = sum(part.frames * line.per_frame for *_, part in parts for line in part.lines if line.name in roles)
     check_growth(frames * sum(per_frame[name] for name in roles), stored)
-    samples = {name: np.full(frames * per_frame[name], np.nan) for name in roles}
+    columns = {name: Spool() for name in roles}
     for first, file, part in parts:
-        lines = {index: line for index, line in enumerate(part.lines) if line.name in roles}
+        indices = {line.name: index for index, line in enumerate(part.lines) if line.name in roles}
         with naming(file):
-            for line, values in zip(lines.values(), decode(file, part, list(lines)) if lines else (), strict=True):
-                if line.per_frame != per_frame[line.name]:
-                    raise InputError("A signal's rate differs between segments. Give the segments' own .hea files.")
-                samples[line.name][first * line.per_frame :][: len(values)] = values
+            if any(line.per_frame != per_frame[line.name] for line in part.lines if line.name in roles):
+                raise InputError("A signal's rate differs between segments. Give the segments' own .hea files.")
+            for name in indices:
+                pad(columns[name], first * per_frame[name])
+            if indices:
+                decode(file, part, {index: columns[name] for name, index in indices.items()})
+    for name, column in columns.items():
+        pad(column, frames * per_frame[name])
     start_s = header.wall_clock_s or 0.0
     return names, [
-        Channel(role, Signal(samples[name], header.rate_hz * per_frame[name], start_s, name))
+        Channel(role, Signal(columns[name].finished(), header.rate_hz * per_frame[name], start_s, name))
         for name, role in roles.items()
     ]
 

@@ -59,6 +59,12 @@ def date_options(args: Namespace) -> dict[str, Any]:
     return {"tz": args.tz, "day_first": args.day_first, "repeated_hour": args.repeated_hour}
 
 
+def reading_options(args: Namespace) -> dict[str, Any]:
+    """All that a command with `add_recordings` took, as the readers' keyword arguments. Samples stay on disk."""
+    files = {"start": args.start, "ecg": args.ecg, "ppg": args.ppg}
+    return files | channel_options(args) | date_options(args) | {"lazy": True}
+
+
 def check_method(name: str) -> None:
     if name not in METHODS:
         raise InputError(f"There is no method called {name!r}. Choose one of: {', '.join(METHODS)}.")

@@ -1,6 +1,6 @@
 """The picture of an estimate: the signals with the withheld stretches shaded, and the trend with the cuff's points."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from estimator import CuffReading, Estimates, Recording, Signal
 from estimator.calibration.plot import as_days, shade_withheld
 from estimator.inputs import Floats
+from estimator.samples import piece_size, pieces
 
 _COLUMNS = 2000
 
@@ -43,10 +44,9 @@ def _draw_signals(axes: Axes, signals: Sequence[Signal], name: str) -> None:
     column_s = (signals[-1].end_s - signals[0].start_s) / _COLUMNS
     ranges = []
     for signal in signals:
-        firsts = np.arange(0, len(signal.samples), max(1, int(column_s * signal.rate_hz)))
-        samples = _level(signal)
-        ranges.append(np.column_stack([edge.reduceat(samples, firsts) for edge in (np.fmin, np.fmax)]).ravel())
-        time_s = np.repeat(signal.start_s + firsts / signal.rate_hz, 2)
+        width = max(1, int(column_s * signal.rate_hz))
+        ranges.append(np.concatenate([_ranges(piece, width) for piece in _levelled(signal, width)]))
+        time_s = np.repeat(signal.start_s + np.arange(0, len(signal.samples), width) / signal.rate_hz, 2)
         axes.plot(as_days(time_s), ranges[-1], color="#333333", linewidth=0.4)
     # Artefacts can dwarf the signal, so they may run off the scale.
     if reach := 6 * np.nanmedian(np.abs(np.concatenate(ranges))):
@@ -54,13 +54,20 @@ def _draw_signals(axes: Axes, signals: Sequence[Signal], name: str) -> None:
     axes.set(ylabel=name, yticks=[])
 
 
-def _level(signal: Signal) -> Floats:
-    """The samples less their baseline, whose wander would hide the beats."""
-    count = len(signal.samples)
-    firsts = np.arange(0, count, max(1, round(signal.rate_hz)))
+def _ranges(piece: Floats, width: int) -> Floats:
+    firsts = np.arange(0, len(piece), width)
+    return np.column_stack([edge.reduceat(piece, firsts) for edge in (np.fmin, np.fmax)]).ravel()
+
+
+def _levelled(signal: Signal, width: int) -> Iterator[Floats]:
+    """The samples less their baseline, whose wander would hide the beats, in pieces of whole columns."""
+    count, second = len(signal.samples), max(1, round(signal.rate_hz))
+    firsts = np.arange(0, count, second)
     sizes = np.diff(firsts, append=count)
-    means = np.add.reduceat(signal.samples, firsts) / sizes
+    by_seconds = pieces(signal.samples, piece_size(multiple=second))
+    sums = [np.add.reduceat(piece, np.arange(0, len(piece), second)) for _, piece in by_seconds]
+    means = np.concatenate(sums) / sizes
     known = np.isfinite(means)
-    if not known.any():
-        return signal.samples
-    return signal.samples - np.interp(np.arange(count), (firsts + sizes / 2)[known], means[known])
+    middles, means = (firsts + sizes / 2)[known], means[known]
+    for first, piece in pieces(signal.samples, piece_size(multiple=width)):
+        yield piece - np.interp(first + np.arange(len(piece)), middles, means) if len(means) else piece

@@ -9,8 +9,7 @@ from cuffless.cli._options import (
     add_recordings,
     add_start,
     add_zone,
-    channel_options,
-    date_options,
+    reading_options,
 )
 from cuffless.cli._output import progress, warn, write_csv
 from cuffless.cli.features import analyse_and_warn
@@ -44,9 +43,7 @@ def run(args: Namespace) -> None:
 
 
 def _list_peaks(args: Namespace) -> None:
-    previews = preview_files(
-        args.files, start=args.start, ecg=args.ecg, ppg=args.ppg, **channel_options(args), **date_options(args)
-    )
+    previews = preview_files(args.files, **reading_options(args))
     offsets_s = _offsets_s(previews)
     work = [(each, role, offset_s) for each, offset_s in zip(previews, offsets_s, strict=True) for role in each.signals]
     beats: list[tuple[float, str]] = []

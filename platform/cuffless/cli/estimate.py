@@ -14,9 +14,8 @@ from cuffless.cli._options import (
     add_start,
     add_window,
     add_zone,
-    channel_options,
     check_output,
-    date_options,
+    reading_options,
     resolve_method,
 )
 from cuffless.cli._output import fixed, iso, progress, progress_bar, warn, write_csv
@@ -86,9 +85,7 @@ def run(args: Namespace) -> None:
     method = _choose_method(args, has_cuff=bool(cuff_files))
     if args.waveform:
         require_waveform_model(method)
-    found = read_recordings(
-        args.files, start=args.start, ecg=args.ecg, ppg=args.ppg, **channel_options(args), **date_options(args)
-    )
+    found = read_recordings(args.files, **reading_options(args))
     recordings = require_both(found) if needs_ecg(method) else require_ppg(found)
     headers = header_paths(args.waveform, len(recordings)) if args.waveform else []
     readings = [reading for path in cuff_files for reading in _readings_in(path, args, method)]

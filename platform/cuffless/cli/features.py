@@ -10,8 +10,7 @@ from cuffless.cli._options import (
     add_start,
     add_window,
     add_zone,
-    channel_options,
-    date_options,
+    reading_options,
 )
 from cuffless.cli._output import progress_bar, warn, write_csv
 from cuffless.exports.analysis_rows import FEATURE_COLUMNS, feature_rows
@@ -36,9 +35,7 @@ def run(args: Namespace) -> None:
 
 
 def analyse_and_warn(args: Namespace, window_s: float = 30.0) -> list[Analysis]:
-    found = read_recordings(
-        args.files, start=args.start, ecg=args.ecg, ppg=args.ppg, **channel_options(args), **date_options(args)
-    )
+    found = read_recordings(args.files, **reading_options(args))
     with progress_bar("Analysing") as show:
         analyses, notes = analyse_each(require_both(found), window_s=window_s, progress=show)
     for note in notes:

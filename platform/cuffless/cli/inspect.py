@@ -12,12 +12,13 @@ from cuffless.cli._options import (
     add_recordings,
     add_start,
     add_zone,
-    channel_options,
-    date_options,
+    reading_options,
 )
 from cuffless.cli._output import column_facts
 from devices import Preview, preview_files
 from estimator import Signal
+from estimator.inputs import Ints
+from estimator.samples import pieces, varies
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -32,8 +33,7 @@ def run(args: Namespace) -> None:
     models = {path: read_model(path) for path in args.files if is_model(path)}
     files = [path for path in args.files if path not in models]
     if files or args.ecg or args.ppg or not models:
-        options = channel_options(args) | date_options(args)
-        for preview in preview_files(files, start=args.start, ecg=args.ecg, ppg=args.ppg, **options):
+        for preview in preview_files(files, **reading_options(args)):
             _show(f"{preview.name}: {preview.format}", _facts(preview))
     for path, method in models.items():
         _show(f"{path.name}: a model of {method.name}", model_facts(path, method))
@@ -58,7 +58,7 @@ def _facts(preview: Preview) -> Iterator[tuple[str, str]]:
         )
         if role == "unnamed":
             yield "warning", "It does not say which signal it holds. Give it as --ecg FILE or --ppg FILE."
-        if np.nanmin(signal.samples) == np.nanmax(signal.samples):
+        if not varies(signal.samples):
             yield "warning", f"{signal.name} is flat."
     if preview.columns:
         yield from column_facts(preview.columns)
@@ -67,7 +67,7 @@ def _facts(preview: Preview) -> Iterator[tuple[str, str]]:
 
 
 def _gaps(signal: Signal) -> str:
-    edges = np.flatnonzero(np.diff(np.isnan(signal.samples), prepend=False, append=False))
+    edges = _gap_edges(signal)
     if not len(edges):
         return "no gaps"
     lengths_s = (edges[1::2] - edges[::2]) / signal.rate_hz
@@ -77,3 +77,13 @@ def _gaps(signal: Signal) -> str:
     return (
         f"{len(lengths_s)} gaps of {lengths_s.sum():.2f} s in all, the longest {lengths_s.max():.2f} s at {at_s:.1f} s"
     )
+
+
+def _gap_edges(signal: Signal) -> Ints:
+    """Each gap's first sample, and the one after its last."""
+    edges, in_gap = [], False
+    for first, piece in pieces(signal.samples):
+        missing = np.isnan(piece)
+        edges.append(first + np.flatnonzero(np.diff(missing, prepend=in_gap)))
+        in_gap = missing[-1]
+    return np.concatenate([*edges, np.full(int(in_gap), len(signal.samples))])

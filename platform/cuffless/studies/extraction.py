@@ -132,7 +132,7 @@ def _cached(path: Path, content: str, start_s: float, extractor: _Extractor) -> 
 
 def _read(path: Path, start_if_undated_s: float) -> list[Recording]:
     start = datetime.fromtimestamp(start_if_undated_s, UTC)
-    return read_recordings([path], tz="UTC", start=start, arterial=True)
+    return read_recordings([path], tz="UTC", start=start, arterial=True, lazy=True)
 
 
 def _only(recordings: Sequence[Recording]) -> Recording:

@@ -130,7 +130,7 @@ def _readable(paths: Sequence[Path], options: Mapping[str, Any], notes: list[str
     def read(own: Sequence[Path], faults: list[str]) -> list[Recording]:
         with _noting(faults, own[0]):
             rate = {"rate_hz": _rate_hz(options["rate_hz"])} if "rate_hz" in options else {}
-            return read_recordings(own, guess_signals=True, **{**options, **rate})
+            return read_recordings(own, guess_signals=True, lazy=True, **{**options, **rate})
         return []
 
     if len(paths) > 1 and (recordings := read(paths, [])):

@@ -1,0 +1,23 @@
+"""Telling a lack of memory or disk, which is the machine's, from a fault in a file."""
+
+import errno
+from typing import Literal
+
+__all__ = ["shortage"]
+
+_NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
+# What the loader and Python say, having no code for it, when a library or a thread's stack does not fit.
+_DOES_NOT_FIT = "failed to map segment", "cannot map zero-fill", "allocate memory", "can't start new thread"
+
+
+def shortage(error: BaseException | None) -> Literal["memory", "disk space", ""]:
+    """What there was too little of, if that is what raised the error or its cause."""
+    if error is None:
+        return ""
+    number = error.errno if isinstance(error, OSError) else None
+    if number in _NO_ROOM:
+        return "disk space"
+    unloaded = isinstance(error, ImportError | OSError | RuntimeError) and any(it in str(error) for it in _DOES_NOT_FIT)
+    if isinstance(error, MemoryError) or number == errno.ENOMEM or unloaded:
+        return "memory"
+    return shortage(error.__cause__)
