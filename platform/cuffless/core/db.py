@@ -1,13 +1,18 @@
 """What the apps' models and admin pages share."""
 
 import uuid
+from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 from django.contrib import admin
-from django.db import models
+from django.core.exceptions import EmptyResultSet
+from django.db import DEFAULT_DB_ALIAS, connection, connections, models
 from django.db.models import FloatField, Func
 from django.http import HttpRequest
 from django.utils import timezone
+
+from cuffless.core.prepared import planned_once
 
 
 class Entity(models.Model):
@@ -38,6 +43,48 @@ class ReadOnlyAdmin(admin.ModelAdmin):
 
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return False
+
+
+def upsert(model: Any, rows: Sequence[models.Model], *, by: tuple[str, ...]) -> None:
+    """Store rows, each in the place of any that has the same fields `by`. It is far cheaper than `bulk_create`."""
+    if not rows:
+        return
+    (statement, fields), database = _upsert_of(model, by), connections[DEFAULT_DB_ALIAS]
+    values = [[each.get_db_prep_save(getattr(row, each.attname), database) for each in fields] for row in rows]
+    with planned_once(), database.cursor() as cursor:
+        cursor.executemany(statement, values)
+
+
+@cache
+def _upsert_of(model: Any, by: tuple[str, ...]) -> tuple[str, list[Any]]:
+    fields = [each for each in model._meta.concrete_fields if each is not model._meta.auto_field]
+    columns = {each.name: connection.ops.quote_name(each.column) for each in fields}
+    others = ", ".join(f"{column} = excluded.{column}" for name, column in columns.items() if name not in by)
+    return (
+        f"INSERT INTO {model._meta.db_table} ({', '.join(columns.values())}) VALUES ({', '.join(['%s'] * len(fields))})"
+        f" ON CONFLICT ({', '.join(columns[name] for name in by)}) DO UPDATE SET {others}"
+    ), fields
+
+
+def binary_rows(rows: models.QuerySet[Any, Any]) -> list[tuple[Any, ...]]:
+    """The rows of a `values_list` of numbers, text and bytes. PostgreSQL otherwise spells out bytes in hex."""
+    if connection.vendor != "postgresql":
+        return list(rows)
+    import psycopg  # Only now, since it is slow to load.
+
+    try:
+        query = rows.query.sql_with_params()
+    except EmptyResultSet:
+        return []
+    connection.ensure_connection()
+    with connection.wrap_database_errors:
+        binary = psycopg.Cursor(connection.connection)
+    binary.format = psycopg.pq.Format.BINARY
+    with (
+        connection.make_debug_cursor(binary) if connection.queries_logged else connection.make_cursor(binary) as cursor
+    ):
+        cursor.execute(*query)
+        return list(cursor.fetchall())
 
 
 class UnixSeconds(Func):

@@ -93,7 +93,7 @@ def excluded_readings(
     )
     if role:
         excluded = excluded.filter(role=role)
-    return excluded.filter(taken_while_worn(patients, device_kind, method)) if device_kind or method else excluded
+    return excluded.filter(taken_while_worn(device_kind, method)) if device_kind or method else excluded
 
 
 def _matching(

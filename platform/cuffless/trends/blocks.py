@@ -10,6 +10,8 @@ import numpy as np
 from django.db.models import BinaryField, F, IntegerField, QuerySet
 from django.db.models.functions import Greatest, Substr
 
+from cuffless.core.db import upsert
+from cuffless.core.prepared import prepared
 from cuffless.people.models import Patient
 from estimator.inputs import Floats
 
@@ -29,17 +31,18 @@ class Blocks:
     def store(self, patient: Patient, first: date, last: date, sums: Mapping[date, Any]) -> None:
         """Replace the sums of these dates, both included. The caller holds the patient's lock."""
         numbers = range(first.toordinal() // _PER_BLOCK, last.toordinal() // _PER_BLOCK + 1)
-        origin = numbers[0] * _PER_BLOCK
-        table = self.read({patient.id: origin}, len(numbers) * _PER_BLOCK)[0]
+        origin, table = numbers[0] * _PER_BLOCK, np.zeros((len(numbers) * _PER_BLOCK, self.width))
+        blocks = dict(zip(numbers, np.split(table, len(numbers)), strict=True))
+        stored = dict(_stored(patient.id, numbers[0], numbers[-1], model=self.model))
+        for number, data in stored.items():
+            blocks[number].flat = np.frombuffer(data, self.stored_as)
         table[first.toordinal() - origin : last.toordinal() - origin + 1] = 0
         for day, row in sums.items():
             table[day.toordinal() - origin] = row
-        self.model.objects.filter(patient=patient, number__range=(numbers[0], numbers[-1])).delete()
-        self.model.objects.bulk_create(
-            self._packed(patient, number, block)
-            for number, block in zip(numbers, np.split(table, len(numbers)), strict=True)
-            if block.any()
-        )
+        if emptied := [number for number in stored if not blocks[number].any()]:
+            self.model.objects.filter(patient=patient, number__in=emptied).delete()
+        filled = [self._packed(patient, number, block) for number, block in blocks.items() if block.any()]
+        upsert(self.model, filled, by=("patient", "number"))
 
     def read(self, first_ordinals: Mapping[UUID, int], count: int, *, among: QuerySet[Patient] | None = None) -> Floats:
         """The sums by patient, date and column, for `count` dates from each one's own first, in one query.
@@ -73,3 +76,9 @@ class Blocks:
         part = Substr("data", (first - begins) * day_bytes + 1, (high - first) * day_bytes, output_field=BinaryField())
         blocks = self.model.objects.filter(patient__in=patients, number__range=numbers)
         return blocks.values_list("patient_id", first, part)
+
+
+@prepared
+def _stored(patient_id: UUID, first: int, last: int, *, model: Any) -> QuerySet[Any, tuple[int, bytes]]:
+    blocks: QuerySet[Any] = model.objects.filter(patient_id=patient_id, number__gte=first, number__lte=last)
+    return blocks.values_list("number", "data")

@@ -5,14 +5,14 @@ from datetime import datetime, timedelta
 
 from django.db.models import Exists, OuterRef, Q, QuerySet, Sum
 
-from cuffless.calibration.models import CALIBRATED, Calibration, Estimate
-from cuffless.core.db import UnixSeconds
+from cuffless.calibration.models import Calibration, Estimate
+from cuffless.core.db import binary_rows
 from cuffless.core.times import EARLIEST, LATEST
 from cuffless.people.models import Patient
 from cuffless.recordings.models import CuffReading
-from cuffless.trends.models import DayBlock, Quarter
-from cuffless.trends.quarters import ceil_quarter, floor_quarter
-from estimator import READING_SPAN_S, Status
+from cuffless.trends.models import DayBlock, Wear
+from cuffless.trends.wear import ANY_METHOD, seconds_within
+from estimator import READING_SPAN_S
 
 _READING_SPAN = timedelta(seconds=READING_SPAN_S)
 
@@ -38,55 +38,38 @@ def coverage_of(
 ) -> Coverage:
     """The coverage of the windows that start in the span.
 
-    Stored sums serve where they can; they know no device or method. Time has no role, so one limits it to the patients
-    who have such a reading in the span.
+    Time has no role, so one limits it to the patients who have such a reading in the span.
     """
     if role:
         readings = CuffReading.objects.filter(patient=OuterRef("id"), role=role, time__gte=start, time__lt=end)
         patients = patients.filter(Exists(readings))
-    windows = Estimate.objects.filter(patient__in=patients)
-    first, last = ceil_quarter(start), floor_quarter(end)
-    if device_kind or method or first >= last:
-        return _add_up(_narrow(windows.filter(start__gte=start, start__lt=end), device_kind, method))
+    if (start, end) == (EARLIEST, LATEST) and not (device_kind or method):
+        return _add_up(DayBlock.objects.filter(patient__in=patients))
+    wear = Wear.objects.filter(patient__in=patients, method=method or ANY_METHOD, last__gte=start, first__lt=end)
+    if device_kind:
+        wear = wear.filter(setup__device__kind=device_kind)
+    whole = _add_up(wear.filter(inside := Q(first__gte=start, last__lt=end)))
     if (start, end) == (EARLIEST, LATEST):
-        return _stored(DayBlock.objects.filter(patient__in=patients))
-    parts = [_stored(Quarter.objects.filter(patient__in=patients, start__gte=first, start__lt=last))]
-    parts += [_add_up(windows.filter(start__gte=a, start__lt=b)) for a, b in ((start, first), (last, end)) if a < b]
-    return Coverage(sum(part.worn_s for part in parts), sum(part.estimated_s for part in parts))
+        return whole
+    cut = [runs for (runs,) in binary_rows(wear.exclude(inside).values_list("runs"))]
+    worn_s, estimated_s = seconds_within(cut, start, end, of_method=bool(method))
+    return Coverage(whole.worn_s + worn_s, whole.estimated_s + estimated_s)
 
 
-def taken_while_worn(patients: QuerySet[Patient], device_kind: str | None, method: str | None) -> Exists:
-    """A condition on their cuff readings: that a window of this device and method lies in their last minute."""
-    windows = _narrow(Estimate.objects.filter(patient__in=patients), device_kind, method)
+def taken_while_worn(device_kind: str | None, method: str | None) -> Exists:
+    """A condition on cuff readings: that a window of this device and method lies in their last minute."""
     began = OuterRef("time") - _READING_SPAN
     # No window is longer than that span, and the index is on the start.
     near = Q(start__gt=began - _READING_SPAN, start__lt=OuterRef("time"), end__gt=began)
-    return Exists(windows.filter(near, patient=OuterRef("patient")))
-
-
-def _stored(sums: QuerySet[DayBlock] | QuerySet[Quarter]) -> Coverage:
-    return Coverage(**sums.aggregate(**{name: Sum(name, default=0) for name in ("worn_s", "estimated_s")}))
-
-
-def _narrow(windows: QuerySet[Estimate], device_kind: str | None, method: str | None) -> QuerySet[Estimate]:
-    """The windows of one kind of device and one method, where those are given.
-
-    A withheld window has no calibration, so it counts against each method that served its session.
-    """
+    windows = Estimate.objects.filter(near, patient=OuterRef("patient"))
     if device_kind:
         windows = windows.filter(session__setup__device__kind=device_kind)
-    if not method:
-        return windows
-    its_own = Exists(
-        Calibration.objects.filter(patient=OuterRef("patient"), version=OuterRef("calibration_version"), method=method)
-    )
-    return windows.filter(its_own | Q(calibration_version=None, session__in=windows.filter(its_own).values("session")))
+    if method:
+        its_own = Calibration.objects.filter(patient=OuterRef("patient"), version=OuterRef("calibration_version"))
+        served = Wear.objects.filter(session=OuterRef("session"), method=method)
+        windows = windows.filter(Exists(its_own.filter(method=method)) | Q(Exists(served), calibration_version=None))
+    return Exists(windows)
 
 
-def _add_up(windows: QuerySet[Estimate]) -> Coverage:
-    length_s = UnixSeconds("end") - UnixSeconds("start")
-    sums = windows.aggregate(
-        worn_s=Sum(length_s, filter=~Q(status=Status.NO_SIGNAL.value), default=0.0),
-        estimated_s=Sum(length_s, filter=CALIBRATED, default=0.0),
-    )
-    return Coverage(**sums)
+def _add_up(sums: QuerySet[DayBlock] | QuerySet[Wear]) -> Coverage:
+    return Coverage(**sums.aggregate(**{name: Sum(name, default=0) for name in ("worn_s", "estimated_s")}))

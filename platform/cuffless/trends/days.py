@@ -1,15 +1,21 @@
 """Each date's estimates, stored as sums for means and coverage, and as hourly means for comparing periods."""
 
 from collections.abc import Mapping
-from datetime import date
+from datetime import date, datetime
+from itertools import groupby
+from operator import itemgetter
+from typing import Any
 from uuid import UUID
 
 import numpy as np
-from django.db.models import Count, Q, QuerySet, Sum
+from django.db.models import QuerySet
 
+from cuffless.core.db import upsert
+from cuffless.core.prepared import prepared
 from cuffless.people.models import Patient
 from cuffless.trends.blocks import Blocks
 from cuffless.trends.models import DayBlock, HourlyMeans, Quarter
+from cuffless.trends.quarters import span_around
 from estimator.inputs import Floats
 
 COLUMNS = "worn_quarters", "usable_quarters", "windows", "worn_s", "estimated_s", "sbp", "dbp"
@@ -17,17 +23,20 @@ DAYS = Blocks(DayBlock, len(COLUMNS), "<f8", tuple((name, COLUMNS.index(name)) f
 _HOURS_STORED_AS = "<f4"
 
 
-def store_days(patient: Patient, first: date, last: date, quarters: QuerySet[Quarter]) -> None:
+def store_days(patient: Patient, first: date, last: date) -> None:
     """Replace what is stored for these dates, both included, from their quarters. The caller holds the lock."""
-    counted = quarters.values("date").annotate(
-        worn_quarters=Count("start", filter=Q(worn_s__gt=0)), usable_quarters=Count("start", filter=Q(windows__gt=0))
-    )
-    times = {name: Sum(name) for name in COLUMNS[2:5]}
-    pressures = {name: Sum(name, filter=Q(windows__gt=0), default=0.0) for name in COLUMNS[5:]}
-    rows = counted.annotate(**pressures).annotate(**times).values_list("date", *COLUMNS)
-    DAYS.store(patient, first, last, {day: sums for day, *sums in rows})
-    patient.hourly_means.filter(date__range=(first, last)).delete()
-    HourlyMeans.objects.bulk_create(_hourly_means(patient, quarters), batch_size=500)
+    days: dict[date, Floats] = {}
+    means = []
+    for day, group in groupby(_quarters(patient.id, *span_around(first, last), first, last), itemgetter(0)):
+        minute, windows, worn_s, estimated_s, *pressures = np.array([row[1:] for row in group], float).T
+        sbp, dbp = pressures * (windows > 0)  # The others' sums are of calibration-free windows.
+        days[day] = np.sum([worn_s > 0, windows > 0, windows, worn_s, estimated_s, sbp, dbp], axis=1)
+        if windows.any():
+            means.append(HourlyMeans(patient=patient, date=day, data=_by_hour(minute, sbp, dbp, windows)))
+    DAYS.store(patient, first, last, days)
+    if len(means) <= (last - first).days:
+        patient.hourly_means.filter(date__range=(first, last)).delete()
+    upsert(HourlyMeans, means, by=("patient", "date"))
 
 
 def read_hours(first_ordinals: Mapping[UUID, int], count: int) -> dict[UUID, Floats]:
@@ -42,11 +51,13 @@ def read_hours(first_ordinals: Mapping[UUID, int], count: int) -> dict[UUID, Flo
     return found
 
 
-def _hourly_means(patient: Patient, quarters: QuerySet[Quarter]) -> list[HourlyMeans]:
-    sums: dict[date, Floats] = {}
-    for day, minute, *values in quarters.filter(windows__gt=0).values_list("date", "minute", "sbp", "dbp", "windows"):
-        sums.setdefault(day, np.zeros((24, 3)))[minute // 60] += values
-    means = {day: each[:, :2] / np.where(each[:, 2:], each[:, 2:], np.nan) for day, each in sums.items()}
-    return [
-        HourlyMeans(patient=patient, date=day, data=it.astype(_HOURS_STORED_AS).tobytes()) for day, it in means.items()
-    ]
+@prepared
+def _quarters(patient_id: UUID, start: datetime, end: datetime, first: date, last: date) -> QuerySet[Quarter, Any]:
+    near = Quarter.objects.filter(patient_id=patient_id, start__gte=start, start__lt=end)
+    dated = near.filter(date__gte=first, date__lte=last).order_by("date", "start")
+    return dated.values_list("date", "minute", *COLUMNS[2:])
+
+
+def _by_hour(minute: Floats, *columns: Floats) -> bytes:
+    *sums, windows = (np.bincount(minute.astype(int) // 60, each, 24) for each in columns)
+    return (sums / np.where(windows, windows, np.nan)).T.astype(_HOURS_STORED_AS).tobytes()

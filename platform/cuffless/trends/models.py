@@ -4,6 +4,7 @@ from django.db import models
 from django.utils import timezone
 
 from cuffless.people.models import Patient
+from cuffless.recordings.models import Session, Setup
 
 
 class Quarter(models.Model):
@@ -85,6 +86,37 @@ class HourlyMeans(models.Model):
 
     def __str__(self) -> str:
         return f"Hourly means of {self.date}"
+
+
+class Wear(models.Model):
+    """A session's time worn and estimated: one row for all of it, and one for each method that served it.
+
+    A withheld window has no calibration, so it counts against each of those methods.
+    """
+
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="+", db_index=False)
+    session = models.ForeignKey(Session, models.CASCADE, related_name="+", db_index=False)
+    # A copy of the session's, with which the row is deleted.
+    setup = models.ForeignKey(Setup, models.DO_NOTHING, related_name="+", db_index=False, db_constraint=False)
+    method = models.CharField(max_length=64, blank=True)
+    first = models.DateTimeField(help_text="With `last`, the starts of the session's first and last windows.")
+    last = models.DateTimeField()
+    worn_s = models.PositiveIntegerField()
+    estimated_s = models.PositiveIntegerField()
+    runs = models.BinaryField(help_text="Its windows as `wear.py` packs them, for a period that cuts the session.")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(name="wear_once", fields=["session", "method"])]
+        indexes = [
+            models.Index(name="wear_by_time", fields=["patient", "last"]),
+            # A clinic's coverage is added up from this index alone.
+            models.Index(
+                name="wear_by_method", fields=["method", "last", "first", "patient", "setup", "worn_s", "estimated_s"]
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"Wear from {self.first}"
 
 
 class Progress(models.Model):

@@ -15,8 +15,9 @@ from cuffless.calibration.models import Estimate
 from cuffless.people.models import Patient
 from cuffless.trends.models import Quarter
 from cuffless.trends.periods import midnight
-from cuffless.trends.quarters import COUNTS, SUMS, Row, counted
+from cuffless.trends.quarters import COUNTS, Row
 from cuffless.trends.rollups import quarters_between
+from cuffless.trends.stretches import SUMS
 from estimator import Status
 from estimator.summaries import Coverage
 
@@ -61,7 +62,8 @@ def _mean(shares: list[Row]) -> Row:
     free, status = counts.pop("free_windows"), "ok" if counts["windows"] else "withheld"
     if free and not counts["windows"]:
         counts["windows"], counts["withheld"], status = free, counts["withheld"] - free, Status.CALIBRATION_FREE.value
-    sums = {name: sum(share[name] for share in counted(shares)) for name in SUMS}
+    counted = [share for share in shares if share["windows"]] or shares
+    sums = {name: sum(share[name] for share in counted) for name in SUMS}
     over = dict.fromkeys(NUMBERS, counts["windows"]) | {"ptt_ms": counts["windows"] - sums["ppg_windows"]}
     numbers = {name: sums[name] / count if count else None for name, count in over.items()}
     return {**numbers, **counts, "date": shares[0]["date"], "time_zone": shares[0]["time_zone"], "status": status}

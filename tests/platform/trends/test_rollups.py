@@ -43,9 +43,9 @@ def test_catching_up_piece_by_piece_equals_starting_anew(patient):
 
 def test_a_new_session_rewrites_only_its_own_quarters(patient):
     wear(patient, "2025-06-01T00:00", DIPPER * 2)
-    before = set(patient.quarters.values_list("id", flat=True))
+    before = patient.quarters.latest("updated_at").updated_at
     wear(patient, "2025-06-02T09:01", [(150, 90)])
-    assert patient.quarters.exclude(id__in=before).count() == 1
+    assert patient.quarters.filter(updated_at__gt=before).count() == 1
 
 
 def test_days_read_the_same_from_any_first_date_across_blocks(patient):
