@@ -32,7 +32,10 @@ def clinician():
 
 
 def part_timers(count):
-    found = list(Patient.objects.filter(name__startswith=PART_TIME).order_by("id")[:count])
+    """Each has `naming_device`: the fields by which a session joins the calibrations of their history."""
+    found = list(Patient.objects.filter(name__startswith=PART_TIME).prefetch_related("devices").order_by("id")[:count])
+    for patient in found:
+        patient.naming_device = next(({"device": str(each.id)} for each in patient.devices.all()), {})
     if len(found) < count:
         sys.exit(f"This needs {count} patients, and the database has {len(found)} to spare. Give a larger --size.")
     return found

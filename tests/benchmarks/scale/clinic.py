@@ -17,15 +17,20 @@ from cuffless.people.models import Clinic, Patient, Role, User
 from cuffless.people.patients import locked
 from cuffless.recordings.analysis import Analysed, store_results
 from cuffless.recordings.blocks import feature_blocks
-from cuffless.recordings.models import Session, SessionStatus, Setup
+from cuffless.recordings.models import Device, Session, SessionStatus, Setup
 from cuffless.recordings.readings import add_readings
-from tests.benchmarks.scale.moved import reconcile_patient
+from tests.benchmarks.scale.moved import exclude_reading, reconcile_patient
 
 DAYS, DAY_S, WINDOW_S = 30, 86_400, 30
 CONTINUOUS, PART_TIME = "Continuous", "Part-time"
 # Of every 50 patients one wears the sensors all day, and seven of each of these for 282 windows a day.
 _USUAL_SBP = 108, 116, 122, 127, 133, 141, 152
 _PART_TIME_WINDOWS = 282
+DEVICE_KIND, METHOD = "shimmer3", estimator.DEFAULT_METHOD
+# By their usual SBP, those who have another device or method, and those of whom a reading is set aside.
+_OTHER_KINDS, _OTHER_METHODS, _WITH_EXCLUSION = {116: "sensortile"}, {141: "hold"}, 127
+# After the first ten minutes, about one window in twenty is lost, so many at a time.
+_LOST_SHARE, _LOST_TOGETHER, _CLEAN_AT_FIRST = 0.05, 4, 20
 _READINGS_AFTER_S = 0, 3 * 3600, 11 * 3600, 11 * 3600 + 120
 _APPS = "changes", "recordings", "calibration", "trends", "monitoring"
 _ID_STEP = 1_000_000
@@ -63,7 +68,9 @@ def _live_a_month(clinician, name, usual_sbp, windows_a_day):
     """A session with a cuff reading each day, until half a day ago. Part-time wearers take three more without it."""
     patient = Patient.objects.create(clinic=clinician.clinic, name=name, time_zone="Europe/Rome", simulated=True)
     patient.clinicians.add(clinician)
-    setup, random = Setup.objects.create(patient=patient), np.random.default_rng(usual_sbp)
+    device = Device.objects.create(patient=patient, kind=_OTHER_KINDS.get(usual_sbp, DEVICE_KIND), serial="1")
+    setup = Setup.objects.create(patient=patient, device=device, method=_OTHER_METHODS.get(usual_sbp, METHOD))
+    random = np.random.default_rng(usual_sbp)
     resting = estimator.analyse(estimator.simulate(seconds=90, sbp=usual_sbp).recording).windows.take([1])
     first_s = (timezone.now() - timedelta(days=DAYS + 0.5)).timestamp() // 3600 * 3600
     for day in range(DAYS):
@@ -78,6 +85,10 @@ def _live_a_month(clinician, name, usual_sbp, windows_a_day):
             session = Session.objects.create(patient=patient, setup=setup, **details)
             store_results(session, Analysed(feature_blocks(session, _windows(resting, start_s, rise, random)), [], []))
             reconcile_patient(patient.id)
+    if usual_sbp == _WITH_EXCLUSION:
+        reading = patient.readings.filter(anchors__isnull=False).latest("time")
+        exclude_reading(by=clinician, reading=reading, reason="Talking")
+        reconcile_patient(patient.id)
     return patient
 
 
@@ -87,7 +98,10 @@ def _windows(resting, start_s, rise_mmhg, random):
     features = {name: value * random.normal(1, 0.005, count) for name, value in resting.features.items()}
     features["ptt_ms"] -= 1.2 * rise_mmhg
     features = {name: column.astype(np.float32).astype(float) for name, column in features.items()}
-    return estimator.Windows(start_s, start_s + WINDOW_S, np.full(count, "ok", object), np.ones(count), features)
+    lost = np.repeat(random.random(count) < _LOST_SHARE, _LOST_TOGETHER)[:count] & (np.arange(count) >= _CLEAN_AT_FIRST)
+    features = {name: np.where(lost, np.nan, column) for name, column in features.items()}
+    status = np.where(lost, "poor_ppg", "ok").astype(object)
+    return estimator.Windows(start_s, start_s + WINDOW_S, status, 1.0 - lost, features)
 
 
 def owned_models():

@@ -14,3 +14,4 @@ def _module(today, in_first_release):
 
 reconcile_patient = _module("pipeline.reconcile", "calibration.reconcile").reconcile_patient
 delete_session = _module("recordings.corrections", "recordings.mending").delete_session
+exclude_reading = _module("recordings.corrections", "recordings.mending").exclude_reading

@@ -53,7 +53,7 @@ class _Phone:
         details = {"role": Role.DEVICE, "clinic_id": patient.clinic_id, "acts_for": patient}
         self.call = Caller(url, User.objects.get_or_create(username=f"phone-{patient.id}", defaults=details)[0])
         self.call.http.headers.update({"Content-Type": "application/json", "Connection": "close"})
-        opened = self.call("POST", f"/api/v1/patients/{patient.id}/live-sessions", json={}).json()
+        opened = self.call("POST", f"/api/v1/patients/{patient.id}/live-sessions", json=patient.naming_device).json()
         self.route, self.waits_s, self.errors = f"/api/v1/sessions/{opened['id']}", [], []
 
     def stream(self, bodies, start):

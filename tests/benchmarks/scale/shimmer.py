@@ -33,14 +33,18 @@ def export(folder, form, seconds=SESSION_S):
 
 def upload(call, patient, paths):
     headers = {"Content-Type": f"multipart/form-data; boundary={_BOUNDARY}"}
-    return call("POST", f"/api/v1/patients/{patient.id}/sessions", data=_Form(paths), headers=headers).json()["id"]
+    form = _Form(patient.naming_device, paths)
+    return call("POST", f"/api/v1/patients/{patient.id}/sessions", data=form, headers=headers).json()["id"]
 
 
 class _Form:
     """Streamed from the files, since a day's are over a gigabyte, and the sender shares the server's cores."""
 
-    def __init__(self, paths):
-        self._parts = []
+    def __init__(self, fields, paths):
+        self._parts = [
+            f'--{_BOUNDARY}\r\nContent-Disposition: form-data; name="{name}"\r\n\r\n{value}\r\n'.encode()
+            for name, value in fields.items()
+        ]
         for path in paths:
             head = f'--{_BOUNDARY}\r\nContent-Disposition: form-data; name="file"; filename="{path.name}"\r\n\r\n'
             self._parts += head.encode(), path, b"\r\n"
