@@ -1,6 +1,7 @@
 """The program that `workbooks` runs: WORKBOOK FOLDER MEMORY_BYTES. It imports none of Cuffless, to start quickly."""
 
 import csv
+import errno
 import re
 import sys
 from collections.abc import Sequence
@@ -8,7 +9,7 @@ from contextlib import suppress
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
-DAMAGED, LOCKED = 3, 4
+DAMAGED, LOCKED, NO_ROOM = 3, 4, 5
 
 
 def _main(workbook: str, folder: str, memory_bytes: str) -> int:
@@ -30,8 +31,8 @@ def _main(workbook: str, folder: str, memory_bytes: str) -> int:
         return LOCKED
     except MemoryError:
         raise
-    except BaseException:  # A panic in Calamine is no `Exception`.
-        return DAMAGED
+    except BaseException as error:  # A panic in Calamine is no `Exception`.
+        return NO_ROOM if getattr(error, "errno", 0) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else DAMAGED
     return 0
 
 

@@ -15,7 +15,8 @@ def shortage(error: BaseException | None) -> Literal["memory", "disk space", ""]
     if error is None:
         return ""
     number = error.errno if isinstance(error, OSError) else None
-    if number in _NO_ROOM:
+    # `tempfile` tries to write in each folder that it knows, and says this if all are full.
+    if number in _NO_ROOM or (number == errno.ENOENT and "No usable temporary directory" in str(error)):
         return "disk space"
     unloaded = isinstance(error, ImportError | OSError | RuntimeError) and any(it in str(error) for it in _DOES_NOT_FIT)
     if isinstance(error, MemoryError) or number == errno.ENOMEM or unloaded:

@@ -4,6 +4,8 @@ They are converted in a process of its own, with bounded memory and time. Calami
 so a small file with one far cell would otherwise take the server down.
 """
 
+import errno
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -22,6 +24,8 @@ def write_sheets(path: Path, into: Path) -> list[Path]:
         status = subprocess.run(command, capture_output=True, timeout=longest_s, check=False).returncode
     except subprocess.TimeoutExpired:
         status = -1
+    if status == sheets_to_text.NO_ROOM:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
     if status == sheets_to_text.LOCKED:
         raise InputError("The workbook has a password. Save it without one.")
     if status == sheets_to_text.DAMAGED:

@@ -7,7 +7,10 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import redirect_stdout
 from importlib import import_module
+
+from cuffless.cli._shortages import NamedOutput, explain_shortage, load_libraries
 
 __all__ = ["main"]
 
@@ -29,6 +32,7 @@ _COMMANDS = {
     "push": "Send recordings and cuff readings to a server, as a phone app does.",
     "record": "Record from Bluetooth sensors, to a BLE log or straight to a server.",
 }
+_WITHOUT_SCIPY = "readings", "methods", "backup", "restore"
 _BAD_INPUT = 2
 # As a shell reports a process that SIGINT or SIGPIPE ended.
 _INTERRUPTED = 130
@@ -38,19 +42,25 @@ _BROKEN_PIPE = 141
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     try:
-        status = _dispatch(list(sys.argv[1:] if argv is None else argv))
-        sys.stdout.flush()
+        with redirect_stdout(NamedOutput(sys.stdout)):
+            status = _dispatch(list(sys.argv[1:] if argv is None else argv))
+            sys.stdout.flush()
     except KeyboardInterrupt:
         return _INTERRUPTED
     except BrokenPipeError:
         # Python flushes standard output again on exit, and would complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _BROKEN_PIPE
+    except Exception as error:
+        if message := explain_shortage(error) or _explain(error):
+            return _refuse(message)
+        raise
     return status
 
 
 def _dispatch(words: list[str]) -> int:
     name = _overview().parse_args(words[:1] or ["--help"]).command
+    load_libraries(scipy=name not in _WITHOUT_SCIPY)
     command = import_module(f"{__name__}.{name}")
     if name == "manage":
         args = argparse.Namespace(arguments=words[1:])
@@ -58,18 +68,20 @@ def _dispatch(words: list[str]) -> int:
         parser = argparse.ArgumentParser(prog=f"cuffless {name}", description=_COMMANDS[name], allow_abbrev=False)
         command.add_arguments(parser)
         args = parser.parse_intermixed_args(words[1:])
+    return command.run(args) or 0
+
+
+def _explain(error: Exception) -> str:
+    """The message for an error that the user can mend, or nothing."""
     # Here, so that --help and --version need no NumPy.
     from cuffless.core.remedies import COMMAND_LINE, with_remedy
     from estimator import InputError
 
-    try:
-        return command.run(args) or 0
-    except InputError as error:
-        return _refuse(with_remedy(error.cause, error.code, COMMAND_LINE))
-    except OSError as error:
-        if error.filename is None:
-            raise
-        return _refuse(f"{error.filename}: {error.strerror}. Check the path and its permissions.")
+    if isinstance(error, InputError):
+        return with_remedy(error.cause, error.code, COMMAND_LINE)
+    if isinstance(error, OSError) and error.filename is not None:
+        return f"{error.filename}: {error.strerror}. Check the path and its permissions."
+    return ""
 
 
 def _refuse(message: str) -> int:

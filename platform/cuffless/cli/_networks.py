@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from cuffless.cli._study import check_folder, origin
+from cuffless.studies.checkpoints import CheckpointFolder
 from cuffless.studies.extraction import Cohort
-from cuffless.studies.model_files import CheckpointFolder
 from estimator import InputError
 from estimator.methods import NETWORKS
 from estimator.research import BOTH, PPG_ALONE, SIZES, Plan, require_torch

@@ -1,11 +1,14 @@
 """The picture of an estimate: the signals with the withheld stretches shaded, and the trend with the cuff's points."""
 
 from collections.abc import Iterator, Sequence
+from io import BytesIO
+from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cuffless.core.whole_files import write_whole
 from estimator import CuffReading, Estimates, Recording, Signal
 from estimator.calibration.plot import as_days, shade_withheld
 from estimator.inputs import Floats
@@ -30,6 +33,11 @@ def draw(
     figure.legend(*trend.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
     above[0].set_title(_title(estimates, calibrated=not all(each.is_reference for each in readings)), loc="left")
     return figure
+
+
+def save(figure: Figure, path: Path) -> None:
+    figure.savefig(picture := BytesIO(), format=path.suffix[1:].lower(), dpi=130)
+    write_whole({path: picture.getvalue()})
 
 
 def _title(estimates: Estimates, *, calibrated: bool) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 
 from cuffless.cli._options import check_output
 from cuffless.cli._output import iso
+from cuffless.core.whole_files import drafted_beside
 from cuffless.exports.aligned import Aligned
 from cuffless.exports.wfdb_record import write_record
 from estimator import InputError, Signal
@@ -39,4 +40,5 @@ def write_waveform(header: Path, wave: Signal, tz: str | None, facts: Sequence[s
     start = iso(wave.start_s, tz)
     aligned = Aligned(datetime.fromisoformat(start), wave.rate_hz, {_CHANNEL: wave.samples})
     withheld = f"Withheld, and stored as missing: {np.isnan(wave.samples).mean():.0%} of the samples"
-    write_record(header.parent, header.stem, aligned, [_MARK, *facts, withheld, f"Start {start} {tz or 'UTC'}"], "mmHg")
+    with drafted_beside(header) as folder:
+        write_record(folder, header.stem, aligned, [_MARK, *facts, withheld, f"Start {start} {tz or 'UTC'}"], "mmHg")

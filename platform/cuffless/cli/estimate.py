@@ -99,9 +99,9 @@ def run(args: Namespace) -> None:
     for message in advice(recordings, windows, readings, calibrations, args.tz):
         warn(message)
     if args.plot:
-        from cuffless.cli._plot import draw
+        from cuffless.cli._plot import draw, save
 
-        draw(recordings, estimates, readings, args.tz).savefig(args.plot, dpi=130)
+        save(draw(recordings, estimates, readings, args.tz), args.plot)
     for header, recording in progress(list(zip(headers, recordings, strict=False)), "Writing waveforms", "session"):
         if recording.start_s in estimates.start_s:  # Otherwise a warning has said why it could not be analysed.
             wave = estimate_waveform(recording, method, estimates, window_s=args.window)

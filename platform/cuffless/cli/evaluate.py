@@ -5,9 +5,9 @@ from pathlib import Path
 
 from cuffless.cli._networks import add_network_options, network_options, network_origin, refuse_network_options
 from cuffless.cli._study import add_study_options, check_folder, choose_records, origin, read_records, warn_left_out
+from cuffless.core.whole_files import write_whole
 from cuffless.studies.outcome import Outcome, as_csv, as_json, as_text
 from cuffless.studies.workers import one_thread
-from estimator import InputError
 from estimator.research import PROTOCOLS, find_study
 
 _NEURAL = "villata"
@@ -46,8 +46,5 @@ def _write(outcome: Outcome, out: Path) -> None:
     from cuffless.studies.report import as_html  # Matplotlib is slow to import, and bad input should be told at once.
 
     out.mkdir(parents=True, exist_ok=True)
-    for name, form in ("table.csv", as_csv), ("table.json", as_json), ("report.html", as_html):
-        try:
-            (out / name).write_text(form(outcome), encoding="utf-8", errors="backslashreplace")
-        except OSError as error:
-            raise InputError(f"{out / name}: {error.strerror}. Check the free space and permissions.") from error
+    forms = {"table.csv": as_csv, "table.json": as_json, "report.html": as_html}
+    write_whole({out / name: form(outcome).encode(errors="backslashreplace") for name, form in forms.items()})

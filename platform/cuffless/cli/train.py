@@ -20,9 +20,9 @@ from cuffless.cli._study import (
     origin,
     read_records,
 )
+from cuffless.core.whole_files import write_whole
 from cuffless.studies.about import versions
 from cuffless.studies.folder import Listing
-from cuffless.studies.model_files import write_whole
 from cuffless.studies.participants import Study
 from cuffless.studies.workers import one_thread
 from estimator import DEFAULT_METHOD, METHODS, InputError, train_prior
@@ -83,7 +83,7 @@ def run(args: Namespace) -> None:
         raise InputError(f"{option} is for learning from cuff readings. Name a study's table, or add --schedule.")
     listing, method = choose_records(args), METHODS[name]
     content, about = _population(method, listing, args) if isinstance(method, Population) else _prior(listing, args)
-    write_whole(args.out, content)
+    write_whole({args.out: content})
     print(f"Wrote {args.out}, from {about['windows']} windows of {about['people']} groups.")
     print(state_error(about["errors"]) if "errors" in about else "The groups are too few to test it on some left out.")
 
@@ -121,7 +121,7 @@ def _learn_from_cuffs(name: str, args: Namespace) -> None:
     learned, cautions = learn_sensor(anchors, seed=args.seed, base=base, names=names), [*_cautions(study, args)]
     options = {each: _plain(getattr(args, each)) for each in _STATED_OPTIONS}
     model = learned.model | {"data": study.data, "options": options, "versions": versions(), "cautions": cautions}
-    write_whole(args.out, _readable(model).encode())
+    write_whole({args.out: _readable(model).encode()})
     people = len(study.participants) + len(study.left_out)
     print(f"Wrote {args.out}, from {model['readings']} cuff readings of {model['people']} of the {people} people.")
     print(model["response"], "", *state_comparison(model), "", sep="\n")

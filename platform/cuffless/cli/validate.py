@@ -19,8 +19,8 @@ from cuffless.cli._study import (
     spread_for,
     warn_left_out,
 )
+from cuffless.core.whole_files import write_whole
 from cuffless.studies.about import versions
-from cuffless.studies.model_files import write_whole
 from cuffless.studies.participants import Study
 from cuffless.studies.workers import one_thread
 from cuffless.validation.summary import as_csv, as_json, as_text
@@ -214,7 +214,6 @@ def _write(summary: StudySummary, about: Sequence[tuple[str, str]], cautions: Se
         "scores.csv": as_csv(summary),
     }
     out.mkdir(parents=True, exist_ok=True)
-    for name, text in texts.items():
-        write_whole(out / name, text.encode(errors="backslashreplace"))
+    write_whole({out / name: text.encode(errors="backslashreplace") for name, text in texts.items()})
     print(as_text(summary, cautions=cautions))
     print(f"\nLeft out {len(summary.left_out)} of the people. Wrote {', '.join(texts)} in {out}.")

@@ -16,6 +16,7 @@ from cuffless.studies.lists import INDEX
 from cuffless.studies.parts import divide
 from cuffless.studies.spool import spooled
 from devices import companion_files, read_recordings, require_both, require_ppg
+from devices.shortages import shortage
 from estimator import InputError, Recording
 from estimator.research import Columns, Record, Run
 
@@ -110,6 +111,8 @@ def _read_group(entries: Sequence[Entry], extractor: _Extractor) -> list[_Outcom
             found = _cached(entry.path, content, start_s, extractor)
             start_s = found.end_s + _BETWEEN_UNDATED_S
         except Exception as error:
+            if shortage(error):
+                raise
             content, found = "", Extracted(start_s, start_s, explain(error, entry.path))
         outcomes.append(_Outcome(entry, content, found))
     return sorted(outcomes, key=lambda each: each.found.start_s)

@@ -17,6 +17,7 @@ from cuffless.studies.study_table import Cuff, Person, Visit
 from devices import read_readings, read_recordings, require_both, require_ppg
 from devices.cuff_logs import logged_packets
 from devices.readings import settle_roles
+from devices.shortages import shortage
 from estimator import (
     READING_SPAN_S,
     CuffReading,
@@ -68,7 +69,7 @@ class PersonReader:
             own: list[str] = []
             windows = self._analyse(list(digests), options, own)
             found = Extracted(0, 0, columns={"notes": np.array(own, str), **(as_columns(windows) if windows else {})})
-            # What failed may be mended by other means than a change to the files, such as more memory.
+            # What failed may be mended by other means than a change to the files, such as their permissions.
             if self.cache and windows:
                 self.cache.write(key, found)
         notes += found.columns["notes"].tolist()
@@ -163,12 +164,15 @@ def _labelled(reading: CuffReading, visits: Mapping[Visit, Windows]) -> CuffRead
 
 @contextmanager
 def _noting(notes: list[str], path: Path) -> Iterator[None]:
-    """Turn any failure into a note."""
+    """Turn a failure into a note. A shortage ends the study, lest its report seem whole and replace one that was."""
     try:
         yield
-    except InputError as error:
-        notes.append(with_remedy(error.cause, error.code, STUDY_TABLE))
-    except OSError as error:
-        notes.append(f"{path.name}: {error.strerror}. Paths are relative to the study's table.")
     except Exception as error:
-        notes.append(f"{path.name}: {explain(error, path)}")
+        if shortage(error):
+            raise
+        if isinstance(error, InputError):
+            notes.append(with_remedy(error.cause, error.code, STUDY_TABLE))
+        elif isinstance(error, OSError):
+            notes.append(f"{path.name}: {error.strerror}. Paths are relative to the study's table.")
+        else:
+            notes.append(f"{path.name}: {explain(error, path)}")
