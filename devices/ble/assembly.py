@@ -1,25 +1,25 @@
 """Packets to signals, alike for every patch. The device's clock times the samples; arrivals only date that clock."""
 
 import math
-from array import array
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import tzinfo
-from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
-from devices.ble.decoding import decode
-from devices.ble.frames import Counter, Frame, Stream
+from devices.ble.decoded import Decoded, Frames
+from devices.ble.frames import Counter, Stream
 from devices.ble.packets import Packet, Timing
 from devices.ble.placing import Stretch, number_frames, place, sample_period
 from devices.ble.timebase import Epoch, find_epochs, measure_tick_s, unwrap
 from devices.captures import Capture, Channel, Clock, Role
 from devices.joining import join
 from devices.limits import check_rows
+from devices.spool import Spool
 from estimator import InputError, Recording
-from estimator.inputs import Floats, Ints
+from estimator.inputs import Ints
 from estimator.times import find_zone, zone_name
 
 # A pulse is smooth over this time. An R wave is not, so ECG is left with its holes.
@@ -30,46 +30,51 @@ _WRONG_BY = 0.02
 _FEWEST_FRAMES = 3
 _NOTED_LOSS = 0.001
 _LONGEST_PACKET_S = 10.0
+_PACKETS_AT_ONCE = 2000
+
+
+class _Arriving:
+    """The frames on one clock, as they come. Their samples may overflow to disk."""
+
+    def __init__(self) -> None:
+        self.spools: dict[Stream, Spool] = defaultdict(Spool)
+        self.rows: dict[Stream, list[np.ndarray]] = defaultdict(list)
+        self.offsets: dict[Stream, list[int]] = defaultdict(list)
+
+    def add(self, frames: Frames, offset: int) -> None:
+        """`offset` puts the packets' positions after those of all that came before."""
+        self.spools[frames.stream].append(frames.samples.astype(float))
+        self.rows[frames.stream].append(frames.rows)
+        self.offsets[frames.stream].append(offset)
+        check_rows(sum(map(len, self.spools.values())) / len(self.spools))
 
 
 class _Received:
-    """The frames on one clock, in the order received, as columns: a day holds millions."""
+    """All the frames on one clock, in the order received, as columns: a day holds millions."""
 
-    def __init__(self) -> None:
-        self.streams: dict[Stream, int] = {}
-        self.samples = array("q")
-        self._rows, self._arrival_s = array("Q"), array("d")
-
-    def add(self, frame: Frame, arrival_s: float) -> None:
-        stream, first = self.streams.setdefault(frame.stream, len(self.streams)), len(self.samples)
-        check_rows(first / len(self.streams))
-        self._rows.fromlist([stream, frame.stamp, first, len(frame.samples)])
-        self._arrival_s.append(arrival_s)
-        self.samples.fromlist(frame.samples)
-
-    @cached_property
-    def arrival_s(self) -> Floats:
-        return np.frombuffer(self._arrival_s)
-
-    @cached_property
-    def ticks(self) -> Floats:
-        return unwrap(self._columns[1], next(iter(self.streams)).counter.bits)
+    def __init__(self, counter: Counter, arrived: _Arriving) -> None:
+        self.streams = {stream: number for number, stream in enumerate(arrived.rows)}
+        self.samples = {stream: spool.finished() for stream, spool in arrived.spools.items()}
+        parts = [part for own in arrived.rows.values() for part in own]
+        offsets = np.repeat([each for own in arrived.offsets.values() for each in own], [len(it) for it in parts])
+        order = np.argsort(offsets + _column(parts, "position"), kind="stable")
+        self.arrival_s = _column(parts, "arrival_s")[order]
+        self.ticks = unwrap(_column(parts, "stamp").view(np.int64)[order], counter.bits)
+        counts = [_column(own, "count") for own in arrived.rows.values()]
+        self._stream = np.repeat(np.arange(len(counts), dtype=np.uint8), [len(each) for each in counts])[order]
+        self._counts = np.concatenate(counts)[order]
+        self.firsts = np.concatenate([np.cumsum(each) - each for each in counts])[order]
+        arrived.rows.clear()
 
     def distinct(self, stream: Stream, frames: Ints) -> tuple[Ints, Ints]:
         """The stream's frames among these, each once and in order, and how many samples each has."""
-        own = frames[self._columns[0][frames] == self.streams[stream]]
+        own = frames[self._stream[frames] == self.streams[stream]]
         own = own[np.unique(self.ticks[own], return_index=True)[1]]
-        return own, self._columns[3][own]
+        return own, self._counts[own]
 
-    def samples_of(self, frames: Ints) -> Ints:
-        firsts, counts = self._columns[2:, frames]
-        positions = np.repeat(firsts - np.cumsum(counts) + counts, counts)
-        positions += np.arange(len(positions))
-        return np.frombuffer(self.samples, np.int64)[positions]
 
-    @cached_property
-    def _columns(self) -> Ints:
-        return np.frombuffer(self._rows, np.int64).reshape(-1, 4).T
+def _column(parts: list[np.ndarray], name: str) -> np.ndarray:
+    return np.concatenate([each[name] for each in parts])
 
 
 def read_packets(
@@ -101,11 +106,22 @@ def read_packets(
     >>> round(read_packets(packets).ecg.rate_hz)
     250
     """
-    return join([capture_packets(packets, timing or Timing(), name="BLE packets")], zone_name(find_zone(tz)))
+    return assemble(decode_in_runs(packets), timing or Timing(), zone_name(find_zone(tz)))
 
 
-def capture_packets(packets: Iterable[Packet], timing: Timing, name: str = "") -> Capture:
-    clocks, notes = _collect(packets)
+def decode_in_runs(packets: Iterable[Packet]) -> Iterator[Decoded]:
+    remaining = iter(packets)
+    while run := list(islice(remaining, _PACKETS_AT_ONCE)):
+        yield Decoded.of(run)
+
+
+def assemble(runs: Iterable[Decoded], timing: Timing, zone: str | None = None) -> Recording:
+    """`read_packets` for packets that have been decoded."""
+    return join([capture_runs(runs, timing, name="BLE packets")], zone)
+
+
+def capture_runs(runs: Iterable[Decoded], timing: Timing, name: str = "") -> Capture:
+    clocks, notes = _collect(runs)
     channels = []
     has_both = len({stream.role for received in clocks.values() for stream in received.streams}) > 1
     for counter, received in clocks.items():
@@ -126,18 +142,15 @@ def capture_packets(packets: Iterable[Packet], timing: Timing, name: str = "") -
     return Capture("BLE log", Clock.UNIX, channels, tuple(notes), name, timed_by_arrival=True)
 
 
-def _collect(packets: Iterable[Packet]) -> tuple[dict[Counter, _Received], list[str]]:
-    clocks: dict[Counter, _Received] = defaultdict(_Received)
+def _collect(runs: Iterable[Decoded]) -> tuple[dict[Counter, _Received], list[str]]:
+    arriving: dict[Counter, _Arriving] = defaultdict(_Arriving)
     damaged, cause = 0, ""
-    for packet in packets:
-        try:
-            frames = decode(packet)
-        except InputError as error:
-            damaged, cause = damaged + 1, cause or str(error)
-            continue
-        for frame in frames:
-            clocks[frame.stream.counter].add(frame, packet.time_s)
-    return clocks, [f"Packets that could not be decoded: {damaged}. The first: {cause}"] if damaged else []
+    for number, run in enumerate(runs):
+        damaged, cause = damaged + len(run.damaged), cause or next(iter(run.damaged.values()), "")
+        for frames in run.channels:
+            arriving[frames.stream.counter].add(frames, number << 32)
+    notes = [f"Packets that could not be decoded: {damaged}. The first: {cause}"] if damaged else []
+    return {counter: _Received(counter, each) for counter, each in arriving.items()}, notes
 
 
 def _tick_s(received: _Received, timing: Timing, notes: list[str]) -> float:
@@ -202,7 +215,8 @@ def _stretch(received: _Received, stream: Stream, epoch: Epoch, tick_s: float) -
     stamp_s = epoch.offset_s + epoch.pace * tick_s * received.ticks[frames]
     if len(frames) < _FEWEST_FRAMES or np.diff(stamp_s).min() <= 0:
         return None
-    return number_frames(received.samples_of(frames), counts, stamp_s, stamps_last=stream.counter.stamps_last)
+    samples, firsts = received.samples[stream], received.firsts[frames]
+    return number_frames(samples, firsts, counts, stamp_s, stamps_last=stream.counter.stamps_last)
 
 
 def _channel(stream: Stream, stretches: list[Stretch], timing: Timing, timing_s: float, notes: list[str]) -> Channel:
@@ -211,7 +225,7 @@ def _channel(stream: Stream, stretches: list[Stretch], timing: Timing, timing_s:
     if stated_hz and not _agree(stated_hz, signal.rate_hz):
         notes.append(f"{stream.name} came at {signal.rate_hz:.1f} Hz, which is used, not the stated {stated_hz:g} Hz.")
     lost = sum(each.lost_samples for each in stretches)
-    if (share := lost / (lost + sum(len(each.samples) for each in stretches))) >= _NOTED_LOSS:
+    if (share := lost / (lost + sum(each.received_samples for each in stretches))) >= _NOTED_LOSS:
         notes.append(f"{share:.1%} of {stream.name} was lost on the way.")
     return Channel(stream.role, replace(signal, timing_s=timing_s))
 

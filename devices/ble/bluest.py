@@ -36,6 +36,7 @@ def _decode(data: bytes, streams: dict[int, Stream], *, width: Literal[2, 3], si
     return []
 
 
+STREAMS = *_ECG.values(), *_PPG.values()
 DECODERS = {UUID_16_BIT: decode_16_bit, UUID_24_BIT: decode_24_bit}
 PROFILES = (
     Profile(

@@ -1,19 +1,26 @@
 """Placing the frames of one channel on an even grid of Unix time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy
 
 from devices.limits import check_signal
+from devices.spool import spooled
 from estimator import InputError, Signal
 from estimator.inputs import Floats, Ints
+from estimator.samples import PIECE, pieces
 from estimator.signals import running_median
 
 _SMOOTHED_FRAMES = 31
-_CHUNK_SAMPLES = 1 << 20
+_CHUNK_SAMPLES = PIECE
+# So few that the spline's many steps stay in the processor's fastest cache.
+_EVALUATED_AT_ONCE = 8192
 _SPLINE_MARGIN = 32
+# Many times the longest hole that is filled.
+_BRIDGING_MARGIN_S = 1.0
 # Gaps may make a grid larger than its packets, but not without bound.
 _ALWAYS_ALLOWED_SAMPLES = 30_000_000
 _LARGEST_GROWTH = 20
@@ -21,9 +28,13 @@ _LARGEST_GROWTH = 20
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """Frames without a reset, in order. Each has a count, its first sample's number in the stretch, and its time."""
+    """Frames without a reset, in order.
 
-    samples: Ints
+    Each has its place in the channel's `samples`, a count, its first sample's number in the stretch, and its time.
+    """
+
+    samples: Floats
+    firsts: Ints
     counts: Ints
     numbers: Floats
     time_s: Floats
@@ -34,8 +45,16 @@ class Stretch:
         return float(self.time_s[-1] + self.counts[-1] * self.period_s)
 
     @property
-    def lost_samples(self) -> float:
-        return float(self.numbers[-1] + self.counts[-1] - len(self.samples))
+    def length(self) -> int:
+        return int(self.numbers[-1] + self.counts[-1])
+
+    @cached_property
+    def received_samples(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def lost_samples(self) -> int:
+        return self.length - self.received_samples
 
 
 def sample_period(steps: Floats, counts: Ints) -> float:
@@ -48,7 +67,7 @@ def sample_period(steps: Floats, counts: Ints) -> float:
     return float(steps[whole].sum() / counts[whole].sum())
 
 
-def number_frames(samples: Ints, counts: Ints, stamp_s: Floats, *, stamps_last: bool) -> Stretch:
+def number_frames(samples: Floats, firsts: Ints, counts: Ints, stamp_s: Floats, *, stamps_last: bool) -> Stretch:
     """Count the samples lost between frames, and take the stamps' rounding out of their times."""
     steps_s, between = np.diff(stamp_s), counts[1:] if stamps_last else counts[:-1]
     period_s = sample_period(steps_s, between)
@@ -57,46 +76,74 @@ def number_frames(samples: Ints, counts: Ints, stamp_s: Floats, *, stamps_last: 
     numbers = np.append(0, np.cumsum(counts[:-1] + absent))
     late_s = stamp_s - stamp_s[0] - (numbers + (counts - 1) * stamps_last) * period_s
     time_s = stamp_s[0] + numbers * period_s + running_median(late_s, _SMOOTHED_FRAMES)
-    return Stretch(samples, counts, numbers, np.maximum.accumulate(time_s), period_s)
+    return Stretch(samples, firsts, counts, numbers, np.maximum.accumulate(time_s), period_s)
 
 
 def place(stretches: Sequence[Stretch], name: str, bridged_s: float) -> Signal:
     """One signal at the longest stretch's rate. Holes up to `bridged_s` are filled, and longer ones are NaN."""
-    rate_hz = 1 / max(stretches, key=lambda each: len(each.samples)).period_s
+    rate_hz = 1 / max(stretches, key=lambda each: each.received_samples).period_s
     start_s = min(float(each.time_s[0]) for each in stretches)
     count = (max(each.end_s for each in stretches) - start_s) * rate_hz
     _check_size(stretches, count, rate_hz)
-    samples = np.full(round(count), np.nan)
-    for stretch in stretches:
-        numbered = _numbered(stretch, bridged_s)
-        knots_s = np.append(stretch.time_s, stretch.end_s) - start_s
-        knots = np.append(stretch.numbers, len(numbered))
-        first, last = np.clip(np.round(knots_s[[0, -1]] * rate_hz).astype(int), 0, len(samples))
-        for at in range(first, last, _CHUNK_SAMPLES):
-            grid = np.arange(at, min(at + _CHUNK_SAMPLES, last))
-            samples[grid] = _interpolate(numbered, np.interp(grid / rate_hz, knots_s, knots))
-    return Signal(samples, rate_hz, start_s, name)
+    return Signal(spooled(_chunks(stretches, round(count), rate_hz, start_s, bridged_s)), rate_hz, start_s, name)
+
+
+def _chunks(
+    stretches: Sequence[Stretch], count: int, rate_hz: float, start_s: float, bridged_s: float
+) -> Iterator[Floats]:
+    knots_s = [np.append(each.time_s, each.end_s) - start_s for each in stretches]
+    knots = [np.append(each.numbers, each.length) for each in stretches]
+    spans = np.round(np.array([each[[0, -1]] for each in knots_s]) * rate_hz).astype(int)
+    for at in range(0, count, _CHUNK_SAMPLES):
+        chunk = np.full(min(_CHUNK_SAMPLES, count - at), np.nan)
+        firsts, stops = np.clip(spans, at, at + len(chunk)).T
+        for own in np.flatnonzero(stops > firsts):
+            grid_s = np.arange(firsts[own], stops[own], dtype=float) / rate_hz
+            positions = np.interp(grid_s, knots_s[own], knots[own])
+            first = max(int(positions[0]) - _SPLINE_MARGIN, 0)
+            stop = min(int(positions[-1]) + _SPLINE_MARGIN, stretches[own].length)
+            positions -= first
+            values = _numbered(stretches[own], first, stop, bridged_s)
+            _interpolate(values, positions, chunk[firsts[own] - at : stops[own] - at])
+        yield chunk
 
 
 def _check_size(stretches: Sequence[Stretch], count: float, rate_hz: float) -> None:
     check_signal(count, rate_hz)
-    received = sum(len(each.samples) for each in stretches)
+    received = sum(each.received_samples for each in stretches)
     if max(count, sum(each.lost_samples for each in stretches)) > max(
         _ALWAYS_ALLOWED_SAMPLES, _LARGEST_GROWTH * received
     ):
         raise InputError("Its packets lie hours apart, with little between. Send each period as a session of its own.")
 
 
-def _numbered(stretch: Stretch, bridged_s: float) -> Floats:
-    """Each sample at its number."""
-    firsts, counts = stretch.numbers.astype(np.intp), stretch.counts
-    holes = np.append(np.diff(firsts) - counts[:-1], 0)
-    present = np.repeat(np.tile([True, False], len(counts)), np.column_stack([counts, holes]).ravel())
-    values = np.full(len(present), np.nan)
-    values[present] = stretch.samples
-    for length in np.unique(holes[(holes > 0) & ((holes - 0.1) * stretch.period_s <= bridged_s)]):
-        _bridge(values, (firsts + counts)[holes == length], int(length))
-    return values
+def _numbered(stretch: Stretch, first: int, stop: int, bridged_s: float) -> Floats:
+    """The samples with these numbers."""
+    margin = _BRIDGING_MARGIN_S / stretch.period_s
+    begin, end = np.searchsorted(stretch.numbers, [first - margin, stop + margin], side="right")
+    begin -= begin > 0 and stretch.numbers[begin - 1] + stretch.counts[begin - 1] > first - margin
+    if begin == end:
+        return np.full(stop - first, np.nan)
+    numbers, counts = stretch.numbers[begin:end].astype(np.intp), stretch.counts[begin:end]
+    values = _gathered(stretch.samples, stretch.firsts[begin:end], counts)
+    if (holes := np.append(np.diff(numbers) - counts[:-1], 0)).any():
+        present = np.repeat(np.tile([True, False], len(counts)), np.column_stack([counts, holes]).ravel())
+        received, values = values, np.full(len(present), np.nan)
+        values[present] = received
+        for length in np.unique(holes[(holes > 0) & ((holes - 0.1) * stretch.period_s <= bridged_s)]):
+            _bridge(values, (numbers - numbers[0] + counts)[holes == length], int(length))
+    before, after = max(numbers[0] - first, 0), max(stop - numbers[0] - len(values), 0)
+    if before or after:
+        values = np.pad(values, (before, after), constant_values=np.nan)
+    return values[max(first - numbers[0], 0) :][: stop - first]
+
+
+def _gathered(samples: Floats, firsts: Ints, counts: Ints) -> Floats:
+    """The frames' samples, one after another. Most follow each other as they were received, and are read as a run."""
+    follows = firsts[1:] == (firsts + counts)[:-1]
+    starts, stops = firsts[np.append(True, ~follows)], (firsts + counts)[np.append(~follows, True)]
+    runs = [samples[start:stop] for start, stop in zip(starts.tolist(), stops.tolist(), strict=True)]
+    return runs[0] if len(runs) == 1 else np.concatenate(runs)
 
 
 def _bridge(values: Floats, starts: Ints, length: int) -> None:
@@ -108,18 +155,27 @@ def _bridge(values: Floats, starts: Ints, length: int) -> None:
     values[starts[:, None] + np.arange(length)] = around @ weights.T
 
 
-def _interpolate(values: Floats, positions: Floats) -> Floats:
-    """The values at these positions, by cubic spline.
+def _interpolate(values: Floats, positions: Floats, out: Floats) -> None:
+    """Write the values at these positions to `out`, by cubic spline.
 
-    Straight lines would blur a slow signal by an amount that wanders as the clocks drift.
+    Straight lines would blur a slow signal by an amount that wanders as the clocks drift. SciPy would evaluate the
+    same spline in four times the time.
     """
-    first = max(int(positions[0]) - _SPLINE_MARGIN, 0)
-    part = values[first : int(positions[-1]) + _SPLINE_MARGIN]
-    positions, known = np.minimum(positions - first, len(part) - 1), np.flatnonzero(np.isfinite(part))
-    if not len(known):
-        return np.full(len(positions), np.nan)
-    smooth = scipy.ndimage.map_coordinates(
-        np.interp(np.arange(len(part)), known, part[known]), [positions], mode="mirror"
-    )
-    # Rounded, so that a stuck sensor still gives equal samples.
-    return np.where(np.isnan(part[np.round(positions).astype(np.intp)]), np.nan, np.round(smooth, 2))
+    positions, missing = np.minimum(positions, len(values) - 1, out=positions), np.isnan(values)
+    if missing.all():
+        out[:] = np.nan
+        return
+    if has_holes := missing.any():
+        edges = np.flatnonzero(missing[1:] != missing[:-1])
+        beside, values = np.unique(edges + missing[edges]), values.copy()
+        values[missing] = np.interp(np.flatnonzero(missing), beside, values[beside])
+    weights = np.pad(scipy.ndimage.spline_filter1d(values, mode="mirror"), (1, 2), "reflect")
+    for at, some in pieces(positions, _EVALUATED_AT_ONCE):
+        below = some.astype(np.intp)
+        share = some - below
+        a, b, c, d = (weights[step:].take(below, mode="clip") for step in range(4))
+        sixfold = a + 4 * b + c + share * (3 * (c - a + share * (a + c - 2 * b)) + share**2 * (d - a + 3 * (b - c)))
+        # Rounded, so that a stuck sensor still gives equal samples.
+        np.round(sixfold / 6, 2, out=out[at : at + len(some)])
+    if has_holes:
+        out[missing[np.round(positions).astype(np.intp)]] = np.nan

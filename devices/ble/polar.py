@@ -102,6 +102,7 @@ def _settings(rate_hz: int, bits: int, channels: int | None = None) -> bytes:
     return struct.pack("<BBHBBH", 0, 1, rate_hz, 1, 1, bits) + (bytes([4, 1, channels]) if channels else b"")
 
 
+STREAMS = tuple(_STREAMS.values())
 DECODERS = {UUID: decode}
 PROFILES = (
     _profile("polar-h10", "Polar H10 chest strap", "ecg", ["Polar H10"], _settings(130, 14)),

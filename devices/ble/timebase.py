@@ -82,9 +82,9 @@ def _steps(values_s: Floats) -> Mask:
 def _anchor(frames: Ints, device_s: Floats, lag_s: Floats, exact_tick: bool) -> Epoch:
     """Fit a line to the lowest lag of each half-minute. Drift hides the lowest, so they are sought again without it."""
     since_s, drift = device_s - device_s[0], 0.0
-    block, firsts = _blocks(since_s, _BLOCK_S)
+    firsts = _blocks(since_s, _BLOCK_S)
     for _ in range(3):
-        lowest = np.lexsort((lag_s - drift * since_s, block))[firsts]
+        lowest = _lowest(lag_s - drift * since_s, firsts)
         drift = _slope(since_s[lowest], lag_s[lowest])
         # Packets that keep step with the radio's turns wait steadily longer or shorter, which looks like drift.
         likely = float(np.clip(drift, -_CRYSTAL_DRIFT, _CRYSTAL_DRIFT))
@@ -95,10 +95,17 @@ def _anchor(frames: Ints, device_s: Floats, lag_s: Floats, exact_tick: bool) -> 
     return Epoch(frames, level_s - drift * device_s[0], 1 + drift, _doubt_s(since_s, rest_s - level_s))
 
 
-def _blocks(since_s: Floats, block_s: float) -> tuple[Floats, Ints]:
-    """Equal blocks of at least this length, if there is room: each frame's block, and each block's first frame."""
+def _blocks(since_s: Floats, block_s: float) -> Ints:
+    """The first frame of each of some equal blocks, which have at least this length if there is room."""
     block = np.floor(since_s / since_s[-1] * max(since_s[-1] // block_s, 1) * (1 - 1e-12))
-    return block, np.flatnonzero(np.diff(block, prepend=-1))
+    return np.flatnonzero(np.diff(block, prepend=-1))
+
+
+def _lowest(values: Floats, firsts: Ints) -> Ints:
+    """Where each block has its lowest value."""
+    floors = np.repeat(np.minimum.reduceat(values, firsts), np.diff(firsts, append=len(values)))
+    found = np.flatnonzero(values == floors)
+    return found[np.searchsorted(found, firsts)]
 
 
 def _slope(at_s: Floats, floors_s: Floats) -> float:
@@ -124,7 +131,7 @@ def _doubt_s(since_s: Floats, late_s: Floats) -> float:
     The latest tenth count as no worse than the rest: a stall in the phone delays packets, and does not move the line.
     """
     block_s = float(np.clip(since_s[-1] / 4.5, _SHORTEST_BLOCK_S, _BLOCK_S))
-    strays_s = np.minimum.reduceat(late_s, _blocks(since_s, block_s)[1])
+    strays_s = np.minimum.reduceat(late_s, _blocks(since_s, block_s))
     if len(strays_s) < 2:
         return math.inf
     usual_s = np.quantile(strays_s, 0.9, method="nearest")

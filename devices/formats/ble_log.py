@@ -8,7 +8,7 @@ from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from devices.ble.assembly import capture_packets
+from devices.ble.assembly import capture_runs, decode_in_runs
 from devices.ble.cuff import is_from_cuff
 from devices.ble.packets import Packet, Timing, parse_packets
 from devices.captures import Capture, Request
@@ -33,7 +33,7 @@ def read(source: Source, request: Request) -> Capture | None:
     with source.path.open("rb") as file:
         lines = _lines(file)
         timing = _timing(_parse(next(lines)[1]))
-        capture = capture_packets(_packets(lines, notes), timing)
+        capture = capture_runs(decode_in_runs(_packets(lines, notes)), timing)
     chosen = request.choose(
         [each.signal.name for each in capture.channels],
         {each.signal.name: each.role for each in capture.channels}.get,
