@@ -83,7 +83,10 @@ class View(APIView):
 
     def find(self, rows: QuerySet[Any], kind: Kind, row_id: UUID) -> Any:
         """A row of a patient whom the caller may see. Times are then in that patient's zone."""
-        row = rows.filter(id=row_id, patient__in=visible_patients(self.user)).first()
+        return self.found(rows.filter(id=row_id, patient__in=visible_patients(self.user)).first(), kind)
+
+    def found(self, row: Any, kind: Kind) -> Any:
+        """The same for a row that was looked for among those patients' in another way."""
         if row is None:
             raise NotFound(f"There is no such {kind} among those that you may see.")
         timezone.activate(row.patient.zone)

@@ -14,8 +14,7 @@ from api.views.sessions import SessionSerializer, all_sessions
 from cuffless.changes.models import Kind
 from cuffless.live.batches import MAX_BATCHES, add_batch
 from cuffless.live.models import LISTED_MISSING
-from cuffless.live.sessions import close_session, find_live, open_session
-from cuffless.recordings.models import Session
+from cuffless.live.sessions import close_session, find_live, open_session, visible_session
 from devices.ble.cuff import UNKNOWN_USER
 from devices.ble.packets import Packet, parse_packets
 
@@ -96,7 +95,8 @@ class LiveSessionsView(PatientView):
 class BatchesView(View):
     @extend_schema(summary="See which batches have come", operation_id="sessions_batches", responses=BatchesSerializer)
     def get(self, request: Request, session_id: UUID) -> Response:
-        return Response(BatchesSerializer(find_live(self.find(Session.objects.all(), Kind.SESSION, session_id))).data)
+        session = self.found(visible_session(self.user, session_id), Kind.SESSION)
+        return Response(BatchesSerializer(find_live(session)).data)
 
 
 class OneBatchView(View):
@@ -109,7 +109,7 @@ class OneBatchView(View):
     )
     def put(self, request: Request, session_id: UUID, number: int) -> Response:
         """Numbered from 0, and sent in any order. 201 for a new batch, and 200 for a repeat."""
-        session = self.find(Session.objects.select_related("patient"), Kind.SESSION, session_id)
+        session = self.found(visible_session(self.user, session_id), Kind.SESSION)
         receipt = add_batch(by=self.user, session=session, number=number, **valid(BatchSerializer, request.data))
         skipped = [{"packet": position, "reason": reason} for position, reason in receipt.skipped.items()]
         body = {**BatchesSerializer(receipt.live).data, "readings": receipt.readings, "skipped": skipped}
@@ -124,7 +124,7 @@ class CloseView(View):
     )
     def post(self, request: Request, session_id: UUID) -> Response:
         """202 and the whole recording is analysed, or 200 if it was closed already."""
-        session = self.find(Session.objects.all(), Kind.SESSION, session_id)
+        session = self.found(visible_session(self.user, session_id), Kind.SESSION)
         closed = close_session(by=self.user, session=session, **valid(CloseLiveSerializer, request.data))
         current = self.find(all_sessions(), Kind.SESSION, session_id)
         return Response(SessionSerializer(current).data, status=202 if closed else 200)

@@ -13,8 +13,7 @@ from api.views.live import PacketSerializer
 from cuffless.changes.models import Kind
 from cuffless.demo.sensor import DEVICE, simulated_minute
 from cuffless.live.preview import Quality, preview
-from cuffless.live.sessions import find_live
-from cuffless.recordings.models import Session
+from cuffless.live.sessions import find_live, visible_session
 from devices.clocks import is_dated
 
 _LAST_MINUTE = 7 * 24 * 60
@@ -68,7 +67,7 @@ class LivePreviewView(View):
     @extend_schema(summary="See a live session's last seconds", responses=LivePreviewSerializer)
     def get(self, request: Request, session_id: UUID) -> Response:
         """Both signals as of the newest packet, and whether they are good enough for an estimate."""
-        live = find_live(self.find(Session.objects.select_related("patient"), Kind.SESSION, session_id))
+        live = find_live(self.found(visible_session(self.user, session_id), Kind.SESSION))
         return Response(LivePreviewSerializer(preview(live)).data)
 
 

@@ -11,8 +11,9 @@ import numpy as np
 from devices.ble.decoding import STREAMS, decode
 from devices.ble.frames import Stream
 from devices.ble.packets import Packet
+from devices.captures import Role
 from estimator import InputError
-from estimator.inputs import Ints, Mask
+from estimator.inputs import Floats, Ints, Mask
 
 # A frame's packet by its position, that packet's arrival, the frame's stamp, and how many samples it has.
 _FRAME = np.dtype([("position", "<i4"), ("arrival_s", "<f8"), ("stamp", "<u8"), ("count", "<i4")])
@@ -35,10 +36,15 @@ class Frames:
 
 @dataclass(frozen=True, eq=False)
 class Decoded:
-    """What a run of packets holds. `damaged` says by position why a packet could not be decoded."""
+    """What a run of packets holds.
+
+    `damaged` says by position why a packet could not be decoded. `ends_s` is when the first and the last packet
+    arrived, whatever they hold.
+    """
 
     channels: list[Frames]
     damaged: dict[int, str]
+    ends_s: list[float]
 
     @classmethod
     def of(cls, packets: Sequence[Packet]) -> Self:
@@ -50,32 +56,42 @@ class Decoded:
                     samples[stream] += values
             except InputError as error:
                 damaged[position] = str(error)
-        return cls([Frames(each, np.array(rows[each], _FRAME), _narrow(samples[each])) for each in rows], damaged)
+        channels = [Frames(each, np.array(rows[each], _FRAME), _narrow(samples[each])) for each in rows]
+        return cls(channels, damaged, [packets[0].time_s, packets[-1].time_s] if packets else [])
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         at, channels = data.index(b"\n") + 1, []
-        shapes, damaged = json.loads(data[:at])
+        shapes, damaged, ends_s = json.loads(data[:at])
         for name, frames, count, sample_type in shapes:
             rows = np.frombuffer(data, _FRAME, frames, at)
             channels.append(Frames(STREAMS[name], rows, np.frombuffer(data, sample_type, count, at + rows.nbytes)))
             at += rows.nbytes + channels[-1].samples.nbytes
-        return cls(channels, dict(damaged))
+        return cls(channels, dict(damaged), ends_s)
 
     def to_bytes(self) -> bytes:
         """A line of JSON that gives the arrays' sizes, and then the arrays."""
         shapes = [(it.stream.name, len(it.rows), len(it.samples), it.samples.dtype.str) for it in self.channels]
         arrays = (array.tobytes() for each in self.channels for array in (each.rows, each.samples))
-        return b"".join([json.dumps([shapes, list(self.damaged.items())]).encode(), b"\n", *arrays])
+        return b"".join([json.dumps([shapes, list(self.damaged.items()), self.ends_s]).encode(), b"\n", *arrays])
 
     def __len__(self) -> int:
         """The number of frames."""
         return sum(len(each.rows) for each in self.channels)
 
+    @property
+    def arrivals_s(self) -> Floats:
+        """Those of the frames, and of the ends."""
+        return np.concatenate([self.ends_s, *(each.rows["arrival_s"] for each in self.channels)])
+
+    def of_role(self, role: Role) -> Self:
+        return replace(self, channels=[each for each in self.channels if each.stream.role is role], ends_s=[])
+
     def between(self, from_s: float, until_s: float) -> Self:
-        """With only the frames that arrived in this time."""
+        """With only what arrived in this time."""
         kept = (it.where((it.rows["arrival_s"] >= from_s) & (it.rows["arrival_s"] < until_s)) for it in self.channels)
-        return replace(self, channels=[each for each in kept if len(each.rows)])
+        ends_s = [each for each in self.ends_s if from_s <= each < until_s]
+        return replace(self, channels=[each for each in kept if len(each.rows)], ends_s=ends_s)
 
 
 def _narrow(values: list[int]) -> Ints:

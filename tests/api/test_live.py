@@ -108,7 +108,7 @@ def test_once_closed_it_equals_one_whole_upload(api, patient, phone, worker, who
     worker.run()
     assert phone.session["status"] == "done"
     assert outcome(api, patient) == whole
-    assert not Batch.objects.exclude(data=None).exists()
+    assert not Batch.objects.exclude(data=None, decoded=None).exists()
 
 
 @pytest.mark.parametrize("ppg", ["polar-verity-sense", "polar-360"])
@@ -127,8 +127,8 @@ def test_late_batches_mend_their_window(phone, series, whole):
 
 def test_the_work_for_a_window_does_not_grow(phone, worker, monkeypatch):
     monkeypatch.setattr(estimating, "_CONTEXT_S", 30)
-    read, sizes, queries = estimating.read_packets, [], []
-    monkeypatch.setattr(estimating, "read_packets", lambda *given: sizes.append(len(given[0])) or read(*given))
+    read, sizes, queries = estimating.assemble, [], []
+    monkeypatch.setattr(estimating, "assemble", lambda *given: sizes.append(sum(map(len, given[0]))) or read(*given))
     for first in range(0, 18, 3):
         with CaptureQueriesContext(connection) as captured:
             phone.send(range(first, first + 3))
@@ -136,6 +136,26 @@ def test_the_work_for_a_window_does_not_grow(phone, worker, monkeypatch):
         queries.append(len(captured))
     assert sizes[1:] == pytest.approx([2 * sizes[0]] * 5, rel=0.05)
     assert queries[-1] <= queries[1]
+
+
+def test_batches_that_were_stored_without_their_frames_give_the_same_estimates(phone, series, twin, worker):
+    api, patient = twin()
+    send(api, patient, *READINGS)
+    upgraded = Phone(api, patient)
+    upgraded.send(range(10))
+    Batch.objects.update(decoded=None)
+    phone.send(range(10))
+    assert api.get(f"{upgraded.path}/preview").json() == phone.api.get(f"{phone.path}/preview").json()
+    for each in phone, upgraded:
+        each.send(range(10, 18))
+    assert sbp(series()) == sbp(results(api, patient, "blood-pressure"))
+    assert all(sbp(series()))
+
+
+def test_of_too_many_bytes_a_step_reads_the_newest(phone, series, monkeypatch):
+    phone.send(range(12))
+    monkeypatch.setattr(estimating, "_MOST_BYTES", sum(len(it.decoded) for it in Batch.objects.filter(number__gte=6)))
+    assert [row["sbp"] is not None for row in series()] == [True] * 2
 
 
 def test_a_backlog_is_worked_off_in_steps(phone, series, monkeypatch):
@@ -207,9 +227,10 @@ def test_opening_is_safe_to_retry(api, patient):
 def test_the_device_gives_its_timing_and_is_seen(api, patient):
     phone = Phone(api, patient, device=DeviceFactory(patient=patient, tick_s=0.001).id)
     phone.put(0, battery_percent=81)
-    phone.put(1)
+    phone.put(1, battery_percent=80)
+    phone.put(2)
     (device,) = results(api, patient, "devices")
-    assert (device["battery_percent"], bool(device["last_seen_at"])) == (81, True)
+    assert (device["battery_percent"], bool(device["last_seen_at"])) == (80, True)
     phone.close()
     with Original.objects.get().content.open() as log:
         assert log.readline() == header_line(Timing(tick_s=0.001))

@@ -15,6 +15,7 @@ from cuffless.people.models import Patient
 from cuffless.privacy.models import AuditEntry
 from devices import read_recordings
 from devices.ble import Packet, Timing, bluest, encode_bluest
+from devices.ble.decoded import Decoded
 from tests.api.calls import results, session_at, url
 from tests.benchmarks.preview import excerpt, packets_of, with_faults
 from tests.devices.ble.radio import in_batches, over_the_air, polar_packets, poor_link
@@ -110,10 +111,10 @@ def test_the_signal_at_fault_is_named_with_advice(phone, samples, expected, advi
 def test_a_real_record_is_good_and_each_fault_put_into_it_is_named():
     (record,) = read_recordings([shared("capnobase/0009.hea")], start="2025-01-01T00:00", tz="UTC")
     clean = excerpt(record, record.start_s + 30)
-    seen = preview.preview_packets(packets_of(clean), Timing())
+    seen = preview.preview_frames([Decoded.of(packets_of(clean))], Timing())
     assert (seen.ecg.quality, seen.ppg.quality) == ("good", "good")
     for role, fault, packets in with_faults(clean):
-        faulty = preview.preview_packets(packets, Timing())
+        faulty = preview.preview_frames([Decoded.of(packets)], Timing())
         expected = {"ecg": "good", "ppg": "good", role: "poor" if fault == "noisy" else fault}
         assert {"ecg": faulty.ecg.quality, "ppg": faulty.ppg.quality} == expected
         assert faulty.heart_rate == pytest.approx(seen.heart_rate, abs=5)
@@ -150,8 +151,8 @@ def test_a_closed_session_shows_nothing_until_it_is_reopened(phone, api):
 
 def test_looking_costs_the_same_later_on_and_leaves_one_audit_entry(phone, monkeypatch):
     packets, parsed, costs = patch(), [], []
-    parse = preview.parse_batch
-    monkeypatch.setattr(preview, "parse_batch", lambda line: parsed.append(line) or parse(line))
+    parse = preview.frames_of
+    monkeypatch.setattr(preview, "frames_of", lambda *row: parsed.append(row) or parse(*row))
     for from_s, to_s in (0, 24), (24, 40):
         phone.send(between(packets, from_s, to_s), 4)
         parsed.clear()

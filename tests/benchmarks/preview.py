@@ -17,6 +17,7 @@ import numpy as np
 import estimator
 from cuffless.core.environment import set_up_django
 from devices.ble import Packet, Timing, bluest, encode_bluest
+from devices.ble.decoded import Decoded
 from estimator import Recording, Signal
 from tests.benchmarks.records import groups
 from tests.devices.ble.radio import over_the_air
@@ -48,13 +49,13 @@ def with_faults(record: Recording) -> Iterator[tuple[str, str, list[Packet]]]:
 
 
 def measure(folder: str) -> None:
-    from cuffless.live.preview import preview_packets
+    from cuffless.live.preview import preview_frames
 
     seen, took_s = defaultdict[str, Counter[str]](Counter), []
 
     def look(case: str, packets: list[Packet]) -> None:
         began = time.process_time()
-        found = preview_packets(packets, Timing())
+        found = preview_frames([Decoded.of(packets)], Timing())
         took_s.append(time.process_time() - began)
         seen[case][f"{found.ecg.quality}/{found.ppg.quality}"] += 1
 

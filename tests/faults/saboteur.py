@@ -14,7 +14,7 @@ from cuffless.recordings import analysis
 
 FOLDER = Path(os.environ["SABOTAGE"])
 _store_results, _reconcile = analysis.store_results, tasks.reconcile
-_read_packets = estimating.read_packets
+_assemble = estimating.assemble
 _stored = []
 
 
@@ -34,10 +34,10 @@ def sabotaged(read, session):
     return read(session)
 
 
-def read_packets(*arguments):
+def assemble(*arguments):
     while (FOLDER / "live-hangs").exists():
         time.sleep(0.1)
-    return _read_packets(*arguments)
+    return _assemble(*arguments)
 
 
 def store_results(session, analysed):
@@ -60,4 +60,4 @@ def reconcile(**arguments):
 analysis.read_or_split = partial(sabotaged, analysis.read_or_split)
 analysis.read_session = partial(sabotaged, analysis.read_session)
 analysis.store_results, tasks.reconcile = store_results, reconcile
-estimating.read_packets = read_packets
+estimating.assemble = assemble

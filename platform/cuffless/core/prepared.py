@@ -8,10 +8,12 @@ from contextlib import contextmanager
 from functools import partial, wraps
 from typing import Any, TypeVar
 
+from django.core.exceptions import EmptyResultSet
 from django.db import DEFAULT_DB_ALIAS, connections
 from django.db.models import QuerySet, Value
+from django.db.models.sql import UpdateQuery
 
-_Row = TypeVar("_Row")
+_Row, _Result = TypeVar("_Row"), TypeVar("_Result")
 
 
 def prepared(build: Callable[..., QuerySet[Any, _Row]]) -> Callable[..., list[_Row]]:
@@ -21,18 +23,27 @@ def prepared(build: Callable[..., QuerySet[Any, _Row]]) -> Callable[..., list[_R
     its field's own type, and a row is given by its id. None and keyword arguments are passed as they are, and each
     combination of those is a query of its own.
     """
-    queries: dict[Hashable, _Query] = {}
+    return _built_once(build, _Select)
+
+
+def prepared_update(build: Callable[..., tuple[QuerySet[Any], dict[str, Any]]]) -> Callable[..., int]:
+    """The same for a function that gives a queryset and what to `update` it with. A call returns the count of rows."""
+    return _built_once(build, _Update)
+
+
+def _built_once(build: Callable[..., Any], compiled: Callable[[Any], Callable[..., _Result]]) -> Callable[..., _Result]:
+    queries: dict[Hashable, Callable[..., _Result]] = {}
 
     @wraps(build)
-    def rows(*values: Any, **constants: Hashable) -> list[_Row]:
+    def run(*values: Any, **constants: Hashable) -> _Result:
         connection = connections[DEFAULT_DB_ALIAS]
         if (key := (connection.vendor, *map(type, values), *constants.items())) not in queries:
             placeholders = (None if value is None else _Placeholder(value, at) for at, value in enumerate(values))
-            queries[key] = _Query(build(*placeholders, **constants))
+            queries[key] = compiled(build(*placeholders, **constants))
         with planned_once():
-            return queries[key].rows(connection, values)
+            return queries[key](connection, values)
 
-    return rows
+    return run
 
 
 @contextmanager
@@ -42,7 +53,8 @@ def planned_once() -> Iterator[None]:
     It is not for every query: one that groups by an expression with a parameter would be refused.
     """
     connection: Any = connections[DEFAULT_DB_ALIAS]
-    if connection.vendor != "postgresql":
+    # Django cannot log the text of a statement that was planned before.
+    if connection.vendor != "postgresql" or connection.queries_logged:
         yield
         return
     from django.db.backends.postgresql.base import ServerBindingCursor  # type: ignore[attr-defined]
@@ -66,16 +78,19 @@ class _Placeholder(Value):
         return "%s", [self]
 
 
-class _Query:
+class _Select:
     """A compiled queryset. Django's own code makes its rows, with a copy of the compiler that has done its work."""
 
     def __init__(self, queryset: Any) -> None:
         self._queryset, self._compiler = queryset, queryset.query.get_compiler(DEFAULT_DB_ALIAS)
-        self._sql, self._params = self._compiler.as_sql()
+        try:
+            self._sql, self._params = self._compiler.as_sql()
+        except EmptyResultSet:
+            self._sql, self._params = "", ()
         columns = [each[0] for each in self._compiler.select[: self._compiler.col_count]]
         self._converters = self._compiler.get_converters(columns)
 
-    def rows(self, connection: Any, values: tuple[Any, ...]) -> list[Any]:
+    def __call__(self, connection: Any, values: tuple[Any, ...]) -> list[Any]:
         queryset, query, compiler = map(_copy, (self._queryset, self._queryset.query, self._compiler))
         compiler.connection, compiler.as_sql = connection, partial(self._as_sql, connection, values)
         compiler.get_converters = lambda columns: self._converters
@@ -86,12 +101,26 @@ class _Query:
     def _as_sql(self, connection: Any, values: tuple[Any, ...]) -> tuple[str, list[Any]]:
         if self._queryset.query.select_for_update and not connection.in_atomic_block:
             raise RuntimeError("A row can be locked only in a transaction.")
-        return self._sql, [
-            each.output_field.get_db_prep_value(values[each.position], connection)
-            if isinstance(each, _Placeholder)
-            else each
-            for each in self._params
-        ]
+        return self._sql, _filled(self._params, connection, values)
+
+
+class _Update:
+    def __init__(self, built: tuple[Any, dict[str, Any]]) -> None:
+        query = built[0].query.chain(UpdateQuery)
+        query.add_update_values(built[1])
+        self._sql, self._params = query.get_compiler(DEFAULT_DB_ALIAS).as_sql()
+
+    def __call__(self, connection: Any, values: tuple[Any, ...]) -> int:
+        with connection.cursor() as cursor:
+            cursor.execute(self._sql, _filled(self._params, connection, values))
+            return cursor.rowcount
+
+
+def _filled(params: Any, connection: Any, values: tuple[Any, ...]) -> list[Any]:
+    return [
+        it.output_field.get_db_prep_value(values[it.position], connection) if isinstance(it, _Placeholder) else it
+        for it in params
+    ]
 
 
 def _copy(original: Any) -> Any:

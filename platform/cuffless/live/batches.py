@@ -4,12 +4,14 @@ import hashlib
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 from zoneinfo import ZoneInfo
 
 from django.utils import timezone
 
 import devices
 from cuffless.core.errors import Conflict, TooLarge
+from cuffless.core.prepared import planned_once
 from cuffless.live.cuffs import Outcome, store_cuff_packets
 from cuffless.live.estimating import queue_if_due
 from cuffless.live.models import Batch, Live
@@ -18,7 +20,7 @@ from cuffless.people.access import Action, require
 from cuffless.people.models import User
 from cuffless.people.patients import locked
 from cuffless.recordings.devices import note_seen
-from cuffless.recordings.models import Session
+from cuffless.recordings.models import Device, Session
 from devices.ble import Packet
 from devices.ble.contents import survey
 from devices.ble.cuff import choose_user, read_cuff_packets, users_of
@@ -27,6 +29,9 @@ from devices.formats.ble_log import batch_line
 MAX_BATCHES = 1_000_000
 # So many of the largest packets still fit a line of the log.
 MAX_PACKETS = 10_000
+# Deltas can decode to a hundred times their size, which no limit on a session's size would see.
+_LARGEST_DECODED = 2
+_SEEN_NOTED_EVERY = timedelta(minutes=1)
 _START_ANEW = "Close it, and send this batch to a new one."
 
 
@@ -56,12 +61,14 @@ def add_batch(
     from_cuff = read_cuff_packets(packets, ZoneInfo(session.time_zone), timezone.now().timestamp())
     batch = Batch(number=number, sha256=hashlib.sha256(line).hexdigest(), data=zlib.compress(line, 1))
     batch.first_s, batch.last_s = contents.span_s or (None, None)
+    if len(decoded := contents.decoded.to_bytes()) <= _LARGEST_DECODED * len(line):
+        batch.decoded = decoded
     with locked(session.patient_id):
         batch.live = live = find_live(session)
         if new := not _is_repeat(live, batch):
             live.cuff_users = sorted({*live.cuff_users, *users_of(from_cuff)})
             _keep(live, batch, len(line))
-            if device := live.session.setup.device:
+            if (device := live.session.setup.device) and _is_news(device, battery_percent):
                 note_seen(device, battery_percent)
         cuff_user = choose_user(live.session.options.get("cuff_user"), live.cuff_users)
         results = store_cuff_packets(by, session.patient, from_cuff, cuff_user)
@@ -75,10 +82,18 @@ def _keep(live: Live, batch: Batch, size_bytes: int) -> None:
     # A reopened session's earlier packets are in its log, so their windows wait for the next closing.
     if batch.first_s and batch.last_s and batch.last_s > live.settled_s:
         batch.pending_s = max(batch.first_s, live.settled_s)
-    batch.save()
+    with planned_once():
+        batch.save()
     if live.due_at is None:  # Otherwise a step is on its way, and will queue the next.
         queue_if_due(live)
-    live.save()
+    with planned_once():
+        live.save()
+
+
+def _is_news(device: Device, battery_percent: int | None) -> bool:
+    """Each note of a device is also a change that programs fetch."""
+    stale = device.last_seen_at is None or device.last_seen_at < timezone.now() - _SEEN_NOTED_EVERY
+    return stale or battery_percent not in (None, device.battery_percent)
 
 
 def _is_repeat(live: Live, batch: Batch) -> bool:

@@ -5,24 +5,27 @@ They are provisional. Closing the session replaces them with those of the whole 
 
 import logging
 import math
-import zlib
 from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any, NamedTuple
 from uuid import UUID
 
 import numpy as np
-from django.db.models import F, Max
+from django.db.models import Case, Q, QuerySet, When
+from django.db.models.functions import Coalesce, Length
 from django.utils import timezone
 
 import estimator
 from cuffless.core.celery import enqueue
 from cuffless.core.celery.timing import RESEND_AFTER
-from cuffless.live.models import Live
+from cuffless.core.prepared import prepared, prepared_update
+from cuffless.live.models import FRAMES, Batch, Live, frames_of
 from cuffless.live.publishing import publish
 from cuffless.people.patients import locked
 from cuffless.recordings.clocks import well_timed
 from cuffless.recordings.model_features import analyse_with, models_needed, require_signals
-from devices.ble import Packet, read_packets
-from devices.formats.ble_log import parse_batch
+from devices.ble.assembly import assemble
+from devices.ble.decoded import Decoded
 from estimator import InputError, Signal, Windows
 
 ESTIMATE = "cuffless.live.estimate"
@@ -32,24 +35,46 @@ _CONTEXT_S = 300.0
 _LONGEST_STEP_S = 600.0
 # Windows are counted from an arrival, so a batch that ends with a window can seem to fall just short of it.
 _SLACK_S = 1.0
-_MOST_PACKETS = 300_000
+_MOST_FRAMES, _MOST_BYTES = 300_000, 64 * 2**20
 _CRASHED = "The server failed to estimate part of this session. It tries again when the session closes."
 
 logger = logging.getLogger(__name__)
 
 
+class _Listed(NamedTuple):
+    last_s: float
+    id: int
+    first_s: float
+    pending_s: float | None
+    size_bytes: int
+
+
 @dataclass(frozen=True)
 class _Step:
-    """Whole windows that wait to be estimated."""
+    """Whole windows that wait to be estimated, and the batches around them, newest first."""
 
     origin_s: float
     start_s: float
     end_s: float
+    batches: list[_Listed]
+
+    @property
+    def from_s(self) -> float:
+        return self.start_s - _CONTEXT_S
+
+    @property
+    def until_s(self) -> float:
+        return self.end_s + _WINDOW_S
+
+    @property
+    def last_id(self) -> int:
+        """Batches are stored under the patient's lock, so any that the step has not seen has a higher id."""
+        return max((each.id for each in self.batches), default=0)
 
 
 def queue_if_due(live: Live) -> None:
     """Queue a step if windows wait and none is on its way. The caller holds the patient's lock, and saves."""
-    if _next_step(live) is None:
+    if _first_due_s(live) is None:
         live.due_at = None
     elif live.due_at is None:
         live.queued_at = timezone.now()
@@ -59,65 +84,73 @@ def queue_if_due(live: Live) -> None:
 
 def estimate_next(*, session_id: UUID) -> None:
     """Take one step, and queue the next if there is one. The analysis holds no lock."""
-    still_open = Live.objects.filter(pk=session_id, closes_at__isnull=False).select_related("session__setup")
-    if (before := still_open.first()) is None:
+    if not (found := _still_open(session_id)):
         return
-    step = _next_step(before)
-    read, packets = _tail(before, step) if step else ([], [])
-    windows, warnings = _try_to_analyse(before, step, packets) if step else (None, [])
+    step = _next_step(before := found[0])
+    windows, warnings = _try_to_analyse(before, step, _tail(before, step)) if step else (None, [])
     with locked(before.session.patient_id):
-        if (live := still_open.first()) is None:
-            return
-        if step and _is_current(live, step):
-            live.origin_s = step.origin_s
-            _tick_off(live, step, read)
-            publish(live.session, windows, warnings)
-        live.due_at = None
-        queue_if_due(live)
-        live.save()
+        for live in _still_open(session_id):
+            if step and _is_current(live, step):
+                live.origin_s = step.origin_s
+                _tick_off(live.pk, step.from_s, step.end_s, step.last_id)
+                publish(live.session, windows, warnings)
+            live.due_at = None
+            queue_if_due(live)
+            _note_progress(live.pk, live.origin_s, live.due_at, live.queued_at)
+
+
+def _first_due_s(live: Live) -> float | None:
+    """The earliest time that is in no window yet, if its window is complete."""
+    # A re-timed session lies elsewhere than its packets say, which only the whole analysis knows.
+    if live.last_s is None or live.session.moved_to:
+        return None
+    for first_s in _first_pending_s(live.pk):
+        origin_s = live.origin_s or first_s
+        if _edge_before(live.last_s + _SLACK_S, origin_s) > _edge_before(first_s, origin_s):
+            return first_s
+    return None
 
 
 def _next_step(live: Live) -> _Step | None:
-    pending = live.batches.filter(pending_s__isnull=False)
-    first_s = pending.order_by("pending_s").values_list("pending_s", flat=True).first()
-    # A re-timed session lies elsewhere than its packets say, which only the whole analysis knows.
-    if first_s is None or live.last_s is None or live.session.moved_to:
+    if (first_s := _first_due_s(live)) is None or live.last_s is None:
         return None
     origin_s = live.origin_s or first_s
     start_s = _edge_before(first_s, origin_s)
-    if _edge_before(live.last_s + _SLACK_S, origin_s) <= start_s:
-        return None
-    reach_s = pending.filter(pending_s__lt=start_s + _LONGEST_STEP_S).aggregate(last=Max("last_s"))["last"] or first_s
-    end_s = _edge_before(min(reach_s + _WINDOW_S, start_s + _LONGEST_STEP_S, live.last_s + _SLACK_S), origin_s)
-    return _Step(origin_s, start_s, end_s) if end_s > start_s else None
+    latest_s = start_s + _LONGEST_STEP_S
+    near = list(map(_Listed._make, _listed(live.pk, start_s - _CONTEXT_S, latest_s + _WINDOW_S)))
+    reach_s = max((each.last_s for each in near if each.pending_s and each.pending_s < latest_s), default=first_s)
+    end_s = _edge_before(min(reach_s + _WINDOW_S, latest_s, live.last_s + _SLACK_S), origin_s)
+    batches = sorted((each for each in near if each.first_s < end_s + _WINDOW_S), reverse=True)
+    return _Step(origin_s, start_s, end_s, batches) if end_s > start_s else None
 
 
 def _is_current(live: Live, step: _Step) -> bool:
     """Whether the step is still to be taken. Another worker may have taken it meanwhile, perhaps with more batches."""
-    waiting = live.batches.filter(pending_s__isnull=False, pending_s__lt=step.start_s + _WINDOW_S)
-    return live.origin_s in (None, step.origin_s) and waiting.exists()
+    waiting = any(first_s < step.start_s + _WINDOW_S for first_s in _first_pending_s(live.pk))
+    return live.origin_s in (None, step.origin_s) and waiting
 
 
 def _edge_before(time_s: float, origin_s: float) -> float:
     return origin_s + _WINDOW_S * math.floor((time_s - origin_s) / _WINDOW_S + 1e-6)
 
 
-def _tail(live: Live, step: _Step) -> tuple[list[int], list[Packet]]:
-    """The ids of the batches around a step, and their packets."""
-    from_s, until_s = step.start_s - _CONTEXT_S, step.end_s + _WINDOW_S
-    near = live.batches.filter(last_s__gte=from_s, first_s__lt=until_s).values_list("number", "id", "data")
-    read, numbered, count = [], {}, 0
-    for number, batch_id, data in near.order_by("-last_s").iterator(chunk_size=100):
-        read.append(batch_id)
-        if data is not None and count < _MOST_PACKETS:
-            numbered[number] = [each for each in parse_batch(zlib.decompress(data)) if from_s <= each.time_s < until_s]
+def _tail(live: Live, step: _Step) -> list[Decoded]:
+    """The frames around a step, in the order of their batches' numbers. Of too many, the newest."""
+    if not step.batches:
+        return []
+    fitting = np.count_nonzero(np.cumsum([each.size_bytes for each in step.batches]) <= _MOST_BYTES)
+    oldest, numbered, count = step.batches[max(fitting - 1, 0)], {}, 0
+    rows = _frames(live.pk, oldest.last_s, oldest.id, step.until_s, step.last_id)
+    for _, number, *stored in sorted(rows, reverse=True):
+        if count < _MOST_FRAMES and (frames := frames_of(*stored)) is not None:
+            numbered[number] = frames.between(step.from_s, step.until_s)
             count += len(numbered[number])
-    return read, [packet for number in sorted(numbered) for packet in numbered[number]]
+    return [numbered[number] for number in sorted(numbered)]
 
 
-def _try_to_analyse(live: Live, step: _Step, packets: list[Packet]) -> tuple[Windows | None, list[str]]:
+def _try_to_analyse(live: Live, step: _Step, runs: list[Decoded]) -> tuple[Windows | None, list[str]]:
     try:
-        return _analyse(live, step, packets)
+        return _analyse(live, step, runs)
     except InputError as error:
         return None, [str(error)]
     except Exception:  # Trying the same packets again would only hold up every window after them.
@@ -125,8 +158,8 @@ def _try_to_analyse(live: Live, step: _Step, packets: list[Packet]) -> tuple[Win
         return None, [_CRASHED]
 
 
-def _analyse(live: Live, step: _Step, packets: list[Packet]) -> tuple[Windows, list[str]]:
-    (recording,) = require_signals(live.session.setup, [read_packets(packets, live.timing)])
+def _analyse(live: Live, step: _Step, runs: list[Decoded]) -> tuple[Windows, list[str]]:
+    (recording,) = require_signals(live.session.setup, [assemble(runs, live.timing)])
     well_timed([recording], live.session.time_zone, timezone.now())
     from_s = _edge_before(recording.start_s + _SLACK_S, step.origin_s)
     ecg, ppg = (each and _starting_at(each, from_s) for each in (recording.ecg, recording.ppg))
@@ -147,8 +180,37 @@ def _starting_at(signal: Signal, start_s: float) -> Signal:
     return replace(signal, samples=samples, start_s=signal.start_s + skipped / signal.rate_hz)
 
 
-def _tick_off(live: Live, step: _Step, read: list[int]) -> None:
-    pending = live.batches.filter(pending_s__isnull=False, pending_s__lt=step.end_s)
-    used = live.batches.filter(id__in=set(pending.values_list("id", flat=True)) & set(read))
-    used.update(pending_s=step.end_s)
-    used.filter(last_s__lte=F("pending_s")).update(pending_s=None)
+@prepared
+def _still_open(session_id: UUID) -> QuerySet[Live]:
+    return Live.objects.filter(pk=session_id, closes_at__isnull=False).select_related("session__setup")
+
+
+@prepared
+def _first_pending_s(session_id: UUID) -> QuerySet[Batch, Any]:
+    pending = Batch.objects.filter(live=session_id, pending_s__isnull=False)
+    return pending.order_by("pending_s").values_list("pending_s", flat=True)[:1]
+
+
+@prepared
+def _listed(session_id: UUID, from_s: float, until_s: float) -> QuerySet[Batch, Any]:
+    near = Batch.objects.filter(live=session_id, last_s__gte=from_s, first_s__lt=until_s)
+    return near.values_list("last_s", "id", "first_s", "pending_s", Coalesce(Length("decoded"), Length("data"), 0))
+
+
+@prepared
+def _frames(session_id: UUID, oldest_s: float, oldest_id: int, until_s: float, last_id: int) -> QuerySet[Batch, Any]:
+    near = Batch.objects.filter(live=session_id, last_s__gte=oldest_s, first_s__lt=until_s, id__lte=last_id)
+    return near.filter(Q(last_s__gt=oldest_s) | Q(id__gte=oldest_id)).values_list("last_s", "number", *FRAMES)
+
+
+@prepared_update
+def _tick_off(session_id: UUID, from_s: float, end_s: float, last_id: int) -> tuple[QuerySet[Batch], dict[str, Any]]:
+    used = Batch.objects.filter(live=session_id, pending_s__lt=end_s, last_s__gte=from_s, id__lte=last_id)
+    return used, {"pending_s": Case(When(last_s__gt=end_s, then=end_s))}
+
+
+@prepared_update
+def _note_progress(
+    session_id: UUID, origin_s: float | None, due_at: datetime | None, queued_at: datetime | None
+) -> tuple[QuerySet[Live], dict[str, Any]]:
+    return Live.objects.filter(pk=session_id), {"origin_s": origin_s, "due_at": due_at, "queued_at": queued_at}

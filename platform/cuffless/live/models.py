@@ -1,11 +1,14 @@
+import zlib
 from itertools import chain, islice
 
 from django.db import models
-from django.db.models import Q
+from django.db.models import Case, Q, When
 
 from cuffless.people.models import Patient
 from cuffless.recordings.models import Session
 from devices.ble import Timing
+from devices.ble.decoded import Decoded
+from devices.formats.ble_log import parse_batch
 
 LISTED_MISSING = 1000
 
@@ -58,7 +61,7 @@ class Live(models.Model):
 
 
 class Batch(models.Model):
-    """One batch, as its line of the BLE log, compressed.
+    """One batch, as its line of the BLE log, compressed, and as decoded on arrival.
 
     Once the log is in storage, only the digest stays, to recognise a repeat.
     """
@@ -67,6 +70,7 @@ class Batch(models.Model):
     number = models.PositiveIntegerField()
     sha256 = models.CharField(max_length=64)
     data = models.BinaryField(null=True)
+    decoded = models.BinaryField(null=True, help_text="Its frames, which only spare decoding `data` again.")
     first_s = models.FloatField(null=True, blank=True, help_text="The arrival of its first ECG or PPG.")
     last_s = models.FloatField(null=True, blank=True)
     pending_s = models.FloatField(null=True, blank=True, help_text="From when it is not yet part of any window.")
@@ -80,6 +84,17 @@ class Batch(models.Model):
 
     def __str__(self) -> str:
         return f"Batch {self.number}"
+
+
+# The columns that `frames_of` needs. The second is fetched only for a batch that lacks the first.
+FRAMES = "decoded", Case(When(decoded=None, then="data"))
+
+
+def frames_of(decoded: bytes | None, data: bytes | None) -> Decoded | None:
+    """A batch's frames, or None once it has gone into the log."""
+    if decoded is not None:
+        return Decoded.from_bytes(bytes(decoded))
+    return None if data is None else Decoded.of(parse_batch(zlib.decompress(data)))
 
 
 class CuffStamp(models.Model):

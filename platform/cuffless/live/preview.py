@@ -1,21 +1,26 @@
 """The last seconds of a live session, to draw, with a verdict on each signal. Only the newest batches are read."""
 
-import zlib
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from functools import lru_cache
+from typing import Any
+from uuid import UUID
 
 import numpy as np
 import scipy
+from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
 import estimator
-from cuffless.live.models import Live
-from devices.ble import Packet, Timing, read_packets
-from devices.ble.decoding import decode
+from cuffless.core.prepared import prepared
+from cuffless.live.models import FRAMES, Batch, Live, frames_of
+from devices.ble import Timing
+from devices.ble.assembly import assemble
+from devices.ble.decoded import Decoded
 from devices.captures import Role
-from devices.formats.ble_log import parse_batch
 from estimator import InputError, Recording, Signal, Status
 from estimator.inputs import Floats
 from estimator.signals import clean_beats, clean_pulses
@@ -27,7 +32,7 @@ _LEAST_JUDGED_S = 6.0
 _SILENT_S = 5.0
 # A second sensor may still be connecting.
 _STARTING_S = 12.0
-_PAGE, _MOST_BATCHES, _MOST_PACKETS = 10, 100, 5000
+_PAGE, _MOST_BATCHES, _MOST_FRAMES = 10, 100, 5000
 # A sensor that touches nothing still flickers by a step or two.
 _FLAT_S, _FLAT_STEPS = 3.0, 3.0
 _LEAST_PRESENT = 0.5
@@ -73,14 +78,16 @@ def preview(live: Live) -> Preview:
     if live.closes_at is None:
         ended = Wave(Quality.MISSING, _("The recording has ended."))
         return Preview(ended, ended)
-    return preview_packets(_newest_packets(live), live.timing, live.first_s)
+    return preview_frames(_newest_runs(live), live.timing, live.first_s)
 
 
-def preview_packets(packets: list[Packet], timing: Timing, first_s: float | None = None) -> Preview:
-    """The same for some seconds of packets, of a session whose first signal came at `first_s`."""
-    now_s = max((each.time_s for each in packets), default=0.0)
-    began_s = min([first_s or now_s, *(each.time_s for each in packets)])
-    heard = {role: own for role, own in _by_role(packets).items() if max(it.time_s for it in own) > now_s - _SILENT_S}
+def preview_frames(runs: list[Decoded], timing: Timing, first_s: float | None = None) -> Preview:
+    """The same for some seconds of decoded packets, of a session whose first signal came at `first_s`."""
+    now_s = _newest_s(runs)
+    began_s = min([first_s or now_s, *(each.arrivals_s.min(initial=now_s) for each in runs)])
+    # Read apart, two sensors' clocks need not agree.
+    by_role = {role: [each.of_role(role) for each in runs] for role in _ROLES}
+    heard = {role: own for role, own in by_role.items() if _newest_s(own) > max(now_s - _SILENT_S, 0)}
     signals = {role: signal for role, own in heard.items() if (signal := _signal(own, timing))}
     verdicts, heart_rate = _judge(signals)
     for role in set(_ROLES) - set(signals):
@@ -89,42 +96,45 @@ def preview_packets(packets: list[Packet], timing: Timing, first_s: float | None
     return Preview(ecg, ppg, heart_rate)
 
 
-def _newest_packets(live: Live) -> list[Packet]:
+def _newest_s(runs: list[Decoded]) -> float:
+    return max((each.arrivals_s.max(initial=0) for each in runs), default=0.0)
+
+
+def _newest_runs(live: Live) -> list[Decoded]:
     """In the order received. Batches go by their numbers, since one of damaged packets has no time of its own."""
-    packets: list[Packet] = []
-    now_s = 0.0
-    for batch in filter(None, _batches_backwards(live)):
-        now_s = now_s or batch[-1].time_s
-        recent = [each for each in batch if abs(each.time_s - now_s) < _JUDGED_S + _SILENT_S]
-        packets = recent + packets
-        if not recent or len(packets) >= _MOST_PACKETS:
+    runs: list[Decoded] = []
+    now_s, reach_s = 0.0, _JUDGED_S + _SILENT_S
+    for batch in (each for each in _batches_backwards(live) if each.ends_s):
+        now_s = now_s or batch.ends_s[-1]
+        runs.insert(0, batch.between(now_s - reach_s, now_s + reach_s))
+        if not len(runs[0].arrivals_s) or sum(map(len, runs)) >= _MOST_FRAMES:
             break
-    return packets[-_MOST_PACKETS:]
+    return runs
 
 
-def _batches_backwards(live: Live) -> Iterator[list[Packet]]:
-    rows = live.batches.order_by("-number").values_list("data", flat=True)
-    for first in range(0, min(live.received, _MOST_BATCHES), _PAGE):
-        for data in rows[first : first + _PAGE]:
-            if data is None:  # It went into the log, before the session was reopened.
+def _batches_backwards(live: Live) -> Iterator[Decoded]:
+    below = live.next_number
+    for _page in range(0, min(live.received, _MOST_BATCHES), _PAGE):
+        for number, *stored in _batches_below(live.pk, below):
+            if (frames := frames_of(*stored)) is None:  # It went into the log, before the session was reopened.
                 return
-            yield parse_batch(zlib.decompress(data))
+            below = number
+            yield frames
 
 
-def _by_role(packets: list[Packet]) -> dict[Role, list[Packet]]:
-    """Each signal's packets. Read apart, two sensors' clocks need not agree."""
-    found: dict[Role, list[Packet]] = {}
-    for packet in packets:
-        with suppress(InputError):
-            for role in {frame.stream.role for frame in decode(packet)}:
-                found.setdefault(role, []).append(packet)
-    return found
+@prepared
+def _batches_below(session_id: UUID, number: int) -> QuerySet[Batch, Any]:
+    return (
+        Batch.objects.filter(live=session_id, number__lt=number)
+        .order_by("-number")
+        .values_list("number", *FRAMES)[:_PAGE]
+    )
 
 
-def _signal(packets: list[Packet], timing: Timing) -> Signal | None:
+def _signal(runs: list[Decoded], timing: Timing) -> Signal | None:
     """None while there are too few packets to tell the rate."""
     try:
-        recording = read_packets(packets, timing)
+        recording = assemble(runs, timing)
     except InputError:
         return None
     signal = recording.ecg or recording.ppg
@@ -198,7 +208,7 @@ def _drawn(verdict: Wave, role: Role, signal: Signal) -> Wave:
     values = _last(replace(signal, samples=_filtered(role, signal)), _SHOWN_S).samples[::-step][::-1]
     # Without a floor, a flat signal's flicker would fill the screen.
     values = values / np.nanmax(np.abs(values), initial=4 * _FLAT_STEPS)
-    samples = [None if np.isnan(each) else each for each in (np.round(values, 2) + 0.0).tolist()]
+    samples = [None if math.isnan(each) else each for each in (np.round(values, 2) + 0.0).tolist()]
     return replace(verdict, rate_hz=round(signal.rate_hz / step, 3), end_s=round(signal.end_s, 3), samples=samples)
 
 
@@ -206,10 +216,10 @@ def _filtered(role: Role, signal: Signal) -> Floats:
     """Without wander and hum, and with the pulses pointing up. Holes stay."""
     known, (low_hz, high_hz) = np.isfinite(signal.samples), _BAND_HZ[role]
     high_hz = min(high_hz, 0.45 * signal.rate_hz)
-    if high_hz <= low_hz or not known.any():
+    if high_hz <= 2 * low_hz or not known.any():
         return np.full(len(known), np.nan)
     filled = np.interp(np.arange(len(known)), np.flatnonzero(known), signal.samples[known])
-    sections = scipy.signal.butter(2, (low_hz, high_hz), "bandpass", fs=signal.rate_hz, output="sos")
+    sections = _band_pass(*(float(f"{each / signal.rate_hz:.3g}") for each in (low_hz, high_hz)))
     pad = min(len(filled) - 1, round(signal.rate_hz))
     values = scipy.signal.sosfiltfilt(sections, filled, padtype="even", padlen=pad)
     if role is Role.PPG:
@@ -217,6 +227,12 @@ def _filtered(role: Role, signal: Signal) -> Floats:
             peaks = (estimator.find_pulse_peaks(signal) - signal.start_s) * signal.rate_hz
             values *= -1 if values.take(peaks.astype(int), mode="clip").sum() < 0 else 1
     return np.where(known, values, np.nan)
+
+
+@lru_cache(maxsize=64)
+def _band_pass(low: float, high: float) -> Floats:
+    """The edges are shares of the rate. Designing the filter takes longer than applying it."""
+    return scipy.signal.butter(2, (low, high), "bandpass", fs=1, output="sos")
 
 
 def _waiting() -> Wave:

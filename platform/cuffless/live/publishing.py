@@ -1,11 +1,16 @@
 """Putting a live session's newest windows into its blocks and the patient's series."""
 
 from datetime import datetime
+from typing import Any
+from uuid import UUID
+
+from django.db.models import QuerySet
 
 from cuffless.changes.feed import estimates_changed
+from cuffless.core.prepared import prepared, prepared_update
 from cuffless.core.times import to_datetime
-from cuffless.pipeline.reconcile import reconcile
-from cuffless.recordings.blocks import blocks_of, feature_blocks, read_windows
+from cuffless.pipeline.reconcile import reconcile_patient
+from cuffless.recordings.blocks import FEATURES, feature_blocks, read_windows
 from cuffless.recordings.models import FeatureBlock, Session
 from cuffless.recordings.overlaps import TOUCHING_S
 from cuffless.recordings.setups import mark_changed
@@ -20,17 +25,14 @@ def publish(session: Session, windows: Windows | None, warnings: list[str]) -> N
         start, end = _store(session, windows)
         span = {"start": min(start, session.start or start), "end": max(end, session.end or end)}
     update_session(session, warnings=[storable(each) for each in warnings], **span)
-    reconcile(setup=session.setup)
+    reconcile_patient(session.patient_id)
 
 
 def _store(session: Session, windows: Windows) -> tuple[datetime, datetime]:
     """Put these windows in place of any that the session had then, in the blocks that they touch."""
     start_s, end_s = windows.start_s[0], windows.end_s[-1]
     start, end = to_datetime(start_s), to_datetime(end_s)
-    touched = blocks_of(session.setup).filter(
-        session=session, end__gte=to_datetime(start_s - TOUCHING_S), start__lt=end
-    )
-    if blocks := list(touched):
+    if blocks := _touched(session.id, to_datetime(start_s - TOUCHING_S), end):
         old = read_windows(blocks)
         stale = (old.end_s > start_s + TOUCHING_S) & (old.start_s < end_s - TOUCHING_S)
         if stale.any():
@@ -38,7 +40,27 @@ def _store(session: Session, windows: Windows) -> tuple[datetime, datetime]:
             session.estimates.filter(start__in=starts).delete()
             estimates_changed(patient_id=session.patient_id, start=starts[0], end=to_datetime(old.end_s[stale][-1]))
         windows = Windows.join([old.take(~stale), windows])
-        touched.delete()
-    FeatureBlock.objects.bulk_create(feature_blocks(session, windows))
+    _replace(blocks, feature_blocks(session, windows))
     mark_changed(setup=session.setup, start=start, end=end)
     return start, end
+
+
+def _replace(old: list[FeatureBlock], new: list[FeatureBlock]) -> None:
+    """Mostly one block has only grown."""
+    if old and old[0].start == new[0].start:
+        _rewrite(old[0].id, new[0].end, new[0].data)
+        old, new = old[1:], new[1:]
+    if old:
+        FeatureBlock.objects.filter(id__in=[each.id for each in old]).delete()
+    FeatureBlock.objects.bulk_create(new)
+
+
+@prepared
+def _touched(session_id: UUID, start: datetime, end: datetime) -> QuerySet[FeatureBlock]:
+    own = FeatureBlock.objects.filter(session=session_id, feature_set=FEATURES.name, version=FEATURES.version)
+    return own.filter(end__gte=start, start__lt=end).order_by("start")
+
+
+@prepared_update
+def _rewrite(block_id: int, end: datetime, data: bytes) -> tuple[QuerySet[FeatureBlock], dict[str, Any]]:
+    return FeatureBlock.objects.filter(id=block_id), {"end": end, "data": data}

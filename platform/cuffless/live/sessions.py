@@ -8,13 +8,15 @@ import logging
 from datetime import datetime, timedelta
 from uuid import UUID, uuid4
 
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from cuffless.changes.feed import session_changed
 from cuffless.core.errors import NO_BATCHES, Conflict, NotFound, NotYet
+from cuffless.core.prepared import prepared
 from cuffless.live.ble_log import store_log
 from cuffless.live.models import Live
-from cuffless.people.access import Action, require
+from cuffless.people.access import Action, among_visible, require
 from cuffless.people.models import Patient, User
 from cuffless.people.patients import locked
 from cuffless.recordings.devices import note_seen
@@ -68,11 +70,21 @@ def open_session(
     return session, created
 
 
+@among_visible
+def visible_session(patients: QuerySet[Patient], session_id: UUID) -> QuerySet[Session]:
+    return Session.objects.select_related("patient").filter(id=session_id, patient__in=patients)
+
+
+@prepared
+def _live_of(session_id: UUID) -> QuerySet[Live]:
+    return Live.objects.select_related("session__setup__device").filter(pk=session_id)
+
+
 def find_live(session: Session) -> Live:
     """The session's `Live` row as it stands now, with its session loaded."""
     if not session.live:
         raise Conflict("This session was uploaded as files, and has no batches. Open a live session for those.")
-    if live := Live.objects.select_related("session__setup__device").filter(session=session).first():
+    for live in _live_of(session.id):
         return live
     raise NotFound("This session has been deleted.")
 
@@ -158,5 +170,5 @@ def _hand_over(live: Live, log: Original | None) -> None:
         remove_on_commit([earlier.content.name or ""])
         earlier.delete()
     log.save()
-    live.batches.exclude(data=None).update(data=None, pending_s=None)
+    live.batches.exclude(data=None).update(data=None, decoded=None, pending_s=None)
     queue_again(live.session)

@@ -1,16 +1,20 @@
 """Who may see and do what. Every page and route starts from here."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from enum import Enum
+from typing import Any, TypeVar
 from uuid import UUID
 
 from django.core.exceptions import PermissionDenied
-from django.db.models import QuerySet, TextChoices
+from django.db.models import Model, QuerySet, TextChoices
 from django.dispatch import Signal
 from django.utils.translation import gettext_lazy as _
 
 from cuffless.core.errors import NotFound
+from cuffless.core.prepared import prepared
 from cuffless.people.models import Patient, Role, User
+
+_Row = TypeVar("_Row", bound=Model)
 
 
 class Action(Enum):
@@ -86,19 +90,40 @@ def visible_patients(user: User) -> QuerySet[Patient]:
 
     A patient or their phone sees that patient, a clinician those in their care, and an admin or program the clinic.
     """
-    if not user.is_active or user.clinic_id is None:
+    return _visible(user.id, user.clinic_id, user.acts_for_id, role=user.role, is_active=user.is_active)
+
+
+def _visible(user_id: Any, clinic_id: Any, acts_for_id: Any, *, role: str, is_active: bool) -> QuerySet[Patient]:
+    if not is_active or clinic_id is None:
         return Patient.objects.none()
-    in_clinic = Patient.objects.filter(clinic_id=user.clinic_id)
-    if user.role == Role.DEVICE:
-        return in_clinic.filter(id=user.acts_for_id) if user.acts_for_id else Patient.objects.none()
-    if user.role in (Role.ADMIN, Role.PROGRAM):
+    in_clinic = Patient.objects.filter(clinic_id=clinic_id)
+    if role == Role.DEVICE:
+        return in_clinic.filter(id=acts_for_id) if acts_for_id else Patient.objects.none()
+    if role in (Role.ADMIN, Role.PROGRAM):
         return in_clinic
-    return in_clinic.filter(clinicians=user) if user.role == Role.CLINICIAN else in_clinic.filter(user=user)
+    return in_clinic.filter(clinicians=user_id) if role == Role.CLINICIAN else in_clinic.filter(user=user_id)
+
+
+def among_visible(build: Callable[[QuerySet[Patient], UUID], QuerySet[_Row]]) -> Callable[[User, UUID], _Row | None]:
+    """Turn a function from `visible_patients` and an id to rows into one from a user and an id to the row, if any.
+
+    Its query is `prepared`.
+    """
+    rows = prepared(lambda row_id, *viewer, **standing: build(_visible(*viewer, **standing), row_id))
+
+    def find(user: User, row_id: UUID) -> _Row | None:
+        viewer = user.id, user.clinic_id, user.acts_for_id
+        return next(iter(rows(UUID(str(row_id)), *viewer, role=user.role, is_active=user.is_active)), None)
+
+    return find
+
+
+_visible_patient = among_visible(lambda patients, patient_id: patients.filter(id=patient_id))
 
 
 def find_patient(user: User, patient_id: UUID) -> Patient:
     """The patient with this id. One who is hidden from this user is reported just like one who does not exist."""
-    if patient := visible_patients(user).filter(id=patient_id).first():
+    if patient := _visible_patient(user, patient_id):
         return patient
     raise NotFound("There is no such patient among those that you may see.")
 

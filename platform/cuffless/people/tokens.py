@@ -3,6 +3,7 @@
 import hashlib
 import secrets
 from datetime import datetime, timedelta
+from typing import Any
 from uuid import UUID
 
 from django.conf import settings
@@ -13,6 +14,7 @@ from django.utils.crypto import salted_hmac
 from django.utils.translation import gettext as _
 
 from cuffless.core.errors import Conflict, NotFound
+from cuffless.core.prepared import prepared
 from cuffless.people.access import is_program
 from cuffless.people.audit import record_clinic_change
 from cuffless.people.models import MACHINE_ROLES, Token, User
@@ -37,11 +39,16 @@ def issue_token(
     return Token.objects.create(user=user, digest=digest_of(secret), **details), secret
 
 
-def find_token(secret: str) -> Token | None:
-    """The token that a secret opens now. The row is judged here, since every request would pay to build that SQL."""
-    digest = digest_of(secret)
+@prepared
+def _tokens_with(digest: str) -> QuerySet[Any]:
     rows = Token.objects.filter(Q(digest=digest) | Q(previous_digest=digest)).select_related("user")
-    for token in rows.annotate(clinic_needs_code=F("user__clinic__requires_second_factor")):
+    return rows.annotate(clinic_needs_code=F("user__clinic__requires_second_factor"))
+
+
+def find_token(secret: str) -> Token | None:
+    """The token that a secret opens now."""
+    digest = digest_of(secret)
+    for token in _tokens_with(digest):
         until = token.expires_at if token.digest == digest else token.previous_expires_at
         lacks_code = token.clinic_needs_code and token.user.is_clinic_staff and not token.second_factor
         if until and until > timezone.now() and token.user.is_active and not (token.revoked_at or lacks_code):
@@ -56,13 +63,13 @@ def use_token(secret: str) -> Token | None:
     """
     if (token := find_token(secret)) is None:
         return None
-    now, row = timezone.now(), Token.objects.filter(id=token.id)
+    now, rows = timezone.now(), Token.objects
     if token.previous_digest and token.digest == digest_of(secret):
-        row.filter(digest=token.digest).update(previous_digest="", previous_expires_at=None)
+        rows.filter(id=token.id, digest=token.digest).update(previous_digest="", previous_expires_at=None)
     if _is_machine(token.user) and token.first_used_at is None:
-        row.filter(first_used_at=None).update(first_used_at=now, last_active_at=now)
+        rows.filter(id=token.id, first_used_at=None).update(first_used_at=now, last_active_at=now)
     if token.last_active_at < now - (_MACHINE_NOTED_EVERY if _is_machine(token.user) else _USE_NOTED_EVERY):
-        row.update(last_active_at=now)
+        rows.filter(id=token.id).update(last_active_at=now)
     return token
 
 

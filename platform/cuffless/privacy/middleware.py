@@ -8,10 +8,11 @@ from typing import Any
 from uuid import UUID
 
 from django.apps import apps
-from django.db.models import CharField
+from django.db.models import CharField, QuerySet
 from django.db.models.functions import Cast
 from django.http import HttpRequest, HttpResponseBase
 
+from cuffless.core.prepared import prepared
 from cuffless.people.access import visible_patients
 from cuffless.people.models import Patient, User
 from cuffless.privacy.models import Act
@@ -94,10 +95,8 @@ class _Visit:
         ids = {name: value for name in _NAMES if isinstance(value := parameters.get(name), UUID)}
         self._subject_id = next((value for name, value in ids.items() if name != "patient_id"), None)
         if name := next(iter(ids), None):
-            model, touched = apps.get_model(_NAMES[name]), self.watcher.touched
-            path = "patient__id" if model is User else patient_paths()[model]
-            rows = model._base_manager.filter(pk=ids[name], **{f"{path}__isnull": False})
-            self._named = next(iter(rows.values_list(path, f"{path.removesuffix('id')}clinic_id")), None)
+            touched = self.watcher.touched
+            self._named = next(iter(_patient_and_clinic(ids[name], label=_NAMES[name])), None)
             self.watcher.touched = touched
 
     def record_stated(self, access: Access, clinic_id: UUID, patient_ids: list[UUID]) -> None:
@@ -200,6 +199,14 @@ class _Visit:
     def _access(self) -> Access:
         match = self._request.resolver_match
         return Access(self._user(), self._request.method or "", f"/{match.route if match else ''}", self._subject_id)
+
+
+@prepared
+def _patient_and_clinic(row_id: UUID, *, label: str) -> QuerySet[Any, tuple[UUID, UUID]]:
+    model = apps.get_model(label)
+    path = "patient__id" if model is User else patient_paths()[model]
+    rows = model._base_manager.filter(pk=row_id, **{f"{path}__isnull": False})
+    return rows.values_list(path, f"{path.removesuffix('id')}clinic_id")
 
 
 def _reading(response: HttpResponseBase) -> Act:

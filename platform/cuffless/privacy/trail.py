@@ -3,12 +3,14 @@
 import hashlib
 from collections.abc import Collection
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
+from typing import Any
 from uuid import UUID
 
 from django.db.models import Q, QuerySet
 from django.utils import timezone
 
+from cuffless.core.prepared import prepared
 from cuffless.people.access import Action, is_program, require
 from cuffless.people.models import Patient, User
 from cuffless.people.search import folded
@@ -35,12 +37,14 @@ def record_access(access: Access, action: Act, clinic_id: UUID, patient_ids: Col
     What only repeats a recent entry returns that one.
     """
     ids = sorted(map(str, patient_ids))
-    whose = {"patient_id": ids[0]} if len(ids) == 1 else {"patient_id": None, "cohort": _cohort(ids) if ids else ""}
+    whose = (
+        {"patient_id": UUID(ids[0])} if len(ids) == 1 else {"patient_id": None, "cohort": _cohort(ids) if ids else ""}
+    )
     facts = {"clinic_id": clinic_id, "action": action, "method": access.method[:16], "route": access.route[:200]}
     facts |= {"subject_id": access.subject_id, "summary": access.summary[:MAX_SUMMARY_CHARS]}
     facts |= {**whose, **_actor(access.by, clinic_id)}
     if _may_repeat(access, action):
-        for recent in AuditEntry.objects.filter(at__gt=timezone.now() - _REPEATS_WITHIN, **facts)[:1]:
+        for recent in _entry_since(timezone.now() - _REPEATS_WITHIN, *facts.values(), names=tuple(facts)):
             return recent
     return AuditEntry.objects.create(**facts)
 
@@ -72,6 +76,11 @@ def _about(patient_id: UUID) -> QuerySet[AuditEntry]:
     # Fetched first: PostgreSQL cannot combine two indexes across an OR that holds a subquery.
     cohorts = list(CohortMember.objects.filter(patient_id=patient_id).values_list("cohort", flat=True))
     return AuditEntry.objects.filter(Q(patient_id=patient_id) | Q(patient_id=None, cohort__in=cohorts))
+
+
+@prepared
+def _entry_since(since: datetime, *facts: Any, names: tuple[str, ...]) -> QuerySet[AuditEntry]:
+    return AuditEntry.objects.filter(at__gt=since, **dict(zip(names, facts, strict=True)))[:1]
 
 
 def _may_repeat(access: Access, action: Act) -> bool:

@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 from django.utils import timezone
 
-from cuffless.core.prepared import prepared
+from cuffless.core.prepared import prepared, prepared_update
 from cuffless.people.models import Patient
 from tests.factories import PatientFactory
 
@@ -26,6 +26,13 @@ def test_each_call_has_its_own_values_and_rows_though_the_query_is_built_once():
         assert found.clinic == patient.clinic
         assert find(patient.id, patient.created_at - timedelta(microseconds=1)) == []
     assert len(built) == 1
+
+
+def test_an_update_changes_the_rows_that_each_call_names():
+    patients = PatientFactory.create_batch(3)
+    rename = prepared_update(lambda patient_id, name: (Patient.objects.filter(id=patient_id), {"name": name}))
+    assert [rename(each.id, name) for each, name in zip(patients, "abc", strict=True)] == [1] * 3
+    assert [Patient.objects.get(id=each.id).name for each in patients] == list("abc")
 
 
 def test_none_and_keywords_make_queries_of_their_own():
