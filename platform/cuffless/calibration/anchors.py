@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
+from uuid import UUID
 
 from django.db.models import Exists, Max, Min, OuterRef, Q, QuerySet, Subquery, Value
 from django.db.models.functions import Coalesce
@@ -12,6 +13,7 @@ import estimator
 from cuffless.calibration.models import Anchor, Calibration
 from cuffless.changes.feed import record
 from cuffless.changes.models import Kind
+from cuffless.core.prepared import prepared
 from cuffless.core.times import EARLIEST
 from cuffless.recordings.blocks import blocks_of, read_windows
 from cuffless.recordings.models import CuffReading, Session, Setup
@@ -42,14 +44,13 @@ class Changed(NamedTuple):
 def update_anchors(setup: Setup, start: datetime, end: datetime) -> Changed:
     """Pair the readings that a change in this span can touch."""
     span = start - _WINDOW, end + _WINDOW + _SPAN
-    in_span = CuffReading.objects.filter(patient_id=setup.patient_id, time__range=span, excluded_at=None)
-    readings = list(in_span.order_by("time"))
+    readings = _counted_readings(setup.patient_id, *span)
     wanted = {
         anchor.reading_id: anchor
         for at in range(0, len(readings), _READINGS_AT_ONCE)
         for anchor in _pair(setup, readings[at : at + _READINGS_AT_ONCE])
     }
-    stored = {anchor.reading_id: anchor for anchor in setup.anchors.filter(time__range=span).select_related("reading")}
+    stored = {anchor.reading_id: anchor for anchor in _anchors_within(setup.id, *span)}
     outdated = [anchor for key, anchor in stored.items() if not _same(anchor, wanted.get(key))]
     new = [anchor for key, anchor in wanted.items() if not _same(anchor, stored.get(key))]
     for anchor in outdated:
@@ -117,6 +118,17 @@ def _reaching_back(setup: Setup, wanted: Q, earlier: Q) -> list[Anchor]:
     times = setup.anchors.filter(earlier, SENSED, FITTED).order_by("-time").values("time")
     oldest = Subquery(times[estimator.MAX_READINGS - 1 : estimator.MAX_READINGS])
     return list(anchors.filter(time__gte=Coalesce(oldest, Value(EARLIEST))))
+
+
+@prepared
+def _counted_readings(patient_id: UUID, start: datetime, end: datetime) -> QuerySet[CuffReading]:
+    readings = CuffReading.objects.filter(patient_id=patient_id, time__gte=start, time__lte=end, excluded_at=None)
+    return readings.order_by("time")
+
+
+@prepared
+def _anchors_within(setup_id: UUID, start: datetime, end: datetime) -> QuerySet[Anchor]:
+    return Anchor.objects.filter(setup=setup_id, time__gte=start, time__lte=end).select_related("reading")
 
 
 def _pair(setup: Setup, readings: list[CuffReading]) -> list[Anchor]:

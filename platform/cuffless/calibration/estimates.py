@@ -5,18 +5,20 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import datetime
 from itertools import groupby, islice
+from operator import itemgetter
 from typing import Any, Self
 from uuid import UUID
 
 import numpy as np
 from django.db import connection
-from django.db.models import Max, Min
+from django.db.models import QuerySet
 
 import estimator
 from cuffless.calibration.fit_spec import FitSpec
 from cuffless.calibration.models import Calibration, Estimate
 from cuffless.calibration.versions import timeline
 from cuffless.changes.feed import estimates_changed
+from cuffless.core.prepared import prepared
 from cuffless.core.times import LATEST, to_datetime
 from cuffless.recordings.blocks import blocks_of
 from cuffless.recordings.models import FeatureBlock, Session, Setup
@@ -98,26 +100,42 @@ def shown_batches(
     setup: Setup, start: datetime, end: datetime
 ) -> Iterator[tuple[list[FeatureBlock], estimator.Windows]]:
     """The blocks around a span, a bounded number of one session's at a time, with their windows that count."""
-    blocks = blocks_of(setup).filter(end__gte=start, start__lte=end).order_by("start")
-    span = blocks.aggregate(start=Min("start"), end=Max("end"))
-    if span["start"] is None:
+    if not (bounds := _bounds_around(setup.id, start, end)):
         return
-    overlaps = Overlaps(setup.patient_id, **span)
-    for _, alike in groupby(blocks.iterator(chunk_size=_BLOCKS_AT_ONCE), lambda block: block.session_id):
-        while batch := list(islice(alike, _BLOCKS_AT_ONCE)):
-            yield batch, estimator.Windows.join([overlaps.shown(block) for block in batch])
+    overlaps = Overlaps(setup.patient_id, bounds[0][1], max(block_end for *_, block_end in bounds))
+    for session_id, alike in groupby(bounds, itemgetter(0)):
+        while starts := [block_start for _, block_start, _ in islice(alike, _BLOCKS_AT_ONCE)]:
+            if batch := _blocks_between(setup.id, session_id, starts[0], starts[-1]):
+                yield batch, estimator.Windows.join([overlaps.shown(block) for block in batch])
+
+
+@prepared
+def _bounds_around(
+    setup_id: UUID, start: datetime, end: datetime
+) -> QuerySet[FeatureBlock, tuple[UUID, datetime, datetime]]:
+    blocks = blocks_of(setup_id).filter(end__gte=start, start__lte=end).order_by("start")
+    return blocks.values_list("session_id", "start", "end")
+
+
+@prepared
+def _blocks_between(setup_id: UUID, session_id: UUID, first: datetime, last: datetime) -> QuerySet[FeatureBlock]:
+    return blocks_of(setup_id).filter(session=session_id, start__gte=first, start__lte=last).order_by("start")
+
+
+@prepared
+def _stored_within(session_id: UUID, start: datetime, end: datetime) -> QuerySet[Estimate, Row]:
+    return Estimate.objects.filter(session=session_id, start__gte=start, start__lt=end).values_list(*FIELDS[:4])
 
 
 def _write(setup: Setup, blocks: list[FeatureBlock], rows: list[Row], anew: bool) -> list[datetime]:
     """Write only the rows that differ, and return their starts and ends."""
     session_id = blocks[0].session_id
-    in_span = Estimate.objects.filter(session_id=session_id, start__gte=blocks[0].start, start__lt=blocks[-1].end)
-    stored = set(in_span.values_list("start", "end", "calibration_version", "status"))
+    stored = set(_stored_within(session_id, blocks[0].start, blocks[-1].end))
     if changed := [row for row in rows if anew or row[:4] not in stored]:
         _upsert(setup, session_id, changed)
     shown = {row[0] for row in rows}
     if hidden := {start: end for start, end, *_ in stored if start not in shown}:
-        in_span.filter(start__in=hidden).delete()
+        Estimate.objects.filter(session=session_id, start__in=hidden).delete()
     return [*hidden, *hidden.values(), *(edge for row in changed for edge in row[:2])]
 
 

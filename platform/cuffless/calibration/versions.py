@@ -1,6 +1,7 @@
 """Which calibration versions there should be, and which is in force when."""
 
 from datetime import datetime
+from uuid import UUID
 
 from django.db.models import F, Max, Q, QuerySet
 from django.utils import timezone
@@ -10,7 +11,8 @@ from cuffless.calibration.fitting import same_but_for_rounding, wanted_versions
 from cuffless.calibration.models import Anchor, Calibration, Cause, RecalibrationPlan
 from cuffless.changes.feed import record
 from cuffless.changes.models import Kind
-from cuffless.core.times import EARLIEST
+from cuffless.core.prepared import prepared
+from cuffless.core.times import EARLIEST, LATEST
 from cuffless.recordings.models import CuffReading, Setup
 
 _REASONS = {
@@ -21,14 +23,18 @@ _REASONS = {
 _PRECEDENCE = "readings_until", F("recalibration__created_at").asc(nulls_first=True)
 
 
-def current_versions(setup: Setup) -> QuerySet[Calibration]:
+def current_versions(setup: Setup | UUID) -> QuerySet[Calibration]:
     """The versions that are not superseded, each after all that it takes precedence over."""
-    return setup.calibrations.filter(superseded_at=None).order_by(*_PRECEDENCE)
+    return Calibration.objects.filter(setup=setup, superseded_at=None).order_by(*_PRECEDENCE)
 
 
 def versions_from(setup: Setup, since: datetime) -> list[Calibration]:
     """The current versions with readings from this time on, after the last one without."""
-    return _from(current_versions(setup), since)
+    return _from(setup, since)
+
+
+def newest_version(setup: Setup) -> Calibration | None:
+    return next(iter(_last_before(setup.id, LATEST, None)), None)
 
 
 def anchors_of(version: Calibration) -> list[Anchor]:
@@ -42,12 +48,8 @@ def timeline(setup: Setup, since: datetime, *, as_of: datetime | None = None) ->
 
     An admin's hides those that it reaches back over.
     """
-    versions = current_versions(setup)
-    if as_of:
-        standing = Q(superseded_at=None) | Q(superseded_at__gt=as_of)
-        versions = setup.calibrations.filter(standing, created_at__lte=as_of).order_by(*_PRECEDENCE)
     turns: list[Calibration] = []
-    for version in _from(versions, since):
+    for version in _from(setup, since, as_of):
         while turns and turns[-1].in_force_from >= version.in_force_from:
             turns.pop()
         turns.append(version)
@@ -81,8 +83,25 @@ def revise_versions(
     return min((each.in_force_from for each in outdated + new), default=None)
 
 
-def _from(versions: QuerySet[Calibration], since: datetime) -> list[Calibration]:
-    return [*versions.filter(readings_until__lt=since).reverse()[:1], *versions.filter(readings_until__gte=since)]
+def _from(setup: Setup, since: datetime, as_of: datetime | None = None) -> list[Calibration]:
+    return [*_last_before(setup.id, since, as_of), *_all_from(setup.id, since, as_of)]
+
+
+@prepared
+def _last_before(setup_id: UUID, moment: datetime, as_of: datetime | None) -> QuerySet[Calibration]:
+    return _standing(setup_id, as_of).filter(readings_until__lt=moment).reverse()[:1]
+
+
+@prepared
+def _all_from(setup_id: UUID, moment: datetime, as_of: datetime | None) -> QuerySet[Calibration]:
+    return _standing(setup_id, as_of).filter(readings_until__gte=moment)
+
+
+def _standing(setup_id: UUID, as_of: datetime | None) -> QuerySet[Calibration]:
+    if as_of is None:
+        return current_versions(setup_id)
+    standing = Q(superseded_at=None) | Q(superseded_at__gt=as_of)
+    return Calibration.objects.filter(standing, setup=setup_id, created_at__lte=as_of).order_by(*_PRECEDENCE)
 
 
 def _attribute(version: Calibration, replaced: Calibration | None, plan: RecalibrationPlan | None) -> None:

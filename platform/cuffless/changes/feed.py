@@ -9,10 +9,11 @@ from collections.abc import Iterable
 from datetime import datetime
 from uuid import UUID
 
-from django.db.models import Max
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from cuffless.changes.models import Change, Kind
+from cuffless.core.prepared import prepared
 from cuffless.core.times import EARLIEST
 from cuffless.people.access import visible_patients
 from cuffless.people.models import User
@@ -34,7 +35,7 @@ def estimates_changed(*, patient_id: UUID, start: datetime, end: datetime) -> No
 
 
 def last_number(patient_id: UUID) -> int:
-    return Change.objects.filter(patient_id=patient_id).aggregate(last=Max("number"))["last"] or 0
+    return next(iter(_newest_number(patient_id)), 0)
 
 
 def changes_after(patient_id: UUID, number: int, *, limit: int) -> list[Change]:
@@ -61,7 +62,7 @@ def deleted_from(user: User, kind: Kind, subject: UUID) -> UUID | None:
 def _append(patient_id: UUID, changes: list[Change]) -> None:
     if not changes:
         return
-    with locked(patient_id) as patient:
+    with locked(patient_id, savepoint=False) as patient:
         clinic_id, now = patient.clinic_id, timezone.now()
         for number, change in enumerate(changes, last_number(patient_id) + 1):
             change.patient_id, change.number, change.clinic_id, change.changed_at = patient_id, number, clinic_id, now
@@ -69,3 +70,8 @@ def _append(patient_id: UUID, changes: list[Change]) -> None:
         Change.objects.bulk_create(
             changes, 500, update_conflicts=True, unique_fields=["subject"], update_fields=renewed
         )
+
+
+@prepared
+def _newest_number(patient_id: UUID) -> QuerySet[Change, int]:
+    return Change.objects.filter(patient_id=patient_id).order_by("-number").values_list("number", flat=True)[:1]

@@ -9,16 +9,17 @@ from django.utils import timezone
 
 from cuffless.changes.feed import last_number
 from cuffless.changes.models import Change, Kind
+from cuffless.core.prepared import prepared
 from cuffless.monitoring.episodes import settle, update_alert
 from cuffless.monitoring.home_alerts import settle_home
-from cuffless.monitoring.models import READING_KINDS, SetupState, Watch
+from cuffless.monitoring.models import READING_KINDS, Alert, SetupState, Watch
 from cuffless.monitoring.reading_alerts import ends_after, settle_readings
 from cuffless.monitoring.sensor_alerts import NO_DATA_AFTER, UNCONFIRMED_FOR, findings
 from cuffless.monitoring.states import update_states
 from cuffless.people.models import Patient
 from cuffless.people.patients import locked
 from cuffless.recordings.corrections import set_aside_future
-from cuffless.recordings.models import SessionStatus
+from cuffless.recordings.models import Session, SessionStatus, Setup
 from estimator.upkeep import DUE_SHARE, NOW_LASTS_S
 
 # Raise it when a check can come out differently on the same data, and an upgrade checks everyone anew.
@@ -31,9 +32,9 @@ _MEASURED = Kind.SESSION, Kind.READING, Kind.CALIBRATION, Kind.ESTIMATES
 
 def check_patient(patient_id: UUID) -> None:
     """Bring states and alerts into line with what is stored. Safe to repeat, and to call under the patient's lock."""
-    with locked(patient_id):
-        patient, now = Patient.objects.select_related("clinic").get(id=patient_id), timezone.now()
-        watch = Watch.objects.filter(patient=patient).first() or Watch(patient=patient)
+    with locked(patient_id, savepoint=False):
+        (patient,), now = _with_watch(patient_id), timezone.now()
+        watch = getattr(patient, "watch", None) or Watch(patient=patient)
         if put_off_until := _only_streamed(patient, watch, now):
             watch.due_at = min(watch.due_at, put_off_until)
         else:
@@ -67,22 +68,42 @@ def _only_streamed(patient: Patient, watch: Watch, now: datetime) -> datetime | 
     """When to check, if all that is new is a little more of a live session. Those come every few seconds."""
     if watch.checked_at is None or (until := watch.checked_at + _WHILE_STREAMING_EVERY) <= now or watch.due_at <= now:
         return None
-    news = patient.changes.filter(number__gt=watch.seen_change, kind__in=_MEASURED).exclude(kind=Kind.ESTIMATES)
-    subjects = [each.subject for each in news[:2] if each.subject]
-    streaming = len(subjects) == 1 and patient.sessions.filter(id__in=subjects, status=SessionStatus.RECEIVING).exists()
-    return until if streaming else None
+    return until if _whether_streaming(patient.id, watch.seen_change) == [True] else None
+
+
+@prepared
+def _with_watch(patient_id: UUID) -> QuerySet[Patient]:
+    return Patient.objects.select_related("clinic", "watch").filter(id=patient_id)
+
+
+@prepared
+def _whether_streaming(patient_id: UUID, seen_change: int) -> QuerySet[Change, bool]:
+    """For up to two things that were measured since, whether each is a session that is still being received."""
+    news = Change.objects.filter(patient=patient_id, number__gt=seen_change, kind__in=_MEASURED).exclude(subject=None)
+    receiving = Session.objects.filter(id=OuterRef("subject"), status=SessionStatus.RECEIVING)
+    return news.values_list(Exists(receiving), flat=True)[:2]
+
+
+@prepared
+def _ongoing(patient_id: UUID) -> QuerySet[Alert]:
+    return Alert.objects.filter(patient=patient_id, ended_at=None)
+
+
+@prepared
+def _setups(patient_id: UUID) -> QuerySet[Setup]:
+    return Setup.objects.filter(patient=patient_id).select_related("device")
 
 
 def _check(patient: Patient, now: datetime) -> datetime:
     """Update the patient's states and alerts, and return when to check again if nothing new arrives."""
     set_aside_future(patient, now)
     settle_readings(patient, now)
-    ongoing = list(patient.alerts.filter(ended_at=None))
+    ongoing = _ongoing(patient.id)
     for alert in ongoing:
         update_alert(alert, now)
     by_kind = {alert.kind: alert for alert in ongoing}
     silent_at = settle_home(patient, by_kind, now)
-    setups = list(patient.setups.select_related("device"))
+    setups = _setups(patient.id)
     if any(setup.changed_from for setup in setups):
         # What is derived is about to change, and `reconcile` ends with a check.
         return now + _WHILE_UNRECONCILED_EVERY
@@ -103,7 +124,7 @@ def _deadlines(patient: Patient, states: list[SetupState]) -> Iterator[datetime]
             yield state.last_worn_at + NO_DATA_AFTER
             if state.cause == "far_now":
                 yield state.last_worn_at + timedelta(seconds=NOW_LASTS_S)
-    for alert in patient.alerts.filter(ended_at=None):
+    for alert in _ongoing(patient.id):
         yield alert.observed_at + (ends_after(alert) if alert.kind in READING_KINDS else UNCONFIRMED_FOR)
         if alert.snoozed_until:
             yield alert.snoozed_until

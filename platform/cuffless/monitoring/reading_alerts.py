@@ -7,9 +7,11 @@ readings that it has not shown yet reopen it.
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from uuid import UUID
 
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 
+from cuffless.core.prepared import prepared
 from cuffless.monitoring.episodes import FRESH, HORIZON, WORTH_A_LOOK, Finding, follow, reopen, start, update_alert
 from cuffless.monitoring.models import READING_KINDS, Alert, AlertKind, AlertStatus
 from cuffless.people.models import Patient
@@ -69,12 +71,9 @@ class _Episode:
 
 def settle_readings(patient: Patient, now: datetime) -> None:
     """Start, continue, reopen or end the patient's alerts of these kinds. The caller holds the patient's lock."""
-    recent = Q(ended_at=None) | Q(observed_at__gte=now - HORIZON - _IRREGULAR_WITHIN)
-    alerts = [each for each in patient.alerts.filter(recent, kind__in=READING_KINDS) if not _is_void(each)]
+    alerts = [each for each in _alerts_since(patient.id, now - HORIZON - _IRREGULAR_WITHIN) if not _is_void(each)]
     span = min([now - HORIZON, *(each.started_at for each in alerts)]), now + FAST_CLOCK
-    readings = list(patient.readings.filter(time__range=span, excluded_at=None))
-    edits = patient.reading_edits.filter(time__range=span, by_staff=False, was_excluded=False)
-    taken_back = list(edits.exclude(action=ReadingEdit.Action.COMPLETED))
+    readings, taken_back = _readings(patient.id, *span), _taken_back(patient.id, *span)
     for rule in _rules(thresholds_for(patient)):
         own = sorted((each for each in alerts if each.kind == rule.kind), key=lambda each: each.started_at)
         for episode in _episodes(rule, own, _crossing(rule, readings, taken_back), now):
@@ -89,6 +88,23 @@ def ends_after(alert: Alert) -> timedelta:
 def kinds_crossed(reading: Measurement, limits: Thresholds) -> list[AlertKind]:
     """The kinds of alert towards which a reading counts, the most pressing first."""
     return [rule.kind for rule in _rules(limits) if rule.cross(reading)]
+
+
+@prepared
+def _alerts_since(patient_id: UUID, since: datetime) -> QuerySet[Alert]:
+    recent = Q(ended_at=None) | Q(observed_at__gte=since)
+    return Alert.objects.filter(recent, patient=patient_id, kind__in=READING_KINDS)
+
+
+@prepared
+def _readings(patient_id: UUID, first: datetime, last: datetime) -> QuerySet[CuffReading]:
+    return CuffReading.objects.filter(patient=patient_id, time__gte=first, time__lte=last, excluded_at=None)
+
+
+@prepared
+def _taken_back(patient_id: UUID, first: datetime, last: datetime) -> QuerySet[ReadingEdit]:
+    edits = ReadingEdit.objects.filter(patient=patient_id, time__gte=first, time__lte=last)
+    return edits.filter(by_staff=False, was_excluded=False).exclude(action=ReadingEdit.Action.COMPLETED)
 
 
 def _is_void(alert: Alert) -> bool:

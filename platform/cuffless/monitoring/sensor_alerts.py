@@ -8,16 +8,19 @@ from dataclasses import astuple, dataclass
 from datetime import datetime, time, timedelta
 from statistics import fmean
 from typing import Any
+from uuid import UUID
 
-from django.db.models import Count, Max, Min, Q, Sum
+from django.db.models import Count, Max, Min, Q, QuerySet, Sum
 from django.db.models.functions import Coalesce
 
 from cuffless.calibration.models import Estimate
+from cuffless.core.prepared import prepared
 from cuffless.monitoring.episodes import FRESH, HORIZON, Finding
 from cuffless.monitoring.models import Alert, AlertKind, SetupState
 from cuffless.people.models import Patient
 from cuffless.recordings.clocks import ROUGH_END
-from cuffless.recordings.models import SessionStatus
+from cuffless.recordings.models import Session, SessionStatus
+from cuffless.trends.models import Quarter
 from cuffless.trends.thresholds import likely_bounds, thresholds_for
 from estimator import State, Status
 from estimator.inputs import Code
@@ -119,15 +122,20 @@ def _pressure(
 
 def _hours(patient: Patient, worn_at: datetime, now: datetime) -> list[_Hour]:
     """The hourly means of the last 24 hours of wear, oldest first."""
-    quarters = patient.quarters.filter(start__gt=worn_at - _DAY, start__lte=now + ROUGH_END, windows__gt=0)
-    sums = {f"{name}_sum": Sum(name) for name in _PRESSURES}
-    rows: Any = quarters.values("hour").annotate(first=Min("start"), at=Min("minute"), count=Sum("windows"), **sums)
     hours = []
-    for row in rows.filter(count__gte=_FEWEST_WINDOWS_AN_HOUR).order_by("hour"):
+    for row in _sums_by_hour(patient.id, worn_at - _DAY, now + ROUGH_END):
         means = {name: row[f"{name}_sum"] / row["count"] for name in _PRESSURES}
         clock = time(*divmod(row["at"], 60))
         hours.append(_Hour(row["first"], clock, Level(means["sbp"], means["dbp"]), *likely_bounds(means)))
     return hours
+
+
+@prepared
+def _sums_by_hour(patient_id: UUID, after: datetime, until: datetime) -> QuerySet[Any, dict[str, Any]]:
+    quarters = Quarter.objects.filter(patient=patient_id, start__gt=after, start__lte=until, windows__gt=0)
+    sums = {f"{name}_sum": Sum(name) for name in _PRESSURES}
+    rows: Any = quarters.values("hour").annotate(first=Min("start"), at=Min("minute"), count=Sum("windows"), **sums)
+    return rows.filter(count__gte=_FEWEST_WINDOWS_AN_HOUR).order_by("hour")
 
 
 def _sustained(
@@ -174,15 +182,7 @@ def _unconfirmed(ongoing: Alert, worn_at: datetime, now: datetime) -> Finding | 
 def _poor_signal(patient: Patient, worn_at: datetime, ongoing: Alert | None, now: datetime) -> Finding | None:
     if now - worn_at > (UNCONFIRMED_FOR if ongoing else FRESH):
         return None
-    windows = patient.estimates.filter(start__range=(worn_at - _DAY, worn_at)).exclude(status=Status.NO_SIGNAL.value)
-    is_poor = Q(status__in=_POOR)
-    seen = windows.aggregate(
-        count=Count("start"),
-        poor=Count("start", filter=is_poor),
-        clipped=Count("start", filter=Q(status=Status.CLIPPED_PPG.value)),
-        first=Min("start", filter=is_poor),
-        last=Max("end", filter=is_poor),
-    )
+    seen = next(iter(_signal_counts(patient.id, worn_at - _DAY, worn_at)), {"count": 0})
     if seen["count"] < (1 if ongoing else _FEWEST_SIGNAL_WINDOWS):
         return None
     if (share := seen["poor"] / seen["count"]) <= (_POOR_UNTIL if ongoing else _POOR_FROM):
@@ -191,23 +191,40 @@ def _poor_signal(patient: Patient, worn_at: datetime, ongoing: Alert | None, now
     return Finding(message, _LOWER_GAIN if seen["clipped"] > seen["poor"] / 2 else _REFIT, seen["first"], seen["last"])
 
 
+@prepared
+def _signal_counts(patient_id: UUID, first: datetime, last: datetime) -> QuerySet[Any, Any]:
+    windows = Estimate.objects.filter(patient=patient_id, start__gte=first, start__lte=last)
+    is_poor = Q(status__in=_POOR)
+    return (windows.exclude(status=Status.NO_SIGNAL.value).values("patient")).annotate(
+        count=Count("start"),
+        poor=Count("start", filter=is_poor),
+        clipped=Count("start", filter=Q(status=Status.CLIPPED_PPG.value)),
+        first=Min("start", filter=is_poor),
+        last=Max("end", filter=is_poor),
+    )
+
+
 def _unusable_uploads(patient: Patient, ongoing: Alert | None, now: datetime) -> Finding | None:
     """A finding of poor signal from failed uploads, if they call for one.
 
     A recording without one good window fails, and leaves no windows to count.
     """
-    finished = Q(status=SessionStatus.DONE) | Q(status=SessionStatus.FAILED, code=Code.NO_GOOD_WINDOW)
-    recent = patient.sessions.filter(finished, created_at__gt=now - (UNCONFIRMED_FOR if ongoing else FRESH))
-    recent = recent.filter(setup__device__retired_at=None)
-    # When it was recorded is known only where the uploader said so, or streamed it.
-    timed = recent.annotate(at=Coalesce("end", "moved_to", "stated_start", "created_at"))
-    uploads = list(timed.order_by("at").values_list("at", "status"))
+    uploads = _finished_uploads(patient.id, now - (UNCONFIRMED_FOR if ongoing else FRESH))
     failed = [at for at, status in uploads if status == SessionStatus.FAILED]
     if not failed or uploads[-1][1] == SessionStatus.DONE:
         return None
     if ongoing is None and (2 * len(failed) <= len(uploads) or now - failed[-1] > FRESH):
         return None
     return Finding("The newest upload had no stretch of usable signal.", _REFIT, failed[0], failed[-1])
+
+
+@prepared
+def _finished_uploads(patient_id: UUID, since: datetime) -> QuerySet[Any, tuple[datetime, str]]:
+    finished = Q(status=SessionStatus.DONE) | Q(status=SessionStatus.FAILED, code=Code.NO_GOOD_WINDOW)
+    recent = Session.objects.filter(finished, patient=patient_id, created_at__gt=since, setup__device__retired_at=None)
+    # When it was recorded is known only where the uploader said so, or streamed it.
+    timed = recent.annotate(at=Coalesce("end", "moved_to", "stated_start", "created_at"))
+    return timed.order_by("at").values_list("at", "status")
 
 
 def _no_data(worn_at: datetime, now: datetime) -> Finding | None:

@@ -14,8 +14,9 @@ import estimator
 from cuffless.calibration.fit_spec import FitSpec
 from cuffless.calibration.models import Anchor, Calibration, Estimate, Score
 from cuffless.calibration.scores import table_of
-from cuffless.calibration.versions import anchors_of, current_versions
+from cuffless.calibration.versions import anchors_of, current_versions, newest_version
 from cuffless.core.db import UnixSeconds
+from cuffless.core.prepared import prepared
 from cuffless.core.times import EARLIEST, to_datetime
 from cuffless.monitoring.models import NO_RECORDING, RETIRED, SetupState
 from cuffless.people.models import Patient
@@ -82,7 +83,7 @@ def update_states(patient: Patient, setups: list[Setup], now: datetime) -> list[
     A set-up has none until something was recorded with it, so one that a failed upload made is shown nowhere.
     """
     worn = {setup: _last_worn(setup, now) for setup in setups}
-    versions = {setup: current_versions(setup).last() for setup in setups}
+    versions = {setup: newest_version(setup) for setup in setups}
     setups = [setup for setup in setups if worn[setup] or versions[setup] or setup.notice]
     SetupState.objects.filter(patient=patient).exclude(setup__in=setups).delete()
     newest = max(filter(None, worn.values()), default=EARLIEST)
@@ -128,7 +129,12 @@ def _state(patient_id: UUID, found: Assessment) -> SetupState:
 
 
 def _last_worn(setup: Setup, now: datetime) -> datetime | None:
-    return blocks_of(setup).filter(end__lte=now + ROUGH_END).order_by("-end").values_list("end", flat=True).first()
+    return next(iter(_last_end(setup.id, now + ROUGH_END)), None)
+
+
+@prepared
+def _last_end(setup_id: UUID, until: datetime) -> QuerySet[Any, datetime]:
+    return blocks_of(setup_id).filter(end__lte=until).order_by("-end").values_list("end", flat=True)[:1]
 
 
 def _uncalibrated(setup: Setup, replaces_another: bool) -> Assessment:
@@ -194,14 +200,16 @@ def _last_day(setup: Setup, worn_at: datetime, *, after: datetime) -> estimator.
 
     Their estimates hold all that is needed, and are quicker to read than blocks of features.
     """
-    span = max(after, worn_at - _RECENT), worn_at
-    usable = Estimate.objects.filter(patient_id=setup.patient_id, start__range=span, hr_bpm__isnull=False)
-    rows = usable.filter(session__setup=setup)
-    table = np.array(
-        list(rows.values_list(UnixSeconds("start"), UnixSeconds("end"), "quality", "hr_bpm", "ptt_ms")), float
-    )
+    table = np.array(_usable(setup.patient_id, setup.id, max(after, worn_at - _RECENT), worn_at), float)
     if not len(table):
         return None
     start_s, end_s, quality, hr_bpm, ptt_ms = table.T
     status = np.full(len(table), Status.OK.value, object)
     return estimator.Windows(start_s, end_s, status, quality, {"hr_bpm": hr_bpm, "ptt_ms": ptt_ms})
+
+
+@prepared
+def _usable(patient_id: UUID, setup_id: UUID, first: datetime, last: datetime) -> QuerySet[Estimate, Any]:
+    rows = Estimate.objects.filter(patient=patient_id, start__gte=first, start__lte=last, hr_bpm__isnull=False)
+    own = rows.filter(session__setup=setup_id)
+    return own.values_list(UnixSeconds("start"), UnixSeconds("end"), "quality", "hr_bpm", "ptt_ms")

@@ -77,7 +77,7 @@ def _process(session: Session) -> None:
         # One transaction, so that whoever sees `done` also sees the estimates.
         with locked(session.patient_id):
             analysis.finish_session(session=session, analysed=analysed)
-            reconcile(setup=session.setup)
+            reconcile_patient(session.patient_id)
 
 
 def _try_later(session: Session, error: Exception) -> None:

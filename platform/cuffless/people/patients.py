@@ -7,8 +7,10 @@ from typing import Any
 from uuid import UUID, uuid4, uuid5
 
 from django.db import IntegrityError, transaction
+from django.db.models import QuerySet
 
 from cuffless.core.errors import Conflict, NotFound
+from cuffless.core.prepared import prepared
 from cuffless.people.access import Action, find_patient, require
 from cuffless.people.models import Invitation, Patient, Role, User
 
@@ -18,14 +20,15 @@ _locked: ContextVar[Patient | None] = ContextVar("locked", default=None)
 
 
 @contextmanager
-def locked(patient_id: UUID) -> Iterator[Patient]:
+def locked(patient_id: UUID, *, savepoint: bool = True) -> Iterator[Patient]:
     """A transaction in which nobody else changes this patient's data. On SQLite every transaction is alone.
 
-    It gives the locked row, of which only the id and the clinic's are loaded.
+    It gives the locked row, of which only the id and the clinic's are loaded. Without a `savepoint`, which
+    saves two statements, an error that leaves the block also ends any transaction around it.
     """
-    with transaction.atomic():
+    with transaction.atomic(savepoint=savepoint):
         if (patient := _locked.get()) is None or patient.id != patient_id:
-            if not (rows := Patient.objects.select_for_update(no_key=True).only("clinic").filter(id=patient_id)):
+            if not (rows := _lock(patient_id)):
                 raise NotFound("This patient has been erased.")
             patient = rows[0]
         outer = _locked.set(patient)
@@ -33,6 +36,11 @@ def locked(patient_id: UUID) -> Iterator[Patient]:
             yield patient
         finally:
             _locked.reset(outer)
+
+
+@prepared
+def _lock(patient_id: UUID) -> QuerySet[Patient]:
+    return Patient.objects.select_for_update(no_key=True).only("clinic").filter(id=patient_id)
 
 
 @transaction.atomic

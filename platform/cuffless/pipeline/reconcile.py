@@ -2,22 +2,24 @@
 
 from contextlib import suppress
 from datetime import datetime
+from typing import Any
 from uuid import UUID
 
-from django.db.models import Exists, Min, OuterRef
+from django.db.models import Exists, Min, OuterRef, Q, QuerySet, Subquery
 from django.utils import timezone
 
 import estimator
 from cuffless.calibration.anchors import update_anchors
 from cuffless.calibration.estimates import calibration_free_method, update_estimates
 from cuffless.calibration.fit_spec import FitSpec
-from cuffless.calibration.models import Calibration, Recalibration, RecalibrationPlan
+from cuffless.calibration.models import AppliedLimit, Calibration, Recalibration, RecalibrationPlan
 from cuffless.calibration.requests import grant_requests
 from cuffless.calibration.scores import update_scores
-from cuffless.calibration.versions import current_versions, revise_versions
+from cuffless.calibration.versions import current_versions, newest_version, revise_versions
 from cuffless.changes.feed import record
 from cuffless.changes.models import Kind
 from cuffless.core.celery.timing import STALLED_AFTER
+from cuffless.core.prepared import prepared
 from cuffless.core.times import EARLIEST, LATEST, to_datetime
 from cuffless.monitoring.checks import check_patient
 from cuffless.people.models import Patient
@@ -53,15 +55,16 @@ def reconcile(*, setup: Setup) -> None:
 
 def reconcile_patient(patient_id: UUID) -> None:
     """Reconcile every set-up that has a change on record, with the rollups, states and alerts, and apply new plans."""
-    with locked(patient_id):
-        setups = Setup.objects.filter(patient_id=patient_id).select_related("patient__clinic").order_by("created_at")
-        changed = False
+    with locked(patient_id, savepoint=False):
+        setups, changed = _setups_to_reconcile(patient_id), False
         for setup in setups:
             if setup.changed_from and setup.changed_to:
                 _reconcile(setup, setup.changed_from, setup.changed_to)
                 changed = True
-            changed |= _apply_limit(setup)
-        changed |= _drop_empty_setups(patient_id)
+            changed |= _apply_limit(setup, setup.applied_valid_s)
+        if empty := [setup.id for setup in setups if not setup.is_used]:
+            Setup.objects.filter(id__in=empty).delete()
+            changed = True
         if changed:
             refresh_rollups(patient_id)
             check_patient(patient_id)
@@ -74,10 +77,10 @@ def apply_plans(patient_id: UUID, *, store_from: datetime = EARLIEST) -> None:
     They wait while a model is being run on the sessions, so that the series changes once and has no gap. A preview,
     which is rolled back, stores only the estimates from `store_from` on. The caller holds the patient's lock.
     """
-    pending = RecalibrationPlan.objects.filter(patient_id=patient_id, applied_at=None)
-    for plan in pending.order_by("number"):
+    for plan in _pending_plans(patient_id):
         setups = list(Setup.objects.filter(patient_id=patient_id).select_related("patient__clinic", "device"))
         if any(map(_is_being_measured, setups)):
+            pending = RecalibrationPlan.objects.filter(patient_id=patient_id, applied_at=None)
             pending.update(due_at=timezone.now() + STALLED_AFTER)  # The last session's worker comes here anyway.
             return
         _apply(plan, setups, store_from)
@@ -90,22 +93,29 @@ def notice_for(patient: Patient) -> str:
     return "" if patient.estimates.exists() else NO_RECORDING
 
 
-def _drop_empty_setups(patient_id: UUID) -> bool:
-    """Delete the set-ups that have neither a session nor a history of calibration, and say whether there were any."""
-    unused = [~Exists(each.objects.filter(setup=OuterRef("pk"))) for each in (Session, Calibration, Recalibration)]
-    return bool(Setup.objects.filter(*unused, patient_id=patient_id).delete()[0])
+@prepared
+def _setups_to_reconcile(patient_id: UUID) -> QuerySet[Any]:
+    """A patient's set-ups. Each `is_used` if it has a session or a history of calibration."""
+    uses = [Exists(each.objects.filter(setup=OuterRef("pk"))) for each in (Session, Calibration, Recalibration)]
+    applied = AppliedLimit.objects.filter(setup=OuterRef("pk")).order_by("-id").values("valid_s")[:1]
+    setups = Setup.objects.filter(patient_id=patient_id).select_related("patient__clinic").order_by("created_at")
+    return setups.annotate(is_used=Q(*uses, _connector=Q.OR), applied_valid_s=Subquery(applied))
 
 
-def _apply_limit(setup: Setup) -> bool:
+@prepared
+def _pending_plans(patient_id: UUID) -> QuerySet[RecalibrationPlan]:
+    return RecalibrationPlan.objects.filter(patient_id=patient_id, applied_at=None).order_by("number")
+
+
+def _apply_limit(setup: Setup, applied_s: float | None) -> bool:
     """Apply the clinic's limit on a calibration's age, and say whether it is new to the set-up.
 
     Where it has changed, any window and any score may differ.
     """
-    valid_s, applied = setup.patient.clinic.calibration_valid_s, setup.limits.order_by("id").last()
-    if applied and applied.valid_s == valid_s:
+    if (valid_s := setup.patient.clinic.calibration_valid_s) == applied_s:
         return False
     setup.limits.create(since=timezone.now(), valid_s=valid_s)
-    if applied:
+    if applied_s is not None:
         update_scores(setup, EARLIEST)
         update_estimates(setup, EARLIEST, LATEST, valid_s=valid_s)
     return True
@@ -158,7 +168,7 @@ def _save_with_notice(setup: Setup) -> None:
     if (notice := _notice(setup)) != setup.notice:
         setup.notice = notice
         record(setup.patient_id, Kind.SESSION, setup.sessions.values_list("id", flat=True))  # Each shows the notice.
-    setup.save()
+    setup.save(update_fields=["changed_from", "changed_to", "refit_from", "due_at", "notice"])
 
 
 def _revise(
@@ -179,7 +189,7 @@ def _reach_back(setup: Setup, revised_from: datetime) -> datetime:
 
 
 def _notice(setup: Setup) -> str:
-    if newest := current_versions(setup).only("setup_id", "stand_in_reason", "fitted").last():
+    if newest := newest_version(setup):
         outlived = newest.fitted["ptt_ms"] is None and not _reads_ppg_alone(setup)
         return _NEEDS_ECG if outlived else newest.stand_in_reason
     explanation = _explain(setup)

@@ -51,7 +51,7 @@ def beat_blocks(session: Session, beats: Any) -> list[BeatBlock]:
     ]
 
 
-def blocks_of(setup: Setup) -> QuerySet[FeatureBlock]:
+def blocks_of(setup: Setup | UUID) -> QuerySet[FeatureBlock]:
     return FeatureBlock.objects.filter(setup=setup, feature_set=FEATURES.name, version=FEATURES.version)
 
 

@@ -9,13 +9,14 @@ from typing import Any
 from uuid import UUID
 from zoneinfo import ZoneInfo
 
-from django.db.models import F
+from django.db.models import F, QuerySet
 from django.utils import timezone
 
 from cuffless.changes.feed import record
 from cuffless.changes.models import Kind
 from cuffless.core.celery import RECONCILE, enqueue
 from cuffless.core.errors import Conflict, NotFound, NotYet
+from cuffless.core.prepared import prepared
 from cuffless.people.access import Action, require
 from cuffless.people.models import Patient, User
 from cuffless.people.patients import locked
@@ -180,16 +181,26 @@ def set_aside_future(patient: Patient, now: datetime) -> None:
     It must have been ahead on arrival too, so a server whose own clock falls back sets nothing aside. The caller holds
     the patient's lock.
     """
-    ahead = patient.readings.filter(time__gt=now + FAST_CLOCK, excluded_at=None)
-    if readings := list(ahead.filter(time__gt=F("created_at") + FAST_CLOCK)):
+    if readings := _readings_ahead(patient.id, now + FAST_CLOCK):
         for each in readings:
             each.excluded_at, each.exclusion_reason = now, _FROM_THE_FUTURE
         CuffReading.objects.bulk_update(readings, ["excluded_at", "exclusion_reason"], batch_size=500)
         readings_changed(patient, readings)
-    sessions = patient.sessions.filter(status=SessionStatus.DONE, end__gt=now + ROUGH_END, start__gt=now + FAST_CLOCK)
-    for session in sessions.filter(start__gt=F("queued_at") + FAST_CLOCK):
+    for session in _sessions_ahead(patient.id, now + FAST_CLOCK, now + ROUGH_END):
         if not session.files_expired:  # Or it could never be read again at its true time.
             mark_failed(session, _FROM_THE_FUTURE, Code.WRONG_CLOCK)
+
+
+@prepared
+def _readings_ahead(patient_id: UUID, after: datetime) -> QuerySet[CuffReading]:
+    ahead = CuffReading.objects.filter(patient=patient_id, time__gt=after, excluded_at=None)
+    return ahead.filter(time__gt=F("created_at") + FAST_CLOCK)
+
+
+@prepared
+def _sessions_ahead(patient_id: UUID, start: datetime, end: datetime) -> QuerySet[Session]:
+    ahead = Session.objects.filter(patient=patient_id, status=SessionStatus.DONE, start__gt=start, end__gt=end)
+    return ahead.filter(start__gt=F("queued_at") + FAST_CLOCK)
 
 
 def exclude_reading(*, by: User, reading: CuffReading, reason: str) -> None:

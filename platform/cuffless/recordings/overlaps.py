@@ -7,12 +7,14 @@ goes.
 
 from collections.abc import Iterable
 from datetime import datetime
+from typing import Any
 from uuid import UUID
 
 import numpy as np
-from django.db.models import Max, Min
+from django.db.models import Max, Min, QuerySet
 from numpy.typing import NDArray
 
+from cuffless.core.prepared import prepared
 from cuffless.recordings.blocks import patient_blocks, read_windows
 from cuffless.recordings.models import FeatureBlock, Session
 from cuffless.recordings.states import update_session
@@ -26,10 +28,7 @@ class Overlaps:
     """The overlaps among a patient's blocks in a span. Only bounds are read, until two blocks turn out to overlap."""
 
     def __init__(self, patient_id: UUID, start: datetime, end: datetime, arrived_by: datetime | None = None) -> None:
-        blocks = patient_blocks(patient_id).filter(end__gt=start, start__lt=end)
-        if arrived_by:
-            blocks = blocks.filter(session__created_at__lte=arrived_by)
-        self.blocks = list(blocks.only("session_id", "start", "end"))
+        self.blocks = _bounds_within(patient_id, start, end, arrived_by)
         self._start_s = np.array([each.start.timestamp() for each in self.blocks])
         self._end_s = np.array([each.end.timestamp() for each in self.blocks])
         self._sessions: dict[UUID, Session] = {}
@@ -67,10 +66,10 @@ def shown_windows(patient_id: UUID, blocks: Iterable[FeatureBlock]) -> Windows:
 
 def note_superseded(patient_id: UUID, start: datetime, end: datetime) -> None:
     """Bring `superseded_by` up to date for the sessions in this span. The caller holds the patient's lock."""
-    in_span = patient_blocks(patient_id).filter(end__gt=start, start__lt=end)
-    sessions = list(Session.objects.filter(id__in=in_span.values("session_id")))
-    if len(sessions) < 2 and not any(each.superseded_by for each in sessions):
+    in_span = dict(_superseded_within(patient_id, start, end))
+    if len(in_span) < 2 and not any(in_span.values()):
         return
+    sessions = list(Session.objects.filter(id__in=in_span))
     whole = FeatureBlock.objects.filter(session__in=sessions).aggregate(start=Min("start"), end=Max("end"))
     overlaps = Overlaps(patient_id, **whole)
     winners: dict[UUID, set[str]] = {}
@@ -79,6 +78,20 @@ def note_superseded(patient_id: UUID, start: datetime, end: datetime) -> None:
     for session in sessions:
         if (ids := sorted(winners[session.id])) != session.superseded_by:
             update_session(session, superseded_by=ids)
+
+
+@prepared
+def _bounds_within(
+    patient_id: UUID, start: datetime, end: datetime, arrived_by: datetime | None
+) -> QuerySet[FeatureBlock]:
+    blocks = patient_blocks(patient_id).filter(end__gt=start, start__lt=end).only("session_id", "start", "end")
+    return blocks.filter(session__created_at__lte=arrived_by) if arrived_by else blocks
+
+
+@prepared
+def _superseded_within(patient_id: UUID, start: datetime, end: datetime) -> QuerySet[Any, tuple[UUID, list[str]]]:
+    blocks = patient_blocks(patient_id).filter(end__gt=start, start__lt=end)
+    return blocks.values_list("session_id", "session__superseded_by")
 
 
 def _overlap(

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from datetime import datetime
 from uuid import UUID
 
-from django.db.models import Exists, Max, Min, OuterRef
+from django.db.models import Exists, OuterRef, QuerySet
 from django.dispatch import Signal
 from django.utils import timezone
 
 from cuffless.changes.feed import estimates_changed
 from cuffless.core.celery.timing import RESEND_AFTER
 from cuffless.core.errors import NotFound
+from cuffless.core.prepared import prepared
 from cuffless.core.times import LATEST
 from cuffless.people.models import Patient
 from cuffless.people.patients import locked
@@ -51,15 +52,15 @@ def setup_for(patient: Patient, device: Device | None) -> Setup:
 
 def drop_results(session: Session) -> bool:
     """Remove a session's blocks and estimates, and say whether it had any. The caller holds the patient's lock."""
-    blocks = FeatureBlock.objects.filter(session=session)
-    span = blocks.aggregate(start=Min("start"), end=Max("end"))
-    blocks.delete()
+    if not (bounds := _bounds_of_blocks(session.id)):  # All else is derived from those.
+        return False
+    FeatureBlock.objects.filter(session=session).delete()
     BeatBlock.objects.filter(session=session).delete()
     dropping_results.send(Session, session=session)
-    if span["start"]:
-        mark_changed(setup=session.setup, **span)
-        estimates_changed(patient_id=session.patient_id, **span)
-    return bool(span["start"])
+    start, end = min(start for start, _ in bounds), max(end for _, end in bounds)
+    mark_changed(setup=session.setup, start=start, end=end)
+    estimates_changed(patient_id=session.patient_id, start=start, end=end)
+    return True
 
 
 def drop_derived(readings: Sequence[CuffReading]) -> None:
@@ -75,7 +76,7 @@ def mark_changed(*, setup: Setup, start: datetime, end: datetime, refit: bool = 
     `refit` says that an anchor was taken away at `start`, which leaves nothing for `reconcile` to notice. Returns the
     set-up as it now stands.
     """
-    setups = list(Setup.objects.filter(patient_id=setup.patient_id))
+    setups = _setups_of(setup.patient_id)
     for each in setups:
         if each != setup and not blocks_of(each).filter(end__gt=start, start__lt=end).exists():
             continue
@@ -86,3 +87,13 @@ def mark_changed(*, setup: Setup, start: datetime, end: datetime, refit: bool = 
             each.refit_from = min(start, each.refit_from or start)
         each.save(update_fields=["changed_from", "changed_to", "due_at", "refit_from"])
     return setups[setups.index(setup)]
+
+
+@prepared
+def _bounds_of_blocks(session_id: UUID) -> QuerySet[FeatureBlock, tuple[datetime, datetime]]:
+    return FeatureBlock.objects.filter(session=session_id).values_list("start", "end")
+
+
+@prepared
+def _setups_of(patient_id: UUID) -> QuerySet[Setup]:
+    return Setup.objects.filter(patient_id=patient_id)
