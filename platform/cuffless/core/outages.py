@@ -1,8 +1,6 @@
 """Telling a failure of the database or the storage, which passes, from a fault in the work at hand."""
 
-import errno
 import tempfile
-from typing import Literal
 
 from django.conf import settings
 from django.core.files.base import ContentFile
@@ -10,7 +8,7 @@ from django.core.files.storage import default_storage
 from django.db import InterfaceError, OperationalError
 from django.utils.crypto import get_random_string
 
-_NO_ROOM = errno.ENOSPC, errno.EDQUOT
+from devices.shortages import shortage
 
 
 class StorageFailed(Exception):
@@ -20,17 +18,6 @@ class StorageFailed(Exception):
 def is_outage(error: BaseException | None) -> bool:
     """Whether the same request may well succeed later."""
     return isinstance(error, OperationalError | InterfaceError) or bool(shortage(error)) or storage_is_to_blame(error)
-
-
-def shortage(error: BaseException | None) -> Literal["memory", "disk space", ""]:
-    """What the server had too little of, if that is what raised the error."""
-    while error:
-        if isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno == errno.ENOMEM):
-            return "memory"
-        if isinstance(error, OSError) and error.errno in _NO_ROOM:
-            return "disk space"
-        error = error.__cause__
-    return ""
 
 
 def storage_is_to_blame(error: BaseException | None) -> bool:

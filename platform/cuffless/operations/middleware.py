@@ -12,8 +12,9 @@ from django.dispatch import receiver
 from django.http import HttpRequest, HttpResponse, HttpResponseBase, JsonResponse
 from django.utils.translation import gettext as _
 
-from cuffless.core.outages import is_outage, shortage
+from cuffless.core.outages import is_outage
 from cuffless.operations.metrics import count_request
+from devices.shortages import shortage
 
 _OUTAGE = "cuffless.outage"
 _RETRY_AFTER_S = 5

@@ -27,7 +27,7 @@ from cuffless.core.celery import (
 )
 from cuffless.core.celery.lease import kept_alive
 from cuffless.core.celery.timing import RESEND_AFTER
-from cuffless.core.outages import shortage, storage_is_to_blame
+from cuffless.core.outages import storage_is_to_blame
 from cuffless.learning.jobs import run_learning
 from cuffless.learning.models import Learning
 from cuffless.live.estimating import ESTIMATE
@@ -43,6 +43,7 @@ from cuffless.recordings.receipts import expire_receipts
 from cuffless.recordings.states import claim_on
 from cuffless.resumable.models import Upload
 from cuffless.resumable.sessions import MAKE_SESSION
+from devices.shortages import shortage
 from estimator import InputError
 
 # Longer than the pause between a waiting writer's tries.

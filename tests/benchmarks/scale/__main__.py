@@ -39,7 +39,7 @@ def parse():
     parser.add_argument("--requests", type=int, default=60, help="for `reads`, of each kind")
     parser.add_argument("--phones", type=int, default=400)
     parser.add_argument("--minutes", type=float, default=10, help="for `phones`")
-    parser.add_argument("--hours", type=int, default=24, help="for `memory`")
+    parser.add_argument("--hours", type=int, default=48, help="for `memory`")
     options = parser.parse_args()
     if options.size < 50 or options.size % 50:
         parser.error("--size must be a multiple of 50.")

@@ -24,11 +24,16 @@ def export(folder, form, seconds=SESSION_S):
         if form == "mat":
             scipy.io.savemat(path, columns, oned_as="column")
         else:
-            rows = (
-                f"{at!r}\t{value!r}\t\r\n" for at, value in zip(*map(np.ndarray.tolist, columns.values()), strict=True)
-            )
-            path.write_text('"sep=\t"\r\n' + "\t".join(columns) + "\t\r\nms\tmV\t\r\n" + "".join(rows), newline="")
+            _write_csv(path, list(columns), time_ms, signal)
     return paths
+
+
+def _write_csv(path, headings, time_ms, signal):
+    ends = [f"\t{value!r}\t\r\n" for value in signal.tolist()]
+    with path.open("w", newline="") as file:
+        file.write('"sep=\t"\r\n' + "\t".join(headings) + "\t\r\nms\tmV\t\r\n")
+        for at in range(0, len(time_ms), len(ends)):
+            file.write("".join(map(str.__add__, map(repr, time_ms[at : at + len(ends)].tolist()), ends)))
 
 
 def upload(call, patient, paths):
