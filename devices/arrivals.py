@@ -4,16 +4,33 @@ A sample can arrive late but never early. So its *lag*, its stamp less its place
 The grid follows the lowest lags, and a lasting rise in them is a loss.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import scipy
 
-from estimator.inputs import Floats, Ints
+from devices.piecewise import (
+    computed,
+    differences,
+    each_piece,
+    extent,
+    mapped,
+    repeated,
+    row_numbers,
+    rows_where,
+    slices,
+    thinned,
+)
+from devices.spool import Spool
+from estimator.inputs import Floats, Ints, Mask
+from estimator.samples import take
 from estimator.signals import running_median
 
 _JUDGED_ROWS = 2**16
 _FEWEST_BURSTS = 8
+_BURSTS_FOR_QUANTILE = 2**18
 _LONGEST_BURST_S, _LONGEST_WAIT_S = 1.0, 60.5
 # Stamps are rounded to the millisecond, and Windows's clock ticks 64 times a second.
 _ROUNDING_S = 0.0011
@@ -36,7 +53,8 @@ class TrueTimes:
 
 def stamped_on_arrival(time_s: Floats) -> bool:
     """Whether stamps are uneven though the samples were not, unlike true stamps with samples lost."""
-    time_s = time_s[max(len(time_s) - _JUDGED_ROWS, 0) // 2 :][:_JUDGED_ROWS]
+    first = max(len(time_s) - _JUDGED_ROWS, 0) // 2
+    time_s = time_s[first : first + _JUDGED_ROWS]
     time_s = np.sort(time_s[np.abs(time_s) < 1e12])
     if len(steps_s := np.diff(time_s)) < _FEWEST_BURSTS:
         return False
@@ -70,31 +88,51 @@ def _catches_up(time_s: Floats) -> bool:
 def on_even_grid(stamp_s: Floats) -> TrueTimes:
     """The times of consecutive samples. A stamp that a packet's samples share is taken for its last one's."""
     rows = max(min(len(stamp_s) // 4, 1024), 1)
-    rough_s = float(np.median((stamp_s[rows::rows] - stamp_s[:-rows:rows]) / rows)) or np.ptp(stamp_s) / len(stamp_s)
-    ends = np.flatnonzero(np.append(np.diff(stamp_s) > rough_s / 2, True))
-    end_s = stamp_s[ends] - stamp_s[0]
+    rough_s = float(np.median(np.diff(stamp_s[::rows]) / rows)) or extent(stamp_s) / len(stamp_s)
+    ends, last_s = _ends_of_bursts(stamp_s, rough_s)
     # A clock that shows whole seconds or minutes is behind by up to one.
-    if tick_s := next((it for it in (60, 1) if not (stamp_s[ends] % it).any()), 0):
-        end_s += tick_s - rough_s
-    # Frequent losses lengthen the rough step, which the steps between single packets then show.
-    each_s = np.diff(end_s) / np.diff(ends)
-    kept = each_s <= 1.5 * np.median(each_s)
-    fits = [_fit_steps(ends, end_s, it) for it in (rough_s, np.diff(end_s)[kept].sum() / np.diff(ends)[kept].sum())]
+    tick_s = next((it for it in (60, 1) if not any((piece % it).any() for piece in each_piece(last_s))), 0)
+    start_s, behind_s = float(stamp_s[0]), tick_s and tick_s - rough_s
+    end_s = mapped(lambda piece_s: piece_s - start_s + behind_s, last_s)
+    fits = [_fit_steps(ends, end_s, it) for it in (rough_s, _step_between_packets(ends, end_s))]
     step_s, floor = fits[2 * fits[1][1].timing_s < fits[0][1].timing_s]
-    return floor.place(np.arange(len(stamp_s), dtype=np.float64) * step_s, stamp_s[0])
+    return floor.place(mapped(lambda row: row * step_s, row_numbers(len(stamp_s))), start_s)
+
+
+def _ends_of_bursts(stamp_s: Floats, rough_s: float) -> tuple[Floats, Floats]:
+    """The row of each burst's last sample, and its stamp."""
+    ends, last_s = Spool(), Spool()
+    for span in slices(len(stamp_s)):
+        piece_s = stamp_s[span.start : span.stop + 1]
+        at = np.flatnonzero(np.append(np.diff(piece_s) > rough_s / 2, True)[: span.stop - span.start])
+        ends.append(span.start + at)
+        last_s.append(piece_s[at])
+    return ends.as_floats(), last_s.as_floats()
+
+
+def _step_between_packets(ends: Floats, end_s: Floats) -> float:
+    """Frequent losses lengthen the rough step between samples, which the steps between single packets then show."""
+    waits_s, sizes = differences(end_s), differences(ends)
+    longest_s = 1.5 * np.median(thinned(mapped(np.divide, waits_s, sizes), _BURSTS_FOR_QUANTILE))
+    totals = np.zeros(2)
+    for wait_s, size in zip(each_piece(waits_s), each_piece(sizes), strict=True):
+        single = wait_s / size <= longest_s
+        totals += wait_s[single].sum(), size[single].sum()
+    return float(totals[0] / totals[1])
 
 
 def on_wall_clock(sensor_s: Floats, arrival_s: Floats) -> TrueTimes:
     """A sensor's own times, moved to the clock on which its samples arrived. Both are without NaN."""
-    since_s, steps_s = sensor_s - sensor_s[0], np.diff(sensor_s)
+    steps_s, first_s, start_s = differences(sensor_s), float(sensor_s[0]), float(arrival_s[0])
     # A sensor's clock that is set anew is joined on, and its step is left to the lags.
-    resets = np.flatnonzero(np.abs(steps_s - np.diff(arrival_s)) > _LONGEST_WAIT_S)
-    for at in resets[:100]:
-        since_s[at + 1 :] -= steps_s[at] - np.median(steps_s[:_JUDGED_ROWS])
-    lag_s = arrival_s - arrival_s[0] - since_s
-    if np.ptp(lag_s) < 2 * _ROUNDING_S:
-        return TrueTimes(arrival_s[0] + since_s, _ONE_ARRIVAL_S)
-    return _Floor.under(since_s, lag_s, resets[:100], late_s=0).place(since_s, arrival_s[0])
+    resets = rows_where(lambda own, wall: np.abs(own - wall) > _LONGEST_WAIT_S, steps_s, differences(arrival_s))[:100]
+    jumps_s = take(steps_s, resets) - np.median(steps_s[:_JUDGED_ROWS])
+    shifts_s = repeated(np.r_[0, jumps_s.cumsum()], np.r_[0, resets + 1], len(sensor_s))
+    since_s = mapped(lambda own_s, shift_s: own_s - first_s - shift_s, sensor_s, shifts_s)
+    lag_s = mapped(lambda wall_s, own_s: wall_s - start_s - own_s, arrival_s, since_s)
+    if extent(lag_s) < 2 * _ROUNDING_S:
+        return TrueTimes(mapped(lambda own_s: start_s + own_s, since_s), _ONE_ARRIVAL_S)
+    return _Floor.under(since_s, lag_s, resets, late_s=0).place(since_s, start_s)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,23 +147,27 @@ class _Floor:
     @classmethod
     def under(cls, at_s: Floats, lag_s: Floats, breaks: Ints, late_s: float) -> "_Floor":
         """Fit it to the lowest lag of each block, with a level of its own after each break."""
-        run = np.zeros(len(at_s), np.intp)
-        run[breaks + 1] = 1
-        run = np.cumsum(run)
-        block_s = max(min(_BLOCK_S, np.ptp(at_s) / 8), 4 * np.ptp(at_s) / len(at_s), 1e-3)
-        firsts = np.flatnonzero((np.diff(at_s // block_s, prepend=-np.inf) != 0) | (np.diff(run, prepend=0) != 0))
-        drift = 0.0
+        span_s = extent(at_s)
+        block_s = max(min(_BLOCK_S, span_s / 8), 4 * span_s / len(at_s), 1e-3)
+        lasts = rows_where(lambda step: step != 0, differences(mapped(lambda it: it // block_s, at_s)))
+        firsts, edges = np.r_[0, np.union1d(lasts, breaks) + 1], np.r_[0, breaks + 1, len(at_s)]
+        run, drift = np.asarray(np.searchsorted(breaks, firsts)), 0.0
         for _ in range(3):  # Drift hides the lowest, so they are sought again without it.
-            lows = _lowest(lag_s - drift * at_s, firsts)
-            drift = _common_slope(at_s[lows], lag_s[lows], run[lows])
+            low_at_s, low_lag_s = _lowest(at_s, lag_s, drift, firsts)
+            drift = _common_slope(low_at_s, low_lag_s, run)
         knots_s, levels_s, variances = [], [], []
-        edges = np.r_[0, breaks + 1, len(at_s)]
-        for own, first, after in zip(
-            np.split(lows, np.searchsorted(lows, edges[1:-1])), edges, edges[1:], strict=False
+        ends_s = take(at_s, edges[1:] - 1)
+        begins_s = np.r_[at_s[0], np.nextafter(ends_s[:-1], np.inf)]
+        for own, (first, after), begin_s, end_s in zip(
+            np.split(np.arange(len(firsts)), np.searchsorted(firsts, edges[1:-1])),
+            pairwise(edges),
+            begins_s,
+            ends_s,
+            strict=True,
         ):
-            rest_s = lag_s[own] - drift * at_s[own]
+            rest_s = low_lag_s[own] - drift * low_at_s[own]
             level_s = _level(rest_s)
-            knots_s += [np.nextafter(at_s[first - 1], np.inf) if first else at_s[0], *at_s[own], at_s[after - 1]]
+            knots_s += [begin_s, *low_at_s[own], end_s]
             levels_s += [level_s[0], *level_s, level_s[-1]]
             # The lowest of a few packets is itself late.
             variances.append(np.mean((rest_s - level_s) ** 2) + (late_s / (after - first)) ** 2)
@@ -133,33 +175,60 @@ class _Floor:
         return cls(drift, np.array(knots_s), np.array(levels_s), timing_s)
 
     def place(self, at_s: Floats, start_s: float) -> TrueTimes:
-        time_s = (1 + self.drift) * at_s + np.interp(at_s, self.knots_s, self.levels_s)
-        return TrueTimes(start_s + np.maximum.accumulate(time_s), self.timing_s)
+        def parts() -> Iterator[Floats]:
+            latest_s = -np.inf
+            for piece_s in each_piece(at_s):
+                time_s = (1 + self.drift) * piece_s + np.interp(piece_s, self.knots_s, self.levels_s)
+                time_s = np.maximum(np.maximum.accumulate(time_s), latest_s)
+                latest_s = time_s[-1]
+                yield start_s + time_s
+
+        return TrueTimes(Spool(parts()).as_floats(), self.timing_s)
 
 
-def _fit_steps(ends: Ints, end_s: Floats, step_s: float) -> tuple[float, _Floor]:
+def _fit_steps(ends: Floats, end_s: Floats, step_s: float) -> tuple[float, _Floor]:
     """Refine a step between samples and find the losses, from the last sample of each burst."""
-    for again in True, True, False:
-        at_s = ends.astype(np.float64) * step_s
-        lag_s = end_s - at_s
-        packet_s = float(np.median(np.diff(at_s)))
-        ahead = int(np.clip(_BACKLOG_S / packet_s, 4, len(ends))) | 1
-        lowest_s = scipy.ndimage.minimum_filter1d(lag_s, ahead, mode="nearest", origin=-(ahead // 2))
-        late_s, rises_s = float(np.quantile(lag_s - lowest_s, 0.9)), np.diff(lowest_s)
-        lost = rises_s > max(packet_s / 2, 2 * late_s, 2.5 * step_s)
+    for _ in range(2):
+        step_s *= 1 + _floor_at(step_s, ends, end_s).drift
+    return step_s, _floor_at(step_s, ends, end_s)
+
+
+def _floor_at(step_s: float, ends: Floats, end_s: Floats) -> _Floor:
+    at_s = mapped(lambda rows: rows * step_s, ends)
+    lag_s = mapped(np.subtract, end_s, at_s)
+    packet_s = float(np.median(thinned(differences(at_s), _BURSTS_FOR_QUANTILE)))
+    ahead = int(np.clip(_BACKLOG_S / packet_s, 4, len(ends))) | 1
+
+    def lowest_ahead(first: int, stop: int) -> Floats:
+        lags_s = lag_s[first : stop + ahead]
+        return scipy.ndimage.minimum_filter1d(lags_s, ahead, mode="nearest", origin=-(ahead // 2))[: stop - first]
+
+    lowest_s = computed(len(ends), lowest_ahead)
+    late_s = float(np.quantile(thinned(mapped(np.subtract, lag_s, lowest_s), _BURSTS_FOR_QUANTILE), 0.9))
+    near_s, last_s = max(1.0, 1.5 * packet_s), at_s[-1]
+
+    def is_loss(rise_s: Floats, before_s: Floats) -> Mask:
         # Nothing follows the last packets to show that they were only late.
-        near_s = max(1.0, 1.5 * packet_s)
-        lost &= (at_s[-1] - at_s[:-1] > near_s) | (rises_s > near_s)
-        floor = _Floor.under(at_s, lag_s, np.flatnonzero(lost), late_s)
-        if again:
-            step_s *= 1 + floor.drift
-    return step_s, floor
+        lasting = (last_s - before_s > near_s) | (rise_s > near_s)
+        return (rise_s > max(packet_s / 2, 2 * late_s, 2.5 * step_s)) & lasting
+
+    return _Floor.under(at_s, lag_s, rows_where(is_loss, differences(lowest_s), at_s), late_s)
 
 
-def _lowest(values: Floats, firsts: Ints) -> Ints:
-    """Where the lowest value of each block is."""
-    hits = np.flatnonzero(values == np.repeat(np.minimum.reduceat(values, firsts), np.diff([*firsts, len(values)])))
-    return hits[np.searchsorted(hits, firsts)]
+def _lowest(at_s: Floats, lag_s: Floats, drift: float, firsts: Ints) -> tuple[Floats, Floats]:
+    """The time and the lag at which each block's lag is lowest, once the drift is taken out."""
+    edges, found = np.append(firsts, len(at_s)), []
+    for span in slices(len(at_s)):
+        begin, end = np.searchsorted(firsts, [span.start, span.stop])
+        if begin < end:
+            own_s, own_lag_s = (column[edges[begin] : edges[end]] for column in (at_s, lag_s))
+            rest_s, starts = own_lag_s - drift * own_s, firsts[begin:end] - edges[begin]
+            lowest_s = np.repeat(np.minimum.reduceat(rest_s, starts), np.diff(edges[begin : end + 1]))
+            hits = np.flatnonzero(rest_s == lowest_s)
+            lows = hits[np.searchsorted(hits, starts)]
+            found.append((own_s[lows], own_lag_s[lows]))
+    low_at_s, low_lag_s = np.concatenate(found, axis=1)
+    return low_at_s, low_lag_s
 
 
 def _common_slope(at_s: Floats, lag_s: Floats, run: Ints) -> float:

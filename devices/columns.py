@@ -1,7 +1,10 @@
-"""Long columns of a table as arrays. pandas reads them, and is imported only here and only when needed."""
+"""Long columns of a table, read a block at a time.
 
+A block of nothing but numbers is parsed by `number_blocks`, and any other by pandas, which is imported only then.
+"""
+
+import io
 import re
-import warnings
 from collections.abc import Collection, Iterator
 from functools import reduce
 from typing import TYPE_CHECKING
@@ -9,20 +12,24 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from devices import limits
+from devices.number_blocks import NumberBlocks
+from devices.spool import Spool
 from devices.stamps import Stamps
-from devices.tables import MISSING, Row, Table, number, quote
+from devices.tables import MISSING, Row, Table, as_utf8, number, quote
 from estimator import InputError
 from estimator.inputs import Floats, Mask
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_CHUNK_ROWS = 250_000
+_BLOCK_BYTES = 2**20
+_LONGEST_QUOTE_BYTES = 2**23
+_JUDGED_ROWS = 250_000
 _SHORTEST_ROW_BYTES = 4
 
 
 class Columns:
-    """Some columns of the rows below a header, by position. Empty cells are NaN.
+    """Some columns of the rows below a header, by position. They are `LazySamples`, with NaN for empty cells.
 
     `stamps` are columns of times written as text, `dates` one that holds their dates, and `halves` one that holds
     their AM or PM. Without times a row's place is its time, and then `skip_blank_lines` keeps those from counting.
@@ -41,53 +48,79 @@ class Columns:
     ) -> None:
         self._table, self._header, self._top = table, header, first_rows(table, header)
         self._fault: tuple[int, str] | None = None
+        self._rows, self._skip_blank_lines = 0, skip_blank_lines
+        self._beside = dates, halves
+        self._texts = {at for at in (*stamps, dates, halves) if at is not None}
+        self._spools = {index: Spool() for index in numbers}
         self.stamps = {index: Stamps() for index in stamps}
         _check_length(table)
-        parts: dict[int, list[Floats]] = {index: [] for index in numbers}
-        for chunk in self._chunks(numbers, {at for at in (*stamps, dates, halves) if at is not None}, skip_blank_lines):
-            for index, column in self.stamps.items():
-                self._add_times(column, chunk[index], [chunk[at] for at in (dates, index, halves) if at is not None])
-            for index in numbers:
-                parts[index].append(self._numbers(chunk[index]))
-            # The last line may have been cut off in mid-cell.
-            if self._fault and chunk.loc[self._fault[0] + 1 :].notna().any(axis=None):
-                raise InputError(self._fault[1])
-        self.numbers = {index: np.concatenate(parts.pop(index)) for index in numbers}
+        plain, blocks = NumberBlocks(table.separator), table.blocks(self._top[0].line, _BLOCK_BYTES)
+        for block in blocks:
+            cells = None if self._texts or self._fault else plain.parse(block)
+            if cells is None or not max(numbers) < cells.shape[1] <= len(header.cells):
+                self._add(self._frame(block, blocks))
+                continue
+            for index, spool in self._spools.items():
+                spool.append(cells[:, index])
+            self._rows += len(cells)
+        self.numbers = {index: self._spools.pop(index).as_floats() for index in numbers}
         for index, values in self.numbers.items():
             _refuse_thousands(values, header.cells[index])
 
-    def _chunks(
-        self, numbers: Collection[int], texts: Collection[int], skip_blank_lines: bool
-    ) -> Iterator["pd.DataFrame"]:
+    def _frame(self, block: bytes, later: Iterator[bytes]) -> "pd.DataFrame":
+        """A block's rows, and those of later blocks for as long as a quote is open."""
         import pandas as pd
 
-        cells = (row.cell(index) for row in self._top for index in numbers)
-        commas = self._table.separator != "," and any(re.search(r"\d,\d", cell) for cell in cells)
-        try:
-            # Columns of mixed types are dealt with cell by cell.
-            with (
-                self._table.text_from(self._top[0].line) as file,
-                warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning),
-            ):
-                yield from pd.read_csv(
-                    file,
-                    sep=r"\s+" if self._table.separator == " " else self._table.separator,
+        separator, names = self._table.separator, range(len(self._header.cells))
+        cells = (row.cell(index) for row in self._top for index in self._spools)
+        commas = separator != "," and any(re.search(r"\d,\d", cell) for cell in cells)
+        # pandas refuses rows that are all narrower than the header, which is a fault only at the top of a table.
+        header = separator.join("x" for _ in names).encode() + b"\n" if self._rows else b""
+        while True:
+            try:
+                return pd.read_csv(
+                    io.BytesIO(header + as_utf8(block)),
+                    sep=r"\s+" if separator == " " else separator,
                     decimal="," if commas else ".",
-                    names=range(len(self._header.cells)),
-                    usecols=sorted({*numbers, *texts}),
-                    dtype=dict.fromkeys(texts, object),
+                    header=0 if header else None,
+                    names=names,
+                    usecols=sorted({*self._spools, *self._texts}),
+                    dtype=dict.fromkeys(self._texts, object),
                     index_col=False,
                     na_values=MISSING,
-                    skip_blank_lines=skip_blank_lines,
+                    skip_blank_lines=self._skip_blank_lines,
                     skipinitialspace=True,
-                    chunksize=_CHUNK_ROWS,
+                    low_memory=False,
                 )
-        except (ValueError, OverflowError) as error:
-            raise InputError("The rows do not match the header, or a quote is left open. Export it again.") from error
+            except (ValueError, OverflowError) as error:
+                if "out of memory" in str(error):
+                    raise MemoryError from error
+                if (
+                    "EOF inside string" in str(error)
+                    and len(block) < _LONGEST_QUOTE_BYTES
+                    and (more := next(later, b""))
+                ):
+                    block += more
+                    continue
+                raise InputError(
+                    "The rows do not match the header, or a quote is left open. Export it again."
+                ) from error
+
+    def _add(self, frame: "pd.DataFrame") -> None:
+        frame.index += self._rows
+        self._rows += len(frame)
+        dates, halves = self._beside
+        for index, column in self.stamps.items():
+            self._add_times(column, frame[index], [frame[at] for at in (dates, index, halves) if at is not None])
+        for index, spool in self._spools.items():
+            spool.append(self._numbers(frame[index]))
+        # The last line may have been cut off in mid-cell.
+        if self._fault and frame.loc[self._fault[0] + 1 :].notna().any(axis=None):
+            raise InputError(self._fault[1])
 
     def _numbers(self, cells: "pd.Series") -> Floats:
         if cells.dtype.kind in "fiu":
-            return cells.to_numpy(np.float64)
+            return cells.to_numpy(np.float64, copy=True)
         texts = [str(cell).strip().strip("'") for cell in cells]
         values = np.array([number(text) for text in texts], np.float64)
         self._note_first(cells, np.isnan(values) & [text.lower() not in MISSING for text in texts], "a number")
@@ -134,7 +167,11 @@ def _refuse_thousands(values: Floats, heading: str) -> None:
 
     Counts such as 998, 999, 1,000, 1,001 read as whole hundreds beside fractions just above one.
     """
-    sizes = np.abs(values[:: len(values) // _CHUNK_ROWS + 1])
+    # Most columns show in their first rows that they are not such.
+    top = np.abs(values[:1000])
+    if ((top >= 1000) | ((np.floor(top) < top) & ((top < 1) | (top > 10)))).any():
+        return
+    sizes = np.abs(values[:: len(values) // _JUDGED_ROWS + 1])
     fractions = sizes[np.floor(sizes) < sizes]
     hundreds = np.unique(sizes[sizes >= 100]) if len(fractions) and 1 < fractions.min() <= fractions.max() < 10 else ()
     if len(hundreds) >= 5 and max(hundreds) < 1000:

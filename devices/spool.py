@@ -1,5 +1,6 @@
 """Columns of samples that overflow from memory into a temporary file, so that a long recording needs no more memory."""
 
+import os
 import tempfile
 import threading
 import weakref
@@ -7,16 +8,21 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import IO
+from pathlib import Path
+from typing import IO, NamedTuple
 
 import numpy as np
 
-from estimator.inputs import Floats
+from devices.piecewise import each_piece
+from estimator import InputError
+from estimator.inputs import Code, Floats
 from estimator.samples import LazySamples
 
 # Enough for half an hour of two files at 500 Hz, with their times, so that the usual session never touches the disk.
 _IN_MEMORY_BYTES = 48 * 10**6
 _SAMPLE_BYTES = 8
+# A process may have as few as 256 files open.
+_MOST_OPEN_FILES = 64
 
 
 class _Scratch:
@@ -29,26 +35,42 @@ class _Scratch:
         self._allowance_bytes, self._size_bytes = _IN_MEMORY_BYTES, 0
         self._file: IO[bytes] | None = None
         self._lock = threading.Lock()
+        self.open_files = 0
 
-    def keep(self, values: Floats) -> Floats | int:
-        """The values themselves while the allowance lasts, and after that their place in the file."""
+    def allows(self, count: int) -> bool:
+        """Whether so many more values may be held in memory. If so, they count as held."""
+        if allowed := count * _SAMPLE_BYTES <= self._allowance_bytes:
+            self._allowance_bytes -= count * _SAMPLE_BYTES
+        return allowed
+
+    def write(self, values: Floats) -> int:
+        """Add values to the file, and give their place in it."""
         with self._lock:
             if self._file is None:
-                if values.nbytes <= self._allowance_bytes:
-                    self._allowance_bytes -= values.nbytes
-                    return values
-                self._file = tempfile.TemporaryFile()  # noqa: SIM115
+                # A buffer that a full disk refused would fail again when the file is closed.
+                self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
                 weakref.finalize(self, self._file.close)
-            offset = self._file.seek(self._size_bytes)
-            self._size_bytes += self._file.write(values.data)
-            self._file.flush()
+            offset, rest = self._file.seek(self._size_bytes), values.data.cast("B")
+            while rest:
+                rest = rest[self._file.write(rest) :]
+            self._size_bytes += values.nbytes
             return offset
 
-    def read_into(self, values: Floats, offset: int) -> None:
+    def read(self, offset: int, count: int) -> Floats:
         assert self._file
+        values = np.empty(count)
         with self._lock:
             self._file.seek(offset)
-            self._file.readinto(values.data)  # type: ignore[attr-defined]
+            _fill(self._file, values)
+        return values
+
+
+def _fill(file: IO[bytes], values: np.ndarray) -> None:
+    rest = values.view(np.uint8).data
+    while rest:
+        if not (size := file.readinto(rest)):  # type: ignore[attr-defined]
+            raise InputError("A file was cut short while it was being read. Try again.", code=Code.UNREADABLE_FILE)
+        rest = rest[size:]
 
 
 _scratch: ContextVar[_Scratch | None] = ContextVar("scratch", default=None)
@@ -68,52 +90,128 @@ def is_spooling() -> bool:
     return _scratch.get() is not None
 
 
+class _Ramp(NamedTuple):
+    """Values that rise evenly, as most times do, and so need not be stored."""
+
+    first: float
+    step: float
+    scale: float
+
+    @classmethod
+    def of(cls, values: Floats) -> "_Ramp | None":
+        """The ramp that gives exactly these values: in binary, or as whole millionths."""
+        if len(values) > 2 and abs(values[0]) < 1e30 and abs(values[1]) < 1e30:
+            first, second, last = float(values[0]), float(values[1]), len(values) - 1
+            whole = round(first * 1e6)
+            for ramp in cls(first, second - first, 1), cls(whole, round(second * 1e6) - whole, 1e6):
+                if ramp.read(last, last + 1)[0] == values[last] and (ramp.read(0, len(values)) == values).all():
+                    return ramp
+        return None
+
+    def read(self, first: int, stop: int) -> Floats:
+        values = np.arange(first, stop, dtype=np.float64)
+        values *= float(self.step)
+        values += float(self.first)
+        return values if self.scale == 1 else values / self.scale
+
+
 class Spool(LazySamples):
     """A column that is written once, in order."""
 
-    def __init__(self) -> None:
+    def __init__(self, parts: Iterable[Floats] = ()) -> None:
         self._scratch = _scratch.get()
-        self._parts: list[Floats | int] = []
+        self._parts: list[Floats | _Ramp | int] = []
         self._edges = [0]
+        for part in parts:
+            self.append(part)
 
     def __len__(self) -> int:
         return self._edges[-1]
 
     def append(self, values: Floats) -> None:
         """Add values, which the caller must not change afterwards."""
-        if len(values := np.ascontiguousarray(values, dtype=np.float64)):
-            self._parts.append(self._scratch.keep(values) if self._scratch else values)
-            self._edges.append(self._edges[-1] + len(values))
+        if not len(values := np.ascontiguousarray(values, dtype=np.float64)):
+            return
+        if ramp := _Ramp.of(values):
+            self._parts.append(ramp)
+        elif self._scratch and not self._scratch.allows(len(values)):
+            self._parts.append(self._scratch.write(values))
+        else:
+            self._parts.append(values)
+        self._edges.append(self._edges[-1] + len(values))
 
     def finished(self) -> Floats:
-        """The column: an array if none of it overflowed, and otherwise `LazySamples`."""
-        if any(isinstance(part, int) for part in self._parts):
+        """The column: an array if memory allows for all of it, and otherwise `LazySamples`."""
+        if len(self._parts) == 1 and isinstance(self._parts[0], np.ndarray):
+            return self._parts[0]
+        unheld = sum(np.diff(self._edges)[[isinstance(part, _Ramp) for part in self._parts]])
+        if self._scratch and (any(isinstance(part, int) for part in self._parts) or not self._scratch.allows(unheld)):
             return self.as_floats()
-        parts, self._parts = self._parts, []
-        if len(parts) == 1 and not isinstance(parts[0], int):
-            return parts[0]
         whole = np.empty(len(self))
-        for first, stop in zip(self._edges[-2::-1], self._edges[:0:-1], strict=True):
-            whole[first:stop] = parts.pop()  # Each is freed as it is copied.
+        while self._parts:  # Each is freed as it is copied.
+            first, stop = self._edges[-2:]
+            whole[first:stop] = self.read(first, stop)
+            del self._parts[-1], self._edges[-1]
+        self._parts, self._edges = [whole], [0, len(whole)]
         return whole
 
     def read(self, first: int, stop: int) -> Floats:
-        values, at = np.empty(stop - first), bisect_right(self._edges, first) - 1
-        while self._edges[at] < stop:
-            begin, end = max(self._edges[at], first), min(self._edges[at + 1], stop)
-            part, skipped, into = self._parts[at], begin - self._edges[at], values[begin - first : end - first]
-            if isinstance(part, int):
-                assert self._scratch
-                self._scratch.read_into(into, part + _SAMPLE_BYTES * skipped)
-            else:
-                into[:] = part[skipped : skipped + len(into)]
-            at += 1
-        return values
+        among = range(bisect_right(self._edges, first) - 1, bisect_right(self._edges, stop - 1))
+        parts = [self._read_part(at, first - self._edges[at], stop - self._edges[at]) for at in among]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def _read_part(self, at: int, first: int, stop: int) -> Floats:
+        part, first, stop = self._parts[at], max(first, 0), min(stop, self._edges[at + 1] - self._edges[at])
+        if isinstance(part, int):
+            assert self._scratch
+            return self._scratch.read(part + _SAMPLE_BYTES * first, stop - first)
+        return part.read(first, stop) if isinstance(part, _Ramp) else part[first:stop]
+
+
+class InFile(LazySamples):
+    """Numbers that lie side by side in a file, read in place. The file is held open, so it may be deleted."""
+
+    def __init__(self, path: Path, offset: int, dtype: np.dtype, count: int) -> None:
+        self._file, self._lock = path.open("rb", buffering=0), threading.Lock()
+        self._offset, self._dtype, self._count = offset, dtype, count
+        weakref.finalize(self, self._file.close)
+
+    def __len__(self) -> int:
+        return self._count
+
+    def read(self, first: int, stop: int) -> Floats:
+        values = np.empty(stop - first, self._dtype)
+        with self._lock:
+            self._file.seek(self._offset + first * self._dtype.itemsize)
+            _fill(self._file, values)
+        with np.errstate(all="ignore"):
+            return values.astype(np.float64, copy=False)
 
 
 def spooled(parts: Iterable[Floats]) -> Floats:
     """The parts, one after another, as one column."""
-    spool = Spool()
+    return Spool(parts).finished()
+
+
+def gathered(parts: Iterable[Floats], count: int) -> Floats:
+    """As `spooled`, for parts that are known to hold `count` values, which saves copying them twice."""
+    if (scratch := _scratch.get()) and not scratch.allows(count):
+        return spooled(parts)
+    whole, first = np.empty(count), 0
     for part in parts:
-        spool.append(part)
-    return spool.finished()
+        whole[first : first + len(part)] = part
+        first += len(part)
+    return whole
+
+
+def kept(column: Floats) -> Floats:
+    """A column as the samples of a signal: an array if memory allows, and else on disk, if possible where it is."""
+    if isinstance(column, Spool):
+        return column.finished()
+    if (scratch := _scratch.get()) is None or scratch.allows(len(column)):
+        return column[:] if isinstance(column, InFile) else np.asarray(column)
+    # Windows cannot delete an open file, such as a zip's member.
+    if isinstance(column, InFile) and os.name == "posix" and scratch.open_files < _MOST_OPEN_FILES:
+        scratch.open_files += 1
+        return column
+    return spooled(piece.copy() for piece in each_piece(column))

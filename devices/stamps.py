@@ -10,6 +10,8 @@ import numpy as np
 from devices.captures import Clock
 from devices.clocks import Calendar, is_dated, unix_time
 from devices.dates import parse_moment, parse_time_of_day, settle_day_first
+from devices.piecewise import mapped, repeated
+from devices.spool import Spool
 from devices.tables import quote
 from estimator import InputError
 from estimator.inputs import Floats
@@ -25,13 +27,12 @@ class Stamps:
     def __init__(self) -> None:
         self._minutes: list[str] = []
         self._starts: list[int] = []
-        self._seconds: list[Floats] = []
-        self._rows = 0
+        self._seconds = Spool()
 
     def add(self, cells: Iterable[str]) -> Floats:
         """Take the next rows, and return their seconds: NaN where a cell is no time."""
         seconds, before, after, end = [], "\n", "", None
-        for row, cell in enumerate(cells, self._rows):
+        for row, cell in enumerate(cells, len(self._seconds)):
             if cell.startswith(before) and cell.endswith(after):
                 try:
                     if 0 <= (second := float(cell[len(before) : end].replace(",", "."))) < 61:
@@ -44,9 +45,8 @@ class Stamps:
             if match:
                 before, after, end = match[1], match[3], -len(match[3]) or None
                 self._begin_minute(f"{before}00{after}".strip("'[] "), row)
-        self._rows += len(seconds)
-        self._seconds.append(np.array(seconds))
-        return self._seconds[-1]
+        self._seconds.append(added := np.array(seconds))
+        return added
 
     def _begin_minute(self, text: str, row: int) -> None:
         if len(self._minutes) >= _MOST_MINUTES:
@@ -62,7 +62,8 @@ class Stamps:
             minutes_s, clock = _dated(self._minutes, calendar)
         else:
             minutes_s, clock = _undated(self._minutes), Clock.UNDATED
-        return np.repeat(minutes_s, np.diff([*self._starts, self._rows])) + np.concatenate(self._seconds), clock
+        minute_s = repeated(minutes_s, np.array(self._starts), len(self._seconds))
+        return mapped(np.add, minute_s, self._seconds.as_floats()), clock
 
 
 def _undated_s(text: str) -> float | None:

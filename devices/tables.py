@@ -96,6 +96,25 @@ class Table:
                 file.readline()
             yield file
 
+    def blocks(self, line: int, size_bytes: int) -> Iterator[bytes]:
+        """The text from this line on in whole lines of about this size. It is UTF-8, but for any stray bytes."""
+        if self.encoding.startswith("utf-8") and self.newline and not self.wrapped:
+            with self.path.open("rb") as raw:
+                raw.seek(len(codecs.BOM_UTF8) if self.encoding == "utf-8-sig" else 0)
+                for _ in range(line - 1):
+                    raw.readline()
+                while block := raw.read(size_bytes):
+                    block += raw.readline(_LONGEST_LINE)
+                    # Lines may end in a lone CR further down than the file was sniffed.
+                    if not block.endswith(b"\n") and (end := block.rfind(b"\r") + 1) and raw.peek(1):
+                        raw.seek(end - len(block), io.SEEK_CUR)
+                        block = block[:end]
+                    yield block
+            return
+        with self.text_from(line) as file:
+            while text := file.read(size_bytes):
+                yield (text if text.endswith("\n") else text + file.readline(_LONGEST_LINE)).encode()
+
     def rows(self) -> Iterator[Row]:
         """Every row that holds anything."""
         with self.text_from(1) as file:
@@ -140,6 +159,11 @@ def _regroup(words: list[str]) -> list[str]:
 def _unwrap(line: str) -> str:
     match = _WRAPPED.fullmatch(line)
     return match[1].replace('""', '"') + "\n" if match else line
+
+
+def as_utf8(block: bytes) -> bytes:
+    """A block of a table without stray bytes."""
+    return block if block.isascii() else block.decode(errors=_STRAY_BYTES).encode()
 
 
 def sniff_table(path: Path, head: bytes) -> Table | None:

@@ -25,6 +25,7 @@ from devices.formats.table_clocks import (
 )
 from devices.headings import is_sensors_clock, words
 from devices.limits import LIMITS, SLOWEST_RATE_HZ
+from devices.piecewise import Selection, differences, largest, mapped, row_numbers, scaled
 from devices.sampling import UnevenTimesError, place_columns
 from devices.source import Source
 from devices.tables import Row, Table, is_value, listed, quote
@@ -78,7 +79,7 @@ def _read_signals(
     columns = _read_columns(table, samples, own, list(roles))
     values = [(samples.names[at], columns.numbers.pop(at)) for at in roles]
     if own is None:
-        times = RowTimes(preamble.start_s + np.arange(len(values[0][1])) / (rate_hz or 1), preamble.clock)
+        times = RowTimes(_at_rate(len(values[0][1]), rate_hz or 1, preamble.start_s), preamble.clock)
         signals = place_columns(times.time_s, values)
     else:
         try:
@@ -172,16 +173,21 @@ def _in_unit_of(times: RowTimes, step: float, rate_hz: float) -> RowTimes:
         raise UnevenTimesError("Its times do not advance.")
     unit_s = 1 / rate_hz / float(steps.mean())
     unit_s = next((each for each in (1e-9, 1e-6, 1e-3, 1.0, 60.0) if abs(unit_s / each - 1) < _NEAR), unit_s)
-    with np.errstate(over="ignore"):
-        return replace(times, time_s=times.time_s * unit_s)
+    return replace(times, time_s=scaled(times.time_s, unit_s))
 
 
 def _instead_of(times: RowTimes, heading: str, rate_hz: float) -> RowTimes:
     """Rows at an even rate, from the first stamp if the stamps are fine enough to date them."""
-    timed = np.abs(times.time_s) < 1e12
-    stamps_s, time_s = times.time_s[timed], np.where(timed, (np.cumsum(timed) - 1) / rate_hz, np.nan)
+    timed = Selection(lambda time_s: np.abs(time_s) < 1e12, times.time_s)
+    stamps_s = timed.pick(times.time_s)
     warning = f"The times under {quote(heading)} cannot place its samples, so they are spaced at {rate_hz:g} Hz."
-    step_s = float(np.abs(np.diff(stamps_s)).max(initial=0))
+    step_s = largest(mapped(np.abs, differences(stamps_s)))
     if not 0 < step_s <= _COARSEST_START_S or times.clock is Clock.UNDATED:
-        return RowTimes(time_s if timed.any() else np.arange(len(timed)) / rate_hz, Clock.UNDATED, warnings=(warning,))
-    return RowTimes(stamps_s[0] + time_s, times.clock, timing_s=step_s / 2, warnings=(warning,))
+        time_s = timed.spread(_at_rate(timed.count, rate_hz)) if timed.count else _at_rate(len(times.time_s), rate_hz)
+        return RowTimes(time_s, Clock.UNDATED, warnings=(warning,))
+    time_s = timed.spread(_at_rate(timed.count, rate_hz, stamps_s[0]))
+    return RowTimes(time_s, times.clock, timing_s=step_s / 2, warnings=(warning,))
+
+
+def _at_rate(count: int, rate_hz: float, start_s: float = 0.0) -> Floats:
+    return mapped(lambda rows: start_s + rows / rate_hz, row_numbers(count))

@@ -11,6 +11,7 @@ from devices.captures import Clock
 from devices.clocks import Calendar, ticks_per_second, zone_meant
 from devices.columns import Columns
 from devices.formats.sample_table import Samples
+from devices.piecewise import Selection, divided, extent, largest, mapped, scaled
 from devices.tables import is_value, number, quote
 from estimator import InputError
 from estimator.inputs import Code, Floats
@@ -120,12 +121,11 @@ def row_times(samples: Samples, columns: Columns, own: ClockColumns, calendar: C
     if own.sensor is None:
         return times
     sensor_s = _counted(columns.numbers.pop(own.sensor), _unit_s(samples, own.sensor)).time_s
-    both = (np.abs(sensor_s) < 1e12) & (np.abs(times.time_s) < 1e12)
-    if np.count_nonzero(both) < 2 or not np.ptp(sensor_s[both]):
+    both = Selection(lambda own_s, wall_s: (np.abs(own_s) < 1e12) & (np.abs(wall_s) < 1e12), sensor_s, times.time_s)
+    if both.count < 2 or not extent(both.pick(sensor_s)):
         return times
-    true, time_s = on_wall_clock(sensor_s[both], times.time_s[both]), np.full(len(both), np.nan)
-    time_s[both] = true.time_s
-    return replace(times, time_s=time_s, timing_s=true.timing_s)
+    true = on_wall_clock(both.pick(sensor_s), both.pick(times.time_s))
+    return replace(times, time_s=both.spread(true.time_s), timing_s=true.timing_s)
 
 
 def _calendar(samples: Samples, own: ClockColumns, calendar: Calendar) -> Calendar:
@@ -144,19 +144,18 @@ def _calendar(samples: Samples, own: ClockColumns, calendar: Calendar) -> Calend
 
 def _counted(stamps: Floats, unit_s: float | None) -> RowTimes:
     """Times written as numbers. Unix times show their unit by their size, and elapsed times do not."""
-    last, step = float(np.max(stamps, where=np.isfinite(stamps), initial=0)), usual_step(stamps)
+    last, step = largest(stamps), usual_step(stamps)
     # Microseconds since a device started can be as large as a date in seconds, but their steps are not as small.
     if (ticks := ticks_per_second(last)) and (unit_s is None or unit_s * ticks > 0.5 or step < ticks):
         if ticks < 10**9 or last / ticks >= _POLAR_BEFORE_S:
-            return RowTimes(stamps / ticks, Clock.UNIX)
+            return RowTimes(divided(stamps, ticks), Clock.UNIX)
         if _POLAR_UNSET_S[0] <= last / ticks < _POLAR_UNSET_S[1]:
-            return RowTimes(stamps / ticks, Clock.UNDATED)
+            return RowTimes(divided(stamps, ticks), Clock.UNDATED)
         warning = _POLAR.format(year=1970 + int(last / ticks / _DAY_S / 365.25))
-        return RowTimes(stamps / ticks + _POLAR_EPOCH_S, Clock.UNIX, warnings=(warning,))
+        return RowTimes(mapped(lambda it: it / ticks + _POLAR_EPOCH_S, stamps), Clock.UNIX, warnings=(warning,))
     if unit_s is None and _SERIAL_DAYS[0] < last < _SERIAL_DAYS[1] and 0 < step < 1e-5:
-        return RowTimes((stamps - _SERIAL_EPOCH) * _DAY_S, Clock.LOCAL)
-    with np.errstate(over="ignore"):
-        return RowTimes(stamps * (unit_s or 1), Clock.UNDATED, stated=unit_s is not None)
+        return RowTimes(scaled(mapped(lambda it: it - _SERIAL_EPOCH, stamps), _DAY_S), Clock.LOCAL)
+    return RowTimes(scaled(stamps, unit_s or 1), Clock.UNDATED, stated=unit_s is not None)
 
 
 def usual_step(stamps: Floats) -> float:

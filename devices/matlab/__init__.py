@@ -14,5 +14,5 @@ def recognises(head: bytes) -> bool:
 
 
 def list_vectors(path: Path, head: bytes) -> Vectors:
-    """A function that loads each vector, by name."""
+    """A function that loads each vector, by name. A vector may be `LazySamples`."""
     return hdf5.list_vectors(path) if head.startswith(b"MATLAB 7.3") else version5.list_vectors(path, head)

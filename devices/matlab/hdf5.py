@@ -1,6 +1,7 @@
 """MAT version 7.3, which is HDF5. h5py is imported only for such a file."""
 
 import math
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -11,6 +12,8 @@ import numpy as np
 
 from devices.limits import check_rows
 from devices.matlab.version5 import DAMAGED
+from devices.piecewise import slices
+from devices.spool import Spool
 from estimator import InputError
 from estimator.inputs import Floats
 
@@ -30,6 +33,9 @@ def _opened(path: Path) -> Iterator[Any]:
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+        # HDF5 has only words for it.
+        if re.search(r"memory allocation failed|(unable to|can't) allocate", str(error), re.IGNORECASE):
+            raise MemoryError from error
         raise InputError(DAMAGED) from error
 
 
@@ -48,6 +54,17 @@ def _is_vector(file: Any, name: str) -> bool:
 
 
 def _load(path: Path, name: str) -> Floats:
-    with _opened(path) as file, np.errstate(all="ignore"):
-        check_rows(max(file[name].size, math.prod(file[name].chunks or ())))
-        return np.asarray(file[name][()], np.float64).ravel()
+    # The spool is written outside `_opened`, which would take a full disk for a damaged file.
+    return Spool(_pieces(path, name)).as_floats()
+
+
+def _pieces(path: Path, name: str) -> Iterator[Floats]:
+    with _opened(path) as file:
+        vector = file[name]
+        check_rows(max(vector.size, math.prod(vector.chunks or ())))
+        # Whole chunks, so that each is inflated once.
+        for span in slices(vector.size, max(vector.chunks or (1,))):
+            values = vector[tuple(span if length > 1 else 0 for length in vector.shape)]
+            with np.errstate(all="ignore"):
+                values = np.asarray(values, np.float64).ravel()
+            yield values

@@ -15,6 +15,8 @@ from typing import BinaryIO
 import numpy as np
 
 from devices.limits import check_rows
+from devices.piecewise import slices
+from devices.spool import InFile, Spool
 from estimator import InputError
 from estimator.inputs import Floats
 
@@ -51,7 +53,7 @@ def list_vectors(path: Path, head: bytes) -> dict[str, Callable[[], Floats]]:
 
 def _load(path: Path, order: str, at: int) -> Floats:
     with _opened(path) as file:
-        return _Variable(file, order, at).load()
+        return _Variable(file, order, at).load(path)
 
 
 @contextmanager
@@ -61,6 +63,11 @@ def _opened(path: Path) -> Iterator[BinaryIO]:
             yield file
     except (struct.error, zlib.error) as error:
         raise InputError(DAMAGED) from error
+
+
+def _floats(data: bytearray, dtype: np.dtype) -> Floats:
+    with np.errstate(all="ignore"):
+        return np.frombuffer(data, dtype).astype(np.float64, copy=False)
 
 
 class _Variable:
@@ -79,36 +86,47 @@ class _Variable:
         """The name and length, if this is a vector of real numbers."""
         if self._kind != _MATRIX:
             raise InputError(DAMAGED)
-        flags, _ = struct.unpack(f"{self._order}II", self._field(_LONGEST_FIELD_BYTES)[1])
+        flags, _ = struct.unpack(f"{self._order}II", self._field())
         if flags & 0xFF not in _NUMERIC_CLASSES or flags & _COMPLEX:
             return None
-        sizes = self._field(_LONGEST_FIELD_BYTES)[1]
+        sizes = self._field()
         shape = struct.unpack(f"{self._order}{len(sizes) // 4}I", sizes)
-        name, count = self._field(_LONGEST_FIELD_BYTES)[1].decode("latin-1"), math.prod(shape)
+        name, count = self._field().decode("latin-1"), math.prod(shape)
         return (name, count) if count in shape else None
 
-    def load(self) -> Floats:
+    def load(self, path: Path) -> Floats:
         _, count = self.describe() or ("", 0)
         check_rows(count)
-        kind, data = self._field(8 * count)
-        if kind not in _TYPES or len(data) != count * np.dtype(_TYPES[kind]).itemsize:
+        kind, size, in_tag = self._tag()
+        if kind not in _TYPES or size != count * (dtype := np.dtype(self._order + _TYPES[kind])).itemsize:
             raise InputError(DAMAGED)
+        if in_tag is not None:
+            return _floats(in_tag, dtype)
+        if not self._inflater:
+            if self._file.tell() + size > self.end:
+                raise InputError(DAMAGED)
+            return InFile(path, self._file.tell(), dtype, count).as_floats()
+        column = Spool(_floats(self._read((it.stop - it.start) * dtype.itemsize), dtype) for it in slices(count))
+        self._read(-size % 8)
         # zlib compares its checksum only at the end of the stream.
-        if self._inflater and not self._inflater.eof:
+        if not self._inflater.eof:
             self._inflater.decompress(self._inflater.unconsumed_tail + self._stored(64), 8)
-        with np.errstate(all="ignore"):
-            return np.frombuffer(data, self._order + _TYPES[kind]).astype(np.float64)
+        return column.as_floats()
 
-    def _field(self, most_bytes: int) -> tuple[int, bytearray]:
+    def _tag(self) -> tuple[int, int, bytearray | None]:
+        """A field's type and size, and its bytes if they are so few that they stand in the tag itself."""
         tag = self._read(8)
         kind, size = struct.unpack(f"{self._order}II", tag)
-        if kind >> 16:  # Up to four bytes stand in the tag itself.
-            return kind & 0xFFFF, tag[4 : 4 + (kind >> 16)]
-        if size > most_bytes:
+        if not kind >> 16:
+            return kind, size, None
+        data = tag[4 : 4 + (kind >> 16)]
+        return kind & 0xFFFF, len(data), data
+
+    def _field(self) -> bytearray:
+        _, size, in_tag = self._tag()
+        if size > _LONGEST_FIELD_BYTES:
             raise InputError(DAMAGED)
-        data = self._read(size + -size % 8)
-        del data[size:]
-        return kind, data
+        return self._read(size + -size % 8)[:size] if in_tag is None else in_tag
 
     def _read(self, size: int) -> bytearray:
         data = bytearray()

@@ -42,7 +42,7 @@ def assert_reads_from(path, start, **options):
     ],
 )
 def test_a_recordings_dates_may_be_spelled_in_any_way(tmp_path, monkeypatch, spelling):
-    monkeypatch.setattr(columns, "_CHUNK_ROWS", 7)
+    monkeypatch.setattr(columns, "_BLOCK_BYTES", 200)
     start, header = "2025-05-12T23:59:58+02:00", "Date,Time,ECG" if ",%H" in spelling else "time,ecg"
     assert_reads_from(local_table(tmp_path, start, 4, spelling, header), start)
 
@@ -68,7 +68,7 @@ def test_a_recording_within_the_repeated_hour_names_its_option(tmp_path):
 
 
 def test_a_bad_cell_is_found_at_the_end_of_a_chunk(tmp_path, monkeypatch):
-    monkeypatch.setattr(columns, "_CHUNK_ROWS", 5)
+    monkeypatch.setattr(columns, "_BLOCK_BYTES", 140)
     path = local_table(tmp_path, "2025-05-04T09:30Z", 2)
     with pytest.raises(InputError, match="Line 6 has 'off'"):
         preview_files([write(path, path.read_text().replace(",4\n", ",off\n"))])

@@ -7,9 +7,8 @@ known by how their names end.
 import re
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
 from devices.captures import Request, Role, find_column, lacking
+from devices.piecewise import Selection
 from estimator.inputs import Floats
 
 NOT_SYNCHRONISED = "Its clock was not synchronised with another unit's, and any drift between them reads as PTT."
@@ -39,5 +38,7 @@ def choose_channels(names: Sequence[str], among: Sequence[int], request: Request
 
 def refuse_unused_socket(values: Mapping[str, Floats], names: Sequence[str], format: str) -> None:
     """Refuse a file whose only likely channel is a socket with no sensor in it. `names` are all of its channels."""
-    if all(_SOCKET.search(name) and 2 * np.count_nonzero(each) < len(each) for name, each in values.items()):
+    if all(map(_SOCKET.search, values)) and all(
+        2 * Selection(lambda piece: piece != 0, each).count < len(each) for each in values.values()
+    ):
         raise lacking([Role.ECG, Role.PPG], names, format)

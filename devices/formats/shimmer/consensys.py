@@ -9,6 +9,7 @@ from devices.columns import Columns, first_rows, misfit
 from devices.formats.shimmer.channels import NOT_SYNCHRONISED, choose_channels, refuse_unused_socket
 from devices.formats.shimmer.wraps import undo_false_wraps
 from devices.matlab import Vectors
+from devices.piecewise import divided
 from devices.sampling import place_columns
 from devices.source import Source
 from devices.tables import Row, Table, number
@@ -35,7 +36,8 @@ def read(source: Source, request: Request) -> Capture | None:
 
 def _read_mat(variables: Vectors, request: Request) -> Capture:
     def load(signals: Collection[str], clocks: Collection[str]) -> _Loaded:
-        return {it: variables[it]() for it in signals}, {it: (variables[it]() / 1000, Clock.UNIX) for it in clocks}
+        values = {name: variables[name]() for name in signals}
+        return values, {name: (divided(variables[name](), 1000), Clock.UNIX) for name in clocks}
 
     return _capture("Consensys MAT", list(variables), load, request)
 
@@ -49,7 +51,7 @@ def _read_csv(table: Table, header: Row, request: Request) -> Capture:
                 raise InputError(misfit(first.line, cell, name, "a full time like 2025/05/04 09:30:00.125"))
         columns = Columns(table, header, {at(name) for name in {*signals, *clocks} - texts}, set(map(at, texts)))
         times = {name: columns.stamps[at(name)].resolve(request.calendar) for name in texts}
-        times |= {name: (columns.numbers[at(name)] / 1000, Clock.UNIX) for name in clocks if name not in texts}
+        times |= {name: (divided(columns.numbers[at(name)], 1000), Clock.UNIX) for name in clocks if name not in texts}
         return {name: columns.numbers[at(name)] for name in signals}, times
 
     return _capture("Consensys CSV", header.cells, load, request)
@@ -62,8 +64,9 @@ def _capture(format: str, names: Sequence[str], load: _Load, request: Request) -
     values, clocks = load(roles, dict.fromkeys(stamps.values()))
     refuse_unused_socket(values, [names[at] for at in waveforms], format)
     channels, warnings = [], []
-    for stamp, (time_s, _) in clocks.items():
-        warnings += undo_false_wraps(time_s)
+    for stamp, (stamp_s, _) in clocks.items():
+        time_s, faults = undo_false_wraps(stamp_s)
+        warnings += faults
         signals = place_columns(time_s, [(name, values.pop(name)) for name in roles if stamps[name] == stamp])
         channels += [Channel(roles[signal.name], signal) for signal in signals if signal]
     kinds = {kind for _, kind in clocks.values()} | {

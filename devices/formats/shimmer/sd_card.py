@@ -89,7 +89,7 @@ def _times_s(records: Bytes, header: Header) -> tuple[Floats, list[str]]:
     )
     time_s = np.full(len(records), np.nan)
     time_s[is_stamped] = (np.r_[0, steps].cumsum(dtype=np.float64) + first_ticks) / TICKS_PER_SECOND
-    warnings = undo_false_wraps(time_s)
+    time_s, warnings = undo_false_wraps(time_s)
     if unstamped := len(records) - len(stamps):
         warnings.append(f"Records that the unit never stamped are left out: {unstamped}.")
     return time_s, warnings
