@@ -14,14 +14,16 @@ RUN python -m venv /opt/cuffless \
 
 FROM python:3.11-slim
 RUN useradd --uid 10001 --user-group --no-create-home cuffless \
-    && install --directory --owner cuffless --group cuffless --mode 700 /data
+    && install --directory --owner cuffless --group cuffless --mode 700 /data /data/tmp
 COPY --from=build /opt/cuffless /opt/cuffless
 # Work is spread over processes, so more threads in each would only compete.
+# Long recordings overflow into TMPDIR, so it is on the volume: the compose file keeps /tmp in memory.
 ENV PATH=/opt/cuffless/bin:$PATH \
     CUFFLESS_DATA_DIR=/data \
     HOME=/tmp \
     OPENBLAS_NUM_THREADS=1 \
-    PYTHONUNBUFFERED=1
+    PYTHONUNBUFFERED=1 \
+    TMPDIR=/data/tmp
 USER 10001
 WORKDIR /data
 VOLUME /data

@@ -47,8 +47,8 @@ services:
   web:
     <<: *server
     command: >-
-      gunicorn --bind 0.0.0.0:8000 --workers ${WEB_PROCESSES:-2} --threads 4 --preload --no-control-socket
-      --log-level warning cuffless.wsgi
+      gunicorn --config python:cuffless.operations.server.gunicorn_settings
+      --bind 0.0.0.0:8000 --workers ${WEB_PROCESSES:-2} --worker-tmp-dir /tmp
     # Metrics are kept by host name, which would otherwise change with each upgrade.
     hostname: web
     ports: ["127.0.0.1:${WEB_PORT:-8000}:8000"]

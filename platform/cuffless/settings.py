@@ -83,6 +83,7 @@ MIDDLEWARE = [
     "django.contrib.auth.middleware.AuthenticationMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
+    "cuffless.web.large_forms.LargeFormMiddleware",
     "cuffless.privacy.middleware.AuditMiddleware",
     "cuffless.web.account.middleware.LoginGuardMiddleware",
 ]

@@ -126,7 +126,7 @@ class Stack:
             r"^5432$": self.postgres_port,
             r"(?<=-p )6379": str(self.redis_port),
             r"(?<!\S)/tmp\b": str(self.folder / name),
-            r"^/data$": str(self.folder / "data"),
+            r"^/data\b": str(self.folder / "data"),
         }
         for pattern, replacement in changes.items():
             text = re.sub(pattern, replacement, str(text))

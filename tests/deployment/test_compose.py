@@ -52,6 +52,11 @@ def test_the_image_is_not_root_and_is_given_all_that_it_copies():
     assert all((ROOT / source).exists() for source in copied)
 
 
+def test_the_temporary_folder_is_on_the_volume_and_not_in_memory():
+    assert "TMPDIR=/data/tmp" in dict(instructions()[-1])["ENV"].split()
+    assert (COMPOSE["x-app"]["volumes"], COMPOSE["x-app"]["tmpfs"]) == (["data:/data"], ["/tmp"])
+
+
 def test_every_variable_that_the_product_reads_is_documented():
     sources = [*ROOT.glob("platform/**/*.py"), *ROOT.glob("api/**/*.py"), DOCKER / "compose.yaml"]
     pattern = r"\bCUFFLESS_[A-Z0-9_]+|\b(?:DATABASE|BROKER)_URL|(?<=\$\{)[A-Z_]+(?=:)"

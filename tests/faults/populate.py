@@ -3,6 +3,7 @@
 import json
 
 from django.core.management import call_command
+from django.test import Client
 
 from cuffless.core.environment import set_up_django
 
@@ -17,4 +18,6 @@ if __name__ == "__main__":
     admin = UserFactory(role=Role.ADMIN, password=None)
     patients = PatientFactory.create_batch(30, clinic=admin.clinic, user__password=None)
     logins = [[str(each.id), issue_token(user=each.user)[1]] for each in patients]
-    print(json.dumps({"admin": issue_token(user=admin)[1], "patients": logins}))
+    (browser := Client()).force_login(admin)
+    cookie = browser.cookies["sessionid"].value
+    print(json.dumps({"admin": issue_token(user=admin)[1], "admin_cookie": cookie, "patients": logins}))

@@ -46,6 +46,7 @@ class Site:
         command = [sys.executable, "-m", "tests.faults.populate"]
         logins = json.loads(subprocess.check_output(command, env=self.env))
         self.admin, self._patients = connect(logins["admin"]), logins["patients"]
+        self.admin_cookie = logins["admin_cookie"]
 
     def phone(self):
         """That of a patient who has no data yet."""
@@ -100,8 +101,8 @@ class Deployed(Site):
         self.redis = Redis(self.folder)
         self.postgres = Postgres(self.folder)
         self.env |= {"DATABASE_URL": self.postgres.start().url, "BROKER_URL": self.redis.start().url}
-        web = f"--bind=127.0.0.1:{self.port} --workers=2 --threads=4 --preload --no-control-socket --log-level=warning"
-        self.web = self.process("web", "gunicorn", *web.split(), "cuffless.wsgi").start()
+        web = "--config=python:cuffless.operations.server.gunicorn_settings", f"--bind=127.0.0.1:{self.port}"
+        self.web = self.process("web", "gunicorn", *web).start()
         self.populate()
         self.worker = self.add_worker("worker")
         self.process("beat", *_CELERY, "beat").start()

@@ -16,6 +16,7 @@ from cuffless.core.celery import SESSIONS
 from tests.faults.phones import STREAM, assert_all_processed_once, calm_series, recording
 from tests.faults.servers import eventually
 from tests.faults.sites import SWEEP_S, Deployed
+from tests.faults.slow_clients import assert_stalls_hold_up_nobody
 
 pytestmark = pytest.mark.slow
 
@@ -262,3 +263,13 @@ def test_requests_are_counted_over_all_processes_and_every_log_line_is_json(site
     lines = [json.loads(line) for line in site.logs().splitlines()]
     assert len({line["pid"] for line in lines if line.get("route") == "/healthz"}) > 1
     assert {site.metric("cuffless_http_requests_total", route="/healthz") - before for _ in range(6)} == {200}
+
+
+def test_a_hundred_stalled_requests_hold_no_connection_or_transaction(site):
+    def look_at_the_database():
+        clients = "SELECT state FROM pg_stat_activity WHERE backend_type = 'client backend'"
+        with psycopg.connect(site.postgres.url, autocommit=True) as database:
+            assert database.execute(clients).rowcount < 20
+            eventually(lambda: ("idle in transaction",) not in database.execute(clients).fetchall(), 30)
+
+    assert_stalls_hold_up_nobody(site, look_at_the_database)

@@ -10,6 +10,7 @@ import pytest
 from tests.faults.phones import STREAM, assert_all_processed_once, calm_series
 from tests.faults.servers import eventually
 from tests.faults.sites import Embedded
+from tests.faults.slow_clients import assert_stalls_hold_up_nobody
 
 
 @pytest.fixture(scope="module")
@@ -58,6 +59,17 @@ def test_live_sessions_go_on_while_every_process_for_sessions_is_taken(site):
     assert site.metric("cuffless_queue_messages", queue="sessions") >= 1
     (site.folder / "slow").unlink()
     eventually(lambda: set(busy.statuses()) == {"done"})
+
+
+@pytest.mark.slow
+def test_a_hundred_stalled_requests_hold_up_nobody_and_finish_when_they_resume(site):
+    assert_stalls_hold_up_nobody(site)
+
+
+@pytest.mark.slow
+def test_every_process_keeps_its_temporary_files_in_the_data_folder(site):
+    children = psutil.Process(site.serve.running.pid).children()
+    assert {each.environ()["TMPDIR"] for each in children} == {str(site.data / "tmp")}
 
 
 @pytest.mark.slow

@@ -23,7 +23,8 @@ def mail_reset_links(*, who: str, address: str) -> None:
     reachable = User.objects.filter(is_active=True).exclude(email="").exclude(role__in=MACHINE_ROLES)
     users = equal_to(reachable, who, "username", "email")
     # In the background, or the time that the mail server takes would tell.
-    Thread(target=_send, args=[[_message(user) for user in users if user.has_usable_password()]]).start()
+    messages = [_message(user) for user in users if user.has_usable_password()]
+    Thread(target=_send, args=[messages], daemon=False).start()
 
 
 def _message(user: User) -> EmailMessage:

@@ -2,10 +2,12 @@
 
 import hashlib
 import os
-import tempfile
+import threading
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 from uuid import UUID
 
@@ -29,6 +31,8 @@ KEPT_FOR = timedelta(hours=24)
 # What a connection that hangs, or a server that dies, can cost of a body without a checksum.
 _PART_BYTES = 8 * 2**20
 _READ_BYTES = 2**16
+# So many parts may gather in a process's memory. The rest go to disk, since hundreds of slow phones may be sending.
+_IN_MEMORY = threading.Semaphore(4)
 
 Read = Callable[[int], bytes]
 
@@ -91,7 +95,7 @@ def append(*, by: User, upload: Upload, offset: int, read: Read, size: int | Non
         raise _overlong(upload)
     body, more = _until_cut(read), True
     while more:
-        with tempfile.SpooledTemporaryFile(2 * _PART_BYTES, dir=str(settings.FILE_UPLOAD_TEMP_DIR)) as spool:
+        with _spool() as spool:
             more = _fill(spool, body, upload, whole=checksum is not None)
             _verify(spool, checksum)
             _add_part(upload, spool)
@@ -120,7 +124,19 @@ def _until_cut(read: Read) -> Iterator[bytes]:
     try:
         yield from iter(lambda: read(_READ_BYTES), b"")
     except OSError:
-        return
+        with suppress(OSError):  # The web server still holds what came of the block that was cut.
+            yield read(_READ_BYTES)
+
+
+@contextmanager
+def _spool() -> Iterator[IO[bytes]]:
+    with ExitStack() as stack:
+        spool = stack.enter_context(SpooledTemporaryFile(2 * _PART_BYTES, dir=str(settings.FILE_UPLOAD_TEMP_DIR)))
+        if _IN_MEMORY.acquire(blocking=False):
+            stack.callback(_IN_MEMORY.release)
+        else:
+            spool.rollover()
+        yield spool
 
 
 def _fill(spool: IO[bytes], body: Iterator[bytes], upload: Upload, *, whole: bool) -> bool:

@@ -19,6 +19,7 @@ from django.utils import timezone
 
 from cuffless.core.environment import set_up_django, site_url
 from cuffless.core.times import LATEST
+from cuffless.operations.server import gunicorn_settings
 from cuffless.operations.server.processes import Children, ChildStopped
 from estimator import InputError
 
@@ -105,10 +106,8 @@ def _resume(data_dir: Path) -> None:
 
 
 def _start(children: Children, listener: socket.socket) -> None:
-    web = f"--bind=fd://{listener.fileno()} --workers=2 --threads=4 --preload --no-control-socket --graceful-timeout=5"
-    children.start(
-        "web server", "gunicorn", *web.split(), "--log-level=warning", "cuffless.wsgi", pass_fds=[listener.fileno()]
-    )
+    web = f"--config=python:{gunicorn_settings.__name__}", f"--bind=fd://{listener.fileno()}", "--graceful-timeout=5"
+    children.start("web server", "gunicorn", *web, pass_fds=[listener.fileno()])
     celery = "celery", "--app=cuffless.celery", "--quiet"
     worker = *celery, "worker", "--without-gossip", "--without-mingle", "--without-heartbeat"
     children.start("worker", *worker, "--queues=sessions", f"--concurrency={min(os.cpu_count() or 1, _MAX_WORKERS)}")

@@ -39,7 +39,8 @@ class Children:
         self._running[name] = subprocess.Popen(
             [sys.executable, "-m", *arguments],
             cwd=self._folder,
-            env=_DEFAULTS | dict(os.environ),
+            # Long recordings overflow into the temporary folder, and the system's is often small or kept in memory.
+            env=_DEFAULTS | dict(os.environ) | {"TMPDIR": str(self._folder)},
             stdin=stdin,
             pass_fds=pass_fds,
             start_new_session=True,
