@@ -49,7 +49,7 @@ $(PEER)/.installed: | $(BIN)/python
 	touch $@
 
 bench: install $(PEER)/.installed
-	$(BIN)/python tests/benchmarks/speed.py --peer-python $(PEER)/bin/python $(ARGS)
+	$(BIN)/python -m tests.benchmarks.speed --peer-python $(PEER)/bin/python $(ARGS)
 
 waves: install $(PEER)/.installed
 	$(BIN)/python -m tests.benchmarks.waves --peer-python $(PEER)/bin/python $(ARGS)

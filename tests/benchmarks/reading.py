@@ -1,10 +1,12 @@
-"""Reading a Consensys CSV against `pandas.read_csv`, and a large Apple Health export. Exits with 1 on a missed target.
+"""What reading costs. Exits with 1 on a missed target.
 
-python -m tests.benchmarks.reading [--hours 2] [--layout ppg ecg apple] [--against OTHER_CHECKOUT]
+ppg, ecg: a Consensys CSV against `pandas.read_csv`. apple: a large Apple Health export.
+wfdb, edf, csv, mat: the peak memory of `cuffless estimate` on 12 times the hours.
+
+python -m tests.benchmarks.reading [--hours 2] [--layout LAYOUT ...] [--beside OTHER_CHECKOUT]
 """
 
 import argparse
-import subprocess
 import sys
 import tempfile
 import zipfile
@@ -14,6 +16,8 @@ from pathlib import Path
 import numpy as np
 
 import estimator
+from tests.benchmarks import long_files
+from tests.benchmarks.checkouts import HERE, figures
 from tests.devices.files import APPLE_HEAD, APPLE_TAIL, apple_reading, apple_record
 
 RATE_HZ = 512
@@ -40,15 +44,15 @@ path, before_mb, before_s = sys.argv[1], peak_mb(), time.process_time()
 print(time.process_time() - before_s, peak_mb() - before_mb)
 """
 APPLE_BYTES, APPLE_READINGS, APPLE_TARGET_MB = 10**9, 2000, 300
-# The whole command, so its peak includes the imports.
-APPLE_RUN = """
+# A whole command, so its peak includes the imports. It also counts a word in the output.
+COMMAND = """
 import contextlib, io, re, sys, time
 from cuffless.cli import main
 
 with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.redirect_stderr(io.StringIO()):
-    main(["readings", sys.argv[1], "--tz", "UTC"])
+    assert main([*sys.argv[2:], "--tz", "UTC"]) == 0
 peak_kb = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
-print(out.getvalue().count(",61,"), time.process_time(), int(peak_kb) / 1024)
+print(out.getvalue().count(sys.argv[1]), time.process_time(), int(peak_kb) / 1024)
 """
 
 
@@ -67,21 +71,35 @@ def write_export(path, layout, hours):
             file.write("".join([f"{stamp:.16f}{tail}" for stamp, tail in zip(stamps.tolist(), tails, strict=True)]))
 
 
-def cost(reader, path, runs, checkout=None):
-    """The least processor seconds and megabytes of several runs. Python imports first from where it is started."""
-    command = [sys.executable, "-c", RUN.format(read=READERS[reader]), path]
-    outputs = [subprocess.check_output(command, cwd=checkout) for _ in range(runs)]
-    return np.min([[float(word) for word in output.split()] for output in outputs], axis=0)
+def cost(reader, path, runs, checkout=HERE):
+    """The least processor seconds and megabytes of several runs."""
+    return np.min([figures(RUN.format(read=READERS[reader]), path, checkout=checkout) for _ in range(runs)], axis=0)
 
 
 def compare(path, layout, hours, checkout):
     """Against another checkout, in turns, so that a busy machine slows both."""
     write_export(path, layout, hours)
     own_s, other_s = np.min(
-        [[cost("cuffless", path, 1, each)[0] for each in (None, checkout)] for _ in range(7)], axis=0
+        [[cost("cuffless", path, 1, each)[0] for each in (HERE, checkout)] for _ in range(7)], axis=0
     )
     print(f"{layout}, {hours:g} h: {own_s:.3f} s, and {other_s:.3f} s in {checkout}; ratio {own_s / other_s:.2f}")
     return own_s <= 1.05 * other_s
+
+
+def measure_estimate(folder, form, hours, beside):
+    runs = {checkout: [] for checkout in filter(None, (HERE, beside))}
+    for each in hours, 12 * hours:
+        files = *long_files.write_recording(folder, form, each), "--cuff", long_files.write_cuff(folder)
+        for checkout, own in runs.items():
+            own.append(figures(COMMAND, ",ok\n", "estimate", *files, checkout=checkout))
+    for checkout, ((_, _, short_mb), (windows, long_s, long_mb)) in runs.items():
+        print(
+            f"{form}{f' in {checkout}' * (checkout != HERE)}: {short_mb:.0f} MB for {hours:g} h and {long_mb:.0f} MB "
+            f"for {12 * hours:g} h, {long_mb / short_mb:.2f} times (target 2); {windows:.0f} windows in {long_s:.1f} s",
+            flush=True,
+        )
+    (_, _, short_mb), (_, _, long_mb) = runs[HERE]
+    return long_mb <= 2 * short_mb
 
 
 def measure_apple(path):
@@ -97,7 +115,7 @@ def measure_apple(path):
         archive.write(path, "apple_health_export/export.xml")
     met = True
     for each in path, path.with_suffix(".zip"):
-        found, time_s, peak_mb = map(float, subprocess.check_output([sys.executable, "-c", APPLE_RUN, each]).split())
+        found, time_s, peak_mb = figures(COMMAND, ",61,", "readings", each)
         print(
             f"{each.name} of {path.stat().st_size / 1e9:.2f} GB: {found:.0f} of {APPLE_READINGS} readings in "
             f"{time_s:.1f} s and {peak_mb:.0f} MB (target {APPLE_TARGET_MB})"
@@ -124,19 +142,25 @@ def measure(path, layout, hours):
     return own_s <= 2 * peer_s and long_s <= 12 * own_s and long_mb <= 12 * own_mb
 
 
+def run(layout, folder, hours, beside):
+    if layout in long_files.FORMATS:
+        return measure_estimate(folder, layout, hours, beside)
+    if layout == "apple":
+        return measure_apple(folder / "export.xml")
+    path = folder / "export.csv"
+    return compare(path, layout, hours, beside) if beside else measure(path, layout, hours)
+
+
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    layouts = [*LAYOUTS, "apple", *long_files.FORMATS]
     parser.add_argument("--hours", type=float, default=2)
-    parser.add_argument("--layout", nargs="+", choices=[*LAYOUTS, "apple"], default=[*LAYOUTS, "apple"])
-    parser.add_argument("--against", type=Path, help="compare with this checkout, and not with pandas")
-    args = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        path, layouts = Path(folder) / "export.csv", [each for each in args.layout if each in LAYOUTS]
-        met = [
-            compare(path, each, args.hours, args.against) if args.against else measure(path, each, args.hours)
-            for each in layouts
-        ]
-        met += [measure_apple(Path(folder) / "export.xml")] if "apple" in args.layout else []
+    parser.add_argument("--layout", nargs="+", choices=layouts, default=layouts)
+    parser.add_argument("--beside", type=Path, metavar="CHECKOUT", help="run the same there, in place of pandas")
+    args, met = parser.parse_args(), []
+    for layout in args.layout:
+        with tempfile.TemporaryDirectory() as folder:
+            met.append(run(layout, Path(folder), args.hours, args.beside))
     sys.exit(not all(met))
 
 

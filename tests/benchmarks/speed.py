@@ -1,6 +1,6 @@
 """The estimator's speed and memory, as ratios taken in one run. Exits with 1 if a target is missed.
 
-python tests/benchmarks/speed.py --peer-python PYTHON_WITH_NEUROKIT2
+python -m tests.benchmarks.speed [--peer-python PYTHON_WITH_NEUROKIT2] [--beside OTHER_CHECKOUT]
 """
 
 import argparse
@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 
 import estimator
+from tests.benchmarks.checkouts import HERE, figures
 
 RATE_HZ = 500
 ROUNDS = 5
@@ -35,6 +36,31 @@ def work():
 
 print(nk.__version__, min(timeit.repeat(work, timer=time.process_time, number=1, repeat=int(sys.argv[3]))))
 """
+# The two take turns, so that a busy spell slows them alike.
+AGAINST_FILTERING = """
+import sys, time, timeit
+import estimator, numpy as np, scipy.signal
+
+rate, seconds, runs = map(int, sys.argv[1:])
+recording = estimator.simulate(seconds=seconds, ecg_rate_hz=rate, ppg_rate_hz=rate).recording
+sections = scipy.signal.butter(2, (0.5, 20), "bandpass", fs=rate, output="sos")
+
+def filtering():
+    return [scipy.signal.sosfiltfilt(sections, each.samples) for each in (recording.ecg, recording.ppg)]
+
+works = lambda: estimator.analyse(recording), filtering
+turns = [[timeit.timeit(each, timer=time.process_time, number=1) for each in works] for _ in range(runs)]
+print(*np.min(turns, axis=0))
+"""
+
+
+def against_filtering(seconds, runs, beside):
+    """`analyse` over one zero-phase pass of a second-order band-pass on each signal, and the details in words."""
+    checkouts = list(filter(None, (HERE, beside)))
+    rounds = [[figures(AGAINST_FILTERING, RATE_HZ, seconds, runs, checkout=it) for it in checkouts] for _ in range(3)]
+    (own_s, filtering_s), *others = np.min(rounds, axis=0)
+    there = "".join(f"; {other[0] / other[1]:.2f} in {beside}" for other in others)
+    return own_s / filtering_s, f"{1000 * own_s:.1f} ms / {1000 * filtering_s:.1f} ms of CPU{there}"
 
 
 def analysis_s(recording, runs):
@@ -92,31 +118,46 @@ def report(name, value, limit, detail):
     return value < limit
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--peer-python", default=sys.executable, help="a Python that has NeuroKit2 (default: this one)")
-    parser.add_argument("--runs", type=int, default=7, help="each time is the best of this many")
-    args = parser.parse_args()
-    if subprocess.run([args.peer_python, "-c", "import neurokit2"], capture_output=True).returncode:
-        parser.error(f"{args.peer_python} cannot import neurokit2. Run `make bench`, or give --peer-python.")
-    if hasattr(os, "sched_setaffinity"):  # Shared cores differ in speed, so the peer must get ours.
-        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    simulation = estimator.simulate(seconds=SHORT_S, ecg_rate_hz=RATE_HZ, ppg_rate_hz=RATE_HZ)
+def against_peer(simulation, python, runs):
     with tempfile.TemporaryDirectory() as folder:
         # They take turns, so that a busy spell cannot fall on one alone.
-        peer_s = short_s = np.inf
+        peer_s = own_s = np.inf
         for _ in range(ROUNDS):
-            version, seconds = peer_analysis(args.peer_python, simulation.recording, Path(folder), args.runs)
-            peer_s, short_s = min(peer_s, seconds), min(short_s, analysis_s(simulation.recording, args.runs))
-        commands = estimate_command(simulation, Path(folder)), [args.peer_python, "-c", "import neurokit2"]
-        command_s, import_s = wall_s(commands, args.runs)
-    day = whole_day(simulation.recording)
+            version, seconds = peer_analysis(python, simulation.recording, Path(folder), runs)
+            peer_s, own_s = min(peer_s, seconds), min(own_s, analysis_s(simulation.recording, runs))
+        commands = estimate_command(simulation, Path(folder)), [python, "-c", "import neurokit2"]
+        command_s, import_s = wall_s(commands, runs)
+    return [
+        report(f"analyse / NeuroKit2 {version}", own_s / peer_s, 0.5, f"{own_s:.3f} s / {peer_s:.3f} s of CPU"),
+        report("cuffless estimate / import neurokit2", command_s / import_s, 1, f"{command_s:.2f} / {import_s:.2f} s"),
+    ]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--peer-python", help="a Python that has NeuroKit2, to compare with that too")
+    parser.add_argument("--beside", type=Path, metavar="CHECKOUT", help="give the ratio to filtering there too")
+    parser.add_argument("--runs", type=int, default=7, help="each round's time is the best of this many")
+    args = parser.parse_args()
+    if (
+        args.peer_python
+        and subprocess.run([args.peer_python, "-c", "import neurokit2"], capture_output=True).returncode
+    ):
+        parser.error(f"{args.peer_python} cannot import neurokit2. Run `make bench`.")
+    if hasattr(os, "sched_setaffinity"):  # Shared cores differ in speed, so the peer must get ours.
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    ratio, detail = against_filtering(SHORT_S, args.runs, args.beside)
+    met = [report("analyse / two zero-phase filter passes, 20 min", ratio, 2, detail)]
+    for minutes in 5, 1:
+        ratio, detail = against_filtering(60 * minutes, args.runs, args.beside)
+        print(f"{'':6} the same, {minutes} min: {ratio:.2f} ({detail})")
+    simulation = estimator.simulate(seconds=SHORT_S, ecg_rate_hz=RATE_HZ, ppg_rate_hz=RATE_HZ)
+    met += against_peer(simulation, args.peer_python, args.runs) if args.peer_python else []
+    short_s, day = analysis_s(simulation.recording, ROUNDS * args.runs), whole_day(simulation.recording)
     day_s = analysis_s(day, 2)
-    met = [
-        report(f"analyse / NeuroKit2 {version}", short_s / peer_s, 0.5, f"{short_s:.3f} s / {peer_s:.3f} s of CPU"),
+    met += [
         report("time per hour, 24 h / 20 min", day_s / DAY_S / (short_s / SHORT_S), 1.3, f"24 h in {day_s:.1f} s"),
         report("GB for 24 h", peak_gb(day), 1, "beyond the samples"),
-        report("cuffless estimate / import neurokit2", command_s / import_s, 1, f"{command_s:.2f} / {import_s:.2f} s"),
     ]
     return 0 if all(met) else 1
 

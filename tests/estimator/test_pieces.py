@@ -74,6 +74,22 @@ def test_windows_described_a_few_at_a_time_are_those_described_together(recordin
     assert_same(analyse(recording), together)
 
 
+@pytest.mark.parametrize("rate_hz", [64, 128, 500, 512])
+def test_beats_found_in_pieces_are_those_found_in_one(monkeypatch, rate_hz):
+    # Of such a length that the pieces begin between the samples that decimation keeps.
+    recording = simulate(seconds=199.01, ecg_rate_hz=max(rate_hz, 128), ppg_rate_hz=rate_hz).recording
+    one = analyse(recording)
+    monkeypatch.setattr(pieces, "_PIECE_S", 60.0)
+    cut = analyse(recording)
+    assert cut.windows.status.tolist() == one.windows.status.tolist() == ["ok"] * 7
+    np.testing.assert_allclose(cut.beats.r_s, one.beats.r_s, rtol=0, atol=0.0003)
+    np.testing.assert_allclose(cut.windows.quality, one.windows.quality, atol=0.002)
+    for name, column in one.windows.features.items():
+        np.testing.assert_allclose(
+            cut.windows.features[name], column, atol=0.1 if "_ms" in name else 0.01, err_msg=name
+        )
+
+
 @pytest.mark.parametrize("describe", [kachuee, thambiraj])
 def test_a_population_model_describes_lazy_samples_as_it_does_arrays(recording, describe):
     lazy = Recording(*(replace(each, samples=Loadable(each.samples)) for each in (recording.ecg, recording.ppg)))
