@@ -54,7 +54,7 @@ TIMES = {
 
 def variables(true_s, stamp_s):
     ppg = 2 * wave(true_s)
-    ppg[95:155] = np.nan
+    ppg[np.argsort(true_s)[95:155]] = np.nan
     return dict(zip(NAMES, (1000 * stamp_s, wave(true_s), ppg), strict=True))
 
 
