@@ -13,7 +13,8 @@ import wfdb
 from devices import preview_files, read_recordings, sort_files, spool
 from devices.formats import binary
 from estimator import samples
-from tests.devices.files import START_S, write_bdf, write_edf, write_wfdb
+from tests.devices.files import START_S, assert_in_place, times, write_bdf, write_edf, write_wfdb
+from tests.devices.shimmer_files import write_sd
 
 START = datetime.fromtimestamp(START_S, UTC)
 WAVES = dict(zip(("II", "PLETH"), np.random.default_rng(0).uniform(-0.2, 0.2, (2, 1001)), strict=True))
@@ -95,6 +96,19 @@ def test_edf_with_gaps_that_end_between_samples(tmp_path, alike):
     found = alike(tmp_path / "a.edf")
     assert np.flatnonzero(np.isnan(found.ecg.samples)).tolist() == list(range(500, 825))
     assert len(found.ecg.samples) == 1275
+
+
+@pytest.mark.parametrize("ahead_s", [None, lambda time_s: 0.2 + (time_s - START_S) / 20_000], ids=["master", "slave"])
+def test_shimmer_cards_with_faults_at_the_ends_of_pieces_and_files(tmp_path, alike, ahead_s):
+    time_s = times(3, 512)
+    # The counter wraps at record 74, and the third file's timer is a little out of step.
+    options = {"counter_s": 512 - 74 / 512, "ahead_s": ahead_s, "synced": (0, 7, 11), "zeros": [*range(37), 110, 111]}
+    parts = time_s[:500], np.delete(time_s[505:1000], [200, 300, 301]), time_s[1000:] + 0.0007
+    paths = [write_sd(tmp_path / f"00{at}", each, ["ppg", "exg1"], **options) for at, each in enumerate(parts)]
+    found = alike(*paths)
+    assert found.sources == ("000 to 002",)
+    assert sum("never stamped are left out: 39." in each for each in found.warnings) == 3
+    assert_in_place(found.ecg)
 
 
 @pytest.fixture

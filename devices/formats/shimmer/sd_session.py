@@ -14,9 +14,11 @@ from devices.clocks import is_dated
 from devices.formats.shimmer.channels import NOT_SYNCHRONISED
 from devices.formats.shimmer.sd_header import TICKS_PER_SECOND, Header
 from devices.limits import check_signal
+from devices.piecewise import computed
 from devices.sampling import BRIDGED_S
 from estimator import Signal
 from estimator.inputs import Floats
+from estimator.samples import LazySamples
 
 # Opening the next file may lose records, but stopping and starting a unit takes longer than this.
 _LONGEST_SEAM_S = 2.0
@@ -129,18 +131,49 @@ def _joined(run: list[_CardCapture]) -> Capture:
 
 
 def _end_to_end(parts: Sequence[Signal], rate_hz: float) -> Signal:
-    """The parts on one grid at the unit's own rate, which its timer keeps from file to file."""
+    """The parts on one grid at the unit's own rate, which its timer keeps from file to file.
+
+    If any is lazy, so is the whole, which then takes no more room on disk.
+    """
     start_s = parts[0].start_s
-    places = [((it.start_s - start_s) * rate_hz, (it.end_s - 1 / it.rate_hz - start_s) * rate_hz) for it in parts]
-    spans = [(round(first), round(last)) for first, last in places]
-    count = max(last for _, last in spans) + 1
+    stretches = [
+        _Stretch(it.samples, (it.start_s - start_s) * rate_hz, (it.end_s - 1 / it.rate_hz - start_s) * rate_hz)
+        for it in parts
+    ]
+    count = max(each.stop for each in stretches)
     check_signal(count, rate_hz)
-    samples = np.full(count, np.nan)
-    for part, place, (first, last) in zip(parts, places, spans, strict=True):
-        # Rounded, so that the last bits of a Unix time do not blend samples that lie on the grid.
-        at = np.linspace(round(place[0], 2), round(place[1], 2), len(part.samples))
-        samples[first : last + 1] = np.interp(np.arange(first, last + 1), at, part.samples)
-    for (_, last), (first, _) in pairwise(spans):
+    for before, after in pairwise(stretches[:]):
+        last, first = before.stop - 1, after.first
         if 1 < first - last <= max(2, BRIDGED_S * rate_hz):
-            samples[last : first + 1] = np.linspace(samples[last], samples[first], first - last + 1)
-    return Signal(samples, rate_hz, start_s, parts[0].name)
+            ends = np.concatenate([before.read(last, last + 1), after.read(first, first + 1)])
+            stretches.append(_Stretch(ends, last, first))
+
+    def read(first: int, stop: int) -> Floats:
+        samples = np.full(stop - first, np.nan)
+        for each in stretches:
+            if (begin := max(each.first, first)) < (end := min(each.stop, stop)):
+                samples[begin - first : end - first] = each.read(begin, end)
+        return samples
+
+    whole, is_lazy = computed(count, read), any(isinstance(it.samples, LazySamples) for it in parts)
+    return Signal(whole if is_lazy else np.asarray(whole), rate_hz, start_s, parts[0].name)
+
+
+class _Stretch:
+    """Samples spread evenly from one place on a grid to another."""
+
+    def __init__(self, samples: Floats, first_place: float, last_place: float) -> None:
+        self.first, self.stop = round(first_place), round(last_place) + 1
+        # Rounded, so that the last bits of a Unix time do not blend samples that lie on the grid.
+        self._samples, self._origin = samples, round(first_place, 2)
+        self._step = (round(last_place, 2) - self._origin) / (len(samples) - 1)
+
+    def read(self, first: int, stop: int) -> Floats:
+        """The values at these points of the grid."""
+        if self._step == 1 and self._origin == self.first:
+            return self._samples[first - self.first : stop - self.first]
+        reach = (np.array([first, stop]) - self._origin) / self._step + [-1, 2]
+        near = np.arange(*np.clip(reach, 0, len(self._samples)).astype(int))
+        return np.interp(
+            np.arange(first, stop), near * self._step + self._origin, self._samples[near[0] : near[-1] + 1]
+        )
