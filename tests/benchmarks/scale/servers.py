@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from importlib.util import find_spec
 
 import requests
 
@@ -14,6 +15,7 @@ from tests.benchmarks.scale.beside import is_beside
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 _CELERY = sys.executable, "-m", "celery", "--app=cuffless.celery", "--quiet"
+_GUNICORN_SETTINGS = "cuffless.operations.server.gunicorn_settings"
 
 
 def database_name(size):
@@ -40,8 +42,10 @@ def redis(folder):
 def web(**environment):
     """Gives its address."""
     address = f"127.0.0.1:{(port := _free_port())}"
-    options = f"--bind={address} --workers=2 --threads=4 --preload --no-control-socket --log-level=warning"
-    with _running(sys.executable, "-m", "gunicorn", *options.split(), "cuffless.wsgi", **environment):
+    options = "--workers=2 --threads=4 --preload --no-control-socket --log-level=warning cuffless.wsgi"
+    if find_spec(_GUNICORN_SETTINGS):  # Release 4ff149c has none.
+        options = f"--config=python:{_GUNICORN_SETTINGS}"
+    with _running(sys.executable, "-m", "gunicorn", f"--bind={address}", *options.split(), **environment):
         wait_for(lambda: _listens(port), 60)
         requests.get(f"http://{address}/healthz", timeout=60).raise_for_status()
         yield f"http://{address}"
