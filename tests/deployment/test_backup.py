@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import shutil
 import sqlite3
 import subprocess
 import sys
@@ -17,12 +18,14 @@ from django.core.management import call_command
 from django.db import connection
 
 from cuffless.cli import main
+from cuffless.operations import tasks
 from cuffless.operations.backup import archive as backup_archive
 from cuffless.operations.backup import tables
 from cuffless.operations.backup.restore import restore_backup
 from cuffless.people.models import Clinic
 from cuffless.recordings.models import Original
 from estimator import InputError
+from tests.api.calls import url
 from tests.api.tus import calls as tus
 from tests.deployment.clinic import HOSTILE_TEXT
 from tests.factories import ClinicFactory, csv_file, simulation
@@ -65,6 +68,27 @@ def edited(data, name, edit):
 
 def files_in(folder):
     return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_files_that_are_compressed_during_a_backup_are_restored(api, patient, worker, monkeypatch, tmp_path):
+    sent = [csv_file(simulation(seconds=30, seed=seed)) for seed in range(2)]
+    for file in sent:
+        api.post(url(patient, "sessions"), {"file": file})
+    worker.run()
+    copy_file = backup_archive._copy_file
+
+    def copy_then_compress(archive, path):
+        copied = copy_file(archive, path)
+        tasks.compress_overdue()
+        return copied
+
+    monkeypatch.setattr(backup_archive, "_copy_file", copy_then_compress)
+    data = taken()
+    call_command("flush", verbosity=0, interactive=False)
+    shutil.rmtree(tmp_path / "files")
+    assert restore_backup(io.BytesIO(data)).missing == []
+    assert all(each.content.is_compressed for each in Original.objects.all())
+    assert {each.content.read() for each in Original.objects.all()} == {file.open().read() for file in sent}
 
 
 def test_a_round_trip_keeps_every_row_and_file(ids, settings, tmp_path):

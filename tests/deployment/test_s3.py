@@ -6,6 +6,7 @@ from django.core.files.storage import default_storage
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from cuffless.core.environment import storages
+from cuffless.operations import tasks
 from estimator import InputError
 from tests.api.calls import refusal, results, send, session_at, upload, url
 from tests.api.tus import calls as tus
@@ -29,7 +30,12 @@ def test_an_upload_goes_to_the_bucket_is_analysed_from_it_and_leaves_it(bucket, 
     worker.run()
     assert [row["sbp"] is not None for row in results(api, patient, "blood-pressure")] == [True] * 3
     session = patient.sessions.get()
-    assert bucket.contents() == {f"clinic/{session.originals.get().content}": BYTES}
+    plain = session.originals.get()
+    assert bucket.contents() == {f"clinic/{plain.content}": BYTES}
+    tasks.compress_overdue()
+    (original,), ((name, stored),) = session.originals.all(), bucket.contents().items()
+    assert (name, len(stored)) == (f"clinic/{original.content}", original.compressed_size)
+    assert plain.content.read() == original.content.read() == BYTES
     download = api.get(f"/api/v1/sessions/{session.id}/download", {"format": "wfdb"})
     assert any(name.endswith(".hea") for name in zipfile.ZipFile(io.BytesIO(download.getvalue())).namelist())
     assert api.delete(f"/api/v1/sessions/{session.id}").status_code == 204

@@ -3,6 +3,7 @@
 import os
 import signal
 import time
+from datetime import timedelta
 from functools import partial
 from pathlib import Path
 
@@ -10,11 +11,12 @@ from django.db import transaction
 
 from cuffless.live import estimating
 from cuffless.operations import tasks
-from cuffless.recordings import analysis
+from cuffless.recordings import analysis, compression
 
 FOLDER = Path(os.environ["SABOTAGE"])
 _store_results, _reconcile = analysis.store_results, tasks.reconcile
 _assemble = estimating.assemble
+_swap = compression._swap
 _stored = []
 
 
@@ -57,6 +59,15 @@ def reconcile(**arguments):
     _reconcile(**arguments)
 
 
+def swap(original, *arguments):
+    """Dies, once, with a compressed copy stored that no row names."""
+    if original.name == "dies-compressing.csv" and not (FOLDER / "died").exists():
+        _note("died", original.session)
+        os.kill(os.getpid(), signal.SIGKILL)
+    return _swap(original, *arguments)
+
+
+compression._swap, compression.LONGEST_USE = swap, timedelta(seconds=2)
 analysis.read_or_split = partial(sabotaged, analysis.read_or_split)
 analysis.read_session = partial(sabotaged, analysis.read_session)
 analysis.store_results, tasks.reconcile = store_results, reconcile

@@ -1,13 +1,15 @@
 """`cuffless serve` killed outright, and kept busy."""
 
+import io
 import os
 import signal
+import zipfile
 from contextlib import closing, suppress
 
 import psutil
 import pytest
 
-from tests.faults.phones import STREAM, assert_all_processed_once, calm_series
+from tests.faults.phones import STREAM, assert_all_processed_once, calm_series, recording
 from tests.faults.servers import eventually
 from tests.faults.sites import Embedded
 from tests.faults.slow_clients import assert_stalls_hold_up_nobody
@@ -78,3 +80,14 @@ def test_a_recording_that_crashes_its_process_fails_alone(site):
     bad, good = phone.upload(0, "crashes.csv"), phone.upload(1)
     eventually(lambda: [phone.session(each)["status"] for each in (bad, good)] == ["failed", "done"])
     assert (site.noted("begun").count(bad), site.serve.running.poll()) == (3, None)
+
+
+@pytest.mark.slow
+def test_a_process_killed_while_compressing_loses_no_file_and_leaves_no_copy(site):
+    phone = site.phone()
+    session_id = phone.upload(0, "dies-compressing.csv")
+    folder = site.folder / "disk" / "originals" / phone.patient.rpartition("/")[2]
+    eventually(lambda: site.noted("died") == [session_id])
+    eventually(lambda: [path.suffix for path in folder.iterdir()] == [".cfz"])
+    with zipfile.ZipFile(io.BytesIO(phone.call("GET", f"{phone.patient}/archive.zip").content)) as archive:
+        assert archive.read(f"originals/{session_id}/dies-compressing.csv") == recording(0)[0]

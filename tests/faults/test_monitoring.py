@@ -3,6 +3,7 @@
 from datetime import timedelta
 
 import pytest
+from django.core.files.storage import default_storage
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db.models import F
 from django.utils import timezone
@@ -11,7 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from cuffless.core.celery import LIVE, SESSIONS
 from cuffless.monitoring.models import Watch
 from cuffless.operations import tasks
-from cuffless.recordings.models import Session
+from cuffless.recordings.models import Original, Session
 from cuffless.resumable import sessions
 from tests.api.calls import upload, url
 from tests.api.test_live import Phone
@@ -44,6 +45,20 @@ def test_metrics_need_their_own_token(client, api, monkeypatch, token, header):
     monkeypatch.setenv("CUFFLESS_METRICS_TOKEN", token)
     assert client.get("/metrics", headers={"Authorization": header}).status_code == 404
     assert api.get("/metrics").status_code == 404
+
+
+def test_compression_shows_its_backlog_and_its_saving(api, patient, worker, metrics):
+    def sizes():
+        found = metrics()
+        return found["uncompressed_bytes"], *(found[f"recent_original_bytes {each}"] for each in ("uploaded", "stored"))
+
+    upload(api, patient, SHORT)
+    assert sizes() == (0, 0, 0)
+    worker.run()
+    size = Original.objects.get().size
+    assert sizes() == (size, size, size)
+    tasks.compress_overdue()
+    assert sizes() == (0, size, default_storage.size(Original.objects.get().content.name))
 
 
 def test_a_session_that_no_worker_takes_shows_everywhere(api, patient, client, worker, metrics, log):

@@ -214,6 +214,12 @@ def test_pending_work_is_finished(upgraded):
     }
 
 
+def test_stored_originals_are_compressed_and_read_as_they_did(upgraded):
+    originals = upgraded.served["originals"]
+    assert all(originals.values())
+    assert sum(path.endswith(".cfz") for path in originals) > len(originals) / 4
+
+
 def test_failed_sessions_still_say_why(upgraded):
     assert upgraded.failures
     for cause, failure in upgraded.failures.items():

@@ -6,11 +6,13 @@ The release itself ran this to make `served.json.xz`. The clock stands where the
 expired and no calibration has aged.
 """
 
+import hashlib
 import json
 import sys
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+from django.apps import apps
 from django.core.files.storage import default_storage
 from django.core.management import call_command
 from django.db import connection
@@ -41,6 +43,7 @@ def visit(release, how, backup):
         "pages": _open_pages(harness, about) if how == "migrate" else None,
         "recalibrated": _recalibrate(harness, about),
         "resumed": _resume(harness, about),
+        "originals": _sweep_originals(harness),
     }
 
 
@@ -71,6 +74,16 @@ def _resume(harness, about):
         cursor.execute("SELECT COUNT(*) FROM privacy_removal")
         (left,) = cursor.fetchone()
     return statuses | {"files_to_remove": left, "file_is_there": default_storage.exists(pending["removal"])}
+
+
+def _sweep_originals(harness):
+    """Each file's path after a sweep at the real time, by which migrating dated it, and whether it reads as it did."""
+    harness.clock.time = datetime.now(UTC)
+    harness.work("cuffless.sweep")
+    return {
+        each.content.name: hashlib.sha256(each.content.read()).hexdigest() == each.sha256
+        for each in apps.get_model("recordings.Original").objects.exclude(content="")
+    }
 
 
 if __name__ == "__main__":

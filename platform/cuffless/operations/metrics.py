@@ -12,7 +12,8 @@ from pathlib import Path
 import numpy as np
 from django.conf import settings
 from django.db import Error
-from django.db.models import Count, Min, Q
+from django.db.models import Count, Min, Q, Sum
+from django.db.models.functions import Coalesce
 from django.http import Http404, HttpRequest, HttpResponse
 from django.utils import timezone
 from django.views.decorators.cache import never_cache
@@ -27,7 +28,8 @@ from cuffless.core.errors import SERVER_FAILED
 from cuffless.live.models import Live
 from cuffless.operations import queue
 from cuffless.operations.health import check_services
-from cuffless.recordings.models import Session, SessionStatus, Setup
+from cuffless.recordings.compression import uncompressed_originals
+from cuffless.recordings.models import Original, Session, SessionStatus, Setup
 from cuffless.webhooks.models import WebhookDelivery
 from cuffless.webhooks.sending import count_undelivered, owed
 
@@ -89,6 +91,7 @@ class _Installation(Collector):
             if up["database"]:
                 yield from _work()
                 yield from _outcomes()
+                yield from _originals()
                 yield from _webhooks()
         except Error as error:
             logger.warning("Could not measure the work (%s).", error)
@@ -123,6 +126,17 @@ def _outcomes() -> Iterator[GaugeMetricFamily]:
     if took_s := [(end - start).total_seconds() for start, end in times if end]:
         quantiles = {f"{share:g}": float(np.quantile(took_s, share)) for share in _QUANTILES}
         yield _labelled("session_latency_seconds", "From queued to done, for those.", "quantile", quantiles)
+
+
+def _originals() -> Iterator[GaugeMetricFamily]:
+    waiting = uncompressed_originals().aggregate(size=Sum("size", default=0))["size"]
+    yield _gauge("uncompressed_bytes", "Of finished sessions' files that wait to be compressed.", waiting)
+    # Only an hour's, since the sum of all would read the whole table for each scrape.
+    recent = Original.objects.filter(session__finished_at__gt=timezone.now() - timedelta(hours=1)).exclude(content="")
+    sizes = recent.aggregate(
+        uploaded=Sum("size", default=0), stored=Sum(Coalesce("compressed_size", "size"), default=0)
+    )
+    yield _labelled("recent_original_bytes", "Of the sessions that finished in the last hour.", "form", sizes)
 
 
 def _webhooks() -> Iterator[GaugeMetricFamily]:

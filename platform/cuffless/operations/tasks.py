@@ -14,6 +14,8 @@ from cuffless.calibration.models import ClinicRun, RecalibrationPlan
 from cuffless.core.celery import (
     ADVANCE_RUN,
     APPLY_PLAN,
+    COMPRESS,
+    COMPRESS_OVERDUE,
     LEARN_SENSOR,
     LIVE,
     PROCESS_SESSION,
@@ -32,14 +34,16 @@ from cuffless.learning.jobs import run_learning
 from cuffless.learning.models import Learning
 from cuffless.live.estimating import ESTIMATE
 from cuffless.live.models import Live
+from cuffless.operations import compression
 from cuffless.operations.queue import report_if_stalled
 from cuffless.people.patients import locked
 from cuffless.pipeline import clinic_runs, reprocess
 from cuffless.pipeline.reconcile import reconcile, reconcile_patient
 from cuffless.recordings import analysis
 from cuffless.recordings.files import LONGEST_USE, remove_leftovers
-from cuffless.recordings.models import Session, SessionStatus, Setup
+from cuffless.recordings.models import Removal, Session, SessionStatus, Setup
 from cuffless.recordings.receipts import expire_receipts
+from cuffless.recordings.removal import carry_out
 from cuffless.recordings.states import claim_on
 from cuffless.resumable.models import Upload
 from cuffless.resumable.sessions import MAKE_SESSION
@@ -127,12 +131,25 @@ def reprocess_sessions() -> None:
     reprocess.wake_workers()
 
 
+@app.task(name=COMPRESS)
+def compress_while_idle() -> None:
+    compression.compress_while_idle()
+
+
+@app.task(name=COMPRESS_OVERDUE)
+def compress_overdue() -> None:
+    compression.compress_overdue()
+
+
 @app.task(name="cuffless.sweep")
 def sweep() -> None:
     now = timezone.now()
     report_if_stalled()
-    requeue(due_by=now, in_broker=queue_lengths())
+    lengths = queue_lengths()
+    requeue(due_by=now, in_broker=lengths)
+    compression.start_compressing(messages=lengths.get(SESSIONS, 0))
     expire_receipts(now=now)
+    carry_out(Removal.objects.filter(not_before__lte=now))
     remove_leftovers(older_than=now - LONGEST_USE)
 
 

@@ -87,7 +87,7 @@ def _expire(session: Session, days: int) -> None:
     originals = Original.objects.filter(session=session)
     paths = list(originals.values_list("content", flat=True))
     Upload.objects.filter(original__in=originals).delete()
-    originals.update(content="")
+    originals.update(content="", compress_at=None, compressed_size=None)
     notice = f"Its ECG and PPG files were deleted, since the clinic keeps waveforms for {days} days."
     # With the old key goes every host's means of reading its copy of the signals.
     update_session(session, warnings=[*session.warnings, notice], cache_key=uuid4())

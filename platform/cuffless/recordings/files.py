@@ -2,6 +2,7 @@
 
 import fcntl
 import itertools
+import logging
 import os
 import re
 import shutil
@@ -10,6 +11,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import cast
 
 from django.conf import settings
 from django.core.files import File
@@ -18,6 +20,8 @@ from django.db.models.fields.files import FieldFile
 from django.utils import timezone
 
 from cuffless.core.celery.timing import TASK_LIMIT
+from cuffless.core.compressed_files import DamagedFile
+from cuffless.core.errors import SERVER_FAILED
 from cuffless.core.storage import plain_name, store
 from cuffless.core.upload_handlers import sha256_of
 from cuffless.recordings.models import Original, Session
@@ -27,7 +31,10 @@ _WORKING = "working-"
 # Of the folders in which `devices` unpacks a zip or a record.
 _UNPACKED = "cuffless-reading-"
 _LOCKED_WITHIN = timedelta(seconds=30)
+_PIECE_BYTES = 2**20
 LONGEST_USE = TASK_LIMIT + timedelta(hours=1)
+
+logger = logging.getLogger(__name__)
 
 
 def store_original(session: Session, part: str, file: File) -> Original:
@@ -115,5 +122,11 @@ def _copy(file: File, folder: Path, name: str) -> Path:
             return path
     # An upload stays open, since closing it would delete it.
     with nullcontext() if isinstance(file, UploadedFile) else file.open("rb"), path.open("wb") as copy:
-        copy.writelines(file.chunks())
+        try:
+            copy.writelines(file.chunks(_PIECE_BYTES))
+        except DamagedFile as error:
+            original_id = cast(FieldFile, file).instance.pk
+            logger.exception("The file of original %s is damaged. Restore it from a backup.", original_id)
+            cause = f"The server's copy of {name} is damaged. Ask its operator to restore it from a backup."
+            raise InputError(cause, code=SERVER_FAILED) from error
     return path

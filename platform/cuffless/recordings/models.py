@@ -16,6 +16,7 @@ from cuffless.core.errors import SERVER_FAILED
 from cuffless.core.times import EARLIEST, LATEST
 from cuffless.people.access import is_program
 from cuffless.people.models import Patient, Token, User
+from cuffless.recordings.original_field import OriginalField
 from cuffless.registry.models import NamesMethod
 
 # The code of the warning on a session that waits for the server's memory or disk.
@@ -266,7 +267,10 @@ class Session(Entity):
 
 
 class Original(Entity):
-    """An uploaded file, unchanged. `name` is the user's; the path in storage is made of ids alone."""
+    """An uploaded file. `name` is the user's; the path in storage is made of ids alone.
+
+    `content` reads as it was uploaded, and `size` and `sha256` are of that, though it may be stored compressed.
+    """
 
     class Part(models.TextChoices):
         FILE = "file"
@@ -276,12 +280,19 @@ class Original(Entity):
     session = models.ForeignKey(Session, models.CASCADE, related_name="originals")
     part = models.CharField(max_length=8, choices=Part)
     name = models.CharField(max_length=255)
-    content = models.FileField(max_length=200)
+    content = OriginalField(max_length=200)
     size = models.PositiveBigIntegerField()
     sha256 = models.CharField(max_length=64)
+    compress_at = models.DateTimeField(
+        null=True, default=timezone.now, db_default=Now(), help_text="Until it is tried."
+    )
+    compressed_size = models.PositiveBigIntegerField(null=True, blank=True)
 
     class Meta:
         ordering = ["name", "sha256"]
+        indexes = [
+            models.Index(name="original_to_compress", fields=["compress_at"], condition=Q(compress_at__isnull=False))
+        ]
 
     def __str__(self) -> str:
         return self.name
@@ -504,6 +515,7 @@ class Removal(models.Model):
     """A file that is still to be deleted from storage, or with a final slash all the files of a folder."""
 
     path = models.CharField(max_length=200)
+    not_before = models.DateTimeField(null=True, blank=True, help_text="Until then its writer may yet keep the file.")
 
     class Meta:
         db_table = "privacy_removal"  # As backups know it.

@@ -9,6 +9,7 @@ from django.core.files import File
 from django.core.files.storage import default_storage
 
 from cuffless.core.storage import store
+from cuffless.recordings.models import Original
 from cuffless.resumable.models import Part, Upload
 
 
@@ -28,10 +29,12 @@ def discard(parts: Iterable[Part]) -> None:
 def open_upload(upload: Upload, name: str | None = None) -> File:
     """The whole file, read from storage as it is asked for."""
     if upload.original:
-        pieces = [(0, str(upload.original.content))]
+        # A row of its own, since one upload can be open twice.
+        content: IO[bytes] = Original.objects.get(id=upload.original.id).content.open("rb").file
     else:
         pieces = [(part.offset, part.path) for part in upload.parts.order_by("offset")]
-    file = File(io.BufferedReader(_Joined(pieces, upload.length)), name=name or upload.filename)
+        content = io.BufferedReader(_Joined(pieces, upload.length))
+    file = File(content, name=name or upload.filename)
     file.size = upload.length
     return file
 

@@ -29,6 +29,8 @@ APPLY_PLAN = "cuffless.apply_plan"
 ADVANCE_RUN = "cuffless.advance_run"
 LEARN_SENSOR = "cuffless.learn_sensor"
 REPROCESS = "cuffless.reprocess"
+COMPRESS = "cuffless.compress"
+COMPRESS_OVERDUE = "cuffless.compress_overdue"
 CHECK_PATIENT = "cuffless.monitoring.check"
 QUEUES = LIVE, PROMPT, SESSIONS = "live", "prompt", "sessions"
 

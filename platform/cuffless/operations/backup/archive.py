@@ -5,7 +5,7 @@ import shutil
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
 from typing import IO
-from zipfile import ZIP_DEFLATED, ZipFile
+from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
 from django.apps.registry import Apps
 from django.conf import settings
@@ -14,6 +14,7 @@ from django.db.models import FileField
 from django.utils import timezone
 
 from cuffless.core import data_folder
+from cuffless.core.compressed_files import SUFFIX
 from cuffless.operations.backup import tables as backup_tables
 from cuffless.resumable.models import Part
 from estimator import InputError
@@ -66,8 +67,9 @@ def _write_data(archive: ZipFile, apps: Apps, migrations: list[backup_tables.Mig
 
     Files never change, so most are copied before the snapshot, which is then short.
 
-    A file can be deleted after a snapshot that still names it, as when an upload's parts become a session. The next
-    snapshot then names what replaced it. Only a file that is still named after it was found absent is really lost.
+    A file can be deleted after a snapshot that still names it, as when an upload's parts become a session, or an
+    original is compressed. The next snapshot then names what replaced it. Only a file that is still named after it was
+    found absent is really lost.
     """
     wanted = _named_files(apps)
     copied = _copy_files(archive, wanted)
@@ -106,7 +108,9 @@ def _copy_file(archive: ZipFile, path: str) -> bool:
         source = default_storage.open(path)
     except FileNotFoundError:
         return False
-    with source, archive.open(file_member(path), "w", force_zip64=True) as member:
+    # A bare `ZipInfo` is not deflated, which would take most of the backup's time and save nothing.
+    entry = ZipInfo(file_member(path)) if path.endswith(SUFFIX) else file_member(path)
+    with source, archive.open(entry, "w", force_zip64=True) as member:
         shutil.copyfileobj(source, member)
     return True
 
