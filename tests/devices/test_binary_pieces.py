@@ -102,12 +102,15 @@ def test_edf_with_gaps_that_end_between_samples(tmp_path, alike):
 def test_shimmer_cards_with_faults_at_the_ends_of_pieces_and_files(tmp_path, alike, ahead_s):
     time_s = times(3, 512)
     # The counter wraps at record 74, and the third file's timer is a little out of step.
-    options = {"counter_s": 512 - 74 / 512, "ahead_s": ahead_s, "synced": (0, 7, 11), "zeros": [*range(37), 110, 111]}
+    options = {"counter_s": 512 - 74 / 512, "ahead_s": ahead_s, "synced": (0, 7, 11)}
     parts = time_s[:500], np.delete(time_s[505:1000], [200, 300, 301]), time_s[1000:] + 0.0007
-    paths = [write_sd(tmp_path / f"00{at}", each, ["ppg", "exg1"], **options) for at, each in enumerate(parts)]
+    paths = [
+        write_sd(tmp_path / f"00{at}", each, ["ppg", "exg1"], zeros=[] if at else [*range(37), 110, 111], **options)
+        for at, each in enumerate(parts)
+    ]
     found = alike(*paths)
     assert found.sources == ("000 to 002",)
-    assert sum("never stamped are left out: 39." in each for each in found.warnings) == 3
+    assert sum("never stamped are left out: 39." in each for each in found.warnings) == 1
     assert_in_place(found.ecg)
 
 

@@ -44,10 +44,8 @@ def read(source: Source, request: Request) -> Capture | None:
 
 def _records(path: Path, header: Header) -> tuple[Cells, int, list[str]]:
     """The records, their number, and a warning if the last is cut off."""
-    lead_bytes, per_block = (
-        _OFFSET_BYTES if header.has_offsets else 0,
-        (_SECTOR_BYTES - _OFFSET_BYTES) // header.record_bytes,
-    )
+    lead_bytes = _OFFSET_BYTES if header.has_offsets else 0
+    per_block = (_SECTOR_BYTES - _OFFSET_BYTES) // header.record_bytes
     block_bytes = lead_bytes + per_block * header.record_bytes
     blocks, rest_bytes = divmod(path.stat().st_size - header.size_bytes, block_bytes)
     in_last, spare_bytes = divmod(max(rest_bytes - lead_bytes, 0), header.record_bytes)

@@ -174,6 +174,5 @@ class _Stretch:
             return self._samples[first - self.first : stop - self.first]
         reach = (np.array([first, stop]) - self._origin) / self._step + [-1, 2]
         near = np.arange(*np.clip(reach, 0, len(self._samples)).astype(int))
-        return np.interp(
-            np.arange(first, stop), near * self._step + self._origin, self._samples[near[0] : near[-1] + 1]
-        )
+        known = self._samples[near[0] : near[-1] + 1]
+        return np.interp(np.arange(first, stop), near * self._step + self._origin, known)
