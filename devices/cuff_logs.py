@@ -12,7 +12,7 @@ from devices.ble.packets import Packet
 from devices.clocks import NO_ZONE
 from devices.containers import members
 from devices.formats import ble_log
-from devices.shortages import shortage
+from devices.shortages import pass_on_shortage
 from devices.source import Source
 from estimator import CuffReading, InputError
 from estimator.inputs import Code
@@ -27,8 +27,7 @@ def logged_packets(path: Path) -> list[tuple[int, Packet]]:
             with members(source, _is_log) as paths:
                 return [found for each in filter(_is_log, paths) for found in ble_log.cuff_packets(each)]
     except (InputError, OSError) as error:  # Reading it as a recording says what is wrong.
-        if shortage(error):
-            raise
+        pass_on_shortage(error)
     return []
 
 

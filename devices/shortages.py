@@ -1,9 +1,10 @@
 """Telling a lack of memory or disk, which is the machine's, from a fault in a file."""
 
 import errno
+import tempfile
 from typing import Literal
 
-__all__ = ["shortage"]
+__all__ = ["pass_on_shortage", "shortage"]
 
 _NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 # What the loader and Python say, having no code for it, when a library or a thread's stack does not fit.
@@ -22,3 +23,11 @@ def shortage(error: BaseException | None) -> Literal["memory", "disk space", ""]
     if isinstance(error, MemoryError) or number == errno.ENOMEM or unloaded:
         return "memory"
     return shortage(error.__cause__)
+
+
+def pass_on_shortage(error: Exception) -> None:
+    """Raise a reader's error again if it is a shortage. A full disk is the temporary folder's, which it names."""
+    if isinstance(error, OSError) and shortage(error) == "disk space":
+        error.filename = tempfile.tempdir
+    if shortage(error):
+        raise error

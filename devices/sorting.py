@@ -16,7 +16,7 @@ from devices.formats import ble_log
 from devices.formats.sample_table import Samples, find_samples
 from devices.formats.wfdb.header import companion_files, parse_header
 from devices.headings import signal_kind, signals_named
-from devices.shortages import shortage
+from devices.shortages import pass_on_shortage
 from devices.source import AnyPath, Source, as_paths
 from devices.tables import number
 from estimator import InputError
@@ -92,8 +92,7 @@ def _sort(path: Path) -> SortedFile:
     except InputError as error:
         return SortedFile(path, refusal=error)
     except OSError as error:
-        if shortage(error):
-            raise
+        pass_on_shortage(error)
         return SortedFile(path, refusal=InputError(f"{error.strerror or 'It cannot be read'}."))
 
 

@@ -12,7 +12,7 @@ from devices import matlab
 from devices.archives import HEAD_BYTES, is_zip
 from devices.captures import NotARecordingError
 from devices.limits import check_size
-from devices.shortages import shortage
+from devices.shortages import pass_on_shortage
 from devices.tables import Table, sniff_table
 from estimator import InputError
 from estimator.inputs import Code
@@ -77,7 +77,6 @@ def naming(path: Path) -> Iterator[None]:
             named.code = Code.UNREADABLE_FILE.value
         raise named from error
     except OSError as error:
-        if shortage(error):
-            raise
+        pass_on_shortage(error)
         cause = error.strerror or "It cannot be read"
         raise InputError(f"{name}: {cause}. Check the path and its permissions.", code=Code.UNREADABLE_FILE) from error

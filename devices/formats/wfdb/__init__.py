@@ -14,7 +14,7 @@ from devices.formats.binary import Cells
 from devices.formats.wfdb.header import Header, parse_header, require_file
 from devices.formats.wfdb.segments import read_segments
 from devices.limits import check_signal, check_unpacked
-from devices.shortages import shortage
+from devices.shortages import pass_on_shortage
 from devices.source import Source
 from devices.spool import Spool
 from estimator import InputError, Signal
@@ -96,8 +96,7 @@ def _read_any(path: Path, header: Header, columns: Mapping[int, Spool]) -> None:
             try:
                 read = wfdb.rdrecord(record, first, stop, list(columns), smooth_frames=False).e_p_signal
             except Exception as error:  # wfdb raises many kinds, the bare one among them.
-                if shortage(error):
-                    raise
+                pass_on_shortage(error)
                 raise InputError(_CUT_OFF) from error
             for column, values in zip(columns.values(), read, strict=True):
                 column.append(values)

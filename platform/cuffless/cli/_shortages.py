@@ -7,7 +7,6 @@ import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from importlib import import_module
-from traceback import walk_tb
 from typing import Any, TextIO, TypeVar
 
 T = TypeVar("T")
@@ -82,19 +81,21 @@ def _lack_of_memory() -> str:
 
 
 def _lack_of_disk(error: OSError) -> str:
-    place, temporary = str(error.filename or ""), tempfile.tempdir or ""
+    place = str(error.filename or "")
     if place == _STANDARD_OUTPUT:
         where, remedy = "for the output, which is incomplete", "send it elsewhere"
-    elif _was_reading(error):
-        where, remedy = f"in the temporary folder {temporary}".strip(), "set TMPDIR to a folder with more"
+    elif place == _temporary_folder():
+        where, remedy = f"in the temporary folder {place}".strip(), "set TMPDIR to a folder with more"
     else:
         where, remedy = f"for {place or 'what is written'}", "choose another place"
     return f"There is not enough disk space {where} ({error.strerror}). Free some, or {remedy}."
 
 
-def _was_reading(error: OSError) -> bool:
-    """Whether it arose in the readers, which write only to the temporary folder, and mostly to files with no name."""
-    return any(frame.f_globals.get("__name__", "").startswith("devices.") for frame, _ in walk_tb(error.__traceback__))
+def _temporary_folder() -> str:
+    """The folder in use, or nothing if all that Python tries are full."""
+    with suppress(FileNotFoundError):
+        return tempfile.gettempdir()
+    return ""
 
 
 def _limit_bytes() -> int:
