@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from estimator.inputs import Floats, Mask
 
 _COMMA, _POINT, _LINE_FEED = b",.\n"
+_PATIENCE = 8
 
 
 class NumberBlocks:
@@ -18,11 +19,21 @@ class NumberBlocks:
 
     def __init__(self, separator: str) -> None:
         self._separator, self._parser = separator.encode(), simdjson.Parser()
+        self._failures = 0
 
     def parse(self, block: bytes) -> Floats | None:
-        """The cells, by row and column. None unless every line has as many, and all are numbers as JSON spells them."""
-        # JSON would pass over brackets. A failure costs little, but with quotes it is certain.
-        if b"[" in block or b'"' in block:
+        """The cells, by row and column. None unless every line has as many, and all are numbers as JSON spells them.
+
+        After several failures in a row, most blocks are not tried.
+        """
+        is_due = self._failures < _PATIENCE or not self._failures % _PATIENCE
+        cells = self._cells(block) if is_due else None
+        self._failures = self._failures + 1 if cells is None else 0
+        return cells
+
+    def _cells(self, block: bytes) -> Floats | None:
+        # JSON would pass over brackets.
+        if b"[" in block:
             return None
         if not block.endswith(b"\n"):
             block += b"\n"
@@ -31,13 +42,12 @@ class NumberBlocks:
         # Consensys ends each line with a separator, and then the line's end is only white space.
         is_closed = block[: block.index(b"\n")].rstrip(b"\r").endswith(self._separator)
         array = np.empty(len(text) + 3, np.uint8)
-        array[0], array[1:-2], array[-2:] = ord("["), text, tuple(b"0]")
-        if self._separator != b",":
-            if b"," in block:
-                _replace(array[1:-2], text == _COMMA, _COMMA, _POINT)
-            _replace(array[1:-2], is_separator, ord(self._separator), _COMMA)
+        array[0], body, array[-2:] = ord("["), array[1:-2], tuple(b"0]")
+        np.add(text, _shift(is_separator, ord(self._separator), _COMMA), out=body)
         if not is_closed:
-            _replace(array[1:-2], is_end, _LINE_FEED, _COMMA)
+            body += _shift(is_end, _LINE_FEED, _COMMA)
+        if self._separator != b"," and b"," in block:
+            body += _shift(text == _COMMA, _COMMA, _POINT)
         try:
             values = np.frombuffer(self._parser.parse(array.data).as_buffer(of_type="d"))[:-1]  # type: ignore
         except (ValueError, TypeError, RuntimeError):
@@ -49,9 +59,9 @@ class NumberBlocks:
         return cells if _begins_with_times(cells) or _is_rectangle(is_separator, is_end, rows) else None
 
 
-def _replace(text: NDArray[np.uint8], where: Mask, old: int, new: int) -> None:
-    """Adding is many times quicker than assigning through a mask."""
-    text += where.view(np.uint8) * np.uint8((new - old) % 256)
+def _shift(where: Mask, old: int, new: int) -> NDArray[np.uint8]:
+    """What turns one character into another when added, which is many times quicker than assigning through a mask."""
+    return where.view(np.uint8) * np.uint8((new - old) % 256)
 
 
 def _begins_with_times(cells: Floats) -> bool:

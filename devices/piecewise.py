@@ -12,6 +12,7 @@ from estimator.samples import LazySamples, piece_size, spans
 
 # Half a megabyte, so that a piece and what is made of it stay in the processor's cache.
 _MOST_ROWS = 2**16
+_FEW = 0.005
 
 
 def slices(length: int, multiple: int = 1) -> Iterator[slice]:
@@ -160,15 +161,29 @@ def sorted_by(keys: Floats) -> Callable[[Floats], Floats]:
     bounds = np.append(np.unique(lows), np.inf)
 
     @lru_cache(2)
-    def division(at: int) -> tuple[list[slice], Ints]:
-        among = [pieces[it] for it in np.flatnonzero((highs >= bounds[at]) & (lows < bounds[at + 1]))]
-        near = np.concatenate([keys[span] for span in among])
+    def order_of(at: int) -> Ints:
+        near = among(keys, at)
         within = np.flatnonzero((near >= bounds[at]) & (near < bounds[at + 1]))
-        return among, within[np.argsort(near[within], kind="stable")]
+        return within[np.argsort(near[within], kind="stable")]
+
+    def among(column: Floats, at: int) -> Floats:
+        reaching = np.flatnonzero((highs >= bounds[at]) & (lows < bounds[at + 1]))
+        return np.concatenate([column[pieces[it]] for it in reaching])
+
+    # Most divisions are a run of rows of which few move, if any. Those are noted, and not sorted again.
+    lengths, moves = [], {}
+    for at in range(len(bounds) - 1):
+        first, length = int((order := order_of(at)).min()), len(order)
+        lengths.append(length)
+        if len(moved := np.flatnonzero(order != np.arange(first, first + length))) <= length * _FEW:
+            moves[at] = first, moved, order[moved]
 
     def part(column: Floats, at: int) -> Floats:
-        among, order = division(at)
-        return np.concatenate([column[span] for span in among])[order]
+        near = among(column, at)
+        if at not in moves:
+            return near[order_of(at)]
+        first, moved, rows = moves[at]
+        near[first + moved] = near[rows]
+        return near[first : first + lengths[at]]
 
-    lengths = [len(division(at)[1]) for at in range(len(bounds) - 1)]
     return lambda column: chained(lengths, lambda at: part(column, at))

@@ -103,12 +103,7 @@ class Table:
                 raw.seek(len(codecs.BOM_UTF8) if self.encoding == "utf-8-sig" else 0)
                 for _ in range(line - 1):
                     raw.readline()
-                while block := raw.read(size_bytes):
-                    block += raw.readline(_LONGEST_LINE)
-                    # Lines may end in a lone CR further down than the file was sniffed.
-                    if not block.endswith(b"\n") and (end := block.rfind(b"\r") + 1) and raw.peek(1):
-                        raw.seek(end - len(block), io.SEEK_CUR)
-                        block = block[:end]
+                while block := raw.read(_whole_lines(raw, size_bytes)):
                     yield block
             return
         with self.text_from(line) as file:
@@ -143,6 +138,17 @@ class Table:
 class _Unwrapping(io.TextIOWrapper):
     def read(self, size: int | None = -1, /) -> str:
         return "".join(map(_unwrap, self.readlines(size or -1)))
+
+
+def _whole_lines(file: io.BufferedReader, size_bytes: int) -> int:
+    """How many bytes lie between here and the first end of a line after so many."""
+    start = file.tell()
+    file.seek(size_bytes, io.SEEK_CUR)
+    rest = file.readline(_LONGEST_LINE)
+    file.seek(start)
+    # Lines may end in a lone CR further down than the file was sniffed.
+    is_cut = len(rest) == _LONGEST_LINE and not rest.endswith(b"\n")
+    return size_bytes + ((is_cut and rest.rfind(b"\r", 0, -1) + 1) or len(rest))
 
 
 def _regroup(words: list[str]) -> list[str]:

@@ -1,7 +1,6 @@
 """MAT version 7.3, which is HDF5. h5py is imported only for such a file."""
 
 import math
-import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -16,6 +15,8 @@ from devices.piecewise import slices
 from devices.spool import Spool
 from estimator import InputError
 from estimator.inputs import Floats
+
+_SPARE_BYTES = 2**26
 
 
 def list_vectors(path: Path) -> dict[str, Callable[[], Floats]]:
@@ -33,9 +34,8 @@ def _opened(path: Path) -> Iterator[Any]:
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
-        # HDF5 has only words for it.
-        if re.search(r"memory allocation failed|(unable to|can't) allocate", str(error), re.IGNORECASE):
-            raise MemoryError from error
+        # HDF5 words a lack of memory as it does damage, so ask for some: this raises MemoryError if there is none.
+        np.empty(_SPARE_BYTES, np.uint8)
         raise InputError(DAMAGED) from error
 
 
