@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 _BLOCK_BYTES = 2**20
 _LONGEST_QUOTE_BYTES = 2**23
 _JUDGED_ROWS = 250_000
-_SHORTEST_ROW_BYTES = 4
 
 
 class Columns:
@@ -53,9 +52,10 @@ class Columns:
         self._texts = {at for at in (*stamps, dates, halves) if at is not None}
         self._spools = {index: Spool() for index in numbers}
         self.stamps = {index: Stamps() for index in stamps}
-        _check_length(table)
+        _check_length(table, self._top)
         plain, blocks = NumberBlocks(table.separator), table.blocks(self._top[0].line, _BLOCK_BYTES)
         for block in blocks:
+            limits.check_rows(self._rows)
             cells = None if self._texts or self._fault else plain.parse(block)
             if cells is None or not max(numbers) < cells.shape[1] <= len(header.cells):
                 self._add(self._frame(block, blocks))
@@ -181,9 +181,10 @@ def _refuse_thousands(values: Floats, heading: str) -> None:
         )
 
 
-def _check_length(table: Table) -> None:
+def _check_length(table: Table, top: list[Row]) -> None:
     """Refuse too many rows by counting lines, which is many times quicker than parsing them and needs no memory."""
-    if table.path.stat().st_size <= limits.LIMITS.rows * _SHORTEST_ROW_BYTES:
+    shortest_bytes = min(sum(len(cell) + 1 for cell in row.cells) for row in top)
+    if table.path.stat().st_size <= limits.LIMITS.rows * shortest_bytes:
         return
     with table.path.open("rb") as file:
         end, lines = b"\n" if b"\n" in file.peek() else b"\r", 0

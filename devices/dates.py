@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
+from functools import lru_cache
 from itertools import pairwise
 
 from devices.clocks import is_dated, ticks_per_second
@@ -45,6 +46,7 @@ _AFTERNOON = ("午後", "下午", "오후")
 _BARE_CLOCK = re.compile(
     r"(\d+[-/.]\d+[-/.]\d+|\d{5}|\d{8}|.*(?<![\d:])\d{4}),? (\d\d?)(\d\d)(\d\d)?(?:[.,]0)?( ?[ap]m)?"
 )
+_YEAR_FIRST = re.compile(r"\d{4}[-/.]")
 _SERIAL = re.compile(r"\d{5}(?:[.,]\d+| 0[.,]\d+)")
 _LONGEST_TEXT = 80
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
@@ -54,7 +56,7 @@ def settle_day_first(texts: Iterable[str], day_first: bool | None) -> bool:
     """Whether dates like 04/05/2025 put the day first, as shown by all the dates of one file."""
     if day_first is not None:
         return day_first
-    dates = dict.fromkeys(_split(text)[0] for text in texts)
+    dates = dict.fromkeys(_split(text)[0] for text in texts if not _YEAR_FIRST.match(text))
     pairs = {text: pair for text in dates if (pair := _day_and_month(text))}
     by_day = next((text for text, (first, second) in pairs.items() if second <= 12 < first <= 31), None)
     by_month = next((text for text, (first, second) in pairs.items() if first <= 12 < second <= 31), None)
@@ -179,6 +181,7 @@ def _day_and_month(text: str) -> tuple[int, int] | None:
     return (int(digits[0]), int(digits[1])) if len(digits) == 3 and len(digits[0]) <= 2 else None
 
 
+@lru_cache(256)
 def _date(text: str, day_first: bool) -> date:
     digits = re.findall(r"\d+", text)
     if len(digits) == 1:

@@ -9,6 +9,7 @@ import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 
@@ -187,6 +188,7 @@ def sniff_table(path: Path, head: bytes) -> Table | None:
     return Table(path, encoding, _separator(list(map(_unwrap, lines)) if wrapped else lines), wrapped, newline)
 
 
+@lru_cache(1024)
 def fold(text: str) -> str:
     """Lower-case words without accents or punctuation, so that spellings of one name compare equal."""
     letters = "".join(each for each in unicodedata.normalize("NFKD", text) if not unicodedata.combining(each))
@@ -200,6 +202,8 @@ def label(text: str) -> str:
 
 def number(text: str) -> float | None:
     """A finite number with either decimal mark, or None. A lone point or comma is never a mark of thousands."""
+    if len(text) < 20 and text.isdecimal():
+        return float(text)
     text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
     if (grouped := _GROUPED.fullmatch(text)) and not re.fullmatch(r"[-+]?\d+[.,]\d+", text):
         text = text.replace(grouped[1], "")

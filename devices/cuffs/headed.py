@@ -152,7 +152,7 @@ def _entry(row: Row, header: _Header, index: int, titled: str, given: tzinfo | N
         dbp.strip(),
         cells.get("pulse", ""),
         zone if isinstance(zone, ZoneInfo) else None,
-        frozenset(flag for flag in Flag if any(_raises(flag, meaning, cell) for meaning, _, cell in marks)),
+        frozenset(flag for meaning, _, cell in marks for flag in Flag if _raises(flag, meaning, cell)),
         header.zones[index] or zone,
         half,
         cells.get("user") or group.user or titled,

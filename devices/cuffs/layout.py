@@ -131,7 +131,7 @@ def _settle_by_values(header: Row, columns: _Columns, below: Sequence[Row], user
     """Find the columns of AM and PM, zones and people, whatever they are headed."""
     known = {at for places in columns.values() for at in places}
     for at, heading in enumerate(header.cells[:_MOST_COLUMNS]):
-        cells = [row.cell(at) for row in below if row.cell(at).lower() not in MISSING and row.cells[2:]]
+        cells = [cell for row in below if row.cells[2:] and (cell := row.cell(at)).lower() not in MISSING]
         free = (at not in known or at in columns["time"]) and not headings.is_of_medicine(heading)
         if free and 2 * sum(map(headings.is_half_of_day, cells[:200])) > len(cells[:200]):
             columns["time"] = [each for each in columns["time"] if each != at]
