@@ -15,7 +15,6 @@ from tests.benchmarks.scale.beside import is_beside
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 _CELERY = sys.executable, "-m", "celery", "--app=cuffless.celery", "--quiet"
-_GUNICORN_SETTINGS = "cuffless.operations.server.gunicorn_settings"
 
 
 def database_name(size):
@@ -43,8 +42,8 @@ def web(**environment):
     """Gives its address."""
     address = f"127.0.0.1:{(port := _free_port())}"
     options = "--workers=2 --threads=4 --preload --no-control-socket --log-level=warning cuffless.wsgi"
-    if find_spec(_GUNICORN_SETTINGS):  # Release 4ff149c has none.
-        options = f"--config=python:{_GUNICORN_SETTINGS}"
+    if find_spec("cuffless.operations.server"):  # Release 4ff149c has none.
+        options = "--config=python:cuffless.operations.server.gunicorn_settings"
     with _running(sys.executable, "-m", "gunicorn", f"--bind={address}", *options.split(), **environment):
         wait_for(lambda: _listens(port), 60)
         requests.get(f"http://{address}/healthz", timeout=60).raise_for_status()
