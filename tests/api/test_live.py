@@ -126,7 +126,7 @@ def test_late_batches_mend_their_window(phone, series, whole):
 
 
 def test_the_work_for_a_window_does_not_grow(phone, worker, monkeypatch):
-    monkeypatch.setattr(estimating, "_CONTEXT_S", 30)
+    monkeypatch.setattr(estimating, "CONTEXT_S", 30)
     read, sizes, queries = estimating.assemble, [], []
     monkeypatch.setattr(estimating, "assemble", lambda *given: sizes.append(sum(map(len, given[0]))) or read(*given))
     for first in range(0, 18, 3):

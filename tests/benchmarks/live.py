@@ -1,18 +1,20 @@
-"""Live sessions: how soon a window is served, and how far a poor link moves the pressures.
+"""Live sessions: how soon a window is served, and how far a poor link, and closing, move the pressures.
 
 python -m tests.benchmarks.live latency [--hours 2]
 python -m tests.benchmarks.live link
+python -m tests.benchmarks.live provisional [--context 300]
 """
 
 import argparse
 import csv
 import json
+import os
 import subprocess
 import sys
 import tempfile
 import time
-from contextlib import contextmanager
-from itertools import islice
+from contextlib import contextmanager, suppress
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -20,10 +22,15 @@ import requests
 
 import devices
 import estimator
+from cuffless.core.environment import set_up_django
 from cuffless.core.times import to_datetime
 from devices.ble import Timing, encode_bluest, read_packets
+from devices.ble.assembly import assemble
+from devices.ble.decoded import Decoded
 from estimator.signals.arterial import arterial_pressures
-from tests.devices.ble.radio import in_batches, poor_link
+from tests.benchmarks.records import groups
+from tests.devices.ble.radio import in_batches, over_the_air, poor_link
+from tests.devices.ble_packets import polar_packets
 from tests.shared import SHARED
 
 START_S = 1_750_000_000.0
@@ -104,11 +111,11 @@ def latency(hours):
                 f"From minute {first * WINDOW_S / 60:g}: batch accepted in a median of {np.median(accepted_s):.3f} s; "
                 f"window served in a median of {np.median(served_s):.2f} s, at worst {served_s.max():.2f} s"
             )
-        provisional, began = pressures(call), time.perf_counter()
+        before, began = pressures(call), time.perf_counter()
         call("POST", f"{phone.route}/close", json={})
         wait_for(lambda: call("GET", phone.route)["status"] == "done")
         print(f"Closed and analysed in {time.perf_counter() - began:.1f} s")
-        print(f"SBP moved by a median of {np.nanmedian(np.abs(pressures(call) - provisional)):.2f} mmHg on closing")
+        print(f"SBP moved by a median of {np.nanmedian(np.abs(pressures(call) - before)):.2f} mmHg on closing")
 
 
 def pressures(call):
@@ -154,12 +161,64 @@ def report(name, pairs):
     )
 
 
+def provisional(context_s):
+    """Replays real records as a patch, and simulated people as a Polar pair, whose two clocks meet only by arrivals."""
+    folder = SHARED / "data" / "sintec"
+    patches = {
+        "The SINTEC patch": devices.read_recordings([], ecg=folder / "SINTEC4ECG.mat", ppg=folder / "SINTEC4PPG.mat"),
+        "Intensive care": (record for record, _ in islice(long_records(), REPLAYS)),
+        **{name: islice(chain.from_iterable(groups(name)), REPLAYS) for name in ("surgery", "monitors", "capnobase")},
+    }
+    for name, records in patches.items():
+        report_closing(name, (over_the_air(encode_bluest(each, drift_ppm=50)) for each in records), context_s)
+    people = (estimator.simulate(seconds=600, start_s=START_S, seed=seed).recording for seed in range(5))
+    report_closing("Simulated Polar pairs", (polar_packets(each, 0.045) for each in people), context_s)
+
+
+def while_recording(packets, context_s):
+    """Each window as a step finds it when its last batch has come, and all of them as closing does."""
+    from cuffless.live.estimating import CONTEXT_S, windows_on_grid  # Django has to be set up first.
+
+    runs, origin_s = [Decoded.of(each) for each in in_batches(packets, BATCH_S)], packets[0].time_s
+    steps, closed = {}, windows_on_grid(assemble(runs, Timing()), origin_s)
+    for number, start_s in enumerate(closed.start_s[: len(runs) // PER_WINDOW]):
+        from_s, until_s = start_s - (context_s or CONTEXT_S), start_s + WINDOW_S
+        with suppress(estimator.InputError):
+            windows = windows_on_grid(assemble([it.between(from_s, until_s) for it in runs], Timing()), origin_s)
+            if (own := np.abs(windows.start_s - start_s) < 1).any():
+                steps[number] = windows.take(own)
+    return estimator.Windows.join(list(steps.values())), closed.take(list(steps))
+
+
+def report_closing(name, sessions, context_s):
+    """Each session has one reading, at the end of the first window that is accepted both times."""
+    apart = []
+    for packets in sessions:
+        with suppress(estimator.InputError):
+            both = while_recording(packets, context_s)
+            for end_s in both[0].end_s[both[0].usable & both[1].usable][:1]:
+                sbp = [estimator.estimate_series(each, [estimator.CuffReading(end_s, 120, 80)]).sbp for each in both]
+                apart += [
+                    abs(early - late) for early, late in zip(*sbp, strict=True) if not np.isnan([early, late]).all()
+                ]
+    median, high = np.nanpercentile(apart, [50, 95])
+    print(
+        f"{name}, {len(apart)} windows: closing moves SBP by a median of {median:.2f} mmHg, a mean of "
+        f"{np.nanmean(apart):.2f}, and 95% within {high:.2f}; {np.isnan(apart).sum()} gain or lose their pressure"
+    )
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("what", choices=["latency", "link"])
+    parser.add_argument("what", choices=["latency", "link", "provisional"])
     parser.add_argument("--hours", type=float, default=2)
+    parser.add_argument("--context", type=float, help="seconds before each window; by default the server's")
     args = parser.parse_args()
     if args.what == "link":
         link()
+    elif args.what == "provisional":
+        with tempfile.TemporaryDirectory() as os.environ["CUFFLESS_DATA_DIR"]:
+            set_up_django()
+            provisional(args.context)
     else:
         latency(args.hours)

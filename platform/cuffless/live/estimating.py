@@ -5,8 +5,10 @@ They are provisional. Closing the session replaces them with those of the whole 
 
 import logging
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import partial
 from typing import Any, NamedTuple
 from uuid import UUID
 
@@ -26,12 +28,12 @@ from cuffless.recordings.clocks import well_timed
 from cuffless.recordings.model_features import analyse_with, models_needed, require_signals
 from devices.ble.assembly import assemble
 from devices.ble.decoded import Decoded
-from estimator import InputError, Signal, Windows
+from estimator import InputError, Method, Recording, Signal, Windows
 
 ESTIMATE = "cuffless.live.estimate"
 _WINDOW_S = 30.0
 # Enough to learn the beats' shapes and the clocks' drift.
-_CONTEXT_S = 300.0
+CONTEXT_S = 300.0
 _LONGEST_STEP_S = 600.0
 # Windows are counted from an arrival, so a batch that ends with a window can seem to fall just short of it.
 _SLACK_S = 1.0
@@ -60,7 +62,7 @@ class _Step:
 
     @property
     def from_s(self) -> float:
-        return self.start_s - _CONTEXT_S
+        return self.start_s - CONTEXT_S
 
     @property
     def until_s(self) -> float:
@@ -117,7 +119,7 @@ def _next_step(live: Live) -> _Step | None:
     origin_s = live.origin_s or first_s
     start_s = _edge_before(first_s, origin_s)
     latest_s = start_s + _LONGEST_STEP_S
-    near = list(map(_Listed._make, _listed(live.pk, start_s - _CONTEXT_S, latest_s + _WINDOW_S)))
+    near = list(map(_Listed._make, _listed(live.pk, start_s - CONTEXT_S, latest_s + _WINDOW_S)))
     reach_s = max((each.last_s for each in near if each.pending_s and each.pending_s < latest_s), default=first_s)
     end_s = _edge_before(min(reach_s + _WINDOW_S, latest_s, live.last_s + _SLACK_S), origin_s)
     batches = sorted((each for each in near if each.first_s < end_s + _WINDOW_S), reverse=True)
@@ -161,22 +163,25 @@ def _try_to_analyse(live: Live, step: _Step, runs: list[Decoded]) -> tuple[Windo
 def _analyse(live: Live, step: _Step, runs: list[Decoded]) -> tuple[Windows, list[str]]:
     (recording,) = require_signals(live.session.setup, [assemble(runs, live.timing)])
     well_timed([recording], live.session.time_zone, timezone.now())
-    from_s = _edge_before(recording.start_s + _SLACK_S, step.origin_s)
+    model_ids = models_needed(live.session.setup, step.start_s)
+    windows, warnings = analyse_with(model_ids, partial(windows_on_grid, recording, step.origin_s))
+    middle_s = windows.start_s + _WINDOW_S / 2
+    return windows.take((middle_s > step.start_s) & (middle_s < step.end_s)), [*recording.warnings, *warnings]
+
+
+def windows_on_grid(recording: Recording, origin_s: float, methods: Sequence[Method] = ()) -> Windows:
+    """The windows of some minutes of a session, counted from its origin."""
+    from_s = _edge_before(recording.start_s + _SLACK_S, origin_s)
     ecg, ppg = (each and _starting_at(each, from_s) for each in (recording.ecg, recording.ppg))
-    tail, model_ids = replace(recording, ecg=ecg, ppg=ppg), models_needed(live.session.setup, step.start_s)
-    windows, warnings = analyse_with(
-        model_ids, lambda methods: estimator.analyse(tail, window_s=_WINDOW_S, methods=methods).windows
-    )
+    windows = estimator.analyse(replace(recording, ecg=ecg, ppg=ppg), window_s=_WINDOW_S, methods=methods).windows
     # Each tail dates the device's clock a hair differently, but a window must keep its time.
     start_s = from_s + _WINDOW_S * np.arange(len(windows))
-    windows = replace(windows, start_s=start_s, end_s=start_s + _WINDOW_S)
-    middle_s = start_s + _WINDOW_S / 2
-    return windows.take((middle_s > step.start_s) & (middle_s < step.end_s)), [*recording.warnings, *warnings]
+    return replace(windows, start_s=start_s, end_s=start_s + _WINDOW_S)
 
 
 def _starting_at(signal: Signal, start_s: float) -> Signal:
     skipped = round((start_s - signal.start_s) * signal.rate_hz)
-    samples = np.append(np.full(max(-skipped, 0), np.nan), signal.samples[max(skipped, 0) :])
+    samples = signal.samples[skipped:] if skipped >= 0 else np.append(np.full(-skipped, np.nan), signal.samples)
     return replace(signal, samples=samples, start_s=signal.start_s + skipped / signal.rate_hz)
 
 
