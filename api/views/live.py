@@ -1,6 +1,8 @@
+import io
 from typing import Any
 from uuid import UUID
 
+import orjson
 from django.urls import path, reverse
 from drf_spectacular.utils import extend_schema, extend_schema_field
 from rest_framework import serializers
@@ -47,6 +49,15 @@ class Packets(serializers.Field):
 
     def to_internal_value(self, data: Any) -> list[Packet]:
         return parse_packets(data)
+
+
+class BatchParser(JSONParser):
+    def parse(self, stream: Any, *args: Any, **kwargs: Any) -> Any:
+        """The usual parser takes three times as long, so it is left other charsets, and saying what is wrong."""
+        try:
+            return orjson.loads(body := stream.read())
+        except orjson.JSONDecodeError:
+            return super().parse(io.BytesIO(body), *args, **kwargs)
 
 
 class BatchSerializer(serializers.Serializer):
@@ -100,7 +111,7 @@ class BatchesView(View):
 
 
 class OneBatchView(View):
-    parser_classes = [JSONParser]
+    parser_classes = [BatchParser]
 
     @extend_schema(
         summary="Send a batch of packets",

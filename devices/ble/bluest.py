@@ -1,8 +1,6 @@
 """ST BlueST Medical Signal: a 32-bit device time, a signal type, then samples. ECG and PPG share the clock."""
 
-from typing import Literal
-
-from devices.ble.frames import Counter, Frame, Stream, integers
+from devices.ble.frames import Counter, Encoding, Frame, Stream
 from devices.ble.profiles import Characteristic, Filter, Profile
 from devices.captures import Role
 from estimator import InputError
@@ -14,23 +12,23 @@ FIRST_PPG, FIRST_ECG = 0x00, 0x10
 _SERVICE = "00000000-0001-11e1-9ab4-0002a5d5c51b"
 _ST_COMPANY = 0x0030
 _COUNTER = Counter("BlueST", bits=32)
-_PPG = {FIRST_PPG + n: Stream(f"PPG{n + 1}", Role.PPG, _COUNTER) for n in range(6)}
-_ECG = {FIRST_ECG + n: Stream(f"ECG{n + 1}", Role.ECG, _COUNTER) for n in range(12)}
+_PPG = {FIRST_PPG + n: Stream(f"PPG{n + 1}", Role.PPG, _COUNTER, Encoding(3, signed=False)) for n in range(6)}
+_ECG = {FIRST_ECG + n: Stream(f"ECG{n + 1}", Role.ECG, _COUNTER, Encoding(2, signed=True)) for n in range(12)}
 
 
 def decode_16_bit(data: bytes) -> list[Frame]:
-    return _decode(data, _ECG, width=2, signed=True)
+    return _decode(data, _ECG)
 
 
 def decode_24_bit(data: bytes) -> list[Frame]:
-    return _decode(data, _PPG, width=3, signed=False)
+    return _decode(data, _PPG)
 
 
-def _decode(data: bytes, streams: dict[int, Stream], *, width: Literal[2, 3], signed: bool) -> list[Frame]:
+def _decode(data: bytes, streams: dict[int, Stream]) -> list[Frame]:
     if len(data) < 5:
         raise InputError("It is shorter than a BlueST header.")
     if stream := streams.get(data[4]):
-        return [Frame(stream, int.from_bytes(data[:4], "little"), integers(data[5:], width, signed=signed))]
+        return [Frame(stream, int.from_bytes(data[:4], "little"), stream.encoding.checked(data[5:]))]
     if data[4] in _ECG or data[4] in _PPG:
         raise InputError("Its signal type belongs to the other BlueST characteristic.")
     return []

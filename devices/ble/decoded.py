@@ -1,12 +1,12 @@
 """Packets once they are decoded: each channel's frames as columns, which can be kept as bytes."""
 
-import json
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import orjson
 
 from devices.ble.decoding import STREAMS, decode
 from devices.ble.frames import Stream
@@ -17,7 +17,6 @@ from estimator.inputs import Floats, Ints, Mask
 
 # A frame's packet by its position, that packet's arrival, the frame's stamp, and how many samples it has.
 _FRAME = np.dtype([("position", "<i4"), ("arrival_s", "<f8"), ("stamp", "<u8"), ("count", "<i4")])
-_SAMPLE_TYPES = "<i2", "<i4", "<i8"
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,21 +47,21 @@ class Decoded:
 
     @classmethod
     def of(cls, packets: Sequence[Packet]) -> Self:
-        rows, samples, damaged = defaultdict[Stream, list](list), defaultdict[Stream, list[int]](list), {}
+        found: dict[Stream, list[tuple[int, float, int, bytes]]] = defaultdict(list)
+        damaged = {}
         for position, packet in enumerate(packets):
             try:
-                for stream, stamp, values in decode(packet):
-                    rows[stream].append((position, packet.time_s, stamp, len(values)))
-                    samples[stream] += values
+                for stream, stamp, data in decode(packet):
+                    found[stream].append((position, packet.time_s, stamp, data))
             except InputError as error:
                 damaged[position] = str(error)
-        channels = [Frames(each, np.array(rows[each], _FRAME), _narrow(samples[each])) for each in rows]
+        channels = [_in_columns(stream, frames) for stream, frames in found.items()]
         return cls(channels, damaged, [packets[0].time_s, packets[-1].time_s] if packets else [])
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         at, channels = data.index(b"\n") + 1, []
-        shapes, damaged, ends_s = json.loads(data[:at])
+        shapes, damaged, ends_s = orjson.loads(data[:at])
         for name, frames, count, sample_type in shapes:
             rows = np.frombuffer(data, _FRAME, frames, at)
             channels.append(Frames(STREAMS[name], rows, np.frombuffer(data, sample_type, count, at + rows.nbytes)))
@@ -73,7 +72,9 @@ class Decoded:
         """A line of JSON that gives the arrays' sizes, and then the arrays."""
         shapes = [(it.stream.name, len(it.rows), len(it.samples), it.samples.dtype.str) for it in self.channels]
         arrays = (array.tobytes() for each in self.channels for array in (each.rows, each.samples))
-        return b"".join([json.dumps([shapes, list(self.damaged.items()), self.ends_s]).encode(), b"\n", *arrays])
+        return b"".join(
+            [orjson.dumps([shapes, list(self.damaged.items()), self.ends_s], default=float), b"\n", *arrays]
+        )
 
     def __len__(self) -> int:
         """The number of frames."""
@@ -94,8 +95,8 @@ class Decoded:
         return replace(self, channels=[each for each in kept if len(each.rows)], ends_s=ends_s)
 
 
-def _narrow(values: list[int]) -> Ints:
-    """In the fewest bytes that hold them."""
-    wide = np.fromiter(values, np.int64, len(values))
-    most = max(wide.max(initial=0), -1 - wide.min(initial=0))
-    return wide.astype(next(each for each in _SAMPLE_TYPES if most <= np.iinfo(each).max))
+def _in_columns(stream: Stream, frames: list[tuple[int, float, int, bytes]]) -> Frames:
+    rows = np.empty(len(frames), _FRAME)
+    rows["position"], rows["arrival_s"], rows["stamp"], data = zip(*frames, strict=True)
+    rows["count"] = np.fromiter(map(len, data), int) // stream.encoding.width
+    return Frames(stream, rows, stream.encoding.values(b"".join(data)))

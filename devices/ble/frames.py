@@ -1,11 +1,13 @@
 """What a characteristic's decoder gives: a few samples of one channel, with a reading of the device's clock."""
 
-import struct
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from devices.captures import Role
 from estimator import InputError
+from estimator.inputs import Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +20,26 @@ class Counter:
     stamps_last: bool = False
 
 
+@dataclass(frozen=True)
+class Encoding:
+    """Samples as little-endian integers of `width` bytes."""
+
+    width: Literal[2, 3, 8]
+    signed: bool
+
+    def checked(self, data: bytes, channels: int = 1) -> bytes:
+        if not data or len(data) % (self.width * channels):
+            raise InputError("It does not hold a whole number of samples.")
+        return data
+
+    def values(self, data: bytes) -> Ints:
+        kind = "<i" if self.signed else "<u"
+        if self.width != 3:
+            return np.frombuffer(data, f"{kind}{self.width}")
+        # Each is read with the byte before it, which the shift drops.
+        return np.ndarray(len(data) // 3, f"{kind}4", b"\0" + data, strides=3) >> 8
+
+
 @dataclass(frozen=True, eq=False)
 class Stream:
     """One channel. Channels on the same counter are aligned by it."""
@@ -25,18 +47,16 @@ class Stream:
     name: str
     role: Role
     counter: Counter
+    encoding: Encoding
 
 
 class Frame(NamedTuple):
+    """`data` is its samples in the stream's encoding, so that those of many frames are converted at once."""
+
     stream: Stream
     stamp: int
-    samples: list[int]
+    data: bytes
 
-
-def integers(data: bytes, width: Literal[2, 3], *, signed: bool, channels: int = 1) -> list[int]:
-    """Little-endian integers of `width` bytes, of which each sample has `channels`."""
-    if not data or len(data) % (width * channels):
-        raise InputError("It does not hold a whole number of samples.")
-    if width == 2:
-        return list(struct.unpack(f"<{len(data) // 2}{'h' if signed else 'H'}", data))
-    return [low | high << 16 for low, high in struct.iter_unpack("<Hb" if signed else "<HB", data)]
+    @property
+    def samples(self) -> list[int]:
+        return self.stream.encoding.values(self.data).tolist()

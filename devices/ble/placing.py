@@ -10,7 +10,7 @@ import scipy
 from devices.limits import check_signal
 from devices.spool import spooled
 from estimator import InputError, Signal
-from estimator.inputs import Floats, Ints
+from estimator.inputs import Floats, Ints, Mask
 from estimator.samples import PIECE, pieces
 from estimator.signals import running_median
 
@@ -103,8 +103,13 @@ def _chunks(
             first = max(int(positions[0]) - _SPLINE_MARGIN, 0)
             stop = min(int(positions[-1]) + _SPLINE_MARGIN, stretches[own].length)
             positions -= first
-            values = _numbered(stretches[own], first, stop, bridged_s)
-            _interpolate(values, positions, chunk[firsts[own] - at : stops[own] - at])
+            values, into = _numbered(stretches[own], first, stop, bridged_s), chunk[firsts[own] - at : stops[own] - at]
+            np.minimum(positions, len(values) - 1, out=positions)
+            if (missing := np.isnan(values)).any():
+                _interpolate(_across_holes(stretches[own], first, values, missing), positions, into)
+                into[missing[np.round(positions).astype(np.intp)]] = np.nan
+            else:
+                _interpolate(values, positions, into)
         yield chunk
 
 
@@ -155,20 +160,24 @@ def _bridge(values: Floats, starts: Ints, length: int) -> None:
     values[starts[:, None] + np.arange(length)] = around @ weights.T
 
 
+def _across_holes(stretch: Stretch, first: int, values: Floats, missing: Mask) -> Floats:
+    """A copy of the samples from number `first` on, with a straight line across each hole, even one that runs on."""
+    edges, filled = np.flatnonzero(missing[1:] != missing[:-1]), values.copy()
+    known = {int(each): values[each] for each in edges + missing[edges]}
+    for end in (each for each in (0, len(values) - 1) if missing[each]):
+        after = np.searchsorted(stretch.numbers, first + end)
+        for frame, sample in (after - 1, stretch.counts[after - 1] - 1), (after, 0):
+            known[int(stretch.numbers[frame] + sample) - first] = stretch.samples[stretch.firsts[frame] + sample]
+    filled[missing] = np.interp(np.flatnonzero(missing), *zip(*sorted(known.items()), strict=True))
+    return filled
+
+
 def _interpolate(values: Floats, positions: Floats, out: Floats) -> None:
     """Write the values at these positions to `out`, by cubic spline.
 
     Straight lines would blur a slow signal by an amount that wanders as the clocks drift. SciPy would evaluate the
     same spline in four times the time.
     """
-    positions, missing = np.minimum(positions, len(values) - 1, out=positions), np.isnan(values)
-    if missing.all():
-        out[:] = np.nan
-        return
-    if has_holes := missing.any():
-        edges = np.flatnonzero(missing[1:] != missing[:-1])
-        beside, values = np.unique(edges + missing[edges]), values.copy()
-        values[missing] = np.interp(np.flatnonzero(missing), beside, values[beside])
     weights = np.pad(scipy.ndimage.spline_filter1d(values, mode="mirror"), (1, 2), "reflect")
     for at, some in pieces(positions, _EVALUATED_AT_ONCE):
         below = some.astype(np.intp)
@@ -177,5 +186,3 @@ def _interpolate(values: Floats, positions: Floats, out: Floats) -> None:
         sixfold = a + 4 * b + c + share * (3 * (c - a + share * (a + c - 2 * b)) + share**2 * (d - a + 3 * (b - c)))
         # Rounded, so that a stuck sensor still gives equal samples.
         np.round(sixfold / 6, 2, out=out[at : at + len(some)])
-    if has_holes:
-        out[missing[np.round(positions).astype(np.intp)]] = np.nan

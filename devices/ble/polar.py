@@ -1,9 +1,9 @@
 """Polar Measurement Data: a measurement type, the last sample's time in ns, a frame type, then samples or deltas."""
 
 import struct
-from typing import Final, Literal
+from typing import Literal
 
-from devices.ble.frames import Counter, Frame, Stream, integers
+from devices.ble.frames import Counter, Encoding, Frame, Stream
 from devices.ble.profiles import Characteristic, Command, Filter, Profile, Replies
 from devices.captures import Role
 from estimator import InputError
@@ -22,13 +22,15 @@ _REFUSALS = {
     13: "The sensor is in its charger. Take it out, put it on, and try again.",
 }
 
+_RAW, _SUMMED = Encoding(3, signed=True), Encoding(8, signed=True)
 # No Polar device gives both signals, so each has a clock of its own.
 _STREAMS = {
-    kind: Stream(f"Polar {role.name}", role, Counter(f"Polar {role.name}", bits=64, tick_s=1e-9, stamps_last=True))
+    kind: Stream(
+        f"Polar {role.name}", role, Counter(f"Polar {role.name}", bits=64, tick_s=1e-9, stamps_last=True), _SUMMED
+    )
     for kind, role in enumerate([Role.ECG, Role.PPG])
 }
 _HEADER_BYTES = 10
-_WIDTH: Final = 3
 _DELTA = 0x80
 # By signal and frame type, the values in a sample. The last of a PPG's is ambient light, or a Polar 360's status.
 _CHANNELS = {(Role.ECG, 0x00): 1, (Role.PPG, 0x00): 4, (Role.PPG, 0x80): 4, (Role.PPG, 0x8D): 3}
@@ -44,7 +46,8 @@ def decode(data: bytes) -> list[Frame]:
     if not stream or (stream.role is Role.PPG and data[9] & ~_DELTA in _WITHOUT_SAMPLES):
         return []
     # A PPG's channels see the same pulse, so their sum has less noise.
-    return [Frame(stream, int.from_bytes(data[1:9], "little"), [sum(row[:-1] or row) for row in read_rows(data)])]
+    sums = [sum(row[:-1] or row) for row in read_rows(data)]
+    return [Frame(stream, int.from_bytes(data[1:9], "little"), struct.pack(f"<{len(sums)}q", *sums))]
 
 
 def read_rows(data: bytes) -> list[list[int]]:
@@ -56,12 +59,11 @@ def read_rows(data: bytes) -> list[list[int]]:
 
 
 def _raw(body: bytes, channels: int) -> list[list[int]]:
-    values = integers(body, _WIDTH, signed=True, channels=channels)
-    return [values[at : at + channels] for at in range(0, len(values), channels)]
+    return _RAW.values(_RAW.checked(body, channels)).reshape(-1, channels).tolist()
 
 
 def _from_deltas(body: bytes, channels: int) -> list[list[int]]:
-    at = _WIDTH * channels
+    at = _RAW.width * channels
     rows = _raw(body[:at], channels)
     while at < len(body):
         bits, count = body[at : at + 2].ljust(2, b"\0")

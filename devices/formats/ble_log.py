@@ -8,6 +8,8 @@ from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import orjson
+
 from devices.ble.assembly import capture_runs, decode_in_runs
 from devices.ble.cuff import is_from_cuff
 from devices.ble.packets import Packet, Timing, parse_packets
@@ -56,20 +58,26 @@ def cuff_packets(path: Path) -> list[tuple[int, Packet]]:
 
 
 def header_line(timing: Timing) -> bytes:
-    return _line({"format": _FORMAT, "version": _VERSION, **asdict(timing)})
+    header = {"format": _FORMAT, "version": _VERSION, **asdict(timing)}
+    return json.dumps(header, separators=(",", ":")).encode() + b"\n"
 
 
 def batch_line(packets: Iterable[Packet]) -> bytes:
     """A batch as one line of the log. The same packets always give the same bytes."""
-    return _line({"packets": [packet.as_json() for packet in packets]})
+    batch = {"packets": [packet.as_json() for packet in packets]}
+    return orjson.dumps(batch, default=float, option=orjson.OPT_APPEND_NEWLINE)
 
 
 def parse_batch(line: bytes) -> list[Packet]:
     return parse_packets(_parse(line).get("packets"))
 
 
-def _line(value: dict[str, Any]) -> bytes:
-    return json.dumps(value, separators=(",", ":")).encode() + b"\n"
+def _from_json(text: bytes) -> Any:
+    """In a third of the time of `json.loads`, which is left what only it reads, such as a byte-order mark."""
+    try:
+        return orjson.loads(text)
+    except orjson.JSONDecodeError:
+        return json.loads(text)
 
 
 def _lines(file: BinaryIO) -> Iterator[tuple[int, bytes]]:
@@ -92,7 +100,7 @@ def _packets(lines: Iterator[tuple[int, bytes]], notes: list[str]) -> Iterator[P
 
 def _parse(line: bytes) -> dict[str, Any]:
     try:
-        if isinstance(value := json.loads(line), dict):
+        if isinstance(value := _from_json(line), dict):
             return value
     except (ValueError, RecursionError):
         pass

@@ -5,15 +5,17 @@ Django takes several times longer to build a small query, and PostgreSQL to plan
 
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
-from functools import partial, wraps
+from functools import cache, partial, wraps
 from typing import Any, TypeVar
 
 from django.core.exceptions import EmptyResultSet
-from django.db import DEFAULT_DB_ALIAS, connections
-from django.db.models import QuerySet, Value
+from django.db import DEFAULT_DB_ALIAS, connections, models
+from django.db.models import Expression, QuerySet, Value
 from django.db.models.sql import UpdateQuery
 
 _Row, _Result = TypeVar("_Row"), TypeVar("_Result")
+# These read the same in PostgreSQL's binary format, in which bytes are not spelt out in hex.
+_PLAIN = models.BinaryField, models.FloatField, models.PositiveIntegerField, models.BigAutoField
 
 
 def prepared(build: Callable[..., QuerySet[Any, _Row]]) -> Callable[..., list[_Row]]:
@@ -31,6 +33,11 @@ def prepared_update(build: Callable[..., tuple[QuerySet[Any], dict[str, Any]]]) 
     return _built_once(build, _Update)
 
 
+def save_fields(row: models.Model, *names: str) -> None:
+    """`row.save(update_fields=names)`, built once. It sends no signal, and a foreign key is named with `_id`."""
+    _save_fields(row.pk, *(getattr(row, each) for each in names), model=type(row), names=names)
+
+
 def _built_once(build: Callable[..., Any], compiled: Callable[[Any], Callable[..., _Result]]) -> Callable[..., _Result]:
     queries: dict[Hashable, Callable[..., _Result]] = {}
 
@@ -40,14 +47,13 @@ def _built_once(build: Callable[..., Any], compiled: Callable[[Any], Callable[..
         if (key := (connection.vendor, *map(type, values), *constants.items())) not in queries:
             placeholders = (None if value is None else _Placeholder(value, at) for at, value in enumerate(values))
             queries[key] = compiled(build(*placeholders, **constants))
-        with planned_once():
-            return queries[key](connection, values)
+        return queries[key](connection, values)
 
     return run
 
 
 @contextmanager
-def planned_once() -> Iterator[None]:
+def planned_once(*, binary: bool = False) -> Iterator[None]:
     """Have PostgreSQL keep the plans of the block's statements, and take their parameters apart from the SQL.
 
     It is not for every query: one that groups by an expression with a parameter would be refused.
@@ -57,22 +63,34 @@ def planned_once() -> Iterator[None]:
     if connection.vendor != "postgresql" or connection.queries_logged:
         yield
         return
-    from django.db.backends.postgresql.base import ServerBindingCursor  # type: ignore[attr-defined]
-
     connection.close_if_health_check_failed()
     connection.ensure_connection()
     driver = connection.connection
-    usual, driver.cursor_factory, driver.prepare_threshold = driver.cursor_factory, ServerBindingCursor, 1
+    usual, driver.cursor_factory, driver.prepare_threshold = driver.cursor_factory, _cursor_class(binary), 1
     try:
         yield
     finally:
         driver.cursor_factory = usual
 
 
-class _Placeholder(Value):
+@cache
+def _cursor_class(binary: bool) -> type:
+    from django.db.backends.postgresql.base import ServerBindingCursor  # type: ignore[attr-defined]
+
+    class Cursor(ServerBindingCursor):
+        def execute(self, *args: Any, **kwargs: Any) -> Any:
+            return super().execute(*args, **{"binary": binary, **kwargs})
+
+    return Cursor
+
+
+class _Placeholder(Expression):
     def __init__(self, example: Any, position: int) -> None:
-        super().__init__(None, Value(example).output_field)
-        self.position = position
+        super().__init__()
+        self._example, self.position = example, position
+
+    def _resolve_output_field(self) -> Any:
+        return Value(self._example).output_field
 
     def as_sql(self, compiler: Any, connection: Any) -> Any:
         return "%s", [self]
@@ -89,6 +107,7 @@ class _Select:
             self._sql, self._params = "", ()
         columns = [each[0] for each in self._compiler.select[: self._compiler.col_count]]
         self._converters = self._compiler.get_converters(columns)
+        self._binary = all(type(each.output_field) in _PLAIN for each in columns)
 
     def __call__(self, connection: Any, values: tuple[Any, ...]) -> list[Any]:
         queryset, query, compiler = map(_copy, (self._queryset, self._queryset.query, self._compiler))
@@ -96,7 +115,8 @@ class _Select:
         compiler.get_converters = lambda columns: self._converters
         query.get_compiler = lambda *_, **__: compiler
         queryset._query = query
-        return list(queryset._iterable_class(queryset))
+        with planned_once(binary=self._binary):
+            return list(queryset._iterable_class(queryset))
 
     def _as_sql(self, connection: Any, values: tuple[Any, ...]) -> tuple[str, list[Any]]:
         if self._queryset.query.select_for_update and not connection.in_atomic_block:
@@ -111,7 +131,7 @@ class _Update:
         self._sql, self._params = query.get_compiler(DEFAULT_DB_ALIAS).as_sql()
 
     def __call__(self, connection: Any, values: tuple[Any, ...]) -> int:
-        with connection.cursor() as cursor:
+        with planned_once(), connection.cursor() as cursor:
             cursor.execute(self._sql, _filled(self._params, connection, values))
             return cursor.rowcount
 
@@ -128,3 +148,11 @@ def _copy(original: Any) -> Any:
     made = object.__new__(type(original))
     vars(made).update(vars(original))
     return made
+
+
+@prepared_update
+def _save_fields(pk: Any, *values: Any, model: Any, names: tuple[str, ...]) -> tuple[QuerySet[Any], dict[str, Any]]:
+    for name, value in zip(names, values, strict=True):
+        if value is not None:
+            value.output_field = model._meta.get_field(name)
+    return model._base_manager.filter(pk=pk), dict(zip(names, values, strict=True))

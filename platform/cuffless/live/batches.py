@@ -11,7 +11,7 @@ from django.utils import timezone
 
 import devices
 from cuffless.core.errors import Conflict, TooLarge
-from cuffless.core.prepared import planned_once
+from cuffless.core.prepared import planned_once, save_fields
 from cuffless.live.cuffs import Outcome, store_cuff_packets
 from cuffless.live.estimating import queue_if_due
 from cuffless.live.models import Batch, Live
@@ -30,8 +30,9 @@ MAX_BATCHES = 1_000_000
 # So many of the largest packets still fit a line of the log.
 MAX_PACKETS = 10_000
 # Deltas can decode to a hundred times their size, which no limit on a session's size would see.
-_LARGEST_DECODED = 2
+_LARGEST_DECODED = 8
 _SEEN_NOTED_EVERY = timedelta(minutes=1)
+_KEPT_UP = [each.name for each in Live._meta.fields if each.name not in ("session", "stated_timing")]
 _START_ANEW = "Close it, and send this batch to a new one."
 
 
@@ -86,8 +87,7 @@ def _keep(live: Live, batch: Batch, size_bytes: int) -> None:
         batch.save()
     if live.due_at is None:  # Otherwise a step is on its way, and will queue the next.
         queue_if_due(live)
-    with planned_once():
-        live.save()
+    save_fields(live, *_KEPT_UP)
 
 
 def _is_news(device: Device, battery_percent: int | None) -> bool:

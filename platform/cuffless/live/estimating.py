@@ -7,7 +7,6 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
 from functools import partial
 from typing import Any, NamedTuple
 from uuid import UUID
@@ -20,7 +19,7 @@ from django.utils import timezone
 import estimator
 from cuffless.core.celery import enqueue
 from cuffless.core.celery.timing import RESEND_AFTER
-from cuffless.core.prepared import prepared, prepared_update
+from cuffless.core.prepared import prepared, prepared_update, save_fields
 from cuffless.live.models import FRAMES, Batch, Live, frames_of
 from cuffless.live.publishing import publish
 from cuffless.people.patients import locked
@@ -98,7 +97,7 @@ def estimate_next(*, session_id: UUID) -> None:
                 publish(live.session, windows, warnings)
             live.due_at = None
             queue_if_due(live)
-            _note_progress(live.pk, live.origin_s, live.due_at, live.queued_at)
+            save_fields(live, "origin_s", "due_at", "queued_at")
 
 
 def _first_due_s(live: Live) -> float | None:
@@ -212,10 +211,3 @@ def _frames(session_id: UUID, oldest_s: float, oldest_id: int, until_s: float, l
 def _tick_off(session_id: UUID, from_s: float, end_s: float, last_id: int) -> tuple[QuerySet[Batch], dict[str, Any]]:
     used = Batch.objects.filter(live=session_id, pending_s__lt=end_s, last_s__gte=from_s, id__lte=last_id)
     return used, {"pending_s": Case(When(last_s__gt=end_s, then=end_s))}
-
-
-@prepared_update
-def _note_progress(
-    session_id: UUID, origin_s: float | None, due_at: datetime | None, queued_at: datetime | None
-) -> tuple[QuerySet[Live], dict[str, Any]]:
-    return Live.objects.filter(pk=session_id), {"origin_s": origin_s, "due_at": due_at, "queued_at": queued_at}

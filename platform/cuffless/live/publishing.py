@@ -1,13 +1,12 @@
 """Putting a live session's newest windows into its blocks and the patient's series."""
 
 from datetime import datetime
-from typing import Any
 from uuid import UUID
 
 from django.db.models import QuerySet
 
 from cuffless.changes.feed import estimates_changed
-from cuffless.core.prepared import prepared, prepared_update
+from cuffless.core.prepared import prepared, save_fields
 from cuffless.core.times import to_datetime
 from cuffless.pipeline.reconcile import reconcile_patient
 from cuffless.recordings.blocks import FEATURES, feature_blocks, read_windows
@@ -48,7 +47,8 @@ def _store(session: Session, windows: Windows) -> tuple[datetime, datetime]:
 def _replace(old: list[FeatureBlock], new: list[FeatureBlock]) -> None:
     """Mostly one block has only grown."""
     if old and old[0].start == new[0].start:
-        _rewrite(old[0].id, new[0].end, new[0].data)
+        new[0].id = old[0].id
+        save_fields(new[0], "end", "data")
         old, new = old[1:], new[1:]
     if old:
         FeatureBlock.objects.filter(id__in=[each.id for each in old]).delete()
@@ -59,8 +59,3 @@ def _replace(old: list[FeatureBlock], new: list[FeatureBlock]) -> None:
 def _touched(session_id: UUID, start: datetime, end: datetime) -> QuerySet[FeatureBlock]:
     own = FeatureBlock.objects.filter(session=session_id, feature_set=FEATURES.name, version=FEATURES.version)
     return own.filter(end__gte=start, start__lt=end).order_by("start")
-
-
-@prepared_update
-def _rewrite(block_id: int, end: datetime, data: bytes) -> tuple[QuerySet[FeatureBlock], dict[str, Any]]:
-    return FeatureBlock.objects.filter(id=block_id), {"end": end, "data": data}

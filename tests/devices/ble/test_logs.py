@@ -1,5 +1,6 @@
 """BLE logs as files, and any bytes through every decoder."""
 
+import json
 import zipfile
 from contextlib import suppress
 from dataclasses import replace
@@ -17,7 +18,8 @@ from devices.ble.cuff import read_cuff_packets
 from devices.ble.decoding import DECODERS
 from devices.formats.ble_log import batch_line, header_line
 from estimator import InputError
-from tests.devices.ble.radio import in_batches, polar_packets
+from estimator.samples import LazySamples
+from tests.devices.ble.radio import in_batches, polar_packets, poor_link
 from tests.devices.ble_packets import cuff_packet
 
 SOURCE = estimator.simulate(seconds=12, ecg_rate_hz=128, ppg_rate_hz=64).recording
@@ -40,6 +42,27 @@ def test_a_log_reads_as_its_packets(read, content):
     found, expected = read(content), read_packets(PACKETS, TIMING)
     assert (found.format, found.start_s, found.warnings) == ("BLE log", expected.start_s, ())
     assert np.array_equal(found.ppg.samples, expected.ppg.samples)
+
+
+def test_a_line_has_the_bytes_by_whose_digest_stored_batches_are_known():
+    times_s = [1_750_000_000.0, 4e9, *np.random.default_rng(0).uniform(4e8, 4e9, 500)]
+    packets = [replace(PACKETS[0], time_s=each) for each in times_s]
+    expected = json.dumps({"packets": [each.as_json() for each in packets]}, separators=(",", ":"))
+    assert batch_line(packets) == f"{expected}\n".encode()
+
+
+def test_a_log_read_lazily_and_in_pieces_has_the_same_samples(tmp_path, monkeypatch):
+    source = estimator.simulate(seconds=40, ecg_rate_hz=128, ppg_rate_hz=64).recording
+    packets = [each for each in poor_link(encode_bluest(source)) if not 15 < each.time_s - source.start_s < 25]
+    (path := tmp_path / "log").write_bytes(header_line(TIMING) + b"".join(map(batch_line, in_batches(packets))))
+    (whole,) = devices.read_recordings([path])
+    monkeypatch.setattr("devices.spool._IN_MEMORY_BYTES", 0)
+    monkeypatch.setattr("devices.ble.placing._CHUNK_SAMPLES", 300)
+    monkeypatch.setattr("devices.ble.assembly._PACKETS_AT_ONCE", 70)
+    (lazy,) = devices.read_recordings([path], lazy=True)
+    for found, expected in (lazy.ecg, whole.ecg), (lazy.ppg, whole.ppg):
+        assert isinstance(found.samples, LazySamples)
+        np.testing.assert_allclose(np.asarray(found.samples), expected.samples, atol=0.011, rtol=0)
 
 
 def test_a_log_that_was_cut_off_keeps_its_whole_lines(read):

@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 from django.utils import timezone
 
-from cuffless.core.prepared import prepared, prepared_update
+from cuffless.core.prepared import prepared, prepared_update, save_fields
 from cuffless.people.models import Patient
 from tests.factories import PatientFactory
 
@@ -33,6 +33,18 @@ def test_an_update_changes_the_rows_that_each_call_names():
     rename = prepared_update(lambda patient_id, name: (Patient.objects.filter(id=patient_id), {"name": name}))
     assert [rename(each.id, name) for each, name in zip(patients, "abc", strict=True)] == [1] * 3
     assert [Patient.objects.get(id=each.id).name for each in patients] == list("abc")
+
+
+def test_only_the_fields_that_are_named_are_saved():
+    patient = PatientFactory(name="Before", birth_date=timezone.now().date())
+    patient.name, patient.tags, patient.birth_date, patient.discharged = "After", ["new"], None, True
+    save_fields(patient, "tags", "birth_date", "discharged")
+    assert Patient.objects.values_list("name", "tags", "birth_date", "discharged").get() == (
+        "Before",
+        ["new"],
+        None,
+        True,
+    )
 
 
 def test_none_and_keywords_make_queries_of_their_own():
