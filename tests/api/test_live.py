@@ -1,6 +1,7 @@
 """Live sessions, as a phone uses them."""
 
 import uuid
+import zlib
 from dataclasses import replace
 from datetime import timedelta
 
@@ -11,7 +12,7 @@ from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
 import devices
-from cuffless.live import estimating, sessions, tasks
+from cuffless.live import estimating, sessions, tails, tasks
 from cuffless.live.models import Batch
 from cuffless.operations.tasks import requeue
 from cuffless.recordings.models import FeatureBlock, Original
@@ -126,7 +127,7 @@ def test_late_batches_mend_their_window(phone, series, whole):
 
 
 def test_the_work_for_a_window_does_not_grow(phone, worker, monkeypatch):
-    monkeypatch.setattr(estimating, "CONTEXT_S", 30)
+    monkeypatch.setattr(tails, "CONTEXT_S", 30)
     read, sizes, queries = estimating.assemble, [], []
     monkeypatch.setattr(estimating, "assemble", lambda *given: sizes.append(sum(map(len, given[0]))) or read(*given))
     for first in range(0, 18, 3):
@@ -138,18 +139,20 @@ def test_the_work_for_a_window_does_not_grow(phone, worker, monkeypatch):
     assert queries[-1] <= queries[1]
 
 
-def test_batches_that_were_stored_without_their_frames_give_the_same_estimates(phone, series, twin, worker):
-    api, patient = twin()
-    send(api, patient, *READINGS)
-    upgraded = Phone(api, patient)
+def test_batches_as_the_first_release_stored_them_give_the_same_estimates(api, phone, series, twin):
+    upgraded = Phone(*(other := twin()))
+    send(*other, *READINGS)
     upgraded.send(range(10))
-    Batch.objects.update(decoded=None)
+    for number in range(10):
+        Batch.objects.filter(number=number).update(data=zlib.compress(batch_line(BATCHES[number])), decoded=None)
     phone.send(range(10))
-    assert api.get(f"{upgraded.path}/preview").json() == phone.api.get(f"{phone.path}/preview").json()
+    assert upgraded.api.get(f"{upgraded.path}/preview").json() == api.get(f"{phone.path}/preview").json()
     for each in phone, upgraded:
-        each.send(range(10, 18))
-    assert sbp(series()) == sbp(results(api, patient, "blood-pressure"))
+        each.send(range(9, 18))
     assert all(sbp(series()))
+    assert sbp(series()) == sbp(results(*other, "blood-pressure"))
+    assert (phone.close().status_code, upgraded.close().status_code) == (202, 202)
+    assert len({each.sha256 for each in Original.objects.all()}) == 1
 
 
 def test_of_too_many_bytes_a_step_reads_the_newest(phone, series, monkeypatch):

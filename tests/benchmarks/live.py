@@ -2,18 +2,18 @@
 
 python -m tests.benchmarks.live latency [--hours 2]
 python -m tests.benchmarks.live link
-python -m tests.benchmarks.live provisional [--context 300]
+python -m tests.benchmarks.live provisional
 """
 
 import argparse
 import csv
 import json
-import os
 import subprocess
 import sys
 import tempfile
 import time
 from contextlib import contextmanager, suppress
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 
@@ -22,8 +22,8 @@ import requests
 
 import devices
 import estimator
-from cuffless.core.environment import set_up_django
 from cuffless.core.times import to_datetime
+from cuffless.live import tails
 from devices.ble import Timing, encode_bluest, read_packets
 from devices.ble.assembly import assemble
 from devices.ble.decoded import Decoded
@@ -161,64 +161,80 @@ def report(name, pairs):
     )
 
 
-def provisional(context_s):
+def provisional():
     """Replays real records as a patch, and simulated people as a Polar pair, whose two clocks meet only by arrivals."""
     folder = SHARED / "data" / "sintec"
     patches = {
         "The SINTEC patch": devices.read_recordings([], ecg=folder / "SINTEC4ECG.mat", ppg=folder / "SINTEC4PPG.mat"),
-        "Intensive care": (record for record, _ in islice(long_records(), REPLAYS)),
-        **{name: islice(chain.from_iterable(groups(name)), REPLAYS) for name in ("surgery", "monitors", "capnobase")},
+        "Intensive care": (record for record, _ in islice(long_records(), 2 * REPLAYS)),
+        **{name: chain.from_iterable(groups(name)) for name in ("surgery", "monitors", "capnobase")},
     }
     for name, records in patches.items():
-        report_closing(name, (over_the_air(encode_bluest(each, drift_ppm=50)) for each in records), context_s)
+        report_closing(name, (over_the_air(encode_bluest(each, drift_ppm=50)) for each in records))
     people = (estimator.simulate(seconds=600, start_s=START_S, seed=seed).recording for seed in range(5))
-    report_closing("Simulated Polar pairs", (polar_packets(each, 0.045) for each in people), context_s)
+    report_closing("Simulated Polar pairs", (polar_packets(each, 0.045) for each in people))
 
 
-def while_recording(packets, context_s):
-    """Each window as a step finds it when its last batch has come, and all of them as closing does."""
-    from cuffless.live.estimating import CONTEXT_S, windows_on_grid  # Django has to be set up first.
-
+def while_recording(packets, *, shortened):
+    """Each window as a step finds it when its last batch has come, and whether the signal was then held steady."""
     runs, origin_s = [Decoded.of(each) for each in in_batches(packets, BATCH_S)], packets[0].time_s
-    steps, closed = {}, windows_on_grid(assemble(runs, Timing()), origin_s)
-    for number, start_s in enumerate(closed.start_s[: len(runs) // PER_WINDOW]):
-        from_s, until_s = start_s - (context_s or CONTEXT_S), start_s + WINDOW_S
+    steady_s = None
+    for start_s in origin_s + WINDOW_S * np.arange(len(runs) // PER_WINDOW):
+        span, read = (
+            tails.Span(origin_s, start_s, start_s + WINDOW_S),
+            partial(between, runs, until_s=start_s + WINDOW_S),
+        )
+        before_s, steady_s = steady_s if shortened else None, None
         with suppress(estimator.InputError):
-            windows = windows_on_grid(assemble([it.between(from_s, until_s) for it in runs], Timing()), origin_s)
-            if (own := np.abs(windows.start_s - start_s) < 1).any():
-                steps[number] = windows.take(own)
-    return estimator.Windows.join(list(steps.values())), closed.take(list(steps))
+            tail = tails.analyse_tail(read, span, before_s)
+            steady_s = tail.steady_s
+            yield tail.windows, before_s is not None and steady_s == before_s
 
 
-def report_closing(name, sessions, context_s):
-    """Each session has one reading, at the end of the first window that is accepted both times."""
-    apart = []
-    for packets in sessions:
-        with suppress(estimator.InputError):
-            both = while_recording(packets, context_s)
-            for end_s in both[0].end_s[both[0].usable & both[1].usable][:1]:
-                sbp = [estimator.estimate_series(each, [estimator.CuffReading(end_s, 120, 80)]).sbp for each in both]
-                apart += [
-                    abs(early - late) for early, late in zip(*sbp, strict=True) if not np.isnan([early, late]).all()
-                ]
-    median, high = np.nanpercentile(apart, [50, 95])
-    print(
-        f"{name}, {len(apart)} windows: closing moves SBP by a median of {median:.2f} mmHg, a mean of "
-        f"{np.nanmean(apart):.2f}, and 95% within {high:.2f}; {np.isnan(apart).sum()} gain or lose their pressure"
-    )
+def between(runs, from_s, until_s):
+    return assemble([each.between(from_s, until_s) for each in runs], Timing())
+
+
+def moves_on_closing(packets, *, shortened):
+    """Rows of a window's moves in SBP and PTT, whether it has a pressure only once, and whether its context was short.
+
+    There is one reading, at the end of the first window that is accepted both times.
+    """
+    if not (steps := [each for each in while_recording(packets, shortened=shortened) if each[0]]):
+        return []
+    early, origin_s = estimator.Windows.join([each for each, _ in steps]), packets[0].time_s
+    closed = tails.analyse_tail(lambda _: read_packets(packets), tails.Span(origin_s, origin_s, np.inf), None).windows
+    both = early, closed.take(np.isin(np.round(closed.start_s - origin_s), np.round(early.start_s - origin_s)))
+    for end_s in early.end_s[early.usable & both[1].usable][:1]:
+        sbp = [estimator.estimate_series(each, [estimator.CuffReading(end_s, 120, 80)]).sbp for each in both]
+        moves = np.abs(np.diff([sbp, [each.features["ptt_ms"] for each in both]], axis=1))[:, 0]
+        return list(zip(*moves, np.isnan(sbp).sum(axis=0) == 1, [short for _, short in steps], strict=True))
+    return []
+
+
+def report_closing(name, sessions):
+    sessions = list(sessions)
+    for shortened in True, False:
+        rows = [row for each in sessions for row in moves_on_closing(each, shortened=shortened)]
+        sbp, ptt_ms, changed, short = np.array(rows).T
+        (median, high), (median_ms, high_ms) = (np.nanpercentile(each, [50, 95]) for each in (sbp, ptt_ms))
+        lead = f"{name}, {len(rows)} windows, {short.sum():.0f} with a short context" if shortened else "  With none"
+        print(
+            f"{lead}: closing moves SBP by a median of {median:.2f} mmHg (95%: {high:.2f}) and PTT by {median_ms:.2f} "
+            f"ms ({high_ms:.2f}); {changed.sum():.0f} gain or lose their pressure"
+        )
+        if not short.any():
+            break
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("what", choices=["latency", "link", "provisional"])
     parser.add_argument("--hours", type=float, default=2)
-    parser.add_argument("--context", type=float, help="seconds before each window; by default the server's")
     args = parser.parse_args()
     if args.what == "link":
         link()
     elif args.what == "provisional":
-        with tempfile.TemporaryDirectory() as os.environ["CUFFLESS_DATA_DIR"]:
-            set_up_django()
-            provisional(args.context)
+        provisional()
     else:
         latency(args.hours)

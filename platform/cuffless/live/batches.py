@@ -1,7 +1,6 @@
 """Taking in a batch. The work does not grow with the number before it."""
 
 import hashlib
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
@@ -12,6 +11,7 @@ from django.utils import timezone
 import devices
 from cuffless.core.errors import Conflict, TooLarge
 from cuffless.core.prepared import planned_once, save_fields
+from cuffless.live.batch_data import stored_forms
 from cuffless.live.cuffs import Outcome, store_cuff_packets
 from cuffless.live.estimating import queue_if_due
 from cuffless.live.models import Batch, Live
@@ -29,8 +29,6 @@ from devices.formats.ble_log import batch_line
 MAX_BATCHES = 1_000_000
 # So many of the largest packets still fit a line of the log.
 MAX_PACKETS = 10_000
-# Deltas can decode to a hundred times their size, which no limit on a session's size would see.
-_LARGEST_DECODED = 8
 _SEEN_NOTED_EVERY = timedelta(minutes=1)
 _KEPT_UP = [each.name for each in Live._meta.fields if each.name not in ("session", "stated_timing")]
 _START_ANEW = "Close it, and send this batch to a new one."
@@ -60,10 +58,8 @@ def add_batch(
         raise TooLarge(f"A batch takes {MAX_PACKETS:,} packets at most. Send them in several.")
     line, contents = batch_line(packets), survey(packets)
     from_cuff = read_cuff_packets(packets, ZoneInfo(session.time_zone), timezone.now().timestamp())
-    batch = Batch(number=number, sha256=hashlib.sha256(line).hexdigest(), data=zlib.compress(line, 1))
+    batch = Batch(number=number, sha256=hashlib.sha256(line).hexdigest(), **stored_forms(line, contents.decoded))
     batch.first_s, batch.last_s = contents.span_s or (None, None)
-    if len(decoded := contents.decoded.to_bytes()) <= _LARGEST_DECODED * len(line):
-        batch.decoded = decoded
     with locked(session.patient_id):
         batch.live = live = find_live(session)
         if new := not _is_repeat(live, batch):

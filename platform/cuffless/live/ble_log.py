@@ -1,7 +1,6 @@
 """A session's batches as one BLE log."""
 
 import tempfile
-import zlib
 from collections.abc import Iterator
 from itertools import islice
 
@@ -9,6 +8,7 @@ from django.conf import settings
 from django.core.files import File
 
 from cuffless.core.errors import NotYet
+from cuffless.live.batch_data import line_of
 from cuffless.live.models import Live
 from cuffless.recordings.files import store_original
 from cuffless.recordings.models import Original
@@ -34,7 +34,7 @@ def _lines(live: Live) -> Iterator[bytes]:
     """
     earlier = _logged(live.session.originals.first())
     for data in live.batches.order_by("number").values_list("data", flat=True).iterator(chunk_size=50):
-        if not (line := next(earlier, None) if data is None else zlib.decompress(data)):
+        if not (line := next(earlier, None) if data is None else line_of(data)):
             raise NotYet("Another request is closing this session. Close it again to see the outcome.")
         yield line
 

@@ -4,38 +4,33 @@ They are provisional. Closing the session replaces them with those of the whole 
 """
 
 import logging
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 from uuid import UUID
 
 import numpy as np
+from django.db import Error as DatabaseError
 from django.db.models import Case, Q, QuerySet, When
 from django.db.models.functions import Coalesce, Length
 from django.utils import timezone
 
-import estimator
 from cuffless.core.celery import enqueue
 from cuffless.core.celery.timing import RESEND_AFTER
 from cuffless.core.prepared import prepared, prepared_update, save_fields
-from cuffless.live.models import FRAMES, Batch, Live, frames_of
+from cuffless.live.batch_data import FRAMES, frames_of
+from cuffless.live.models import Batch, Live
 from cuffless.live.publishing import publish
+from cuffless.live.tails import CONTEXT_S, SLACK_S, WINDOW_S, Span, analyse_tail, edge_before
 from cuffless.people.patients import locked
 from cuffless.recordings.clocks import well_timed
 from cuffless.recordings.model_features import analyse_with, models_needed, require_signals
 from devices.ble.assembly import assemble
 from devices.ble.decoded import Decoded
-from estimator import InputError, Method, Recording, Signal, Windows
+from estimator import InputError, Recording, Windows
 
 ESTIMATE = "cuffless.live.estimate"
-_WINDOW_S = 30.0
-# Enough to learn the beats' shapes and the clocks' drift.
-CONTEXT_S = 300.0
 _LONGEST_STEP_S = 600.0
-# Windows are counted from an arrival, so a batch that ends with a window can seem to fall just short of it.
-_SLACK_S = 1.0
 _MOST_FRAMES, _MOST_BYTES = 300_000, 64 * 2**20
 _CRASHED = "The server failed to estimate part of this session. It tries again when the session closes."
 
@@ -51,21 +46,14 @@ class _Listed(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Step:
-    """Whole windows that wait to be estimated, and the batches around them, newest first."""
+class _Step(Span):
+    """Windows that wait to be estimated, and the batches around them, newest first."""
 
-    origin_s: float
-    start_s: float
-    end_s: float
     batches: list[_Listed]
 
     @property
-    def from_s(self) -> float:
-        return self.start_s - CONTEXT_S
-
-    @property
     def until_s(self) -> float:
-        return self.end_s + _WINDOW_S
+        return self.end_s + WINDOW_S
 
     @property
     def last_id(self) -> int:
@@ -88,16 +76,16 @@ def estimate_next(*, session_id: UUID) -> None:
     if not (found := _still_open(session_id)):
         return
     step = _next_step(before := found[0])
-    windows, warnings = _try_to_analyse(before, step, _tail(before, step)) if step else (None, [])
+    windows, warnings, steady_s = _try_to_analyse(before, step) if step else (None, [], None)
     with locked(before.session.patient_id):
         for live in _still_open(session_id):
             if step and _is_current(live, step):
-                live.origin_s = step.origin_s
-                _tick_off(live.pk, step.from_s, step.end_s, step.last_id)
+                live.origin_s, live.steady_s = step.origin_s, steady_s
+                _tick_off(live.pk, step.start_s - CONTEXT_S, step.end_s, step.last_id)
                 publish(live.session, windows, warnings)
             live.due_at = None
             queue_if_due(live)
-            save_fields(live, "origin_s", "due_at", "queued_at")
+            save_fields(live, "origin_s", "steady_s", "due_at", "queued_at")
 
 
 def _first_due_s(live: Live) -> float | None:
@@ -107,7 +95,7 @@ def _first_due_s(live: Live) -> float | None:
         return None
     for first_s in _first_pending_s(live.pk):
         origin_s = live.origin_s or first_s
-        if _edge_before(live.last_s + _SLACK_S, origin_s) > _edge_before(first_s, origin_s):
+        if edge_before(live.last_s + SLACK_S, origin_s) > edge_before(first_s, origin_s):
             return first_s
     return None
 
@@ -116,72 +104,53 @@ def _next_step(live: Live) -> _Step | None:
     if (first_s := _first_due_s(live)) is None or live.last_s is None:
         return None
     origin_s = live.origin_s or first_s
-    start_s = _edge_before(first_s, origin_s)
+    start_s = edge_before(first_s, origin_s)
     latest_s = start_s + _LONGEST_STEP_S
-    near = list(map(_Listed._make, _listed(live.pk, start_s - CONTEXT_S, latest_s + _WINDOW_S)))
+    near = list(map(_Listed._make, _listed(live.pk, start_s - CONTEXT_S, latest_s + WINDOW_S)))
     reach_s = max((each.last_s for each in near if each.pending_s and each.pending_s < latest_s), default=first_s)
-    end_s = _edge_before(min(reach_s + _WINDOW_S, latest_s, live.last_s + _SLACK_S), origin_s)
-    batches = sorted((each for each in near if each.first_s < end_s + _WINDOW_S), reverse=True)
+    end_s = edge_before(min(reach_s + WINDOW_S, latest_s, live.last_s + SLACK_S), origin_s)
+    batches = sorted((each for each in near if each.first_s < end_s + WINDOW_S), reverse=True)
     return _Step(origin_s, start_s, end_s, batches) if end_s > start_s else None
 
 
 def _is_current(live: Live, step: _Step) -> bool:
     """Whether the step is still to be taken. Another worker may have taken it meanwhile, perhaps with more batches."""
-    waiting = any(first_s < step.start_s + _WINDOW_S for first_s in _first_pending_s(live.pk))
+    waiting = any(first_s < step.start_s + WINDOW_S for first_s in _first_pending_s(live.pk))
     return live.origin_s in (None, step.origin_s) and waiting
 
 
-def _edge_before(time_s: float, origin_s: float) -> float:
-    return origin_s + _WINDOW_S * math.floor((time_s - origin_s) / _WINDOW_S + 1e-6)
+def _try_to_analyse(live: Live, step: _Step) -> tuple[Windows | None, list[str], float | None]:
+    analyse = partial(analyse_tail, partial(_recording, live, step), step, live.steady_s)
+    try:
+        tail, warnings = analyse_with(models_needed(live.session.setup, step.start_s), analyse)
+    except InputError as error:
+        return None, [str(error)], None
+    except DatabaseError:
+        raise
+    except Exception:  # Trying the same packets again would only hold up every window after them.
+        logger.exception("Live session %s could not be estimated from %.0f.", live.pk, step.start_s)
+        return None, [_CRASHED], None
+    return tail.windows, [*tail.warnings, *warnings], tail.steady_s
 
 
-def _tail(live: Live, step: _Step) -> list[Decoded]:
-    """The frames around a step, in the order of their batches' numbers. Of too many, the newest."""
-    if not step.batches:
+def _recording(live: Live, step: _Step, from_s: float) -> Recording:
+    (recording,) = require_signals(live.session.setup, [assemble(_runs(live, step, from_s), live.timing)])
+    well_timed([recording], live.session.time_zone, timezone.now())
+    return recording
+
+
+def _runs(live: Live, step: _Step, from_s: float) -> list[Decoded]:
+    """The frames from a time until just after the step, in the order of their batches. Of too many, the newest."""
+    if not (batches := [each for each in step.batches if each.last_s >= from_s]):
         return []
-    fitting = np.count_nonzero(np.cumsum([each.size_bytes for each in step.batches]) <= _MOST_BYTES)
-    oldest, numbered, count = step.batches[max(fitting - 1, 0)], {}, 0
+    fitting = np.count_nonzero(np.cumsum([each.size_bytes for each in batches]) <= _MOST_BYTES)
+    oldest, numbered, count = batches[max(fitting - 1, 0)], {}, 0
     rows = _frames(live.pk, oldest.last_s, oldest.id, step.until_s, step.last_id)
     for _, number, *stored in sorted(rows, reverse=True):
         if count < _MOST_FRAMES and (frames := frames_of(*stored)) is not None:
-            numbered[number] = frames.between(step.from_s, step.until_s)
+            numbered[number] = frames.between(from_s, step.until_s)
             count += len(numbered[number])
     return [numbered[number] for number in sorted(numbered)]
-
-
-def _try_to_analyse(live: Live, step: _Step, runs: list[Decoded]) -> tuple[Windows | None, list[str]]:
-    try:
-        return _analyse(live, step, runs)
-    except InputError as error:
-        return None, [str(error)]
-    except Exception:  # Trying the same packets again would only hold up every window after them.
-        logger.exception("Live session %s could not be estimated from %.0f.", live.pk, step.start_s)
-        return None, [_CRASHED]
-
-
-def _analyse(live: Live, step: _Step, runs: list[Decoded]) -> tuple[Windows, list[str]]:
-    (recording,) = require_signals(live.session.setup, [assemble(runs, live.timing)])
-    well_timed([recording], live.session.time_zone, timezone.now())
-    model_ids = models_needed(live.session.setup, step.start_s)
-    windows, warnings = analyse_with(model_ids, partial(windows_on_grid, recording, step.origin_s))
-    middle_s = windows.start_s + _WINDOW_S / 2
-    return windows.take((middle_s > step.start_s) & (middle_s < step.end_s)), [*recording.warnings, *warnings]
-
-
-def windows_on_grid(recording: Recording, origin_s: float, methods: Sequence[Method] = ()) -> Windows:
-    """The windows of some minutes of a session, counted from its origin."""
-    from_s = _edge_before(recording.start_s + _SLACK_S, origin_s)
-    ecg, ppg = (each and _starting_at(each, from_s) for each in (recording.ecg, recording.ppg))
-    windows = estimator.analyse(replace(recording, ecg=ecg, ppg=ppg), window_s=_WINDOW_S, methods=methods).windows
-    # Each tail dates the device's clock a hair differently, but a window must keep its time.
-    start_s = from_s + _WINDOW_S * np.arange(len(windows))
-    return replace(windows, start_s=start_s, end_s=start_s + _WINDOW_S)
-
-
-def _starting_at(signal: Signal, start_s: float) -> Signal:
-    skipped = round((start_s - signal.start_s) * signal.rate_hz)
-    samples = signal.samples[skipped:] if skipped >= 0 else np.append(np.full(-skipped, np.nan), signal.samples)
-    return replace(signal, samples=samples, start_s=signal.start_s + skipped / signal.rate_hz)
 
 
 @prepared

@@ -1,14 +1,11 @@
-import zlib
 from itertools import chain, islice
 
 from django.db import models
-from django.db.models import Case, Q, When
+from django.db.models import Q
 
 from cuffless.people.models import Patient
 from cuffless.recordings.models import Session
 from devices.ble import Timing
-from devices.ble.decoded import Decoded
-from devices.formats.ble_log import parse_batch
 
 LISTED_MISSING = 1000
 
@@ -29,6 +26,7 @@ class Live(models.Model):
     last_s = models.FloatField(null=True, blank=True)
     origin_s = models.FloatField(null=True, blank=True, help_text="Where its windows are counted from.")
     settled_s = models.FloatField(default=0, help_text="Where its windows ended when it was reopened.")
+    steady_s = models.FloatField(null=True, blank=True, help_text="When its signal was judged steady, if it still is.")
     ended = models.BooleanField(default=False, help_text="Whether the phone has closed it.")
     closes_at = models.DateTimeField(null=True, blank=True, db_index=True, help_text="Set while it is open.")
     due_at = models.DateTimeField(null=True, blank=True, db_index=True, help_text="Set while windows wait.")
@@ -84,17 +82,6 @@ class Batch(models.Model):
 
     def __str__(self) -> str:
         return f"Batch {self.number}"
-
-
-# The columns that `frames_of` needs. The second is fetched only for a batch that lacks the first.
-FRAMES = "decoded", Case(When(decoded=None, then="data"))
-
-
-def frames_of(decoded: bytes | None, data: bytes | None) -> Decoded | None:
-    """A batch's frames, or None once it has gone into the log."""
-    if decoded is not None:
-        return Decoded.from_bytes(bytes(decoded))
-    return None if data is None else Decoded.of(parse_batch(zlib.decompress(data)))
 
 
 class CuffStamp(models.Model):

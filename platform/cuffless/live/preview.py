@@ -16,7 +16,8 @@ from django.utils.translation import gettext as _
 
 import estimator
 from cuffless.core.prepared import prepared
-from cuffless.live.models import FRAMES, Batch, Live, frames_of
+from cuffless.live.batch_data import FRAMES, frames_of
+from cuffless.live.models import Batch, Live
 from devices.ble import Timing
 from devices.ble.assembly import assemble
 from devices.ble.decoded import Decoded
