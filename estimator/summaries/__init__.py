@@ -1,7 +1,7 @@
 """A period's figures, from estimates or from cuff readings, their change, and the thresholds that judge them."""
 
 from estimator.summaries.ambulatory import Ambulatory, Figures, Quarters, coverage_of, summarise_quarters
-from estimator.summaries.change import Change, Difference, change_between
+from estimator.summaries.change import Change, Difference, changes_of_each
 from estimator.summaries.coverage import Coverage
 from estimator.summaries.cuff import CuffSummary, is_seated_at_rest, summarise_cuff
 from estimator.summaries.home import (
@@ -37,7 +37,7 @@ __all__ = [
     "Quarters",
     "Sitting",
     "Thresholds",
-    "change_between",
+    "changes_of_each",
     "coverage_of",
     "home_means",
     "is_high_at_home",

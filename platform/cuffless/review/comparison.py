@@ -30,4 +30,4 @@ def compare(note: Note, *, days: int = DEFAULT_DAYS) -> Comparison:
     before = summarise(patient, days_until(note.date - _DAY, days, zone))
     days_since = min(max((last_days(patient, 1).dates[0] - note.date).days, 1), days)
     after = summarise(patient, days_until(note.date + days_since * _DAY, days_since, zone))
-    return Comparison(before, after, changes_between(patient, before, after))
+    return Comparison(before, after, changes_between(patient, before.period, before.worn, after))

@@ -1,5 +1,6 @@
 """The change from one period to another: the cuff's by morning, afternoon and evening, and the estimates' by hour."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from uuid import UUID
 
@@ -11,7 +12,7 @@ from cuffless.trends.days import read_hours
 from cuffless.trends.periods import Period
 from cuffless.trends.summary import Summary, Worn
 from estimator.inputs import Floats
-from estimator.summaries import HOME_DAYS, Change, change_between
+from estimator.summaries import HOME_DAYS, Change, changes_of_each
 
 # The fewest for an interval. Whether they hold enough wear is for their coverage to say.
 _WORN_DAYS = 2
@@ -28,28 +29,28 @@ class Changes:
     night: Change | None = None
 
 
-def changes_between(patient: Patient, before: Summary, after: Summary) -> Changes:
-    """The changes between two summaries of whole dates."""
-    old, new = (read_hours(*_dates(patient, each.period))[patient.id] for each in (before, after))
-    by_day = after.thresholds.is_day(_MIDDLE_OF_EACH_HOUR)
+def changes_between(patient: Patient, before: Period, worn_before: Worn, after: Summary) -> Changes:
+    """The changes from one period of whole dates to another."""
+    old, new = (read_hours(*_dates(patient, each)) for each in (before, after.period))
+    by_day, worn = after.thresholds.is_day(_MIDDLE_OF_EACH_HOUR), [(worn_before, after.worn)]
     estimates = [
-        estimate_change(old[:, hours], new[:, hours], before.worn, after.worn) for hours in (slice(24), by_day, ~by_day)
+        estimate_changes(old[:, :, hours], new[:, :, hours], worn)[0] for hours in (slice(24), by_day, ~by_day)
     ]
-    return Changes(cuff_change_between(patient, before.period, after.period), *estimates)
+    return Changes(cuff_change_between(patient, before, after.period), *estimates)
 
 
 def cuff_change_between(patient: Patient, before: Period, after: Period) -> Change | None:
-    return cuff_change(*(means_by_time_of_day(CUFF_DAYS.read(*_dates(patient, each))[0]) for each in (before, after)))
+    return cuff_changes(*(means_by_time_of_day(CUFF_DAYS.read(*_dates(patient, each))) for each in (before, after)))[0]
 
 
-def cuff_change(before: Floats, after: Floats) -> Change | None:
-    return change_between(before, after, needed_days=HOME_DAYS)
+def cuff_changes(before: Floats, after: Floats) -> list[Change | None]:
+    return changes_of_each(before, after, needed_days=HOME_DAYS)
 
 
-def estimate_change(before: Floats, after: Floats, *worn: Worn) -> Change | None:
-    """The change between hourly means, if the wear on both sides is enough."""
-    enough = all(each.coverage.enough for each in worn)
-    return change_between(before, after, needed_days=_WORN_DAYS) if enough else None
+def estimate_changes(before: Floats, after: Floats, worn: Iterable[tuple[Worn, Worn]]) -> list[Change | None]:
+    """Each patient's change between hourly means, if their wear on both sides is enough."""
+    changes = zip(changes_of_each(before, after, needed_days=_WORN_DAYS), worn, strict=True)
+    return [change if old.coverage.enough and new.coverage.enough else None for change, (old, new) in changes]
 
 
 def _dates(patient: Patient, period: Period) -> tuple[dict[UUID, int], int]:

@@ -8,7 +8,8 @@ from typing import Any
 from uuid import UUID
 
 import numpy as np
-from django.db.models import QuerySet
+from django.db.models import CharField, QuerySet
+from django.db.models.functions import Cast
 
 from cuffless.core.db import upsert
 from cuffless.core.prepared import prepared
@@ -39,15 +40,22 @@ def store_days(patient: Patient, first: date, last: date) -> None:
     upsert(HourlyMeans, means, by=("patient", "date"))
 
 
-def read_hours(first_ordinals: Mapping[UUID, int], count: int) -> dict[UUID, Floats]:
-    """For each patient, mean SBP and DBP by date and hour, for `count` dates from their first. NaN where none."""
-    found = {key: np.full((count, 24, 2), np.nan) for key in first_ordinals}
-    if found:
-        ordinals = min(first_ordinals.values()), max(first_ordinals.values()) + count - 1
-        rows = HourlyMeans.objects.filter(patient__in=list(found), date__range=tuple(map(date.fromordinal, ordinals)))
-        for key, day, data in rows.values_list("patient_id", "date", "data"):
-            if 0 <= (at := day.toordinal() - first_ordinals[key]) < count:
-                found[key][at] = np.frombuffer(data, _HOURS_STORED_AS).reshape(24, 2)
+def read_hours(first_ordinals: Mapping[UUID, int], count: int) -> Floats:
+    """Mean SBP and DBP by patient, date and hour, for `count` dates from each one's own first. NaN where none."""
+    found = np.full((len(first_ordinals), count, 24, 2), np.nan)
+    if not first_ordinals:
+        return found
+    firsts = np.array(list(first_ordinals.values()))
+    dates = date.fromordinal(firsts.min()), date.fromordinal(firsts.max() + count - 1)
+    stored = HourlyMeans.objects.filter(patient__in=list(first_ordinals), date__range=dates)
+    # As text, since making a UUID for each date would take most of the time.
+    if rows := list(stored.values_list(Cast("patient_id", CharField()), "date", "data")):
+        keys, days, data = zip(*rows, strict=True)
+        places = {key: at for at, each in enumerate(first_ordinals) for key in (each.hex, str(each))}
+        patient = np.array([places[key] for key in keys])
+        day = np.array([each.toordinal() for each in days]) - firsts[patient]
+        own = (day >= 0) & (day < count)
+        found[patient[own], day[own]] = np.frombuffer(b"".join(data), _HOURS_STORED_AS).reshape(-1, 24, 2)[own]
     return found
 
 

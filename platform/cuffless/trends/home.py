@@ -1,6 +1,9 @@
 """A period's cuff readings, each on the clock of where the patient was, and home blood pressure from them."""
 
+from collections.abc import Iterable
 from datetime import date, datetime, timedelta
+from operator import attrgetter
+from typing import Any
 
 from django.db.models import QuerySet
 
@@ -13,6 +16,7 @@ from estimator.summaries import HomeReading, is_seated_at_rest
 
 # More than the most by which two zones differ.
 _ANY_ZONE = timedelta(hours=27)
+_FIELDS = "time", "time_zone", "sbp", "dbp", "pulse", "flags", "posture", "test"
 
 
 def readings_in(patient: Patient, period: Period) -> list[CuffReading]:
@@ -33,14 +37,21 @@ def newest_date(patient: Patient) -> date | None:
 
 def home_readings(patient: Patient, period: Period) -> list[HomeReading]:
     """The period's readings that count in a mean, oldest first. Their role does not matter."""
-    counted = _near(patient, period).filter(excluded_at=None)
-    rows = counted.values_list("time", "time_zone", "sbp", "dbp", "pulse", "flags", "posture", "test")
-    placed = (
+    placed = _seated_and_still(patient, _near(patient, period).filter(excluded_at=None).values_list(*_FIELDS))
+    return [each for each in placed if period.holds(each.local)]
+
+
+def home_among(patient: Patient, readings: Iterable[CuffReading]) -> list[HomeReading]:
+    """The same from readings that are already loaded, of which none is excluded."""
+    return _seated_and_still(patient, map(attrgetter(*_FIELDS), readings))
+
+
+def _seated_and_still(patient: Patient, rows: Iterable[tuple[Any, ...]]) -> list[HomeReading]:
+    return [
         HomeReading(time.astimezone(patient.lived_zone(zone)), sbp, dbp, pulse)
         for time, zone, sbp, dbp, pulse, flags, posture, test in rows
         if Flag.MOVEMENT not in flags and is_seated_at_rest(posture, test)
-    )
-    return [each for each in placed if period.holds(each.local)]
+    ]
 
 
 def _near(patient: Patient, period: Period) -> QuerySet[CuffReading]:

@@ -9,7 +9,7 @@ import numpy as np
 from django.db.models import QuerySet
 
 from cuffless.people.models import Patient
-from cuffless.trends.comparison import Changes, cuff_change, estimate_change
+from cuffless.trends.comparison import Changes, cuff_changes, estimate_changes
 from cuffless.trends.cuff_days import CUFF_DAYS, means_by_time_of_day, means_of
 from cuffless.trends.days import COLUMNS, DAYS, read_hours
 from cuffless.trends.periods import Period, current_zone, current_zones, days_until
@@ -55,13 +55,11 @@ def overviews(patients: Collection[Patient], *, days: int, until: date | None = 
     table, cuff, hours = DAYS.read(firsts, 2 * days), CUFF_DAYS.read(firsts, 2 * days), read_hours(firsts, 2 * days)
     before, now = _worn(table[:, :days], periods), _worn(table[:, days:], periods)
     lines, homes, by_time = _sparklines(table[:, days:]), means_of(cuff[:, days:]), means_by_time_of_day(cuff)
+    by_cuff = cuff_changes(by_time[:, :days], by_time[:, days:])
+    by_estimate = estimate_changes(hours[:, :days], hours[:, days:], zip(before, now, strict=True))
     found = {}
     for row, patient in enumerate(patients):
-        key, home = patient.id, homes[row]
-        changes = Changes(
-            cuff_change(by_time[row, :days], by_time[row, days:]) if home.n else None,
-            estimate_change(hours[key][:days], hours[key][days:], before[row], now[row]),
-        )
+        key, home, changes = patient.id, homes[row], Changes(by_cuff[row], by_estimate[row])
         high = bool(home.sbp and home.dbp and is_high_at_home(home.sbp, home.dbp, thresholds_for(patient)))
         found[key] = Overview(key, periods[row], places[key][1], home, high, now[row], changes, lines[row])
     return found

@@ -6,9 +6,8 @@ from operator import itemgetter
 
 import numpy as np
 
-import estimator
 from cuffless.people.models import Patient
-from cuffless.trends.home import home_readings, readings_in
+from cuffless.trends.home import home_among, readings_in
 from cuffless.trends.models import Progress
 from cuffless.trends.periods import Period
 from cuffless.trends.quarters import Row
@@ -55,15 +54,21 @@ class Summary:
 def summarise(patient: Patient, period: Period) -> Summary:
     """Summarise a period from stored sums, in a number of queries that does not grow with the period."""
     thresholds, quarters = thresholds_for(patient), _quarters(patient, period)
+    readings = [each for each in readings_in(patient, period) if not each.excluded_at]
+    values = [replace(each.as_value(), zone=patient.lived_zone(each.time_zone).key) for each in readings]
     return Summary(
         period,
         last_date=Progress.objects.filter(patient=patient).values_list("last_date", flat=True).first(),
         thresholds=thresholds,
         worn=_worn(quarters, period),
         estimates=summarise_quarters(quarters, thresholds, period_days=period.days),
-        cuff=summarise_cuff(_readings(patient, period), thresholds),
-        home=summarise_home(home_readings(patient, period), thresholds),
+        cuff=summarise_cuff(values, thresholds),
+        home=summarise_home(home_among(patient, readings), thresholds),
     )
+
+
+def worn_in(patient: Patient, period: Period) -> Worn:
+    return _worn(_quarters(patient, period), period)
 
 
 def _quarters(patient: Patient, period: Period) -> Quarters:
@@ -84,8 +89,3 @@ def _worn(quarters: Quarters, period: Period) -> Worn:
     usable, worn_s = quarters.usable, float(quarters.worn_s.sum())
     sbp, dbp = (float(np.average(it, weights=usable.windows)) if len(it) else None for it in (usable.sbp, usable.dbp))
     return Worn(coverage_of(quarters, period_days=period.days), worn_s, period.share(worn_s), sbp, dbp)
-
-
-def _readings(patient: Patient, period: Period) -> list[estimator.CuffReading]:
-    counted = (each for each in readings_in(patient, period) if not each.excluded_at)
-    return [replace(each.as_value(), zone=patient.lived_zone(each.time_zone).key) for each in counted]

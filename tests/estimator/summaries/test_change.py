@@ -2,9 +2,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from estimator.summaries import change_between
+from estimator.summaries import changes_of_each
 
 PROFILE = np.where(np.arange(24) < 7, 115.0, 135.0)
+
+
+def change_between(before, after, *, needed_days):
+    return changes_of_each(before[None], after[None], needed_days=needed_days)[0]
 
 
 def days(random, count, effect, worn):
@@ -35,3 +39,13 @@ def test_too_few_days_in_the_same_hours_give_no_change():
     assert change_between(by_day, by_night, needed_days=2) is None
     assert change_between(by_day[:2], by_day, needed_days=3) is None
     assert change_between(by_day[:0], by_day, needed_days=2) is None
+
+
+def test_many_people_at_once_get_what_each_gets_alone_and_days_without_values_count_for_nothing():
+    random = np.random.default_rng(0)
+    before, after = (np.array([days(random, 4, at, 0.005 * at) for at in range(60)]) for _ in range(2))
+    found = changes_of_each(before, after, needed_days=2)
+    assert 10 < found.count(None) < 50
+    for change, *pair in zip(found, before, after, strict=True):
+        alone = change_between(*(each[~np.isnan(each).all(axis=(1, 2))] for each in pair), needed_days=2)
+        assert (change and vars(change.sbp)) == (alone and pytest.approx(vars(alone.sbp)))

@@ -26,7 +26,7 @@ from cuffless.trends.accuracy import accuracy_of
 from cuffless.trends.comparison import changes_between
 from cuffless.trends.home import newest_date
 from cuffless.trends.periods import Period, current_zones, days_before, days_until
-from cuffless.trends.summary import Summary, summarise
+from cuffless.trends.summary import Summary, summarise, worn_in
 from cuffless.trends.words import severe_in_words
 from cuffless.web.pages import Request, patient_page, refusals, report_errors
 from cuffless.web.patient import words
@@ -60,7 +60,7 @@ def render_overview(request: Request, patient: Patient, note_form: NoteForm | No
     report_errors(request, query)
     period, today = period_shown(request, patient, query.cleaned_data)
     summary, states, newest = summarise(patient, period), states_of(patient), newest_date(patient)
-    before = summarise(patient, days_before(period, patient.zone))
+    before = days_before(period, patient.zone)
     notes = list(visible_notes(request.user).filter(patient=patient))
     context = {
         "patient": patient,
@@ -70,7 +70,7 @@ def render_overview(request: Request, patient: Patient, note_form: NoteForm | No
         "has_data": newest or patient.readings.exists(),
         "newest": newest,
         "has_sensors": states[0].has_sensors,
-        "changes": changes_between(patient, before, summary),
+        "changes": changes_between(patient, before, worn_in(patient, before), summary),
         "severe": severe_in_words(patient, summary.cuff),
         "adherence": adherence_of(patient),
         "as_of": as_of.isoformat(),
