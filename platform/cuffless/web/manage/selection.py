@@ -1,18 +1,20 @@
 """The form that limits the accuracy, its report and a study to some patients and readings."""
 
 from datetime import UTC, date, datetime, time, timedelta
+from html import escape
 from typing import Any
 from uuid import UUID
 
 from django import forms
+from django.forms.utils import flatatt
 from django.utils import timezone
+from django.utils.safestring import SafeString, mark_safe
 from django.utils.translation import gettext_lazy as _
 
 import estimator
 from cuffless.core.times import EARLIEST, LATEST
 from cuffless.people.access import visible_patients
 from cuffless.people.search import folded
-from cuffless.people.sorting import Alphabetical
 from cuffless.recordings.models import Device
 from cuffless.trends.selection import Selection
 from cuffless.web.day_forms import day_field
@@ -26,6 +28,19 @@ def _midnight(day: date) -> datetime:
     return datetime.combine(day, time(), UTC)
 
 
+class _LongSelect(forms.Select):
+    """Django renders two templates for each option, which is slow for a whole clinic."""
+
+    def render(self, name: str, value: Any, attrs: Any = None, renderer: Any = None) -> SafeString:
+        choices: Any = self.choices
+        options = "".join(
+            f'<option value="{escape(key)}"{" selected" * (key == (value or ""))}>{escape(str(label))}</option>'
+            for key, label in choices
+        )
+        attributes = flatatt({"name": name} | self.build_attrs(self.attrs, attrs))
+        return mark_safe(f"<select{attributes}>{options}</select>")
+
+
 class CohortForm(forms.Form):
     """Whose data, from when. It is filled from the request's query, and refuses what it would have to ignore."""
 
@@ -35,6 +50,7 @@ class CohortForm(forms.Form):
     patient = forms.TypedChoiceField(
         label=_("Patient"),
         coerce=UUID,
+        widget=_LongSelect,
         required=False,
         error_messages={"invalid_choice": _("There is no such patient among those that you may see.")},
     )
@@ -51,9 +67,9 @@ class CohortForm(forms.Form):
     def __init__(self, request: Request) -> None:
         super().__init__(data := request.GET.copy())
         self._query, visible = request.GET, visible_patients(request.user)
-        patients = list(
-            visible.only("name", "record_number", "birth_date", "tags").order_by(Alphabetical("name"), "id")
-        )
+        # Plain rows, sorted here: for a thousand patients, models and the database's sort take longer than the figures.
+        rows = visible.values_list("id", "name", "record_number", "birth_date", "tags", named=True)
+        patients: list[Any] = sorted(rows, key=lambda each: (folded(each.name), each.id.int))
         tags = {folded(tag): tag for each in patients for tag in each.tags}
         if stored := tags.get(folded(request.GET.get("tag", "").strip())):
             data["tag"] = stored
