@@ -11,8 +11,8 @@ import numpy as np
 from estimator.accuracy import grades
 from estimator.accuracy.bootstrap import FEWEST_CLUSTERS, FIGURES, confidence_intervals, figures
 from estimator.accuracy.scores import Score, ScoreTable
-from estimator.accuracy.tallies import AGE_EDGES_H, ALL, BY_AGE, BY_CHANGE, CHANGE_MMHG, WITHIN, tally
-from estimator.inputs import DAY_S, Floats
+from estimator.accuracy.tallies import AGE_EDGES_H, ALL, BY_AGE, BY_CHANGE, CHANGE_MMHG, WITHIN, Marks, pool, tally
+from estimator.inputs import DAY_S, Floats, Ints
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 MOST_POINTS = 500
 _LIMITS_SD = 1.96
 _TABLED = "bias", "sd", "mae", "hold_mae", "newest_mae", "mae_ratio", "newest_mae_ratio", "rmse", "inside_interval"
+
+_Points = list[tuple[float, float]]
 
 
 @dataclass(frozen=True)
@@ -185,35 +187,53 @@ def summarise_tallies(people: Floats, plotted: Floats, *, days: Floats | None = 
 
     `plotted` has some or all of the scores, as rows of the time, the cuff's SBP and DBP, and the estimate's.
     """
-    unit, clusters = ("people", people) if days is None else ("days", days)
+    total = _in_order(people).sum(axis=0)
+    time_s, cuff, estimate = plotted[:, 0], plotted[:, 1:3], plotted[:, 3:]
+    return _summarise(
+        total, people[:, :, ALL], _points(time_s, cuff, estimate), None if days is None else days[:, :, ALL]
+    )
+
+
+def summarise_marks(marks: Marks, time_s: Ints, firsts: Ints) -> Accuracy:
+    """Summarise accuracy by resampling people, whose marks each lie together from one of `firsts`."""
+    return _summarise(*pool(marks, firsts), _points(time_s, marks["cuff"], marks["estimate"]), None)
+
+
+def _summarise(total: Floats, people: Floats, points: list[_Points], days: Floats | None) -> Accuracy:
+    """`total` is the tally of all scores. `people` and `days` have only the `ALL` rows of theirs."""
+    people = _in_order(people)
+    unit, clusters = ("people", people) if days is None else ("days", _in_order(days))
     enough = len(clusters) >= FEWEST_CLUSTERS
-    sbp, dbp = (_errors(people, clusters if enough else None, plotted, which) for which in (0, 1))
+    bounds = confidence_intervals(clusters) if enough else np.full((2, len(FIGURES), 2), np.nan)
+    sbp, dbp = map(_errors, total, people.swapaxes(0, 1), bounds, points, CHANGE_MMHG)
     found = {verdict for each in (sbp, dbp) for verdict in (each.iso.criterion_1, each.iso.criterion_2)}
     verdict = grades.FAIL if grades.FAIL in found else found.pop()
-    return Accuracy(sbp, dbp, len(people), verdict, *grades.missing(people[:, 0, ALL, 0]), unit if enough else None)
+    return Accuracy(sbp, dbp, len(people), verdict, *grades.missing(people[:, 0, 0]), unit if enough else None)
 
 
-def _errors(people: Floats, clusters: Floats | None, plotted: Floats, which: int) -> Errors:
-    each = _in_order(people[:, which])
-    total, (counts, errors, *_) = each.sum(axis=0), each[:, ALL].T
+def _errors(total: Floats, people: Floats, bounds: Floats, points: _Points, step: float) -> Errors:
+    counts, errors, *_ = people.T
     overall, (bias, sd, mae, *_) = _figures(total[ALL]), figures(total[ALL]).tolist()
-    step, (time_s, cuff, estimate) = CHANGE_MMHG[which], plotted[:, [0, 1 + which, 3 + which]].T
     return Errors(
         n=int(counts.sum()),
         **overall,
-        confidence=_confidence(None if clusters is None else _in_order(clusters[:, which, : ALL + 1])[:, ALL]),
+        confidence=_confidence(bounds),
         iso=grades.iso_criteria(bias, sd, errors / counts, counts),
         bhs=grades.bhs_grade(total[WITHIN], counts),
         ieee=grades.ieee_grade(mae, counts),
-        bland_altman=_bland_altman((estimate + cuff) / 2, estimate - cuff, time_s, overall["bias"], overall["sd"]),
+        bland_altman=_bland_altman(points, overall["bias"], overall["sd"]),
         by_change_mmhg=_bands([None, -2 * step, -step, step, 2 * step, None], total[BY_CHANGE]),
         by_age_h=_bands([*AGE_EDGES_H, None], total[BY_AGE]),
     )
 
 
-def _in_order(tallies: Floats) -> Floats:
-    """The tallies in an order that ignores the clusters' numbers, so that the same readings give the same figures."""
-    return tallies[np.lexsort(tallies[:, ALL].round(6).T)]
+def _in_order(sums: Floats) -> Floats:
+    """Clusters' sums in an order that ignores their numbers, so that the same readings give the same figures.
+
+    They are by cluster, pressure and term, or by cluster, pressure, row and term. Each pressure has its own order.
+    """
+    keys = (sums if sums.ndim == 3 else sums[:, :, ALL]).round(6)
+    return np.stack([sums[np.lexsort(keys[:, which].T), which] for which in (0, 1)], axis=1)
 
 
 def _figures(sums: Floats) -> dict[str, float | None]:
@@ -221,17 +241,27 @@ def _figures(sums: Floats) -> dict[str, float | None]:
     return {name: value if math.isfinite(value) else None for name, value in zip(FIGURES, values, strict=True)}
 
 
-def _confidence(sums: Floats | None) -> dict[str, tuple[float, float] | None]:
-    if sums is None:
-        return dict.fromkeys(FIGURES)
-    bounds = zip(FIGURES, confidence_intervals(sums).tolist(), strict=True)
-    return {name: (low, high) if math.isfinite(low) else None for name, (low, high) in bounds}
+def _confidence(bounds: Floats) -> dict[str, tuple[float, float] | None]:
+    named = zip(FIGURES, bounds.tolist(), strict=True)
+    return {name: (low, high) if math.isfinite(low) else None for name, (low, high) in named}
 
 
-def _bland_altman(mean: Floats, error: Floats, time_s: Floats, bias: float | None, sd: float | None) -> BlandAltman:
-    evenly = np.linspace(0, len(error) - 1, min(len(error), MOST_POINTS)).round().astype(int)
-    shown = np.lexsort((error, mean, time_s))[evenly]
-    points = list(zip(mean[shown].tolist(), error[shown].tolist(), strict=True))
+def _points(time_s: Floats | Ints, cuff: Floats, estimate: Floats) -> list[_Points]:
+    """Each pressure's points to plot, at even steps through all of them in order of time, mean and error."""
+    ranks = np.linspace(0, len(time_s) - 1, min(len(time_s), MOST_POINTS)).round().astype(int)
+    times = (in_order := np.sort(time_s))[ranks]
+    # Only the scores of those times have to be sorted by all three, which is slow.
+    rivals = np.flatnonzero(times[times.searchsorted(time_s)] == time_s)
+    time_s, cuff, estimate = time_s[rivals], cuff[rivals], estimate[rivals]
+    ranks += np.sort(time_s).searchsorted(times) - in_order.searchsorted(times)
+    found = []
+    for mean, error in zip((estimate + cuff).T / 2, (estimate - cuff).T, strict=True):
+        shown = np.lexsort((error, mean, time_s))[ranks]
+        found.append(list(zip(mean[shown].tolist(), error[shown].tolist(), strict=True)))
+    return found
+
+
+def _bland_altman(points: _Points, bias: float | None, sd: float | None) -> BlandAltman:
     if bias is None or sd is None:
         return BlandAltman(None, None, points)
     return BlandAltman(bias - _LIMITS_SD * sd, bias + _LIMITS_SD * sd, points)

@@ -3,21 +3,20 @@
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from estimator.inputs import Floats, Mask
 
 FIGURES = "bias", "sd", "mae", "rmse", "hold_mae", "mae_ratio", "inside_interval", "newest_mae", "newest_mae_ratio"
 TERMS = 7
 FEWEST_CLUSTERS = 5
-_RESAMPLES = 1000
+_RESAMPLES, _AT_ONCE = 1000, 50
 _QUANTILES = 0.025, 0.975
 
 
 def terms(error: Floats, hold_error: Floats, inside: Mask, newest_error: Floats) -> Floats:
     """A row of terms for each reading. Every figure follows from the sum of such rows."""
-    return np.column_stack(
-        [np.ones(len(error)), error, error**2, abs(error), abs(hold_error), inside, abs(newest_error)]
-    )
+    return np.array([np.ones(len(error)), error, error**2, abs(error), abs(hold_error), inside, abs(newest_error)]).T
 
 
 def figures(sums: Floats) -> Floats:
@@ -32,13 +31,17 @@ def figures(sums: Floats) -> Floats:
 def confidence_intervals(sums: Floats) -> Floats:
     """The 95% percentile interval of each of the `FIGURES`, drawing whole clusters, since their errors go together.
 
-    `sums` has a row for each cluster. The seed is fixed, so the same rows in the same order give the same interval.
+    `sums` has a row for each cluster, which may hold several sets of terms. The seed is fixed, so the same rows in the
+    same order give the same interval.
     """
-    resampled = figures(_times_drawn(len(sums)) @ sums)
-    return np.quantile(np.where(np.isfinite(resampled), resampled, np.nan), _QUANTILES, axis=0).T
+    flat, drawn = sums.reshape(len(sums), -1), _times_drawn(len(sums))
+    # Bytes that are widened a few rows at a time stay in the processor's cache.
+    totals = np.concatenate([each.astype(float) @ flat for each in np.split(drawn, _RESAMPLES // _AT_ONCE)])
+    resampled = figures(totals.reshape(_RESAMPLES, *sums.shape[1:]))
+    return np.moveaxis(np.quantile(np.where(np.isfinite(resampled), resampled, np.nan), _QUANTILES, axis=0), 0, -1)
 
 
-@lru_cache(maxsize=4)
-def _times_drawn(clusters: int) -> Floats:
+@lru_cache(maxsize=32)
+def _times_drawn(clusters: int) -> NDArray[np.uint8]:
     drawn = np.random.default_rng(0).integers(clusters, size=(_RESAMPLES, clusters))
-    return np.array([np.bincount(each, minlength=clusters) for each in drawn], dtype=float)
+    return np.array([np.bincount(each, minlength=clusters) for each in drawn], dtype=np.uint8)

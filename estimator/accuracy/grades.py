@@ -93,7 +93,7 @@ def person_sd_limit(bias: float) -> float | None:
 
 def within_bhs_limits(error: Floats) -> Floats:
     """A row for each error, with 1 for each limit that it is within."""
-    return (np.abs(error)[:, None] <= np.add(_BHS_MMHG, _ROUNDING_MMHG)).astype(float)
+    return (np.abs(error) <= np.add(_BHS_MMHG, _ROUNDING_MMHG)[:, None]).astype(float).T
 
 
 def bhs_grade(within: Floats, counts: Floats) -> Bhs:

@@ -3,6 +3,7 @@
 import base64
 import json
 import os
+import struct
 import uuid
 from contextlib import contextmanager
 from urllib.parse import urlsplit
@@ -138,6 +139,17 @@ def test_stored_scores_and_tallies_gain_the_error_of_the_newest_reading(upgraded
         person, age_s = np.zeros(len(own), int), np.array([row["age_s"] for row in own])
         wanted = tally(ScoreTable(person, age_s, age_s, *pairs), person)[..., -1]
         assert np.frombuffer(base64.b64decode(stored["newest_sums"]), "<f8") == pytest.approx(wanted.ravel())
+
+
+def test_stored_scores_are_packed_and_stored_sessions_gain_their_wear(upgraded):
+    tables = upgraded.backup.tables
+    packed = b"".join(base64.b64decode(row["data"]) for row in tables["calibration_scoreblock"])
+    estimates = [score[3:5] for score in struct.iter_unpack("<q8d7B", packed)]
+    assert sorted(estimates) == sorted((row["sbp"], row["dbp"]) for row in tables["calibration_score"])
+    wear = [row for row in tables["trends_wear"] if not row["method"]]
+    assert {row["session_id"] for row in wear} == {row["session_id"] for row in tables["calibration_estimate"]}
+    for name in "worn_s", "estimated_s":
+        assert sum(row[name] for row in wear) == sum(row[name] for row in tables["trends_quarter"])
 
 
 def test_every_file_keeps_its_bytes(upgraded, stored):

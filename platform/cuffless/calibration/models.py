@@ -317,6 +317,24 @@ class Score(models.Model):
         return f"Score at {self.time}"
 
 
+class ScoreBlock(models.Model):
+    """Some days' scores of one set-up and method, as `score_blocks.py` packs them."""
+
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="+", db_index=False)
+    setup = models.ForeignKey(Setup, models.CASCADE, related_name="+")
+    method = models.CharField(max_length=64)
+    number = models.IntegerField()
+    data = models.BinaryField()
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(name="score_block_once", fields=["patient", "number", "setup", "method"])
+        ]
+
+    def __str__(self) -> str:
+        return f"Block of scores {self.number}"
+
+
 class Tally(models.Model):
     """The sums of a patient's scores, as `estimator.accuracy.tallies` lays them out."""
 

@@ -7,25 +7,34 @@ import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from datetime import datetime
+from typing import Any
 from uuid import UUID
 
 import numpy as np
-from django.db.models import QuerySet, Window
+from django.db.models import F, Q, QuerySet, Window
 from django.db.models.functions import DenseRank, RowNumber
 
 import estimator
 from cuffless.calibration.fit_spec import FitSpec
 from cuffless.calibration.models import Anchor, Calibration, Score, Tally
+from cuffless.calibration.score_blocks import Placed, block_start, store_blocks
 from cuffless.calibration.versions import anchors_of, versions_from
-from cuffless.core.db import UnixSeconds
+from cuffless.core.db import UnixSeconds, binary_rows, upsert
+from cuffless.core.prepared import prepared
 from cuffless.people.models import Clinic, Patient
 from cuffless.recordings.models import CuffReading, Setup
-from estimator.accuracy import SHAPE, tally
+from estimator.accuracy import SHAPE, pool
 from estimator.inputs import Floats
 
 PAIRS: tuple[str, ...] = "cuff_sbp", "cuff_dbp", "sbp", "dbp", "sbp_low", "dbp_low", "sbp_high", "dbp_high"
 PAIRS += "hold_sbp", "hold_dbp", "newest_sbp", "newest_dbp"
 _STORED_AS = "<f8"
+# Two devices can each hold a part of a reading's minute, and the better part speaks for it.
+_PLACE = Window(
+    RowNumber(),
+    partition_by=["patient_id", "time", "cuff_sbp", "cuff_dbp"],
+    order_by=["-anchor__quality", "-sbp", "-dbp"],
+)
 
 
 def update_scores(setup: Setup, since: datetime) -> None:
@@ -40,13 +49,13 @@ def update_scores(setup: Setup, since: datetime) -> None:
     ]
     Score.objects.filter(anchor__in=anchors).delete()
     Score.objects.bulk_create(filter(None, scores), batch_size=500)
-    refresh_tally(setup.patient_id)
+    _refresh_sums(setup.patient_id, since)
 
 
-def drop_reference_scores(readings: Sequence[CuffReading], **_: object) -> None:
-    """Take references that are about to be corrected or deleted out of the tally, since no refit follows that would."""
-    if Score.objects.filter(anchor__reading__in=readings, anchor__reading__role=estimator.Role.REFERENCE).delete()[0]:
-        refresh_tally(readings[0].patient_id)
+def drop_scores(readings: Sequence[CuffReading], **_: object) -> None:
+    """Take readings that are about to be corrected or deleted out of the sums. No refit follows a reference's."""
+    if Score.objects.filter(anchor__reading__in=readings).delete()[0]:
+        _refresh_sums(readings[0].patient_id, min(each.time for each in readings))
 
 
 def _score(anchor: Anchor, version: Calibration, valid_s: float) -> Score | None:
@@ -63,36 +72,48 @@ def _score(anchor: Anchor, version: Calibration, valid_s: float) -> Score | None
     return Score(**which, **named, by_stand_in=seen)
 
 
-def refresh_tally(patient_id: UUID) -> None:
-    """Mark which of the patient's scores are outranked, and add up the others anew.
+def _refresh_sums(patient_id: UUID, since: datetime) -> None:
+    """Rank and pack the patient's scores from this time on, and add up those that are not outranked.
 
     The caller holds the patient's lock.
     """
-    scores = Score.objects.filter(patient_id=patient_id)
-    best = once_each(scores).values("pk")
-    scores.filter(outranked=True, pk__in=best).update(outranked=False)
-    scores.filter(outranked=False).exclude(pk__in=best).update(outranked=True)
-    if len(table := table_of(scores.filter(outranked=False))):
-        sums = tally(table, table.person).astype(_STORED_AS)
-        Tally(patient_id=patient_id, sums=sums[..., :-1].tobytes(), newest_sums=sums[..., -1].tobytes()).save()
+    rows = _ranked(patient_id, since := block_start(since))
+    placed = [Placed(row.setup_id, row.method, row.time, row.place - 1, row.is_reference) for row in rows]
+    for outranked in False, True:
+        wrong = [row.pk for row in rows if (row.place > 1) == outranked != row.outranked]
+        for at in range(0, len(wrong), 500):
+            Score.objects.filter(pk__in=wrong[at : at + 500]).update(outranked=outranked)
+    table = _table([(0, 0, *row[-1 - len(PAIRS) :]) for row in rows])
+    if len(best := store_blocks(patient_id, since, placed, table)):
+        sums = pool(best, np.zeros(1, int))[0].astype(_STORED_AS)
+        tally = Tally(patient_id=patient_id, sums=sums[..., :-1].tobytes(), newest_sums=sums[..., -1].tobytes())
+        upsert(Tally, [tally], by=("patient",))
     else:
         Tally.objects.filter(patient_id=patient_id).delete()
 
 
+@prepared
+def _ranked(patient_id: UUID, since: datetime) -> QuerySet[Score, Any]:
+    scores = Score.objects.filter(patient_id=patient_id, time__gte=since).order_by("time", "cuff_sbp", "cuff_dbp")
+    joined: dict[str, Any] = {
+        "setup_id": F("anchor__setup"),
+        "method": F("calibration__method"),
+    }
+    joined["is_reference"] = Q(anchor__reading__role=estimator.Role.REFERENCE.value)
+    named = scores.annotate(place=_PLACE, **joined)
+    return named.values_list("pk", "outranked", "time", "place", *joined, "age_s", *PAIRS, named=True)
+
+
 def tallies_of(patients: QuerySet[Patient]) -> Floats:
     """The stored tallies of those patients who have scores."""
-    stored = Tally.objects.filter(patient__in=patients).values_list("sums", "newest_sums")
+    stored = binary_rows(Tally.objects.filter(patient__in=patients).values_list("sums", "newest_sums"))
     others, newest = (np.frombuffer(b"".join(row[at] for row in stored), _STORED_AS) for at in (0, 1))
     return np.column_stack([others.reshape(-1, SHAPE[-1] - 1), newest]).reshape(-1, *SHAPE)
 
 
 def once_each(scores: QuerySet[Score]) -> QuerySet[Score]:
-    """The scores with only one for each reading.
-
-    Two devices can each hold a part of a reading's minute, and the better part speaks for it.
-    """
-    reading, better = ["patient_id", "time", "cuff_sbp", "cuff_dbp"], ["-anchor__quality", "-sbp", "-dbp"]
-    return scores.alias(place=Window(RowNumber(), partition_by=reading, order_by=better)).filter(place=1)
+    """The scores with only the best one of each reading."""
+    return scores.alias(place=_PLACE).filter(place=1)
 
 
 def table_of(scores: QuerySet[Score]) -> estimator.ScoreTable:
@@ -101,6 +122,10 @@ def table_of(scores: QuerySet[Score]) -> estimator.ScoreTable:
     Only numbers leave the database: making an id and a datetime of every row would take most of the time.
     """
     named = scores.annotate(person=Window(DenseRank(), order_by="patient_id"), time_s=UnixSeconds("time"))
-    rows = np.array(list(named.values_list("person", "time_s", "age_s", *PAIRS)), float).reshape(-1, 3 + len(PAIRS))
+    return _table(list(named.values_list("person", "time_s", "age_s", *PAIRS)))
+
+
+def _table(values: list[Any]) -> estimator.ScoreTable:
+    rows = np.array(values, float).reshape(-1, 3 + len(PAIRS))
     person, time_s, age_s = rows[:, :3].T
     return estimator.ScoreTable(person.astype(int), time_s, age_s, *np.hsplit(rows[:, 3:], len(PAIRS) // 2))

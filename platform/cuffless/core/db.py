@@ -76,13 +76,12 @@ def binary_rows(rows: models.QuerySet[Any, Any]) -> list[tuple[Any, ...]]:
         query = rows.query.sql_with_params()
     except EmptyResultSet:
         return []
-    connection.ensure_connection()
-    with connection.wrap_database_errors:
-        binary = psycopg.Cursor(connection.connection)
+    database: Any = connections[DEFAULT_DB_ALIAS]
+    database.close_if_health_check_failed()
+    database.ensure_connection()
+    binary = psycopg.Cursor(database.connection)
     binary.format = psycopg.pq.Format.BINARY
-    with (
-        connection.make_debug_cursor(binary) if connection.queries_logged else connection.make_cursor(binary) as cursor
-    ):
+    with (database.make_debug_cursor if database.queries_logged else database.make_cursor)(binary) as cursor:
         cursor.execute(*query)
         return list(cursor.fetchall())
 

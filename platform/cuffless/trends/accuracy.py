@@ -9,14 +9,15 @@ from django.db.models import F, QuerySet
 from django.utils.translation import gettext as _
 
 import estimator
-from cuffless.calibration.models import Score
+from cuffless.calibration.models import Score, Tally
+from cuffless.calibration.score_blocks import read_blocks
 from cuffless.calibration.scores import PAIRS, once_each, table_of, tallies_of
 from cuffless.core.db import UnixSeconds
 from cuffless.core.times import EARLIEST, LATEST
 from cuffless.people.models import Patient
 from cuffless.recordings.models import CuffReading
 from cuffless.trends.coverage import Coverage, coverage_of, taken_while_worn
-from estimator.accuracy import MOST_POINTS, PASS, summarise_tallies
+from estimator.accuracy import MOST_POINTS, PASS, summarise_marks, summarise_tallies
 
 
 @dataclass(frozen=True)
@@ -49,11 +50,11 @@ def accuracy_of(
 ) -> AccuracyReport:
     """The accuracy of these patients' estimates. `patients` are those of `visible_patients` that are wanted."""
     filters: dict[str, Any] = {"start": start, "end": end, "device_kind": device_kind, "method": method, "role": role}
-    scores = _matching(patients, start, end, device_kind, method, role)
     whole = (start, end) == (EARLIEST, LATEST) and not (device_kind or method or role)
+    accuracy, simulated = _of_everything(patients) if whole else _of_some(patients, filters)
     return AccuracyReport(
-        **vars(_of_everything(patients, scores) if whole else estimator.summarise_accuracy(table_of(scores))),
-        simulated=_matching(patients.filter(simulated=True), start, end, device_kind, method, role).exists(),
+        **vars(accuracy),
+        simulated=simulated,
         excluded=excluded_readings(patients, **filters).count(),
         coverage=coverage_of(patients, **filters),
     )
@@ -116,9 +117,19 @@ def _matching(
     return Score.objects.filter(pk__in=once_each(scores).values("pk"))
 
 
-def _of_everything(patients: QuerySet[Patient], scores: QuerySet[Score]) -> estimator.Accuracy:
+def _of_everything(patients: QuerySet[Patient]) -> tuple[estimator.Accuracy, bool]:
+    """The accuracy from the tallies, and whether any of its people is simulated."""
+    scores = _matching(patients, EARLIEST, LATEST, None, None, None)
+    simulated = Tally.objects.filter(patient__in=patients.filter(simulated=True)).exists()
     if len(people := tallies_of(patients)) < 2:  # One person's days are resampled, and have no stored sums.
-        return estimator.summarise_accuracy(table_of(scores))
+        return estimator.summarise_accuracy(table_of(scores)), simulated
     # Versions have random ids, so their index gives a fair sample without a look at the other scores.
     sample = scores.order_by("calibration_id").values_list(UnixSeconds("time"), *PAIRS[:4])[:MOST_POINTS]
-    return summarise_tallies(people, np.array(list(sample), float).reshape(-1, 5))
+    return summarise_tallies(people, np.array(list(sample), float).reshape(-1, 5)), simulated
+
+
+def _of_some(patients: QuerySet[Patient], filters: dict[str, Any]) -> tuple[estimator.Accuracy, bool]:
+    marks, time_s, firsts, simulated = read_blocks(patients, **filters)
+    if len(firsts) == 1:  # One person's days are resampled.
+        return estimator.summarise_accuracy(table_of(_matching(patients, **filters))), simulated
+    return summarise_marks(marks, time_s, firsts), simulated

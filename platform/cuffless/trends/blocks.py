@@ -35,7 +35,7 @@ class Blocks:
         blocks = dict(zip(numbers, np.split(table, len(numbers)), strict=True))
         stored = dict(_stored(patient.id, numbers[0], numbers[-1], model=self.model))
         for number, data in stored.items():
-            blocks[number].flat = np.frombuffer(data, self.stored_as)
+            blocks[number][:] = np.frombuffer(data, self.stored_as).reshape(-1, self.width)
         table[first.toordinal() - origin : last.toordinal() - origin + 1] = 0
         for day, row in sums.items():
             table[day.toordinal() - origin] = row

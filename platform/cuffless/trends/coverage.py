@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from django.db.models import Exists, OuterRef, Q, QuerySet, Sum
+from django.db.models import Exists, OuterRef, Q, QuerySet, Subquery, Sum
+from django.db.models.lookups import IsNull
 
 from cuffless.calibration.models import Calibration, Estimate
 from cuffless.core.db import binary_rows
 from cuffless.core.times import EARLIEST, LATEST
 from cuffless.people.models import Patient
-from cuffless.recordings.models import CuffReading
+from cuffless.recordings.models import CuffReading, Setup
 from cuffless.trends.models import DayBlock, Wear
 from cuffless.trends.wear import ANY_METHOD, seconds_within
 from estimator import READING_SPAN_S
@@ -47,7 +48,7 @@ def coverage_of(
         return _add_up(DayBlock.objects.filter(patient__in=patients))
     wear = Wear.objects.filter(patient__in=patients, method=method or ANY_METHOD, last__gte=start, first__lt=end)
     if device_kind:
-        wear = wear.filter(setup__device__kind=device_kind)
+        wear = wear.filter(setup__in=Setup.objects.filter(patient__in=patients, device__kind=device_kind))
     whole = _add_up(wear.filter(inside := Q(first__gte=start, last__lt=end)))
     if (start, end) == (EARLIEST, LATEST):
         return whole
@@ -56,7 +57,7 @@ def coverage_of(
     return Coverage(whole.worn_s + worn_s, whole.estimated_s + estimated_s)
 
 
-def taken_while_worn(device_kind: str | None, method: str | None) -> Exists:
+def taken_while_worn(device_kind: str | None, method: str | None) -> IsNull:
     """A condition on cuff readings: that a window of this device and method lies in their last minute."""
     began = OuterRef("time") - _READING_SPAN
     # No window is longer than that span, and the index is on the start.
@@ -68,7 +69,8 @@ def taken_while_worn(device_kind: str | None, method: str | None) -> Exists:
         its_own = Calibration.objects.filter(patient=OuterRef("patient"), version=OuterRef("calibration_version"))
         served = Wear.objects.filter(session=OuterRef("session"), method=method)
         windows = windows.filter(Exists(its_own.filter(method=method)) | Q(Exists(served), calibration_version=None))
-    return Exists(windows)
+    # Not `Exists`, which PostgreSQL turns into a join with all of each patient's windows.
+    return IsNull(Subquery(windows.values("start")[:1]), False)
 
 
 def _add_up(sums: QuerySet[DayBlock] | QuerySet[Wear]) -> Coverage:

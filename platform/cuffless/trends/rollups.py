@@ -27,7 +27,7 @@ def refresh_rollups(patient_id: UUID) -> None:
 
     The first time, and after a change of the patient's zone, everything is added up anew.
     """
-    with locked(patient_id):
+    with locked(patient_id, savepoint=False):
         progress = next(iter(_progress(patient_id)), None) or Progress(patient=Patient.objects.get(id=patient_id))
         patient = progress.patient
         changes = _changes_after(patient_id, progress.change_number)

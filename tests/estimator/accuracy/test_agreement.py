@@ -141,3 +141,14 @@ def test_points_are_thinned_over_the_whole_period_and_limits_are_not():
     got = summarise_accuracy(table(error, day=np.arange(2000))).dbp.bland_altman
     assert (len(got.points), got.points[0][1], got.points[-1][1]) == pytest.approx((500, 0, 19.99))
     assert got.high == pytest.approx(error.mean() + 1.96 * error.std(ddof=1))
+
+
+def test_thinned_points_of_one_moment_go_by_their_mean_and_then_their_error():
+    random = np.random.default_rng(0)
+    scores = table(
+        random.integers(-3, 4, 2000), change=random.integers(3, size=2000), day=random.integers(900, size=2000)
+    )
+    cuff, estimate = scores.cuff[:, 0], scores.estimate[:, 0]
+    every = sorted(zip(scores.time_s, (estimate + cuff) / 2, estimate - cuff, strict=True))
+    wanted = [every[round(at)][1:] for at in np.linspace(0, 1999, 500)]
+    assert summarise_accuracy(scores).sbp.bland_altman.points == wanted

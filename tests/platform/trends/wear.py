@@ -30,6 +30,10 @@ def wear(patient, clock, pressures, *, zone="Europe/Rome", every_s=900):
         span = {"start": start, "end": start + timedelta(seconds=30)}
         rows.append(Estimate(patient=patient, session=session, calibration_version=1, hr_bpm=60, **span, **values))
     Estimate.objects.bulk_create(rows)
+    catch_up(patient, rows)
+    return session
+
+
+def catch_up(patient, rows):
     estimates_changed(patient_id=patient.id, start=rows[0].start, end=rows[-1].end)
     refresh_rollups(patient.id)
-    return session
