@@ -173,17 +173,16 @@ def _fits_rate(received: _Received, stream: Stream, timing: Timing) -> bool:
 
 
 def _epochs(received: _Received, counter: Counter, tick_s: float) -> list[Epoch]:
-    """The runs of frames between resets of the clock, each set against Unix time.
+    """The runs of frames between resets of the clock, each set against Unix time."""
+    filling_s = 0.0 if counter.stamps_last else min(_filling_ticks(received) * tick_s, _LONGEST_PACKET_S)
+    return find_epochs(received.ticks * tick_s, received.arrival_s - filling_s, exact_tick=bool(counter.tick_s))
 
-    A packet that is stamped at its first sample still has to fill before it is sent, which is no part of the lag.
-    """
+
+def _filling_ticks(received: _Received) -> float:
+    """A packet that is stamped at its first sample still has to fill before it is sent, which is no part of the lag."""
     frames = np.arange(len(received.ticks))
-    stamps = (
-        [] if counter.stamps_last else [received.ticks[received.distinct(each, frames)[0]] for each in received.streams]
-    )
-    filling = min((np.median(np.diff(ticks)) for ticks in stamps if len(ticks) >= _FEWEST_FRAMES), default=0.0)
-    arrival_s = received.arrival_s - min(filling * tick_s, _LONGEST_PACKET_S)
-    return find_epochs(received.ticks * tick_s, arrival_s, exact_tick=bool(counter.tick_s))
+    stamps = (received.ticks[received.distinct(each, frames)[0]] for each in received.streams)
+    return min((float(np.median(np.diff(ticks))) for ticks in stamps if len(ticks) >= _FEWEST_FRAMES), default=0.0)
 
 
 def _alignable(counter: Counter, epochs: list[Epoch], notes: list[str], *, needed: bool) -> list[Epoch]:

@@ -97,20 +97,23 @@ def _chunks(
     for at in range(0, count, _CHUNK_SAMPLES):
         chunk = np.full(min(_CHUNK_SAMPLES, count - at), np.nan)
         firsts, stops = np.clip(spans, at, at + len(chunk)).T
-        for own in np.flatnonzero(stops > firsts):
+        for own in np.flatnonzero(stops > firsts).tolist():
             grid_s = np.arange(firsts[own], stops[own], dtype=float) / rate_hz
             positions = np.interp(grid_s, knots_s[own], knots[own])
-            first = max(int(positions[0]) - _SPLINE_MARGIN, 0)
-            stop = min(int(positions[-1]) + _SPLINE_MARGIN, stretches[own].length)
-            positions -= first
-            values, into = _numbered(stretches[own], first, stop, bridged_s), chunk[firsts[own] - at : stops[own] - at]
-            np.minimum(positions, len(values) - 1, out=positions)
-            if (missing := np.isnan(values)).any():
-                _interpolate(_across_holes(stretches[own], first, values, missing), positions, into)
-                into[missing[np.round(positions).astype(np.intp)]] = np.nan
-            else:
-                _interpolate(values, positions, into)
+            _resample(stretches[own], positions, bridged_s, chunk[firsts[own] - at : stops[own] - at])
         yield chunk
+
+
+def _resample(stretch: Stretch, positions: Floats, bridged_s: float, out: Floats) -> None:
+    """Write to `out` the signal at these positions among the samples' numbers, and NaN where they lie in a hole."""
+    first = max(int(positions[0]) - _SPLINE_MARGIN, 0)
+    values = _numbered(stretch, first, min(int(positions[-1]) + _SPLINE_MARGIN, stretch.length), bridged_s)
+    positions = np.minimum(positions - first, len(values) - 1)
+    if (missing := np.isnan(values)).any():
+        _interpolate(_across_holes(stretch, first, values, missing), positions, out)
+        out[missing[np.round(positions).astype(np.intp)]] = np.nan
+    else:
+        _interpolate(values, positions, out)
 
 
 def _check_size(stretches: Sequence[Stretch], count: float, rate_hz: float) -> None:

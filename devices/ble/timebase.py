@@ -61,18 +61,26 @@ def find_epochs(device_s: Floats, arrival_s: Floats, *, exact_tick: bool) -> lis
     as well as a crystal keeps it.
     """
     lag_s = arrival_s - device_s
+    return [
+        _anchor(frames, device_s[frames], lag_s[frames], exact_tick)
+        for run in _between_resets(device_s, lag_s)
+        for frames in _between_pauses(run, lag_s)
+        if len(frames) and np.ptp(device_s[frames]) >= _STEP_S
+    ]
+
+
+def _between_resets(device_s: Floats, lag_s: Floats) -> list[Ints]:
+    """The frames that are no strays, as runs in order of their stamps."""
     usual_s = running_median(lag_s, _NEIGHBOURS)
     kept = np.flatnonzero((lag_s - usual_s > -_STEP_S) & (lag_s - usual_s < _LATEST_S))
     resets = _steps(usual_s[kept]) & _steps(device_s[kept])
-    epochs = []
-    for run in np.split(kept, np.flatnonzero(resets) + 1):
-        run = run[np.argsort(device_s[run], kind="stable")]
-        # A backlog after a stall raises the lag only for a while. A paused counter raises it for good.
-        floor_s = np.minimum.accumulate(lag_s[run][::-1])[::-1]
-        for frames in np.split(run, np.flatnonzero(_steps(floor_s)) + 1):
-            if len(frames) and np.ptp(device_s[frames]) >= _STEP_S:
-                epochs.append(_anchor(frames, device_s[frames], lag_s[frames], exact_tick))
-    return epochs
+    return [run[np.argsort(device_s[run], kind="stable")] for run in np.split(kept, np.flatnonzero(resets) + 1)]
+
+
+def _between_pauses(run: Ints, lag_s: Floats) -> list[Ints]:
+    """A backlog after a stall raises the lag only for a while. A paused counter raises it for good."""
+    floor_s = np.minimum.accumulate(lag_s[run][::-1])[::-1]
+    return np.split(run, np.flatnonzero(_steps(floor_s)) + 1)
 
 
 def _steps(values_s: Floats) -> Mask:

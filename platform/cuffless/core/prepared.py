@@ -13,7 +13,8 @@ from django.db import DEFAULT_DB_ALIAS, connections, models
 from django.db.models import Expression, QuerySet, Value
 from django.db.models.sql import UpdateQuery
 
-_Row, _Result = TypeVar("_Row"), TypeVar("_Result")
+_Row = TypeVar("_Row")
+_Result = TypeVar("_Result")
 # These read the same in PostgreSQL's binary format, in which bytes are not spelt out in hex.
 _PLAIN = models.BinaryField, models.FloatField, models.PositiveIntegerField, models.BigAutoField
 
@@ -75,11 +76,11 @@ def planned_once(*, binary: bool = False) -> Iterator[None]:
 
 @cache
 def _cursor_class(binary: bool) -> type:
-    from django.db.backends.postgresql.base import ServerBindingCursor  # type: ignore[attr-defined]
+    from django.db.backends.postgresql.base import ServerBindingCursor
 
     class Cursor(ServerBindingCursor):
         def execute(self, *args: Any, **kwargs: Any) -> Any:
-            return super().execute(*args, **{"binary": binary, **kwargs})
+            return super().execute(*args, **{"binary": binary, **kwargs})  # type: ignore[misc]
 
     return Cursor
 

@@ -23,7 +23,7 @@ def stored_forms(line: bytes, frames: Decoded) -> dict[str, bytes | None]:
     }
 
 
-def line_of(data: bytes) -> bytes:
+def line_of(data: bytes | memoryview) -> bytes:
     """Release 4ff149c compressed it with zlib."""
     return zstandard.decompress(data) if data[:4] == zstandard.FRAME_HEADER else zlib.decompress(data)
 

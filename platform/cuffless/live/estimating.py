@@ -6,10 +6,10 @@ They are provisional. Closing the session replaces them with those of the whole 
 import logging
 from dataclasses import dataclass
 from functools import partial
+from itertools import accumulate
 from typing import Any, NamedTuple
 from uuid import UUID
 
-import numpy as np
 from django.db import Error as DatabaseError
 from django.db.models import Case, Q, QuerySet, When
 from django.db.models.functions import Coalesce, Length
@@ -143,7 +143,7 @@ def _runs(live: Live, step: _Step, from_s: float) -> list[Decoded]:
     """The frames from a time until just after the step, in the order of their batches. Of too many, the newest."""
     if not (batches := [each for each in step.batches if each.last_s >= from_s]):
         return []
-    fitting = np.count_nonzero(np.cumsum([each.size_bytes for each in batches]) <= _MOST_BYTES)
+    fitting = sum(total <= _MOST_BYTES for total in accumulate(each.size_bytes for each in batches))
     oldest, numbered, count = batches[max(fitting - 1, 0)], {}, 0
     rows = _frames(live.pk, oldest.last_s, oldest.id, step.until_s, step.last_id)
     for _, number, *stored in sorted(rows, reverse=True):

@@ -78,7 +78,7 @@ def _analyse(recording: Recording, span: Span, methods: Sequence[Method], judged
 def _is_corrected(beats: Beats) -> bool:
     """Whether a delay of the device's was taken out of the transit times."""
     taken_ms = (1000 * (beats.pulse_s - beats.r_s) - beats.ptt_ms)[beats.quality > 0]
-    return np.count_nonzero(np.abs(taken_ms) > 0.1) > _MOST_CORRECTED * len(taken_ms)
+    return int(np.count_nonzero(np.abs(taken_ms) > 0.1)) > _MOST_CORRECTED * len(taken_ms)
 
 
 def _starting_at(signal: Signal, start_s: float) -> Signal:
