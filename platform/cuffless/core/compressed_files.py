@@ -13,8 +13,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 SUFFIX = ".cfz"
 _MAGIC = b"CFZ1"
-_BLOCK_BYTES = 2**20
-_SAMPLE_BYTES = 2**15
+_BLOCK_BYTES = 2**19  # Part of the format. Larger blocks save 1%, and spend a quarter of their time on page faults.
+_SAMPLE_BYTES = 2**14
 _MOST_PADDED = 4  # Times a block's size, for lines of uneven length.
 _LARGEST_FRAME = (_MOST_PADDED + 1) * _BLOCK_BYTES
 _LEVEL = 1  # On signals the next levels are slower, and mostly no smaller.
