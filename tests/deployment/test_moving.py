@@ -43,7 +43,8 @@ def test_the_compose_services_start_take_a_backup_in_and_carry_on(ids, api_as, c
         assert replies(lambda path: phone.http.get(stack.address + path), ids) == before
         session_id = phone.upload(0)
         eventually(lambda: phone.session(session_id)["status"] == "done")
-        assert len(s3.contents()) == 3
+        # A file that is being compressed is there twice, under names that begin alike.
+        assert len({each.key.partition(".")[0] for each in s3.bucket.objects.all()}) == 3
         assert connect("").get(f"{stack.address}/readyz").status_code == 200
         plain = connect("").get(f"{stack.address}/login", headers={"Host": HOST}, allow_redirects=False)
         assert plain.headers["Location"] == f"https://{HOST}/login"

@@ -14,7 +14,7 @@ from cuffless.operations import tasks
 from cuffless.recordings import analysis, compression
 
 FOLDER = Path(os.environ["SABOTAGE"])
-_store_results, _reconcile = analysis.store_results, tasks.reconcile
+_store_results, _reconcile = analysis.store_results, tasks.reconcile_patient
 _assemble = estimating.assemble
 _swap = compression._swap
 _stored = []
@@ -48,7 +48,7 @@ def store_results(session, analysed):
     transaction.on_commit(lambda: _note("committed", session))
 
 
-def reconcile(**arguments):
+def reconcile(patient_id):
     """Stops, if told to, with a session's results written and not yet committed."""
     if _stored and _stored[-1].originals.first().name == "held.csv" and (FOLDER / "hold").exists():
         (FOLDER / "pid").write_text(str(os.getpid()))
@@ -56,7 +56,7 @@ def reconcile(**arguments):
         while (FOLDER / "hold").exists():
             time.sleep(0.05)
     _stored.clear()
-    _reconcile(**arguments)
+    _reconcile(patient_id)
 
 
 def swap(original, *arguments):
@@ -70,5 +70,5 @@ def swap(original, *arguments):
 compression._swap, compression.LONGEST_USE = swap, timedelta(seconds=2)
 analysis.read_or_split = partial(sabotaged, analysis.read_or_split)
 analysis.read_session = partial(sabotaged, analysis.read_session)
-analysis.store_results, tasks.reconcile = store_results, reconcile
+analysis.store_results, tasks.reconcile_patient = store_results, reconcile
 estimating.assemble = assemble

@@ -62,6 +62,12 @@ def a_worker_mid_transaction(site, phone):
         (site.folder / "hold").unlink()
 
 
+def wait_until_compressed(site):
+    """For a test that counts connections or messages, to which compressing the earlier tests' files would add."""
+    eventually(lambda: not site.metric("cuffless_uncompressed_bytes"))
+    eventually(lambda: not site.metric("cuffless_queue_messages", queue=SESSIONS))
+
+
 def worker_killed_mid_task(site, phone):
     with a_worker_mid_transaction(site, phone):
         site.worker.kill()
@@ -210,6 +216,7 @@ def test_a_worker_frozen_with_a_patients_lock_holds_up_no_sweep(site):
 
 
 def test_urgent_tasks_share_their_workers_connections(site):
+    wait_until_compressed(site)
     with psycopg.connect(site.postgres.url, autocommit=True) as database:
         count = "SELECT sum(sessions) FROM pg_stat_database"
         (before,) = database.execute(count).fetchone()
@@ -241,6 +248,7 @@ def test_live_steps_go_ahead_of_a_backlog_and_a_clinics_recalibration(site, calm
 
 
 def test_with_sessions_unserved_live_goes_on_and_the_stuck_queue_shows(site, other_worker):
+    wait_until_compressed(site)
     urgent = other_worker("--queues=live,prompt")
     phone = site.phone()
     phone.upload(0)
