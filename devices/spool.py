@@ -121,7 +121,7 @@ class Spool(LazySamples):
     def __init__(self, parts: Iterable[Floats] = ()) -> None:
         self._scratch = _scratch.get()
         self._parts: list[Floats | _Ramp | int] = []
-        self._edges = [0]
+        self._edges, self._on_disk = [0], 0
         for part in parts:
             self.append(part)
 
@@ -135,7 +135,12 @@ class Spool(LazySamples):
         if ramp := _Ramp.of(values):
             self._parts.append(ramp)
         elif self._scratch and not self._scratch.allows(len(values)):
-            self._parts.append(self._scratch.write(values))
+            self._parts.append(values)
+            # A column that is lazy anyway need hold no memory while it is analysed.
+            for at in range(self._on_disk, len(self._parts)):
+                if isinstance(part := self._parts[at], np.ndarray):
+                    self._parts[at] = self._scratch.write(part)
+            self._on_disk = len(self._parts)
         else:
             self._parts.append(values)
         self._edges.append(self._edges[-1] + len(values))
@@ -145,7 +150,7 @@ class Spool(LazySamples):
         if len(self._parts) == 1 and isinstance(self._parts[0], np.ndarray):
             return self._parts[0]
         unheld = sum(np.diff(self._edges)[[isinstance(part, _Ramp) for part in self._parts]])
-        if self._scratch and (any(isinstance(part, int) for part in self._parts) or not self._scratch.allows(unheld)):
+        if self._scratch and (self._on_disk or not self._scratch.allows(unheld)):
             return self.as_floats()
         whole = np.empty(len(self))
         while self._parts:  # Each is freed as it is copied.

@@ -78,13 +78,12 @@ def _send(task: str, arguments: list[str]) -> None:
 
 
 @signals.worker_init.connect
-def _load_libraries(sender: Any, **_: Any) -> None:
-    """Import the slow libraries once, before forking.
+def _load_libraries(**_: Any) -> None:
+    """Import the slow library once, before forking.
 
     Each process would otherwise take seconds over its first task, as after every crash.
     """
-    for name in "scipy.signal", *(["pandas"] if SESSIONS in sender.app.amqp.queues.consume_from else []):
-        importlib.import_module(name)
+    importlib.import_module("scipy.signal")
     gc.freeze()
 
 
