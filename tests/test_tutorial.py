@@ -18,13 +18,15 @@ def blocks(language):
 
 
 def test_it_goes_from_files_to_a_plot_and_a_table_and_runs_a_method_of_ones_own(tmp_path, monkeypatch, capsys, request):
-    tutorial, make_files, method, use_method = blocks("python")
+    tutorial, make_files, lazily, method, use_method = blocks("python")
     assert len(list(filter(None, tutorial.splitlines()))) <= 10
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     request.addfinalizer(lambda: (sys.modules.pop("mine", None), pyplot.close("all")))
     (tmp_path / "mine.py").write_text(method)
     exec(make_files, {})
+    exec(lazily, names := {})
+    assert len(names["first_minute"]) == 60 * 125
     exec(tutorial + use_method, names := {})
     assert image.imread("pressure.png").std() > 0
     assert re.search(r"hold_mae +\d.*\nnewest_mae +\d", capsys.readouterr().out)

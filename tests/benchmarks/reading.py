@@ -133,7 +133,7 @@ def measure(path, layout, hours):
         flush=True,
     )
     write_export(path, layout, 10 * hours)
-    long_s, long_mb = cost("cuffless", path, 1)
+    long_s, long_mb = cost("cuffless", path, 3)
     print(
         f"{layout}, {10 * hours:g} h: {long_s:.1f} s and {long_mb:.0f} MB; "
         f"{long_s / own_s:.1f} times the time and {long_mb / own_mb:.1f} times the memory (target 12)",
