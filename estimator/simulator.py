@@ -16,6 +16,8 @@ _PTT_AT_120_MMHG_S = 0.33
 _PTT_S_PER_MMHG = -0.0012
 _ARTERY_LEADS_FINGER_S = 0.08
 _UPSTROKE_S = 0.1
+# So many samples stay in the processor's cache.
+_AT_ONCE = 2**13
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,9 +165,13 @@ def _sample(
     noise: float,
     random: np.random.Generator,
 ) -> Floats:
-    count = round(seconds * rate_hz)
-    index = np.round(at_s * rate_hz).astype(int)[:, None] + np.arange(int(-0.35 * rate_hz), int(0.9 * rate_hz))
-    inside = (index >= 0) & (index < count)
-    samples = np.bincount(index[inside], shape(index / rate_hz - at_s[:, None])[inside], minlength=count)
-    wander = 5 * np.sin(2 * np.pi * np.arange(count) / rate_hz / 4.3)
-    return samples + noise * (wander + random.normal(size=count))
+    samples, around = np.zeros(round(seconds * rate_hz)), np.arange(int(-0.35 * rate_hz), int(0.9 * rate_hz))
+    for beats_s in np.array_split(at_s[:, None], 1 + len(at_s) * len(around) // _AT_ONCE):
+        index = np.round(beats_s * rate_hz).astype(int) + around
+        inside = (index >= 0) & (index < len(samples))
+        np.add.at(samples, index[inside], shape(index / rate_hz - beats_s)[inside])
+    for first in range(0, len(samples), _AT_ONCE):
+        steps = np.arange(first, min(first + _AT_ONCE, len(samples)))
+        wander = 5 * np.sin(2 * np.pi * steps / rate_hz / 4.3)
+        samples[first : first + _AT_ONCE] += noise * (wander + random.normal(size=len(steps)))
+    return samples

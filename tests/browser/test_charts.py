@@ -53,6 +53,14 @@ def test_from_the_trend_to_the_beats(visit, demo, axe):
 
 
 @pytest.mark.parametrize("screen", ["desktop"])
+def test_the_demo_shows_a_whole_day_of_wear_with_its_dip(visit, demo):
+    day = datetime.now(ZoneInfo("Europe/Rome")).date() - timedelta(days=2)
+    page = visit("clinician", f"/patients/{demo.patient_id('patient')}?days=1&until={day}")
+    expect(page.get_by_text(re.compile(r"9\d% of the period"))).to_be_visible()
+    expect(page.get_by_text("Dipper", exact=True)).to_be_visible()
+
+
+@pytest.mark.parametrize("screen", ["desktop"])
 def test_a_window_of_a_long_session_names_its_own_day(visit, demo):
     patient = demo.patient_id("patient")
     route, since = f"{demo.url}/api/v1/patients/{patient}/blood-pressure", datetime.now(UTC) - timedelta(days=10)

@@ -168,6 +168,8 @@ def assert_the_demo_has_something_to_show(http, api):
     assert kinds >= {"high_pressure", "severe_reading", "no_data", "poor_signal", "calibration_drifted"}
     dipping = [get(f"patients/{patients[name]}/summary", days=30)["estimates"]["dipping"] for name in "AB"]
     assert [each["pattern"] for each in dipping] == ["dipper", "non_dipper"]
+    assert states["A"] == "good"
+    assert len(get(f"patients/{patients['A']}/blood-pressure", resolution="hour", limit=1000)["results"]) > 3 * 24 + 140
     accuracy = get("accuracy")
     assert (accuracy["simulated"], accuracy["resampled"], accuracy["verdict"]) == (True, "people", "not enough data")
 
@@ -186,7 +188,7 @@ def test_the_demo_fills_itself_once_and_stops_whole_when_a_part_dies(start, tmp_
         assert http.get(patient).json()["simulated"]
         assert http.get(f"{new}/sessions").json()["results"] == []
         assert connect(accounts["other_clinician"]["token"]).get(patient).status_code == 404
-        seen.append(http.get(f"{patient}/blood-pressure").json()["results"])
+        seen.append(http.get(f"{patient}/blood-pressure", params={"limit": 10_000}).json()["results"])
         assert_the_demo_has_something_to_show(http, f"{address}/api/v1")
         assert "already running" in start("demo", "--data-dir", tmp_path / "demo").result()[1]
 

@@ -28,6 +28,9 @@ class Case:
     `dip` is the share by which pressure falls at night. In the last `drifted_h` pressure is higher than the
     sensors show, and in the last `loose_h` the finger sensor is mostly off. `long_session` adds half an hour of
     unbroken wear, and `severe` a cuff reading taken without the sensors. With a `diary` there are no sensors.
+
+    Today and the `whole_days` before it are worn throughout. Such a case keeps to the clock, so its times count back
+    from the last midnight.
     """
 
     name: str
@@ -39,6 +42,7 @@ class Case:
     drifted_h: float = 0
     loose_h: float = 0
     long_session: bool = False
+    whole_days: int = 0
     severe: bool = False
     clinician: str = "clinician"
     login: str | None = None
@@ -62,14 +66,21 @@ def _every(hours: float, *, from_day: float, to_day: float = 0) -> list[float]:
     return [1 + to_day * _DAY_H + step * hours for step in range(int((from_day - to_day) * _DAY_H / hours))]
 
 
+def _daily(*clock_h: float, days: int) -> list[float]:
+    """These hours of today and of so many days before it, counted back from the last midnight."""
+    return [day * _DAY_H - hour for day in range(days + 1) for hour in clock_h]
+
+
 CASES = (
-    Case(  # Well calibrated, and dips at night.
+    Case(  # Well calibrated, dips at night, and has lately worn the sensors round the clock.
         "Demo patient A",
         "Europe/Rome",
         sbp=124,
-        worn_h=_every(5, from_day=30, to_day=1) + _every(0.5, from_day=1),
-        readings_h=_every(17, from_day=30),
+        worn_h=_every(7, from_day=30),
+        # A day and a night with an ambulatory cuff, and then each morning and evening.
+        readings_h=_every(2, from_day=29, to_day=28) + _daily(7.7, 21.5, days=27),
         long_session=True,
+        whole_days=3,
         login="patient",
     ),
     Case(  # High by day and by night.

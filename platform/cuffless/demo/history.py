@@ -4,7 +4,9 @@ import io
 import zipfile
 from collections.abc import Iterable
 from datetime import timedelta
+from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import requests
@@ -14,9 +16,13 @@ from cuffless.demo.accounts import Login, patient_of
 from cuffless.demo.cases import Case, Diary
 from cuffless.demo.diary import DRUG_DAYS, home_readings
 from cuffless.demo.wearer import Wearer
+from cuffless.demo.whole_days import WholeDays
+from cuffless.exports.edf_file import write_edf
+from cuffless.exports.signals import align
 from cuffless.monitoring.models import MeasuringPlan
 from cuffless.monitoring.plans import set_plan
 from cuffless.people.models import Patient, User
+from cuffless.recordings.files import working_folder
 from cuffless.recordings.models import Original, Session, Setup
 from cuffless.review.notes import add_note
 
@@ -41,8 +47,13 @@ def upload_history(url: str, login: Login, case: Case) -> None:
         _post(f"{address}/cuff-readings", login, json={"readings": readings})
     if case.long_session:
         _post(f"{address}/sessions", login, files={"file": (_CSV, as_csv(wearer.long_session()))})
+    spots_until_s = wearer.now_s
+    if case.whole_days:
+        spots_until_s = (days := WholeDays(wearer)).start_s
+        for recording in days.recordings():
+            _post(f"{address}/sessions", login, files={"file": _edf_file(recording, patient.zone)})
     # All at once: a first week that arrived alone would raise an alert for no data.
-    _post(f"{address}/sessions", login, files={"file": (_ZIP, _zip(wearer.spots()))})
+    _post(f"{address}/sessions", login, files={"file": (_ZIP, _zip(wearer.spots(spots_until_s)))})
 
 
 def _keep_diary(address: str, login: Login, patient: Patient, case: Case, diary: Diary) -> None:
@@ -68,6 +79,14 @@ def as_csv(recording: estimator.Recording) -> bytes:
     assert ppg
     table = np.column_stack([ecg.start_s + np.arange(len(ecg.samples)) / ecg.rate_hz, ecg.samples, ppg.samples])
     return b"timestamp,ecg,ppg\n" + b"%.6f,%.3f,%.3f\n" * len(table) % tuple(table.ravel().tolist())
+
+
+def _edf_file(recording: estimator.Recording, zone: ZoneInfo) -> tuple[str, bytes]:
+    aligned = align(recording, zone)
+    with working_folder() as folder:
+        path = Path(folder, f"simulated-{aligned.start.date()}.edf")
+        write_edf(path, aligned, [])
+        return path.name, path.read_bytes()
 
 
 def _zip(recordings: Iterable[estimator.Recording]) -> bytes:

@@ -84,7 +84,7 @@ TREND = {
     "version": _("version {version}"),
     "withheld": _("Withheld"),
     "note": _("Note"),
-    "high": _("Threshold"),
+    "high": _("Day threshold"),
     "signals": _("Signals"),
 }
 PROFILE = {**_PRESSURES, "threshold": _("Threshold")}
