@@ -36,6 +36,9 @@ _PATIENT = "patients/<uuid:patient_id>"
 _JSON_FIRST = [OpenApiJsonRenderer2, OpenApiJsonRenderer, OpenApiYamlRenderer]
 
 urlpatterns = [
+    # Routes are tried in order, and phones call these every few seconds.
+    *live.urlpatterns,
+    *preview.urlpatterns,
     path("auth/token", auth.TokenView.as_view()),
     path("auth/token/rotate", auth.RotateView.as_view()),
     path("auth/tokens", auth.TokensView.as_view()),
@@ -48,8 +51,6 @@ urlpatterns = [
     *changes.urlpatterns,
     path("sessions/<uuid:session_id>", sessions.OneSessionView.as_view(), name="session"),
     *readings.urlpatterns,
-    *live.urlpatterns,
-    *preview.urlpatterns,
     *sensors.urlpatterns,
     *today.urlpatterns,
     *reminders.urlpatterns,

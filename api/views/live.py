@@ -74,6 +74,10 @@ class BatchesSerializer(serializers.Serializer):
     )
 
 
+# Shared, since making a serializer costs several times what using it does.
+_BATCHES = BatchesSerializer()
+
+
 class SkippedPacketSerializer(serializers.Serializer):
     packet = serializers.IntegerField(help_text="Its position in the batch, from 0.")
     reason = serializers.CharField()
@@ -123,7 +127,7 @@ class OneBatchView(View):
         session = self.found(visible_session(self.user, session_id), Kind.SESSION)
         receipt = add_batch(by=self.user, session=session, number=number, **valid(BatchSerializer, request.data))
         skipped = [{"packet": position, "reason": reason} for position, reason in receipt.skipped.items()]
-        body = {**BatchesSerializer(receipt.live).data, "readings": receipt.readings, "skipped": skipped}
+        body = {**_BATCHES.to_representation(receipt.live), "readings": receipt.readings, "skipped": skipped}
         return Response(body, status=201 if receipt.new else 200)
 
 

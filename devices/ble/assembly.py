@@ -13,7 +13,7 @@ from devices.ble.decoded import Decoded, Frames
 from devices.ble.frames import Counter, Stream
 from devices.ble.packets import Packet, Timing
 from devices.ble.placing import Stretch, number_frames, place, sample_period
-from devices.ble.timebase import Epoch, find_epochs, measure_tick_s, unwrap
+from devices.ble.timebase import Epoch, find_epochs, measure_tick_s, median, unwrap
 from devices.captures import Capture, Channel, Clock, Role
 from devices.joining import join
 from devices.limits import check_rows
@@ -69,7 +69,8 @@ class _Received:
     def distinct(self, stream: Stream, frames: Ints) -> tuple[Ints, Ints]:
         """The stream's frames among these, each once and in order, and how many samples each has."""
         own = frames[self._stream[frames] == self.streams[stream]]
-        own = own[np.unique(self.ticks[own], return_index=True)[1]]
+        if (np.diff(ticks := self.ticks[own]) <= 0).any():
+            own = own[np.unique(ticks, return_index=True)[1]]
         return own, self._counts[own]
 
 
@@ -182,7 +183,7 @@ def _filling_ticks(received: _Received) -> float:
     """A packet that is stamped at its first sample still has to fill before it is sent, which is no part of the lag."""
     frames = np.arange(len(received.ticks))
     stamps = (received.ticks[received.distinct(each, frames)[0]] for each in received.streams)
-    return min((float(np.median(np.diff(ticks))) for ticks in stamps if len(ticks) >= _FEWEST_FRAMES), default=0.0)
+    return min((median(np.diff(ticks)) for ticks in stamps if len(ticks) >= _FEWEST_FRAMES), default=0.0)
 
 
 def _alignable(counter: Counter, epochs: list[Epoch], notes: list[str], *, needed: bool) -> list[Epoch]:

@@ -1,8 +1,10 @@
 """What a phone received, and what it knows of the device that sent it."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import itemgetter
 from typing import Any, Self
 
 from devices.clocks import is_dated
@@ -90,6 +92,8 @@ def parse_packets(values: Any) -> list[Packet]:
     """The packets of a batch, from its JSON."""
     if not isinstance(values, list):
         raise InputError("A batch needs `packets`, as a list.")
+    with suppress(InputError, LookupError, TypeError, ValueError):
+        return _all_at_once(values)
     packets = []
     for position, value in enumerate(values):
         try:
@@ -97,6 +101,16 @@ def parse_packets(values: Any) -> list[Packet]:
         except InputError as error:
             raise error.after(f"Packet {position}:") from error
     return packets
+
+
+def _all_at_once(values: list[Any]) -> list[Packet]:
+    """What `from_json` gives, in half the time. It raises if any is unusual, without saying which."""
+    uuids, times_s, texts = zip(*map(itemgetter("characteristic", "time", "data"), values), strict=True)
+    data = list(map(bytes.fromhex, texts))
+    if not all(map(is_dated, times_s)) or max(map(len, data)) > _MAX_DATA_BYTES:
+        raise ValueError
+    full = {each: _full_uuid(str.lower(each)) for each in set(uuids)}
+    return list(map(Packet, map(full.__getitem__, uuids), map(float, times_s), data))
 
 
 @lru_cache(maxsize=64)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy
 
+from devices.ble.timebase import lower_quantile, median
 from devices.limits import check_signal
 from devices.spool import spooled
 from estimator import InputError, Signal
@@ -63,7 +64,7 @@ def sample_period(steps: Floats, counts: Ints) -> float:
     The median alone would keep the stamps' rounding.
     """
     each = steps / counts
-    whole = np.abs(each / np.quantile(each, 0.4, method="lower") - 1) < 0.5
+    whole = np.abs(each / lower_quantile(each, 0.4) - 1) < 0.5
     return float(steps[whole].sum() / counts[whole].sum())
 
 
@@ -72,7 +73,7 @@ def number_frames(samples: Floats, firsts: Ints, counts: Ints, stamp_s: Floats, 
     steps_s, between = np.diff(stamp_s), counts[1:] if stamps_last else counts[:-1]
     period_s = sample_period(steps_s, between)
     absent = steps_s / period_s - between
-    absent = np.where(absent < np.median(counts) / 2, 0, np.round(absent))
+    absent = np.where(absent < median(counts) / 2, 0, np.round(absent))
     numbers = np.append(0, np.cumsum(counts[:-1] + absent))
     late_s = stamp_s - stamp_s[0] - (numbers + (counts - 1) * stamps_last) * period_s
     time_s = stamp_s[0] + numbers * period_s + running_median(late_s, _SMOOTHED_FRAMES)

@@ -37,6 +37,16 @@ class Epoch:
     doubt_s: float
 
 
+def lower_quantile(values: Floats, share: float = 0.5) -> float:
+    """On a few minutes of frames, NumPy's own functions spend most of their time before they sort."""
+    return float(np.sort(values)[int(share * (len(values) - 1))])
+
+
+def median(values: Floats | Ints) -> float:
+    ordered = np.sort(values)
+    return float(ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
+
+
 def unwrap(stamps: Ints, bits: int) -> Floats:
     """Ticks since the first stamp, taking each step the short way round the counter."""
     spare = 64 - bits
@@ -51,7 +61,7 @@ def measure_tick_s(ticks: Floats, arrival_s: Floats) -> float | None:
     apart = max(int(len(ticks) * min(60 / span_s, 1 / 3)), 1)
     steps, waits_s = ticks[apart:] - ticks[:-apart], arrival_s[apart:] - arrival_s[:-apart]
     forward = (steps > 0) & (waits_s > 0)
-    return float(np.median(waits_s[forward] / steps[forward])) if forward.any() else None
+    return median(waits_s[forward] / steps[forward]) if forward.any() else None
 
 
 def find_epochs(device_s: Floats, arrival_s: Floats, *, exact_tick: bool) -> list[Epoch]:
@@ -99,7 +109,7 @@ def _anchor(frames: Ints, device_s: Floats, lag_s: Floats, exact_tick: bool) -> 
         if exact_tick and np.ptp(lag_s[lowest] - likely * since_s[lowest]) < _RADIO_WAIT_S:
             drift = likely
     rest_s = lag_s - drift * since_s
-    level_s = float(np.quantile(rest_s[lowest], 0.5, method="lower"))
+    level_s = lower_quantile(rest_s[lowest])
     return Epoch(frames, level_s - drift * device_s[0], 1 + drift, _doubt_s(since_s, rest_s - level_s))
 
 
@@ -124,10 +134,10 @@ def _slope(at_s: Floats, floors_s: Floats) -> float:
     if len(at_s) < 3:
         return 0.0
     apart = max(len(at_s) // 8, 1)
-    slope = float(np.median((floors_s[apart:] - floors_s[:-apart]) / (at_s[apart:] - at_s[:-apart])))
+    slope = median((floors_s[apart:] - floors_s[:-apart]) / (at_s[apart:] - at_s[:-apart]))
     rest_s = floors_s - slope * at_s
-    off_s = np.abs(rest_s - np.quantile(rest_s, 0.5, method="lower"))
-    near = off_s <= 4 * np.quantile(off_s, 0.5, method="lower") + 0.002
+    off_s = np.abs(rest_s - lower_quantile(rest_s))
+    near = off_s <= 4 * lower_quantile(off_s) + 0.002
     centred_s = at_s[near] - at_s[near].mean()
     slope += float(centred_s @ (rest_s[near] - rest_s[near].mean()) / (centred_s @ centred_s or math.inf))
     return slope if abs(slope) < _MOST_DRIFT else 0.0
@@ -142,5 +152,5 @@ def _doubt_s(since_s: Floats, late_s: Floats) -> float:
     strays_s = np.minimum.reduceat(late_s, _blocks(since_s, block_s))
     if len(strays_s) < 2:
         return math.inf
-    usual_s = np.quantile(strays_s, 0.9, method="nearest")
+    usual_s = np.sort(strays_s)[round(0.9 * (len(strays_s) - 1))]
     return float(np.sqrt(np.mean(np.minimum(strays_s, max(usual_s, _RADIO_WAIT_S)) ** 2)))

@@ -4,10 +4,10 @@ from django.urls import include, path
 from cuffless.operations import health
 
 urlpatterns = [
+    path("api/v1/", include("api.urls")),
     path("", include("cuffless.web.urls")),
     path("", include("cuffless.web.privacy.urls")),
     path("admin/", admin.site.urls),
-    path("api/v1/", include("api.urls")),
     path("", include("cuffless.operations.urls")),
     path("healthz", health.healthz, name="healthz"),
     path("readyz", health.readyz, name="readyz"),

@@ -52,7 +52,10 @@ def upsert(model: Any, rows: Sequence[models.Model], *, by: tuple[str, ...]) -> 
     (statement, fields), database = _upsert_of(model, by), connections[DEFAULT_DB_ALIAS]
     values = [[each.get_db_prep_save(getattr(row, each.attname), database) for each in fields] for row in rows]
     with planned_once(), database.cursor() as cursor:
-        cursor.executemany(statement, values)
+        if len(values) == 1:  # PostgreSQL's driver would set up a pipeline for it.
+            cursor.execute(statement, values[0])
+        else:
+            cursor.executemany(statement, values)
 
 
 @cache

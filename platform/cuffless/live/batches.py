@@ -9,13 +9,15 @@ from zoneinfo import ZoneInfo
 from django.utils import timezone
 
 import devices
+from cuffless.core.db import upsert
 from cuffless.core.errors import Conflict, TooLarge
-from cuffless.core.prepared import planned_once, save_fields
+from cuffless.core.prepared import save_fields
 from cuffless.live.batch_data import stored_forms
 from cuffless.live.cuffs import Outcome, store_cuff_packets
 from cuffless.live.estimating import queue_if_due
 from cuffless.live.models import Batch, Live
 from cuffless.live.sessions import find_live, keep_open
+from cuffless.live.tails import SLACK_S, edge_before
 from cuffless.people.access import Action, require
 from cuffless.people.models import User
 from cuffless.people.patients import locked
@@ -74,16 +76,25 @@ def add_batch(
 
 
 def _keep(live: Live, batch: Batch, size_bytes: int) -> None:
+    last_before_s = live.last_s
     _count_in(live, batch, size_bytes)
     keep_open(live)
     # A reopened session's earlier packets are in its log, so their windows wait for the next closing.
     if batch.first_s and batch.last_s and batch.last_s > live.settled_s:
         batch.pending_s = max(batch.first_s, live.settled_s)
-    with planned_once():
-        batch.save()
-    if live.due_at is None:  # Otherwise a step is on its way, and will queue the next.
+    upsert(Batch, [batch], by=("live", "number"))
+    # A step that is on its way will queue the next.
+    if live.due_at is None and not _only_fills_window(live, batch, last_before_s):
         queue_if_due(live)
     save_fields(live, *_KEPT_UP)
+
+
+def _only_fills_window(live: Live, batch: Batch, last_before_s: float | None) -> bool:
+    """Whether a batch lies in the newest window and does not complete it, as most do."""
+    if not (live.origin_s and live.last_s and last_before_s and batch.pending_s):
+        return False
+    edge_s = edge_before(last_before_s + SLACK_S, live.origin_s)
+    return edge_before(live.last_s + SLACK_S, live.origin_s) == edge_s <= batch.pending_s
 
 
 def _is_news(device: Device, battery_percent: int | None) -> bool:
