@@ -84,9 +84,14 @@ def binary_rows(rows: models.QuerySet[Any, Any]) -> list[tuple[Any, ...]]:
     database.ensure_connection()
     binary = psycopg.Cursor(database.connection)
     binary.format = psycopg.pq.Format.BINARY
-    with (database.make_debug_cursor if database.queries_logged else database.make_cursor)(binary) as cursor:
-        cursor.execute(*query)
-        return list(cursor.fetchall())
+    # A kept plan, made for any period and patients, is up to three times slower.
+    usual, database.connection.prepare_threshold = database.connection.prepare_threshold, None
+    try:
+        with (database.make_debug_cursor if database.queries_logged else database.make_cursor)(binary) as cursor:
+            cursor.execute(*query)
+            return list(cursor.fetchall())
+    finally:
+        database.connection.prepare_threshold = usual
 
 
 class UnixSeconds(Func):

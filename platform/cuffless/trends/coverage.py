@@ -44,15 +44,18 @@ def coverage_of(
     if role:
         readings = CuffReading.objects.filter(patient=OuterRef("id"), role=role, time__gte=start, time__lt=end)
         patients = patients.filter(Exists(readings))
-    if (start, end) == (EARLIEST, LATEST) and not (device_kind or method):
+    always = (start, end) == (EARLIEST, LATEST)
+    if always and not (device_kind or method):
         return _add_up(DayBlock.objects.filter(patient__in=patients))
-    wear = Wear.objects.filter(patient__in=patients, method=method or ANY_METHOD, last__gte=start, first__lt=end)
+    wear = Wear.objects.filter(patient__in=patients, method=method or ANY_METHOD)
     if device_kind:
-        wear = wear.filter(setup__in=Setup.objects.filter(patient__in=patients, device__kind=device_kind))
-    whole = _add_up(wear.filter(inside := Q(first__gte=start, last__lt=end)))
-    if (start, end) == (EARLIEST, LATEST):
-        return whole
-    cut = [runs for (runs,) in binary_rows(wear.exclude(inside).values_list("runs"))]
+        wear = wear.filter(setup__in=Setup.objects.filter(device__kind=device_kind))
+    if always:
+        return _add_up(wear)
+    wear = wear.filter(last__gte=start)
+    whole = _add_up(wear.filter(first__gte=start, last__lt=end))
+    straddling = Q(first__lt=start) if end == LATEST else Q(first__lt=start) | Q(first__lt=end, last__gte=end)
+    cut = [runs for (runs,) in binary_rows(wear.filter(straddling).values_list("runs"))]
     worn_s, estimated_s = seconds_within(cut, start, end, of_method=bool(method))
     return Coverage(whole.worn_s + worn_s, whole.estimated_s + estimated_s)
 
