@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 import scipy
 
-from estimator.inputs import Floats, Ints
+from estimator.inputs import Floats, Ints, Mask
 from estimator.signals.filters import GAP_S, running_median
 
 _REACH_S = 14
@@ -21,6 +21,9 @@ _PERIODS_S = 40.0, 200.0
 _USUAL_PERIODS_S = 70.0, 105.0
 _SETTLED_S = 60.0
 _MOST_TEETH_UNSEEN = 4
+_FEWEST_BEATS = 20
+# A leap makes one large change among this many beats, and a stray beat inside it two more.
+_SCATTER_BEATS, _MOST_LARGE_CHANGES = 21, 3
 
 
 def align(features: Mapping[str, Floats], reference_ms: float | None) -> dict[str, Floats]:
@@ -38,8 +41,10 @@ def align(features: Mapping[str, Floats], reference_ms: float | None) -> dict[st
 
 def device_delay_ms(beat_s: Floats, arrival_ms: Floats, at_s: Floats) -> Floats:
     """What to subtract from arrival times at `at_s`, judged from the trusted beats given."""
-    if len(beat_s) < 20:
+    if len(beat_s) < _FEWEST_BEATS:
         return np.zeros(len(at_s))
+    if np.count_nonzero(steady := _steady(arrival_ms)) >= _FEWEST_BEATS:
+        beat_s, arrival_ms = beat_s[steady], arrival_ms[steady]
     leap_s, leap_ms = _leaps(beat_s, arrival_ms)
     level_ms = arrival_ms - np.append(0, np.cumsum(leap_ms))[np.searchsorted(leap_s, beat_s)]
     step_s, step_ms, noise_ms = _steps(beat_s, level_ms)
@@ -55,6 +60,16 @@ def device_delay_ms(beat_s: Floats, arrival_ms: Floats, at_s: Floats) -> Floats:
     rest_ms = arrival_ms - np.interp(beat_s, at_s, delay_ms)
     quick_ms = _smooth(beat_s, rest_ms, 3) - _smooth(beat_s, rest_ms, period_s / 3)
     return delay_ms + np.interp(at_s, beat_s, quick_ms)
+
+
+def _steady(arrival_ms: Floats) -> Mask:
+    """Which beats are clear of scatter.
+
+    In movement, beats can be paired with false pulses. Steps measured among those need not add up to nothing, and what
+    was left would stay for the rest of the session.
+    """
+    large = np.abs(np.diff(arrival_ms, prepend=arrival_ms[0])) > _MOST_CHANGE_S_MS[1][0]
+    return np.convolve(large, np.ones(_SCATTER_BEATS))[_SCATTER_BEATS // 2 :][: len(large)] <= _MOST_LARGE_CHANGES
 
 
 def _leaps(beat_s: Floats, arrival_ms: Floats) -> tuple[Floats, Floats]:

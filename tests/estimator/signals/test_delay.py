@@ -134,3 +134,14 @@ def test_a_leap_with_a_stray_beat_inside_it_is_taken_out_once():
     arrival_ms = np.interp(beat_s, [99, 101], [1300, 400])
     level_ms = arrival_ms - device_delay_ms(beat_s, arrival_ms, beat_s)
     assert level_ms[110:] == pytest.approx(1300)
+
+
+@pytest.mark.parametrize("leap_ms", [0, 300])
+def test_false_pulses_in_movement_leave_no_leap_behind_and_hide_none(leap_ms):
+    beat_s = np.arange(400.0)
+    for seed in range(50):
+        random = np.random.default_rng(seed)
+        arrival_ms = 250 + leap_ms * (beat_s > 200) + random.normal(0, 3, 400)
+        arrival_ms[170:230] += random.uniform(-350, 350, 60) * (random.random(60) < 0.6)
+        level_ms = arrival_ms - device_delay_ms(beat_s, arrival_ms, beat_s)
+        assert level_ms[250:].mean() == pytest.approx(level_ms[:150].mean(), abs=15), seed
