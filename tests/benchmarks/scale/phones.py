@@ -1,4 +1,8 @@
-"""Many phones at once, each sending 10 s of 512 Hz ECG and 128 Hz PPG every 10 s, and then closing its session."""
+"""Many phones at once, each sending 10 s of 512 Hz ECG and 128 Hz PPG every 10 s, and then closing its session.
+
+A server that falls behind takes several windows in one step, and so does less work for a phone-minute. Compare two
+checkouts' CPU with no more phones than both keep up with, such as `--phones 100` on two cores.
+"""
 
 import json
 import time
