@@ -16,6 +16,8 @@ SILENCE_S = 120.0
 # In each process. Each has a thread, a socket and perhaps a file.
 MAX_WAITING = 300
 _LINGER_S, _LINGER_SILENCE_S = 30.0, 5.0
+# A client that sends 16 MB a second keeps its turn between blocks, which is cheaper than stepping aside for each.
+_FAST_BLOCK_BYTES, _BETWEEN_BLOCKS_S = 2**15, 0.002
 
 
 class Waiting:
@@ -58,7 +60,7 @@ class ClientSocket(socket.socket):
         self._turns, self._waiting = turns, waiting
         self._deadline: float | None = None
         self._awaited = select.POLLIN
-        self._dropped = self._ended = False
+        self._dropped = self._ended = self._is_fast = False
         self._backlog: IO[bytes] | None = None
         self._backlog_sent = 0
 
@@ -72,10 +74,13 @@ class ClientSocket(socket.socket):
     def recv(self, size: int, flags: int = 0, /) -> bytes:
         if self._ended:
             return b""
+        if self._is_fast:
+            self._is_ready(select.POLLIN, _BETWEEN_BLOCKS_S)
         try:
             while True:
                 try:
                     if data := super().recv(size, flags):
+                        self._is_fast = len(data) >= _FAST_BLOCK_BYTES
                         return data
                     raise _gone()
                 except BlockingIOError:
@@ -161,15 +166,19 @@ class ClientSocket(socket.socket):
         if self._deadline is not None:
             seconds = min(seconds, self._deadline - time.monotonic())
         if seconds > 0 and not self._dropped:
-            self._awaited, poll = event, select.poll()
-            poll.register(self, event)
+            self._awaited = event
             self._waiting.add(self)
-            ready = poll.poll(1000 * seconds)
+            ready = self._is_ready(event, seconds)
             self._waiting.remove(self)
             if ready and not self._dropped:
                 return
         self._dropped = True
         raise _gone()
+
+    def _is_ready(self, event: int, within_s: float) -> bool:
+        poll = select.poll()
+        poll.register(self, event)
+        return bool(poll.poll(1000 * within_s))
 
 
 def _gone() -> OSError:
