@@ -116,7 +116,7 @@ TIME_ZONE = "UTC"
 
 _database_url = os.environ.get("DATABASE_URL")
 _database: dict[str, Any] = (
-    dict(dj_database_url.parse(_database_url, conn_max_age=60, conn_health_checks=True))
+    dict(dj_database_url.parse(_database_url, conn_max_age=600, conn_health_checks=True))
     if _database_url
     else {"ENGINE": "django.db.backends.sqlite3", "NAME": data_folder.database(DATA_DIR)}
 )

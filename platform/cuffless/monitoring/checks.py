@@ -9,6 +9,7 @@ from django.utils import timezone
 
 from cuffless.changes.feed import last_number
 from cuffless.changes.models import Change, Kind
+from cuffless.core.db import upsert
 from cuffless.core.prepared import prepared
 from cuffless.monitoring.episodes import settle, update_alert
 from cuffless.monitoring.home_alerts import settle_home
@@ -43,7 +44,7 @@ def check_patient(patient_id: UUID) -> None:
             watch.adjusted_thresholds, watch.rules_version = patient.adjusted_thresholds, _RULES_VERSION
             watch.clinic_thresholds = patient.clinic.adjusted_thresholds
         watch.seen_change, watch.queued_at = last_number(patient_id), None
-        watch.save()
+        upsert(Watch, [watch], by=("patient",))
 
 
 def due_for_check(now: datetime) -> QuerySet[Watch]:

@@ -182,8 +182,8 @@ def _unconfirmed(ongoing: Alert, worn_at: datetime, now: datetime) -> Finding | 
 def _poor_signal(patient: Patient, worn_at: datetime, ongoing: Alert | None, now: datetime) -> Finding | None:
     if now - worn_at > (UNCONFIRMED_FOR if ongoing else FRESH):
         return None
-    seen = next(iter(_signal_counts(patient.id, worn_at - _DAY, worn_at)), {"count": 0})
-    if seen["count"] < (1 if ongoing else _FEWEST_SIGNAL_WINDOWS):
+    seen = next(iter(_signal_counts(patient.id, worn_at - _DAY, worn_at)), None)
+    if seen is None or seen["count"] < (1 if ongoing else _FEWEST_SIGNAL_WINDOWS):
         return None
     if (share := seen["poor"] / seen["count"]) <= (_POOR_UNTIL if ongoing else _POOR_FROM):
         return None
@@ -194,8 +194,8 @@ def _poor_signal(patient: Patient, worn_at: datetime, ongoing: Alert | None, now
 @prepared
 def _signal_counts(patient_id: UUID, first: datetime, last: datetime) -> QuerySet[Any, Any]:
     windows = Estimate.objects.filter(patient=patient_id, start__gte=first, start__lte=last)
-    is_poor = Q(status__in=_POOR)
-    return (windows.exclude(status=Status.NO_SIGNAL.value).values("patient")).annotate(
+    worn, is_poor = windows.exclude(status=Status.NO_SIGNAL.value).values("patient"), Q(status__in=_POOR)
+    return worn.annotate(
         count=Count("start"),
         poor=Count("start", filter=is_poor),
         clipped=Count("start", filter=Q(status=Status.CLIPPED_PPG.value)),

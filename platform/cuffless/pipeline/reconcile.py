@@ -19,7 +19,7 @@ from cuffless.calibration.versions import current_versions, newest_version, revi
 from cuffless.changes.feed import record
 from cuffless.changes.models import Kind
 from cuffless.core.celery.timing import STALLED_AFTER
-from cuffless.core.prepared import prepared
+from cuffless.core.prepared import prepared, save_fields
 from cuffless.core.times import EARLIEST, LATEST, to_datetime
 from cuffless.monitoring.checks import check_patient
 from cuffless.people.models import Patient
@@ -168,7 +168,7 @@ def _save_with_notice(setup: Setup) -> None:
     if (notice := _notice(setup)) != setup.notice:
         setup.notice = notice
         record(setup.patient_id, Kind.SESSION, setup.sessions.values_list("id", flat=True))  # Each shows the notice.
-    setup.save(update_fields=["changed_from", "changed_to", "refit_from", "due_at", "notice"])
+    save_fields(setup, "changed_from", "changed_to", "refit_from", "due_at", "notice")
 
 
 def _revise(

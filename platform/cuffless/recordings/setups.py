@@ -11,7 +11,7 @@ from django.utils import timezone
 from cuffless.changes.feed import estimates_changed
 from cuffless.core.celery.timing import RESEND_AFTER
 from cuffless.core.errors import NotFound
-from cuffless.core.prepared import prepared
+from cuffless.core.prepared import prepared, save_fields
 from cuffless.core.times import LATEST
 from cuffless.people.models import Patient
 from cuffless.people.patients import locked
@@ -85,7 +85,7 @@ def mark_changed(*, setup: Setup, start: datetime, end: datetime, refit: bool = 
         each.due_at = each.due_at or timezone.now() + RESEND_AFTER
         if refit and each == setup:
             each.refit_from = min(start, each.refit_from or start)
-        each.save(update_fields=["changed_from", "changed_to", "due_at", "refit_from"])
+        save_fields(each, "changed_from", "changed_to", "due_at", "refit_from")
     return setups[setups.index(setup)]
 
 
