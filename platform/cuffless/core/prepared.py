@@ -3,6 +3,7 @@
 Django takes several times longer to build a small query, and PostgreSQL to plan it, than either takes to run it.
 """
 
+import time
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial, wraps
@@ -17,6 +18,8 @@ _Row = TypeVar("_Row")
 _Result = TypeVar("_Result")
 # These read the same in PostgreSQL's binary format, in which bytes are not spelt out in hex.
 _PLAIN = models.BinaryField, models.FloatField, models.PositiveIntegerField, models.BigAutoField
+# A plan that was made for an empty table reads all of it, and only autovacuum would have it made anew.
+_PLANS_LAST_S = 60
 
 
 def prepared(build: Callable[..., QuerySet[Any, _Row]]) -> Callable[..., list[_Row]]:
@@ -67,6 +70,10 @@ def planned_once(*, binary: bool = False) -> Iterator[None]:
     connection.close_if_health_check_failed()
     connection.ensure_connection()
     driver = connection.connection
+    if (now := time.monotonic()) - vars(driver).setdefault("planned_at", now) >= _PLANS_LAST_S:
+        with connection.wrap_database_errors:
+            driver.execute("DISCARD PLANS")
+        driver.planned_at = now
     usual, driver.cursor_factory, driver.prepare_threshold = driver.cursor_factory, _cursor_class(binary), 1
     try:
         yield

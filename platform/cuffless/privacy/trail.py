@@ -44,7 +44,9 @@ def record_access(access: Access, action: Act, clinic_id: UUID, patient_ids: Col
     facts |= {"subject_id": access.subject_id, "summary": access.summary[:MAX_SUMMARY_CHARS]}
     facts |= {**whose, **_actor(access.by, clinic_id)}
     if _may_repeat(access, action):
-        for recent in _entry_since(timezone.now() - _REPEATS_WITHIN, *facts.values(), names=tuple(facts)):
+        # A patient has one clinic, and naming it could have all of its recent entries read.
+        same = {name: value for name, value in facts.items() if name != "clinic_id" or len(ids) != 1}
+        for recent in _entry_since(timezone.now() - _REPEATS_WITHIN, *same.values(), names=tuple(same)):
             return recent
     return AuditEntry.objects.create(**facts)
 

@@ -3,9 +3,10 @@
 from datetime import timedelta
 
 import pytest
+from django.db import connection
 from django.utils import timezone
 
-from cuffless.core.prepared import prepared, prepared_update, save_fields
+from cuffless.core.prepared import planned_once, prepared, prepared_update, save_fields
 from cuffless.people.models import Patient
 from tests.factories import PatientFactory
 
@@ -52,3 +53,25 @@ def test_none_and_keywords_make_queries_of_their_own():
     find = prepared(lambda date, *, column: Patient.objects.filter(birth_date=date).values_list(column, flat=True))
     assert (find(born.birth_date, column="id"), find(None, column="id")) == ([born.id], [unknown.id])
     assert find(None, column="clinic_id") == [unknown.clinic_id]
+
+
+def test_a_plan_for_an_empty_table_does_not_outlast_its_growth(monkeypatch):
+    if connection.vendor != "postgresql":
+        pytest.skip("SQLite keeps no plans.")
+
+    def plan():
+        with planned_once(), connection.cursor() as cursor:
+            for number in range(8):
+                cursor.execute("SELECT * FROM growing WHERE id = %s", [number])
+        with connection.cursor() as cursor:
+            cursor.execute("SELECT name FROM pg_prepared_statements WHERE statement LIKE 'SELECT * FROM growing%'")
+            return cursor.execute(f"EXPLAIN EXECUTE {cursor.fetchone()[0]}(1)").fetchone()[0]
+
+    monkeypatch.setattr("cuffless.core.prepared._PLANS_LAST_S", 1e9)
+    with connection.cursor() as cursor:
+        cursor.execute("CREATE TEMPORARY TABLE growing (id integer PRIMARY KEY, other integer); ANALYZE growing")
+        plan()
+        cursor.execute("INSERT INTO growing SELECT generate_series(1, 5000), 0")
+    assert plan().startswith("Seq Scan")
+    monkeypatch.setattr("cuffless.core.prepared._PLANS_LAST_S", 0)
+    assert plan().startswith("Index Scan")
