@@ -39,6 +39,9 @@ def parse():
     parser.add_argument("--requests", type=int, default=60, help="for `reads`, of each kind")
     parser.add_argument("--phones", type=int, default=400)
     parser.add_argument("--minutes", type=float, default=10, help="for `phones`")
+    parser.add_argument(
+        "--sawtooth-ms", type=float, default=0, help="for `phones`: a delay of the PPG's, which makes a signal unsteady"
+    )
     parser.add_argument("--hours", type=int, default=48, help="for `memory`")
     options = parser.parse_args()
     if options.size < 50 or options.size % 50:

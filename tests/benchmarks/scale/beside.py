@@ -42,7 +42,7 @@ def run_beside(row, options):
             shutil.copytree(options.beside / package, copy / package)
         shutil.copytree(Path(__file__).parent, copy / "tests" / "benchmarks" / "scale", dirs_exist_ok=True)
     figures.write_text("{}")
-    numbers = [f"--{name}={value}" for name, value in vars(options).items() if type(value) in (int, float)]
+    numbers = [f"--{name.replace('_', '-')}={it}" for name, it in vars(options).items() if type(it) in (int, float)]
     path = os.pathsep.join([str(copy), str(copy / "platform")])
     environment = os.environ | {"PYTHONPATH": path, "DATABASE_URL": options.server_url, _FIGURES_TO: str(figures)}
     anew = ["--anew"] * (options.anew and row == options.rows[0])

@@ -26,12 +26,17 @@ from tests.devices.ble.radio import in_batches
 
 BATCH_S = 10
 _SAMPLED_EVERY_S = 2
+_TOOTH_S = 90
 
 
 def run(options):
     seconds = round(60 * options.minutes)
     recording = estimator.simulate(
-        seconds=seconds, start_s=round(time.time()), ecg_rate_hz=512, ppg_rate_hz=128
+        seconds=seconds,
+        start_s=round(time.time()),
+        ecg_rate_hz=512,
+        ppg_rate_hz=128,
+        delay_ms=lambda time_s: options.sawtooth_ms * (time_s / _TOOTH_S % 1),
     ).recording
     batches = in_batches(encode_bluest(recording, drift_ppm=50), BATCH_S)
     bodies = [json.dumps({"packets": [each.as_json() for each in batch]}).encode() for batch in batches]
