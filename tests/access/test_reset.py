@@ -16,7 +16,7 @@ _NEW = dict.fromkeys(["new_password1", "new_password2"], "another long one")
 @pytest.fixture
 def user(db, settings, monkeypatch):
     settings.ALERT_EMAIL, settings.SITE_URL = True, "https://clinic.example"
-    monkeypatch.setattr(resets, "Thread", lambda target, args: SimpleNamespace(start=lambda: target(*args)))
+    monkeypatch.setattr(resets, "Thread", lambda target, args, daemon: SimpleNamespace(start=lambda: target(*args)))
     return UserFactory(email="ada@clinic.example")
 
 
