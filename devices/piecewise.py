@@ -2,13 +2,13 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import accumulate
 
 import numpy as np
 
 from estimator.inputs import Floats, Ints, Mask
-from estimator.samples import LazySamples, piece_size, spans
+from estimator.samples import LazySamples, piece_size, spans, value_range
 
 # Half a megabyte, so that a piece and what is made of it stay in the processor's cache.
 _MOST_ROWS = 2**16
@@ -79,13 +79,17 @@ def repeated(values: Floats, firsts: Ints, length: int) -> Floats:
 def chained(lengths: Sequence[int], part: Callable[[int], Floats]) -> Floats:
     """A column of parts with these lengths, each made when it is read."""
     edges, part = [0, *accumulate(lengths)], lru_cache(2)(part)
+    return computed(edges[-1], partial(read_across, edges, lambda at, first, stop: part(at)[first:stop]))
 
-    def read(first: int, stop: int) -> Floats:
-        among = range(bisect_right(edges, first) - 1, bisect_right(edges, stop - 1))
-        parts = [part(at)[max(first - edges[at], 0) : stop - edges[at]] for at in among if lengths[at]]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-    return computed(edges[-1], read)
+def read_across(edges: Sequence[int], read_part: Callable[[int, int, int], Floats], first: int, stop: int) -> Floats:
+    """Some rows of a column whose parts meet at these edges. `read_part` takes a part's number and its own rows."""
+    parts = [
+        read_part(at, max(first, begin) - begin, min(stop, end) - begin)
+        for at in range(bisect_right(edges, first) - 1, bisect_right(edges, stop - 1))
+        if (begin := edges[at]) < (end := edges[at + 1])
+    ]
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 def rows_where(test: Callable[..., Mask], *columns: Floats) -> Ints:
@@ -101,7 +105,7 @@ def extent(column: Floats) -> float:
 
 def largest(column: Floats) -> float:
     """The largest finite value, or 0 if none is larger."""
-    return float(max((np.max(it, where=np.isfinite(it), initial=0) for it in each_piece(column)), default=0))
+    return max(value_range(column)[1], 0.0)
 
 
 def thinned(column: Floats, count: int) -> Floats:

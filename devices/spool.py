@@ -4,7 +4,6 @@ import os
 import tempfile
 import threading
 import weakref
-from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -13,7 +12,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from devices.piecewise import each_piece
+from devices.piecewise import each_piece, read_across
 from estimator import InputError
 from estimator.inputs import Code, Floats
 from estimator.samples import LazySamples
@@ -161,13 +160,10 @@ class Spool(LazySamples):
         return whole
 
     def read(self, first: int, stop: int) -> Floats:
-        among = range(bisect_right(self._edges, first) - 1, bisect_right(self._edges, stop - 1))
-        parts = [self._read_part(at, first - self._edges[at], stop - self._edges[at]) for at in among]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+        return read_across(self._edges, self._read_part, first, stop)
 
     def _read_part(self, at: int, first: int, stop: int) -> Floats:
-        part, first, stop = self._parts[at], max(first, 0), min(stop, self._edges[at + 1] - self._edges[at])
-        if isinstance(part, int):
+        if isinstance(part := self._parts[at], int):
             assert self._scratch
             return self._scratch.read(part + _SAMPLE_BYTES * first, stop - first)
         return part.read(first, stop) if isinstance(part, _Ramp) else part[first:stop]

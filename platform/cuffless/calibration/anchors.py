@@ -18,6 +18,7 @@ from cuffless.core.times import EARLIEST
 from cuffless.recordings.blocks import blocks_of, read_windows
 from cuffless.recordings.models import CuffReading, Session, Setup
 from cuffless.recordings.overlaps import shown_windows
+from cuffless.recordings.readings import counted_readings
 from cuffless.recordings.setups import mark_changed
 from estimator.upkeep.identity import ANOTHER_PERSON, looks_like_another_person
 
@@ -44,7 +45,7 @@ class Changed(NamedTuple):
 def update_anchors(setup: Setup, start: datetime, end: datetime) -> Changed:
     """Pair the readings that a change in this span can touch."""
     span = start - _WINDOW, end + _WINDOW + _SPAN
-    readings = _counted_readings(setup.patient_id, *span)
+    readings = counted_readings(setup.patient_id, *span)
     wanted = {
         anchor.reading_id: anchor
         for at in range(0, len(readings), _READINGS_AT_ONCE)
@@ -118,12 +119,6 @@ def _reaching_back(setup: Setup, wanted: Q, earlier: Q) -> list[Anchor]:
     times = setup.anchors.filter(earlier, SENSED, FITTED).order_by("-time").values("time")
     oldest = Subquery(times[estimator.MAX_READINGS - 1 : estimator.MAX_READINGS])
     return list(anchors.filter(time__gte=Coalesce(oldest, Value(EARLIEST))))
-
-
-@prepared
-def _counted_readings(patient_id: UUID, start: datetime, end: datetime) -> QuerySet[CuffReading]:
-    readings = CuffReading.objects.filter(patient_id=patient_id, time__gte=start, time__lte=end, excluded_at=None)
-    return readings.order_by("time")
 
 
 @prepared

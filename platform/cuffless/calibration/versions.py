@@ -11,7 +11,7 @@ from cuffless.calibration.fitting import same_but_for_rounding, wanted_versions
 from cuffless.calibration.models import Anchor, Calibration, Cause, RecalibrationPlan
 from cuffless.changes.feed import record
 from cuffless.changes.models import Kind
-from cuffless.core.prepared import prepared
+from cuffless.core.prepared import prepared, prepared_first
 from cuffless.core.times import EARLIEST, LATEST
 from cuffless.recordings.models import CuffReading, Setup
 
@@ -34,7 +34,7 @@ def versions_from(setup: Setup, since: datetime) -> list[Calibration]:
 
 
 def newest_version(setup: Setup) -> Calibration | None:
-    return next(iter(_last_before(setup.id, LATEST, None)), None)
+    return _last_before(setup.id, LATEST, None)
 
 
 def anchors_of(version: Calibration) -> list[Anchor]:
@@ -84,12 +84,12 @@ def revise_versions(
 
 
 def _from(setup: Setup, since: datetime, as_of: datetime | None = None) -> list[Calibration]:
-    return [*_last_before(setup.id, since, as_of), *_all_from(setup.id, since, as_of)]
+    return list(filter(None, [_last_before(setup.id, since, as_of), *_all_from(setup.id, since, as_of)]))
 
 
-@prepared
+@prepared_first
 def _last_before(setup_id: UUID, moment: datetime, as_of: datetime | None) -> QuerySet[Calibration]:
-    return _standing(setup_id, as_of).filter(readings_until__lt=moment).reverse()[:1]
+    return _standing(setup_id, as_of).filter(readings_until__lt=moment).reverse()
 
 
 @prepared

@@ -13,7 +13,8 @@ from django.db.models import QuerySet
 from django.utils import timezone
 
 from cuffless.changes.models import Change, Kind
-from cuffless.core.prepared import prepared
+from cuffless.core.db import upsert
+from cuffless.core.prepared import prepared_first
 from cuffless.core.times import EARLIEST
 from cuffless.people.access import visible_patients
 from cuffless.people.models import User
@@ -35,7 +36,7 @@ def estimates_changed(*, patient_id: UUID, start: datetime, end: datetime) -> No
 
 
 def last_number(patient_id: UUID) -> int:
-    return next(iter(_newest_number(patient_id)), 0)
+    return _newest_number(patient_id) or 0
 
 
 def changes_after(patient_id: UUID, number: int, *, limit: int) -> list[Change]:
@@ -66,12 +67,9 @@ def _append(patient_id: UUID, changes: list[Change]) -> None:
         clinic_id, now = patient.clinic_id, timezone.now()
         for number, change in enumerate(changes, last_number(patient_id) + 1):
             change.patient_id, change.number, change.clinic_id, change.changed_at = patient_id, number, clinic_id, now
-        renewed = ["number", "deleted", "publication", "changed_at"]
-        Change.objects.bulk_create(
-            changes, 500, update_conflicts=True, unique_fields=["subject"], update_fields=renewed
-        )
+        upsert(Change, changes, by=("subject",))
 
 
-@prepared
+@prepared_first
 def _newest_number(patient_id: UUID) -> QuerySet[Change, int]:
-    return Change.objects.filter(patient_id=patient_id).order_by("-number").values_list("number", flat=True)[:1]
+    return Change.objects.filter(patient_id=patient_id).order_by("-number").values_list("number", flat=True)

@@ -32,6 +32,12 @@ def prepared(build: Callable[..., QuerySet[Any, _Row]]) -> Callable[..., list[_R
     return _built_once(build, _Select)
 
 
+def prepared_first(build: Callable[..., QuerySet[Any, _Row]]) -> Callable[..., _Row | None]:
+    """The same for a queryset's first row, or None if it has none. No order is added."""
+    rows = prepared(lambda *values, **constants: build(*values, **constants)[:1])
+    return wraps(build)(lambda *values, **constants: next(iter(rows(*values, **constants)), None))
+
+
 def prepared_update(build: Callable[..., tuple[QuerySet[Any], dict[str, Any]]]) -> Callable[..., int]:
     """The same for a function that gives a queryset and what to `update` it with. A call returns the count of rows."""
     return _built_once(build, _Update)

@@ -22,12 +22,12 @@ from cuffless.recordings.sources import read_session
 from devices.spool import spooled, spooling
 from estimator import InputError, Recording, Signal
 from estimator.inputs import Floats
+from estimator.samples import spans
 
 __all__ = ["FORMATS", "session_recordings", "session_signals"]
 
 FORMATS = "wfdb", "edf"
 
-_AT_ONCE = 2**18
 # A spline forgets its ends within this many samples.
 _MARGIN = 32
 # In samples: nearer than this to the grid is on it.
@@ -109,7 +109,7 @@ def _on_grid(signal: Signal, start_s: float, rate_hz: float, count: int) -> Floa
         return signal.samples
     if coincides:
         first, step = round(first), 1
-    runs = (np.arange(at, min(at + _AT_ONCE, count), dtype=float) for at in range(0, count, _AT_ONCE))
+    runs = (np.arange(*span, dtype=float) for span in spans(count))
     return spooled(_at(signal.samples, first + step * run, coincides) for run in runs)
 
 

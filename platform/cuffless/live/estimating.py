@@ -17,7 +17,7 @@ from django.utils import timezone
 
 from cuffless.core.celery import enqueue
 from cuffless.core.celery.timing import RESEND_AFTER
-from cuffless.core.prepared import prepared, prepared_update, save_fields
+from cuffless.core.prepared import prepared, prepared_first, prepared_update, save_fields
 from cuffless.live.batch_data import FRAMES, frames_of
 from cuffless.live.models import Batch, Live
 from cuffless.live.publishing import publish
@@ -73,12 +73,12 @@ def queue_if_due(live: Live) -> None:
 
 def estimate_next(*, session_id: UUID) -> None:
     """Take one step, and queue the next if there is one. The analysis holds no lock."""
-    if not (found := _still_open(session_id)):
+    if not (before := _still_open(session_id)):
         return
-    step = _next_step(before := found[0])
+    step = _next_step(before)
     windows, warnings, steady_s = _try_to_analyse(before, step) if step else (None, [], None)
     with locked(before.session.patient_id):
-        for live in _still_open(session_id):
+        if live := _still_open(session_id):
             if step and _is_current(live, step):
                 live.origin_s, live.steady_s = step.origin_s, steady_s
                 _tick_off(live.pk, step.start_s - CONTEXT_S, step.end_s, step.last_id)
@@ -91,13 +91,10 @@ def estimate_next(*, session_id: UUID) -> None:
 def _first_due_s(live: Live) -> float | None:
     """The earliest time that is in no window yet, if its window is complete."""
     # A re-timed session lies elsewhere than its packets say, which only the whole analysis knows.
-    if live.last_s is None or live.session.moved_to:
+    if live.last_s is None or live.session.moved_to or (first_s := _first_pending_s(live.pk)) is None:
         return None
-    for first_s in _first_pending_s(live.pk):
-        origin_s = live.origin_s or first_s
-        if edge_before(live.last_s + SLACK_S, origin_s) > edge_before(first_s, origin_s):
-            return first_s
-    return None
+    origin_s = live.origin_s or first_s
+    return first_s if edge_before(live.last_s + SLACK_S, origin_s) > edge_before(first_s, origin_s) else None
 
 
 def _next_step(live: Live) -> _Step | None:
@@ -115,7 +112,7 @@ def _next_step(live: Live) -> _Step | None:
 
 def _is_current(live: Live, step: _Step) -> bool:
     """Whether the step is still to be taken. Another worker may have taken it meanwhile, perhaps with more batches."""
-    waiting = any(first_s < step.start_s + WINDOW_S for first_s in _first_pending_s(live.pk))
+    waiting = (first_s := _first_pending_s(live.pk)) is not None and first_s < step.start_s + WINDOW_S
     return live.origin_s in (None, step.origin_s) and waiting
 
 
@@ -153,15 +150,15 @@ def _runs(live: Live, step: _Step, from_s: float) -> list[Decoded]:
     return [numbered[number] for number in sorted(numbered)]
 
 
-@prepared
+@prepared_first
 def _still_open(session_id: UUID) -> QuerySet[Live]:
     return Live.objects.filter(pk=session_id, closes_at__isnull=False).select_related("session__setup")
 
 
-@prepared
+@prepared_first
 def _first_pending_s(session_id: UUID) -> QuerySet[Batch, Any]:
     pending = Batch.objects.filter(live=session_id, pending_s__isnull=False)
-    return pending.order_by("pending_s").values_list("pending_s", flat=True)[:1]
+    return pending.order_by("pending_s").values_list("pending_s", flat=True)
 
 
 @prepared

@@ -13,7 +13,7 @@ from django.utils import timezone
 
 from cuffless.changes.feed import session_changed
 from cuffless.core.errors import NO_BATCHES, Conflict, NotFound, NotYet
-from cuffless.core.prepared import prepared
+from cuffless.core.prepared import prepared_first
 from cuffless.live.ble_log import store_log
 from cuffless.live.models import Live
 from cuffless.people.access import Action, among_visible, require
@@ -75,7 +75,7 @@ def visible_session(patients: QuerySet[Patient], session_id: UUID) -> QuerySet[S
     return Session.objects.select_related("patient").filter(id=session_id, patient__in=patients)
 
 
-@prepared
+@prepared_first
 def _live_of(session_id: UUID) -> QuerySet[Live]:
     return Live.objects.select_related("session__setup__device").filter(pk=session_id)
 
@@ -84,7 +84,7 @@ def find_live(session: Session) -> Live:
     """The session's `Live` row as it stands now, with its session loaded."""
     if not session.live:
         raise Conflict("This session was uploaded as files, and has no batches. Open a live session for those.")
-    for live in _live_of(session.id):
+    if live := _live_of(session.id):
         return live
     raise NotFound("This session has been deleted.")
 

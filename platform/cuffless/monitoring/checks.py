@@ -20,7 +20,8 @@ from cuffless.monitoring.states import update_states
 from cuffless.people.models import Patient
 from cuffless.people.patients import locked
 from cuffless.recordings.corrections import set_aside_future
-from cuffless.recordings.models import Session, SessionStatus, Setup
+from cuffless.recordings.models import Session, SessionStatus
+from cuffless.recordings.setups import setups_of
 from estimator.upkeep import DUE_SHARE, NOW_LASTS_S
 
 # Raise it when a check can come out differently on the same data, and an upgrade checks everyone anew.
@@ -90,11 +91,6 @@ def _ongoing(patient_id: UUID) -> QuerySet[Alert]:
     return Alert.objects.filter(patient=patient_id, ended_at=None)
 
 
-@prepared
-def _setups(patient_id: UUID) -> QuerySet[Setup]:
-    return Setup.objects.filter(patient=patient_id).select_related("device")
-
-
 def _check(patient: Patient, now: datetime) -> datetime:
     """Update the patient's states and alerts, and return when to check again if nothing new arrives."""
     set_aside_future(patient, now)
@@ -104,7 +100,7 @@ def _check(patient: Patient, now: datetime) -> datetime:
         update_alert(alert, now)
     by_kind = {alert.kind: alert for alert in ongoing}
     silent_at = settle_home(patient, by_kind, now)
-    setups = _setups(patient.id)
+    setups = setups_of(patient.id)
     if any(setup.changed_from for setup in setups):
         # What is derived is about to change, and `reconcile` ends with a check.
         return now + _WHILE_UNRECONCILED_EVERY

@@ -17,6 +17,7 @@ from cuffless.monitoring.models import READING_KINDS, Alert, AlertKind, AlertSta
 from cuffless.people.models import Patient
 from cuffless.recordings.clocks import FAST_CLOCK
 from cuffless.recordings.models import CuffReading, Measurement, ReadingEdit
+from cuffless.recordings.readings import counted_readings
 from cuffless.trends.thresholds import thresholds_for
 from estimator import Flag
 from estimator.summaries import Thresholds
@@ -73,7 +74,7 @@ def settle_readings(patient: Patient, now: datetime) -> None:
     """Start, continue, reopen or end the patient's alerts of these kinds. The caller holds the patient's lock."""
     alerts = [each for each in _alerts_since(patient.id, now - HORIZON - _IRREGULAR_WITHIN) if not _is_void(each)]
     span = min([now - HORIZON, *(each.started_at for each in alerts)]), now + FAST_CLOCK
-    readings, taken_back = _readings(patient.id, *span), _taken_back(patient.id, *span)
+    readings, taken_back = counted_readings(patient.id, *span), _taken_back(patient.id, *span)
     for rule in _rules(thresholds_for(patient)):
         own = sorted((each for each in alerts if each.kind == rule.kind), key=lambda each: each.started_at)
         for episode in _episodes(rule, own, _crossing(rule, readings, taken_back), now):
@@ -94,11 +95,6 @@ def kinds_crossed(reading: Measurement, limits: Thresholds) -> list[AlertKind]:
 def _alerts_since(patient_id: UUID, since: datetime) -> QuerySet[Alert]:
     recent = Q(ended_at=None) | Q(observed_at__gte=since)
     return Alert.objects.filter(recent, patient=patient_id, kind__in=READING_KINDS)
-
-
-@prepared
-def _readings(patient_id: UUID, first: datetime, last: datetime) -> QuerySet[CuffReading]:
-    return CuffReading.objects.filter(patient=patient_id, time__gte=first, time__lte=last, excluded_at=None)
 
 
 @prepared

@@ -14,7 +14,7 @@ from django.db.models import Count, Max, Min, Q, QuerySet, Sum
 from django.db.models.functions import Coalesce
 
 from cuffless.calibration.models import Estimate
-from cuffless.core.prepared import prepared
+from cuffless.core.prepared import prepared, prepared_first
 from cuffless.monitoring.episodes import FRESH, HORIZON, Finding
 from cuffless.monitoring.models import Alert, AlertKind, SetupState
 from cuffless.people.models import Patient
@@ -182,7 +182,7 @@ def _unconfirmed(ongoing: Alert, worn_at: datetime, now: datetime) -> Finding | 
 def _poor_signal(patient: Patient, worn_at: datetime, ongoing: Alert | None, now: datetime) -> Finding | None:
     if now - worn_at > (UNCONFIRMED_FOR if ongoing else FRESH):
         return None
-    seen = next(iter(_signal_counts(patient.id, worn_at - _DAY, worn_at)), None)
+    seen = _signal_counts(patient.id, worn_at - _DAY, worn_at)
     if seen is None or seen["count"] < (1 if ongoing else _FEWEST_SIGNAL_WINDOWS):
         return None
     if (share := seen["poor"] / seen["count"]) <= (_POOR_UNTIL if ongoing else _POOR_FROM):
@@ -191,7 +191,7 @@ def _poor_signal(patient: Patient, worn_at: datetime, ongoing: Alert | None, now
     return Finding(message, _LOWER_GAIN if seen["clipped"] > seen["poor"] / 2 else _REFIT, seen["first"], seen["last"])
 
 
-@prepared
+@prepared_first
 def _signal_counts(patient_id: UUID, first: datetime, last: datetime) -> QuerySet[Any, Any]:
     windows = Estimate.objects.filter(patient=patient_id, start__gte=first, start__lte=last)
     worn, is_poor = windows.exclude(status=Status.NO_SIGNAL.value).values("patient"), Q(status__in=_POOR)

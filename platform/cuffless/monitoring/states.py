@@ -16,7 +16,7 @@ from cuffless.calibration.models import Anchor, Calibration, Estimate, Score
 from cuffless.calibration.scores import table_of
 from cuffless.calibration.versions import anchors_of, current_versions, newest_version
 from cuffless.core.db import UnixSeconds
-from cuffless.core.prepared import prepared
+from cuffless.core.prepared import prepared, prepared_first
 from cuffless.core.times import EARLIEST, to_datetime
 from cuffless.monitoring.models import NO_RECORDING, RETIRED, SetupState
 from cuffless.people.models import Patient
@@ -129,12 +129,12 @@ def _state(patient_id: UUID, found: Assessment) -> SetupState:
 
 
 def _last_worn(setup: Setup, now: datetime) -> datetime | None:
-    return next(iter(_last_end(setup.id, now + ROUGH_END)), None)
+    return _last_end(setup.id, now + ROUGH_END)
 
 
-@prepared
+@prepared_first
 def _last_end(setup_id: UUID, until: datetime) -> QuerySet[Any, datetime]:
-    return blocks_of(setup_id).filter(end__lte=until).order_by("-end").values_list("end", flat=True)[:1]
+    return blocks_of(setup_id).filter(end__lte=until).order_by("-end").values_list("end", flat=True)
 
 
 def _uncalibrated(setup: Setup, replaces_another: bool) -> Assessment:

@@ -11,7 +11,7 @@ from django.dispatch import Signal
 from django.utils.translation import gettext_lazy as _
 
 from cuffless.core.errors import NotFound
-from cuffless.core.prepared import prepared
+from cuffless.core.prepared import prepared_first
 from cuffless.people.models import Patient, Role, User
 
 _Row = TypeVar("_Row", bound=Model)
@@ -109,11 +109,11 @@ def among_visible(build: Callable[[QuerySet[Patient], UUID], QuerySet[_Row]]) ->
 
     Its query is `prepared`.
     """
-    rows = prepared(lambda row_id, *viewer, **standing: build(_visible(*viewer, **standing), row_id))
+    row = prepared_first(lambda row_id, *viewer, **standing: build(_visible(*viewer, **standing), row_id))
 
     def find(user: User, row_id: UUID) -> _Row | None:
         viewer = user.id, user.clinic_id, user.acts_for_id
-        return next(iter(rows(UUID(str(row_id)), *viewer, role=user.role, is_active=user.is_active)), None)
+        return row(UUID(str(row_id)), *viewer, role=user.role, is_active=user.is_active)
 
     return find
 

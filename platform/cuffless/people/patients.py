@@ -10,7 +10,7 @@ from django.db import IntegrityError, transaction
 from django.db.models import QuerySet
 
 from cuffless.core.errors import Conflict, NotFound
-from cuffless.core.prepared import prepared
+from cuffless.core.prepared import prepared_first
 from cuffless.people.access import Action, find_patient, require
 from cuffless.people.models import Invitation, Patient, Role, User
 
@@ -27,10 +27,9 @@ def locked(patient_id: UUID, *, savepoint: bool = True) -> Iterator[Patient]:
     saves two statements, an error that leaves the block also ends any transaction around it.
     """
     with transaction.atomic(savepoint=savepoint):
-        if (patient := _locked.get()) is None or patient.id != patient_id:
-            if not (rows := _lock(patient_id)):
-                raise NotFound("This patient has been erased.")
-            patient = rows[0]
+        held = _locked.get()
+        if not (patient := held if held and held.id == patient_id else _lock(patient_id)):
+            raise NotFound("This patient has been erased.")
         outer = _locked.set(patient)
         try:
             yield patient
@@ -38,7 +37,7 @@ def locked(patient_id: UUID, *, savepoint: bool = True) -> Iterator[Patient]:
             _locked.reset(outer)
 
 
-@prepared
+@prepared_first
 def _lock(patient_id: UUID) -> QuerySet[Patient]:
     return Patient.objects.select_for_update(no_key=True).only("clinic").filter(id=patient_id)
 

@@ -12,7 +12,7 @@ from django.db.models import CharField, QuerySet
 from django.db.models.functions import Cast
 from django.http import HttpRequest, HttpResponseBase
 
-from cuffless.core.prepared import prepared
+from cuffless.core.prepared import prepared_first
 from cuffless.people.access import visible_patients
 from cuffless.people.models import Patient, User
 from cuffless.privacy.models import Act
@@ -96,7 +96,7 @@ class _Visit:
         self._subject_id = next((value for name, value in ids.items() if name != "patient_id"), None)
         if name := next(iter(ids), None):
             touched = self.watcher.touched
-            self._named = next(iter(_patient_and_clinic(ids[name], label=_NAMES[name])), None)
+            self._named = _patient_and_clinic(ids[name], label=_NAMES[name])
             self.watcher.touched = touched
 
     def record_stated(self, access: Access, clinic_id: UUID, patient_ids: list[UUID]) -> None:
@@ -201,7 +201,7 @@ class _Visit:
         return Access(self._user(), self._request.method or "", f"/{match.route if match else ''}", self._subject_id)
 
 
-@prepared
+@prepared_first
 def _patient_and_clinic(row_id: UUID, *, label: str) -> QuerySet[Any, tuple[UUID, UUID]]:
     model = apps.get_model(label)
     path = "patient__id" if model is User else patient_paths()[model]

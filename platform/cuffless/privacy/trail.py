@@ -10,7 +10,7 @@ from uuid import UUID
 from django.db.models import Q, QuerySet
 from django.utils import timezone
 
-from cuffless.core.prepared import prepared
+from cuffless.core.prepared import prepared_first
 from cuffless.people.access import Action, is_program, require
 from cuffless.people.models import Patient, User
 from cuffless.people.search import folded
@@ -46,7 +46,7 @@ def record_access(access: Access, action: Act, clinic_id: UUID, patient_ids: Col
     if _may_repeat(access, action):
         # A patient has one clinic, and naming it could have all of its recent entries read.
         same = {name: value for name, value in facts.items() if name != "clinic_id" or len(ids) != 1}
-        for recent in _entry_since(timezone.now() - _REPEATS_WITHIN, *same.values(), names=tuple(same)):
+        if recent := _entry_since(timezone.now() - _REPEATS_WITHIN, *same.values(), names=tuple(same)):
             return recent
     return AuditEntry.objects.create(**facts)
 
@@ -80,9 +80,9 @@ def _about(patient_id: UUID) -> QuerySet[AuditEntry]:
     return AuditEntry.objects.filter(Q(patient_id=patient_id) | Q(patient_id=None, cohort__in=cohorts))
 
 
-@prepared
+@prepared_first
 def _entry_since(since: datetime, *facts: Any, names: tuple[str, ...]) -> QuerySet[AuditEntry]:
-    return AuditEntry.objects.filter(at__gt=since, **dict(zip(names, facts, strict=True)))[:1]
+    return AuditEntry.objects.filter(at__gt=since, **dict(zip(names, facts, strict=True)))
 
 
 def _may_repeat(access: Access, action: Act) -> bool:

@@ -5,8 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
+from uuid import UUID
 
 from django.core.files import File
+from django.db.models import QuerySet
 from django.dispatch import Signal
 from django.utils import timezone
 
@@ -15,6 +17,7 @@ import estimator
 from cuffless.changes.feed import record
 from cuffless.changes.models import Kind
 from cuffless.core.celery import CHECK_PATIENT, RECONCILE, enqueue
+from cuffless.core.prepared import prepared
 from cuffless.core.storage import plain_name
 from cuffless.core.times import to_datetime
 from cuffless.people.access import Action, require
@@ -47,6 +50,13 @@ class Added:
     removed: int = 0
     corrected: int = 0
     relabelled: int = 0
+
+
+@prepared
+def counted_readings(patient_id: UUID, first: datetime, last: datetime) -> QuerySet[CuffReading]:
+    """The readings of this time, both ends included, that are not excluded. Oldest first."""
+    readings = CuffReading.objects.filter(patient_id=patient_id, time__gte=first, time__lte=last, excluded_at=None)
+    return readings.order_by("time")
 
 
 def read_cuff_file(file: File, *, name: str, tz: str, **options: Any) -> "devices.CuffFile":

@@ -50,6 +50,11 @@ def setup_for(patient: Patient, device: Device | None) -> Setup:
         return Setup.objects.get_or_create(patient=patient, device=device, defaults=start)[0]
 
 
+@prepared
+def setups_of(patient_id: UUID) -> QuerySet[Setup]:
+    return Setup.objects.filter(patient_id=patient_id).select_related("device")
+
+
 def drop_results(session: Session) -> bool:
     """Remove a session's blocks and estimates, and say whether it had any. The caller holds the patient's lock."""
     if not (bounds := _bounds_of_blocks(session.id)):  # All else is derived from those.
@@ -76,7 +81,7 @@ def mark_changed(*, setup: Setup, start: datetime, end: datetime, refit: bool = 
     `refit` says that an anchor was taken away at `start`, which leaves nothing for `reconcile` to notice. Returns the
     set-up as it now stands.
     """
-    setups = _setups_of(setup.patient_id)
+    setups = setups_of(setup.patient_id)
     for each in setups:
         if each != setup and not blocks_of(each).filter(end__gt=start, start__lt=end).exists():
             continue
@@ -92,8 +97,3 @@ def mark_changed(*, setup: Setup, start: datetime, end: datetime, refit: bool = 
 @prepared
 def _bounds_of_blocks(session_id: UUID) -> QuerySet[FeatureBlock, tuple[datetime, datetime]]:
     return FeatureBlock.objects.filter(session=session_id).values_list("start", "end")
-
-
-@prepared
-def _setups_of(patient_id: UUID) -> QuerySet[Setup]:
-    return Setup.objects.filter(patient_id=patient_id)

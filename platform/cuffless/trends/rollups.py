@@ -9,7 +9,7 @@ from django.utils import timezone
 from cuffless.changes.feed import merge_spans
 from cuffless.changes.models import Change, Kind
 from cuffless.core.db import upsert
-from cuffless.core.prepared import prepared
+from cuffless.core.prepared import prepared, prepared_first
 from cuffless.core.times import EARLIEST, LATEST
 from cuffless.people.models import Patient
 from cuffless.people.patients import locked
@@ -28,7 +28,7 @@ def refresh_rollups(patient_id: UUID) -> None:
     The first time, and after a change of the patient's zone, everything is added up anew.
     """
     with locked(patient_id, savepoint=False):
-        progress = next(iter(_progress(patient_id)), None) or Progress(patient=Patient.objects.get(id=patient_id))
+        progress = _progress(patient_id) or Progress(patient=Patient.objects.get(id=patient_id))
         patient = progress.patient
         changes = _changes_after(patient_id, progress.change_number)
         spans = [(each.start, each.end) for each in merge_spans(changes) if each.start and each.end]
@@ -40,7 +40,7 @@ def refresh_rollups(patient_id: UUID) -> None:
             return
         for start, end in spans:
             _rebuild(patient, floor_quarter(start), floor_quarter(end) + QUARTER)
-        progress.last_date, progress.last_zone = next(iter(_newest_place(patient_id)), (None, ""))
+        progress.last_date, progress.last_zone = _newest_place(patient_id) or (None, "")
         progress.change_number = max((each.number for each in changes), default=progress.change_number)
         progress.home_zone = patient.time_zone
         upsert(Progress, [progress], by=("patient",))
@@ -68,7 +68,7 @@ def quarters_between(patient: Patient, start: datetime, end: datetime) -> tuple[
     return patient.quarters.filter(start__gte=inner_start, start__lt=inner_end), edges
 
 
-@prepared
+@prepared_first
 def _progress(patient_id: UUID) -> QuerySet[Progress]:
     return Progress.objects.filter(patient_id=patient_id).select_related("patient")
 
@@ -78,9 +78,9 @@ def _changes_after(patient_id: UUID, number: int) -> QuerySet[Change]:
     return Change.objects.filter(patient_id=patient_id, kind=Kind.ESTIMATES, number__gt=number)
 
 
-@prepared
+@prepared_first
 def _newest_place(patient_id: UUID) -> QuerySet[Quarter, tuple[date, str]]:
-    return Quarter.objects.filter(patient_id=patient_id).order_by("-start").values_list("date", "time_zone")[:1]
+    return Quarter.objects.filter(patient_id=patient_id).order_by("-start").values_list("date", "time_zone")
 
 
 @prepared

@@ -58,7 +58,7 @@ def test_signals_on_disk_are_written_in_pieces_as_they_would_be_in_one(file_form
     recording.ecg.samples[:300] = recording.ecg.samples[700:1100] = np.nan
     (whole,) = read_recordings(written(recording, file_format, tmp_path), tz=ROME)
     monkeypatch.setattr("cuffless.exports.edf_file._RECORDS_AT_ONCE", 2)
-    monkeypatch.setattr("cuffless.exports.signals._AT_ONCE", 500)
+    monkeypatch.setattr("estimator.samples.PIECE", 500)
     monkeypatch.setattr("devices.spool._IN_MEMORY_BYTES", 0)
     with spooling():
         path = written(watched(recording), file_format, tmp_path)
