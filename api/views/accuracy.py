@@ -9,6 +9,7 @@ from rest_framework.response import Response
 import estimator
 from api.base import PAGING, PatientView, View, page_of, valid
 from api.fields import Rounded, SpanQuery, StrictQuery, Time
+from cuffless.calibration.score_filter import ScoreFilter
 from cuffless.people.models import Patient
 from cuffless.trends.accuracy import accuracy_of, scores_of
 from cuffless.trends.selection import Selection
@@ -171,10 +172,14 @@ class ScoreSerializer(serializers.Serializer):
     newest_dbp = Rounded()
 
 
+def _wanted(request: Request) -> ScoreFilter:
+    return ScoreFilter(**valid(AccuracyQuery, request.query_params))
+
+
 class PatientAccuracyView(PatientView):
     @extend_schema(summary="Accuracy for one patient", parameters=[AccuracyQuery], responses=AccuracySerializer)
     def get(self, request: Request, patient_id: UUID) -> Response:
-        found = accuracy_of(Patient.objects.filter(id=self.patient.id), **valid(AccuracyQuery, request.query_params))
+        found = accuracy_of(Patient.objects.filter(id=self.patient.id), _wanted(request))
         return Response(AccuracySerializer(found).data)
 
 
@@ -184,7 +189,7 @@ class AccuracyView(View):
     )
     def get(self, request: Request) -> Response:
         selection = Selection(**valid(CohortAccuracyQuery, request.query_params))
-        return Response(AccuracySerializer(accuracy_of(selection.patients(self.user), **selection.filters)).data)
+        return Response(AccuracySerializer(accuracy_of(selection.patients(self.user), selection)).data)
 
 
 class ScoresView(PatientView):
@@ -194,7 +199,7 @@ class ScoresView(PatientView):
         responses=page_of(ScoreSerializer),
     )
     def get(self, request: Request, patient_id: UUID) -> Response:
-        scores = scores_of(Patient.objects.filter(id=self.patient.id), **valid(AccuracyQuery, request.query_params))
+        scores = scores_of(Patient.objects.filter(id=self.patient.id), _wanted(request))
         return Response(self.page(scores, ScoreSerializer, by="time"))
 
 

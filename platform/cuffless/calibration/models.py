@@ -344,3 +344,19 @@ class Tally(models.Model):
 
     def __str__(self) -> str:
         return f"Tally of {self.pk}"
+
+
+class Subtally(models.Model):
+    """The sums of the scores of one set-up and method, outranked or not."""
+
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="+")
+    setup = models.ForeignKey(Setup, models.CASCADE, related_name="+", db_index=False)
+    method = models.CharField(max_length=64)
+    sums = models.BinaryField()
+    has_outranked = models.BooleanField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(name="subtally_once", fields=["setup", "method"])]
+
+    def __str__(self) -> str:
+        return f"Tally of {self.method}"

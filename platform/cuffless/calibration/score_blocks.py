@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from operator import itemgetter, ne
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from uuid import UUID
 
 import numpy as np
@@ -13,12 +13,15 @@ from django.db.models.functions import Cast
 
 import estimator
 from cuffless.calibration.models import ScoreBlock
+from cuffless.calibration.score_filter import ScoreFilter
 from cuffless.core.db import binary_rows, upsert
 from cuffless.core.times import from_microseconds, to_microseconds
 from cuffless.people.models import Patient
 from estimator.accuracy import MARK, Marks, marks_of
 from estimator.inputs import Ints, Mask
 
+# Making a UUID of each id would take longer than all the rest.
+PATIENT_AS_TEXT = Cast("patient_id", CharField())
 _BLOCK_US = timedelta(days=16) // timedelta(microseconds=1)
 # Among the scores of one reading, from several devices, `place` is 0 for the best.
 _PACKED = np.dtype([("time_us", "<i8"), *MARK.descr, ("place", "u1"), ("is_reference", "?")])
@@ -49,8 +52,10 @@ def block_start(moment: datetime) -> datetime:
     return from_microseconds(_number(moment) * _BLOCK_US)
 
 
-def store_blocks(patient_id: UUID, since: datetime, placed: Sequence[Placed], table: estimator.ScoreTable) -> Marks:
-    """Replace the blocks from a `block_start` on, and return the best score of every reading, in those and before.
+def store_blocks(
+    patient_id: UUID, since: datetime, placed: Sequence[Placed], table: estimator.ScoreTable
+) -> dict[tuple[UUID, str], Marks]:
+    """Replace the blocks from a `block_start` on, and return the scores in those and before, by set-up and method.
 
     The caller holds the patient's lock.
     """
@@ -70,43 +75,40 @@ def store_blocks(patient_id: UUID, since: datetime, placed: Sequence[Placed], ta
         for (number, setup_id, method), at in members.items()
     ]
     upsert(ScoreBlock, fresh, by=("patient", "number", "setup", "method"))
-    every = np.frombuffer(b"".join([*(row[1] for row in stored if row[2] < first), packed.tobytes()]), _PACKED)
-    return every[every["place"] == 0]
+    every = defaultdict(list)
+    for _, data, number, setup_id, method in stored:
+        if number < first:
+            every[setup_id, method].append(data)
+    for block in fresh:
+        every[block.setup_id, block.method].append(block.data)
+    return {source: np.frombuffer(b"".join(every[source]), _PACKED) for source in sorted(every)}
 
 
-def read_blocks(
-    patients: QuerySet[Patient],
-    *,
-    start: datetime,
-    end: datetime,
-    device_kind: str | None,
-    method: str | None,
-    role: str | None,
-) -> Scored:
-    """The best score of each reading, among those that match."""
-    blocks = ScoreBlock.objects.filter(patient__in=patients, number__range=(_number(start), _number(end)))
-    if device_kind:
-        blocks = blocks.filter(setup__device__kind=device_kind)
-    if method:
-        blocks = blocks.filter(method=method)
-    # Making a UUID of each id would take longer than all the rest.
-    rows = binary_rows(blocks.values_list(Cast("patient_id", CharField()), "patient__simulated", "data"))
-    rows.sort(key=itemgetter(0))
-    ids, simulated, data = zip(*rows, strict=True) if rows else ((), (), ())
+def read_blocks(patients: QuerySet[Patient], wanted: ScoreFilter) -> Scored:
+    """The best score of each reading, among those that are wanted."""
+    numbers = _number(wanted.start), _number(wanted.end)
+    blocks = ScoreBlock.objects.filter(patient__in=patients, number__range=numbers, **wanted.by_source)
+    person, (_, simulated, data) = rows_by_patient(blocks.values_list(PATIENT_AS_TEXT, "patient__simulated", "data"), 3)
     packed = np.frombuffer(b"".join(data), _PACKED)
     block = np.repeat(np.arange(len(data)), np.fromiter(map(len, data), int) // _PACKED.itemsize)
-    person = np.cumsum(np.fromiter(map(ne, ids, (None, *ids)), bool))[block]
-    wanted = (packed["time_us"] >= to_microseconds(start)) & (packed["time_us"] < to_microseconds(end))
-    if role:
-        wanted &= packed["is_reference"] == (role == estimator.Role.REFERENCE)
-    if device_kind or method:
-        wanted[_outranked(packed, person, wanted)] = False
+    person = person[block]
+    kept = (packed["time_us"] >= to_microseconds(wanted.start)) & (packed["time_us"] < to_microseconds(wanted.end))
+    if wanted.role:
+        kept &= packed["is_reference"] == (wanted.role == estimator.Role.REFERENCE)
+    if wanted.by_source:
+        kept[_outranked(packed, person, kept)] = False
     else:
-        wanted &= packed["place"] == 0
-    if not wanted.all():
-        packed, block, person = packed.view(_OPAQUE)[wanted].view(_PACKED), block[wanted], person[wanted]
+        kept &= packed["place"] == 0
+    if not kept.all():
+        packed, block, person = packed.view(_OPAQUE)[kept].view(_PACKED), block[kept], person[kept]
     firsts = np.flatnonzero(np.diff(person, prepend=0))
     return Scored(packed, packed["time_us"] // 10**6, firsts, bool(np.array(simulated)[block[firsts]].any()))
+
+
+def rows_by_patient(rows: QuerySet[Any, Any], width: int) -> tuple[Ints, list[tuple[Any, ...]]]:
+    """Sort rows that begin with their patient. Gives each one's person, numbered from 1, and then the columns."""
+    columns = list(zip(*sorted(binary_rows(rows), key=itemgetter(0)), strict=True)) or [()] * width
+    return np.cumsum(np.fromiter(map(ne, columns[0], (None, *columns[0])), bool)), columns
 
 
 def _number(moment: datetime) -> int:

@@ -1,7 +1,4 @@
-"""Each reading's score against the version that predates it, and each patient's tally of them.
-
-Tallies are added up when scores change, so that a clinic's accuracy reads one row for each person.
-"""
+"""Each reading's score against the version that predates it."""
 
 import math
 from bisect import bisect_left
@@ -16,19 +13,17 @@ from django.db.models.functions import DenseRank, RowNumber
 
 import estimator
 from cuffless.calibration.fit_spec import FitSpec
-from cuffless.calibration.models import Anchor, Calibration, Score, Tally
+from cuffless.calibration.models import Anchor, Calibration, Score
 from cuffless.calibration.score_blocks import Placed, block_start, store_blocks
+from cuffless.calibration.tallies import store_tallies
 from cuffless.calibration.versions import anchors_of, versions_from
-from cuffless.core.db import UnixSeconds, binary_rows, upsert
+from cuffless.core.db import UnixSeconds
 from cuffless.core.prepared import prepared
-from cuffless.people.models import Clinic, Patient
+from cuffless.people.models import Clinic
 from cuffless.recordings.models import CuffReading, Setup
-from estimator.accuracy import SHAPE, pool
-from estimator.inputs import Floats
 
 PAIRS: tuple[str, ...] = "cuff_sbp", "cuff_dbp", "sbp", "dbp", "sbp_low", "dbp_low", "sbp_high", "dbp_high"
 PAIRS += "hold_sbp", "hold_dbp", "newest_sbp", "newest_dbp"
-_STORED_AS = "<f8"
 # Two devices can each hold a part of a reading's minute, and the better part speaks for it.
 _PLACE = Window(
     RowNumber(),
@@ -73,10 +68,7 @@ def _score(anchor: Anchor, version: Calibration, valid_s: float) -> Score | None
 
 
 def _refresh_sums(patient_id: UUID, since: datetime) -> None:
-    """Rank and pack the patient's scores from this time on, and add up those that are not outranked.
-
-    The caller holds the patient's lock.
-    """
+    """Rank and pack the patient's scores from this time on, and add them all up. The caller holds the lock."""
     rows = _ranked(patient_id, since := block_start(since))
     placed = [Placed(row.setup_id, row.method, row.time, row.place - 1, row.is_reference) for row in rows]
     for outranked in False, True:
@@ -84,31 +76,16 @@ def _refresh_sums(patient_id: UUID, since: datetime) -> None:
         for at in range(0, len(wrong), 500):
             Score.objects.filter(pk__in=wrong[at : at + 500]).update(outranked=outranked)
     table = _table([(0, 0, *row[-1 - len(PAIRS) :]) for row in rows])
-    if len(best := store_blocks(patient_id, since, placed, table)):
-        sums = pool(best, np.zeros(1, int))[0].astype(_STORED_AS)
-        tally = Tally(patient_id=patient_id, sums=sums[..., :-1].tobytes(), newest_sums=sums[..., -1].tobytes())
-        upsert(Tally, [tally], by=("patient",))
-    else:
-        Tally.objects.filter(patient_id=patient_id).delete()
+    store_tallies(patient_id, store_blocks(patient_id, since, placed, table))
 
 
 @prepared
 def _ranked(patient_id: UUID, since: datetime) -> QuerySet[Score, Any]:
     scores = Score.objects.filter(patient_id=patient_id, time__gte=since).order_by("time", "cuff_sbp", "cuff_dbp")
-    joined: dict[str, Any] = {
-        "setup_id": F("anchor__setup"),
-        "method": F("calibration__method"),
-    }
+    joined: dict[str, Any] = {"setup_id": F("anchor__setup"), "method": F("calibration__method")}
     joined["is_reference"] = Q(anchor__reading__role=estimator.Role.REFERENCE.value)
     named = scores.annotate(place=_PLACE, **joined)
     return named.values_list("pk", "outranked", "time", "place", *joined, "age_s", *PAIRS, named=True)
-
-
-def tallies_of(patients: QuerySet[Patient]) -> Floats:
-    """The stored tallies of those patients who have scores."""
-    stored = binary_rows(Tally.objects.filter(patient__in=patients).values_list("sums", "newest_sums"))
-    others, newest = (np.frombuffer(b"".join(row[at] for row in stored), _STORED_AS) for at in (0, 1))
-    return np.column_stack([others.reshape(-1, SHAPE[-1] - 1), newest]).reshape(-1, *SHAPE)
 
 
 def once_each(scores: QuerySet[Score]) -> QuerySet[Score]:

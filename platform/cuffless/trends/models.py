@@ -111,12 +111,29 @@ class Wear(models.Model):
             models.Index(name="wear_by_time", fields=["patient", "last"]),
             # A clinic's coverage is added up from this index alone.
             models.Index(
-                name="wear_by_method", fields=["method", "last", "first", "patient", "setup", "worn_s", "estimated_s"]
+                name="wear_by_method",
+                fields=["method", "last", "first", "patient", "setup", "worn_s", "estimated_s", "id"],
             ),
         ]
 
     def __str__(self) -> str:
         return f"Wear from {self.first}"
+
+
+class WearTotal(models.Model):
+    """The `Wear` of one set-up and method over all time. Where none is left, the row stays with zeros."""
+
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="+", db_index=False)
+    setup = models.ForeignKey(Setup, models.DO_NOTHING, related_name="+", db_index=False, db_constraint=False)
+    method = models.CharField(max_length=64, blank=True)
+    worn_s = models.PositiveBigIntegerField()
+    estimated_s = models.PositiveBigIntegerField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(name="wear_total_once", fields=["patient", "setup", "method"])]
+
+    def __str__(self) -> str:
+        return f"Wear of {self.worn_s} s"
 
 
 class Progress(models.Model):

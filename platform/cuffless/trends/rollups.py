@@ -19,7 +19,7 @@ from cuffless.trends.models import Progress, Quarter
 from cuffless.trends.periods import Period
 from cuffless.trends.quarters import QUARTER, Row, ceil_quarter, floor_quarter, span_around, sum_quarters
 from cuffless.trends.stretches import stretches_of
-from cuffless.trends.wear import store_wear
+from cuffless.trends.wear import store_wear, total_wear
 
 
 def refresh_rollups(patient_id: UUID) -> None:
@@ -40,6 +40,7 @@ def refresh_rollups(patient_id: UUID) -> None:
             return
         for start, end in spans:
             _rebuild(patient, floor_quarter(start), floor_quarter(end) + QUARTER)
+        total_wear(patient_id)
         progress.last_date, progress.last_zone = _newest_place(patient_id) or (None, "")
         progress.change_number = max((each.number for each in changes), default=progress.change_number)
         progress.home_zone = patient.time_zone

@@ -1,36 +1,24 @@
 """Whose readings, and which of them, a figure of accuracy or a study is about."""
 
 from dataclasses import dataclass
-from datetime import datetime
-from typing import Any
 from uuid import UUID
 
 from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
-from cuffless.core.times import EARLIEST, LATEST
+from cuffless.calibration.score_filter import ScoreFilter
 from cuffless.people.access import find_patient, visible_patients
 from cuffless.people.models import Patient, User
 from cuffless.people.search import matching
 from estimator import InputError, Role
 
 
-@dataclass(frozen=True)
-class Selection:
-    """What a user asked for. Whatever is left out limits nothing."""
+@dataclass(frozen=True, kw_only=True)
+class Selection(ScoreFilter):
+    """What a user asked for."""
 
     tag: str | None = None
     patient_id: UUID | None = None
-    start: datetime = EARLIEST
-    end: datetime = LATEST
-    device_kind: str | None = None
-    method: str | None = None
-    role: str | None = None
-
-    @property
-    def filters(self) -> dict[str, Any]:
-        """The keywords of `accuracy_of` and `scores_of`."""
-        return {name: getattr(self, name) for name in ("start", "end", "device_kind", "method", "role")}
 
     @property
     def references_only(self) -> bool:

@@ -7,13 +7,14 @@ from typing import Any
 from uuid import UUID
 
 import numpy as np
+from django.db import connection
 from django.db.models import QuerySet
 from numpy.typing import NDArray
 
 from cuffless.core.db import upsert
-from cuffless.core.prepared import prepared
+from cuffless.core.prepared import planned_once, prepared
 from cuffless.core.times import EARLIEST, LATEST, from_microseconds, to_microseconds
-from cuffless.trends.models import Wear
+from cuffless.trends.models import Wear, WearTotal
 from cuffless.trends.stretches import Stretch
 from estimator import Status
 
@@ -25,6 +26,16 @@ _RUN = np.dtype([("start_us", "<i8"), ("each_us", "<u4"), ("windows", "<u4"), ("
 _WORN, _ESTIMATED, _HAS_VERSION = 1, 2, 4
 _NONE = np.empty(0, _RUN)
 _FIELDS = "id", "session_id", "setup_id", "method", "runs"
+# One statement, since every live step runs it.
+_TOTAL = f"""
+    INSERT INTO {WearTotal._meta.db_table} (patient_id, setup_id, method, worn_s, estimated_s)
+    SELECT patient_id, setup_id, method, SUM(worn_s), SUM(estimated_s) FROM (
+        SELECT patient_id, setup_id, method, worn_s, estimated_s FROM {Wear._meta.db_table} WHERE patient_id = %s
+        UNION ALL SELECT patient_id, setup_id, method, 0, 0 FROM {WearTotal._meta.db_table} WHERE patient_id = %s
+    ) parts GROUP BY patient_id, setup_id, method
+    ON CONFLICT (patient_id, setup_id, method)
+    DO UPDATE SET worn_s = excluded.worn_s, estimated_s = excluded.estimated_s
+"""
 
 
 def store_wear(patient_id: UUID, start: datetime, end: datetime, stretches: Sequence[Stretch]) -> None:
@@ -49,6 +60,12 @@ def store_wear(patient_id: UUID, start: datetime, end: datetime, stretches: Sequ
     upsert(Wear, rows, by=("session", "method"))
     if gone := ids.keys() - {(row.session_id, row.method) for row in rows}:
         Wear.objects.filter(id__in=[ids[key] for key in gone]).delete()
+
+
+def total_wear(patient_id: UUID) -> None:
+    """Add up a patient's `Wear` anew, since a deleted session's goes unannounced. The caller holds the lock."""
+    with planned_once(), connection.cursor() as cursor:
+        cursor.execute(_TOTAL, [patient_id.hex] * 2)
 
 
 def seconds_within(packed: Sequence[bytes], start: datetime, end: datetime, *, of_method: bool) -> tuple[int, int]:

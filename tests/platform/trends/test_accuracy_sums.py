@@ -12,8 +12,9 @@ from django.apps import apps
 from django.db import connection
 
 import estimator
-from cuffless.calibration.models import Calibration, Estimate, Score, ScoreBlock
+from cuffless.calibration.models import Calibration, Estimate, Score, ScoreBlock, Subtally
 from cuffless.calibration.score_blocks import block_start
+from cuffless.calibration.score_filter import ScoreFilter
 from cuffless.calibration.scores import PAIRS
 from cuffless.core.times import EARLIEST, LATEST, to_datetime
 from cuffless.people.access import visible_patients
@@ -30,7 +31,7 @@ from cuffless.recordings.models import CuffReading, Session
 from cuffless.recordings.readings import add_readings
 from cuffless.recordings.setups import setup_for
 from cuffless.trends.accuracy import accuracy_of
-from cuffless.trends.models import Wear
+from cuffless.trends.models import Wear, WearTotal
 from tests.estimator.people import DAY_S, START_S, windows
 from tests.factories import DeviceFactory, PatientFactory
 from tests.features import measure, true_sbp
@@ -127,7 +128,7 @@ def check(user, every=1):
         start = EARLIEST if from_s is None else to_datetime(START_S + EVE_S + from_s)
         end = LATEST if to_s is None else to_datetime(START_S + EVE_S + to_s)
         wanted = flat(direct(scores, rows, readings, start, end, **filters))
-        found = flat(asdict(accuracy_of(patients, start=start, end=end, **filters)))
+        found = flat(asdict(accuracy_of(patients, ScoreFilter(start=start, end=end, **filters))))
         assert found == pytest.approx(wanted, abs=1e-6), (from_s, to_s, filters)
 
 
@@ -149,7 +150,7 @@ def test_every_selection_equals_the_rows_through_all_that_can_happen(patient, cl
     for each in people[:2]:
         add_readings(by=each.user, patient=each, readings=[reference])
     worker.run()
-    assert Score.objects.filter(outranked=True).exists()
+    assert Subtally.objects.filter(has_outranked=True).exists()
     for each in people[:3]:
         recalibrate(by=clinic_admin, patient=each, reason="A trial", method="hold")
         measure(each, EVE_S + DAY_S + 600)
@@ -162,9 +163,12 @@ def test_every_selection_equals_the_rows_through_all_that_can_happen(patient, cl
     for model, migration in (
         (Wear, "trends.migrations.0008_wear"),
         (ScoreBlock, "calibration.migrations.0008_score_blocks"),
+        (Subtally, "calibration.migrations.0009_subtallies"),
     ):
         model.objects.all().delete()
         import_module(f"cuffless.{migration}")._fill(apps, SimpleNamespace(connection=connection))
+    WearTotal.objects.all().delete()
+    connection.cursor().execute(import_module("cuffless.trends.migrations.0009_wear_totals")._FILL)
     check(clinic_admin)
 
     measure(people[1], EVE_S + 200, offset_mmhg=-30)

@@ -3,6 +3,7 @@
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
+from cuffless.calibration.score_filter import ScoreFilter
 from cuffless.exports.report.charts import draw_agreement
 from cuffless.exports.report.figures import number, pair, percent
 from cuffless.exports.report.sheet import QUIET, Sheet
@@ -17,7 +18,8 @@ _FEW_READINGS = 20
 def accuracies(patient: Patient, period: Period) -> tuple[AccuracyReport, AccuracyReport]:
     """The accuracy within the period, and from the first reading up to its end."""
     alone = Patient.objects.filter(id=patient.id)
-    return accuracy_of(alone, start=period.start, end=period.end), accuracy_of(alone, end=period.end)
+    within, until = ScoreFilter(start=period.start, end=period.end), ScoreFilter(end=period.end)
+    return accuracy_of(alone, within), accuracy_of(alone, until)
 
 
 def error_sentence(within: AccuracyReport, so_far: AccuracyReport) -> str:

@@ -42,7 +42,7 @@ def study_report(*, by: User, selection: Selection, file: str) -> Download:
     if (count := _readings(cohort).count()) > _MOST_READINGS:
         refusal = _("A report takes %(most)s readings, and these are %(count)s. Choose a tag or a shorter period.")
         raise Conflict(refusal % {"most": f"{_MOST_READINGS:,}", "count": f"{count:,}"})
-    methods = sorted(set(scores_of(cohort.patients, **selection.filters).values_list("calibration__method", flat=True)))
+    methods = sorted(set(scores_of(cohort.patients, selection).values_list("calibration__method", flat=True)))
     if not methods:
         raise Conflict(_("No reading of this selection has a score, so there is nothing to report."))
     # Each reading was scored by the one method that served then, so there is nothing to set side by side.
@@ -65,7 +65,7 @@ def _people(cohort: Cohort, label: str) -> list[ScoredPerson]:
     if kind := cohort.selection.device_kind:
         anchors = anchors.filter(setup__device__kind=kind)
     quality = dict(anchors.values_list("reading_id").annotate(Max("quality")))
-    scores = scores_of(patients, **cohort.selection.filters).values_list("anchor__reading_id", "age_s", *PAIRS[2:])
+    scores = scores_of(patients, cohort.selection).values_list("anchor__reading_id", "age_s", *PAIRS[2:])
     figures = {row[0]: row[1:] for row in scores.iterator(_ROWS_AT_ONCE)}
     in_order = _readings(cohort).order_by("patient_id", "time", "sbp", "dbp").iterator(_ROWS_AT_ONCE)
     people = []
@@ -87,8 +87,8 @@ def _readings(cohort: Cohort) -> QuerySet[CuffReading]:
     if selection.role and not selection.references_only:  # References need the readings that calibrate.
         readings = readings.filter(role=selection.role)
     if selection.method:
-        own = scores_of(patients, **selection.filters).values("anchor__reading_id")
-        others = scores_of(patients, **replace(selection, method=None).filters).exclude(anchor__reading__in=own)
+        own = scores_of(patients, selection).values("anchor__reading_id")
+        others = scores_of(patients, replace(selection, method=None)).exclude(anchor__reading__in=own)
         readings = readings.exclude(id__in=others.values("anchor__reading_id"))
     return readings
 
@@ -105,8 +105,8 @@ def _about(cohort: Cohort) -> Iterator[tuple[str, str]]:
     yield _("consent"), cohort.consent
     if cohort.left_out:
         yield _("patients not counted below"), in_words(cohort.left_out)
-    yield _("readings excluded by staff"), str(excluded_readings(patients, **selection.filters).count())
-    if (share := coverage_of(patients, **selection.filters).share) is not None:
+    yield _("readings excluded by staff"), str(excluded_readings(patients, selection).count())
+    if (share := coverage_of(patients, selection).share) is not None:
         yield _("time worn with an estimate"), f"{share:.0%}"
 
 

@@ -84,7 +84,7 @@ def plan_study(*, by: User, selection: Selection) -> StudyPlan:
         recorded_s=found["recorded_s"],
         readings=readings_in(selection).filter(patient__in=patients).count(),
         sessions_left_out={reason: count for reason, count in left_out.items() if count},
-        excluded=excluded_readings(patients, **selection.filters).count(),
+        excluded=excluded_readings(patients, selection).count(),
     )
 
 

@@ -111,7 +111,7 @@ class Migration(migrations.Migration):
                 "indexes": [
                     models.Index(fields=["patient", "last"], name="wear_by_time"),
                     models.Index(
-                        fields=["method", "last", "first", "patient", "setup", "worn_s", "estimated_s"],
+                        fields=["method", "last", "first", "patient", "setup", "worn_s", "estimated_s", "id"],
                         name="wear_by_method",
                     ),
                 ],

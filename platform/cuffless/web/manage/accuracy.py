@@ -30,7 +30,7 @@ def accuracy(request: Request) -> HttpResponse:
     if form.is_valid():
         with refusals(request, form):
             selection = form.selection
-            found = accuracy_of(selection.patients(request.user), **selection.filters)
+            found = accuracy_of(selection.patients(request.user), selection)
     if found is None:
         return show(request, "accuracy", "accuracy", form=form)
     pressures = [(_("Systolic"), found.sbp), (_("Diastolic"), found.dbp)]

@@ -6,6 +6,7 @@ from django.http import HttpResponse
 from django.utils import timezone
 
 from cuffless.calibration.requests import open_requests
+from cuffless.calibration.score_filter import ScoreFilter
 from cuffless.operations.backlog import backlog_of
 from cuffless.people.access import visible_patients
 from cuffless.people.members import active_clinicians
@@ -34,5 +35,5 @@ def overview(request: Request) -> HttpResponse:
         backlog=backlog_of(user),
         troubled_webhooks=troubled_webhooks(user),
         days=_RECENT_DAYS,
-        accuracy=accuracy_of(patients, start=timezone.now() - timedelta(days=_RECENT_DAYS)),
+        accuracy=accuracy_of(patients, ScoreFilter(start=timezone.now() - timedelta(days=_RECENT_DAYS))),
     )

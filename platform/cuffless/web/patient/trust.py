@@ -9,7 +9,8 @@ from django.shortcuts import render
 from django.utils import timezone
 from django.views.decorators.http import require_safe
 
-from cuffless.core.times import EARLIEST, LATEST
+from cuffless.calibration.score_filter import ScoreFilter
+from cuffless.core.times import EARLIEST
 from cuffless.monitoring.states import states_of
 from cuffless.people.models import Patient
 from cuffless.trends.accuracy import accuracy_of, scores_of
@@ -29,14 +30,14 @@ _VERSIONS_PER_PAGE = 8
 @require_safe
 def trust(request: Request, patient: Patient) -> HttpResponse:
     form, days = DaysForm(request.GET), request.GET.get("days", "")
-    span: dict[str, Any] = {"start": timezone.now() - _PERIODS[days] if days in _PERIODS else EARLIEST, "end": LATEST}
+    span = ScoreFilter(start=timezone.now() - _PERIODS[days] if days in _PERIODS else EARLIEST)
     if by_dates := form.is_valid() and form.has_changed():
-        span = form.span()
+        span = ScoreFilter(**form.span())
     only = Patient.objects.filter(id=patient.id)
-    accuracy = accuracy_of(only, **span)
-    readings = Paginator(readings_of(patient).filter(time__gte=span["start"], time__lt=span["end"]), _READINGS_PER_PAGE)
+    accuracy = accuracy_of(only, span)
+    readings = Paginator(readings_of(patient).filter(time__gte=span.start, time__lt=span.end), _READINGS_PER_PAGE)
     shown = readings.get_page(request.GET.get("page"))
-    scored = scores_of(only, **span).filter(anchor__reading__in=[each.id for each in shown])
+    scored = scores_of(only, span).filter(anchor__reading__in=[each.id for each in shown])
     scores = {vars(score)["reading_id"]: score for score in scored}
     versions = patient.calibrations.select_related("created_by", "setup__device", "model").defer(
         "fitted", "reading_values"
