@@ -18,6 +18,7 @@ from cuffless.calibration.fit_spec import FitSpec
 from cuffless.calibration.models import Calibration, Estimate
 from cuffless.calibration.versions import timeline
 from cuffless.changes.feed import estimates_changed
+from cuffless.core.cursors import planned_once
 from cuffless.core.prepared import prepared
 from cuffless.core.times import LATEST, to_datetime
 from cuffless.recordings.blocks import blocks_of
@@ -148,12 +149,13 @@ def _upsert(setup: Setup, session_id: UUID, rows: list[Row]) -> None:
     insert = f"INSERT INTO {Estimate._meta.db_table} (patient_id, session_id, {', '.join(columns)})"
     update = f"ON CONFLICT (session_id, start) DO UPDATE SET {', '.join(f'{c} = excluded.{c}' for c in columns[1:])}"
     ids = setup.patient_id.hex, session_id.hex
-    with connection.cursor() as cursor:
-        if connection.vendor == "postgresql":
-            arrays = ", ".join(f"%s::{name}[]" for name in _POSTGRES_TYPES)
-            select = f"SELECT %s::uuid, %s::uuid, * FROM unnest({arrays})"
-            cursor.execute(f"{insert} {select} {update}", [*ids, *map(_array, zip(*rows, strict=True))])
-        else:
+    if connection.vendor == "postgresql":
+        arrays = ", ".join(f"%s::{name}[]" for name in _POSTGRES_TYPES)
+        statement = f"{insert} SELECT %s::uuid, %s::uuid, * FROM unnest({arrays}) {update}"
+        with planned_once(statement) as cursor:
+            cursor.execute(statement, [*ids, *map(_array, zip(*rows, strict=True))])
+    else:
+        with connection.cursor() as cursor:
             values, adapt = ", ".join(["%s"] * (len(ids) + len(FIELDS))), connection.ops.adapt_datetimefield_value
             adapted = [(*ids, adapt(start), adapt(end), *rest) for start, end, *rest in rows]
             cursor.executemany(f"{insert} VALUES ({values}) {update}", adapted)

@@ -14,7 +14,8 @@ from django.db.models.functions import Cast
 import estimator
 from cuffless.calibration.models import ScoreBlock
 from cuffless.calibration.score_filter import ScoreFilter
-from cuffless.core.db import binary_rows, upsert
+from cuffless.core.cursors import binary_rows
+from cuffless.core.db import upsert
 from cuffless.core.times import from_microseconds, to_microseconds
 from cuffless.people.models import Patient
 from estimator.accuracy import MARK, Marks, marks_of

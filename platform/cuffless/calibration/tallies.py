@@ -10,7 +10,8 @@ from django.db.models import QuerySet
 from cuffless.calibration.models import Subtally, Tally
 from cuffless.calibration.score_blocks import PATIENT_AS_TEXT, rows_by_patient
 from cuffless.calibration.score_filter import ScoreFilter
-from cuffless.core.db import binary_rows, upsert
+from cuffless.core.cursors import binary_rows
+from cuffless.core.db import upsert
 from cuffless.people.models import Patient
 from estimator.accuracy import SHAPE, Marks, pool
 from estimator.inputs import Floats

@@ -6,13 +6,12 @@ from functools import cache
 from typing import Any
 
 from django.contrib import admin
-from django.core.exceptions import EmptyResultSet
 from django.db import DEFAULT_DB_ALIAS, connection, connections, models
 from django.db.models import FloatField, Func
 from django.http import HttpRequest
 from django.utils import timezone
 
-from cuffless.core.prepared import planned_once
+from cuffless.core.cursors import planned_once
 
 
 class Entity(models.Model):
@@ -51,7 +50,7 @@ def upsert(model: Any, rows: Sequence[models.Model], *, by: tuple[str, ...]) -> 
         return
     (statement, fields), database = _upsert_of(model, by), connections[DEFAULT_DB_ALIAS]
     values = [[each.get_db_prep_save(getattr(row, each.attname), database) for each in fields] for row in rows]
-    with planned_once(), database.cursor() as cursor:
+    with planned_once(statement) as cursor:
         if len(values) == 1:  # PostgreSQL's driver would set up a pipeline for it.
             cursor.execute(statement, values[0])
         else:
@@ -67,31 +66,6 @@ def _upsert_of(model: Any, by: tuple[str, ...]) -> tuple[str, list[Any]]:
         f"INSERT INTO {model._meta.db_table} ({', '.join(columns.values())}) VALUES ({', '.join(['%s'] * len(fields))})"
         f" ON CONFLICT ({', '.join(columns[name] for name in by)}) DO UPDATE SET {others}"
     ), fields
-
-
-def binary_rows(rows: models.QuerySet[Any, Any]) -> list[tuple[Any, ...]]:
-    """The rows of a `values_list` of numbers, text and bytes. PostgreSQL otherwise spells out bytes in hex."""
-    if connection.vendor != "postgresql":
-        return list(rows)
-    import psycopg  # Only now, since it is slow to load.
-
-    try:
-        query = rows.query.sql_with_params()
-    except EmptyResultSet:
-        return []
-    database: Any = connections[DEFAULT_DB_ALIAS]
-    database.close_if_health_check_failed()
-    database.ensure_connection()
-    binary = psycopg.Cursor(database.connection)
-    binary.format = psycopg.pq.Format.BINARY
-    # A kept plan, made for any period and patients, is up to three times slower.
-    usual, database.connection.prepare_threshold = database.connection.prepare_threshold, None
-    try:
-        with (database.make_debug_cursor if database.queries_logged else database.make_cursor)(binary) as cursor:
-            cursor.execute(*query)
-            return list(cursor.fetchall())
-    finally:
-        database.connection.prepare_threshold = usual
 
 
 class UnixSeconds(Func):

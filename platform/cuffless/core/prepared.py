@@ -1,25 +1,23 @@
 """Queries that are built once, for the paths that every live batch and window takes.
 
-Django takes several times longer to build a small query, and PostgreSQL to plan it, than either takes to run it.
+Django takes several times longer to build a small query than the database takes to run it.
 """
 
-import time
-from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
-from functools import cache, partial, wraps
+from collections.abc import Callable, Hashable
+from functools import wraps
 from typing import Any, TypeVar
 
 from django.core.exceptions import EmptyResultSet
-from django.db import DEFAULT_DB_ALIAS, connections, models
+from django.db import DEFAULT_DB_ALIAS, DatabaseError, connections, models
 from django.db.models import Expression, QuerySet, Value
 from django.db.models.sql import UpdateQuery
+
+from cuffless.core.cursors import planned_once
 
 _Row = TypeVar("_Row")
 _Result = TypeVar("_Result")
 # These read the same in PostgreSQL's binary format, in which bytes are not spelt out in hex.
 _PLAIN = models.BinaryField, models.FloatField, models.PositiveIntegerField, models.BigAutoField
-# A plan that was made for an empty table reads all of it, and only autovacuum would have it made anew.
-_PLANS_LAST_S = 60
 
 
 def prepared(build: Callable[..., QuerySet[Any, _Row]]) -> Callable[..., list[_Row]]:
@@ -45,7 +43,8 @@ def prepared_update(build: Callable[..., tuple[QuerySet[Any], dict[str, Any]]]) 
 
 def save_fields(row: models.Model, *names: str) -> None:
     """`row.save(update_fields=names)`, built once. It sends no signal, and a foreign key is named with `_id`."""
-    _save_fields(row.pk, *(getattr(row, each) for each in names), model=type(row), names=names)
+    if names and not _save_fields(row.pk, *(getattr(row, each) for each in names), model=type(row), names=names):
+        raise DatabaseError(f"A row of {row._meta.label} was deleted before it could be saved.")
 
 
 def _built_once(build: Callable[..., Any], compiled: Callable[[Any], Callable[..., _Result]]) -> Callable[..., _Result]:
@@ -60,42 +59,6 @@ def _built_once(build: Callable[..., Any], compiled: Callable[[Any], Callable[..
         return queries[key](connection, values)
 
     return run
-
-
-@contextmanager
-def planned_once(*, binary: bool = False) -> Iterator[None]:
-    """Have PostgreSQL keep the plans of the block's statements, and take their parameters apart from the SQL.
-
-    It is not for every query: one that groups by an expression with a parameter would be refused.
-    """
-    connection: Any = connections[DEFAULT_DB_ALIAS]
-    # Django cannot log the text of a statement that was planned before.
-    if connection.vendor != "postgresql" or connection.queries_logged:
-        yield
-        return
-    connection.close_if_health_check_failed()
-    connection.ensure_connection()
-    driver = connection.connection
-    if (now := time.monotonic()) - vars(driver).setdefault("planned_at", now) >= _PLANS_LAST_S:
-        with connection.wrap_database_errors:
-            driver.execute("DISCARD PLANS")
-        driver.planned_at = now
-    usual, driver.cursor_factory, driver.prepare_threshold = driver.cursor_factory, _cursor_class(binary), 1
-    try:
-        yield
-    finally:
-        driver.cursor_factory = usual
-
-
-@cache
-def _cursor_class(binary: bool) -> type:
-    from django.db.backends.postgresql.base import ServerBindingCursor
-
-    class Cursor(ServerBindingCursor):
-        def execute(self, *args: Any, **kwargs: Any) -> Any:
-            return super().execute(*args, **{"binary": binary, **kwargs})  # type: ignore[misc]
-
-    return Cursor
 
 
 class _Placeholder(Expression):
@@ -124,18 +87,20 @@ class _Select:
         self._binary = all(type(each.output_field) in _PLAIN for each in columns)
 
     def __call__(self, connection: Any, values: tuple[Any, ...]) -> list[Any]:
+        if self._queryset.query.select_for_update and not connection.in_atomic_block:
+            raise RuntimeError("A row can be locked only in a transaction.")
+        if not self._sql:
+            return []
+        with planned_once(self._sql, binary=self._binary) as cursor:
+            cursor.execute(self._sql, _filled(self._params, connection, values))
+            if not (rows := cursor.fetchall()):
+                return []
         queryset, query, compiler = map(_copy, (self._queryset, self._queryset.query, self._compiler))
-        compiler.connection, compiler.as_sql = connection, partial(self._as_sql, connection, values)
+        compiler.connection, compiler.execute_sql = connection, lambda *_, **__: [rows]
         compiler.get_converters = lambda columns: self._converters
         query.get_compiler = lambda *_, **__: compiler
         queryset._query = query
-        with planned_once(binary=self._binary):
-            return list(queryset._iterable_class(queryset))
-
-    def _as_sql(self, connection: Any, values: tuple[Any, ...]) -> tuple[str, list[Any]]:
-        if self._queryset.query.select_for_update and not connection.in_atomic_block:
-            raise RuntimeError("A row can be locked only in a transaction.")
-        return self._sql, _filled(self._params, connection, values)
+        return list(queryset._iterable_class(queryset))
 
 
 class _Update:
@@ -145,7 +110,7 @@ class _Update:
         self._sql, self._params = query.get_compiler(DEFAULT_DB_ALIAS).as_sql()
 
     def __call__(self, connection: Any, values: tuple[Any, ...]) -> int:
-        with planned_once(), connection.cursor() as cursor:
+        with planned_once(self._sql) as cursor:
             cursor.execute(self._sql, _filled(self._params, connection, values))
             return cursor.rowcount
 

@@ -9,6 +9,7 @@ from cuffless.changes.feed import record
 from cuffless.changes.models import Kind
 from cuffless.core.celery import RECONCILE, enqueue
 from cuffless.core.errors import Conflict, NotFound
+from cuffless.core.prepared import save_fields
 from cuffless.core.times import EARLIEST
 from cuffless.people.access import Action, require
 from cuffless.people.models import Patient, User
@@ -143,5 +144,5 @@ def _update(device: Device, **details: Any) -> None:
     for name, value in given.items():
         setattr(device, name, value)
     with locked(device.patient_id):
-        device.save(update_fields=list(given))
+        save_fields(device, *given)
         record(device.patient_id, Kind.DEVICE, [device.id])

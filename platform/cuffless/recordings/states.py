@@ -11,6 +11,7 @@ from django.utils import timezone
 from cuffless.changes.feed import session_changed
 from cuffless.core.celery import PROCESS_SESSION, RECONCILE, enqueue
 from cuffless.core.celery.timing import RESEND_AFTER, TASK_LIMIT
+from cuffless.core.prepared import save_fields
 from cuffless.recordings.models import SHORTAGE, Session, SessionStatus
 from cuffless.recordings.setups import drop_results
 from estimator.inputs import ColumnUse
@@ -26,7 +27,7 @@ def update_session(session: Session, **fields: Any) -> None:
         fields |= {"reason": "", "code": "", "choices": []}
     for name, value in fields.items():
         setattr(session, name, value)
-    session.save(update_fields=list(fields))
+    save_fields(session, *fields)
     session_changed(patient_id=session.patient_id, session_id=session.id)
     if finished:
         session_finished.send(Session, session=session)

@@ -8,7 +8,7 @@ from django.db.models.lookups import IsNull
 
 from cuffless.calibration.models import Calibration, Estimate
 from cuffless.calibration.score_filter import ScoreFilter
-from cuffless.core.db import binary_rows
+from cuffless.core.cursors import binary_rows
 from cuffless.core.times import LATEST
 from cuffless.people.models import Patient
 from cuffless.recordings.models import CuffReading, Setup

@@ -9,7 +9,7 @@ from django.db import connection
 
 from cuffless.calibration.estimates import NUMBERS
 from cuffless.calibration.models import Calibration, Estimate
-from cuffless.core.prepared import planned_once
+from cuffless.core.cursors import planned_once
 from cuffless.core.times import EARLIEST, from_microseconds, to_microseconds
 from cuffless.recordings.models import Session
 
@@ -57,8 +57,8 @@ def stretches_of(patient_id: UUID, start: datetime, end: datetime) -> list[Stret
     if start >= end:
         return []
     span = map(connection.ops.adapt_datetimefield_value, (start, end))
-    with planned_once(), connection.cursor() as cursor:
-        cursor.execute(_query(connection.vendor), [patient_id.hex, *span])
+    with planned_once(query := _query(connection.vendor)) as cursor:
+        cursor.execute(query, [patient_id.hex, *span])
         return [_stretch(*row) for row in cursor.fetchall()]
 
 

@@ -7,12 +7,12 @@ from typing import Any
 from uuid import UUID
 
 import numpy as np
-from django.db import connection
 from django.db.models import QuerySet
 from numpy.typing import NDArray
 
+from cuffless.core.cursors import planned_once
 from cuffless.core.db import upsert
-from cuffless.core.prepared import planned_once, prepared
+from cuffless.core.prepared import prepared
 from cuffless.core.times import EARLIEST, LATEST, from_microseconds, to_microseconds
 from cuffless.trends.models import Wear, WearTotal
 from cuffless.trends.stretches import Stretch
@@ -64,7 +64,7 @@ def store_wear(patient_id: UUID, start: datetime, end: datetime, stretches: Sequ
 
 def total_wear(patient_id: UUID) -> None:
     """Add up a patient's `Wear` anew, since a deleted session's goes unannounced. The caller holds the lock."""
-    with planned_once(), connection.cursor() as cursor:
+    with planned_once(_TOTAL) as cursor:
         cursor.execute(_TOTAL, [patient_id.hex] * 2)
 
 

@@ -3,10 +3,11 @@
 from datetime import timedelta
 
 import pytest
-from django.db import connection
+from django.db import DatabaseError, IntegrityError, connection, transaction
 from django.utils import timezone
 
-from cuffless.core.prepared import planned_once, prepared, prepared_update, save_fields
+from cuffless.core.cursors import binary_rows, planned_once
+from cuffless.core.prepared import prepared, prepared_first, prepared_update, save_fields
 from cuffless.people.models import Patient
 from tests.factories import PatientFactory
 
@@ -48,6 +49,42 @@ def test_only_the_fields_that_are_named_are_saved():
     )
 
 
+def test_a_row_that_is_gone_is_not_saved_silently():
+    patient = PatientFactory()
+    Patient.objects.filter(id=patient.id).delete()
+    save_fields(patient)
+    with pytest.raises(DatabaseError, match="deleted"):
+        save_fields(patient, "name")
+
+
+def test_the_first_row_or_none():
+    patients = [PatientFactory(name=name) for name in "ba"]
+    first = prepared_first(lambda before: Patient.objects.filter(created_at__lt=before).order_by("name"))
+    assert (first(timezone.now()), first(patients[0].created_at)) == (patients[1], None)
+
+
+def test_a_statement_works_within_itself_and_after_it_has_failed():
+    echo, insert = "SELECT %s + 0", "INSERT INTO once VALUES (%s)"
+    for number in range(3):
+        with planned_once(echo) as outer:
+            outer.execute(echo, [number])
+            with planned_once(echo) as inner:
+                inner.execute(echo, [-1])
+                assert (inner.fetchall(), outer.fetchall()) == ([(-1,)], [(number,)])
+    connection.cursor().execute("CREATE TEMPORARY TABLE once (id integer PRIMARY KEY)")
+    for number in range(3):
+        with planned_once(insert) as cursor:
+            cursor.execute(insert, [number])
+        with pytest.raises(IntegrityError), transaction.atomic(), planned_once(insert) as cursor:
+            cursor.execute(insert, [number])
+
+
+def test_binary_rows_take_any_text_as_text():
+    PatientFactory(name=(name := "100% 'sure' %s \\"))
+    assert binary_rows(Patient.objects.filter(name=name).values_list("name")) == [(name,)]
+    assert binary_rows(Patient.objects.none().values_list("name")) == []
+
+
 def test_none_and_keywords_make_queries_of_their_own():
     born, unknown = PatientFactory(birth_date=timezone.now().date()), PatientFactory(birth_date=None)
     find = prepared(lambda date, *, column: Patient.objects.filter(birth_date=date).values_list(column, flat=True))
@@ -60,18 +97,18 @@ def test_a_plan_for_an_empty_table_does_not_outlast_its_growth(monkeypatch):
         pytest.skip("SQLite keeps no plans.")
 
     def plan():
-        with planned_once(), connection.cursor() as cursor:
+        with planned_once(query := "SELECT * FROM growing WHERE id = %s") as cursor:
             for number in range(8):
-                cursor.execute("SELECT * FROM growing WHERE id = %s", [number])
+                cursor.execute(query, [number])
         with connection.cursor() as cursor:
             cursor.execute("SELECT name FROM pg_prepared_statements WHERE statement LIKE 'SELECT * FROM growing%'")
             return cursor.execute(f"EXPLAIN EXECUTE {cursor.fetchone()[0]}(1)").fetchone()[0]
 
-    monkeypatch.setattr("cuffless.core.prepared._PLANS_LAST_S", 1e9)
+    monkeypatch.setattr("cuffless.core.cursors._PLANS_LAST_S", 1e9)
     with connection.cursor() as cursor:
         cursor.execute("CREATE TEMPORARY TABLE growing (id integer PRIMARY KEY, other integer); ANALYZE growing")
         plan()
         cursor.execute("INSERT INTO growing SELECT generate_series(1, 5000), 0")
     assert plan().startswith("Seq Scan")
-    monkeypatch.setattr("cuffless.core.prepared._PLANS_LAST_S", 0)
+    monkeypatch.setattr("cuffless.core.cursors._PLANS_LAST_S", 0)
     assert plan().startswith("Index Scan")

@@ -57,6 +57,8 @@ broker_connection_max_retries = None
 worker_enable_remote_control = False
 
 REDIS_OPTIONS = {
+    # The sweep sends again what a worker lost, so Redis need not keep a copy of each message that is taken.
+    "ack_emulation": False,
     "max_retries": 0,
     "socket_connect_timeout": 2,
     "socket_timeout": 3,

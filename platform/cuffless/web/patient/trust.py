@@ -32,7 +32,8 @@ def trust(request: Request, patient: Patient) -> HttpResponse:
     form, days = DaysForm(request.GET), request.GET.get("days", "")
     span = ScoreFilter(start=timezone.now() - _PERIODS[days] if days in _PERIODS else EARLIEST)
     if by_dates := form.is_valid() and form.has_changed():
-        span = ScoreFilter(**form.span())
+        chosen = form.span()
+        span = ScoreFilter(start=chosen["start"], end=chosen["end"])
     only = Patient.objects.filter(id=patient.id)
     accuracy = accuracy_of(only, span)
     readings = Paginator(readings_of(patient).filter(time__gte=span.start, time__lt=span.end), _READINGS_PER_PAGE)
