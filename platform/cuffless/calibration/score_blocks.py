@@ -95,7 +95,7 @@ def read_blocks(patients: QuerySet[Patient], wanted: ScoreFilter) -> Scored:
     person = person[block]
     kept = (packed["time_us"] >= to_microseconds(wanted.start)) & (packed["time_us"] < to_microseconds(wanted.end))
     if wanted.role:
-        kept &= packed["is_reference"] == (wanted.role == estimator.Role.REFERENCE)
+        kept &= packed["is_reference"] == wanted.references_only
     if wanted.by_source:
         kept[_outranked(packed, person, kept)] = False
     else:

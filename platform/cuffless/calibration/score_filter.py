@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from cuffless.core.times import EARLIEST, LATEST
+from estimator import Role
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +20,10 @@ class ScoreFilter:
     @property
     def is_all_time(self) -> bool:
         return (self.start, self.end) == (EARLIEST, LATEST)
+
+    @property
+    def references_only(self) -> bool:
+        return Role(self.role or Role.CALIBRATION) is Role.REFERENCE
 
     @property
     def by_source(self) -> dict[str, str]:

@@ -10,7 +10,7 @@ from cuffless.calibration.score_filter import ScoreFilter
 from cuffless.people.access import find_patient, visible_patients
 from cuffless.people.models import Patient, User
 from cuffless.people.search import matching
-from estimator import InputError, Role
+from estimator import InputError
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,10 +19,6 @@ class Selection(ScoreFilter):
 
     tag: str | None = None
     patient_id: UUID | None = None
-
-    @property
-    def references_only(self) -> bool:
-        return Role(self.role or Role.CALIBRATION) is Role.REFERENCE
 
     def patients(self, user: User) -> QuerySet[Patient]:
         """The selected patients among those whom the user may see. A tag or a patient that finds nobody is refused."""
