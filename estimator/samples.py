@@ -110,8 +110,11 @@ def value_range(samples: NDArray[np.float64]) -> tuple[float, float]:
     """The least and the greatest finite sample, which are 0 if there is none."""
     low = high = first_value(samples)
     for _, piece in pieces(samples):
-        finite = np.isfinite(piece)
-        low, high = piece.min(where=finite, initial=low), piece.max(where=finite, initial=high)
+        # Most pieces have no gap, and a mask would cost several times the search.
+        if not np.isfinite(ends := (piece.min(), piece.max())).all():
+            finite = np.isfinite(piece)
+            ends = piece.min(where=finite, initial=low), piece.max(where=finite, initial=high)
+        low, high = min(low, ends[0]), max(high, ends[1])
     return float(low), float(high)
 
 
