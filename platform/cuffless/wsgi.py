@@ -15,3 +15,5 @@ import_module(settings.ROOT_URLCONF)
 request_started.connect(import_module("cuffless.recordings.host_cleanup").start_cleaning)
 # Or a request now and then waits a tenth of a second while the collector looks through all the loaded code.
 gc.freeze()
+# At the usual 700, each batch of packets sets it off, for objects that are gone a moment later.
+gc.set_threshold(3000)

@@ -1,6 +1,7 @@
 """Cheaper ways through PostgreSQL's driver than Django's own. SQLite gets the usual ones."""
 
 import math
+import select
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +13,8 @@ from django.db.models import QuerySet
 
 # A plan that was made for an empty table reads all of it, and only autovacuum would have it made anew.
 _PLANS_LAST_S = 60
+# Too short for a router to drop an idle connection unannounced.
+_TRUSTED_FOR_S = 5
 
 
 @contextmanager
@@ -38,7 +41,7 @@ def planned_once(statement: str, *, binary: bool = False) -> Iterator[Any]:
         yield connection.make_cursor(cursor)
     if cursor.pgresult:
         cursor.pgresult.clear()
-    kept[statement] = cursor
+    kept[statement], driver.answered_at = cursor, now
 
 
 def binary_rows(rows: QuerySet[Any, Any]) -> list[tuple[Any, ...]]:
@@ -59,9 +62,19 @@ def binary_rows(rows: QuerySet[Any, Any]) -> list[tuple[Any, ...]]:
 
 
 def _driver(connection: Any) -> Any:
+    if not connection.health_check_done and _is_surely_open(connection.connection):
+        connection.health_check_done = True  # Django's own check is a query.
     connection.close_if_health_check_failed()
     connection.ensure_connection()
     return connection.connection
+
+
+def _is_surely_open(driver: Any) -> bool:
+    """Whether it has just answered, and has not hung up since."""
+    if not driver or driver.closed or time.monotonic() - vars(driver).get("answered_at", -math.inf) > _TRUSTED_FOR_S:
+        return False
+    (farewell := select.poll()).register(driver, select.POLLIN)
+    return not farewell.poll(0)
 
 
 def _bound_cursor(driver: Any, *, binary: bool) -> Any:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from uuid import UUID
 
 from django.db import Error as DatabaseError
-from django.db.models import Case, Q, QuerySet, When
+from django.db.models import Case, Q, QuerySet, Subquery, When
 from django.db.models.functions import Coalesce, Length
 from django.utils import timezone
 
@@ -63,7 +63,7 @@ class _Step(Span):
 
 def queue_if_due(live: Live) -> None:
     """Queue a step if windows wait and none is on its way. The caller holds the patient's lock, and saves."""
-    if _first_due_s(live) is None:
+    if not _is_due(live, _first_pending_s(live.pk)):
         live.due_at = None
     elif live.due_at is None:
         live.queued_at = timezone.now()
@@ -75,11 +75,11 @@ def estimate_next(*, session_id: UUID) -> None:
     """Take one step, and queue the next if there is one. The analysis holds no lock."""
     if not (before := _still_open(session_id)):
         return
-    step = _next_step(before)
+    step = _next_step(before, before.first_pending_s)
     windows, warnings, steady_s = _try_to_analyse(before, step) if step else (None, [], None)
     with locked(before.session.patient_id):
         if live := _still_open(session_id):
-            if step and _is_current(live, step):
+            if step and _is_current(live, live.first_pending_s, step):
                 live.origin_s, live.steady_s = step.origin_s, steady_s
                 _tick_off(live.pk, step.start_s - CONTEXT_S, step.end_s, step.last_id)
                 publish(live.session, windows, warnings)
@@ -88,17 +88,17 @@ def estimate_next(*, session_id: UUID) -> None:
             save_fields(live, "origin_s", "steady_s", "due_at", "queued_at")
 
 
-def _first_due_s(live: Live) -> float | None:
-    """The earliest time that is in no window yet, if its window is complete."""
+def _is_due(live: Live, first_s: float | None) -> bool:
+    """Whether the window is complete in which lies `first_s`, the earliest time that is in none yet."""
     # A re-timed session lies elsewhere than its packets say, which only the whole analysis knows.
-    if live.last_s is None or live.session.moved_to or (first_s := _first_pending_s(live.pk)) is None:
-        return None
+    if first_s is None or live.last_s is None or live.session.moved_to:
+        return False
     origin_s = live.origin_s or first_s
-    return first_s if edge_before(live.last_s + SLACK_S, origin_s) > edge_before(first_s, origin_s) else None
+    return edge_before(live.last_s + SLACK_S, origin_s) > edge_before(first_s, origin_s)
 
 
-def _next_step(live: Live) -> _Step | None:
-    if (first_s := _first_due_s(live)) is None or live.last_s is None:
+def _next_step(live: Live, first_s: float | None) -> _Step | None:
+    if first_s is None or live.last_s is None or not _is_due(live, first_s):
         return None
     origin_s = live.origin_s or first_s
     start_s = edge_before(first_s, origin_s)
@@ -110,9 +110,9 @@ def _next_step(live: Live) -> _Step | None:
     return _Step(origin_s, start_s, end_s, batches) if end_s > start_s else None
 
 
-def _is_current(live: Live, step: _Step) -> bool:
+def _is_current(live: Live, first_s: float | None, step: _Step) -> bool:
     """Whether the step is still to be taken. Another worker may have taken it meanwhile, perhaps with more batches."""
-    waiting = (first_s := _first_pending_s(live.pk)) is not None and first_s < step.start_s + WINDOW_S
+    waiting = first_s is not None and first_s < step.start_s + WINDOW_S
     return live.origin_s in (None, step.origin_s) and waiting
 
 
@@ -151,14 +151,18 @@ def _runs(live: Live, step: _Step, from_s: float) -> list[Decoded]:
 
 
 @prepared_first
-def _still_open(session_id: UUID) -> QuerySet[Live]:
-    return Live.objects.filter(pk=session_id, closes_at__isnull=False).select_related("session__setup")
+def _still_open(session_id: UUID) -> QuerySet[Any]:
+    """The session's `Live` row, with its `first_pending_s`."""
+    still_open = Live.objects.filter(pk=session_id, closes_at__isnull=False).select_related("session__setup")
+    return still_open.annotate(first_pending_s=Subquery(_pending_s(session_id)[:1]))
 
 
-@prepared_first
-def _first_pending_s(session_id: UUID) -> QuerySet[Batch, Any]:
+def _pending_s(session_id: UUID) -> QuerySet[Batch, Any]:
     pending = Batch.objects.filter(live=session_id, pending_s__isnull=False)
     return pending.order_by("pending_s").values_list("pending_s", flat=True)
+
+
+_first_pending_s = prepared_first(_pending_s)
 
 
 @prepared

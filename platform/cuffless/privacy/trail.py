@@ -1,12 +1,15 @@
 """Writing the audit trail, and reading it."""
 
 import hashlib
+from collections import deque
 from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import lru_cache
 from typing import Any
 from uuid import UUID
 
+from django.db import transaction
 from django.db.models import Q, QuerySet
 from django.utils import timezone
 
@@ -18,6 +21,8 @@ from cuffless.privacy.models import MAX_SUMMARY_CHARS, Act, AuditEntry, CohortMe
 
 OPERATOR, OUTSIDER = "operator", "outsider"
 _REPEATS_WITHIN = timedelta(minutes=5)
+# More than the phones that one web process can serve.
+_REMEMBERED = 2000
 
 
 @dataclass(frozen=True)
@@ -31,10 +36,10 @@ class Access:
     summary: str = ""
 
 
-def record_access(access: Access, action: Act, clinic_id: UUID, patient_ids: Collection[UUID | str]) -> AuditEntry:
+def record_access(access: Access, action: Act, clinic_id: UUID, patient_ids: Collection[UUID | str]) -> None:
     """Write one audit entry, however many the patients. With none, it is in the clinic's trail alone.
 
-    What only repeats a recent entry returns that one.
+    What only repeats a recent entry is left out.
     """
     ids = sorted(map(str, patient_ids))
     whose = (
@@ -43,12 +48,10 @@ def record_access(access: Access, action: Act, clinic_id: UUID, patient_ids: Col
     facts = {"clinic_id": clinic_id, "action": action, "method": access.method[:16], "route": access.route[:200]}
     facts |= {"subject_id": access.subject_id, "summary": access.summary[:MAX_SUMMARY_CHARS]}
     facts |= {**whose, **_actor(access.by, clinic_id)}
-    if _may_repeat(access, action):
-        # A patient has one clinic, and naming it could have all of its recent entries read.
-        same = {name: value for name, value in facts.items() if name != "clinic_id" or len(ids) != 1}
-        if recent := _entry_since(timezone.now() - _REPEATS_WITHIN, *same.values(), names=tuple(same)):
-            return recent
-    return AuditEntry.objects.create(**facts)
+    # A patient has one clinic, and naming it could have all of its recent entries read.
+    same = {name: value for name, value in facts.items() if name != "clinic_id" or len(ids) != 1}
+    if not (_may_repeat(access, action) and _is_recent(same)):
+        AuditEntry.objects.create(**facts)
 
 
 def patient_trail(*, by: User, patient: Patient) -> QuerySet[AuditEntry]:
@@ -80,9 +83,25 @@ def _about(patient_id: UUID) -> QuerySet[AuditEntry]:
     return AuditEntry.objects.filter(Q(patient_id=patient_id) | Q(patient_id=None, cohort__in=cohorts))
 
 
+def _is_recent(facts: dict[str, Any]) -> bool:
+    """Whether a recent entry has these facts. Entries are never taken back, so one that is committed is remembered."""
+    since, found = timezone.now() - _REPEATS_WITHIN, _times_found(*facts.items())
+    if found and found[0] > since:
+        return True
+    if at := _entry_since(since, *facts.values(), names=tuple(facts)):
+        transaction.on_commit(lambda: found.appendleft(at))
+    return at is not None
+
+
+@lru_cache(_REMEMBERED)
+def _times_found(*facts: tuple[str, Any]) -> deque[datetime]:
+    return deque(maxlen=1)
+
+
 @prepared_first
-def _entry_since(since: datetime, *facts: Any, names: tuple[str, ...]) -> QuerySet[AuditEntry]:
-    return AuditEntry.objects.filter(at__gt=since, **dict(zip(names, facts, strict=True)))
+def _entry_since(since: datetime, *facts: Any, names: tuple[str, ...]) -> QuerySet[AuditEntry, datetime]:
+    same = AuditEntry.objects.filter(at__gt=since, **dict(zip(names, facts, strict=True)))
+    return same.values_list("at", flat=True)
 
 
 def _may_repeat(access: Access, action: Act) -> bool:

@@ -1,5 +1,6 @@
 """Queries that are built once."""
 
+from contextlib import closing
 from datetime import timedelta
 
 import pytest
@@ -112,3 +113,21 @@ def test_a_plan_for_an_empty_table_does_not_outlast_its_growth(monkeypatch):
     assert plan().startswith("Seq Scan")
     monkeypatch.setattr("cuffless.core.cursors._PLANS_LAST_S", 0)
     assert plan().startswith("Index Scan")
+
+
+@pytest.mark.django_db(transaction=True)
+def test_a_connection_that_the_server_ended_a_moment_ago_is_replaced(monkeypatch):
+    if connection.vendor != "postgresql":
+        pytest.skip("SQLite has no server.")
+
+    def backend():
+        connection.health_check_done = False  # As at the start of a request or task.
+        with planned_once(query := "SELECT pg_backend_pid()") as cursor:
+            return cursor.execute(query).fetchone()[0]
+
+    monkeypatch.setattr("cuffless.core.cursors._TRUSTED_FOR_S", 1e9)
+    first = backend()
+    assert backend() == first
+    with closing(connection.copy()) as other:
+        other.cursor().execute("SELECT pg_terminate_backend(%s, 60000)", [first])
+    assert backend() != first

@@ -13,7 +13,8 @@ from rest_framework.test import APIClient
 
 from cuffless.people.models import Role
 from cuffless.privacy import middleware
-from cuffless.privacy.models import AuditEntry, CohortMember
+from cuffless.privacy.models import Act, AuditEntry, CohortMember
+from cuffless.privacy.trail import Access, record_access
 from cuffless.recordings.models import CuffReading
 from tests.api.calls import refusal, results, url
 from tests.api.test_live import Phone
@@ -160,6 +161,21 @@ def test_polling_and_live_batches_are_recorded_once_in_five_minutes(api, patient
     monkeypatch.setattr(timezone, "now", lambda: later)
     api.get(url(patient))
     assert seen(patient, patient.user)[3:] == ["read"]
+
+
+@pytest.mark.django_db(transaction=True)
+def test_an_entry_stands_for_repeats_only_once_it_is_committed_and_while_it_is_recent(patient, monkeypatch):
+    def read():
+        record_access(Access(patient.user), Act.READ, patient.clinic_id, [patient.id])
+        return AuditEntry.objects.count()
+
+    with transaction.atomic():
+        assert [read(), read()] == [1, 1]
+        transaction.set_rollback(True)
+    assert [read(), read(), read()] == [1, 1, 1]
+    later = timezone.now() + timedelta(minutes=5)
+    monkeypatch.setattr(timezone, "now", lambda: later)
+    assert read() == 2
 
 
 def test_nothing_is_shown_or_changed_if_it_cannot_be_recorded(api, patient, monkeypatch):
