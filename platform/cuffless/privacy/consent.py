@@ -10,7 +10,7 @@ from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
 from cuffless.core.errors import Conflict
-from cuffless.core.prepared import prepared
+from cuffless.core.prepared import prepared_first
 from cuffless.people.access import Action, find_patient, require, visible_patients
 from cuffless.people.audit import record_clinic_change
 from cuffless.people.clinics import lock_clinic
@@ -122,16 +122,16 @@ def withdraw_consent(*, by: User, patient: Patient) -> None:
 
 def refuse_without_consent(patient: Patient, **_named: object) -> None:
     """Stop new data for a patient whose last decision was to withdraw. It receives `adding_data`."""
-    if _last_decision(patient.id) == [False]:
+    if _last_decision(patient.id) is False:
         raise Conflict(
             "The patient's consent is withdrawn, so no new data is taken in. They can give it on their privacy page.",
             code="consent_withdrawn",
         )
 
 
-@prepared
+@prepared_first
 def _last_decision(patient_id: UUID) -> QuerySet[Consent, bool]:
-    return Consent.objects.filter(patient=patient_id).order_by(*_NEWEST_FIRST).values_list("given", flat=True)[:1]
+    return Consent.objects.filter(patient=patient_id).order_by(*_NEWEST_FIRST).values_list("given", flat=True)
 
 
 def _state(text: ConsentText | None, given: bool | None, text_id: object) -> ConsentState:

@@ -143,6 +143,6 @@ def _update(device: Device, **details: Any) -> None:
     given = {name: value for name, value in details.items() if value is not None}
     for name, value in given.items():
         setattr(device, name, value)
-    with locked(device.patient_id):
+    with locked(device.patient_id, savepoint=False):
         save_fields(device, *given)
         record(device.patient_id, Kind.DEVICE, [device.id])
