@@ -75,7 +75,7 @@ def _refresh_sums(patient_id: UUID, since: datetime) -> None:
         wrong = [row.pk for row in rows if (row.place > 1) == outranked != row.outranked]
         for at in range(0, len(wrong), 500):
             Score.objects.filter(pk__in=wrong[at : at + 500]).update(outranked=outranked)
-    table = _table([(0, 0, *row[-1 - len(PAIRS) :]) for row in rows])
+    table = as_table([(0, 0, *row[-1 - len(PAIRS) :]) for row in rows])
     store_tallies(patient_id, store_blocks(patient_id, since, placed, table))
 
 
@@ -94,15 +94,17 @@ def once_each(scores: QuerySet[Score]) -> QuerySet[Score]:
 
 
 def table_of(scores: QuerySet[Score]) -> estimator.ScoreTable:
-    """The scores as the estimator's table.
+    """The scores as the estimator's table."""
+    return as_table(list(table_rows(scores)))
 
-    Only numbers leave the database: making an id and a datetime of every row would take most of the time.
-    """
+
+def table_rows(scores: QuerySet[Score]) -> QuerySet[Score, Any]:
+    """The rows for `as_table`. All are numbers: making an id and a datetime of each would take most of the time."""
     named = scores.annotate(person=Window(DenseRank(), order_by="patient_id"), time_s=UnixSeconds("time"))
-    return _table(list(named.values_list("person", "time_s", "age_s", *PAIRS)))
+    return named.values_list("person", "time_s", "age_s", *PAIRS)
 
 
-def _table(values: list[Any]) -> estimator.ScoreTable:
+def as_table(values: list[Any]) -> estimator.ScoreTable:
     rows = np.array(values, float).reshape(-1, 3 + len(PAIRS))
     person, time_s, age_s = rows[:, :3].T
     return estimator.ScoreTable(person.astype(int), time_s, age_s, *np.hsplit(rows[:, 3:], len(PAIRS) // 2))

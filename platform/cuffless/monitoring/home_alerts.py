@@ -4,14 +4,16 @@ from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from statistics import median
+from uuid import UUID
 
-from django.db.models import Max
+from django.db.models import QuerySet
 
+from cuffless.core.prepared import prepared_first
 from cuffless.monitoring.episodes import FRESH, HORIZON, WORTH_A_LOOK, Finding, reopen, settle, update_alert
 from cuffless.monitoring.models import Alert, AlertKind, AlertStatus, MeasuringPlan
 from cuffless.people.models import Patient
 from cuffless.recordings.clocks import FAST_CLOCK
-from cuffless.recordings.models import ReadingEdit, SessionStatus
+from cuffless.recordings.models import CuffReading, ReadingEdit, SessionStatus
 from cuffless.trends.home import home_readings
 from cuffless.trends.periods import Period, midnight
 from cuffless.trends.thresholds import thresholds_for
@@ -52,10 +54,21 @@ def is_still_high(patient: Patient, now: datetime) -> bool:
 
 def _last_weeks(patient: Patient, now: datetime) -> tuple[datetime | None, list[HomeReading]]:
     """The newest reading's time, and the readings of the weeks up to it."""
-    newest = patient.readings.filter(time__lte=now + FAST_CLOCK).aggregate(at=Max("time"))["at"]
+    newest = _newest_time(patient.id, now + FAST_CLOCK)
     if newest is None or patient.discharged:
         return newest, []
     return newest, home_readings(patient, Period(newest - _FURTHEST_BACK, now + FAST_CLOCK))
+
+
+@prepared_first
+def _newest_time(patient_id: UUID, until: datetime) -> QuerySet[CuffReading, datetime]:
+    readings = CuffReading.objects.filter(patient=patient_id, time__lte=until)
+    return readings.order_by("-time").values_list("time", flat=True)
+
+
+@prepared_first
+def _plan_of(patient_id: UUID) -> QuerySet[MeasuringPlan]:
+    return MeasuringPlan.objects.filter(patient=patient_id)
 
 
 def _recent(readings: list[HomeReading]) -> list[HomeReading]:
@@ -107,7 +120,7 @@ def _silence(
     allowed = limits.silent_days * _DAY
     if not allowed or patient.discharged:
         return None
-    if plan := MeasuringPlan.objects.filter(patient=patient).first():
+    if plan := _plan_of(patient.id):
         begins, ends = (midnight(day, patient.zone) for day in (plan.first_day, plan.last_day + _DAY))
         if newest is None or newest < ends + _DAY:  # Whoever stops when their plan does is not silent.
             since = max(begins, newest or begins)

@@ -13,9 +13,9 @@ from django.db.models import Case, Exists, F, OuterRef, QuerySet, Subquery, Valu
 import estimator
 from cuffless.calibration.fit_spec import FitSpec
 from cuffless.calibration.models import Anchor, Calibration, Estimate, Score
-from cuffless.calibration.scores import table_of
+from cuffless.calibration.scores import as_table, table_rows
 from cuffless.calibration.versions import anchors_of, current_versions, newest_version
-from cuffless.core.db import UnixSeconds
+from cuffless.core.db import UnixSeconds, upsert
 from cuffless.core.prepared import prepared, prepared_first
 from cuffless.core.times import EARLIEST, to_datetime
 from cuffless.monitoring.models import NO_RECORDING, RETIRED, SetupState
@@ -85,7 +85,8 @@ def update_states(patient: Patient, setups: list[Setup], now: datetime) -> list[
     worn = {setup: _last_worn(setup, now) for setup in setups}
     versions = {setup: newest_version(setup) for setup in setups}
     setups = [setup for setup in setups if worn[setup] or versions[setup] or setup.notice]
-    SetupState.objects.filter(patient=patient).exclude(setup__in=setups).delete()
+    if len(setups) < len(worn):
+        SetupState.objects.filter(patient=patient).exclude(setup__in=setups).delete()
     newest = max(filter(None, worn.values()), default=EARLIEST)
     valid_s, states = patient.clinic.calibration_valid_s, []
     for setup in sorted(setups, key=lambda setup: worn[setup] or EARLIEST, reverse=True):
@@ -101,8 +102,8 @@ def update_states(patient: Patient, setups: list[Setup], now: datetime) -> list[
         if setup.retired:
             state.cause, state.reason, state.next_step = RETIRED, "The device is retired.", ""
         state.setup, state.last_worn_at, state.in_use = setup, worn_at, in_use
-        state.save()
         states.append(state)
+    upsert(SetupState, states, by=("setup",))
     return states
 
 
@@ -163,10 +164,19 @@ def _assess(setup: Setup, version: Calibration, now: datetime, valid_s: float, w
 def _standing(version: Calibration) -> tuple[str, str]:
     """The standing by the set-up's recent scores. What another method or model said is no evidence for this one."""
     since = to_datetime(version.as_value().time_s - STANDING_SPAN_S)
-    alike = {f"calibration__{name}": getattr(version, name) for name in ("setup_id", "method", "model_id")}
-    scores = Score.objects.filter(patient_id=version.patient_id, time__gte=since, by_stand_in=False, **alike)
-    standing, reason = judge_standing(table_of(scores))
+    rows = _scores_since(version.patient_id, since, version.setup_id, version.method, version.model_id)
+    standing, reason = judge_standing(as_table(rows))
     return standing.value, reason
+
+
+@prepared
+def _scores_since(
+    patient_id: UUID, since: datetime, setup_id: UUID, method: str, model_id: UUID | None
+) -> QuerySet[Score, Any]:
+    scores = Score.objects.filter(patient_id=patient_id, time__gte=since, by_stand_in=False)
+    return table_rows(
+        scores.filter(calibration__setup=setup_id, calibration__method=method, calibration__model=model_id)
+    )
 
 
 def _refittable(version: Calibration, anchors: list[Anchor]) -> estimator.Calibration:
@@ -183,8 +193,7 @@ def _refittable(version: Calibration, anchors: list[Anchor]) -> estimator.Calibr
 
 
 def _newest_score(version: Calibration) -> estimator.Score | None:
-    score = Score.objects.filter(anchor__setup=version.setup_id, anchor__reading_id=version.readings[-1]).first()
-    if score is None:
+    if (score := _score_of(version.setup_id, UUID(version.readings[-1]))) is None:
         return None
     return estimator.Score(
         reading=estimator.CuffReading(score.time.timestamp(), score.cuff_sbp, score.cuff_dbp),
@@ -193,6 +202,11 @@ def _newest_score(version: Calibration) -> estimator.Score | None:
         high=(score.sbp_high, score.dbp_high),
         hold=(score.hold_sbp, score.hold_dbp),
     )
+
+
+@prepared_first
+def _score_of(setup_id: UUID, reading_id: UUID) -> QuerySet[Score]:
+    return Score.objects.filter(anchor__setup=setup_id, anchor__reading_id=reading_id)
 
 
 def _last_day(setup: Setup, worn_at: datetime, *, after: datetime) -> estimator.Windows | None:

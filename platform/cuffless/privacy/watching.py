@@ -22,7 +22,7 @@ from cuffless.privacy.writes import Fate, ids_among, sets_what_is_stored, table_
 # A row of these is a patient's only where it is seen to be.
 ALSO_OF_STAFF = User, Invitation
 # These keep track of patients' data, or of work on it. Writing them changes nothing about a patient.
-_BOOKKEEPING = "changes.", "trends.", "webhooks.", "monitoring.Watch", "calibration.RunStep"
+_BOOKKEEPING = "changes.", "trends.", "webhooks.", "monitoring.Watch", "monitoring.SetupState", "calibration.RunStep"
 _current: ContextVar["Watcher | None"] = ContextVar("watcher", default=None)
 
 

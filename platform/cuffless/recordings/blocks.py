@@ -3,8 +3,10 @@
 import dataclasses
 import io
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any
 from uuid import UUID
+from zipfile import ZipFile
 
 import numpy as np
 from django.db.models import QuerySet
@@ -20,6 +22,7 @@ Columns = Mapping[str, NDArray[Any]]
 FEATURES = estimator.METHODS[estimator.DEFAULT_METHOD].feature_set
 WINDOWS_PER_BLOCK = 120
 BEATS_PER_BLOCK = 4096
+_NPY_PREFIX_BYTES = 10
 
 
 def feature_blocks(session: Session, windows: Windows) -> list[FeatureBlock]:
@@ -76,8 +79,24 @@ def pack(columns: Columns) -> bytes:
 
 
 def unpack(data: bytes | memoryview) -> Columns:
-    with np.load(io.BytesIO(data), allow_pickle=False) as stored:
-        return {name: column.astype(float) if column.dtype.kind == "f" else column for name, column in stored.items()}
+    """As `numpy.load`, which spends half its time parsing the same few headers again."""
+    with ZipFile(io.BytesIO(data)) as stored:
+        return {name.removesuffix(".npy"): _column(stored.read(name)) for name in stored.namelist()}
+
+
+def _column(npy: bytes) -> NDArray[Any]:
+    begins = npy.index(b"\n", _NPY_PREFIX_BYTES) + 1
+    shape, is_fortran, dtype = _header(npy[:begins])
+    column = np.ndarray(shape, dtype, npy, begins, order="F" if is_fortran else "C")
+    return column.astype(float if dtype.kind == "f" else dtype)
+
+
+@lru_cache(1024)
+def _header(text: bytes) -> tuple[tuple[int, ...], bool, np.dtype]:
+    np.lib.format.read_magic(file := io.BytesIO(text))
+    if (header := np.lib.format.read_array_header_1_0(file))[2].hasobject:
+        raise ValueError("A block may hold no Python objects.")
+    return header
 
 
 def _narrow(column: NDArray[Any]) -> NDArray[Any]:

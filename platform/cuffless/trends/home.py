@@ -4,9 +4,11 @@ from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 from operator import attrgetter
 from typing import Any
+from uuid import UUID
 
 from django.db.models import QuerySet
 
+from cuffless.core.prepared import prepared
 from cuffless.people.models import Patient
 from cuffless.recordings.models import CuffReading
 from cuffless.trends.models import Progress
@@ -21,7 +23,8 @@ _FIELDS = "time", "time_zone", "sbp", "dbp", "pulse", "flags", "posture", "test"
 
 def readings_in(patient: Patient, period: Period) -> list[CuffReading]:
     """The period's readings, excluded ones too, oldest first."""
-    return [each for each in _near(patient, period) if period.holds(local_time(patient, each))]
+    near = _between(patient.readings.all(), *_around(period))
+    return [each for each in near if period.holds(local_time(patient, each))]
 
 
 def local_time(patient: Patient, reading: CuffReading) -> datetime:
@@ -37,7 +40,7 @@ def newest_date(patient: Patient) -> date | None:
 
 def home_readings(patient: Patient, period: Period) -> list[HomeReading]:
     """The period's readings that count in a mean, oldest first. Their role does not matter."""
-    placed = _seated_and_still(patient, _near(patient, period).filter(excluded_at=None).values_list(*_FIELDS))
+    placed = _seated_and_still(patient, _counted(patient.id, *_around(period)))
     return [each for each in placed if period.holds(each.local)]
 
 
@@ -54,7 +57,15 @@ def _seated_and_still(patient: Patient, rows: Iterable[tuple[Any, ...]]) -> list
     ]
 
 
-def _near(patient: Patient, period: Period) -> QuerySet[CuffReading]:
+def _around(period: Period) -> tuple[datetime, datetime]:
     margin = _ANY_ZONE if period.dates else timedelta()
-    near = patient.readings.filter(time__gte=period.start - margin, time__lt=period.end + margin)
-    return near.order_by("time", "sbp", "dbp")
+    return period.start - margin, period.end + margin
+
+
+def _between(readings: QuerySet[CuffReading], start: datetime, end: datetime) -> QuerySet[CuffReading]:
+    return readings.filter(time__gte=start, time__lt=end).order_by("time", "sbp", "dbp")
+
+
+@prepared
+def _counted(patient_id: UUID, start: datetime, end: datetime) -> QuerySet[CuffReading, Any]:
+    return _between(CuffReading.objects.filter(patient=patient_id, excluded_at=None), start, end).values_list(*_FIELDS)
