@@ -31,6 +31,7 @@ from cuffless.calibration.models import Calibration  # noqa: E402
 from cuffless.recordings.models import CuffReading, Setup  # noqa: E402
 from cuffless.trends.models import Progress, Quarter  # noqa: E402
 from cuffless.trends.quarters import QUARTER, floor_quarter  # noqa: E402
+from tests.browser.conftest import BROWSERS  # noqa: E402
 from tests.factories import PatientFactory, UserFactory  # noqa: E402
 
 RUNS = 5
@@ -85,7 +86,7 @@ def report(name, runs):
 
 def measure(url, cookie):
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        browser = playwright.chromium.launch(executable_path=next(filter(None, map(shutil.which, BROWSERS))))
         page = browser.new_page(viewport={"width": 1280, "height": 800})
         page.set_default_timeout(120_000)
         page.context.add_cookies([{"name": cookie.key, "value": cookie.value, "url": url}])
