@@ -48,9 +48,9 @@ def record_access(access: Access, action: Act, clinic_id: UUID, patient_ids: Col
     facts = {"clinic_id": clinic_id, "action": action, "method": access.method[:16], "route": access.route[:200]}
     facts |= {"subject_id": access.subject_id, "summary": access.summary[:MAX_SUMMARY_CHARS]}
     facts |= {**whose, **_actor(access.by, clinic_id)}
-    # A patient has one clinic, and naming it could have all of its recent entries read.
-    same = {name: value for name, value in facts.items() if name != "clinic_id" or len(ids) != 1}
-    if not (_may_repeat(access, action) and _is_recent(same)):
+    if _may_repeat(access, action):
+        _record_unless_recent(facts)
+    else:
         AuditEntry.objects.create(**facts)
 
 
@@ -83,18 +83,20 @@ def _about(patient_id: UUID) -> QuerySet[AuditEntry]:
     return AuditEntry.objects.filter(Q(patient_id=patient_id) | Q(patient_id=None, cohort__in=cohorts))
 
 
-def _is_recent(facts: dict[str, Any]) -> bool:
-    """Whether a recent entry has these facts. Entries are never taken back, so one that is committed is remembered."""
-    since, found = timezone.now() - _REPEATS_WITHIN, _times_found(*facts.items())
-    if found and found[0] > since:
-        return True
-    if at := _entry_since(since, *facts.values(), names=tuple(facts)):
-        transaction.on_commit(lambda: found.appendleft(at))
-    return at is not None
+def _record_unless_recent(facts: dict[str, Any]) -> None:
+    """Entries are never taken back, so one that is committed need not be looked for again."""
+    since, known = timezone.now() - _REPEATS_WITHIN, _last_recorded(*facts.items())
+    if known and known[0] > since:
+        return
+    # A patient has one clinic, and naming it could have all of its recent entries read.
+    same = {name: value for name, value in facts.items() if name != "clinic_id" or not facts["patient_id"]}
+    at = _entry_since(since, *same.values(), names=tuple(same)) or AuditEntry.objects.create(**facts).at
+    transaction.on_commit(lambda: known.append(at))
 
 
 @lru_cache(_REMEMBERED)
-def _times_found(*facts: tuple[str, Any]) -> deque[datetime]:
+def _last_recorded(*facts: tuple[str, Any]) -> deque[datetime]:
+    """A place for the time of the newest entry with these facts, which the caller fills."""
     return deque(maxlen=1)
 
 
