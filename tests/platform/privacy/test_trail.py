@@ -230,4 +230,4 @@ def test_a_list_costs_the_same_queries_however_many_it_holds(admin_api, patient)
             admin_api.get("/api/v1/patients")
         return sum("privacy_" in each["sql"] for each in queries)
 
-    assert [queries_with(2), queries_with(30), queries_with(0)] == [4, 4, 2]
+    assert [queries_with(2), queries_with(30), queries_with(0)] == [4, 4, 1]
