@@ -23,7 +23,7 @@ from cuffless.trends.wear import store_wear, total_wear
 
 
 def refresh_rollups(patient_id: UUID) -> None:
-    """Catch up on the spans of estimates in the change feed, at a cost that depends on those spans alone.
+    """Catch up on the spans of estimates in the change feed, reading no window outside them.
 
     The first time, and after a change of the patient's zone, everything is added up anew.
     """
