@@ -57,13 +57,16 @@ def place_samples(time_s: Floats, values: Floats, name: str) -> Signal | None:
     return place_columns(time_s, [(name, values)])[0]
 
 
-def place_columns(time_s: Floats, columns: list[tuple[str, Floats]]) -> list[Signal | None]:
+def place_columns(
+    time_s: Floats, columns: list[tuple[str, Floats]], even_hz: float | None = None
+) -> list[Signal | None]:
     """Place named columns that share a clock, each as `place_samples` does.
 
-    Any of them may be `LazySamples`. The list is emptied on the way, to free each column once placed.
+    Any of them may be `LazySamples`. The list is emptied on the way, to free each column once placed. A caller who
+    has the times' `even_rate` gives it as `even_hz`, which saves reading them again.
     """
     signals: list[Signal | None] = []
-    even, share, grid = _even_rate(time_s), len(columns), None
+    even, share, grid = even_hz or even_rate(time_s), len(columns), None
     while columns:
         name, values = columns.pop(0)
         if len(time_s) != len(values):
@@ -95,7 +98,7 @@ def _is_sound(values: Floats) -> Mask:
     return (values > -_LARGEST_VALUE) & (values < _LARGEST_VALUE)
 
 
-def _even_rate(time_s: Floats) -> float | None:
+def even_rate(time_s: Floats) -> float | None:
     """The rate, if the times are on its grid as nearly as floating point allows, so that no sample need be moved."""
     if (steps := len(time_s) - 1) < 1:
         return None

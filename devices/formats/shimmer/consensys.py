@@ -10,7 +10,7 @@ from devices.formats.shimmer.channels import NOT_SYNCHRONISED, choose_channels, 
 from devices.formats.shimmer.wraps import undo_false_wraps
 from devices.matlab import Vectors
 from devices.piecewise import divided
-from devices.sampling import place_columns
+from devices.sampling import even_rate, place_columns
 from devices.source import Source
 from devices.tables import Row, Table, number
 from estimator import InputError
@@ -65,9 +65,9 @@ def _capture(format: str, names: Sequence[str], load: _Load, request: Request) -
     refuse_unused_socket(values, [names[at] for at in waveforms], format)
     channels, warnings = [], []
     for stamp, (stamp_s, _) in clocks.items():
-        time_s, faults = undo_false_wraps(stamp_s)
+        time_s, faults = (stamp_s, []) if (even_hz := even_rate(stamp_s)) else undo_false_wraps(stamp_s)
         warnings += faults
-        signals = place_columns(time_s, [(name, values.pop(name)) for name in roles if stamps[name] == stamp])
+        signals = place_columns(time_s, [(name, values.pop(name)) for name in roles if stamps[name] == stamp], even_hz)
         channels += [Channel(roles[signal.name], signal) for signal in signals if signal]
     kinds = {kind for _, kind in clocks.values()} | {
         Clock.UNDATED for it in channels if not is_dated(it.signal.start_s)

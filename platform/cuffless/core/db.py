@@ -44,8 +44,13 @@ class ReadOnlyAdmin(admin.ModelAdmin):
         return False
 
 
+def insert(model: Any, rows: Sequence[models.Model]) -> None:
+    """Store new rows. It is far cheaper than `bulk_create`, but tells them no automatic ids."""
+    upsert(model, rows, by=())
+
+
 def upsert(model: Any, rows: Sequence[models.Model], *, by: tuple[str, ...]) -> None:
-    """Store rows, each in the place of any that has the same fields `by`. It is far cheaper than `bulk_create`."""
+    """The same, with each in the place of any that has the same fields `by`."""
     if not rows:
         return
     (statement, fields), database = _upsert_of(model, by), connections[DEFAULT_DB_ALIAS]
@@ -62,10 +67,9 @@ def _upsert_of(model: Any, by: tuple[str, ...]) -> tuple[str, list[Any]]:
     fields = [each for each in model._meta.concrete_fields if each is not model._meta.auto_field]
     columns = {each.name: connection.ops.quote_name(each.column) for each in fields}
     others = ", ".join(f"{column} = excluded.{column}" for name, column in columns.items() if name not in by)
-    return (
-        f"INSERT INTO {model._meta.db_table} ({', '.join(columns.values())}) VALUES ({', '.join(['%s'] * len(fields))})"
-        f" ON CONFLICT ({', '.join(columns[name] for name in by)}) DO UPDATE SET {others}"
-    ), fields
+    adding = f"INTO {model._meta.db_table} ({', '.join(columns.values())}) VALUES ({', '.join(['%s'] * len(fields))})"
+    replacing = f" ON CONFLICT ({', '.join(columns[name] for name in by)}) DO UPDATE SET {others}" if by else ""
+    return f"INSERT {adding}{replacing}", fields
 
 
 class UnixSeconds(Func):

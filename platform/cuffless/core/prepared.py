@@ -1,4 +1,4 @@
-"""Queries that are built once, for the paths that every live batch and window takes.
+"""Queries that are built once, for the paths that every upload, live batch and window takes.
 
 Django takes several times longer to build a small query than the database takes to run it.
 """
@@ -106,6 +106,9 @@ class _Select:
 class _Update:
     def __init__(self, built: tuple[Any, dict[str, Any]]) -> None:
         query = built[0].query.chain(UpdateQuery)
+        for name, value in built[1].items():
+            if isinstance(value, _Placeholder):
+                value.output_field = query.model._meta.get_field(name)
         query.add_update_values(built[1])
         self._sql, self._params = query.get_compiler(DEFAULT_DB_ALIAS).as_sql()
 
@@ -131,7 +134,4 @@ def _copy(original: Any) -> Any:
 
 @prepared_update
 def _save_fields(pk: Any, *values: Any, model: Any, names: tuple[str, ...]) -> tuple[QuerySet[Any], dict[str, Any]]:
-    for name, value in zip(names, values, strict=True):
-        if value is not None:
-            value.output_field = model._meta.get_field(name)
     return model._base_manager.filter(pk=pk), dict(zip(names, values, strict=True))

@@ -6,6 +6,7 @@ from uuid import UUID
 from django.db.models import QuerySet
 
 from cuffless.changes.feed import estimates_changed
+from cuffless.core.db import insert
 from cuffless.core.prepared import prepared, save_fields
 from cuffless.core.times import to_datetime
 from cuffless.pipeline.reconcile import reconcile_patient
@@ -52,7 +53,7 @@ def _replace(old: list[FeatureBlock], new: list[FeatureBlock]) -> None:
         old, new = old[1:], new[1:]
     if old:
         FeatureBlock.objects.filter(id__in=[each.id for each in old]).delete()
-    FeatureBlock.objects.bulk_create(new)
+    insert(FeatureBlock, new)
 
 
 @prepared

@@ -13,7 +13,7 @@ from cuffless.monitoring.episodes import FRESH, HORIZON, WORTH_A_LOOK, Finding, 
 from cuffless.monitoring.models import Alert, AlertKind, AlertStatus, MeasuringPlan
 from cuffless.people.models import Patient
 from cuffless.recordings.clocks import FAST_CLOCK
-from cuffless.recordings.models import CuffReading, ReadingEdit, SessionStatus
+from cuffless.recordings.models import CuffReading, ReadingEdit, Session, SessionStatus
 from cuffless.trends.home import home_readings
 from cuffless.trends.periods import Period, midnight
 from cuffless.trends.thresholds import thresholds_for
@@ -131,5 +131,10 @@ def _silence(
     # Someone who measures twice a week is not silent after three days.
     allowed = max(allowed, 2 * _DAY * median((later - earlier).days for earlier, later in pairwise(days)))
     # Nor is someone who still wears their sensors: their calibration says when it needs a reading.
-    worn = patient.sessions.filter(end__gt=newest + _DAY, end__lte=now + _DAY).exclude(status=SessionStatus.FAILED)
-    return None if worn.exists() else (newest, newest + allowed)
+    return None if _session_ending(patient.id, newest + _DAY, now + _DAY) else (newest, newest + allowed)
+
+
+@prepared_first
+def _session_ending(patient_id: UUID, after: datetime, until: datetime) -> QuerySet[Session, UUID]:
+    sessions = Session.objects.filter(patient=patient_id, end__gt=after, end__lte=until)
+    return sessions.exclude(status=SessionStatus.FAILED).values_list("id", flat=True)

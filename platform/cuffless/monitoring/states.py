@@ -82,7 +82,7 @@ def update_states(patient: Patient, setups: list[Setup], now: datetime) -> list[
 
     A set-up has none until something was recorded with it, so one that a failed upload made is shown nowhere.
     """
-    worn = {setup: _last_worn(setup, now) for setup in setups}
+    worn = {setup: _last_end(setup.id, now + ROUGH_END) for setup in setups}
     versions = {setup: newest_version(setup) for setup in setups}
     setups = [setup for setup in setups if worn[setup] or versions[setup] or setup.notice]
     if len(setups) < len(worn):
@@ -127,10 +127,6 @@ def _state(patient_id: UUID, found: Assessment) -> SetupState:
         next_step=found.next_step,
         drifted_since=None if found.since_s is None else to_datetime(found.since_s),
     )
-
-
-def _last_worn(setup: Setup, now: datetime) -> datetime | None:
-    return _last_end(setup.id, now + ROUGH_END)
 
 
 @prepared_first

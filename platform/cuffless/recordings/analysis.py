@@ -8,12 +8,15 @@ from datetime import datetime
 from uuid import UUID
 
 from django.db import transaction
+from django.db.models import QuerySet
 from django.dispatch import Signal
 from django.utils import timezone
 
 import estimator
 from cuffless.core.celery.timing import LEASE, RESEND_AFTER
+from cuffless.core.db import insert
 from cuffless.core.errors import SERVER_FAILED
+from cuffless.core.prepared import prepared_first
 from cuffless.people.models import Patient
 from cuffless.people.patients import locked
 from cuffless.recordings.blocks import beat_blocks, feature_blocks
@@ -25,7 +28,7 @@ from cuffless.recordings.separate_uploads import join_halves, offer_half, other_
 from cuffless.recordings.setups import drop_results, mark_changed
 from cuffless.recordings.sources import arrange, half_of, read_session
 from cuffless.recordings.splitting import read_or_split
-from cuffless.recordings.states import claim_on, mark_failed, still_claimed, storable, storable_columns, update_session
+from cuffless.recordings.states import claim_on, mark_failed, note_columns, still_claimed, storable, update_session
 from estimator.analysis import Note, analyse_each
 from estimator.inputs import Code
 
@@ -58,11 +61,10 @@ class Analysed:
 
 def claim_session(*, session_id: UUID) -> Session | None:
     """The session, if it is waiting and this caller is the one to get it."""
-    waiting = Session.objects.filter(id=session_id, status=SessionStatus.QUEUED).select_related("setup")
-    if (found := waiting.first()) is None:
+    if (found := _waiting(session_id)) is None:
         return None
     with locked(found.patient_id):
-        if session := waiting.first():
+        if session := _waiting(session_id):
             counts = {"attempts": session.attempts + 1, "claims": session.claims + 1}
             update_session(session, status=SessionStatus.PROCESSING, due_at=timezone.now() + LEASE, **counts)
         return session
@@ -75,7 +77,8 @@ def analyse_session(session: Session) -> Analysed | None:
     """
     if (found := _read(session)) is None:
         return None
-    _note_columns(session, found)
+    # Before the analysis, since a wrong guess can be why that fails.
+    note_columns(session, (use for each in found for use in each.columns))
     recordings, mistimed = well_timed(arrange(session, found), session.time_zone, timezone.now())
     if (half := half_of(recordings)) and _can_be_joined(session, recordings):
         if (partners := offer_half(session, half, recordings)) is None:
@@ -110,8 +113,8 @@ def store_results(session: Session, analysed: Analysed) -> None:
     """
     start, end = min(block.start for block in analysed.features), max(block.end for block in analysed.features)
     drop_results(session)
-    FeatureBlock.objects.bulk_create(analysed.features, batch_size=50)
-    BeatBlock.objects.bulk_create(analysed.beats, batch_size=10)
+    insert(FeatureBlock, analysed.features)
+    insert(BeatBlock, analysed.beats)
     setup = mark_changed(setup=session.setup, start=start, end=end)
     # A model may have been chosen during the analysis.
     again_at = timezone.now() if models_needed(setup, start.timestamp()) - analysed.models_run else None
@@ -182,6 +185,11 @@ def take_back_sessions(*, due_by: datetime) -> None:
                 release_session(session=session, due_at=timezone.now())
 
 
+@prepared_first
+def _waiting(session_id: UUID) -> QuerySet[Session]:
+    return Session.objects.filter(id=session_id, status=SessionStatus.QUEUED).select_related("setup")
+
+
 def _queue_for_later(session: Session, short_of: str, **fields: object) -> None:
     if short_of:
         warning = _WAITING.format(short_of)
@@ -206,12 +214,6 @@ def _read(session: Session) -> list[estimator.Recording] | None:
 
 def _take_readings(session: Session) -> int:
     return sum(int(count or 0) for _, count in originals_read.send(Session, session=session))
-
-
-def _note_columns(session: Session, recordings: list[estimator.Recording]) -> None:
-    """Store how the files were read before they are analysed, since a wrong guess can be why that fails."""
-    columns = storable_columns(use for each in recordings for use in each.columns)
-    claim_on(session).update(columns=columns, to_split=False)
 
 
 def _can_be_joined(session: Session, recordings: list[estimator.Recording]) -> bool:

@@ -11,7 +11,7 @@ from django.utils import timezone
 from cuffless.changes.feed import estimates_changed
 from cuffless.core.celery.timing import RESEND_AFTER
 from cuffless.core.errors import NotFound
-from cuffless.core.prepared import prepared, save_fields
+from cuffless.core.prepared import prepared, prepared_first, save_fields
 from cuffless.core.times import LATEST
 from cuffless.people.models import Patient
 from cuffless.people.patients import locked
@@ -30,7 +30,7 @@ def find_device(patient: Patient, device_id: UUID | None) -> Device | None:
     """The device that a client names. It may be one that was merged, which `setup_for` follows."""
     if device_id is None:
         return None
-    if device := Device.with_merged.filter(patient=patient, id=device_id).first():
+    if device := _device(patient.id, device_id):
         return device
     raise NotFound("This patient has no such device. Register it first, or leave `device` out.")
 
@@ -41,7 +41,7 @@ def setup_for(patient: Patient, device: Device | None) -> Setup:
     Load the device under the patient's lock, or a merge may come between.
     """
     device = device and device.kept
-    if setup := Setup.objects.filter(patient=patient, device=device).first():
+    if setup := _setup(patient.id, device.id if device else None):
         return setup
     with locked(patient.id):
         choice = choice_for(patient, device.kind if device else "")
@@ -92,6 +92,16 @@ def mark_changed(*, setup: Setup, start: datetime, end: datetime, refit: bool = 
             each.refit_from = min(start, each.refit_from or start)
         save_fields(each, "changed_from", "changed_to", "due_at", "refit_from")
     return setups[setups.index(setup)]
+
+
+@prepared_first
+def _device(patient_id: UUID, device_id: UUID) -> QuerySet[Device]:
+    return Device.with_merged.filter(patient=patient_id, id=device_id)
+
+
+@prepared_first
+def _setup(patient_id: UUID, device_id: UUID | None) -> QuerySet[Setup]:
+    return Setup.objects.filter(patient=patient_id, device=device_id)
 
 
 @prepared

@@ -12,13 +12,15 @@ from cuffless.recordings.models import Half, Original, Session
 from devices.joining import has_both
 from estimator import InputError, Recording
 
+_EXPIRED = (
+    "This needs the session's ECG and PPG files, which were deleted when the clinic's time for keeping "
+    "waveforms ran out. If you still have them, delete the session and upload them again."
+)
+
 
 def require_files(session: Session) -> None:
     if session.files_expired:
-        raise Conflict(
-            "This needs the session's ECG and PPG files, which were deleted when the clinic's time for keeping "
-            "waveforms ran out. If you still have them, delete the session and upload them again."
-        )
+        raise Conflict(_EXPIRED)
 
 
 def read_session(session: Session) -> list[Recording]:
@@ -34,7 +36,8 @@ def read_originals(session: Session, originals: Collection[Original]) -> list[Re
 
     Long signals are `LazySamples`.
     """
-    require_files(session)
+    if not all(each.content for each in originals):
+        raise Conflict(_EXPIRED)
     try:
         return _read(session, originals, session.stated_start)
     except InputError:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import Any
+from uuid import UUID
 
 from django.db.models import QuerySet
 from django.dispatch import Signal
@@ -11,7 +12,7 @@ from django.utils import timezone
 from cuffless.changes.feed import session_changed
 from cuffless.core.celery import PROCESS_SESSION, RECONCILE, enqueue
 from cuffless.core.celery.timing import RESEND_AFTER, TASK_LIMIT
-from cuffless.core.prepared import save_fields
+from cuffless.core.prepared import prepared_first, prepared_update, save_fields
 from cuffless.recordings.models import SHORTAGE, Session, SessionStatus
 from cuffless.recordings.setups import drop_results
 from estimator.inputs import ColumnUse
@@ -63,11 +64,16 @@ def mark_failed(session: Session, reason: str, code: str, choices: Sequence[str]
 
 def claim_on(session: Session) -> QuerySet[Session]:
     """The session's row, for as long as the claim under which it was loaded holds."""
-    return Session.objects.filter(id=session.id, status=SessionStatus.PROCESSING, claims=session.claims)
+    return _claimed(session.id, session.claims)
 
 
 def still_claimed(session: Session) -> bool:
-    return claim_on(session).exists()
+    return _claimed_id(session.id, session.claims) is not None
+
+
+def note_columns(session: Session, columns: Iterable[ColumnUse]) -> None:
+    """Store how a claimed session's files were read, which has shown that they belong together. It needs no lock."""
+    _note_columns(session.id, session.claims, storable_columns(columns))
 
 
 def lease_end() -> datetime:
@@ -93,3 +99,17 @@ def storable(message: str) -> str:
     Messages can quote a damaged file, and PostgreSQL's text holds neither NUL nor half a surrogate pair.
     """
     return message.replace("\0", "").encode(errors="replace").decode()
+
+
+def _claimed(session_id: UUID, claims: int) -> QuerySet[Session]:
+    return Session.objects.filter(id=session_id, status=SessionStatus.PROCESSING, claims=claims)
+
+
+@prepared_first
+def _claimed_id(session_id: UUID, claims: int) -> QuerySet[Session, UUID]:
+    return _claimed(session_id, claims).values_list("id", flat=True)
+
+
+@prepared_update
+def _note_columns(session_id: UUID, claims: int, columns: Any) -> tuple[QuerySet[Session], dict[str, Any]]:
+    return _claimed(session_id, claims), {"columns": columns, "to_split": False}

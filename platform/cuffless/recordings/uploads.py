@@ -8,6 +8,7 @@ from datetime import datetime
 from uuid import UUID
 
 from django.core.files import File
+from django.db.models import QuerySet
 from django.utils import timezone
 
 import devices
@@ -15,12 +16,13 @@ from cuffless.changes.feed import session_changed
 from cuffless.core.celery import PROCESS_SESSION, enqueue
 from cuffless.core.celery.timing import RESEND_AFTER
 from cuffless.core.errors import TooLarge
+from cuffless.core.prepared import prepared_first
 from cuffless.people.access import Action, require
 from cuffless.people.models import Patient, User
 from cuffless.people.patients import locked
 from cuffless.recordings.files import store_original
 from cuffless.recordings.models import Original, Session, SessionStatus
-from cuffless.recordings.setups import find_device, setup_for
+from cuffless.recordings.setups import find_device, setup_for, setups_of
 from cuffless.recordings.states import queue_again
 from estimator import InputError
 
@@ -100,23 +102,31 @@ def register_session(draft: Session, originals: list[Original]) -> tuple[Session
 
     Returns the session, and whether it is new. The caller holds the patient's lock.
     """
-    copied = "id", "setup", "uploaded_by", "time_zone", "stated_start", "options", "to_split"
-    session, created = Session.objects.get_or_create(
-        patient=draft.patient,
-        fingerprint=_before_a_merge(draft, originals) or _fingerprint(draft, originals, draft.setup_id),
-        defaults={**{name: getattr(draft, name) for name in copied}, "due_at": timezone.now() + RESEND_AFTER},
-    )
-    if created:
-        for original in originals:
-            original.session = session
-            original.save()
-        session_changed(patient_id=session.patient_id, session_id=session.id)
-        enqueue(PROCESS_SESSION, session.id)
-    elif draft.options.get("cuff_user") not in (None, session.options.get("cuff_user")) and not session.files_expired:
+    fingerprint = _fingerprint(draft, originals, draft.setup_id)
+    if not (session := _before_a_merge(draft, originals) or _known_by(draft.patient_id, fingerprint)):
+        return _create(draft, originals, fingerprint), True
+    if draft.options.get("cuff_user") not in (None, session.options.get("cuff_user")) and not session.files_expired:
         queue_again(session, options=session.options | {"cuff_user": draft.options["cuff_user"]})
     elif session.status == SessionStatus.FAILED and _adopt_names(session, originals):
         retry_session(session=session)
-    return session, created
+    return session, False
+
+
+def _create(draft: Session, originals: list[Original], fingerprint: str) -> Session:
+    copied = "id", "patient", "setup", "uploaded_by", "time_zone", "stated_start", "options", "to_split"
+    fields = {name: getattr(draft, name) for name in copied}
+    session = Session.objects.create(fingerprint=fingerprint, due_at=timezone.now() + RESEND_AFTER, **fields)
+    for original in originals:
+        original.session = session
+        original.save()
+    session_changed(patient_id=session.patient_id, session_id=session.id)
+    enqueue(PROCESS_SESSION, session.id)
+    return session
+
+
+@prepared_first
+def _known_by(patient_id: UUID, fingerprint: str) -> QuerySet[Session]:
+    return Session.objects.filter(patient=patient_id, fingerprint=fingerprint)
 
 
 def _parts(files: Sequence[File], ecg: File | None, ppg: File | None) -> list[tuple[str, File]]:
@@ -128,14 +138,14 @@ def _parts(files: Sequence[File], ecg: File | None, ppg: File | None) -> list[tu
     return parts
 
 
-def _before_a_merge(draft: Session, originals: list[Original]) -> str | None:
-    """The fingerprint of the same upload, if it came before under a set-up that has since been merged.
+def _before_a_merge(draft: Session, originals: list[Original]) -> Session | None:
+    """The session of the same upload, if it came before under a set-up that has since been merged.
 
     Uploads that named no device may have gone to any of the patient's.
     """
-    heirs = [draft.setup] if draft.setup.device_id else draft.patient.setups.all()
+    heirs = [draft.setup] if draft.setup.device_id else setups_of(draft.patient_id)
     earlier = [_fingerprint(draft, originals, setup_id) for each in heirs for setup_id in each.merged_ids]
-    return draft.patient.sessions.filter(fingerprint__in=earlier).values_list("fingerprint", flat=True).first()
+    return draft.patient.sessions.filter(fingerprint__in=earlier).first() if earlier else None
 
 
 def _fingerprint(session: Session, originals: list[Original], setup_id: UUID | str) -> str:

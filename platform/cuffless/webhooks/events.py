@@ -9,9 +9,11 @@ from datetime import datetime
 from typing import Any
 from uuid import UUID
 
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from cuffless.core.celery import enqueue
+from cuffless.core.prepared import prepared
 from cuffless.monitoring.models import Alert, AlertStatus
 from cuffless.people.models import Patient
 from cuffless.recordings.models import CuffReading, Session, SessionStatus
@@ -29,12 +31,12 @@ _OF_ALERTS: dict[str, EventType] = {
 
 
 def store_alert_event(alert: Alert, **_: object) -> None:
-    if webhooks := _webhooks_of(alert.patient):
+    if webhooks := _webhooks_for(alert.patient_id):
         _store(webhooks, alert.patient, _OF_ALERTS[alert.status], [{"alert_id": alert.id}], urgent=True)
 
 
 def store_session_event(session: Session, **_: object) -> None:
-    if webhooks := _webhooks_of(session.patient):
+    if webhooks := _webhooks_for(session.patient_id):
         event = EventType.SESSION_DONE if session.status == SessionStatus.DONE else EventType.SESSION_FAILED
         _store(webhooks, session.patient, event, [{"session_id": session.id}])
 
@@ -43,7 +45,7 @@ def store_reading_events(
     patient: Patient, added: Sequence[CuffReading], others: Sequence[CuffReading], **_: object
 ) -> None:
     """An event names many readings, so that years of them from a file make few requests."""
-    if not (webhooks := _webhooks_of(patient)):
+    if not (webhooks := _webhooks_for(patient.id)):
         return
     stored: dict[UUID, datetime] = {}
     for part in _parts(others):
@@ -63,8 +65,9 @@ def store_test_event(webhook: Webhook) -> WebhookDelivery:
     return delivery
 
 
-def _webhooks_of(patient: Patient) -> list[Webhook]:
-    return list(Webhook.objects.filter(clinic_id=patient.clinic_id).only("events"))
+@prepared
+def _webhooks_for(patient_id: UUID) -> QuerySet[Webhook]:
+    return Webhook.objects.filter(clinic__patients=patient_id).only("events")
 
 
 def _store(
