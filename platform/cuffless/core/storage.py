@@ -25,6 +25,13 @@ def store(path: str, file: File) -> str:
     return path
 
 
+def drop_from_cache(path: str) -> None:
+    """Tell the system that a stored file will not be read again soon, where it can be told."""
+    if hasattr(os, "posix_fadvise"):
+        with suppress(NotImplementedError, OSError), open(default_storage.path(path), "rb", buffering=0) as file:
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 def plain_name(name: str) -> str:
     """The last part of a name, such that it can only be a file in the folder that it is joined to."""
     last = "".join(filter(str.isprintable, re.split(r"[/\\]", name)[-1]))

@@ -5,18 +5,18 @@ import hashlib
 from django.core.files import File
 from django.core.files.uploadhandler import MemoryFileUploadHandler, TemporaryFileUploadHandler
 
-# gunicorn reads this far ahead, and copies what is left of it on each smaller read.
-_CHUNK_BYTES = 2**20
+# Each is copied several times on its way to the disk, and the copies should stay in the processor's cache.
+CHUNK_BYTES = 2**18
 
 
 class InMemory(MemoryFileUploadHandler):
-    chunk_size = _CHUNK_BYTES
+    chunk_size = CHUNK_BYTES
 
 
 class OnDisk(TemporaryFileUploadHandler):
     """Works out the digest as the bytes pass, so that the sender need not wait for them to be read again."""
 
-    chunk_size = _CHUNK_BYTES
+    chunk_size = CHUNK_BYTES
 
     def new_file(self, *args: object, **kwargs: object) -> None:
         super().new_file(*args, **kwargs)  # type: ignore[arg-type]
@@ -30,6 +30,6 @@ class OnDisk(TemporaryFileUploadHandler):
 def sha256_of(file: File) -> str:
     if (digest := getattr(file, "digest", None)) is None:
         digest = hashlib.sha256()
-        for chunk in file.chunks(_CHUNK_BYTES):
+        for chunk in file.chunks(CHUNK_BYTES):
             digest.update(chunk)
     return digest.hexdigest()

@@ -17,6 +17,7 @@ from cuffless.core.celery.timing import LEASE, RESEND_AFTER
 from cuffless.core.db import insert
 from cuffless.core.errors import SERVER_FAILED
 from cuffless.core.prepared import prepared_first
+from cuffless.core.storage import drop_from_cache
 from cuffless.people.models import Patient
 from cuffless.people.patients import locked
 from cuffless.recordings.blocks import beat_blocks, feature_blocks
@@ -26,7 +27,7 @@ from cuffless.recordings.models import SHORTAGE, BeatBlock, FeatureBlock, Sessio
 from cuffless.recordings.overlaps import TOUCHING_S
 from cuffless.recordings.separate_uploads import join_halves, offer_half, other_halves, report_to_partners
 from cuffless.recordings.setups import drop_results, mark_changed
-from cuffless.recordings.sources import arrange, half_of, read_session
+from cuffless.recordings.sources import arrange, half_of, originals_of, read_session
 from cuffless.recordings.splitting import read_or_split
 from cuffless.recordings.states import claim_on, mark_failed, note_columns, still_claimed, storable, update_session
 from estimator.analysis import Note, analyse_each
@@ -227,6 +228,9 @@ def _can_be_joined(session: Session, recordings: list[estimator.Recording]) -> b
 def _analyse(session: Session, recordings: list[estimator.Recording], warnings: list[str]) -> Analysed:
     model_ids = models_needed(session.setup, min(each.start_s for each in recordings) - TOUCHING_S)
     (analyses, notes), faults = analyse_with(model_ids, lambda methods: analyse_each(recordings, methods=methods))
+    # A busy server takes in gigabytes a minute. Left in memory, they would push out the database's pages.
+    for original in originals_of(session.id):
+        drop_from_cache(original.content.name)
     windows = estimator.Windows.join([analysis.windows for analysis in analyses]).by_pulses()
     if not windows.usable.any():
         raise estimator.InputError(estimator.explain_no_anchors([], windows), code=Code.NO_GOOD_WINDOW)

@@ -3,9 +3,13 @@
 from collections.abc import Collection
 from dataclasses import replace
 from datetime import datetime
+from uuid import UUID
+
+from django.db.models import QuerySet
 
 import devices
 from cuffless.core.errors import Conflict
+from cuffless.core.prepared import prepared
 from cuffless.recordings.files import working_copies
 from cuffless.recordings.model_features import require_signals
 from cuffless.recordings.models import Half, Original, Session
@@ -16,6 +20,11 @@ _EXPIRED = (
     "This needs the session's ECG and PPG files, which were deleted when the clinic's time for keeping "
     "waveforms ran out. If you still have them, delete the session and upload them again."
 )
+
+
+@prepared
+def originals_of(session_id: UUID) -> QuerySet[Original]:
+    return Original.objects.filter(session=session_id)
 
 
 def require_files(session: Session) -> None:

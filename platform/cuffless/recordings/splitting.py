@@ -6,17 +6,14 @@ session, and a file that cannot be read no longer holds up the others.
 
 from collections.abc import Iterable
 from contextlib import suppress
-from uuid import UUID, uuid4
-
-from django.db.models import QuerySet
+from uuid import uuid4
 
 import devices
-from cuffless.core.prepared import prepared
 from cuffless.people.patients import locked
 from cuffless.recordings.corrections import remove_session
 from cuffless.recordings.files import working_copies
 from cuffless.recordings.models import Original, Receipt, Session
-from cuffless.recordings.sources import read_originals
+from cuffless.recordings.sources import originals_of, read_originals
 from cuffless.recordings.states import still_claimed
 from cuffless.recordings.uploads import register_session
 from estimator import InputError, Recording
@@ -29,7 +26,7 @@ _SHARED_QUESTIONS = {Code.NEEDS_DAY_ORDER, Code.NEEDS_REPEATED_HOUR}
 
 def read_or_split(session: Session) -> list[Recording] | None:
     """Read a claimed session's originals. None where they were unrelated, and other sessions have replaced it."""
-    originals = _originals_of(session.id)
+    originals = originals_of(session.id)
     may_split = session.to_split and not session.moved_to
     try:
         recordings = read_originals(session, originals)
@@ -38,11 +35,6 @@ def read_or_split(session: Session) -> list[Recording] | None:
             return None
         raise
     return None if may_split and _split(session, _by_time(originals, recordings)) else recordings
-
-
-@prepared
-def _originals_of(session_id: UUID) -> QuerySet[Original]:
-    return Original.objects.filter(session=session_id)
 
 
 def _by_time(originals: _Group, recordings: list[Recording]) -> list[_Group]:

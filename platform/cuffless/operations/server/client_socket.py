@@ -10,6 +10,7 @@ import time
 from contextlib import suppress
 from typing import IO, Any
 
+from cuffless.core.upload_handlers import CHUNK_BYTES
 from cuffless.operations.server.turns import Turns
 
 SILENCE_S = 120.0
@@ -79,7 +80,8 @@ class ClientSocket(socket.socket):
         try:
             while True:
                 try:
-                    if data := super().recv(size, flags):
+                    # gunicorn would read further ahead, and copy what is left of that on each smaller read.
+                    if data := super().recv(min(size, CHUNK_BYTES), flags):
                         self._is_fast = len(data) >= _FAST_BLOCK_BYTES
                         return data
                     raise _gone()
