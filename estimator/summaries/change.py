@@ -6,7 +6,7 @@ Pressure follows the clock, so plain means would show a change wherever the hour
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 from estimator.inputs import Floats, Mask
 
@@ -60,7 +60,7 @@ def _changes(before: Floats, after: Floats, needed_days: int) -> list[Change | N
         freedom = variances.sum(axis=0) ** 2 / (variances**2 / (days[:, None] - 1)).sum(axis=0)  # Welch's.
         value, margin = (
             _difference(old_sums, new_sums)[..., 0],
-            stdtrit(freedom, 0.975) * np.sqrt(variances.sum(axis=0)),
+            scipy.special.stdtrit(freedom, 0.975) * np.sqrt(variances.sum(axis=0)),
         )
     figures = np.array([value, value - margin, value + margin]).T.tolist()
     return [

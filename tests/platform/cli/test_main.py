@@ -45,6 +45,15 @@ def test_offline_commands_import_only_what_they_use(tmp_path, record, cuff, word
     assert imported & HEAVY <= needed
 
 
+def test_the_scheduler_loads_nothing_that_only_analysis_needs(tmp_path):
+    script = f"{LIST_IMPORTS}; from cuffless.celery import app; app.loader.import_default_modules()"
+    environment = os.environ | {"CUFFLESS_DATA_DIR": str(tmp_path), "CELERY_SKIP_CHECKS": "1"}
+    done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
+    imported = set(done.stderr.split())
+    assert (done.returncode, "cuffless.operations.tasks" in imported) == (0, True)
+    assert imported & {"scipy.special", *HEAVY} <= {"celery", "django", "numpy", "requests"}
+
+
 def test_the_package_runs_as_a_module_and_tells_its_version():
     printed = subprocess.check_output([sys.executable, "-m", "cuffless", "--version"], text=True)
     assert printed == f"cuffless {version('cuffless')}\n"
