@@ -1,5 +1,6 @@
 import hashlib
 import io
+import os
 
 import numpy as np
 import pytest
@@ -31,6 +32,15 @@ def test_the_same_upload_twice_is_one_session_and_one_copy(api, patient, worker,
     assert first.json()["files"][0]["sha256"] == hashlib.sha256(content).hexdigest()
     done = outcome(api, worker, first)
     assert (done["status"], done["start"], done["tz"]) == ("done", "2025-06-15T17:06:40+02:00", "Europe/Rome")
+
+
+def test_an_original_leaves_the_systems_cache_once_it_is_analysed(api, patient, worker, settings, monkeypatch):
+    dropped = []
+    monkeypatch.setattr(os, "posix_fadvise", lambda file, *_: dropped.append(os.fstat(file).st_ino))
+    response = upload(api, patient, simulation())
+    assert dropped == []
+    assert outcome(api, worker, response)["status"] == "done"
+    assert dropped == [path.stat().st_ino for path in stored_files(settings)]
 
 
 def test_a_session_like_another_persons_says_so_whatever_came_first(api, patient, clinician, client, worker):

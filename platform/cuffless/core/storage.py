@@ -28,7 +28,7 @@ def store(path: str, file: File) -> str:
 def drop_from_cache(path: str) -> None:
     """Tell the system that a stored file will not be read again soon, where it can be told."""
     if hasattr(os, "posix_fadvise"):
-        with suppress(NotImplementedError, OSError), open(default_storage.path(path), "rb", buffering=0) as file:
+        with suppress(NotImplementedError, OSError), Path(default_storage.path(path)).open("rb", buffering=0) as file:
             os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 

@@ -8,8 +8,9 @@ from django.db import DatabaseError, IntegrityError, connection, transaction
 from django.utils import timezone
 
 from cuffless.core.cursors import binary_rows, planned_once
+from cuffless.core.db import insert
 from cuffless.core.prepared import prepared, prepared_first, prepared_update, save_fields
-from cuffless.people.models import Patient
+from cuffless.people.models import Clinic, Patient
 from tests.factories import PatientFactory
 
 pytestmark = [pytest.mark.django_db, pytest.mark.both_engines]
@@ -36,6 +37,22 @@ def test_an_update_changes_the_rows_that_each_call_names():
     rename = prepared_update(lambda patient_id, name: (Patient.objects.filter(id=patient_id), {"name": name}))
     assert [rename(each.id, name) for each, name in zip(patients, "abc", strict=True)] == [1] * 3
     assert [Patient.objects.get(id=each.id).name for each in patients] == list("abc")
+
+
+def test_an_update_stores_a_value_as_its_field_would():
+    patient = PatientFactory()
+    tag = prepared_update(lambda patient_id, tags: (Patient.objects.filter(id=patient_id), {"tags": tags}))
+    for tags in ["it's", "100%"], []:
+        tag(patient.id, tags)
+        assert Patient.objects.get().tags == tags
+
+
+def test_an_insert_adds_rows_and_replaces_none():
+    clinics = [Clinic(name=name) for name in "ab"]
+    insert(Clinic, clinics)
+    with pytest.raises(IntegrityError), transaction.atomic():
+        insert(Clinic, [Clinic(id=clinics[0].id, name="c")])
+    assert dict(Clinic.objects.values_list("id", "name")) == {each.id: each.name for each in clinics}
 
 
 def test_only_the_fields_that_are_named_are_saved():
@@ -65,7 +82,7 @@ def test_the_first_row_or_none():
 
 
 def test_a_statement_works_within_itself_and_after_it_has_failed():
-    echo, insert = "SELECT %s + 0", "INSERT INTO once VALUES (%s)"
+    echo, add = "SELECT %s + 0", "INSERT INTO once VALUES (%s)"
     for number in range(3):
         with planned_once(echo) as outer:
             outer.execute(echo, [number])
@@ -74,10 +91,10 @@ def test_a_statement_works_within_itself_and_after_it_has_failed():
                 assert (inner.fetchall(), outer.fetchall()) == ([(-1,)], [(number,)])
     connection.cursor().execute("CREATE TEMPORARY TABLE once (id integer PRIMARY KEY)")
     for number in range(3):
-        with planned_once(insert) as cursor:
-            cursor.execute(insert, [number])
-        with pytest.raises(IntegrityError), transaction.atomic(), planned_once(insert) as cursor:
-            cursor.execute(insert, [number])
+        with planned_once(add) as cursor:
+            cursor.execute(add, [number])
+        with pytest.raises(IntegrityError), transaction.atomic(), planned_once(add) as cursor:
+            cursor.execute(add, [number])
 
 
 def test_binary_rows_take_any_text_as_text():
