@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 from uuid import UUID
-from zipfile import ZipFile
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
 from django.db.models import QuerySet
@@ -73,8 +73,12 @@ def read_beats(block: BeatBlock) -> Beats:
 
 
 def pack(columns: Columns) -> bytes:
+    """As `numpy.savez_compressed`, whose harder try takes three times as long and saves a hundredth."""
     buffer = io.BytesIO()
-    np.savez_compressed(buffer, allow_pickle=False, **{name: _narrow(column) for name, column in columns.items()})
+    with ZipFile(buffer, "w", ZIP_DEFLATED, compresslevel=1) as stored:
+        for name, column in columns.items():
+            with stored.open(f"{name}.npy", "w") as member:
+                np.lib.format.write_array(member, _narrow(column), allow_pickle=False)
     return buffer.getvalue()
 
 

@@ -1,5 +1,6 @@
 import dataclasses
 import errno
+import io
 from pathlib import Path
 from unittest.mock import Mock
 
@@ -26,6 +27,11 @@ def test_windows_and_beats_come_back_from_blocks_exactly(monkeypatch):
     np.testing.assert_equal(vars(blocks.read_windows(stored)), vars(windows))
     parts = [blocks.unpack(block.data) for block in blocks.beat_blocks(Session(), analysis.beats)]
     np.testing.assert_equal({name: np.concatenate([p[name] for p in parts]) for name in parts[0]}, vars(analysis.beats))
+
+
+def test_numpy_reads_a_block():
+    columns = {"r_s": 1_750_000_000 + np.arange(9) / 7, "names": np.array(["a", "bc"]), "good": np.eye(2, dtype=bool)}
+    np.testing.assert_equal(dict(np.load(io.BytesIO(blocks.pack(columns)))), columns)
 
 
 @pytest.mark.parametrize("name", ["../../up.csv", "/root.csv", "..", "", "a\\..\\b", "nul\0.csv", "x" * 999])

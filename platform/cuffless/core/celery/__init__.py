@@ -1,9 +1,11 @@
 """The Celery application. Messages only hurry work along: what is pending is recorded in the database."""
 
+import ctypes
 import gc
 import importlib
 import logging
 import os
+import platform
 import time
 from datetime import datetime
 from typing import Any
@@ -18,6 +20,9 @@ from kombu.exceptions import ChannelError
 from kombu.utils.scheduling import round_robin_cycle
 
 from cuffless.core.celery.timing import LEASE, RESEND_AFTER
+
+# glibc's M_TRIM_THRESHOLD and M_MMAP_THRESHOLD. Half an hour of a signal at 500 Hz is under the second.
+_MALLOC_OPTIONS = {-1: 32 * 2**20, -3: 8 * 2**20}
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "cuffless.settings")
 app = Celery("cuffless")
@@ -85,6 +90,17 @@ def _load_libraries(**_: Any) -> None:
     """
     importlib.import_module("scipy.signal")
     gc.freeze()
+
+
+@signals.worker_init.connect
+def _keep_freed_memory(**_: Any) -> None:
+    """Have glibc keep one session's memory for the next, and not give it back only to have it cleared again.
+
+    Left alone, it comes to such limits only after a long recording.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        for option, size_bytes in _MALLOC_OPTIONS.items():
+            ctypes.CDLL(None).mallopt(option, size_bytes)
 
 
 @signals.worker_init.connect
