@@ -34,6 +34,7 @@ def test_the_same_upload_twice_is_one_session_and_one_copy(api, patient, worker,
     assert (done["status"], done["start"], done["tz"]) == ("done", "2025-06-15T17:06:40+02:00", "Europe/Rome")
 
 
+@pytest.mark.skipif(not hasattr(os, "posix_fadvise"), reason="macOS takes no such advice.")
 def test_an_original_leaves_the_systems_cache_once_it_is_analysed(api, patient, worker, settings, monkeypatch):
     dropped = []
     monkeypatch.setattr(os, "posix_fadvise", lambda file, *_: dropped.append(os.fstat(file).st_ino))
